@@ -1,0 +1,1 @@
+"""Questions about a scenario, answered through the model interface alone."""

@@ -1,0 +1,1 @@
+"""Following solutions: one trajectory, a map's orbit, many starts at once."""

@@ -1,0 +1,143 @@
+"""The interface that every analysis is written against."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import Enum, StrEnum
+from typing import Protocol
+
+from ..errors import InputError, unknown
+from ..geometry import Point, Range, Window
+from ..numeric import Array, Indices, Real, show
+from .results import Bifurcation, Branch, HarvestLimit, Partition, Survey
+
+Values = Mapping[str, Real]
+Pair = Callable[[Real, Real], tuple[Real, Real]]
+Quad = Callable[[Real, Real], tuple[Real, Real, Real, Real]]
+
+
+class Kind(StrEnum):
+    ODE = "ode"
+    MAP = "map"
+
+
+class Domain(Enum):
+    POSITIVE = "positive"
+    NON_NEGATIVE = "non-negative"
+    ANY = "any"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    meaning: str = ""
+    domain: Domain = Domain.ANY
+
+    def allows(self, value: float) -> bool:
+        return self.domain is Domain.ANY or value > 0 or (value == 0 and self.domain is Domain.NON_NEGATIVE)
+
+    def check(self, value: float) -> None:
+        if not self.allows(value):
+            need = "must be positive" if self.domain is Domain.POSITIVE else "can't be negative"
+            raise InputError(f"{self.name} {need}, but is {show(value)}.")
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A named parameter set, with values in the order of the model's parameters."""
+
+    name: str
+    description: str
+    values: tuple[float, ...]
+    start: Point
+    horizon: float
+    window: Window | None = None
+
+
+@dataclass(frozen=True)
+class Field:
+    """A model at given parameter values. Each function takes x and y."""
+
+    kind: Kind
+    nonnegative: bool
+    rates: Pair  # for a map, the next state
+    jacobian: Quad  # row by row
+    terms: Pair  # the size of what was added up in each rate, which scales its rounding error
+
+    @property
+    def shift(self) -> float:
+        """What to take from the Jacobian's diagonal to get the Jacobian of `change`."""
+        return 1.0 if self.kind is Kind.MAP else 0.0
+
+    def change(self, x: Real, y: Real) -> tuple[Real, Real]:
+        """The rates of a flow, or the change in one step of a map: zero at an equilibrium."""
+        f, g = self.rates(x, y)
+        return (f - x, g - y) if self.kind is Kind.MAP else (f, g)
+
+
+class ClosedForms(Protocol):
+    """What a model knows by algebra. Analyses use it in place of their numerical method."""
+
+    def nullclines(self, values: Values, window: Window) -> tuple[list[Array], list[Array]]: ...
+    def regions(self, values: Values) -> Partition: ...
+    def limits(self, values: Values) -> tuple[HarvestLimit, ...]: ...
+    def bifurcations(self, values: Values, name: str, span: Range) -> list[Bifurcation]: ...
+    def branches(self, values: Values, name: str, span: Range) -> list[Branch]: ...
+    def regimes(self, values: Values) -> Indices: ...
+    def first_order(self, values: Values) -> dict[str, Point]: ...
+    def has_global_attractor(self, values: Values) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    """Two equations, and what their symbols mean. The first preset holds the defaults."""
+
+    id: str
+    title: str
+    kind: Kind
+    variables: tuple[str, str]
+    species: tuple[str, str]  # the variables, as a sentence names them
+    equations: tuple[str, str]  # right-hand sides that the expression reader accepts
+    parameters: tuple[Parameter, ...]
+    presets: tuple[Preset, ...]
+    nonnegative: bool
+    focus: tuple[str, ...]  # the parameters most worth varying
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    @property
+    def closed_forms(self) -> ClosedForms | None:
+        return None
+
+    @abstractmethod
+    def field(self, values: Values, arrays: bool = False) -> Field:
+        """The equations at `values`. With `arrays`, states and values may be arrays of one shape."""
+
+    @abstractmethod
+    def survey(self, values: Values, window: Window | None) -> Survey:
+        """Every equilibrium. A model that has to search does so in `window`, or far and wide."""
+
+    def sensitivity(self, values: Values, name: str) -> Pair:
+        """The derivative of the rates in one parameter. Only models without closed forms need it."""
+        raise NotImplementedError
+
+    def aliases(self, values: Values) -> dict[str, tuple[str, float]]:
+        """Other names for parameters, each with the factor that converts its value."""
+        return {}
+
+    def reaching_below_zero(self) -> "Model":
+        """The model to use when a start or the window is negative."""
+        return self
+
+    def parameter(self, name: str) -> Parameter:
+        return self.parameters[self.names.index(name)]
+
+    def spelling(self, name: str, values: Values) -> str:
+        """The parameter, alias or variable that a user means by `name`."""
+        known = [*self.names, *self.aliases(values), *self.variables]
+        matches = [name] if name in known else [k for k in known if k.casefold() == name.casefold()]
+        if len(matches) != 1:
+            raise unknown(f"name for {self.id}:", name, known)
+        return matches[0]

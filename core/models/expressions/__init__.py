@@ -1,0 +1,1 @@
+"""Users' formulas: text, to a graph of operations, to fast functions."""

@@ -1,0 +1,132 @@
+"""The results that a model may supply in closed form, and that analyses otherwise compute."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum, StrEnum
+
+from ..geometry import Point, Window
+from ..numeric import Array, Indices
+
+
+class PointType(StrEnum):
+    STABLE_NODE = "stable node"
+    UNSTABLE_NODE = "unstable node"
+    SADDLE = "saddle"
+    STABLE_FOCUS = "stable focus"
+    UNSTABLE_FOCUS = "unstable focus"
+    CENTER = "center"
+    NON_HYPERBOLIC = "non-hyperbolic"
+
+    @classmethod
+    def of(cls, growth: tuple[int, int], spirals: bool = False) -> "PointType":
+        """The type whose two modes grow (1), decay (-1) or do neither (0)."""
+        if 0 in growth:
+            return cls.CENTER if spirals else cls.NON_HYPERBOLIC
+        if growth[0] != growth[1]:
+            return cls.SADDLE
+        if growth[0] < 0:
+            return cls.STABLE_FOCUS if spirals else cls.STABLE_NODE
+        return cls.UNSTABLE_FOCUS if spirals else cls.UNSTABLE_NODE
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A steady state. For a map, `eigenvalues` are its multipliers.
+
+    `stable` says whether every nearby start that the model allows converges; None is undecided.
+    """
+
+    label: str
+    point: Point
+    jacobian: tuple[Point, Point]
+    eigenvalues: tuple[complex, complex]
+    type: PointType
+    stable: bool | None
+    semi_stable: bool = False
+
+    @property
+    def verdict(self) -> str:
+        if self.semi_stable:
+            return "semi-stable"
+        return {True: "stable", False: "unstable", None: "undecided"}[self.stable]
+
+
+@dataclass(frozen=True, eq=False)
+class Continuum:
+    """A line, curve or area made of equilibria, sampled at `points`, shape (n, 2)."""
+
+    description: str
+    points: Array
+
+
+@dataclass(frozen=True)
+class Survey:
+    """All the equilibria of a scenario. `searched` is None when they come from algebra."""
+
+    equilibria: tuple[Equilibrium, ...]
+    absent: tuple[tuple[str, str], ...] = ()  # a label, and what it needs
+    lines: tuple[Continuum, ...] = ()
+    searched: Window | None = None
+    complete: bool = True  # False if there were too many to list
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Threshold regions: the signs of both rates in each, and which holds a point (-1 for none)."""
+
+    signs: tuple[tuple[int, int], ...]
+    locate: Callable[[Array, Array], Indices]
+
+
+@dataclass(frozen=True)
+class HarvestLimit:
+    """The largest harvest that keeps both species, and the variable lost first beyond it.
+
+    `limit` is None if no value of this harvest keeps both.
+    """
+
+    name: str
+    value: float
+    limit: float | None
+    first_lost: str
+
+    @property
+    def headroom(self) -> float | None:
+        return None if self.limit is None else self.limit - self.value
+
+
+class BifurcationType(StrEnum):
+    FOLD = "fold"
+    TRANSCRITICAL = "transcritical"
+    PITCHFORK = "pitchfork"
+    HOPF = "hopf"
+    FLIP = "flip"
+    NEIMARK_SACKER = "neimark-sacker"
+
+
+@dataclass(frozen=True)
+class Bifurcation:
+    type: BifurcationType
+    value: float
+    point: Point
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """An equilibrium followed along a parameter: `values` (n,), `points` (n, 2), one stability."""
+
+    values: Array
+    points: Array
+    stable: bool
+
+
+class Regime(IntEnum):
+    """What a parameter set can sustain. Where starts differ, the smallest number counts."""
+
+    BOTH = 0
+    CYCLES = 1
+    SECOND_ONLY = 2
+    FIRST_ONLY = 3
+    NEITHER = 4
+    DIVERGES = 5
+    UNDECIDED = 6

@@ -1,0 +1,155 @@
+"""One immutable value that says everything there is to compute."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+
+from .errors import InputError, unknown
+from .geometry import Point, Window
+from .models.base import Field, Kind, Model
+from .numeric import parse_number, show, tidy
+
+MAX_STEPS = 10_000_000
+MAX_STARTS = 100
+
+
+class Method(StrEnum):
+    AUTO = "auto"
+    RK4 = "rk4"
+    LSODA = "lsoda"
+
+    @classmethod
+    def named(cls, name: str) -> "Method":
+        try:
+            return cls(str(name).lower())
+        except ValueError:
+            raise unknown("method", str(name), cls) from None
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A model with its parameter values, starts, horizon and window. Get one from `load`.
+
+    A scenario that exists is valid. The first start is the main run; `window` None means "fit the
+    picture". `notes` tell what the last reading or change converted or skipped.
+    """
+
+    model: Model
+    values: tuple[float, ...]
+    starts: tuple[Point, ...]
+    horizon: float
+    window: Window | None = None
+    method: Method = Method.AUTO
+    step: float = 0.01  # of RK4
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        for parameter, value in zip(self.model.parameters, self.values, strict=True):
+            parameter.check(parse_number(value, parameter.name))
+        if not 1 <= len(self.starts) <= MAX_STARTS:
+            raise InputError(f"A scenario holds 1 to {MAX_STARTS} starts, not {len(self.starts)}.")
+        corner = [(self.window.x[0], self.window.y[0])] if self.window else []
+        if any(min(point) < 0 for point in [*self.starts, *corner]):
+            object.__setattr__(self, "model", self.model.reaching_below_zero())
+        for start in self.starts:
+            for name, value in zip(self.model.variables, start, strict=True):
+                if parse_number(value, name) < 0 and self.model.nonnegative:
+                    raise InputError(
+                        f"{name} is a population and can't be negative, but starts at {show(value)}."
+                    )
+        self._check_run()
+
+    def _check_run(self) -> None:
+        for name, value in (("The horizon (until)", self.horizon), ("The step", self.step)):
+            if parse_number(value, name) <= 0:
+                raise InputError(f"{name} must be positive, but is {show(value)}.")
+        if self.model.kind is Kind.MAP:
+            if self.method is not Method.AUTO:
+                raise InputError(f"A map is iterated, so the method {self.method} doesn't apply: use auto.")
+            if self.horizon % 1:
+                raise InputError(
+                    f"A map's horizon (until) is a whole number of steps, not {show(self.horizon)}."
+                )
+            if self.horizon > MAX_STEPS:
+                raise InputError(
+                    f"A run of {show(self.horizon)} steps is more than 1e7: shorten the horizon."
+                )
+        elif self.method is Method.RK4 and (steps := self.horizon / self.step) > MAX_STEPS * (1 + 1e-12):
+            raise InputError(
+                f"A run of {show(steps)} steps is more than 1e7: shorten the horizon or enlarge the step."
+            )
+
+    @classmethod
+    def of(cls, model: Model, preset: str | None = None) -> "Scenario":
+        by_name = {p.name: p for p in model.presets}
+        chosen = model.presets[0] if preset is None else by_name.get(preset.lower())
+        if chosen is None:
+            raise unknown(f"preset for {model.id}:", preset or "", by_name)
+        start = float(chosen.start[0]), float(chosen.start[1])
+        return cls(model, tuple(map(float, chosen.values)), (start,), float(chosen.horizon), chosen.window)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(zip(self.model.names, self.values, strict=True))
+
+    @property
+    def start(self) -> Point:
+        return self.starts[0]
+
+    @property
+    def preset(self) -> str | None:
+        """The preset with these parameter values, preferring one that also has this start."""
+        matches = [p for p in self.model.presets if p.values == self.values]
+        return min(matches, key=lambda p: p.start != self.start).name if matches else None
+
+    def field(self, arrays: bool = False) -> Field:
+        return self.model.field(self.parameters, arrays)
+
+    def set(self, /, **values: float | str) -> "Scenario":
+        """A copy with other parameters, in either form, or with another start, by the variables' names."""
+        return self.assign(values.items())
+
+    def assign(self, assignments: Iterable[tuple[str, object]]) -> "Scenario":
+        model, values = self.model, self.parameters
+        given: dict[str, float] = {}
+        for typed, value in assignments:
+            name = model.spelling(typed, values)
+            if name in given:
+                raise InputError(f"{name} is given twice: keep one.")
+            given[name] = parse_number(value, name)
+        for name in given.keys() & values.keys():
+            model.parameter(name).check(given[name])
+            values[name] = given[name]
+        # Converted last, so that h1=0.5 a11=2 and a11=2 h1=0.5 mean the same.
+        notes = _convert(model, given, values)
+        x, y = (given.get(name, old) for name, old in zip(model.variables, self.start, strict=True))
+        return replace(self, values=tuple(values.values()), starts=((x, y), *self.starts[1:]), notes=notes)
+
+    def configure(
+        self,
+        *,
+        until: float | str | None = None,
+        window: Iterable[Iterable[float | str]] | None = None,
+        method: str | None = None,
+        step: float | str | None = None,
+    ) -> "Scenario":
+        """A copy with another horizon, window `((x0, x1), (y0, y1))`, method or RK4 step."""
+        return replace(
+            self,
+            horizon=self.horizon if until is None else parse_number(until, "The horizon (until)"),
+            window=self.window if window is None else Window(*window),  # type: ignore[arg-type]
+            method=self.method if method is None else Method.named(method),
+            step=self.step if step is None else parse_number(step, "The step"),
+        )
+
+
+def _convert(model: Model, given: Mapping[str, float], values: dict[str, float]) -> tuple[str, ...]:
+    notes = []
+    for alias, (name, factor) in model.aliases(values).items():
+        if alias in given:
+            if name in given:
+                raise InputError(f"{alias} and {name} are two forms of one quantity: give only one.")
+            replace(model.parameter(name), name=alias).check(given[alias])
+            values[name] = parse_number(tidy(given[alias] * factor), f"{name}, converted from {alias},")
+            notes.append(f"{alias}={show(given[alias], 10)} sets {name}={show(values[name], 10)}")
+    return tuple(notes)
