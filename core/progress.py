@@ -22,3 +22,11 @@ def watching(watcher: Watcher) -> Iterator[None]:
         yield
     finally:
         _watcher.reset(token)
+
+
+@contextmanager
+def watching_part(fraction: float) -> Iterator[None]:
+    """Within this, every report says that `fraction` of the whole is done."""
+    outer = _watcher.get()
+    with watching(lambda _: outer(fraction) if outer else None):
+        yield

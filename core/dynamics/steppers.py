@@ -84,7 +84,8 @@ class AdaptiveStepper(Stepper):
         noise_y = NOISE * noise_y if noise_y < math.inf else 0.0
         h, exponent = self.h, -0.2
         if self.implicit:
-            exponent = -1 / 3
+            # This method's error estimate is of second order, and far too pessimistic.
+            exponent, tolerance = -1 / 3, 100 * tolerance
             # A longer implicit step would damp a growing mode, and stick to a saddle.
             growth = real_parts(*self.field.jacobian(x0, y0))[1]
             h = min(h, 0.5 / growth) if 0 < growth < math.inf else h
@@ -117,4 +118,4 @@ class AdaptiveStepper(Stepper):
         lowest, highest = real_parts(*jacobian)
         # The second test stands in when squaring the Jacobian overflows.
         decay = -lowest if math.isfinite(highest) else -(jacobian[0] + jacobian[3])
-        return bool(self.h * decay > STIFF_STEP)
+        return bool(self.h * decay > STIFF_STEP and math.isfinite(sum(jacobian)))

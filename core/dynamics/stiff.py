@@ -17,6 +17,7 @@ ABSOLUTE = 1e-14  # in the units of `_units`
 # LSODA can miss stiffness when it starts on the slow solution. BDF takes over after this many
 # steps that were all held to the fastest time scale.
 PATIENCE = 400
+LONGEST_SPAN = 1e300
 
 
 class StiffStepper(Stepper):
@@ -59,7 +60,7 @@ class StiffStepper(Stepper):
                 rates,
                 0.0,
                 [self.x / ux, self.y / uy],
-                min((self._until - self.t) * speed, 1e300),
+                min((self._until - self.t) * speed, LONGEST_SPAN),
                 first_step=min(1e-6, (self._until - self.t) * speed / 2) or None,
                 max_step=self._longest * speed,
                 rtol=RELATIVE,
@@ -69,7 +70,9 @@ class StiffStepper(Stepper):
 
     def advance(self, limit: float) -> None:
         self._steps += 1
-        if self._held > PATIENCE and self._name == "LSODA":
+        if self._solver.status == "finished":
+            self._restart()
+        elif self._held > PATIENCE and self._name == "LSODA":
             self._name = "BDF"
             self._restart()
         elif self._steps % 16 == 0 and any(
@@ -83,7 +86,9 @@ class StiffStepper(Stepper):
                 raise Stalled
         solver = self._solver
         self.h = float(solver.step_size) / self._speed
-        self.t = self._until if solver.status == "finished" else self._origin + float(solver.t) / self._speed
+        # The span is capped, so finishing it may not be the end of the run.
+        arrived = solver.status == "finished" and solver.t < LONGEST_SPAN
+        self.t = self._until if arrived else self._origin + float(solver.t) / self._speed
         self.x, self.y = self._state(solver.y)
         self.f, self.g = self.field.rates(self.x, self.y)
         held = 0.3 < self.h * pace(*self.field.jacobian(self.x, self.y)) < 4

@@ -28,6 +28,8 @@ MIN_SAMPLES = 100
 MAX_SAMPLES = 1_000_000
 # A stiff run turns to LSODA when this many explicit steps remain; fewer cost less than its import.
 STIFF_STEPS = 5000
+# With this many remaining, LSODA's own arithmetic overflows, and our implicit method takes over.
+BEYOND_LSODA = 1e120
 
 
 @dataclass(frozen=True)
@@ -114,9 +116,11 @@ def _integrate(scenario: Scenario) -> Trajectory:
             flow.outcome = Outcome.STEP_LIMIT
         elif not fixed and s.h < longest / 10 and _at_rest(s):
             s.t = until
-        elif isinstance(s, AdaptiveStepper) and s.t < until:
+        elif isinstance(s, AdaptiveStepper) and not s.implicit and s.t < until:
             stiff_checks = stiff_checks + 1 if s.is_stiff() and until - s.t > STIFF_STEPS * s.h else 0
-            if stiff_checks == 3:
+            if stiff_checks == 3 and until - s.t > BEYOND_LSODA * s.h:
+                s.implicit = True
+            elif stiff_checks == 3:
                 method, flow.launch, budget = Method.LSODA, stiff, steps + MAX_STIFF_STEPS
                 flow.restart(s.t, (s.x, s.y))
                 s = flow.stepper

@@ -48,7 +48,7 @@ def roots(b: float, c: float, b_terms: float) -> list[Root]:
     # c / large is the small root without the cancellation in half − gap.
     return [
         Root("+", large, -2 * gap, large + magnified),
-        Root("-", c / large, 2 * gap, c / large + magnified),
+        Root("-", c / large + 0.0, 2 * gap, c / large + magnified),
     ]
 
 

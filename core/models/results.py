@@ -57,6 +57,7 @@ class Continuum:
 
     description: str
     points: Array
+    straight: bool
 
 
 @dataclass(frozen=True)

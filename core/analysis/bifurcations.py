@@ -1,0 +1,119 @@
+"""Equilibria against one parameter, and the values at which they change."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from ..errors import InputError
+from ..geometry import Range, Window
+from ..models.base import Domain, Model
+from ..models.results import Bifurcation, Branch, HarvestLimit
+from ..numeric import is_zero, show, tidy
+from ..scenario import Scenario
+from .grids import Sweep, default_span
+
+
+@dataclass(frozen=True, eq=False)
+class BifurcationDiagram:
+    parameter: str
+    span: Range
+    branches: tuple[Branch, ...]
+    points: tuple[Bifurcation, ...]
+
+
+def bifurcate(scenario: Scenario, vary: str, span: Range) -> BifurcationDiagram:
+    """Every branch while the parameter `vary` runs over `span`, with its bifurcations in order."""
+    sweep = Sweep.of(scenario, vary, span)
+    low, high = (end * sweep.factor for end in sweep.span)
+    # The varied parameter's own value plays no part, so nudging it costs nothing.
+    values = tuple(high if name == sweep.name else value for name, value in scenario.parameters.items())
+    branches, points = _diagram(scenario.model, values, scenario.window, sweep.name, (low, high))
+    return BifurcationDiagram(
+        sweep.shown,
+        sweep.span,
+        tuple(replace(branch, values=branch.values / sweep.factor) for branch in branches),
+        tuple(replace(point, value=tidy(point.value / sweep.factor)) for point in points),
+    )
+
+
+@lru_cache(maxsize=16)
+def _diagram(
+    model: Model, values: tuple[float, ...], window: Window | None, name: str, span: Range
+) -> tuple[list[Branch], list[Bifurcation]]:
+    scenario = replace(Scenario.of(model), values=values, window=window)
+    if forms := model.closed_forms:
+        return forms.branches(scenario.parameters, name, span), forms.bifurcations(
+            scenario.parameters, name, span
+        )
+    from .continuation import continue_equilibria  # brings the expression machinery with it
+
+    return continue_equilibria(scenario, name, span)
+
+
+def span_for(scenario: Scenario, name: str) -> Range:
+    """A range of this parameter worth looking at: around its value, and out to nearby bifurcations."""
+    value, domain = scenario.parameters[name], scenario.model.parameter(name).domain
+    span = default_span(value, domain)
+    if forms := scenario.model.closed_forms:
+        points = forms.bifurcations(scenario.parameters, name, (span[0], min(span[1] * 100, 1e300)))
+        return default_span(max([value, *(0.6 * point.value for point in points)]), domain)
+    return span
+
+
+def next_bifurcation(scenario: Scenario, name: str, direction: int, span: Range) -> Bifurcation:
+    """The nearest bifurcation above (1) or below (-1) the present value: in `span`, or else beyond it."""
+    value, domain = scenario.parameters[name], scenario.model.parameter(name).domain
+    forms, reach = scenario.model.closed_forms, min(30 * max(*map(abs, span), abs(value)), 1e300)
+    wide = (
+        (0.0, 1e150)
+        if forms
+        else (-reach if domain is Domain.ANY and min(value, span[0]) < 0 else 0.0, reach)
+    )
+    for low, high in (wide,) if forms else (span, wide):
+        points = (
+            forms.bifurcations(scenario.parameters, name, wide)
+            if forms
+            else bifurcate(scenario, name, (low, high)).points
+        )
+        beyond = [
+            p
+            for p in points
+            if (p.value - value) * direction > 0 and not is_zero(p.value - value, 100 * abs(value))
+        ]
+        if beyond:
+            return min(beyond, key=lambda point: abs(point.value - value))
+    side = "above" if direction > 0 else "below"
+    raise InputError(
+        f"{name} has no bifurcation {side} {show(value)}"
+        + ("." if forms else f" within {show(wide[0])}:{show(wide[1])}.")
+    )
+
+
+def harvest_limits(scenario: Scenario) -> tuple[HarvestLimit, ...]:
+    """The largest H1 and H2 that keep both species, each with the other held. Empty if there is no harvest."""
+    if forms := scenario.model.closed_forms:
+        return forms.limits(scenario.parameters)
+    return tuple(_traced_limit(scenario, name) for name in ("H1", "H2") if name in scenario.parameters)
+
+
+def _traced_limit(scenario: Scenario, name: str) -> HarvestLimit:
+    """The far end of the branches on which both species are present and stable."""
+    model, value = scenario.model, scenario.parameters[name]
+    everywhere, reach = replace(scenario, window=None), default_span(max(abs(value), 1.0), Domain.ANY)[1] * 5
+    for _ in range(4):
+        branches = bifurcate(everywhere, name, (0.0, reach)).branches
+        ends = [
+            (float(b.values[-1]), b.points[-1])
+            for b in branches
+            if b.stable and (b.points > 0).all(axis=1).any()
+        ]
+        if not ends:
+            break
+        limit, point = max(ends, key=lambda end: end[0])
+        if limit < reach:
+            # The species to go is the one that is at zero there or, at a fold, whose own eigenvalue is.
+            own = model.field({**scenario.parameters, name: limit})
+            a, _, _, d = own.jacobian(*point.tolist())
+            lost = int(point.argmin()) if not point.all() else int(abs(d - own.shift) < abs(a - own.shift))
+            return HarvestLimit(name, value, tidy(limit, 1e-13), model.variables[lost])
+        reach *= 1000
+    return HarvestLimit(name, value, None, model.variables[0])

@@ -1,0 +1,75 @@
+"""A scenario's equilibria, and the part of the plane that they make worth looking at."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+from ..errors import InputError, quote
+from ..geometry import LARGEST, Point, Window, fit_range
+from ..models.base import Model
+from ..models.results import Equilibrium, Survey
+from ..scenario import Scenario
+
+
+@lru_cache(maxsize=64)
+def _survey(model: Model, values: tuple[float, ...], window: Window | None) -> Survey:
+    return model.survey(dict(zip(model.names, values, strict=True)), window)
+
+
+def survey(scenario: Scenario) -> Survey:
+    """The equilibria, with the labelled states that are absent, lines of equilibria and what was searched."""
+    return _survey(scenario.model, scenario.values, scenario.window)
+
+
+def equilibria(scenario: Scenario) -> tuple[Equilibrium, ...]:
+    """Every isolated equilibrium: by algebra for a built-in model, by search for any other."""
+    return survey(scenario).equilibria
+
+
+def labelled(scenario: Scenario, label: str | None) -> Equilibrium:
+    """The equilibrium with this label or, with none, the one of most interest."""
+    found = survey(scenario)
+    if label is None and found.equilibria:
+        return max(found.equilibria, key=lambda e: (all(e.point), bool(e.stable)))
+    for equilibrium in found.equilibria:
+        if equilibrium.label.lower() == (label or "").strip().lower():
+            return equilibrium
+    present = ", ".join(e.label for e in found.equilibria)
+    choices = f"Those that do exist: {present}." if present else "No isolated equilibrium exists for them."
+    if label is None:
+        raise InputError("No isolated equilibrium exists for these parameters: change them.")
+    need = "".join(f" (it needs {need})" for name, need in found.absent if name.lower() == label.lower())
+    raise InputError(f"{quote(label)} doesn't exist for these parameters{need}. {choices}")
+
+
+def landmarks(scenario: Scenario) -> list[Point]:
+    found = survey(scenario)
+    points = [*scenario.starts, *(e.point for e in found.equilibria)]
+    reach = 10 * max(1.0, *(abs(value) for point in points for value in point))
+    for line in found.lines:
+        if abs(line.points).max() < 100 * reach:
+            points += [(x, y) for x, y in line.points.tolist()]
+    return points
+
+
+def frame(scenario: Scenario, also: Iterable[Point] = ()) -> Window:
+    """The scenario's window or, if it has none, one with round ends around its equilibria and starts."""
+    if scenario.window is not None:
+        return scenario.window
+    xs, ys = zip(*landmarks(scenario), strict=True)
+    more = list(also)
+    ranges = []
+    for index, values in enumerate((xs, ys)):
+        low, high = fit_range(values, margin=0.2)
+        extra = [point[index] for point in more if not low <= point[index] <= high]
+        low, high = fit_range([low, high, *extra], margin=0.02) if extra else (low, high)
+        if not scenario.model.nonnegative:
+            low, high = fit_range([min(low, -high / 10), max(high, -low / 10)], margin=0)
+        ranges.append((low, high))
+    return Window(*ranges)
+
+
+def natural_scale(scenario: Scenario) -> Point:
+    """A typical size for each variable, against which "near" is judged."""
+    points = [scenario.start, *(e.point for e in equilibria(scenario))]
+    x, y = (min(max(abs(value) for value in values), LARGEST) for values in zip(*points, strict=True))
+    return x or y or 1.0, y or x or 1.0

@@ -1,0 +1,80 @@
+"""From a model's id or a file to a scenario, and back to a file."""
+
+import os
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from .errors import InputError, quote, unknown
+from .models.base import Model
+from .models.builtin import BUILTINS
+from .scenario import Scenario
+
+# The readers are imported on first use: a built-in model shouldn't wait for them.
+
+_LIBRARY = Path(__file__).parent / "models" / "library"
+LIBRARY_IDS = (
+    *("saturating-benefit", "michaelis-menten", "allee", "amensalism"),
+    *("ricker", "competition", "lotka-volterra", "rosenzweig-macarthur"),
+)
+MODEL_IDS = (*BUILTINS, *LIBRARY_IDS)
+
+
+@cache
+def find_model(id: str) -> Model:
+    key = id.strip().lower()
+    if key in BUILTINS:
+        return BUILTINS[key]
+    if key not in LIBRARY_IDS:
+        raise unknown("model", id, MODEL_IDS)
+    return replace(_read(_LIBRARY / f"{key}.toml").model, id=key)
+
+
+def models() -> tuple[Model, ...]:
+    """The six built-in models, then those that ship as files."""
+    return tuple(map(find_model, MODEL_IDS))
+
+
+def load(model: str | os.PathLike[str], /, preset: str | None = None, **values: float | str) -> Scenario:
+    """The scenario of a model's id or of a .toml or .ode file, with any parameters or start changed."""
+    name = os.fspath(model)
+    is_id = isinstance(model, str) and name.strip().lower() in MODEL_IDS
+    if is_id or not (os.path.lexists(name) or set(name) & set("./~")):
+        scenario = Scenario.of(find_model(name), preset)
+    else:
+        scenario = _read(Path(os.path.expanduser(name)))
+        if preset is not None:
+            scenario = replace(Scenario.of(scenario.model, preset), notes=scenario.notes)
+    changed = scenario.assign(values.items())
+    return replace(changed, notes=scenario.notes + changed.notes)
+
+
+def _read(path: Path) -> Scenario:
+    from .models.files.disk import read_text
+
+    text = read_text(path)
+    try:
+        if path.suffix.lower() == ".ode":
+            from .models.files.xpp import read_ode
+
+            return read_ode(text, path.stem)
+        return from_toml(text, path.stem)
+    except InputError as error:
+        raise InputError(f"In {quote(path.name, 200)}: {error}") from None
+
+
+def from_toml(text: str, name: str) -> Scenario:
+    from .models.files.scenario_file import read_scenario
+
+    return read_scenario(text, name, find_model)
+
+
+def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+    """Writes the whole scenario as format 1, atomically, over any file that is there."""
+    from .models.files.disk import write_text
+    from .models.files.scenario_file import write_scenario
+
+    target = Path(os.path.expanduser(path))
+    if target.suffix.lower() == ".ode":
+        raise InputError("Scenarios are saved as TOML, which a name ending in .ode would hide: use .toml.")
+    write_text(target, write_scenario(scenario))

@@ -1,0 +1,144 @@
+"""Bounds on an expression over many boxes at once.
+
+An interval is a pair (low, high). NaN means that the expression is undefined in the whole box.
+Rounding is not directed: the search that uses these bounds pads them instead.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...numeric import Mask, Real
+from .codegen import Program
+from .graph import OPERATIONS, STEPS
+
+Interval = tuple[Real, Real]
+
+_RISING = ("exp", "log", "sqrt", "asin", "atan", "sinh", "tanh", "erf", "floor", "min", "max")
+_DOMAINS = {"log": (0.0, math.inf), "sqrt": (0.0, math.inf), "asin": (-1.0, 1.0), "acos": (-1.0, 1.0)}
+
+
+def enclose(
+    program: Program, parameters: Sequence[float], x: Interval, y: Interval
+) -> tuple[list[Interval], Mask]:
+    """Bounds on each output, and the boxes that may hold a jump, where derivatives say nothing."""
+    known: dict[int, Interval] = {n: (value, value) for n, value in program.constants(parameters).items()}
+    jumps = np.zeros(len(x[0]), dtype=bool)
+    with np.errstate(all="ignore"):
+        for number in program.varying:
+            operation, operands, value = program.graph.nodes[number]
+            if operation == "input":
+                known[number] = (x, y)[int(value)]
+                continue
+            low, high = known[number] = _apply(operation, [known[operand] for operand in operands])
+            if operation in STEPS:
+                jumps |= low != high
+            elif operation == "atan2":
+                jumps |= high - low > math.pi
+    return [known[output] for output in program.outputs], jumps
+
+
+def _apply(operation: str, operands: list[Interval]) -> Interval:
+    (a, b), (c, d) = operands[0], operands[-1]
+    if operation in _DOMAINS:
+        a, b = _within(a, b, *_DOMAINS[operation])
+    function = OPERATIONS[operation]
+    match operation:
+        case "add":
+            return _unbounded(a + c, b + d, a, c)
+        case "sub":
+            return _unbounded(a - d, b - c, a, c)
+        case "neg":
+            return -b, -a
+        case "mul":
+            return _product(a, b, c, d)
+        case "div":
+            return _product(a, b, *_reciprocal(c, d))
+        case "pow":
+            return _power(a, b, c, d)
+        case "abs":
+            return _magnitude(a, b)
+        case "cosh":
+            low, high = _magnitude(a, b)
+            return function(low), function(high)
+        case "acos":
+            return function(b), function(a)
+        case "sin" | "cos":
+            crest = math.pi / 2 if operation == "sin" else 0.0
+            low, high = np.minimum(function(a), function(b)), np.maximum(function(a), function(b))
+            trough = _meets(a, b, crest + math.pi, math.tau)
+            return np.where(trough, -1.0, low), np.where(_meets(a, b, crest, math.tau), 1.0, high)
+        case "tan":
+            pole = _meets(a, b, math.pi / 2, math.pi)
+            return np.where(pole, -np.inf, function(a)), np.where(pole, np.inf, function(b))
+        case "atan2":
+            corners = np.array(np.broadcast_arrays(*(function(p, q) for p in (a, b) for q in (c, d))))
+            cut = (a <= 0) & (b >= 0) & (c <= 0)
+            return np.where(cut, -math.pi, corners.min(0)), np.where(cut, math.pi, corners.max(0))
+        case "lt" | "le":
+            return function(b, c), function(a, d)
+        case "eq":
+            return ((a == d) & (b == c)) * 1.0, ((a <= d) & (c <= b)) * 1.0
+        case "where":
+            (p, q), always, never = operands[1], (a > 0) | (b < 0), (a == 0) & (b == 0)
+            return (
+                np.where(always, p, np.where(never, c, np.fmin(p, c))),
+                np.where(always, q, np.where(never, d, np.fmax(q, d))),
+            )
+    assert operation in _RISING
+    return (function(a, c), function(b, d)) if operands[1:] else (function(a), function(b))
+
+
+def _unbounded(low: Real, high: Real, a: Real, c: Real) -> Interval:
+    """∞ − ∞ is anything, which is not the same as undefined."""
+    if not np.isnan(low + high).any():
+        return low, high
+    defined = (a == a) & (c == c)
+    return np.where(defined & (low != low), -np.inf, low), np.where(defined & (high != high), np.inf, high)
+
+
+def _within(a: Real, b: Real, low: float, high: float) -> Interval:
+    outside = np.where((b < low) | (a > high), np.nan, 0.0)
+    return np.maximum(a, low) + outside, np.minimum(b, high) + outside
+
+
+def _magnitude(a: Real, b: Real) -> Interval:
+    return np.maximum(np.maximum(a, -b), 0.0), np.maximum(-a, b)
+
+
+def _meets(a: Real, b: Real, phase: float, period: float) -> Real:
+    return np.floor((b - phase) / period) >= np.ceil((a - phase) / period)
+
+
+def _product(a: Real, b: Real, c: Real, d: Real) -> Interval:
+    # fmin and fmax pass over 0·∞, whose true value another corner covers.
+    p, q = a * c, b * d
+    low, high = np.fmin(p, q), np.fmax(p, q)
+    if a is not b and c is not d:
+        p, q = a * d, b * c
+        low, high = np.fmin(low, np.fmin(p, q)), np.fmax(high, np.fmax(p, q))
+    if np.isnan(low).any():
+        zero = (low != low) & (a == a) & (c == c)
+        return np.where(zero, 0.0, low), np.where(zero, 0.0, high)
+    return low, high
+
+
+def _reciprocal(c: Real, d: Real) -> Interval:
+    across = (c < 0) & (d > 0)
+    return np.where(across | (d == 0), -np.inf, np.divide(1, d)), np.where(
+        across | (c == 0), np.inf, np.divide(1, c)
+    )
+
+
+def _power(a: Real, b: Real, c: Real, d: Real) -> Interval:
+    if c is not d:
+        a, b = _within(a, b, 0.0, math.inf)
+        low, high = _product(np.log(a), np.log(b), c, d)
+        return np.exp(low), np.exp(high)
+    if c % 1:
+        a, b = _within(a, b, 0.0, math.inf)
+    elif c % 2 == 0:
+        a, b = _magnitude(a, b)
+    low, high = a ** abs(c), b ** abs(c)
+    return _reciprocal(low, high) if c < 0 else (low, high)

@@ -1,0 +1,240 @@
+"""Gives names their meaning, and turns two equations with their definitions into a graph."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from graphlib import CycleError, TopologicalSorter
+
+from ...errors import InputError, quote
+from .graph import Graph
+from .syntax import MAX_NESTING, NAME, ExpressionError, Item, normal_name, parse
+
+# Functions that call each other can expand exponentially, so the work is capped as well as the text.
+MAX_OPERATIONS = 20_000
+MAX_NODES = 4_000
+
+Rule = Callable[..., int]
+CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
+
+
+def _plain(operation: str) -> Rule:
+    return lambda g, *operands: g(operation, *operands)
+
+
+def _truth(g: Graph, a: int) -> int:
+    return g("sub", g.one, g("eq", a, g.zero))
+
+
+def _modulo(g: Graph, a: int, b: int) -> int:
+    return g("sub", a, g("mul", g("abs", b), g("floor", g("div", a, g("abs", b)))))
+
+
+_UNARY = "abs exp log sqrt sin cos tan asin acos atan sinh cosh tanh erf floor"
+FUNCTIONS: dict[str, tuple[int, Rule]] = {
+    **{name: (1, _plain(name)) for name in _UNARY.split()},
+    **{f"arc{name}": (1, _plain(f"a{name}")) for name in ("sin", "cos", "tan")},
+    **{name: (2, _plain(name)) for name in ("min", "max", "pow", "atan2")},
+    "ln": (1, _plain("log")),
+    "flr": (1, _plain("floor")),
+    "log10": (1, lambda g, a: g("div", g("log", a), g.constant(math.log(10)))),
+    "log2": (1, lambda g, a: g("div", g("log", a), g.constant(math.log(2)))),
+    "ceil": (1, lambda g, a: g("neg", g("floor", g("neg", a)))),
+    "erfc": (1, lambda g, a: g("sub", g.one, g("erf", a))),
+    "heav": (1, lambda g, a: g("le", g.zero, a)),
+    "sign": (1, lambda g, a: g("sub", g("lt", g.zero, a), g("lt", a, g.zero))),
+    "not": (1, lambda g, a: g("eq", a, g.zero)),
+    "mod": (2, _modulo),
+    "if": (3, _plain("where")),
+}
+_OPERATORS: dict[str, Rule] = {
+    **{
+        sign: _plain(name)
+        for sign, name in zip("+-*/^<", ("add", "sub", "mul", "div", "pow", "lt"), strict=True)
+    },
+    "<=": _plain("le"),
+    "==": _plain("eq"),
+    ">": lambda g, a, b: g("lt", b, a),
+    ">=": lambda g, a, b: g("le", b, a),
+    "!=": lambda g, a, b: g("sub", g.one, g("eq", a, b)),
+    "&": lambda g, a, b: g("mul", _truth(g, a), _truth(g, b)),
+    "|": lambda g, a, b: g("max", _truth(g, a), _truth(g, b)),
+}
+_UNSUPPORTED = {
+    **dict.fromkeys(("delay", "del_shft"), "delays are not supported."),
+    **dict.fromkeys(("ran", "rand", "random", "normal", "poisson"), "noise is not supported."),
+    **dict.fromkeys(("int", "sum", "shift"), "integrals and sums are not supported."),
+}
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A named quantity, or a function if it has `arguments`."""
+
+    name: str
+    arguments: tuple[str, ...]
+    text: str
+
+    @property
+    def head(self) -> str:
+        return f"{self.name}({', '.join(self.arguments)})" if self.arguments else self.name
+
+    @classmethod
+    def of(cls, head: str, text: str) -> "Definition":
+        name, bracket, rest = head.strip().partition("(")
+        arguments = tuple(check_name(word) for word in rest.removesuffix(")").split(",")) if bracket else ()
+        if len(set(arguments)) < len(arguments):
+            raise InputError(f"{quote(head)} has two arguments of one name.")
+        return cls(check_name(name), arguments, text)
+
+
+def check_name(text: str) -> str:
+    name = normal_name(text.strip())
+    if len(name) > 40 or not NAME.fullmatch(text.strip()) or not NAME.fullmatch(name):
+        raise InputError(
+            f"{quote(text)} can't be a name: use up to 40 letters, digits and _, a letter first."
+        )
+    return name
+
+
+class Reader:
+    """Reads when made. With `adopt`, an unknown name becomes a parameter instead of a mistake."""
+
+    def __init__(
+        self,
+        equations: Mapping[str, str],
+        parameters: Sequence[str],
+        definitions: Sequence[Definition] = (),
+        adopt: bool = False,
+    ) -> None:
+        self.graph, self.adopt = Graph(), adopt
+        self.inputs = [*equations, *parameters]
+        self.used: set[str] = set()
+        self._functions = {d.name: d for d in definitions if d.arguments}
+        self._values = {name: self.graph.input(number) for number, name in enumerate(self.inputs)}
+        self._known = {*self.inputs, *(d.name for d in definitions if not d.arguments)}
+        self._work = 0
+        seen: set[str] = set()
+        for name in [*self.inputs, *(d.name for d in definitions)]:
+            if name in seen:
+                raise InputError(
+                    f"{name} is defined twice: give each variable, parameter and definition its own name."
+                )
+            seen.add(name)
+        self._items = {d.name: self._parse(d) for d in definitions}
+        for definition in self._in_order(definitions):
+            # A function is tried on the first variable, so that its mistakes show even if nothing calls it.
+            local = dict.fromkeys(definition.arguments, self.graph.input(0))
+            node = self._run(definition.name, local, 0)
+            if not definition.arguments:
+                self._values[definition.name] = node
+        self._items |= {name: self._parse(Definition(name, (), text)) for name, text in equations.items()}
+        self.outputs = [self._run(name, {}, 0) for name in equations]
+
+    def _parse(self, definition: Definition) -> list[Item]:
+        def is_value(name: str) -> bool:
+            if name.lower() in FUNCTIONS or name in self._functions:
+                return False
+            return name in self._known or name in definition.arguments or (self.adopt and len(name) <= 2)
+
+        self._spend(len(definition.text) // 4, definition.name)
+        try:
+            return parse(definition.text, is_value)
+        except ExpressionError as error:
+            raise ExpressionError(error.reason, error.position, definition.name) from None
+
+    def _in_order(self, definitions: Sequence[Definition]) -> list[Definition]:
+        by_name = {d.name: d for d in definitions}
+        needs = {
+            d.name: [i.text for i in self._items[d.name] if i.text in by_name and i.text not in d.arguments]
+            for d in definitions
+        }
+        try:
+            return [by_name[name] for name in TopologicalSorter(needs).static_order()]
+        except CycleError as error:
+            circle = error.args[1]
+            raise ExpressionError(f"it depends on itself: {' → '.join(circle[:8])}.", 0, circle[0]) from None
+
+    def _spend(self, work: int, owner: str) -> None:
+        self._work += work
+        if self._work > MAX_OPERATIONS or len(self.graph.nodes) > MAX_NODES + len(self.inputs):
+            raise ExpressionError("the equations expand to too many operations: simplify them.", 0, owner)
+
+    def _run(self, owner: str, local: Mapping[str, int], depth: int) -> int:
+        items = self._items[owner]
+        self._spend(len(items), owner)
+        if depth > MAX_NESTING:
+            raise ExpressionError(f"functions nest deeper than {MAX_NESTING} levels.", 0, owner)
+        stack: list[int] = []
+        for item in items:
+            operands = [stack.pop() for _ in range(item.operands)][::-1]
+            if item.kind == "number":
+                node = self.graph.constant(float(item.text))
+            elif item.kind == "name":
+                node = local[item.text] if item.text in local else self._name(item, owner)
+            elif item.kind == "call":
+                node = self._call(item, operands, owner, depth)
+            else:
+                node = (
+                    _OPERATORS[item.text](self.graph, *operands)
+                    if operands[1:]
+                    else self.graph("neg", *operands)
+                )
+            # Inside a function, an if() may guard what a constant argument makes undefined.
+            if depth == 0 and not math.isfinite(self.graph.value(node) or 0):
+                raise ExpressionError("this is undefined or overflows (1e308).", item.position, owner)
+            stack.append(node)
+        return stack[0]
+
+    def _call(self, item: Item, operands: list[int], owner: str, depth: int) -> int:
+        name, own = item.text, self._functions.get(item.text)
+        if own is None and name.lower() not in FUNCTIONS:
+            close = get_close_matches(name.lower()[:40], [*FUNCTIONS, *self._functions], n=1)
+            hint = f"Did you mean {close[0]}?" if close else "For a product, put * before the bracket."
+            reason = _UNSUPPORTED.get(name.lower(), f"{quote(name)} is not a known function. {hint}")
+            raise ExpressionError(reason, item.position, owner)
+        count = len(own.arguments) if own else FUNCTIONS[name.lower()][0]
+        if len(operands) != count:
+            reason = f"{name} takes {count} argument{'s' * (count > 1)}, not {len(operands)}."
+            raise ExpressionError(reason, item.position, owner)
+        if own:
+            return self._run(name, dict(zip(own.arguments, operands, strict=True)), depth + 1)
+        return FUNCTIONS[name.lower()][1](self.graph, *operands)
+
+    def _name(self, item: Item, owner: str) -> int:
+        name = item.text
+        self.used.add(name)
+        if name in self._values:
+            return self._values[name]
+        if name in CONSTANTS and not (self.adopt and name == "e" and not self._is_base(item, owner)):
+            return self.graph.constant(CONSTANTS[name])
+        if name == "t":
+            reason = "explicit time t is not supported: the equations must be autonomous."
+        elif name.lower() in FUNCTIONS or name in self._functions:
+            reason = f"{name} is a function: give its argument in brackets."
+        elif len(factors := self._factors(name)) > 1:
+            reason = f"{quote(name)} is not a known name. For a product, write {'*'.join(factors)}."
+        elif self.adopt and len(name) <= 40:
+            self._values[name] = self.graph.input(len(self.inputs))
+            self.inputs.append(name)
+            return self._values[name]
+        else:
+            by_lower = {known.lower(): known for known in sorted(self._known)}
+            close = get_close_matches(name.lower()[:40], by_lower, n=1)
+            hint = f"Did you mean {by_lower[close[0]]}?" if close else "Give it a value as a parameter."
+            reason = f"{quote(name)} is not a known name. {hint}"
+        raise ExpressionError(reason, item.position, owner)
+
+    def _is_base(self, name: Item, owner: str) -> bool:
+        """Whether a power sign follows this name."""
+        return any(i.text == "^" and i.position == name.position + 1 for i in self._items[owner])
+
+    def _factors(self, name: str) -> list[str]:
+        """`name` as known names run together, with a variable among them: xy, or βxy with β new."""
+        factors, rest = [], name[:40]
+        while match := max((known for known in self._known if rest.endswith(known)), key=len, default=""):
+            factors.insert(0, match)
+            rest = rest.removesuffix(match)
+        if len(rest) > 1 or not set(factors) & set(self.inputs[:2]):
+            return []
+        return [rest, *factors] if rest else factors

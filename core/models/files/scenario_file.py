@@ -1,0 +1,214 @@
+"""Format 1: one TOML layout for a saved scenario and for a user's own model."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from ...errors import InputError, quote, unknown
+from ...geometry import Point, Window, check_range
+from ...numeric import parse_number, show
+from ...scenario import Method, Scenario
+from ..base import Kind, Model
+from ..custom import DEFAULT_HORIZON, CustomModel, custom_model
+from ..expressions.reader import CONSTANTS, FUNCTIONS, Definition, check_name
+from ..expressions.syntax import NAME, normal_name
+from .toml_text import Table, as_table, keyed, parse_toml
+
+FORMAT = 1
+
+_OWN_MODEL_KEYS = ("equations", "definitions", "meanings")
+_KEYS = (
+    *("format", "name", "description", "model", "kind", "nonnegative", "until", "method", "step"),
+    *("parameters", "start", "starts", "window", *_OWN_MODEL_KEYS),
+)
+_LEFT_SIDE = re.compile(r"d(\w+)/dt|(\w+)['′]")
+
+
+def read_scenario(text: str, name: str, find_model: Callable[[str], Model]) -> Scenario:
+    """`name` stands in if the file gives none; `find_model` resolves `model = …`."""
+    raw = parse_toml(text)
+    # Checked before the keys, since a newer format may well have others.
+    for version in (parse_number(value, "format") for key, value in raw.items() if key.lower() == "format"):
+        if version > FORMAT:
+            raise InputError(
+                f"This file has format {show(version)}, newer than format {FORMAT}: upgrade commensal."
+            )
+        if version != FORMAT:
+            raise InputError(f"There is no format {show(version)}: write format = {FORMAT}.")
+    table = keyed(raw, _KEYS, "the file")
+    if "model" in table:
+        scenario = _named_model(table, find_model)
+    elif "equations" in table:
+        scenario = _own_model(table, name)
+    else:
+        raise InputError('The file needs either model = "…" or an [equations] table.')
+    variables = scenario.model.variables
+    more = table.get("starts", [])
+    if not isinstance(more, list):
+        raise InputError("Each further start goes under its own [[starts]]; the main one goes under [start].")
+    return replace(
+        scenario,
+        starts=(
+            _point(table.get("start", {}), variables, scenario.start, "[start]"),
+            *(_point(entry, variables, None, "[[starts]]") for entry in more),
+        ),
+        horizon=parse_number(table.get("until", scenario.horizon), "until"),
+        window=_window(table, variables) or scenario.window,
+        method=Method.named(_text(table, "method", scenario.method)),
+        step=parse_number(table.get("step", scenario.step), "step"),
+    )
+
+
+def _named_model(table: Table, find_model: Callable[[str], Model]) -> Scenario:
+    model = find_model(_text(table, "model"))
+    clashes = [f"[{key}]" for key in _OWN_MODEL_KEYS if key in table]
+    clashes += ["this kind"] * (_text(table, "kind", model.kind).lower() != model.kind)
+    clashes += ["this nonnegative"] * (_flag(table) not in (None, model.nonnegative))
+    if clashes:
+        raise InputError(f"model = {quote(model.id)} can't go with {clashes[0]}: keep one of them.")
+    given = as_table(table.get("parameters", {}), "[parameters]")
+    scenario = Scenario.of(model)
+    for key in given:
+        if model.spelling(key, scenario.parameters) in model.variables:
+            raise InputError(f"{key} is a variable: put its value under [start].")
+    return scenario.assign(given.items())
+
+
+def _own_model(table: Table, name: str) -> Scenario:
+    kind = _text(table, "kind", Kind.ODE).lower()
+    if kind not in list(Kind):
+        raise unknown("kind", kind, Kind)
+    equations, definitions = (
+        {key: _expression(value, key) for key, value in as_table(table.get(part, {}), f"[{part}]").items()}
+        for part in ("equations", "definitions")
+    )
+    used = {
+        normal_name(word)
+        for text in (*equations.values(), *definitions.values())
+        for word in NAME.findall(text)
+    }
+    given = as_table(table.get("parameters", {}), "[parameters]")
+    sides = [next(filter(None, m.groups())) if (m := _LEFT_SIDE.fullmatch(key)) else key for key in equations]
+    heads = [Definition.of(head, text) for head, text in definitions.items()]
+    names = _respelt([*sides, *given], used - {word for d in heads for word in (d.name, *d.arguments)})
+    variables, parameters = names[: len(sides)], names[len(sides) :]
+    meanings = keyed(table.get("meanings", {}), names, "[meanings]")
+    model = custom_model(
+        _text(table, "name") or name,
+        Kind(kind),
+        dict(zip(variables, equations.values(), strict=True)),
+        {key: parse_number(value, key) for key, value in zip(parameters, given.values(), strict=True)},
+        definitions=heads,
+        meanings={key: _text(meanings, key) for key in meanings},
+        description=_text(table, "description"),
+        nonnegative=_flag(table),
+    )
+    window = _window(table, model.variables)
+    preset = replace(
+        model.presets[0],
+        start=_point(
+            table.get("start", {}), model.variables, window.at(0.6, 0.6) if window else (0.5, 0.5), "[start]"
+        ),
+        horizon=parse_number(table.get("until", DEFAULT_HORIZON), "until"),
+        window=window,
+    )
+    notes = [f"The parameter {key} is not used by the equations." for key in parameters if key not in used]
+    notes += ["e is read as Euler's number, 2.718…"] * ("e" in used - {*names, *(d.name for d in heads)})
+    return replace(Scenario.of(replace(model, presets=(preset,))), notes=tuple(notes))
+
+
+def _respelt(keys: Iterable[str], used: set[str]) -> list[str]:
+    """Each key as the equations spell it, where they differ in letter case alone."""
+    names = [check_name(key) for key in keys]
+    spellings: dict[str, list[str]] = {}
+    for word in used - {*names, *CONSTANTS, *FUNCTIONS, "t"}:
+        spellings.setdefault(word.casefold(), []).append(word)
+    found: dict[str, None] = {}
+    for name in names:
+        others = spellings.get(name.casefold(), [])
+        name = others[0] if name not in used and len(others) == 1 else name
+        if name in found:
+            raise InputError(f"{name} is given twice: give each variable and parameter its own name.")
+        found[name] = None
+    return list(found)
+
+
+def _text(table: Table, key: str, default: str = "") -> str:
+    value = table.get(key, default)
+    if not isinstance(value, str):
+        raise InputError(f"{key} must be text in quotes, not {quote(value)}.")
+    return value.strip()
+
+
+def _expression(value: object, key: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f"The expression for {quote(key)} must be text in quotes, not {quote(value)}.")
+    return value if isinstance(value, str) else repr(parse_number(value, quote(key)))
+
+
+def _flag(table: Table) -> bool | None:
+    if "nonnegative" not in table:
+        return None
+    word = str(table["nonnegative"]).strip().lower()
+    if word not in ("true", "false"):
+        raise InputError(f"nonnegative must be true or false, not {quote(word)}.")
+    return word == "true"
+
+
+def _pair(entry: object, variables: tuple[str, str], where: str, whole: bool) -> Table:
+    given = keyed({normal_name(k): v for k, v in as_table(entry, where).items()}, variables, where)
+    if whole and len(given) < 2:
+        raise InputError(f"{where} needs both {variables[0]} and {variables[1]}.")
+    return given
+
+
+def _point(entry: object, variables: tuple[str, str], default: Point | None, where: str) -> Point:
+    given = _pair(entry, variables, where, whole=default is None)
+    x, y = (parse_number(given.get(n, old), n) for n, old in zip(variables, default or (0, 0), strict=True))
+    return x, y
+
+
+def _window(table: Table, variables: tuple[str, str]) -> Window | None:
+    if not table.get("window", {}) and isinstance(table.get("window", {}), dict):
+        return None
+    given = _pair(table["window"], variables, "[window]", whole=True)
+    ends = [value.split(":") if isinstance(value := given[name], str) else value for name in variables]
+    x, y = (
+        check_range(pair if isinstance(pair, list) else [pair], f"The window of {name}")
+        for name, pair in zip(variables, ends, strict=True)
+    )
+    return Window(x, y)
+
+
+def write_scenario(scenario: Scenario) -> str:
+    import tomli_w  # here, so that importing the core loads numpy alone
+
+    model = scenario.model
+    table: Table = {"format": FORMAT}
+    if isinstance(model, CustomModel):
+        meanings = {
+            name: text for name, text in zip(model.variables, model.species, strict=True) if text != name
+        }
+        table |= {
+            "name": model.title,
+            "description": model.description or None,
+            "kind": str(model.kind),
+            "nonnegative": model.nonnegative if model.sign_declared or not model.nonnegative else None,
+            "equations": dict(zip(model.variables, model.equations, strict=True)),
+            "definitions": {d.head: d.text for d in model.definitions} or None,
+            "meanings": (meanings | {p.name: p.meaning for p in model.parameters if p.meaning}) or None,
+        }
+    else:
+        table["model"] = model.id
+    first, *rest = (dict(zip(model.variables, start, strict=True)) for start in scenario.starts)
+    window = scenario.window
+    table |= {
+        "until": scenario.horizon,
+        "method": str(scenario.method),
+        "step": scenario.step,
+        "parameters": scenario.parameters,
+        "start": first,
+        "starts": rest or None,
+        "window": window and dict(zip(model.variables, (list(window.x), list(window.y)), strict=True)),
+    }
+    return tomli_w.dumps({key: value for key, value in table.items() if value is not None})

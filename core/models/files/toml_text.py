@@ -1,0 +1,99 @@
+"""TOML text to tables, allowing for what word processors and other locales do to it."""
+
+import re
+import tomllib
+from collections.abc import Iterable
+from typing import Any
+
+from ...errors import InputError, printable, quote, unknown
+from ..expressions.syntax import MAX_LENGTH
+
+Table = dict[str, Any]
+
+_QUOTES = str.maketrans(
+    {**dict.fromkeys("“”„‟«»", '"'), **dict.fromkeys("‘’‚", "'"), **dict.fromkeys("\xa0\u202f", " ")}
+)
+_ENTRY = re.compile(r"""\s*("[^"]*"|[^=#\[\s"][^=#"]*)=(.*)""")
+_LOOSE_NUMBER = re.compile(r"[-+−–]?[\d.,]+([eE][-+−–]?\d+)?(\s*/\s*[\d.,]+)?")
+
+
+def parse_toml(text: str) -> Table:
+    lines = text.split("\n")
+    for number, line in enumerate(lines, 1):
+        # The standard parser takes quadratic time over a long dotted key.
+        if line.count(".") > MAX_LENGTH // 2 and not line.lstrip().startswith("#"):
+            raise InputError(
+                f"Line {number} is too long: an expression has at most {MAX_LENGTH:,} characters."
+            )
+    try:
+        return _load(text)
+    except ValueError:
+        pass
+    try:
+        return _load("\n".join(map(_repair, lines)))
+    except ValueError as error:
+        at = re.search(r"line (\d+)", str(error))
+        shown = (
+            f" The line is {quote(lines[int(at[1]) - 1].strip())}." if at and int(at[1]) <= len(lines) else ""
+        )
+        hint = " Text, such as an equation, goes in double quotes." if "value" in str(error) else ""
+        raise InputError(f"This is not valid TOML: {printable(str(error)[:200])}.{shown}{hint}") from None
+
+
+def _load(text: str) -> Table:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("it nests too deeply") from None
+
+
+def _repair(line: str) -> str:
+    """One line as it was meant, if it isn't valid as it stands."""
+    if len(line) > 2 * MAX_LENGTH or not line.strip() or _is_valid(line):
+        return line
+    line = line.translate(_QUOTES)
+    if not (entry := _ENTRY.fullmatch(line)):
+        return line
+    key, value = entry[1].strip(), entry[2]
+    if not re.fullmatch(r"""[\w.-]+|".*"|'.*'""", key, re.ASCII):
+        key = f'"{key}"'
+    bare = value.partition("#")[0].strip()
+    if bare.lower() in ("true", "false"):
+        value = bare.lower()
+    elif _LOOSE_NUMBER.fullmatch(bare):
+        value = f'"{bare}"'
+    elif bare.startswith("["):
+        # With a decimal comma, the items are told apart by a semicolon or by a space after the comma.
+        items = re.split(r";|,\s", bare[1:].removesuffix("]"))
+        if bare.endswith("]") and len(items) == 2 and all(_LOOSE_NUMBER.fullmatch(i.strip()) for i in items):
+            value = f'["{items[0].strip()}", "{items[1].strip()}"]'
+    return f"{key} = {value}"
+
+
+def _is_valid(line: str) -> bool:
+    try:
+        _load(line)
+    except ValueError:
+        return False
+    return True
+
+
+def keyed(table: object, known: Iterable[str], where: str) -> Table:
+    """`table` with each key in its known spelling. Any other key is an error."""
+    names, found = list(known), {}
+    for key, value in as_table(table, where).items():
+        matches = (
+            [key] if key in names else [name for name in names if name.casefold() == key.strip().casefold()]
+        )
+        if len(matches) != 1:
+            raise unknown(f"key in {where}:", key, names)
+        if matches[0] in found:
+            raise InputError(f"{matches[0]} is given twice in {where}: keep one.")
+        found[matches[0]] = value
+    return found
+
+
+def as_table(value: object, where: str) -> Table:
+    if not isinstance(value, dict):
+        raise InputError(f"{where} must be a table of name = value lines, not {quote(value)}.")
+    return value

@@ -1,0 +1,1 @@
+"""Finding every equilibrium of equations that have no closed form."""
