@@ -53,7 +53,7 @@ def manifolds(scenario: Scenario, window: Window) -> list[Manifold]:
     return found
 
 
-def streamline(field: Field, start: Point, window: Window, backwards: bool = False) -> list[Point]:
+def streamline(field: Field, start: Point, window: Window, backwards: bool = False, steps: int = MAX_STEPS) -> list[Point]:
     """A flow's path, good enough to draw, until it stops or leaves the window."""
 
     def rates(x: float, y: float) -> Point:
@@ -68,7 +68,7 @@ def streamline(field: Field, start: Point, window: Window, backwards: bool = Fal
         replace(field, rates=rates, jacobian=jacobian) if backwards else field, start, TOLERANCE
     )
     (width, height), points, fastest = window.size, [start], 0.0
-    for _ in range(MAX_STEPS):
+    for _ in range(steps):
         s = flow.stepper
         speed = abs(s.f) / width + abs(s.g) / height
         fastest = max(fastest, speed)

@@ -1,0 +1,80 @@
+"""Colours and characters. Every meaning has a shape or a word too, so colour only ever helps."""
+
+from dataclasses import dataclass
+from functools import cache
+
+from rich.console import Console, RenderableType
+from rich.segment import Segment
+from rich.style import Style
+from rich.theme import Theme
+
+from ..terminal.ascii import spelt_out
+
+Line = list[Segment]
+
+GLYPHS = ("braille", "block", "ascii")
+FATE_PATTERNS = "·/\\+=~:%\"'^&"
+
+# Hues from Okabe and Ito's palette for colour-blind readers, darkened for the light theme.
+_STYLES = {
+    # role: dark, light, 16 colours, no colour
+    "first": ("#E69F00", "#B35900", "yellow", ""),
+    "second": ("#56B4E9", "#0072B2", "cyan", ""),
+    "run": ("bold #FFFFFF", "bold #000000", "bold", "bold"),
+    "guide": ("#7C8799", "#8A8F99", "dim", "dim"),
+    "faint": ("#566074", "#A9AEB8", "dim", "dim"),
+    "muted": ("#98A2B3", "#5C6370", "dim", ""),
+    "separatrix": ("#CC79A7", "#A8447F", "magenta", ""),
+    "stable": ("bold #2FD1A0", "bold #007A59", "bold green", "bold"),
+    "unstable": ("bold #FF8A4C", "bold #C44400", "bold red", "bold"),
+    "borderline": ("bold #F0E442", "bold #7A6A00", "bold yellow", "bold"),
+    "recovery": ("#2FD1A0", "#007A59", "green", ""),
+    "accent": ("bold #56B4E9", "bold #0072B2", "bold cyan", "bold"),
+    "selected": ("bold on #2B3850", "bold on #D6E4F5", "bold reverse", "bold reverse"),
+    "cursor": ("bold #10141C on #F0E442", "bold #FFFFFF on #0072B2", "bold reverse", "bold reverse"),
+    "fate0": ("#2E8B70 on #11302B", "#4FAE91 on #DDF3EB", "green", ""),
+    "fate1": ("#3F7FA8 on #132A3F", "#5E9FCB on #DCEBF7", "blue", ""),
+    "fate2": ("#A07414 on #362A10", "#CC9A3A on #FBEED2", "yellow", ""),
+    "fate3": ("#96587C on #351E30", "#C286A9 on #F6E2EE", "magenta", ""),
+    "fate4": ("#A5562A on #3D1F14", "#D58555 on #FBE2D3", "red", ""),
+    "fate5": ("#7C8799 on #262B35", "#8A8F99 on #E6E7EA", "cyan", ""),
+}
+PALETTES = ("dark", "light", "ansi", "none")
+
+
+@dataclass(frozen=True)
+class Look:
+    glyphs: str = "braille"
+    palette: str = "dark"
+
+    @property
+    def ascii(self) -> bool:
+        return self.glyphs == "ascii"
+
+    def text(self, text: str) -> str:
+        return spelt_out(text) if self.ascii else text
+
+    def style(self, role: str, background: str = "") -> Style:
+        return _style(self.palette, role, background)
+
+    @property
+    def theme(self) -> Theme:
+        return Theme({role: self.style(role) for role in _STYLES})
+
+    def lines(self, renderable: RenderableType, width: int) -> list[Line]:
+        console = _console(self)
+        options = console.options.update(width=width, height=None)
+        options.encoding = "ascii" if self.ascii else "utf-8"
+        return console.render_lines(renderable, options, pad=False)
+
+
+@cache
+def _style(palette: str, role: str, background: str) -> Style:
+    style = Style.parse(_STYLES[role][PALETTES.index(palette)] or "none") if role else Style()
+    return style + Style(bgcolor=_style(palette, background, "").bgcolor) if background else style
+
+
+@cache
+def _console(look: Look) -> Console:
+    # Markup is off, so that a user's [brackets] stay text.
+    return Console(theme=look.theme, markup=False, emoji=False, highlight=False, width=80, height=24)

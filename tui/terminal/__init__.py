@@ -1,0 +1,1 @@
+"""What real terminals can show, and how they fail."""

@@ -1,0 +1,1 @@
+"""Results to tables and figures: pure functions, shared by the app and the commands."""

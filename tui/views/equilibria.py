@@ -1,0 +1,105 @@
+"""The table of equilibria, at any width."""
+
+from functools import lru_cache
+
+from rich.cells import cell_len
+from rich.console import Group, RenderableType
+from rich.table import Column, Table
+from rich.text import Text
+
+from commensal.core import survey
+from commensal.core.geometry import Point
+from commensal.core.models.results import Equilibrium, PointType
+from commensal.core.numeric import show, show_complex, show_point
+from commensal.core.scenario import Scenario
+
+from ..plotting.figure import Mark
+from ..plotting.look import Look
+from .words import meaning
+
+# The character, its ASCII form, and its role.
+_SYMBOLS = {
+    PointType.STABLE_NODE: ("●@", "stable"),
+    PointType.STABLE_FOCUS: ("◉@", "stable"),
+    PointType.UNSTABLE_NODE: ("○O", "unstable"),
+    PointType.UNSTABLE_FOCUS: ("◎O", "unstable"),
+    PointType.SADDLE: ("×X", "unstable"),
+    PointType.CENTER: ("◇C", "borderline"),
+    PointType.NON_HYPERBOLIC: ("◐D", "borderline"),
+}
+
+
+def mark(equilibrium: Equilibrium) -> Mark:
+    return Mark(equilibrium.point, *_SYMBOLS[equilibrium.type], equilibrium.label)
+
+
+def first_order(scenario: Scenario) -> dict[str, Point]:
+    forms = scenario.model.closed_forms
+    return forms.first_order(scenario.parameters) if forms else {}
+
+
+@lru_cache(maxsize=4)
+def meanings(scenario: Scenario) -> list[str]:
+    return [meaning(scenario, equilibrium) for equilibrium in survey(scenario).equilibria]
+
+
+def equilibrium_table(
+    scenario: Scenario, width: int, look: Look, chosen: str | None = None, with_first_order: bool = False
+) -> Table:
+    """Columns are left out, the least needed first, until the rest fit."""
+    found, (x, y) = survey(scenario).equilibria, scenario.model.variables
+    approximate = first_order(scenario) if with_first_order else {}
+    for digits, spare in ((6, 0), (4, 0), (4, 1), (4, 3), (3, 3), (3, 4)):
+        columns = {
+            "": [f"{mark(e).glyph[look.ascii]} {e.label}" for e in found],
+            f" {x}": [show(e.point[0], digits) for e in found],
+            f" {y}": [show(e.point[1], digits) for e in found],
+            **({"first order": [show_point(approximate[e.label], digits) for e in found]} if approximate else {}),
+            " λ1": [show_complex(e.eigenvalues[0], digits) for e in found],
+            " λ2": [show_complex(e.eigenvalues[1], digits) for e in found],
+            "type": [str(e.type) for e in found],
+            "verdict": [e.verdict for e in found],
+            "meaning": meanings(scenario),
+        }
+        for name in ("verdict", " λ1", " λ2", "meaning" if approximate else "type")[:spare]:
+            columns.pop(name, None)
+        widths = [max(map(cell_len, [name.strip(), *cells])) for name, cells in columns.items()]
+        # Six digits are only for where there is room to spare, so that the table doesn't flip between the two.
+        if sum(widths) + (len(widths) - 1) * (5 if digits == 6 else 1) <= width:
+            break
+    gap = min(max((width - sum(widths)) // (len(widths) - 1), 1), 3)
+    heads = (
+        Column(name.strip(), justify="right" if name.startswith(" ") else "left", no_wrap=True, width=size)
+        for name, size in zip(columns, widths, strict=True)
+    )
+    table = Table(*heads, box=None, padding=(0, gap, 0, 0), pad_edge=False, header_style="muted")
+    for equilibrium, (first, *rest) in zip(found, zip(*columns.values(), strict=True), strict=True):
+        table.add_row(Text(first, mark(equilibrium).role), *rest, style="selected" if equilibrium.label == chosen else None)
+    return table
+
+
+def remarks(scenario: Scenario) -> list[str]:
+    """Lines of equilibria, why labelled states are absent, and what was searched."""
+    found = survey(scenario)
+    needs: dict[str, list[str]] = {}
+    for label, need in found.absent:
+        needs.setdefault(need, []).append(label)
+    return [
+        *(f"There is {line.description}" for line in found.lines),
+        *(["There may be more than are listed: narrow the window"] if not found.complete else []),
+        *(f"{' '.join(labels)} {'need' if labels[1:] else 'needs'} {need}" for need, labels in needs.items()),
+        *([f"Searched {found.searched}"] if found.searched else []),
+    ]
+
+
+def equilibrium_panel(scenario: Scenario, width: int, look: Look, chosen: str | None = None, with_first_order: bool = False) -> RenderableType:
+    found = survey(scenario)
+    nothing = Text("No isolated equilibrium." if found.lines else "No equilibrium.", "borderline")
+    table = equilibrium_table(scenario, width, look, chosen, with_first_order) if found.equilibria else nothing
+    rows: list[str] = []
+    for remark in remarks(scenario):
+        if rows and cell_len(f"{rows[-1]};  {remark}") <= width:
+            rows[-1] += f";  {remark}"
+        else:
+            rows.append(remark)
+    return Group(table, *(Text(row, "muted") for row in rows))

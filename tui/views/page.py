@@ -1,0 +1,80 @@
+"""Arranges a view's panels in a rectangle, and draws them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rich.segment import Segment
+from rich.text import Text
+
+from ..plotting.figure import Figure
+from ..plotting.look import Line, Look
+from ..plotting.overlays import Area
+from ..plotting.render import render
+from .registry import VIEWS, Panel
+from .setup import Room, Setup
+
+
+class Box(NamedTuple):
+    x: int
+    y: int
+    width: int
+    height: int
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """A figure's last line is its legend, which a pane moves into its border."""
+
+    lines: list[Line]
+    figure: Figure | None = None
+    area: Area | None = None
+
+
+def arrange(count: int, box: Box) -> list[Box] | None:
+    """None if the panels don't fit together, and must be seen one at a time."""
+    x, y, width, height = box
+    if count == 1:
+        return [box]
+    if count == 2 and width >= 76 and width >= 2.4 * height:
+        left = round(width * 0.57)
+        return [Box(x, y, left, height), Box(x + left, y, width - left, height)]
+    if count == 2 and height >= 24:
+        top = round(height * 0.58)
+        return [Box(x, y, width, top), Box(x, y + top, width, height - top)]
+    if count == 3 and width >= 70 and height >= 23:
+        top, left = max(13, round(height * 0.45)), width // 2
+        return [Box(x, y, width, top), Box(x, y + top, left, height - top), Box(x + left, y + top, width - left, height - top)]
+    return None
+
+
+def draw(panel: Panel, setup: Setup, room: Room, look: Look) -> Drawing:
+    content = panel.draw(setup, room)
+    if not isinstance(content, Figure):
+        return Drawing(look.lines(content, room.width))
+    plot = render(content, room.width, room.height + 1, look)
+    return Drawing(plot.lines, content, plot.area) if plot.area else Drawing(plot.lines)
+
+
+def page(setup: Setup, width: int, height: int, look: Look) -> list[Line]:
+    """The whole view as lines of text, each panel under its title."""
+    panels = VIEWS[setup.view].panels
+    boxes = arrange(len(panels), Box(0, 0, width, height))
+    if boxes is None:
+        share = height // len(panels)
+        panels = panels if share >= 8 else panels[:1]
+        boxes = [Box(0, i * share, width, share if len(panels) > 1 else height) for i in range(len(panels))]
+    bands: dict[int, list[tuple[Box, list[Line]]]] = {}
+    for panel, box in zip(panels, boxes, strict=True):
+        room = Room(box.width - 2 * (box.x + box.width < width), box.height - 2)
+        title = look.lines(Text(panel.title, "accent", no_wrap=True), room.width)
+        bands.setdefault(box.y, []).append((box, [*title, *draw(panel, setup, room, look).lines]))
+    lines = []
+    for band in bands.values():
+        depth = max(len(drawn) for _, drawn in band)
+        columns = [Segment.set_shape(drawn, box.width, depth) for box, drawn in band]
+        lines += [[segment for part in row for segment in part] for row in zip(*columns, strict=True)]
+    return lines
+
+
+def plain(lines: list[Line]) -> str:
+    return "".join("".join(segment.text for segment in line).rstrip() + "\n" for line in lines)

@@ -1,0 +1,73 @@
+"""A result in each format that it can leave in."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+from rich import box
+from rich.console import RenderableType
+from rich.table import Column, Table
+
+Cell = str | float | bool | None
+
+
+@dataclass(frozen=True)
+class Report:
+    """Each format is made only if it is asked for. `notes` and `failure` go to standard error."""
+
+    data: Callable[[], dict[str, Any]]
+    header: Sequence[str]
+    rows: Callable[[], Iterable[Sequence[Cell]]]
+    display: Callable[[], RenderableType]
+    notes: Sequence[str] = ()
+    failure: str | None = None
+
+    def json(self) -> str:
+        data = self.data()
+        try:
+            return json.dumps(data, allow_nan=False) + "\n"
+        except ValueError:
+            return json.dumps(_finite(data)) + "\n"
+
+    def csv(self) -> Iterator[str]:
+        rows = chain([self.header], self.rows())
+        while chunk := list(islice(rows, 5000)):
+            text = io.StringIO()
+            csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in chunk)
+            yield text.getvalue()
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _cell(value: Cell) -> Cell:
+    if isinstance(value, str):
+        # A spreadsheet would run such a cell as a formula.
+        return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    if isinstance(value, bool):
+        return str(value).lower()
+    return value if value is None or math.isfinite(value) else None
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[RenderableType]], numeric: Iterable[int] = ()) -> Table:
+    right = set(numeric)
+    columns = (Column(name, justify="right" if i in right else "left", overflow="fold") for i, name in enumerate(header))
+    result = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1), header_style="muted", border_style="faint")
+    for row in rows:
+        result.add_row(*row)
+    return result
+
+
+def some(count: int, most: int = 21) -> list[int]:
+    """Evenly spread row numbers, for a table that a person reads."""
+    return sorted({round(k * (count - 1) / (most - 1)) for k in range(most)})

@@ -1,0 +1,74 @@
+"""A scenario, with the choices about how it is being looked at."""
+
+from dataclasses import dataclass, replace
+
+from commensal.core.errors import InputError
+from commensal.core.geometry import Point, Range
+from commensal.core.scenario import Scenario
+
+LAYERS = {
+    "basins": "shade each start by its fate",
+    "regions": "number the threshold regions",
+    "lyapunov": "draw the region of guaranteed recovery",
+    "first-order": "show the papers' first-order equilibria",
+}
+Ranges = tuple[tuple[str, Range], ...]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`chosen` are the ranges that the user set, by axis key; `held` are the ones last shown.
+
+    The axis of a parameter has the parameter's name as its key.
+    """
+
+    scenario: Scenario
+    view: str = "overview"
+    varied: tuple[str, ...] = ()  # parameters for the sweeps' axes, the first one first
+    label: str | None = None  # the chosen equilibrium
+    offset: Point | None = None
+    local_horizon: float | None = None
+    layers: frozenset[str] = frozenset()
+    chosen: Ranges = ()
+    held: Ranges = ()
+
+    def parameter(self, index: int = 0) -> str:
+        model = self.scenario.model
+        names = [name for name in dict.fromkeys([*self.varied, *model.focus, *model.names]) if name in model.names]
+        if index >= len(names):
+            raise InputError(f"This view needs {('a parameter', 'two parameters')[index]} to vary, and the model has {len(names)}.")
+        return names[index]
+
+    def range(self, key: str, needed: Range) -> Range:
+        """An axis holds still unless the picture leaves it, or shrinks into a corner of it."""
+        if chosen := dict(self.chosen).get(key):
+            return chosen
+        low, high = dict(self.held).get(key, needed)
+        slack = 0.08 * (needed[1] - needed[0])  # `needed` has a margin of its own
+        fits = low <= needed[0] + slack * (needed[0] != 0) and needed[1] - slack <= high
+        return (low, high) if fits and needed[1] - needed[0] > 0.4 * (high - low) else needed
+
+    def span(self, name: str) -> Range | None:
+        """The range chosen for a parameter, or the held one while the value stays well inside it."""
+        held, value = dict(self.held).get(name), self.scenario.parameters[name]
+        return dict(self.chosen).get(name) or (held if held and held[0] <= value <= held[1] else None)
+
+    def choosing(self, ranges: dict[str, Range | None]) -> "Setup":
+        """With these ranges set or, for None, fitted afresh."""
+        chosen = tuple((key, span) for key, span in (dict(self.chosen) | ranges).items() if span)
+        return replace(self, chosen=chosen, held=tuple(item for item in self.held if item[0] not in ranges))
+
+
+@dataclass(frozen=True)
+class Room:
+    """The cells that a panel has, and whether a rough picture is wanted first."""
+
+    width: int
+    height: int
+    coarse: bool = False
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        """About one sample a cell."""
+        thinning = 4 if self.coarse else 1
+        return min(max(self.width // thinning, 8), 240), min(max(self.height // thinning, 6), 120)
