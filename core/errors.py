@@ -31,3 +31,13 @@ def unknown(what: str, name: str, choices: Iterable[str]) -> InputError:
     hint = f" Did you mean {by_lower[close[0]]}?" if close else ""
     known = f" Choose from: {', '.join(names[:40])}." if names else " There are none."
     return InputError(f"Unknown {what} {quote(name)}.{hint}{known}")
+
+
+def explain(error: Exception) -> str:
+    """What to tell a user about any failure."""
+    if isinstance(error, InputError | ComputationError):
+        return str(error)
+    cause = printable(f"{type(error).__name__}: {error}"[:200])
+    if isinstance(error, ArithmeticError | MemoryError):
+        return f"The computation failed ({cause}). Try less extreme values."
+    return f"This is a fault in commensal ({cause}). Please report it, with the scenario."

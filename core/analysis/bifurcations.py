@@ -92,10 +92,14 @@ def harvest_limits(scenario: Scenario) -> tuple[HarvestLimit, ...]:
     """The largest H1 and H2 that keep both species, each with the other held. Empty if there is no harvest."""
     if forms := scenario.model.closed_forms:
         return forms.limits(scenario.parameters)
-    return tuple(_traced_limit(scenario, name) for name in ("H1", "H2") if name in scenario.parameters)
+    return tuple(traced_limit(scenario, name) for name in harvests(scenario.model))
 
 
-def _traced_limit(scenario: Scenario, name: str) -> HarvestLimit:
+def harvests(model: Model) -> list[str]:
+    return [name for name in ("H1", "H2") if name in model.names]
+
+
+def traced_limit(scenario: Scenario, name: str) -> HarvestLimit:
     """The far end of the branches on which both species are present and stable."""
     model, value = scenario.model, scenario.parameters[name]
     everywhere, reach = replace(scenario, window=None), default_span(max(abs(value), 1.0), Domain.ANY)[1] * 5

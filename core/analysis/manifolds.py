@@ -53,7 +53,9 @@ def manifolds(scenario: Scenario, window: Window) -> list[Manifold]:
     return found
 
 
-def streamline(field: Field, start: Point, window: Window, backwards: bool = False, steps: int = MAX_STEPS) -> list[Point]:
+def streamline(
+    field: Field, start: Point, window: Window, backwards: bool = False, steps: int = MAX_STEPS
+) -> list[Point]:
     """A flow's path, good enough to draw, until it stops or leaves the window."""
 
     def rates(x: float, y: float) -> Point:

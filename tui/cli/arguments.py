@@ -18,9 +18,23 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "until": {"metavar": "T", "help": "the horizon; for a map, the number of steps"},
     "method": {"metavar": "auto|rk4|lsoda", "help": "the solver (default: auto)"},
     "step": {"metavar": "H", "help": "the step of rk4 (default: 0.01)"},
-    "view": {"metavar": "NAME", "default": "overview", "help": "overview, phase, time, local, bifurcation, regimes, basins, orbits or papers"},
-    "layer": {"action": "append", "default": [], "metavar": "NAME", "help": f"add to the portrait: {', '.join(LAYERS)}"},
-    "also": {"action": "append", "nargs": 2, "metavar": ("X", "Y"), "help": "a further start for the portrait"},
+    "view": {
+        "metavar": "NAME",
+        "default": "overview",
+        "help": "overview, phase, time, local, bifurcation, regimes, basins, orbits or papers",
+    },
+    "layer": {
+        "action": "append",
+        "default": [],
+        "metavar": "NAME",
+        "help": f"add to the portrait: {', '.join(LAYERS)}",
+    },
+    "also": {
+        "action": "append",
+        "nargs": 2,
+        "metavar": ("X", "Y"),
+        "help": "a further start for the portrait",
+    },
     "size": {"metavar": "WxH", "help": "in characters (default: the terminal's width, or 100x30)"},
     "at": {"metavar": "LABEL", "help": "the equilibrium (default: a stable one)"},
     "offset": {"nargs": 2, "metavar": ("U1", "U2"), "help": "the start, measured from the equilibrium"},
@@ -36,16 +50,25 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _SCENARIO, _RUN, _OUTPUT = "preset window", "until method step", "ascii output format"
 _VIEW = "view layer also at offset vary blocks"
 COMMANDS = {
-    "explore": ("open the app; this is what bare `commensal` does", f"{_SCENARIO} {_RUN} {_VIEW} resume ascii"),
+    "explore": (
+        "open the app; this is what bare `commensal` does",
+        f"{_SCENARIO} {_RUN} {_VIEW} resume ascii",
+    ),
     "models": ("list the models, with their parameters and presets", _OUTPUT),
-    "analyze": ("equilibria, stability, harvest limits, Lyapunov functions, regions", f"{_SCENARIO} {_OUTPUT}"),
+    "analyze": (
+        "equilibria, stability, harvest limits, Lyapunov functions, regions",
+        f"{_SCENARIO} {_OUTPUT}",
+    ),
     "simulate": ("one run, with its reversals and extinctions", f"{_SCENARIO} {_RUN} {_OUTPUT}"),
     "plot": ("any view of the app, as text", f"{_SCENARIO} {_RUN} {_VIEW} size {_OUTPUT}"),
     "linearize": ("the linear solution near an equilibrium", f"{_SCENARIO} at offset until {_OUTPUT}"),
     "bifurcate": ("branches and bifurcations along one parameter", f"{_SCENARIO} vary {_OUTPUT}"),
     "regimes": ("who can persist, over two parameters", f"{_SCENARIO} vary grid {_OUTPUT}"),
     "basins": ("the fate of every start on a grid", f"{_SCENARIO} grid {_OUTPUT}"),
-    "orbits": ("a map's attractor, period and exponent along one parameter", f"{_SCENARIO} vary samples {_OUTPUT}"),
+    "orbits": (
+        "a map's attractor, period and exponent along one parameter",
+        f"{_SCENARIO} vary samples {_OUTPUT}",
+    ),
     "reproduce": ("the papers' claims beside what the equations give", _OUTPUT),
 }
 _NEGATIVE = re.compile(r"-(\d|[.,]\d|inf|nan)", re.IGNORECASE)
@@ -86,17 +109,36 @@ def parse(argv: list[str]) -> argparse.Namespace:
     parser = _Parser(prog=f"commensal {command}", description=about, allow_abbrev=False)
     if command != "models":
         optional = command in ("explore", "reproduce")
-        parser.add_argument("model", metavar="MODEL", nargs="?" if optional else None, help="a model's id, or a .toml or .ode file")
+        parser.add_argument(
+            "model",
+            metavar="MODEL",
+            nargs="?" if optional else None,
+            help="a model's id, or a .toml or .ode file",
+        )
     if "preset" in options:
-        parser.add_argument("values", metavar="NAME=VALUE", nargs="*", default=[], help="a parameter or, by a variable's name, the start")
+        parser.add_argument(
+            "values",
+            metavar="NAME=VALUE",
+            nargs="*",
+            default=[],
+            help="a parameter or, by a variable's name, the start",
+        )
     for name in options.split():
         parser.add_argument(f"--{name}", **_OPTIONS[name])
     # A leading space stops argparse from taking -2:2 or -1e-3 for an option.
-    arguments, extra = parser.parse_known_intermixed_args([f" {word}" if _NEGATIVE.match(word) else word for word in argv])
+    arguments, extra = parser.parse_known_intermixed_args(
+        [f" {word}" if _NEGATIVE.match(word) else word for word in argv]
+    )
     if extra:
         flags = [f"--{name}" for name in options.split()]
-        raise unknown(f"option for {command}:", extra[0], flags) if extra[0].startswith("-") else InputError(f"{command} doesn't take {quote(extra[0])}.")
-    return argparse.Namespace(**{**dict.fromkeys([*_OPTIONS, "model"]), **vars(arguments), "command": command})
+        raise (
+            unknown(f"option for {command}:", extra[0], flags)
+            if extra[0].startswith("-")
+            else InputError(f"{command} doesn't take {quote(extra[0])}.")
+        )
+    return argparse.Namespace(
+        **{**dict.fromkeys([*_OPTIONS, "model"]), **vars(arguments), "command": command}
+    )
 
 
 def scenario_from(arguments: argparse.Namespace, base: Scenario | None = None) -> Scenario:
@@ -108,11 +150,20 @@ def scenario_from(arguments: argparse.Namespace, base: Scenario | None = None) -
     method = arguments.method or ("rk4" if arguments.step else None)
     if arguments.step and method and method.lower() != "rk4":
         raise InputError(f"--step belongs to --method rk4; {quote(method)} chooses its own steps.")
-    scenario = scenario.assign((name.strip(), value) for name, _, value in (word.partition("=") for word in arguments.values))
+    scenario = scenario.assign(
+        (name.strip(), value) for name, _, value in (word.partition("=") for word in arguments.values)
+    )
     notes += scenario.notes
-    window = arguments.window and [span(text, f"The window of {name}") for text, name in zip(arguments.window, scenario.model.variables, strict=True)]
+    window = arguments.window and [
+        span(text, f"The window of {name}")
+        for text, name in zip(arguments.window, scenario.model.variables, strict=True)
+    ]
     scenario = scenario.configure(until=arguments.until, window=window, method=method, step=arguments.step)
-    starts = (scenario.start, *(point(pair, "--also") for pair in arguments.also)) if arguments.also else scenario.starts
+    starts = (
+        (scenario.start, *(point(pair, "--also") for pair in arguments.also))
+        if arguments.also
+        else scenario.starts
+    )
     return replace(scenario, starts=starts, notes=notes)
 
 
@@ -129,7 +180,9 @@ def span(text: str, name: str) -> Range:
 def varied(arguments: argparse.Namespace, least: int, most: int) -> list[tuple[str, Range]]:
     if not least <= len(arguments.vary) <= most:
         times = ("no", "one", "two")[most]
-        raise InputError(f"This takes {times} --vary NAME=LO:HI{', such as --vary H1=0:5' * bool(most)}; it got {len(arguments.vary)}.")
+        raise InputError(
+            f"This takes {times} --vary NAME=LO:HI{', such as --vary H1=0:5' * bool(most)}; it got {len(arguments.vary)}."
+        )
     parts = [text.partition("=") for text in arguments.vary]
     if not all(equals for _, equals, _ in parts):
         raise InputError("--vary is written NAME=LO:HI, such as H1=0:5.")
@@ -139,5 +192,7 @@ def varied(arguments: argparse.Namespace, least: int, most: int) -> list[tuple[s
 def whole_numbers(text: str, option: str, example: str) -> list[int]:
     words = re.split("[xX×]", text.strip())
     if len(words) != len(example.split("x")) or not all(re.fullmatch("[0-9]{1,18}", word) for word in words):
-        raise InputError(f"{option} is written like {example}, in positive whole numbers, not {quote(text.strip())}.")
+        raise InputError(
+            f"{option} is written like {example}, in positive whole numbers, not {quote(text.strip())}."
+        )
     return [int(word) for word in words]

@@ -1,6 +1,7 @@
 """What each command does."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -14,7 +15,9 @@ from commensal.core.analysis.equilibria import labelled
 from commensal.core.analysis.grids import Sweep
 from commensal.core.errors import quote, unknown
 
+from ..terminal.recovery import Recovery
 from ..views import analysis, bifurcation, fates, local, orbits, papers, time
+from ..views.command import source_of
 from ..views.registry import VIEWS, find_view
 from ..views.report import Report
 from ..views.setup import LAYERS, Setup
@@ -33,7 +36,9 @@ def run(arguments: Arguments) -> int:
     if arguments.command == "reproduce":
         narrow = output.on_terminal(arguments) and 0 < os.get_terminal_size().columns < 76
         return output.emit(papers.claims_report(arguments.model, narrow), arguments)
-    chosen = output.format_for(arguments, (*output.FORMATS, "latex") if arguments.command == "analyze" else output.FORMATS)
+    chosen = output.format_for(
+        arguments, (*output.FORMATS, "latex") if arguments.command == "analyze" else output.FORMATS
+    )
     scenario = scenario_from(arguments)
     for remark in scenario.notes:
         output.note(remark)
@@ -73,8 +78,13 @@ def _plot(scenario: Scenario, arguments: Arguments) -> int:
     columns = os.get_terminal_size().columns if output.on_terminal(arguments) else 0
     size = arguments.size or f"{min(max(columns or 100, 40), 160)}x30"
     width, height = whole_numbers(size, "--size", "100x30")
-    if not all(low <= side <= high for low, side, high in zip(SMALLEST_PLOT, (width, height), LARGEST_PLOT, strict=True)):
-        raise InputError("--size must be from {}x{} to {}x{}, not {}.".format(*SMALLEST_PLOT, *LARGEST_PLOT, quote(size)))
+    if not all(
+        low <= side <= high
+        for low, side, high in zip(SMALLEST_PLOT, (width, height), LARGEST_PLOT, strict=True)
+    ):
+        raise InputError(
+            "--size must be from {}x{} to {}x{}, not {}.".format(*SMALLEST_PLOT, *LARGEST_PLOT, quote(size))
+        )
     setup = setup_from(scenario, arguments)
     with output.progress():
         lines = page(setup, width, height, output.look_for(arguments))
@@ -85,8 +95,6 @@ def _plot(scenario: Scenario, arguments: Arguments) -> int:
 
 
 def _explore(arguments: Arguments) -> int:
-    from ..terminal.state import Recovery
-
     recovery = Recovery()
     if arguments.model and "=" in arguments.model and not os.path.exists(arguments.model):
         arguments.model, arguments.values = None, [arguments.model, *arguments.values]
@@ -97,14 +105,19 @@ def _explore(arguments: Arguments) -> int:
         base = core.load("harvested-both", arguments.preset)
         base = replace(base, notes=("There is no scenario to resume.",) * bool(arguments.resume))
     setup = setup_from(scenario_from(arguments, base), arguments)
-    if not (sys.stdin and sys.stdout and sys.stdin.isatty() and sys.stdout.isatty()) or os.environ.get("TERM") == "dumb":
+    if (
+        not (sys.stdin and sys.stdout and sys.stdin.isatty() and sys.stdout.isatty())
+        or os.environ.get("TERM") == "dumb"
+    ):
         raise InputError(
             "The app needs a terminal (over SSH, use ssh -t). Without one, try: commensal models, "
             "commensal analyze harvested-both, or commensal plot harvested-both. See also: commensal --help"
         )
+    gc.disable()  # until the app has loaded
     from ..terminal.session import run_app  # loads Textual
 
-    return run_app(setup, output.look_for(arguments).glyphs, recovery, arguments.model)
+    source = source_of(setup.scenario) or arguments.model
+    return run_app(setup, source, output.look_for(arguments).glyphs, recovery, bool(arguments.resume))
 
 
 def _linearize(scenario: Scenario, arguments: Arguments) -> Report:
@@ -137,7 +150,9 @@ _REPORTS: dict[str, Callable[[Scenario, Arguments], Report]] = {
     "simulate": lambda scenario, arguments: time.run_report(scenario),
     "plot": _view_data,
     "linearize": _linearize,
-    "bifurcate": lambda s, arguments: bifurcation.bifurcation_report(s.model, core.bifurcate(s, *varied(arguments, 1, 1)[0])),
+    "bifurcate": lambda s, arguments: bifurcation.bifurcation_report(
+        s.model, core.bifurcate(s, *varied(arguments, 1, 1)[0])
+    ),
     "regimes": _regimes,
     "basins": lambda scenario, arguments: fates.fate_report(core.basins(scenario, _grid(arguments))),
     "orbits": _orbits,

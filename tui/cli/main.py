@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: list[str]) -> int:
-    from commensal.core import ComputationError, InputError
+    from commensal.core.errors import InputError, explain
 
     from .arguments import parse
     from .commands import run
@@ -28,12 +28,8 @@ def _run(argv: list[str]) -> int:
 
     try:
         return run(parse(argv))
-    except InputError as error:
-        note(f"commensal: {error}")
-        return 2
-    except ComputationError as error:
-        note(f"commensal: {error}")
-        return 1
-    except (ArithmeticError, MemoryError) as error:
-        note(f"commensal: The computation failed ({type(error).__name__}: {error}). Try less extreme values.")
-        return 1
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        note(f"commensal: {explain(error)}")
+        return 2 if isinstance(error, InputError) else 1

@@ -34,7 +34,10 @@ def _only_ascii(stream: object) -> bool:
 def look_for(arguments: argparse.Namespace) -> Look:
     """Commands use the terminal's own 16 colours, which suit whatever its background is."""
     plain = arguments.ascii or _only_ascii(sys.stdout)
-    return Look("ascii" if plain else "block" if arguments.blocks else abilities.glyphs(), "ansi" if abilities.colours() else "none")
+    return Look(
+        "ascii" if plain else "block" if arguments.blocks else abilities.glyphs(),
+        "ansi" if abilities.colours() else "none",
+    )
 
 
 def note(text: str) -> None:
@@ -58,7 +61,17 @@ def rendered(renderable: RenderableType, arguments: argparse.Namespace, width: i
     look, terminal, text = look_for(arguments), on_terminal(arguments), io.StringIO()
     columns = width or (os.get_terminal_size().columns if terminal else 0) or 110
     colour = terminal and look.palette != "none"
-    console = Console(file=text, width=columns, height=50, theme=look.theme, force_terminal=colour, color_system="standard" if colour else None, markup=False, emoji=False, highlight=False)
+    console = Console(
+        file=text,
+        width=columns,
+        height=50,
+        theme=look.theme,
+        force_terminal=colour,
+        color_system="standard" if colour else None,
+        markup=False,
+        emoji=False,
+        highlight=False,
+    )
     console.print(renderable)
     lines = "".join(line.rstrip() + "\n" for line in text.getvalue().splitlines())
     return same_width(lines) if look.ascii else lines
@@ -67,7 +80,11 @@ def rendered(renderable: RenderableType, arguments: argparse.Namespace, width: i
 def emit(report: Report, arguments: argparse.Namespace) -> int:
     chosen = format_for(arguments)
     with progress():
-        text = report.csv() if chosen == "csv" else [report.json() if chosen == "json" else rendered(report.display(), arguments)]
+        text = (
+            report.csv()
+            if chosen == "csv"
+            else [report.json() if chosen == "json" else rendered(report.display(), arguments)]
+        )
     for remark in report.notes:
         note(remark)
     write(text, arguments)

@@ -19,7 +19,13 @@ _lock = threading.Lock()  # plotext has one global figure
 Ticks = list[tuple[float, str]]
 
 
-def draw(canvas: Canvas, glyphs: str, dots: tuple[int, int], ticks: tuple[Ticks, Ticks], curves: list[tuple[list[Path], str, str]]) -> None:
+def draw(
+    canvas: Canvas,
+    glyphs: str,
+    dots: tuple[int, int],
+    ticks: tuple[Ticks, Ticks],
+    curves: list[tuple[list[Path], str, str]],
+) -> None:
     """Each curve is its paths in dots, its role, and its letter."""
     with _lock:
         plotext.terminal.limit(False, False)
@@ -31,11 +37,16 @@ def draw(canvas: Canvas, glyphs: str, dots: tuple[int, int], ticks: tuple[Ticks,
             ruler = figure.ruler(name)
             ruler.lim(0, extent)
             ruler.alignment(lim="edge")
-            ruler.ticks([min(max(share * extent, 0.01), extent - 0.01) for share, _ in marks], [text for _, text in marks])
+            ruler.ticks(
+                [min(max(share * extent, 0.01), extent - 0.01) for share, _ in marks],
+                [text for _, text in marks],
+            )
             figure.axes(False, axis=name, side=side)
         for number, (paths, _, letter) in enumerate(curves):
             if paths:
-                marker = plotext.marker(_MARKERS.get(glyphs, letter), plotext.pixel(foreground=_FIRST_COLOUR + number))
+                marker = plotext.marker(
+                    _MARKERS.get(glyphs, letter), plotext.pixel(foreground=_FIRST_COLOUR + number)
+                )
                 xs, ys = zip(*(point for path in paths for point in path), strict=True)
                 signal = figure.signal(list(xs), list(ys), marker=marker).lines()
                 index = 0

@@ -84,8 +84,12 @@ class Figure:
     rules: list[Rule] = field(default_factory=list)
     shading: Shading | None = None
     arrows: Callable[[Array, Array], tuple[Array, Array]] | None = None
-    areas: tuple[Callable[[Array, Array], Indices], list[str]] | None = None  # which holds a point, and their labels
-    notes: list[tuple[str, str]] = field(default_factory=list)  # legend entries that matter most: key and meaning
+    areas: tuple[Callable[[Array, Array], Indices], list[str]] | None = (
+        None  # which holds a point, and their labels
+    )
+    notes: list[tuple[str, str]] = field(
+        default_factory=list
+    )  # legend entries that matter most: key and meaning
     describe: Callable[[float, float], str] | None = None
     picks: str = ""
 

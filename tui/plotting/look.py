@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 
+from rich.cells import cell_len
 from rich.console import Console, RenderableType
 from rich.segment import Segment
 from rich.style import Style
@@ -31,6 +32,7 @@ _STYLES = {
     "recovery": ("#2FD1A0", "#007A59", "green", ""),
     "accent": ("bold #56B4E9", "bold #0072B2", "bold cyan", "bold"),
     "selected": ("bold on #2B3850", "bold on #D6E4F5", "bold reverse", "bold reverse"),
+    "tab": ("bold #10141C on #56B4E9", "bold #FFFFFF on #0072B2", "bold reverse", "bold reverse"),
     "cursor": ("bold #10141C on #F0E442", "bold #FFFFFF on #0072B2", "bold reverse", "bold reverse"),
     "fate0": ("#2E8B70 on #11302B", "#4FAE91 on #DDF3EB", "green", ""),
     "fate1": ("#3F7FA8 on #132A3F", "#5E9FCB on #DCEBF7", "blue", ""),
@@ -60,6 +62,19 @@ class Look:
     @property
     def theme(self) -> Theme:
         return Theme({role: self.style(role) for role in _STYLES})
+
+    def line(self, width: int, *parts: tuple[str, str], fill: str = "") -> Line:
+        """Texts with their roles, cut short with an ellipsis, or filled out to `width` in the role `fill`."""
+        line = [Segment(self.text(text), self.style(role)) for text, role in parts if text]
+        if fill:
+            line.append(Segment(" " * width, self.style(fill)))
+        if cell_len("".join(segment.text for segment in line).rstrip()) > width:
+            dots = self.text("…")
+            return [
+                *Segment.adjust_line_length(line, width - len(dots)),
+                Segment(dots, self.style(fill or "muted")),
+            ]
+        return Segment.adjust_line_length(line, width, pad=False)
 
     def lines(self, renderable: RenderableType, width: int) -> list[Line]:
         console = _console(self)

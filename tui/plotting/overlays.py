@@ -30,19 +30,28 @@ class Area:
     def cell(self, point: Point) -> tuple[int, int]:
         (width, height), window = self.window.size, self.window
         across, up = (point[0] - window.x[0]) / width, (point[1] - window.y[0]) / height
-        column, row = (int(min(max(share, 0), 1 - 1e-9) * n) for share, n in ((across, self.width), (up, self.height)))
+        column, row = (
+            int(min(max(share, 0), 1 - 1e-9) * n) for share, n in ((across, self.width), (up, self.height))
+        )
         return self.left + column, self.height - 1 - row
 
     def centres(self) -> tuple[Array, Array]:
         """The middle of every cell, as shares of the width and height."""
-        across, up = np.meshgrid((np.arange(self.width) + 0.5) / self.width, 1 - (np.arange(self.height) + 0.5) / self.height)
+        across, up = np.meshgrid(
+            (np.arange(self.width) + 0.5) / self.width, 1 - (np.arange(self.height) + 0.5) / self.height
+        )
         return across, up
 
     def point(self, column: int, row: int) -> Point:
         """The roundest point in a cell."""
         centre = self.window.at((column - self.left + 0.5) / self.width, 1 - (row + 0.5) / self.height)
-        steps = (round_step(side / count / 2.5) for side, count in zip(self.window.size, (self.width, self.height), strict=True))
-        x, y = (float(f"{round(value / step) * step:.14g}") for value, step in zip(centre, steps, strict=True))
+        steps = (
+            round_step(side / count / 2.5)
+            for side, count in zip(self.window.size, (self.width, self.height), strict=True)
+        )
+        x, y = (
+            float(f"{round(value / step) * step:.14g}") for value, step in zip(centre, steps, strict=True)
+        )
         return x + 0.0, y + 0.0
 
 
@@ -60,12 +69,18 @@ class Overlays:
     def draw(self, figure: Figure, tags: list[tuple[str, str, list[tuple[int, int]]]]) -> None:
         """`tags` are each a text, its role, and cells on the curve that it names."""
         area, canvas = self.area, self.canvas
-        rules = [(area.cell((rule.x, 0.0))[0], rule) for rule in figure.rules if area.window.x[0] <= rule.x <= area.window.x[1]]
+        rules = [
+            (area.cell((rule.x, 0.0))[0], rule)
+            for rule in figure.rules
+            if area.window.x[0] <= rule.x <= area.window.x[1]
+        ]
         for column, rule in rules:
             for row in range(area.height):
                 if canvas.chars[row][column] == " ":
                     canvas.write(column, row, "┆", "faint" if rule.role == "muted" else rule.role)
-        marks = [(area.cell(mark.point), mark) for mark in figure.marks if area.window.contains(*mark.point, 1e-9)]
+        marks = [
+            (area.cell(mark.point), mark) for mark in figure.marks if area.window.contains(*mark.point, 1e-9)
+        ]
         for cell, mark in marks:
             self._put(*cell, mark.glyph[self.look.ascii], mark.role)
         for (column, row), mark in reversed(marks):
@@ -89,17 +104,23 @@ class Overlays:
 
     def _beside(self, column: int, row: int, text: str, role: str, force: bool = False) -> bool:
         starts = column + 1, column - len(text)
-        return self._place(text, role, [(start, row + shift) for shift in (0, -1, 1) for start in starts], force)
+        return self._place(
+            text, role, [(start, row + shift) for shift in (0, -1, 1) for start in starts], force
+        )
 
     def _place(self, text: str, role: str, spots: list[tuple[int, int]], force: bool) -> bool:
         """Writes at the first spot that hides no curve or, with `force`, at the one that hides least."""
         area, options = self.area, []
         for start, row in spots:
             cells = range(start, start + len(text))
-            fits = text and 0 <= row < area.height and area.left <= start <= area.left + area.width - len(text)
+            fits = (
+                text and 0 <= row < area.height and area.left <= start <= area.left + area.width - len(text)
+            )
             if fits and not any((column, row) in self._taken for column in range(start, cells.stop)):
                 chars, roles = self.canvas.chars[row], self.canvas.roles[row]
-                options.append((sum(chars[c] != " " and roles[c] not in _BACKDROP for c in cells), start, row))
+                options.append(
+                    (sum(chars[c] != " " and roles[c] not in _BACKDROP for c in cells), start, row)
+                )
                 if not options[-1][0]:
                     break
         hidden, start, row = min(options, key=lambda option: option[0], default=(-1, 0, 0))
@@ -123,9 +144,14 @@ class Overlays:
             depth = inside.astype(float)
             for _ in range(6):
                 padded = np.pad(depth, 1)
-                depth = inside * (1 + (padded[1:-1, :-2] + padded[1:-1, 2:] + padded[:-2, 1:-1] + padded[2:, 1:-1]) / 4)
+                depth = inside * (
+                    1 + (padded[1:-1, :-2] + padded[1:-1, 2:] + padded[:-2, 1:-1] + padded[2:, 1:-1]) / 4
+                )
             order = np.argsort(-depth, axis=None, kind="stable")[: min(12, inside.sum())].tolist()
-            spots = [(area.left + max(cell % area.width - len(label) // 2, 0), cell // area.width) for cell in order]
+            spots = [
+                (area.left + max(cell % area.width - len(label) // 2, 0), cell // area.width)
+                for cell in order
+            ]
             self._place(label, "borderline", spots, force=True)
 
     def _shade(self, shading: Shading) -> None:
@@ -147,11 +173,21 @@ class Overlays:
         with np.errstate(all="ignore"):
             f, g = figure.arrows(*area.window.at(across, up))
             # A cell is about twice as tall as it is wide.
-            angles = np.arctan2(g / area.window.size[1] * 2 * area.height, f / area.window.size[0] * area.width)
+            angles = np.arctan2(
+                g / area.window.size[1] * 2 * area.height, f / area.window.size[0] * area.width
+            )
         glyphs = _ASCII_ARROWS if self.look.ascii else _ARROWS
-        for row, line in zip(range(area.height)[lattice[0]], np.where((f == 0) & (g == 0), np.nan, angles).tolist(), strict=True):
+        for row, line in zip(
+            range(area.height)[lattice[0]],
+            np.where((f == 0) & (g == 0), np.nan, angles).tolist(),
+            strict=True,
+        ):
             for column, angle in zip(range(area.left, area.left + area.width)[lattice[1]], line, strict=True):
-                if not math.isnan(angle) and self.canvas.chars[row][column] == " " and (column, row) not in self._taken:
+                if (
+                    not math.isnan(angle)
+                    and self.canvas.chars[row][column] == " "
+                    and (column, row) not in self._taken
+                ):
                     # ASCII has no diagonal that points one way.
                     turn = round(angle / math.pi * 2) * 2 if self.look.ascii else round(angle / math.pi * 4)
                     self.canvas.write(column, row, glyphs[turn % 8], "faint")

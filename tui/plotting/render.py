@@ -16,7 +16,13 @@ from .look import Line, Look
 from .overlays import Area, Overlays, fate_key
 from .thinning import thin
 
-_SAMPLES = {Stroke.SOLID: "──", Stroke.DASHED: "╌╌", Stroke.DOTTED: "··", Stroke.LONG_DASHED: "─ ─", Stroke.POINTS: "•"}
+_SAMPLES = {
+    Stroke.SOLID: "──",
+    Stroke.DASHED: "╌╌",
+    Stroke.DOTTED: "··",
+    Stroke.LONG_DASHED: "─ ─",
+    Stroke.POINTS: "•",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +34,7 @@ class Plot:
 
 
 def render(figure: Figure, width: int, height: int, look: Look) -> Plot:
-    legend = _legend(figure, width - 2, height, look)
+    legend = _legend(figure, width - 4, height, look)
     rows = height - len(legend) - 2
     y_ticks = _ticks(figure.y.range, max(2, min(rows // 3, 7)))
     margin = max(3, *(len(text) for _, text in y_ticks))
@@ -51,7 +57,9 @@ def render(figure: Figure, width: int, height: int, look: Look) -> Plot:
             cells = [(area.left + int(x / across), area.height - 1 - int(y / up)) for x, y in spots]
             tags.append((curve.tag, curve.role, cells))
     canvas = Canvas(width, rows + 2)
-    engine.draw(canvas, look.glyphs, dots, (x_ticks, [(at, text.rjust(margin)) for at, text in y_ticks]), curves)
+    engine.draw(
+        canvas, look.glyphs, dots, (x_ticks, [(at, text.rjust(margin)) for at, text in y_ticks]), curves
+    )
     canvas.write(width - len(figure.x.label) - 2, rows, f" {figure.x.label}", "accent")
     Overlays(canvas, area, look).draw(figure, tags)
     _name_y_axis(canvas, figure.y.label, margin, rows)
@@ -86,10 +94,15 @@ def _legend(figure: Figure, width: int, height: int, look: Look) -> list[Line]:
     essential = len(entries)
     for curve in reversed(figure.curves):
         if curve.legend and curve.paths:
-            entries.append((curve.letter * 2 if look.ascii else _SAMPLES[curve.stroke], curve.role, curve.legend))
+            entries.append(
+                (curve.letter * 2 if look.ascii else _SAMPLES[curve.stroke], curve.role, curve.legend)
+            )
     lines: list[Line] = [[]]
     for number, (key, role, meaning) in enumerate(entries):
-        parts = [Segment(look.text(key), look.style(role)), Segment(look.text(f"{' ' * bool(key)}{meaning}"), look.style("muted"))]
+        parts = [
+            Segment(look.text(key), look.style(role)),
+            Segment(look.text(f"{' ' * bool(key)}{meaning}"), look.style("muted")),
+        ]
         used = Segment.get_line_length(lines[-1])
         if used and used + 2 + sum(cell_len(part.text) for part in parts) > width:
             if len(lines) >= (max(2, height // 4) if number < essential else 1 + (height >= 20)):

@@ -43,7 +43,11 @@ def thin(paths: list[Array], stroke: Stroke, window: Window, size: tuple[int, in
             pieces.append([tail])
         pieces[-1].append(head)
     pieces = [_simplify(piece) for piece in pieces]
-    return pieces if stroke is Stroke.SOLID else [dash for piece in pieces for dash in _dashes(piece, *stroke.value)]
+    return (
+        pieces
+        if stroke is Stroke.SOLID
+        else [dash for piece in pieces for dash in _dashes(piece, *stroke.value)]
+    )
 
 
 def _distinct(dots: Array) -> Array:
@@ -73,7 +77,9 @@ def _fill(tails: Array, heads: Array, size: tuple[int, int]) -> Array:
         a, b = tails[first : first + 10_000], heads[first : first + 10_000]
         counts = np.ceil(abs(b - a).max(axis=1)).astype(int) + 1
         owner = np.repeat(np.arange(len(a)), counts)
-        share = (np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]) / np.maximum(counts - 1, 1)[owner]
+        share = (np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]) / np.maximum(counts - 1, 1)[
+            owner
+        ]
         visited[*(a[owner] + share[:, None] * (b - a)[owner]).astype(int).T] = True
     return np.argwhere(visited).astype(float)
 
@@ -101,7 +107,11 @@ def _simplify(path: Path) -> Path:
             angle = math.remainder(math.atan2(dy, dx) - heading, math.tau)
             if left <= angle <= right and distance >= max(reach - TOLERANCE, TOLERANCE):
                 spread = math.asin(TOLERANCE / distance)
-                left, right, reach = max(left, angle - spread), min(right, angle + spread), max(reach, distance)
+                left, right, reach = (
+                    max(left, angle - spread),
+                    min(right, angle + spread),
+                    max(reach, distance),
+                )
                 break
             kept.append(previous)
             left, right, heading, reach = -math.inf, math.inf, None, 0.0

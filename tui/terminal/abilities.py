@@ -26,5 +26,12 @@ def colours(environment: Mapping[str, str] = os.environ) -> int:
     terminal = environment.get("TERM", "")
     if environment.get("NO_COLOR") or _MONOCHROME_TERMINALS.fullmatch(terminal):
         return 0
-    many = environment.get("COLORTERM", "").lower() in ("truecolor", "24bit")
-    return 256 if many or re.search("256col|direct|kitty|alacritty|foot|ghostty|wezterm", terminal) else 16
+    return (
+        256
+        if truecolor(environment) or re.search("256col|direct|kitty|alacritty|foot|ghostty|wezterm", terminal)
+        else 16
+    )
+
+
+def truecolor(environment: Mapping[str, str] = os.environ) -> bool:
+    return environment.get("COLORTERM", "").lower() in ("truecolor", "24bit")

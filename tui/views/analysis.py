@@ -30,7 +30,9 @@ _LATEX = str.maketrans(
 
 def recovery_words(function: Lyapunov) -> str:
     (A, B), (_, C) = function.matrix
-    reach = "globally stable, by the model's algebra" if function.is_global else "this shows local stability only"
+    reach = (
+        "globally stable, by the model's algebra" if function.is_global else "this shows local stability only"
+    )
     return f"A = {show(A, 7)}, B = {show(B, 7)}, C = {show(C, 7)}; recovery is sure for V < {show(function.level, 7)} ({reach})"
 
 
@@ -43,7 +45,11 @@ def analysis_report(scenario: Scenario, look: Look) -> Report:
             yield [e.label, *e.point, *parts, str(e.type), e.stable, words]
 
     header = ["label", *model.variables, "re1", "im1", "re2", "im2", "type", "stable", "meaning"]
-    notes = [f"No window was given, so the search covered {found.searched}."] if found.searched and not scenario.window else []
+    notes = (
+        [f"No window was given, so the search covered {found.searched}."]
+        if found.searched and not scenario.window
+        else []
+    )
     return Report(lambda: _data(scenario), header, rows, lambda: _Display(scenario, look), notes)
 
 
@@ -71,7 +77,10 @@ def _data(scenario: Scenario) -> dict[str, Any]:
             for e, words, function in zip(found.equilibria, meanings(scenario), functions, strict=True)
         ],
         "absent": dict(found.absent),
-        "lines": [{"description": line.description, "points": line.points[:: len(line.points) // 9 + 1].tolist()} for line in found.lines],
+        "lines": [
+            {"description": line.description, "points": line.points[:: len(line.points) // 9 + 1].tolist()}
+            for line in found.lines
+        ],
         "searched": found.searched and [found.searched.x, found.searched.y],
         "complete": found.complete,
         "regions": [{"label": region.label, "signs": region.signs} for region in regions(scenario)],
@@ -89,14 +98,20 @@ class _Display:
         scenario, model, look = self.scenario, self.scenario.model, self.look
         yield Text(look.text(model.id if model.title == model.id else f"{model.id}: {model.title}"), "accent")
         yield from (Text(look.text(line)) for line in equation_lines(model))
-        yield Text(look.text("  ".join(f"{name}={show(value, 8)}" for name, value in scenario.parameters.items())))
+        yield Text(
+            look.text("  ".join(f"{name}={show(value, 8)}" for name, value in scenario.parameters.items()))
+        )
         yield Text("\nEquilibria", "accent")
         yield equilibrium_panel(scenario, options.max_width, look)
         functions = ((e.label, at_equilibrium(scenario, e)) for e in survey(scenario).equilibria)
         sections = {
             "Harvest limits": [harvest(model, limit, 9) for limit in harvest_limits(scenario)],
-            "Lyapunov function, V = (A·u1² + 2B·u1·u2 + C·u2²)/2": [f"{label}: {recovery_words(f)}" for label, f in functions if f],
-            "Threshold regions": [f"{region.label:<5}{region_words(model, region.signs)}" for region in regions(scenario)],
+            "Lyapunov function, V = (A·u1² + 2B·u1·u2 + C·u2²)/2": [
+                f"{label}: {recovery_words(f)}" for label, f in functions if f
+            ],
+            "Threshold regions": [
+                f"{region.label:<5}{region_words(model, region.signs)}" for region in regions(scenario)
+            ],
         }
         for title, lines in sections.items():
             if lines:
@@ -112,14 +127,32 @@ def latex_table(scenario: Scenario) -> str:
 
     def number(value: complex) -> str:
         shown = show_complex(value, 6)
-        return text(shown) if "undefined" in shown or "∞" in shown else "$" + re.sub(r"e(-?\d+)", r"\\times10^{\1}", shown) + "$"
+        return (
+            text(shown)
+            if "undefined" in shown or "∞" in shown
+            else "$" + re.sub(r"e(-?\d+)", r"\\times10^{\1}", shown) + "$"
+        )
 
-    head = ["", *map(text, scenario.model.variables), r"$\lambda_1$", r"$\lambda_2$", "type", "verdict", "meaning"]
+    head = [
+        "",
+        *map(text, scenario.model.variables),
+        r"$\lambda_1$",
+        r"$\lambda_2$",
+        "type",
+        "verdict",
+        "meaning",
+    ]
     rows = [
         [e.label, *map(number, (*e.point, *e.eigenvalues)), str(e.type), e.verdict, text(words)]
         for e, words in zip(survey(scenario).equilibria, meanings(scenario), strict=True)
     ]
     values = ", ".join(f"{name} = {exact(value)}" for name, value in scenario.parameters.items())
     lines = [f"% {text(scenario.model.id)}: {text(values)}", r"\begin{tabular}{lrrrrlll}", r"\hline"]
-    lines += [" & ".join(head) + r" \\", r"\hline", *(" & ".join(row) + r" \\" for row in rows), r"\hline", r"\end{tabular}"]
+    lines += [
+        " & ".join(head) + r" \\",
+        r"\hline",
+        *(" & ".join(row) + r" \\" for row in rows),
+        r"\hline",
+        r"\end{tabular}",
+    ]
     return "\n".join(lines) + "\n"

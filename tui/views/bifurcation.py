@@ -34,14 +34,21 @@ def bifurcation_figure(index: int, setup: Setup, room: Room) -> Figure:
     # Continuation takes a while, so the rough picture is the present equilibria alone.
     rough = room.coarse and not scenario.model.closed_forms
     diagram = BifurcationDiagram(x.key, x.range, (), ()) if rough else diagram_for(setup)
-    levels = np.concatenate([[e.point[index] for e in now], *(branch.points[:, index] for branch in diagram.branches)])
+    levels = np.concatenate(
+        [[e.point[index] for e in now], *(branch.points[:, index] for branch in diagram.branches)]
+    )
     # A branch that runs off to infinity would flatten the rest.
     typical = 4 * np.percentile(abs(levels), 90) if levels.size else 0.0
     span = dict(setup.held).get(key) if rough else None
     span = setup.range(key, span or extent(levels[abs(levels) <= typical]))
     figure = Figure(x, Axis(key, scenario.model.variables[index], span), picks="parameters")
-    for stable, role, letter, stroke in ((False, "unstable", ":", Stroke.DOTTED), (True, "stable", "*", Stroke.SOLID)):
-        paths = [np.column_stack([b.values, b.points[:, index]]) for b in diagram.branches if b.stable is stable]
+    for stable, role, letter, stroke in (
+        (False, "unstable", ":", Stroke.DOTTED),
+        (True, "stable", "*", Stroke.SOLID),
+    ):
+        paths = [
+            np.column_stack([b.values, b.points[:, index]]) for b in diagram.branches if b.stable is stable
+        ]
         figure.curves.append(Curve(paths, role, letter, stroke, role))
     value = scenario.parameters[x.key]
     figure.rules = [Rule(value, f"{x.key}={show(value)}", "accent")]
@@ -57,9 +64,15 @@ def bifurcation_report(model: Model, diagram: BifurcationDiagram) -> Report:
     name = diagram.parameter
 
     def display() -> RenderableType:
-        points = ([str(p.type), show(p.value, 10), *(show(part, 8) for part in p.point)] for p in diagram.points)
+        points = (
+            [str(p.type), show(p.value, 10), *(show(part, 8) for part in p.point)] for p in diagram.points
+        )
         branches = (
-            ["stable" if b.stable else "unstable", *(show(float(b.values[i]), 6) for i in (0, -1)), *(show_point(b.points[i].tolist()) for i in (0, -1))]
+            [
+                "stable" if b.stable else "unstable",
+                *(show(float(b.values[i]), 6) for i in (0, -1)),
+                *(show_point(b.points[i].tolist()) for i in (0, -1)),
+            ]
             for b in diagram.branches
         )
         return Group(
@@ -73,7 +86,10 @@ def bifurcation_report(model: Model, diagram: BifurcationDiagram) -> Report:
     return Report(
         lambda: {
             "parameter": name,
-            "branches": [{"stable": b.stable, "values": b.values.tolist(), "points": b.points.tolist()} for b in diagram.branches],
+            "branches": [
+                {"stable": b.stable, "values": b.values.tolist(), "points": b.points.tolist()}
+                for b in diagram.branches
+            ],
             "points": [{"type": str(p.type), "value": p.value, "point": p.point} for p in diagram.points],
         },
         ["branch", "type", name, *model.variables],

@@ -18,7 +18,7 @@ from ..plotting.look import Look
 from .words import meaning
 
 # The character, its ASCII form, and its role.
-_SYMBOLS = {
+SYMBOLS = {
     PointType.STABLE_NODE: ("●@", "stable"),
     PointType.STABLE_FOCUS: ("◉@", "stable"),
     PointType.UNSTABLE_NODE: ("○O", "unstable"),
@@ -30,7 +30,7 @@ _SYMBOLS = {
 
 
 def mark(equilibrium: Equilibrium) -> Mark:
-    return Mark(equilibrium.point, *_SYMBOLS[equilibrium.type], equilibrium.label)
+    return Mark(equilibrium.point, *SYMBOLS[equilibrium.type], equilibrium.label)
 
 
 def first_order(scenario: Scenario) -> dict[str, Point]:
@@ -44,17 +44,23 @@ def meanings(scenario: Scenario) -> list[str]:
 
 
 def equilibrium_table(
-    scenario: Scenario, width: int, look: Look, chosen: str | None = None, with_first_order: bool = False
-) -> Table:
+    scenario: Scenario, width: int, look: Look, with_first_order: bool = False
+) -> RenderableType:
     """Columns are left out, the least needed first, until the rest fit."""
     found, (x, y) = survey(scenario).equilibria, scenario.model.variables
+    if not found:
+        return Text("No isolated equilibrium." if survey(scenario).lines else "No equilibrium.", "borderline")
     approximate = first_order(scenario) if with_first_order else {}
     for digits, spare in ((6, 0), (4, 0), (4, 1), (4, 3), (3, 3), (3, 4)):
         columns = {
             "": [f"{mark(e).glyph[look.ascii]} {e.label}" for e in found],
             f" {x}": [show(e.point[0], digits) for e in found],
             f" {y}": [show(e.point[1], digits) for e in found],
-            **({"first order": [show_point(approximate[e.label], digits) for e in found]} if approximate else {}),
+            **(
+                {"first order": [show_point(approximate[e.label], digits) for e in found]}
+                if approximate
+                else {}
+            ),
             " λ1": [show_complex(e.eigenvalues[0], digits) for e in found],
             " λ2": [show_complex(e.eigenvalues[1], digits) for e in found],
             "type": [str(e.type) for e in found],
@@ -74,7 +80,7 @@ def equilibrium_table(
     )
     table = Table(*heads, box=None, padding=(0, gap, 0, 0), pad_edge=False, header_style="muted")
     for equilibrium, (first, *rest) in zip(found, zip(*columns.values(), strict=True), strict=True):
-        table.add_row(Text(first, mark(equilibrium).role), *rest, style="selected" if equilibrium.label == chosen else None)
+        table.add_row(Text(first, mark(equilibrium).role), *rest)
     return table
 
 
@@ -92,14 +98,17 @@ def remarks(scenario: Scenario) -> list[str]:
     ]
 
 
-def equilibrium_panel(scenario: Scenario, width: int, look: Look, chosen: str | None = None, with_first_order: bool = False) -> RenderableType:
-    found = survey(scenario)
-    nothing = Text("No isolated equilibrium." if found.lines else "No equilibrium.", "borderline")
-    table = equilibrium_table(scenario, width, look, chosen, with_first_order) if found.equilibria else nothing
+def packed(remarks: list[str], width: int) -> Text:
+    """Several to a row where they fit."""
     rows: list[str] = []
-    for remark in remarks(scenario):
+    for remark in remarks:
         if rows and cell_len(f"{rows[-1]};  {remark}") <= width:
             rows[-1] += f";  {remark}"
         else:
             rows.append(remark)
-    return Group(table, *(Text(row, "muted") for row in rows))
+    return Text("\n".join(rows), "muted")
+
+
+def equilibrium_panel(scenario: Scenario, width: int, look: Look) -> RenderableType:
+    table, said = equilibrium_table(scenario, width, look), remarks(scenario)
+    return Group(table, packed(said, width)) if said else table

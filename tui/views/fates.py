@@ -53,10 +53,18 @@ def fate_report(found: FateMap) -> Report:
     def display() -> RenderableType:
         counts = np.bincount(found.grid.ravel()).tolist()
         rows = (
-            [fate.name, show_point(fate.point, 6) if fate.point else "", str(count), f"{count / found.grid.size:.1%}"]
+            [
+                fate.name,
+                show_point(fate.point, 6) if fate.point else "",
+                str(count),
+                f"{count / found.grid.size:.1%}",
+            ]
             for fate, count in zip(found.fates, counts, strict=True)
         )
-        sides = (f"{name} from {show(side[0])} to {show(side[-1])}" for name, side in zip(found.axes, (found.x, found.y), strict=True))
+        sides = (
+            f"{name} from {show(side[0])} to {show(side[-1])}"
+            for name, side in zip(found.axes, (found.x, found.y), strict=True)
+        )
         title = Text(f"{len(found.x)} x {len(found.y)} points: {', '.join(sides)}\n")
         return Group(title, table(["fate", "settles at", "points", "share"], rows, (2, 3)))
 
@@ -66,7 +74,10 @@ def fate_report(found: FateMap) -> Report:
             "axes": found.axes,
             "x": xs,
             "y": found.y.tolist(),
-            "fates": [{"name": fate.name, "point": fate.point, "period": None if fate.point else fate.period} for fate in found.fates],
+            "fates": [
+                {"name": fate.name, "point": fate.point, "period": None if fate.point else fate.period}
+                for fate in found.fates
+            ],
             "grid": found.grid.tolist(),
         },
         [*found.axes, "fate"],

@@ -48,7 +48,10 @@ def _full(scenario: Scenario, result: Linearization) -> tuple[Array, Array]:
 def offsets_figure(setup: Setup, room: Room) -> Figure:
     scenario, result = local_scenario(setup), linear(setup)
     is_map, (t, full) = scenario.model.kind is Kind.MAP, _full(scenario, result)
-    figure = Figure(time_axis(setup, "local t", scenario.horizon), Axis("local u", "u", setup.range("local u", extent(result.states))))
+    figure = Figure(
+        time_axis(setup, "local t", scenario.horizon),
+        Axis("local u", "u", setup.range("local u", extent(result.states))),
+    )
     paths = [np.column_stack([t, full[:, index]]) for index in (0, 1)] if t.size else []
     figure.curves = [Curve(paths, "muted", ".", Stroke.POINTS if is_map else Stroke.DOTTED, "full equations")]
     figure.curves += series(result.t, result.states, ("u1", "u2"), is_map)
@@ -59,10 +62,19 @@ def offsets_figure(setup: Setup, room: Room) -> Figure:
 def plane_figure(setup: Setup, room: Room) -> Figure:
     scenario, result = local_scenario(setup), linear(setup)
     is_map, (t, full) = scenario.model.kind is Kind.MAP, _full(scenario, result)
-    x, y = (Axis(f"local {name}", name, setup.range(f"local {name}", extent(result.states[:, i], 0.15))) for i, name in enumerate(("u1", "u2")))
+    x, y = (
+        Axis(f"local {name}", name, setup.range(f"local {name}", extent(result.states[:, i], 0.15)))
+        for i, name in enumerate(("u1", "u2"))
+    )
     figure = Figure(x, y, picks="offset")
     figure.curves = [
-        Curve([full] if t.size else [], "separatrix", ".", Stroke.POINTS if is_map else Stroke.DOTTED, "full equations"),
+        Curve(
+            [full] if t.size else [],
+            "separatrix",
+            ".",
+            Stroke.POINTS if is_map else Stroke.DOTTED,
+            "full equations",
+        ),
         Curve([result.states], "run", "*", Stroke.POINTS if is_map else Stroke.SOLID, "linear"),
     ]
     figure.marks = [Mark(result.offset, "◆S", "run"), replace(mark(result.equilibrium), point=(0.0, 0.0))]
@@ -86,7 +98,12 @@ def solution(result: Linearization, index: int, is_map: bool) -> str:
         waves = _sum([(2 * q.real, f"·cos{turn}"), (-2 * q.imag, f"·sin{turn}")])
         return f"({waves}){power(abs(second) if is_map else second.real)}"
     if result.repeated:
-        return _sum([(p.real, power(first.real)), (q.real, f"·n{power(first.real, '(n-1)')}" if is_map else f"·t{power(first.real)}")])
+        return _sum(
+            [
+                (p.real, power(first.real)),
+                (q.real, f"·n{power(first.real, '(n-1)')}" if is_map else f"·t{power(first.real)}"),
+            ]
+        )
     return _sum([(p.real, power(first.real)), (q.real, power(second.real))])
 
 
@@ -115,7 +132,10 @@ def description(scenario: Scenario, result: Linearization) -> RenderableType:
         (e.label, f"{show_point(e.point)}, {e.type}"),
         ("J", f"[[{show(a)}, {show(b)}], [{show(c)}, {show(d)}]]"),
         ("0 =", polynomial),
-        *((f"λ{i}", f"{show_complex(value)}, along ({show_complex(x)}, {show_complex(y)})") for i, (value, (x, y)) in enumerate(pairs, 1)),
+        *(
+            (f"λ{i}", f"{show_complex(value)}, along ({show_complex(x)}, {show_complex(y)})")
+            for i, (value, (x, y)) in enumerate(pairs, 1)
+        ),
         ("u(0)", f"{show_point(result.offset)}{special}"),
         *((f"u{index + 1} =", solution(result, index, is_map)) for index in (0, 1)),
         ("lead", dominance(scenario, result)),
@@ -149,6 +169,10 @@ def linear_report(scenario: Scenario, result: Linearization) -> Report:
         lambda: Group(
             description(scenario, result),
             Text(""),
-            table(["t", "u1", "u2"], ([show(value, 8) for value in samples[i].tolist()] for i in some(len(samples), 11)), range(3)),
+            table(
+                ["t", "u1", "u2"],
+                ([show(value, 8) for value in samples[i].tolist()] for i in some(len(samples), 11)),
+                range(3),
+            ),
         ),
     )

@@ -44,24 +44,41 @@ def _figure(setup: Setup, diagram: OrbitDiagram, y: Axis) -> Figure:
         period, exponent = diagram.periods[index], diagram.exponents[index]
         return f"period {period or 'none'}   exponent {'none' if exponent is None else show(exponent, 3)}"
 
-    return Figure(x, y, rules=[Rule(value, f"{x.key}={show(value)}", "accent")], describe=describe, picks="parameters")
+    return Figure(
+        x, y, rules=[Rule(value, f"{x.key}={show(value)}", "accent")], describe=describe, picks="parameters"
+    )
 
 
 def orbit_figure(setup: Setup, room: Room) -> Figure:
     diagram, names = diagram_for(setup, room.coarse), setup.scenario.model.variables
-    points = np.concatenate([np.column_stack([np.full(len(orbit), v), orbit]) for v, orbit in zip(diagram.values, diagram.orbits, strict=True)])
+    points = np.concatenate(
+        [
+            np.column_stack([np.full(len(orbit), v), orbit])
+            for v, orbit in zip(diagram.values, diagram.orbits, strict=True)
+        ]
+    )
     # The host, unless this parameter leaves it unmoved.
     index = int(not points.size or np.ptp(points[:, 2]) > 1e-6 * abs(points[:, 2]).max())
     key = f"orbits {diagram.parameter} {index}"
     figure = _figure(setup, diagram, Axis(key, names[index], setup.range(key, extent(points[:, 1 + index]))))
-    figure.curves = [Curve([points[:, [0, 1 + index]]], ("first", "second")[index], ".", Stroke.POINTS, f"attractor of {names[index]}")]
+    figure.curves = [
+        Curve(
+            [points[:, [0, 1 + index]]],
+            ("first", "second")[index],
+            ".",
+            Stroke.POINTS,
+            f"attractor of {names[index]}",
+        )
+    ]
     return figure
 
 
 def exponent_figure(setup: Setup, room: Room) -> Figure:
     diagram = diagram_for(setup, room.coarse)
     exponents = np.array(diagram.exponents, dtype=float)
-    figure = _figure(setup, diagram, Axis("exponent", "λ", setup.range("exponent", extent(np.maximum(exponents, -1.5)))))
+    figure = _figure(
+        setup, diagram, Axis("exponent", "λ", setup.range("exponent", extent(np.maximum(exponents, -1.5))))
+    )
     figure.curves = [
         Curve([np.array([[figure.x.range[0], 0], [figure.x.range[1], 0]])], "faint", "-", Stroke.DOTTED),
         Curve([np.column_stack([diagram.values, exponents])], "first", "*", legend="above 0 is chaos"),
@@ -75,10 +92,15 @@ def cobweb_figure(setup: Setup, room: Room) -> Figure:
     scenario, run = setup.scenario, main_run(setup.scenario)
     (other, name), levels = scenario.model.variables, run.states[:300, 1]
     span = fit_range([float(levels.min()), float(levels.max())], margin=0.25)
-    x, y = (Axis(f"cobweb {side}", label, setup.range(f"cobweb {side}", span)) for side, label in (("x", name), ("y", "next")))
+    x, y = (
+        Axis(f"cobweb {side}", label, setup.range(f"cobweb {side}", span))
+        for side, label in (("x", name), ("y", "next"))
+    )
     now, field = np.linspace(*x.range, 120), scenario.field(arrays=True)
     with np.errstate(all="ignore"):
-        graph, elsewhere = (field.rates(np.full_like(now, held), now)[1] for held in (run.final[0], run.final[0] * 1.1 + 0.1))
+        graph, elsewhere = (
+            field.rates(np.full_like(now, held), now)[1] for held in (run.final[0], run.final[0] * 1.1 + 0.1)
+        )
     doubled = np.repeat(levels, 2)
     figure = Figure(x, y, marks=[Mark((float(levels[0]), float(levels[0])), "◆S", "run")])
     figure.curves = [
@@ -107,7 +129,12 @@ def orbit_report(model: Model, diagram: OrbitDiagram) -> Report:
         lambda: table(
             header,
             (
-                [show(value, 6), str(period or "none"), "none" if exponent is None else show(exponent), *(_spread(levels) for levels in orbit.T.tolist())]
+                [
+                    show(value, 6),
+                    str(period or "none"),
+                    "none" if exponent is None else show(exponent),
+                    *(_spread(levels) for levels in orbit.T.tolist()),
+                ]
                 for value, period, exponent, orbit in rows
             ),
             (0, 1, 2),

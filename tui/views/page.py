@@ -6,10 +6,13 @@ from typing import NamedTuple
 from rich.segment import Segment
 from rich.text import Text
 
+from commensal.core.geometry import Point
+
 from ..plotting.figure import Figure
 from ..plotting.look import Line, Look
 from ..plotting.overlays import Area
 from ..plotting.render import render
+from ..terminal.ascii import same_width
 from .registry import VIEWS, Panel
 from .setup import Room, Setup
 
@@ -28,6 +31,14 @@ class Drawing:
     lines: list[Line]
     figure: Figure | None = None
     area: Area | None = None
+    rough: bool = False
+
+    def pointer(self, cursor: Point | None) -> Point:
+        """Where the crosshair is: at `cursor` while that is in sight, and else in the middle."""
+        assert self.area
+        if cursor and self.area.window.contains(*cursor):
+            return cursor
+        return self.area.point(self.area.left + self.area.width // 2, self.area.height // 2)
 
 
 def arrange(count: int, box: Box) -> list[Box] | None:
@@ -43,7 +54,11 @@ def arrange(count: int, box: Box) -> list[Box] | None:
         return [Box(x, y, width, top), Box(x, y + top, width, height - top)]
     if count == 3 and width >= 70 and height >= 23:
         top, left = max(13, round(height * 0.45)), width // 2
-        return [Box(x, y, width, top), Box(x, y + top, left, height - top), Box(x + left, y + top, width - left, height - top)]
+        return [
+            Box(x, y, width, top),
+            Box(x, y + top, left, height - top),
+            Box(x + left, y + top, width - left, height - top),
+        ]
     return None
 
 
@@ -52,7 +67,7 @@ def draw(panel: Panel, setup: Setup, room: Room, look: Look) -> Drawing:
     if not isinstance(content, Figure):
         return Drawing(look.lines(content, room.width))
     plot = render(content, room.width, room.height + 1, look)
-    return Drawing(plot.lines, content, plot.area) if plot.area else Drawing(plot.lines)
+    return Drawing(plot.lines, content, plot.area, room.coarse) if plot.area else Drawing(plot.lines)
 
 
 def page(setup: Setup, width: int, height: int, look: Look) -> list[Line]:
@@ -76,5 +91,6 @@ def page(setup: Setup, width: int, height: int, look: Look) -> list[Line]:
     return lines
 
 
-def plain(lines: list[Line]) -> str:
-    return "".join("".join(segment.text for segment in line).rstrip() + "\n" for line in lines)
+def plain(lines: list[Line], look: Look) -> str:
+    text = "".join("".join(segment.text for segment in line).rstrip() + "\n" for line in lines)
+    return same_width(text) if look.ascii else text

@@ -41,11 +41,20 @@ def claims_report(model: str | None, narrow: bool = False) -> Report:
     def display() -> RenderableType:
         parts: list[RenderableType] = []
         for id in dict.fromkeys(claim.model for claim in claims):
-            parts += [Text.assemble((id, "accent"), f": {BUILTINS[id].paper}"), _claim_table([c for c in claims if c.model == id], narrow), Text("")]
+            parts += [
+                Text.assemble((id, "accent"), f": {BUILTINS[id].paper}"),
+                _claim_table([c for c in claims if c.model == id], narrow),
+                Text(""),
+            ]
         return Group(*parts, Text(f"{sum(claim.agrees for claim in claims)} of {len(claims)} claims agree."))
 
     header = ["model", "claim", "published", "computed", "agrees", "reason"]
-    return Report(lambda: {"claims": [asdict(claim) for claim in claims]}, header, lambda: [list(asdict(c).values()) for c in claims], display)
+    return Report(
+        lambda: {"claims": [asdict(claim) for claim in claims]},
+        header,
+        lambda: [list(asdict(c).values()) for c in claims],
+        display,
+    )
 
 
 def paper_of(setup: Setup) -> str | None:
@@ -86,6 +95,9 @@ def models_report() -> Report:
     return Report(
         lambda: {"models": entries},
         ["id", "title", "kind", "parameters", "presets"],
-        lambda: [[m.id, m.title, str(m.kind), " ".join(m.names), " ".join(p.name for p in m.presets)] for m in found],
+        lambda: [
+            [m.id, m.title, str(m.kind), " ".join(m.names), " ".join(p.name for p in m.presets)]
+            for m in found
+        ],
         display,
     )

@@ -28,6 +28,9 @@ from .words import main_run, region_words
 # Where the trajectories that show the general flow start, as shares of the window.
 GUIDES = ((0.3, 0.97), (0.97, 0.93), (0.97, 0.4), (0.55, 0.12))
 
+PHASE_AXES = "phase x", "phase y"
+PORTRAIT_VIEWS = "overview", "phase", "basins"
+
 _basins = lru_cache(maxsize=8)(basins)
 _run = lru_cache(maxsize=128)(simulate)
 
@@ -36,9 +39,13 @@ def phase_window(setup: Setup) -> Window:
     scenario, run = setup.scenario, main_run(setup.scenario)
     if scenario.window:
         return scenario.window
-    corners = [] if run.outcome is Outcome.DIVERGED else [run.states.min(axis=0).tolist(), run.states.max(axis=0).tolist()]
+    corners = (
+        []
+        if run.outcome is Outcome.DIVERGED
+        else [run.states.min(axis=0).tolist(), run.states.max(axis=0).tolist()]
+    )
     needed = frame(scenario, corners)
-    return Window(setup.range("phase x", needed.x), setup.range("phase y", needed.y))
+    return Window(*map(setup.range, PHASE_AXES, (needed.x, needed.y)))
 
 
 def phase_figure(setup: Setup, room: Room) -> Figure:
@@ -46,7 +53,12 @@ def phase_figure(setup: Setup, room: Room) -> Figure:
     model, found, field = scenario.model, survey(scenario), scenario.field(arrays=True)
     (x, y), is_map = model.variables, model.kind is Kind.MAP
     floor = 0.0 if model.nonnegative else -np.inf
-    figure = Figure(Axis("phase x", x, window.x, floor), Axis("phase y", y, window.y, floor), arrows=field.change, picks="start")
+    figure = Figure(
+        Axis(PHASE_AXES[0], x, window.x, floor),
+        Axis(PHASE_AXES[1], y, window.y, floor),
+        arrows=field.change,
+        picks="start",
+    )
     layers = setup.layers | ({"basins"} if setup.view == "basins" else set())
     path = Stroke.POINTS if is_map else Stroke.SOLID
     if not layers & {"basins", "regions"}:
@@ -56,15 +68,27 @@ def phase_figure(setup: Setup, room: Room) -> Figure:
         branches = manifolds(scenario, window)
         unstable, stable = ([b.points for b in branches if b.stable is side] for side in (False, True))
         if "basins" in layers:
-            figure.curves.append(Curve(unstable, "muted", "~", path if is_map else Stroke.DASHED, "unstable manifold"))
-        figure.curves.append(Curve(stable, "separatrix", "#", path if is_map else Stroke.LONG_DASHED, "separatrix"))
+            figure.curves.append(
+                Curve(unstable, "muted", "~", path if is_map else Stroke.DASHED, "unstable manifold")
+            )
+        figure.curves.append(
+            Curve(stable, "separatrix", "#", path if is_map else Stroke.LONG_DASHED, "separatrix")
+        )
     if "basins" not in layers or "regions" in layers:
         first, second = nullclines(scenario, window)
         names = [f"Δ{name}=0" if is_map else f"{name}'=0" for name in (x, y)]
         figure.curves.append(Curve(second, "second", "-", Stroke.DOTTED, names[1], names[1]))
         figure.curves.append(Curve(first, "first", ":", Stroke.DASHED, names[0], names[0]))
     for line in found.lines:
-        figure.curves.append(Curve([line.points], "borderline", "=", Stroke.SOLID if line.straight else Stroke.POINTS, "equilibria"))
+        figure.curves.append(
+            Curve(
+                [line.points],
+                "borderline",
+                "=",
+                Stroke.SOLID if line.straight else Stroke.POINTS,
+                "equilibria",
+            )
+        )
     if "lyapunov" in layers:
         _add_recovery(figure, scenario)
     runs = [main_run(scenario), *(_run(replace(scenario, starts=(start,))) for start in scenario.starts[1:])]
@@ -73,7 +97,9 @@ def phase_figure(setup: Setup, room: Room) -> Figure:
     if "first-order" in layers and (approximate := first_order(scenario)):
         figure.marks += [Mark(point, "□%", "borderline") for point in approximate.values()]
         figure.notes.append(("□", "the paper's first-order equilibria"))
-    figure.marks += [replace(mark(e), label=e.label * (len(found.equilibria) <= 20)) for e in reversed(found.equilibria)]
+    figure.marks += [
+        replace(mark(e), label=e.label * (len(found.equilibria) <= 20)) for e in reversed(found.equilibria)
+    ]
     if "regions" in layers:
         _add_regions(figure, scenario)
     if "basins" in layers:
@@ -118,13 +144,25 @@ def _add_regions(figure: Figure, scenario: Scenario) -> None:
 def phase_report(setup: Setup) -> Report:
     """The curves of the portrait, as points."""
     scenario, window = setup.scenario, phase_window(setup)
-    curves = [(f"nullcline of {name}", path) for name, paths in zip(scenario.model.variables, nullclines(scenario, window), strict=True) for path in paths]
-    curves += [(f"{'stable' if m.stable else 'unstable'} manifold of {m.label}", m.points) for m in manifolds(scenario, window)]
+    curves = [
+        (f"nullcline of {name}", path)
+        for name, paths in zip(scenario.model.variables, nullclines(scenario, window), strict=True)
+        for path in paths
+    ]
+    curves += [
+        (f"{'stable' if m.stable else 'unstable'} manifold of {m.label}", m.points)
+        for m in manifolds(scenario, window)
+    ]
     curves += [("trajectory", simulate(scenario, start).states) for start in scenario.starts]
     curves += [(f"equilibrium {e.label}", np.array([e.point])) for e in survey(scenario).equilibria]
     return Report(
-        lambda: {"variables": scenario.model.variables, "curves": [{"name": name, "points": path.tolist()} for name, path in curves]},
+        lambda: {
+            "variables": scenario.model.variables,
+            "curves": [{"name": name, "points": path.tolist()} for name, path in curves],
+        },
         ["curve", "name", *scenario.model.variables],
-        lambda: ([number, name, *point] for number, (name, path) in enumerate(curves, 1) for point in path.tolist()),
+        lambda: (
+            [number, name, *point] for number, (name, path) in enumerate(curves, 1) for point in path.tolist()
+        ),
         lambda: table(["curve", "points"], ([name, str(len(path))] for name, path in curves)),
     )

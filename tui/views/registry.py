@@ -27,6 +27,7 @@ class View:
     """`sweeps` counts the parameters on its axes. A view that `is_heavy` is drawn roughly first."""
 
     name: str
+    about: str
     panels: tuple[Panel, ...]
     report: Callable[[Setup], Report]
     sweeps: int = 0
@@ -46,23 +47,39 @@ _PHASE, _TIME = Panel("Phase portrait", phase.phase_figure), Panel("Time series"
 VIEWS = {
     view.name: view
     for view in (
-        View("overview", (_PHASE, _TIME), lambda s: analysis.analysis_report(s.scenario, Look()), is_heavy=_shaded),
-        View("phase", (_PHASE,), phase.phase_report, is_heavy=_shaded),
-        View("time", (_TIME,), lambda s: time.run_report(s.scenario)),
+        View(
+            "overview",
+            "portrait and time series",
+            (_PHASE, _TIME),
+            lambda s: analysis.analysis_report(s.scenario, Look()),
+            is_heavy=_shaded,
+        ),
+        View("phase", "the phase portrait", (_PHASE,), phase.phase_report, is_heavy=_shaded),
+        View("time", "both species against time", (_TIME,), lambda s: time.run_report(s.scenario)),
         View(
             "local",
-            (Panel("Linearization", local.local_text), Panel("Offsets in time", local.offsets_figure), Panel("u1-u2 plane", local.plane_figure)),
+            "the linearization",
+            (
+                Panel("Linearization", local.local_text),
+                Panel("Offsets in time", local.offsets_figure),
+                Panel("u1-u2 plane", local.plane_figure),
+            ),
             lambda s: local.linear_report(s.scenario, local.linear(s)),
         ),
         View(
             "bifurcation",
-            tuple(Panel(f"Branches, {which} variable", partial(bifurcation.bifurcation_figure, i)) for i, which in enumerate(("first", "second"))),
+            "equilibria against a parameter",
+            tuple(
+                Panel(f"Branches, {which} variable", partial(bifurcation.bifurcation_figure, i))
+                for i, which in enumerate(("first", "second"))
+            ),
             lambda s: bifurcation.bifurcation_report(s.scenario.model, bifurcation.diagram_for(s)),
             sweeps=1,
             is_heavy=_searching,
         ),
         View(
             "regimes",
+            "who persists, over two parameters",
             (Panel("Who can persist", fates.regimes_figure),),
             lambda s: fates.fate_report(fates.regime_map(s, (100, 100))),
             sweeps=2,
@@ -70,18 +87,29 @@ VIEWS = {
         ),
         View(
             "basins",
+            "the fate of each start",
             (Panel("Fate of each start", phase.phase_figure),),
             lambda s: fates.fate_report(basins(s.scenario, window=phase.phase_window(s))),
             is_heavy=lambda s: True,
         ),
         View(
             "orbits",
-            (Panel("Orbit diagram", orbits.orbit_figure), Panel("Lyapunov exponent", orbits.exponent_figure), Panel("Cobweb", orbits.cobweb_figure)),
+            "a map's orbit diagram and cobweb",
+            (
+                Panel("Orbit diagram", orbits.orbit_figure),
+                Panel("Lyapunov exponent", orbits.exponent_figure),
+                Panel("Cobweb", orbits.cobweb_figure),
+            ),
             lambda s: orbits.orbit_report(s.scenario.model, orbits.diagram_for(s)),
             sweeps=1,
             is_heavy=lambda s: s.scenario.model.kind == "map",
         ),
-        View("papers", (Panel("Published and computed", papers.papers_text),), lambda s: papers.claims_report(papers.paper_of(s))),
+        View(
+            "papers",
+            "published claims, checked",
+            (Panel("Published and computed", papers.papers_text),),
+            lambda s: papers.claims_report(papers.paper_of(s)),
+        ),
     )
 }
 

@@ -59,10 +59,23 @@ def _cell(value: Cell) -> Cell:
     return value if value is None or math.isfinite(value) else None
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[RenderableType]], numeric: Iterable[int] = ()) -> Table:
+def table(
+    header: Sequence[str], rows: Iterable[Sequence[RenderableType]], numeric: Iterable[int] = ()
+) -> Table:
     right = set(numeric)
-    columns = (Column(name, justify="right" if i in right else "left", overflow="fold") for i, name in enumerate(header))
-    result = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1), header_style="muted", border_style="faint")
+    columns = (
+        Column(name, justify="right" if i in right else "left", overflow="fold")
+        for i, name in enumerate(header)
+    )
+    result = Table(
+        *columns,
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        padding=(0, 0, 0, 1),
+        header_style="muted",
+        border_style="faint",
+    )
     for row in rows:
         result.add_row(*row)
     return result

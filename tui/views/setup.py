@@ -34,9 +34,13 @@ class Setup:
 
     def parameter(self, index: int = 0) -> str:
         model = self.scenario.model
-        names = [name for name in dict.fromkeys([*self.varied, *model.focus, *model.names]) if name in model.names]
+        names = [
+            name for name in dict.fromkeys([*self.varied, *model.focus, *model.names]) if name in model.names
+        ]
         if index >= len(names):
-            raise InputError(f"This view needs {('a parameter', 'two parameters')[index]} to vary, and the model has {len(names)}.")
+            raise InputError(
+                f"This view needs {('a parameter', 'two parameters')[index]} to vary, and the model has {len(names)}."
+            )
         return names[index]
 
     def range(self, key: str, needed: Range) -> Range:
@@ -55,8 +59,9 @@ class Setup:
 
     def choosing(self, ranges: dict[str, Range | None]) -> "Setup":
         """With these ranges set or, for None, fitted afresh."""
-        chosen = tuple((key, span) for key, span in (dict(self.chosen) | ranges).items() if span)
-        return replace(self, chosen=chosen, held=tuple(item for item in self.held if item[0] not in ranges))
+        return replace(
+            self, chosen=tuple((key, span) for key, span in (dict(self.chosen) | ranges).items() if span)
+        )
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,11 @@ def main_run(scenario: Scenario) -> Trajectory:
 
 def _capital(text: str) -> str:
     """Variables' names keep their case."""
-    return text[0].upper() + text[1:] if text.startswith(("the ", "its ", "both ", "steady ", "host ", "commensal ", "prey ", "predator ")) else text
+    return (
+        text[0].upper() + text[1:]
+        if text.startswith(("the ", "its ", "both ", "steady ", "host ", "commensal ", "prey ", "predator "))
+        else text
+    )
 
 
 def meaning(scenario: Scenario, equilibrium: Equilibrium) -> str:
@@ -49,9 +53,13 @@ def meaning(scenario: Scenario, equilibrium: Equilibrium) -> str:
         return _beyond(scenario, point)
     if model.nonnegative:
         growth = [equilibrium.jacobian[i][i] - is_map for i in (0, 1)]
-        if invaders := [name for name, level, own in zip(model.variables, point, growth, strict=True) if level == 0 < own]:
+        if invaders := [
+            name for name, level, own in zip(model.variables, point, growth, strict=True) if level == 0 < own
+        ]:
             return "both can invade" if invaders[1:] else f"{invaders[0]} can invade"
-    return {PointType.SADDLE: "tipping point", PointType.UNSTABLE_FOCUS: "spirals out"}.get(equilibrium.type, "repels")
+    return {PointType.SADDLE: "tipping point", PointType.UNSTABLE_FOCUS: "spirals out"}.get(
+        equilibrium.type, "repels"
+    )
 
 
 def _beyond(scenario: Scenario, point: Point) -> str:
@@ -59,7 +67,9 @@ def _beyond(scenario: Scenario, point: Point) -> str:
     end = fate(scenario, (point[0] * 1.0013, point[1] * 0.9989))
     if end.extinct:
         return "overshoot"
-    return f"period {end.period}" if end.kind is FateKind.PERIODIC else "repels" if end.point else str(end.kind)
+    return (
+        f"period {end.period}" if end.kind is FateKind.PERIODIC else "repels" if end.point else str(end.kind)
+    )
 
 
 def ending(scenario: Scenario) -> str:
@@ -69,10 +79,16 @@ def ending(scenario: Scenario) -> str:
         return run.problem
     end = fate(scenario)
     times = {model.variables.index(event.species): event.time for event in run.extinctions}
-    losses = [(model.species[i], f"at t = {show(times[i])}" if i in times else "later") for i in dict.fromkeys([*times, *end.extinct])]
+    losses = [
+        (model.species[i], f"at t = {show(times[i])}" if i in times else "later")
+        for i in dict.fromkeys([*times, *end.extinct])
+    ]
     parts = []
     if losses:
-        parts.append(_capital(f"{losses[0][0]} dies out {losses[0][1]}") + "".join(f", {who} {when}" for who, when in losses[1:]))
+        parts.append(
+            _capital(f"{losses[0][0]} dies out {losses[0][1]}")
+            + "".join(f", {who} {when}" for who, when in losses[1:])
+        )
     if len(losses) < 2:
         parts.append(_settling(model, end))
     published = {claim.claim[:2]: claim for claim in preset_claims(scenario)}
@@ -91,9 +107,17 @@ def _settling(model: Model, end: Fate) -> str:
         if end.extinct:
             survivor = 1 - end.extinct[0]
             level = end.point[survivor]
-            return _capital(f"{model.species[survivor]} " + (f"settles at {show(level)}" if level else "fades away"))
+            return _capital(
+                f"{model.species[survivor]} " + (f"settles at {show(level)}" if level else "fades away")
+            )
         return _capital(f"{who_persists(model, end.point)}: → {end.label or show_point(end.point)}")
-    detail = f" of period {show(end.period)}" if end.period else f", at {show_point(end.point)}" if end.point else ""
+    detail = (
+        f" of period {show(end.period)}"
+        if end.period
+        else f", at {show_point(end.point)}"
+        if end.point
+        else ""
+    )
     exponent = f" (exponent {show(end.exponent, 2)})" if end.kind is FateKind.CHAOS and end.exponent else ""
     return _ENDINGS[end.kind] + detail + exponent
 
@@ -101,10 +125,14 @@ def _settling(model: Model, end: Fate) -> str:
 def _reversal(scenario: Scenario, run: Trajectory) -> str:
     first = run.reversals[0]
     before = run.states[run.t < first]
-    leader = int((before[:, 0] - before[:, 1]).sum() < 0) if len(before) > 1 else int(before[0, 0] < before[0, 1])
+    leader = (
+        int((before[:, 0] - before[:, 1]).sum() < 0) if len(before) > 1 else int(before[0, 0] < before[0, 1])
+    )
     winner, loser = scenario.model.species[1 - leader], scenario.model.species[leader]
     count = len(run.reversals)
-    more = f", and the lead changes {'back' if count == 2 else f'{count - 1} more times'}" if count > 1 else ""
+    more = (
+        f", and the lead changes {'back' if count == 2 else f'{count - 1} more times'}" if count > 1 else ""
+    )
     return _capital(f"{winner} overtakes {loser} at t* = {show(first)}{more}")
 
 
@@ -113,11 +141,18 @@ def harvest(model: Model, limit: HarvestLimit, digits: int = 4, brief: bool = Fa
         return f"{limit.name}: no limit keeps both" if brief else f"{limit.name}: no value keeps both species"
     lost = limit.first_lost if brief else model.species[model.variables.index(limit.first_lost)]
     room = show(abs(limit.headroom), 3 if brief else digits)
-    room = "at the limit" if abs(limit.headroom) <= 1e-12 * limit.limit else f"{room} {'left' if limit.headroom > 0 else 'over'}"
+    room = (
+        "at the limit"
+        if abs(limit.headroom) <= 1e-12 * limit.limit
+        else f"{room} {'left' if limit.headroom > 0 else 'over'}"
+    )
     return f"{limit.name} < {show(limit.limit, digits)} ({room}; {lost} {'' if brief else 'goes '}first)"
 
 
 def region_words(model: Model, signs: tuple[int, int]) -> str:
     if signs[0] == signs[1]:
         return "both flourish" if signs[0] > 0 else "both decline"
-    return ", ".join(f"{name} {'flourishes' if sign > 0 else 'declines'}" for name, sign in zip(model.variables, signs, strict=True))
+    return ", ".join(
+        f"{name} {'flourishes' if sign > 0 else 'declines'}"
+        for name, sign in zip(model.variables, signs, strict=True)
+    )

@@ -1,0 +1,169 @@
+"""Changing the scenario: its values, its model, its equations."""
+
+import re
+from dataclasses import replace
+
+from commensal.core import InputError, Scenario, load
+from commensal.core.analysis.bifurcations import next_bifurcation, span_for
+from commensal.core.analysis.linearize import special_offset
+from commensal.core.catalog import MODEL_IDS, models
+from commensal.core.geometry import Point
+from commensal.core.models.editing import equation_lines, with_equations
+from commensal.core.models.results import Bifurcation
+from commensal.core.numeric import exact, show, show_point
+from commensal.core.scenario import Method
+
+from ..explorer.rows import Local, Role, Row, assign, nudged, rows, slots, step_for
+from ..screen import Explorer
+from ..views.local import linear
+
+_METHODS = {
+    Method.AUTO: "adaptive, and turns to LSODA if the problem is stiff",
+    Method.RK4: "the papers' fixed step",
+    Method.LSODA: "SciPy's solver for stiff problems",
+}
+
+
+def select(ui: Explorer, change: int) -> None:
+    state, choices = ui.state, slots(ui.state.setup)
+    selected = choices[(choices.index(state.selected) + change) % len(choices)]
+    ui.change(replace(state, selected=selected).viewing(state.setup))
+
+
+async def _selected(ui: Explorer) -> tuple[Row, Local | None]:
+    needs_local = ui.state.selected.role in (Role.OFFSET, Role.LOCAL_HORIZON)
+    local = (await ui.computed(lambda scene: scene.local)).local if needs_local else None
+    return next(row for row in rows(ui.state.setup, local) if row.slot == ui.state.selected), local
+
+
+async def nudge(ui: Explorer, count: int) -> None:
+    row, local = await _selected(ui)
+    state, steps = ui.state, dict(ui.state.steps)
+    step = steps.setdefault(row.slot, step_for(row, state.setup))
+    value = nudged(row, state.setup, count * step)
+    if value == row.value:
+        raise InputError(
+            f"{row.label} is at {show(value)}, and can go no {'lower' if count < 0 else 'higher'}."
+        )
+    ui.change(replace(state, steps=tuple(steps.items())).viewing(assign(state.setup, row.slot, value, local)))
+
+
+async def type_value(ui: Explorer) -> None:
+    from ..dialogs.prompt import Prompt
+
+    row, local = await _selected(ui)
+
+    def accept(text: str) -> None:
+        state = replace(ui.state, steps=())
+        if "=" in text:
+            pairs = (word.partition("=") for word in re.sub(r"\s*=\s*", "=", text).split())
+            ui.change(state.running(state.scenario.assign((name, value) for name, _, value in pairs)))
+        else:
+            ui.change(state.viewing(assign(state.setup, row.slot, text, local)))
+
+    title = f"{row.label}: {row.meaning}" if row.meaning else row.label
+    hint = "Such as 0.5, 1e-3 or 1/3, or any NAME=VALUE."
+    await Prompt(ui, title, "" if row.value is None else exact(row.value), hint, accept).open()
+
+
+async def jump(ui: Explorer, direction: int) -> None:
+    state = ui.state
+    if state.selected.role is not Role.PARAMETER:
+        raise InputError("Bifurcations belong to parameters: select one first.")
+    scenario, name, setup = state.scenario, state.selected.name, ui.setup_in_sight
+
+    def land(point: Bifurcation) -> None:
+        words = f"{name} = {show(point.value, 10)}: {point.type} at {show_point(point.point)}."
+        ui.change(ui.state.running(scenario.assign([(name, point.value)])).saying(words))
+
+    await ui.errand(
+        "Looking for a bifurcation",
+        lambda: next_bifurcation(scenario, name, direction, setup.span(name) or span_for(scenario, name)),
+        land,
+    )
+
+
+async def special_case(ui: Explorer) -> None:
+    setup = ui.state.setup
+    if setup.view != "local":
+        raise InputError("u10 = L belongs to the Local view: press 4.")
+
+    def find() -> Point:
+        result = linear(setup)
+        return special_offset(result.equilibrium, result.offset[1]), result.offset[1]
+
+    def adopt(offset: Point) -> None:
+        words = f"u10 = L = {show(offset[0], 6)}: one mode is left, so the linear trajectory is straight."
+        ui.change(ui.state.viewing(replace(ui.state.setup, offset=offset)).saying(words))
+
+    await ui.errand("Finding L", find, adopt)
+
+
+def travel(ui: Explorer, back: bool) -> None:
+    ui.change(ui.history.travel(ui.state, back), undoable=False)
+
+
+def reset(ui: Explorer) -> None:
+    state = ui.state
+    ui.change(
+        state.opening(state.origin, state.source).saying("Reset to the scenario as it was opened; u undoes.")
+    )
+
+
+def clear_starts(ui: Explorer) -> None:
+    scenario = ui.state.scenario
+    ui.change(ui.state.running(replace(scenario, starts=scenario.starts[:1], notes=())))
+
+
+def _open_model(ui: Explorer, id: str) -> None:
+    ui.change(ui.state.opening(load(id), id))
+
+
+def next_model(ui: Explorer, change: int) -> None:
+    source = ui.state.source
+    index = MODEL_IDS.index(source) + change if source in MODEL_IDS else min(change, 0)
+    _open_model(ui, MODEL_IDS[index % len(MODEL_IDS)])
+
+
+async def choose_model(ui: Explorer) -> None:
+    from ..dialogs.picker import Picker
+
+    choices = {model.id: model.title for model in models()}
+    await Picker(ui, "Model", choices, lambda id: _open_model(ui, id), ui.state.source).open()
+
+
+async def choose_preset(ui: Explorer) -> None:
+    from ..dialogs.picker import Picker
+
+    state, model = ui.state, ui.state.scenario.model
+
+    def adopt(name: str) -> None:
+        ui.change(ui.state.opening(Scenario.of(model, name), state.source))
+
+    await Picker(
+        ui, "Preset", {p.name: p.description for p in model.presets}, adopt, state.scenario.preset
+    ).open()
+
+
+async def choose_method(ui: Explorer) -> None:
+    from ..dialogs.picker import Picker
+
+    def adopt(method: str) -> None:
+        ui.change(
+            ui.state.running(ui.state.scenario.configure(method=method)).saying(f"The solver is {method}.")
+        )
+
+    await Picker(
+        ui, "Solver", {str(m): words for m, words in _METHODS.items()}, adopt, ui.state.scenario.method
+    ).open()
+
+
+async def edit_equations(ui: Explorer) -> None:
+    from ..dialogs.editor import Editor
+
+    def accept(text: str) -> None:
+        edited = with_equations(ui.state.scenario, text)
+        if edited != ui.state.scenario:
+            ui.change(ui.state.opening(edited, None))
+
+    await Editor(ui, "\n".join(equation_lines(ui.state.scenario.model)), accept).open()

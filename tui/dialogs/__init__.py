@@ -1,0 +1,1 @@
+"""What opens over the explorer. Imported on first use, so that the app starts sooner."""

@@ -1,0 +1,92 @@
+"""A list to choose from, which typing narrows."""
+
+from collections.abc import Callable, Mapping
+
+from rich.cells import cell_len, set_cell_size
+from rich.text import Text
+from textual import events
+from textual.app import ComposeResult
+from textual.containers import Vertical
+from textual.widgets import OptionList
+
+from ..screen import Explorer, invoke
+from .dialog import Dialog
+from .prompt import Entry
+
+_MOVES = {
+    "up": "cursor_up",
+    "down": "cursor_down",
+    "tab": "cursor_down",
+    "pageup": "page_up",
+    "pagedown": "page_down",
+}
+
+
+class Picker(Dialog):
+    def __init__(
+        self,
+        ui: Explorer,
+        title: str,
+        choices: Mapping[str, str],
+        then: Callable[[str], object],
+        current: str | None = None,
+    ) -> None:
+        """`choices` gives each name a description."""
+        self.entry, self.options = Entry(placeholder="type to narrow the list"), OptionList()
+        super().__init__(ui, self.entry)
+        self._heading, self._choices, self._then, self._current = title, choices, then, current
+        self._listed: list[str] = []
+        self._typed: str | None = None
+
+    def compose(self) -> ComposeResult:
+        box = self.framed(
+            Vertical(self.entry, self.options), self._heading, "↑↓ move  enter choose  esc cancel"
+        )
+        box.styles.height = min(len(self._choices), 20) + 3
+        yield box
+
+    async def open(self) -> None:
+        await super().open()
+        self._narrow()
+
+    async def take(self, event: events.Key | events.Paste) -> None:
+        await super().take(event)
+        if self.is_active:
+            self._narrow()
+
+    def write(self, text: str) -> None:
+        self.entry.write(text)
+
+    async def press(self, key: str) -> bool:
+        if key in _MOVES:
+            await self.app.run_action(_MOVES[key], self.options)
+        elif key == "enter" and self._listed:
+            self.close()
+            await invoke(self._then, self._listed[self.options.highlighted or 0])
+        return key in (*_MOVES, "enter")
+
+    def _narrow(self) -> None:
+        typed = self.entry.value.strip().lower()
+        if typed == self._typed:
+            return
+        names = [
+            name
+            for name, about in self._choices.items()
+            if all(word in f"{name} {about}".lower() for word in typed.split())
+        ]
+        names.sort(
+            key=lambda name: (
+                name.lower() != typed,
+                not name.lower().startswith(typed),
+                typed not in name.lower(),
+            )
+        )
+        self._typed, self._listed = typed, names
+        width, muted = max(map(cell_len, self._choices), default=0) + 2, self.ui.state.look.style("muted")
+        self.options.set_options(
+            Text.assemble(set_cell_size(name, width), (self._choices[name], muted)) for name in names
+        )
+        if names:
+            self.options.highlighted = (
+                names.index(self._current) if self._current in names and not typed else 0
+            )

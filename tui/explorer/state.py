@@ -1,0 +1,108 @@
+"""All that the app knows at one moment, and its history."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+
+from commensal.core import InputError, Scenario
+from commensal.core.geometry import Point
+
+from ..plotting.look import Look
+from ..views.registry import VIEWS
+from ..views.setup import Setup
+from .rows import Role, Slot, slots
+
+PLOT, PARAMETERS, EQUILIBRIA, EQUATIONS, MODEL = "plot", "parameters", "equilibria", "equations", "model"
+UNDO_DEPTH = 1000
+
+
+@dataclass(frozen=True)
+class State:
+    setup: Setup
+    origin: Scenario  # what reset returns to
+    source: str | None  # the id or file that gives these equations, if one does
+    look: Look
+    selected: Slot
+    steps: tuple[tuple[Slot, float], ...] = ()  # each holds through a series of nudges, so ← undoes →
+    focus: str = PARAMETERS
+    page: int = 0  # the view's panel that has the focus, or had it last
+    zoomed: bool = False
+    cursor: Point | None = None
+    scroll: int = 0
+    fits: int = 0  # goes up when the axes should be fitted afresh
+    message: str = ""
+    failed: bool = False
+
+    @classmethod
+    def of(cls, setup: Setup, source: str | None, look: Look) -> "State":
+        scenario = setup.scenario
+        first = Slot(Role.PARAMETER, setup.parameter()) if scenario.values else slots(setup)[0]
+        return cls(setup, scenario, source, look, first, message=" ".join(scenario.notes))
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.setup.scenario
+
+    @property
+    def panel_count(self) -> int:
+        return len(VIEWS[self.setup.view].panels)
+
+    def saying(self, message: str, failed: bool = False) -> "State":
+        return replace(self, message=message, failed=failed)
+
+    def viewing(self, setup: Setup) -> "State":
+        """With another setup, and a selection and axes that suit it."""
+        selected = self.selected
+        if selected not in slots(setup):
+            selected = State.of(setup, self.source, self.look).selected
+        return replace(self, setup=_aimed(setup, selected), selected=selected)
+
+    def running(self, scenario: Scenario) -> "State":
+        return self.viewing(replace(self.setup, scenario=scenario)).saying(" ".join(scenario.notes))
+
+    def opening(self, scenario: Scenario, source: str | None) -> "State":
+        """A new start, in the same view."""
+        setup = Setup(scenario, self.setup.view, layers=self.setup.layers)
+        new = State.of(setup, source, self.look)
+        selected = self.selected if scenario.model == self.scenario.model else new.selected
+        kept = replace(new, selected=selected, focus=self.focus, page=self.page, zoomed=self.zoomed)
+        return replace(kept, fits=self.fits + 1).viewing(setup)
+
+    def restoring(self, old: "State") -> "State":
+        """The work of `old`, in the present view."""
+        setup = replace(old.setup, view=self.setup.view, layers=self.setup.layers)
+        same = old.fits == self.fits
+        moved = replace(self, origin=old.origin, source=old.source, steps=old.steps)
+        return (moved if same else replace(moved, fits=self.fits + 1, cursor=None)).viewing(setup)
+
+    @property
+    def work(self) -> object:
+        """What undo keeps track of."""
+        return self.scenario, self.setup.offset, self.setup.local_horizon, self.setup.chosen
+
+
+def _aimed(setup: Setup, selected: Slot) -> Setup:
+    """Sweeps run along the selected parameter, unless it is already the regime map's other axis."""
+    if selected.role is not Role.PARAMETER:
+        return setup
+    if VIEWS[setup.view].sweeps == 2 and len(setup.scenario.values) > 1:
+        up = setup.parameter(1)
+        return setup if selected.name == up else replace(setup, varied=(selected.name, up))
+    return replace(setup, varied=(selected.name, *setup.varied[1:]))
+
+
+class History:
+    def __init__(self) -> None:
+        self._past: deque[State] = deque(maxlen=UNDO_DEPTH)
+        self._future: deque[State] = deque()
+
+    def record(self, old: State, new: State) -> None:
+        if old.work != new.work:
+            self._past.append(old)
+            self._future.clear()
+
+    def travel(self, now: State, back: bool) -> State:
+        source, target = (self._past, self._future) if back else (self._future, self._past)
+        if not source:
+            raise InputError(f"There is nothing to {'undo' if back else 'redo'}.")
+        target.append(now)
+        return now.restoring(source.pop())

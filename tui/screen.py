@@ -1,0 +1,221 @@
+"""The explorer's screen. It holds the state, has scenes computed for it, and hands both to the panes."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from contextvars import copy_context
+from dataclasses import replace
+from inspect import isawaitable
+from typing import TypeVar
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.screen import Screen
+
+from commensal.core import InputError
+from commensal.core.errors import explain
+from commensal.core.geometry import Range
+from commensal.core.progress import watching
+
+from .explorer.background import PATIENCE, Background, Dropped
+from .explorer.layout import HEADER, SMALLEST, TABS, layout_for
+from .explorer.scene import Request, Scene
+from .explorer.state import EQUATIONS, EQUILIBRIA, MODEL, PARAMETERS, History, State
+from .plotting.look import Look
+from .terminal.recovery import Recovery
+from .views.page import Box
+from .views.registry import VIEWS
+from .views.setup import Setup
+from .widgets.equations import EquationsPane, HeaderPane
+from .widgets.equilibria import EquilibriaPane
+from .widgets.model import ModelPane
+from .widgets.pane import Face, Pane
+from .widgets.parameters import ParametersPane
+from .widgets.plot import PlotPane, TabsPane
+from .widgets.status import StatusPane
+
+T = TypeVar("T")
+
+# A key that needs a result holds back the keys typed after it for this long, in seconds, to keep their order.
+KEY_WAIT = 0.6
+
+
+class Explorer(Screen[None]):
+    AUTO_FOCUS = ""
+
+    def __init__(self, state: State, recovery: Recovery, wear: Callable[[Look], None]) -> None:
+        """`wear` is called when the look changes."""
+        super().__init__()
+        self._wear, self.only_ascii = wear, state.look.ascii
+        self.state, self.recovery, self.history = state, recovery, History()
+        self.scene: Scene | None = None  # for the present state
+        self.painted: Scene | None = None
+        self.status = StatusPane("status")
+        self.panes: list[Pane] = [
+            *(ModelPane(MODEL), EquationsPane(EQUATIONS), HeaderPane(HEADER), ParametersPane(PARAMETERS)),
+            *(EquilibriaPane(EQUILIBRIA), TabsPane(TABS)),
+            *(PlotPane(index) for index in range(max(len(view.panels) for view in VIEWS.values()))),
+            self.status,
+        ]
+        self._complete = False
+        self._held: dict[str, Range] = {}
+        self._unpainted: list[tuple[Scene, State]] = []
+        self._deadline: asyncio.TimerHandle | None = None
+        self._delivery = asyncio.Event()
+        self._errands: set[asyncio.Task[None]] = set()
+        self._background: Background | None = None
+
+    def compose(self) -> ComposeResult:
+        yield from self.panes
+
+    def on_mount(self) -> None:
+        loop = asyncio.get_running_loop()
+
+        def deliver(scene: Scene) -> None:
+            with suppress(RuntimeError):  # the loop has closed
+                loop.call_soon_threadsafe(self._receive, scene, context=context)
+
+        context = copy_context()
+        self._background = Background(deliver)
+        self.sync()
+
+    def on_unmount(self) -> None:
+        background, self._background = self._background, None
+        self._stop_waiting()
+        if background:
+            background.stop()
+
+    def change(self, state: State, undoable: bool = True) -> None:
+        if undoable:
+            self.history.record(self.state, state)
+        if state.look != self.state.look:
+            self._wear(state.look)
+        self.state = state
+        self.sync()
+
+    def tell(self, message: str, failed: bool = False) -> None:
+        self.change(self.state.saying(message, failed))
+
+    def sync(self) -> None:
+        """Brings the screen into line with the state, at once if nothing has to be computed."""
+        state, old, layout = self.state, self.scene, layout_for(self.state, *self.app.size)
+        if self._background is None:
+            return
+        if layout is None:
+            self._too_small()
+        elif not old or old.request != Request(state.setup, layout, state.look, state.fits):
+            if old and old.request.fits != state.fits:
+                self._held.clear()
+            self.scene = Scene(
+                Request(state.setup, layout, state.look, state.fits), tuple(self._held.items())
+            )
+            self._unpainted.append((self.scene, state))
+            self._background.submit(self.scene)
+            self._keep_waiting()
+        elif old.ready or old is self.painted:
+            self._paint(state, old)
+
+    def _receive(self, scene: Scene) -> None:
+        self._delivery.set()
+        if self._background is None or not self.scene:
+            return
+        if scene.request.fits == self.state.fits:
+            self._held |= scene.ranges
+        if scene is self.scene:
+            self._paint(self.state, scene)
+        elif scene.ready and scene.request.layout == self.scene.request.layout:
+            # A key is held down. This scene is shown with its own values, so the screen is true as a whole.
+            for index, (earlier, state) in enumerate(self._unpainted):
+                if earlier is scene:
+                    newer = self._unpainted[index + 1 :]
+                    self._paint(state, scene)
+                    self._unpainted = newer
+                    self._keep_waiting()
+                    break
+
+    def _paint(self, state: State, scene: Scene) -> None:
+        self._stop_waiting()
+        self.painted, self._complete = scene, scene.finished
+        for pane in self.panes:
+            pane.present(state, scene)
+
+    def _keep_waiting(self) -> None:
+        def give_up() -> None:
+            if self.scene:
+                self._paint(self.state, self.scene)
+
+        self._deadline = self._deadline or asyncio.get_running_loop().call_later(PATIENCE, give_up)
+
+    def _stop_waiting(self) -> None:
+        if self._deadline:
+            self._deadline.cancel()
+        self._deadline, self._unpainted = None, []
+
+    def _too_small(self) -> None:
+        self._stop_waiting()
+        self.scene = self.painted = None
+        for pane in self.panes[:-1]:
+            pane.hide()
+        width, height = self.app.size
+        words = "Terminal too small: {}x{}. Enlarge it to {}x{}, or press q to quit.".format(
+            width, height, *SMALLEST
+        )
+        self.status.show(Box(0, 0, width, height), Face(self.state.look.lines(Text(words), max(width, 1))))
+
+    async def computed(self, has: Callable[[Scene], object]) -> Scene:
+        """The scene of the present state, once it has the part that a key needs."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(KEY_WAIT):
+                while self.scene and not (has(self.scene) or self.scene.finished):
+                    self._delivery.clear()
+                    await self._delivery.wait()
+        if not self.scene or not (has(self.scene) or self.scene.finished):
+            raise InputError("Still computing: press that key again in a moment.")
+        return self.scene
+
+    async def errand(
+        self, doing: str, job: Callable[[], T], then: Callable[[T], object], lasting: bool = False
+    ) -> None:
+        """Runs `job` in a thread. Unless it is `lasting`, it is dropped when the scenario changes."""
+        scenario = self.state.scenario
+
+        def check(_: float | None = None) -> None:
+            if self._background is None or not (lasting or self.state.scenario is scenario):
+                raise Dropped
+
+        def watched() -> T:
+            with watching(check):
+                return job()
+
+        async def run() -> None:
+            try:
+                result = await asyncio.to_thread(watched)
+                check()
+                self.state = self.state.saying("")
+                await invoke(then, result)
+            except Dropped:
+                pass
+            except Exception as error:
+                self.tell(explain(error), failed=True)
+
+        task = asyncio.create_task(run())
+        self._errands.add(task)
+        task.add_done_callback(self._errands.discard)
+        if not (await asyncio.wait([task], timeout=KEY_WAIT))[0]:
+            self.tell(f"{doing}…")
+
+    @property
+    def setup_in_sight(self) -> Setup:
+        """The setup, with the axes as they are on the screen."""
+        return replace(self.state.setup, held=tuple(self._held.items()))
+
+    @property
+    def settled(self) -> bool:
+        """Whether the panes hold the finished picture of the present state."""
+        return not self._errands and (self.scene is None or (self.scene is self.painted and self._complete))
+
+
+async def invoke(function: Callable[..., object], *arguments: object) -> None:
+    """Calls an action, which may or may not be a coroutine."""
+    if isawaitable(result := function(*arguments)):
+        await result

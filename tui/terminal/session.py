@@ -1,0 +1,91 @@
+"""Runs the app on a real terminal, and sees to it that every way out keeps the work and the terminal."""
+
+import gc
+import os
+import select
+import signal
+import sys
+import termios
+import threading
+from contextlib import suppress
+from functools import partial
+
+from ..explorer.state import State
+from ..plotting.look import Look
+from ..views.setup import Setup
+from . import abilities
+from .recovery import Recovery
+
+# An exit that has not finished after this many seconds is stuck on a dead line, and is forced.
+GRACE = 1.5
+_RESTORE = b"\x1b[?2004l\x1b[?1004l\x1b[?7h\x1b[0m\x1b[?1049l\x1b[?25h"
+_TEXTUAL_SETTINGS = {
+    # After a dropped connection, that mode would garble every key in the user's own shell.
+    "TEXTUAL_DISABLE_KITTY_KEY": "1",
+    # A finished picture would otherwise wait up to 17 ms for the next frame. No frames run when idle.
+    "TEXTUAL_FPS": "500",
+}
+
+
+def run_app(setup: Setup, source: str | None, glyphs: str, recovery: Recovery, resumed: bool) -> int:
+    for name, value in _TEXTUAL_SETTINGS.items():
+        os.environ.setdefault(name, value)
+    if not os.environ.get("NO_COLOR"):
+        os.environ.pop("NO_COLOR", None)  # empty means unset, but not to Textual
+    colours = abilities.colours()
+    os.environ.setdefault(
+        "TEXTUAL_COLOR_SYSTEM",
+        "standard" if colours < 256 else "truecolor" if abilities.truecolor() else "256",
+    )
+    from ..app import Commensal  # Textual reads its settings on import
+    from .driver import HardyDriver
+
+    palette = {0: "none", 16: "ansi"}.get(colours, "dark")
+    state = State.of(setup, source, Look(glyphs, palette))
+    offered = None if resumed else recovery.offer()
+    if offered:
+        offer = f"A dropped session left a scenario of {offered.model.id}: press R to resume it."
+        state = state.saying(f"{offer} {state.message}".strip())
+    attributes, once = termios.tcgetattr(sys.stdin), threading.Lock()
+    status, farewell = 0, ""
+
+    def force_exit() -> None:
+        with suppress(OSError, termios.error):
+            termios.tcsetattr(0, termios.TCSANOW, attributes)
+            if select.select([], [1], [], 0)[1]:
+                os.write(1, _RESTORE)
+        os._exit(status)
+
+    def drop(number: int = signal.SIGHUP, _: object = None) -> None:
+        nonlocal status, farewell
+        if not once.acquire(blocking=False):
+            return
+        status, scenario = 128 + number, app.explorer.state.scenario
+        # A session in which nothing was done must not bury the one that is on offer.
+        failure = None if offered and scenario == setup.scenario else recovery.keep(scenario)
+        farewell = (
+            f"The scenario could not be kept. {failure}"
+            if failure
+            else "To go on from where you were: commensal --resume"
+        )
+        timer = threading.Timer(GRACE, force_exit)
+        timer.daemon = True
+        timer.start()
+        app.stop_soon()
+
+    app = Commensal(state, recovery, partial(HardyDriver, only_ascii=glyphs == "ascii", lost=drop))  # type: ignore[arg-type]
+    for number in (signal.SIGHUP, signal.SIGTERM, signal.SIGINT, signal.SIGQUIT):
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, drop)
+    # Keys are read while another thread computes, and each wait for it lasts this long.
+    sys.setswitchinterval(0.001)
+    # What has been loaded stays to the end, so the collector need never look at it again.
+    gc.freeze()
+    gc.enable()
+    app.run(mouse=False)
+    if farewell:
+        with suppress(OSError):
+            os.write(2, f"{farewell}\n".encode(errors="replace"))
+    elif not app.return_code:
+        recovery.withdraw_offer()
+    return status or app.return_code or 0

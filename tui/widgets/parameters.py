@@ -1,0 +1,34 @@
+"""The parameters, the start and the horizon, each with its meaning."""
+
+from rich.cells import cell_len, set_cell_size
+
+from commensal.core.numeric import show
+
+from ..explorer.rows import Role, rows, step_for
+from ..explorer.scene import Scene
+from ..explorer.state import MODEL, State
+from .pane import Face, Pane, around
+
+
+class ParametersPane(Pane):
+    def face(self, state: State, scene: Scene, width: int, height: int) -> Face:
+        look, listed = state.look, rows(state.setup, scene.local)
+        labels = [look.text(row.label) for row in listed]
+        values = ["…" if row.value is None else show(row.value, 6) for row in listed]
+        first, second = min(max(map(cell_len, labels)), width // 2), max(5, *map(len, values))
+        chosen = [row.slot for row in listed].index(state.selected)
+        lines = []
+        for index, (row, label, value) in enumerate(zip(listed, labels, values, strict=True)):
+            name, number = set_cell_size(label, first), f" {value:<{second}} "
+            meaning = row.meaning if width - first - second > 10 else ""
+            if index == chosen:
+                lines.append(look.line(width, (f"▸{name}{number}{meaning}", "selected"), fill="selected"))
+            else:
+                role = "second" if row.slot.role is Role.PARAMETER else "first"
+                lines.append(look.line(width, (f" {name}", role), (number, ""), (meaning, "muted")))
+        part = around(len(lines), chosen, height)
+        step = dict(state.steps).get(state.selected) or step_for(listed[chosen], state.setup)
+        more = "↑" * (part.start > 0) + "↓" * (part.stop < len(lines))
+        footing = look.line(width, (f"step {show(step)}" + f"  more {more}" * bool(more), "muted"))
+        title = "Parameters" if MODEL in scene.request.layout.panes else state.scenario.model.id
+        return Face(lines[part], title, footing)

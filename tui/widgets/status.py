@@ -1,0 +1,85 @@
+"""The foot of the screen: harvest limits, how the run ends, and a message or the keys to press."""
+
+from rich.cells import cell_len
+from rich.text import Text
+
+from commensal.core.analysis.bifurcations import harvests
+from commensal.core.numeric import show
+
+from ..explorer.rows import rows
+from ..explorer.scene import Scene
+from ..explorer.state import EQUATIONS, EQUILIBRIA, MODEL, PARAMETERS, PLOT, State
+from ..plotting.look import Line
+from ..terminal.ascii import same_width
+from ..views.page import Box
+from .pane import WAITING, Face, Pane
+
+MESSAGE_ROWS = 5
+
+# Each is a key and what it does, the most useful first.
+_PANE_HINTS = {
+    PARAMETERS: "←→ adjust|↑↓ select|enter type",
+    PLOT: "arrows move|+- zoom|0 fit|esc back",
+    EQUILIBRIA: "↑↓ choose|enter linearize|z zoom|esc back",
+    EQUATIONS: "enter edit|esc back",
+    MODEL: "↑↓ choose|enter list|esc back",
+}
+_VIEW_HINTS = {
+    "phase": "b basins|n regions|v Lyapunov",
+    "local": ", . equilibrium|= u10=L",
+    "bifurcation": "[ ] jump|w range",
+    "regimes": "y other axis|w ranges",
+    "orbits": "w range",
+}
+_GENERAL_HINTS = "1-9 view|m model|tab pane|p preset|z zoom|[ ] jump|u undo|s save|e export"
+_PICKS = {"start": "enter start here", "parameters": "enter adopt", "offset": "enter start here"}
+
+
+class StatusPane(Pane):
+    """It grows upwards, over the panes, when its text is long."""
+
+    bordered = False
+
+    def present(self, state: State, scene: Scene) -> None:
+        look, (width, height) = state.look, self.app.size
+        lines = look.lines(
+            Text(look.text(scene.ending or WAITING), "run" if scene.ending else "muted"), width
+        )[:3]
+        if harvests(state.scenario.model):
+            lines.insert(0, look.line(width, (scene.limits or f"Limits: {WAITING}", "first")))
+        if state.message:
+            text = Text(
+                look.text(f"! {state.message}" if state.failed else state.message),
+                "unstable" if state.failed else "borderline",
+            )
+            foot = look.lines(text, width)[:MESSAGE_ROWS]
+        else:
+            foot = [_hints(state, scene, width)]
+        lines += [[]] * (scene.request.layout.status - len(lines) - len(foot)) + foot
+        self.show(Box(0, height - len(lines), width, len(lines)), Face(lines))
+
+
+def _hints(state: State, scene: Scene, width: int) -> Line:
+    lead, hints = "", _PANE_HINTS[state.focus].split("|")
+    drawing = scene.drawings.get(state.page) if state.focus == PLOT else None
+    if drawing and drawing.figure:
+        lead = drawing.figure.read_out(*drawing.pointer(state.cursor))
+        hints = [_PICKS.get(drawing.figure.picks, ""), *hints[1:]]
+    elif drawing:
+        hints = ["↑↓ scroll", "z zoom", "esc back"]
+    elif state.focus == PARAMETERS and state.zoomed:
+        row = next(row for row in rows(state.setup, scene.local) if row.slot == state.selected)
+        lead, hints = f"{row.label} = {show(row.value or 0, 6)}", [*hints, "z back"]
+    hints += _VIEW_HINTS.get(state.setup.view, "").split("|") + _GENERAL_HINTS.split("|")
+    last = ["? help"] if lead else ["? help", "q quit"]
+    room, kept = width - cell_len(state.look.text(lead)) - 2 * bool(lead) - 8 * len(last) + 2, []
+    for hint in filter(None, dict.fromkeys(hints)):
+        if len(hint) + 2 <= room and not (state.zoomed and hint == "z zoom"):
+            kept.append(hint)
+            room -= len(hint) + 2
+    parts = [(lead + "  ", "borderline")] * bool(lead)
+    for hint in kept + last:
+        cut = 3 if hint[1:3] in (" ]", " .") else hint.index(" ")
+        keys = same_width(hint[:cut]) if state.look.ascii else hint[:cut]
+        parts += [(keys, "accent"), (hint[cut:] + "  ", "muted")]
+    return state.look.line(width, *parts)
