@@ -80,12 +80,7 @@ class Commensal(App[None], inherit_bindings=False):
         Textual would pass keys through several queues, where one can overtake another, or reach a dialog
         that is closing. Over SSH they do arrive in bursts.
         """
-        if isinstance(event, events.Key) and event.key.startswith("alt+"):
-            # Esc and a key, close together.
-            key = event.key.removeprefix("alt+")
-            await self._press(events.Key("escape", None))
-            await self._press(events.Key(key, key if len(key) == 1 else None))
-        elif isinstance(event, events.Key | events.Paste):
+        if isinstance(event, events.Key | events.Paste):
             await self._press(event)
         else:
             await super().on_event(event)

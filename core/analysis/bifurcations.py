@@ -6,7 +6,7 @@ from functools import lru_cache
 from ..errors import InputError
 from ..geometry import Range, Window
 from ..models.base import Domain, Model
-from ..models.results import Bifurcation, Branch, HarvestLimit
+from ..models.results import Bifurcation, BifurcationType, Branch, HarvestLimit
 from ..numeric import is_zero, show, tidy
 from ..scenario import Scenario
 from .grids import Sweep, default_span
@@ -57,6 +57,15 @@ def span_for(scenario: Scenario, name: str) -> Range:
         points = forms.bifurcations(scenario.parameters, name, (span[0], min(span[1] * 100, 1e300)))
         return default_span(max([value, *(0.6 * point.value for point in points)]), domain)
     return span
+
+
+def orbit_span(scenario: Scenario, name: str) -> Range:
+    """For an orbit diagram. Period doubling runs its course by 1.6 times the first flip."""
+    value, domain = scenario.parameters[name], scenario.model.parameter(name).domain
+    forms = scenario.model.closed_forms
+    points = forms.bifurcations(scenario.parameters, name, (0.0, 1e150)) if forms else []
+    flips = [point.value for point in points if point.type is BifurcationType.FLIP]
+    return default_span(max(0.8 * min(flips), 0.55 * value), domain) if flips else span_for(scenario, name)
 
 
 def next_bifurcation(scenario: Scenario, name: str, direction: int, span: Range) -> Bifurcation:

@@ -19,7 +19,9 @@ def show_view(ui: Explorer, name: str) -> None:
     state = ui.state
     focus = PARAMETERS if state.zoomed and state.focus != PLOT else state.focus
     ui.change(
-        replace(state, page=0, scroll=0, cursor=None, focus=focus).viewing(replace(state.setup, view=name))
+        replace(state, page=0, scroll=0, cursor=None, focus=focus, fits=state.fits + 1).viewing(
+            replace(state.setup, view=name)
+        )
     )
 
 

@@ -51,7 +51,7 @@ class Editor(Dialog):
             self._accept(self.area.text)
         except LineError as error:
             self.area.selection = Selection.cursor(self.area.clamp_visitable((error.line, error.column)))
-            line, first = self.area.document[error.line], max(error.column - 40, 0)
+            line, first = self.area.document[error.line], error.column - 40 if error.column > 65 else 0
             pointer = f"{line[first : first + 70]}\n{' ' * cell_len(line[first : error.column])}^"
             self.remark(f"Line {error.line + 1}, column {error.column + 1}: {error}\n{pointer}", failed=True)
         except InputError as error:

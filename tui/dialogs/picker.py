@@ -37,6 +37,7 @@ class Picker(Dialog):
         self._heading, self._choices, self._then, self._current = title, choices, then, current
         self._listed: list[str] = []
         self._typed: str | None = None
+        self._marked: int | None = None
 
     def compose(self) -> ComposeResult:
         box = self.framed(
@@ -82,11 +83,22 @@ class Picker(Dialog):
             )
         )
         self._typed, self._listed = typed, names
-        width, muted = max(map(cell_len, self._choices), default=0) + 2, self.ui.state.look.style("muted")
-        self.options.set_options(
-            Text.assemble(set_cell_size(name, width), (self._choices[name], muted)) for name in names
-        )
+        self._marked = None
+        self.options.set_options(map(self._line, names))
         if names:
             self.options.highlighted = (
                 names.index(self._current) if self._current in names and not typed else 0
             )
+
+    def _line(self, name: str, marked: bool = False) -> Text:
+        width, muted = max(map(cell_len, self._choices)) + 2, self.ui.state.look.style("muted")
+        about = self._choices[name], "" if marked else muted
+        return Text.assemble("▸ " if marked else "  ", set_cell_size(name, width), about)
+
+    def on_option_list_option_highlighted(self) -> None:
+        """A marker, since colour alone may not be there."""
+        old, self._marked = self._marked, self.options.highlighted
+        for index in {old, self._marked}:
+            if index is not None:
+                line = self._line(self._listed[index], index == self._marked)
+                self.options.replace_option_prompt_at_index(index, line)

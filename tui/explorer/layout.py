@@ -7,6 +7,7 @@ from commensal.core.catalog import MODEL_IDS
 from commensal.core.models.editing import equation_lines
 
 from ..views.page import Box, arrange
+from ..views.registry import VIEWS
 from .rows import slots
 from .state import EQUATIONS, EQUILIBRIA, MODEL, PARAMETERS, PLOT, State
 
@@ -30,14 +31,14 @@ def layout_for(state: State, width: int, height: int) -> Layout | None:
     if width < SMALLEST[0] or height < SMALLEST[1]:
         return None
     roomy = width >= ROOMY[0] and height >= ROOMY[1]
-    status = 3 + (height >= 28 and width < 130 and bool(harvests(state.scenario.model)))
+    status = 3 + (height >= 28 and width < 110 and bool(harvests(state.scenario.model)))
     body = Box(0, 0, width, height - status)
     if state.zoomed and state.focus == PLOT:
         return Layout(status, panels={state.page: body})
     if state.zoomed and state.focus != PARAMETERS:
         return Layout(status, {state.focus: body})
     panes, view = ({}, body) if state.zoomed else (_roomy if roomy else _compact)(state, body)
-    boxes = arrange(state.panel_count, view)
+    boxes = arrange(VIEWS[state.setup.view], view)
     layout = Layout(status, panes, dict(enumerate(boxes)) if boxes else {state.page: view})
     # A resize can take away the place of the pane that has the focus.
     return layout if state.focus in (PLOT, PARAMETERS, *panes) else Layout(status, {state.focus: body})

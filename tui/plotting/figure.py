@@ -15,9 +15,9 @@ class Stroke(Enum):
     """Each value is the length of a dash and of its repeat, in dots."""
 
     SOLID = (0, 0)
-    DASHED = (3, 6)
+    DASHED = (6, 8)
     DOTTED = (0, 3)
-    LONG_DASHED = (8, 11)
+    LONG_DASHED = (14, 18)
     POINTS = (0, 1)
 
 

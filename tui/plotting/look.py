@@ -22,7 +22,7 @@ _STYLES = {
     "first": ("#E69F00", "#B35900", "yellow", ""),
     "second": ("#56B4E9", "#0072B2", "cyan", ""),
     "run": ("bold #FFFFFF", "bold #000000", "bold", "bold"),
-    "guide": ("#7C8799", "#8A8F99", "dim", "dim"),
+    "guide": ("#606B80", "#A0A6B1", "dim", "dim"),
     "faint": ("#566074", "#A9AEB8", "dim", "dim"),
     "muted": ("#98A2B3", "#5C6370", "dim", ""),
     "separatrix": ("#CC79A7", "#A8447F", "magenta", ""),

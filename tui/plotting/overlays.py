@@ -126,6 +126,7 @@ class Overlays:
         hidden, start, row = min(options, key=lambda option: option[0], default=(-1, 0, 0))
         if placed := hidden == 0 or (force and hidden > 0):
             self._put(start, row, text, role)
+            self._taken |= {(start - 1, row), (start + len(text), row)}  # so that labels don't run together
         return placed
 
     def _number(self, figure: Figure) -> None:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from rich.cells import cell_len
 from rich.segment import Segment
 
@@ -60,10 +61,16 @@ def render(figure: Figure, width: int, height: int, look: Look) -> Plot:
     engine.draw(
         canvas, look.glyphs, dots, (x_ticks, [(at, text.rjust(margin)) for at, text in y_ticks]), curves
     )
-    canvas.write(width - len(figure.x.label) - 2, rows, f" {figure.x.label}", "accent")
+    _name_x_axis(canvas, figure.x.label, rows)
     Overlays(canvas, area, look).draw(figure, tags)
     _name_y_axis(canvas, figure.y.label, margin, rows)
     return Plot([*canvas.lines(look), *legend], area)
+
+
+def _name_x_axis(canvas: Canvas, label: str, row: int) -> None:
+    """On the axis, as far to the right as there is a gap between ticks."""
+    gap = "".join(canvas.chars[row]).rfind("─" * (len(label) + 4))
+    canvas.write(gap + 1 if gap >= 0 else canvas.width - len(label) - 2, row, f" {label} ", "accent")
 
 
 def _name_y_axis(canvas: Canvas, label: str, margin: int, rows: int) -> None:
@@ -89,8 +96,11 @@ def _legend(figure: Figure, width: int, height: int, look: Look) -> list[Line]:
     """What explains shading or numbers may take a few rows. The curves get what is left of the last."""
     entries = [(key, "borderline", meaning) for key, meaning in figure.notes]
     if shading := figure.shading:
-        keys = (fate_key(style, look) for style in shading.styles)
-        entries += [(char * 2, role, name) for (char, role), name in zip(keys, shading.names, strict=True)]
+        brief = [name.partition(", at (")[0] for name in shading.names]
+        names = brief if width < 70 and len(set(brief)) == len(brief) else shading.names
+        for index in np.argsort(-np.bincount(shading.grid.ravel(), minlength=len(names)), kind="stable"):
+            char, role = fate_key(shading.styles[index], look)
+            entries.append((char * 2, role, names[index]))
     essential = len(entries)
     for curve in reversed(figure.curves):
         if curve.legend and curve.paths:

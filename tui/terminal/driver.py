@@ -1,8 +1,8 @@
 """Textual's driver, made to survive bad bytes and a lost terminal, and to sleep when idle."""
 
 import os
+import re
 import select
-import sys
 from codecs import getincrementaldecoder
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,11 +11,18 @@ from typing import Any
 from textual._xterm_parser import XTermParser
 from textual.app import App
 from textual.drivers.linux_driver import LinuxDriver
+from textual.events import Key
 
 from .ascii import same_width
 
-# After input, the parser is woken this often, in seconds, until a lone Esc has had time to be told apart.
-TICK, TICKS = 0.02, 15
+# An Esc that nothing follows for this many seconds is the key, and not the start of a sequence.
+ESCAPE_WAIT = 0.06
+# An unfinished sequence is given up after this long.
+SEQUENCE_WAIT = 0.25
+# Esc and then another key, which the parser would take for one Alt key.
+_LONE_ESCAPE = re.compile(r"\x1b(?=[^\[O])")
+# Textual would draw on standard error, which users redirect.
+STANDARD_OUTPUT = 1
 
 
 class _Output:
@@ -23,16 +30,15 @@ class _Output:
 
     def __init__(self, only_ascii: bool) -> None:
         self._only_ascii = only_ascii
-        self._descriptor = sys.stdout.fileno() if sys.__stdout__ is None else sys.__stdout__.fileno()
 
     def write(self, text: str) -> None:
         data = memoryview((same_width(text) if self._only_ascii else text).encode(errors="replace"))
         with suppress(OSError):
             while data:
                 try:
-                    data = data[os.write(self._descriptor, data) :]
+                    data = data[os.write(STANDARD_OUTPUT, data) :]
                 except BlockingIOError:
-                    select.select([], [self._descriptor], [])
+                    select.select([], [STANDARD_OUTPUT], [])
 
     def flush(self) -> None:
         """Nothing is held back."""
@@ -60,23 +66,34 @@ class HardyDriver(LinuxDriver):
         super().disable_input()
 
     def run_input_thread(self) -> None:
-        parser, decode, ticks = XTermParser(), getincrementaldecoder("utf-8")("ignore").decode, 0
+        parser, decode = XTermParser(), getincrementaldecoder("utf-8")("ignore").decode
+        escape, wait = "", None
         while True:
-            ready, _, _ = select.select([self.fileno, self._woken], [], [], TICK if ticks else None)
+            ready, _, _ = select.select([self.fileno, self._woken], [], [], wait)
             if self._woken in ready:
                 os.read(self._woken, 64)
                 return
-            text, ticks = "", TICKS if ready else ticks - 1
-            if ready:
-                try:
-                    data = os.read(self.fileno, 4096)
-                except BlockingIOError:
-                    continue
-                except OSError:
-                    data = b""
-                if not data:
-                    self._lost()
-                    return
-                text = decode(data)
-            for event in parser.feed(text) if text else parser.tick():
-                self.process_message(event)
+            if not ready:
+                for event in [Key("escape", None)] if escape else parser.tick():
+                    self.process_message(event)
+                escape, wait = "", SEQUENCE_WAIT if escape else None
+                continue
+            data = self._read()
+            if data is None:
+                self._lost()
+                return
+            text = escape + decode(data)
+            escape, wait = ("\x1b", ESCAPE_WAIT) if text.endswith("\x1b") else ("", SEQUENCE_WAIT)
+            for index, piece in enumerate(_LONE_ESCAPE.split(text)):
+                piece = piece.removesuffix("\x1b")
+                for event in [*[Key("escape", None)] * (index > 0), *(parser.feed(piece) if piece else ())]:
+                    self.process_message(event)
+
+    def _read(self) -> bytes | None:
+        """None at the end of input."""
+        try:
+            return os.read(self.fileno, 4096) or None
+        except BlockingIOError:
+            return b""
+        except OSError:
+            return None

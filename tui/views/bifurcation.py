@@ -5,7 +5,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from commensal.core import bifurcate, equilibria
-from commensal.core.analysis.bifurcations import BifurcationDiagram, span_for
+from commensal.core.analysis.bifurcations import BifurcationDiagram, orbit_span, span_for
 from commensal.core.models.base import Domain, Model
 from commensal.core.numeric import show, show_point
 
@@ -18,7 +18,7 @@ from .time import extent
 
 def parameter_axis(setup: Setup, index: int = 0) -> Axis:
     name = setup.parameter(index)
-    span = setup.span(name) or span_for(setup.scenario, name)
+    span = setup.span(name) or (orbit_span if setup.view == "orbits" else span_for)(setup.scenario, name)
     floors = {Domain.ANY: -np.inf, Domain.NON_NEGATIVE: 0.0, Domain.POSITIVE: span[0] / 2}
     return Axis(name, name, span, floors[setup.scenario.model.parameter(name).domain])
 

@@ -70,13 +70,20 @@ def equilibrium_table(
         for name in ("verdict", " λ1", " λ2", "meaning" if approximate else "type")[:spare]:
             columns.pop(name, None)
         widths = [max(map(cell_len, [name.strip(), *cells])) for name, cells in columns.items()]
-        # Six digits are only for where there is room to spare, so that the table doesn't flip between the two.
+        # Six digits need room to spare, so that the table doesn't flip between six and four.
         if sum(widths) + (len(widths) - 1) * (5 if digits == 6 else 1) <= width:
             break
+    names = [name.strip() for name in columns]
     gap = min(max((width - sum(widths)) // (len(widths) - 1), 1), 3)
+    if gap == 1 and sum(widths) + len(widths) + 2 <= width:
+        # What little is left parts the columns of words.
+        for index, name in enumerate(columns):
+            if name in ("type", "verdict", "meaning"):
+                columns[name], widths[index] = [f" {cell}" for cell in columns[name]], widths[index] + 1
+                names[index] = f" {name}"
     heads = (
-        Column(name.strip(), justify="right" if name.startswith(" ") else "left", no_wrap=True, width=size)
-        for name, size in zip(columns, widths, strict=True)
+        Column(head, justify="right" if name.startswith(" ") else "left", no_wrap=True, width=size)
+        for name, head, size in zip(columns, names, widths, strict=True)
     )
     table = Table(*heads, box=None, padding=(0, gap, 0, 0), pad_edge=False, header_style="muted")
     for equilibrium, (first, *rest) in zip(found, zip(*columns.values(), strict=True), strict=True):

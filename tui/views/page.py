@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rich.segment import Segment
-from rich.text import Text
 
 from commensal.core.geometry import Point
 
@@ -13,7 +12,7 @@ from ..plotting.look import Line, Look
 from ..plotting.overlays import Area
 from ..plotting.render import render
 from ..terminal.ascii import same_width
-from .registry import VIEWS, Panel
+from .registry import VIEWS, Panel, View
 from .setup import Room, Setup
 
 
@@ -41,9 +40,9 @@ class Drawing:
         return self.area.point(self.area.left + self.area.width // 2, self.area.height // 2)
 
 
-def arrange(count: int, box: Box) -> list[Box] | None:
+def arrange(view: View, box: Box) -> list[Box] | None:
     """None if the panels don't fit together, and must be seen one at a time."""
-    x, y, width, height = box
+    (x, y, width, height), count = box, len(view.panels)
     if count == 1:
         return [box]
     if count == 2 and width >= 76 and width >= 2.4 * height:
@@ -52,6 +51,14 @@ def arrange(count: int, box: Box) -> list[Box] | None:
     if count == 2 and height >= 24:
         top = round(height * 0.58)
         return [Box(x, y, width, top), Box(x, y + top, width, height - top)]
+    if count == 3 and width >= 70 and height >= 23 and view.sweeps:
+        # The sweep is the main picture, and needs the height.
+        left, top = round(width * 0.6), height // 2
+        return [
+            Box(x, y, left, height),
+            Box(x + left, y, width - left, top),
+            Box(x + left, y + top, width - left, height - top),
+        ]
     if count == 3 and width >= 70 and height >= 23:
         top, left = max(13, round(height * 0.45)), width // 2
         return [
@@ -73,21 +80,22 @@ def draw(panel: Panel, setup: Setup, room: Room, look: Look) -> Drawing:
 def page(setup: Setup, width: int, height: int, look: Look) -> list[Line]:
     """The whole view as lines of text, each panel under its title."""
     panels = VIEWS[setup.view].panels
-    boxes = arrange(len(panels), Box(0, 0, width, height))
+    boxes = arrange(VIEWS[setup.view], Box(0, 0, width, height))
     if boxes is None:
         share = height // len(panels)
         panels = panels if share >= 8 else panels[:1]
         boxes = [Box(0, i * share, width, share if len(panels) > 1 else height) for i in range(len(panels))]
-    bands: dict[int, list[tuple[Box, list[Line]]]] = {}
+    lines: list[Line] = []
+    shift = 0
     for panel, box in zip(panels, boxes, strict=True):
         room = Room(box.width - 2 * (box.x + box.width < width), box.height - 2)
-        title = look.lines(Text(panel.title, "accent", no_wrap=True), room.width)
-        bands.setdefault(box.y, []).append((box, [*title, *draw(panel, setup, room, look).lines]))
-    lines = []
-    for band in bands.values():
-        depth = max(len(drawn) for _, drawn in band)
-        columns = [Segment.set_shape(drawn, box.width, depth) for box, drawn in band]
-        lines += [[segment for part in row for segment in part] for row in zip(*columns, strict=True)]
+        drawn = [look.line(room.width, (panel.title, "accent")), *draw(panel, setup, room, look).lines]
+        # Text is never cut off: what is below it moves down.
+        shift = shift if box.x else max(len(lines) - box.y, 0)
+        first = box.y + shift
+        lines += [[] for _ in range(first + len(drawn) - len(lines))]
+        for row, line in enumerate(drawn, first):
+            lines[row] = [*Segment.adjust_line_length(lines[row], box.x), *line]
     return lines
 
 

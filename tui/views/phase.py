@@ -61,7 +61,7 @@ def phase_figure(setup: Setup, room: Room) -> Figure:
     )
     layers = setup.layers | ({"basins"} if setup.view == "basins" else set())
     path = Stroke.POINTS if is_map else Stroke.SOLID
-    if not layers & {"basins", "regions"}:
+    if not layers & {"basins", "regions", "lyapunov"}:
         guides = [_guide(scenario, window.at(*shares), window) for shares in GUIDES]
         figure.curves.append(Curve(guides, "guide", ".", path))
     if "regions" not in layers and (not is_map or "basins" in layers):
