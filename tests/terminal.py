@@ -20,7 +20,11 @@ HANG = 60
 
 def environment(**changes):
     """A UTF-8, full-colour terminal. None removes a variable."""
-    kept = {k: v for k, v in os.environ.items() if k not in ("NO_COLOR", "COLUMNS", "LINES", "TMUX") and k[:3] != "LC_"}
+    kept = {
+        k: v
+        for k, v in os.environ.items()
+        if k not in ("NO_COLOR", "COLUMNS", "LINES", "TMUX") and k[:3] != "LC_"
+    }
     merged = kept | {"TERM": "xterm-256color", "COLORTERM": "truecolor", "LANG": "C.UTF-8"} | changes
     return {name: str(value) for name, value in merged.items() if value is not None}
 
@@ -40,7 +44,12 @@ class Terminal:
 
         ends = dict.fromkeys(("stdin", "stdout", "stderr"), self.slave)
         self.process = subprocess.Popen(
-            [str(word) for word in argv], env=environment(**variables), cwd=cwd, start_new_session=True, preexec_fn=prepare, **ends
+            [str(word) for word in argv],
+            env=environment(**variables),
+            cwd=cwd,
+            start_new_session=True,
+            preexec_fn=prepare,
+            **ends,
         )
 
     def __enter__(self):

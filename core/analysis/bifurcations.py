@@ -1,5 +1,6 @@
 """Equilibria against one parameter, and the values at which they change."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -111,7 +112,8 @@ def harvests(model: Model) -> list[str]:
 def traced_limit(scenario: Scenario, name: str) -> HarvestLimit:
     """The far end of the branches on which both species are present and stable."""
     model, value = scenario.model, scenario.parameters[name]
-    everywhere, reach = replace(scenario, window=None), default_span(max(abs(value), 1.0), Domain.ANY)[1] * 5
+    # A power of ten, so that nudging the harvest reuses the same diagram.
+    everywhere, reach = replace(scenario, window=None), 10.0 ** min(2 + int(math.log10(max(value, 1.0))), 290)
     for _ in range(4):
         branches = bifurcate(everywhere, name, (0.0, reach)).branches
         ends = [

@@ -30,7 +30,7 @@ class Manifold:
     points: Array
 
 
-def manifolds(scenario: Scenario, window: Window) -> list[Manifold]:
+def manifolds(scenario: Scenario, window: Window, only_stable: bool = False) -> list[Manifold]:
     saddles = [
         e for e in equilibria(scenario) if e.type is PointType.SADDLE and window.contains(*e.point, 0.5)
     ]
@@ -41,7 +41,7 @@ def manifolds(scenario: Scenario, window: Window) -> list[Manifold]:
         for value, (u, v) in zip(saddle.eigenvalues, eigenvectors(saddle), strict=True):
             stable = abs(value) < 1 if is_map else value.real < 0
             length = max(abs(u) / window.size[0], abs(v) / window.size[1]) / OFFSET
-            for side in (1, -1):
+            for side in (1, -1) if stable or not only_stable else ():
                 step = side * u.real / length, side * v.real / length
                 start = saddle.point[0] + step[0], saddle.point[1] + step[1]
                 if not (field.nonnegative and min(start) < 0):
@@ -54,7 +54,12 @@ def manifolds(scenario: Scenario, window: Window) -> list[Manifold]:
 
 
 def streamline(
-    field: Field, start: Point, window: Window, backwards: bool = False, steps: int = MAX_STEPS
+    field: Field,
+    start: Point,
+    window: Window,
+    backwards: bool = False,
+    steps: int = MAX_STEPS,
+    tolerance: float = TOLERANCE,
 ) -> list[Point]:
     """A flow's path, good enough to draw, until it stops or leaves the window."""
 
@@ -67,14 +72,14 @@ def streamline(
         return -a, -b, -c, -d
 
     flow = Flow.adaptive(
-        replace(field, rates=rates, jacobian=jacobian) if backwards else field, start, TOLERANCE
+        replace(field, rates=rates, jacobian=jacobian) if backwards else field, start, tolerance
     )
     (width, height), points, fastest = window.size, [start], 0.0
     for _ in range(steps):
         s = flow.stepper
         speed = abs(s.f) / width + abs(s.g) / height
         fastest = max(fastest, speed)
-        arrived = speed <= 1e-3 * fastest and abs(s.h * speed) < 1e-4
+        arrived = speed <= 1e-3 * fastest and abs(s.h * speed) < 1e-3
         if flow.outcome or flow.extinctions or arrived or not speed or not window.contains(s.x, s.y, 0.6):
             break
         # No step covers more of the window than can be drawn as a straight line.

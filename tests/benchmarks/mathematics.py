@@ -46,12 +46,30 @@ def trajectory_rows():
     run = simulate(scenario)
     error = abs(np.array([*run.final, run.reversals[0]]) / truth - 1).max()
     # The loosest tolerance at which RK45 is as accurate as we are.
-    tolerance = next(10.0**-k for k in np.arange(4, 13.5, 0.5) if abs(scipy_run("RK45", 10.0**-k) / truth - 1).max() <= error)
+    tolerance = next(
+        10.0**-k
+        for k in np.arange(4, 13.5, 0.5)
+        if abs(scipy_run("RK45", 10.0**-k) / truth - 1).max() <= error
+    )
     ours, theirs = best(lambda: simulate(scenario)), best(lambda: scipy_run("RK45", tolerance))
     name = f"one trajectory (error {error:.0e})"
-    yield name, f"{ours * 1e3:.2f} ms", f"{theirs * 1e3:.2f} ms", f"{theirs / ours:.1f}× faster", "≥ 3×", theirs >= 3 * ours
+    yield (
+        name,
+        f"{ours * 1e3:.2f} ms",
+        f"{theirs * 1e3:.2f} ms",
+        f"{theirs / ours:.1f}× faster",
+        "≥ 3×",
+        theirs >= 3 * ours,
+    )
     longer = best(lambda: simulate(scenario.configure(until=500)))
-    yield "ten times the horizon", f"{longer * 1e3:.2f} ms", f"{ours * 1e3:.2f} ms", f"{longer / ours:.1f}×", "≤ 10×", longer <= 10 * ours
+    yield (
+        "ten times the horizon",
+        f"{longer * 1e3:.2f} ms",
+        f"{ours * 1e3:.2f} ms",
+        f"{longer / ours:.1f}×",
+        "≤ 10×",
+        longer <= 10 * ours,
+    )
 
 
 def basin_rows():
@@ -64,13 +82,34 @@ def basin_rows():
     theirs, _, ends = process(sys.executable, HERE / "whole_grid.py", str(SIDE))
     points = np.array([fate["point"] or [np.nan] * 2 for fate in found["fates"]])[np.array(found["grid"])]
     same = (abs(points - np.dstack(ends)).max(axis=2) < 1e-2).mean()
-    yield "basins 250×250, whole process", f"{ours:.2f} s", f"{theirs:.1f} s", f"{theirs / ours:.0f}× faster", "≥ 20×", theirs >= 20 * ours
+    yield (
+        "basins 250×250, whole process",
+        f"{ours:.2f} s",
+        f"{theirs:.1f} s",
+        f"{theirs / ours:.0f}× faster",
+        "≥ 20×",
+        theirs >= 20 * ours,
+    )
     yield "fates the same", f"{same:.2%}", "", "", "≥ 99.8%", same >= 0.998
     typed = command(HERE / "typed.toml", SIDE, 7)[0]
-    yield "basins, typed equations", f"{typed:.2f} s", f"{ours:.2f} s", f"{typed / ours:.1f}×", "≤ 2×", typed <= 2 * ours
+    yield (
+        "basins, typed equations",
+        f"{typed:.2f} s",
+        f"{ours:.2f} s",
+        f"{typed / ours:.1f}×",
+        "≤ 2×",
+        typed <= 2 * ours,
+    )
     scenario = load("harvested-both").configure(window=((0, 5), (0, 5)))
     usual, larger = (best(lambda side=side: basins(scenario, (side, side)), 1) for side in (SIDE, 791))
-    yield "ten times the grid points", f"{larger:.2f} s", f"{usual:.2f} s", f"{larger / usual:.1f}×", "about 10×", larger <= 11 * usual
+    yield (
+        "ten times the grid points",
+        f"{larger:.2f} s",
+        f"{usual:.2f} s",
+        f"{larger / usual:.1f}×",
+        "about 10×",
+        larger <= 11 * usual,
+    )
 
 
 def memory_rows():

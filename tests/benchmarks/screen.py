@@ -62,11 +62,46 @@ def rows():
     bare = median(presses(BARE)[0])
     times, sizes = presses(BUILT_IN)
     ours, typed = median(times), median(presses(TYPED)[0])
-    yield "→ to settled screen", f"{ours * 1e3:.1f} ms", f"{bare * 1e3:.1f} ms", f"{ours / bare:.1f}×", "≤ 4×", ours <= 4 * bare
-    yield "bytes for that key, the most", f"{max(sizes) / 1e3:.1f} kB", "", "", "≤ 20 kB", max(sizes) <= 20_000
+    yield (
+        "→ to settled screen",
+        f"{ours * 1e3:.1f} ms",
+        f"{bare * 1e3:.1f} ms",
+        f"{ours / bare:.1f}×",
+        "≤ 4×",
+        ours <= 4 * bare,
+    )
+    yield (
+        "bytes for that key, the most",
+        f"{max(sizes) / 1e3:.1f} kB",
+        "",
+        "",
+        "≤ 20 kB",
+        max(sizes) <= 20_000,
+    )
     counted, settled = held()
     result = f"{counted} of 90, {settled * 1e3:.0f} ms"
-    yield "→ held for 3 s", result, f"{ours * 1e3:.1f} ms", f"{settled / ours:.1f}×", "all, ≤ 2×", counted == 90 and settled <= 2 * ours
-    yield "→, typed equations", f"{typed * 1e3:.1f} ms", f"{ours * 1e3:.1f} ms", f"{typed / ours:.1f}×", "≤ 2×", typed <= 2 * ours
+    yield (
+        "→ held for 3 s",
+        result,
+        f"{ours * 1e3:.1f} ms",
+        f"{settled / ours:.1f}×",
+        "all, ≤ 2×",
+        counted == 90 and settled <= 2 * ours,
+    )
+    yield (
+        "→, typed equations",
+        f"{typed * 1e3:.1f} ms",
+        f"{ours * 1e3:.1f} ms",
+        f"{typed / ours:.1f}×",
+        "≤ 2×",
+        typed <= 2 * ours,
+    )
     ours, bare = map(median, zip(*((start(BUILT_IN), start(BARE)) for _ in range(7)), strict=True))
-    yield "start to first full screen", f"{ours:.2f} s", f"{bare:.2f} s", f"{ours / bare:.2f}×", "≤ 1.6×", ours <= 1.6 * bare
+    yield (
+        "start to first full screen",
+        f"{ours:.2f} s",
+        f"{bare:.2f} s",
+        f"{ours / bare:.2f}×",
+        "≤ 1.6×",
+        ours <= 1.6 * bare,
+    )

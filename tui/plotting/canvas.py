@@ -1,6 +1,6 @@
 """A grid of characters, each with a role that the look turns into a style."""
 
-from itertools import groupby
+from functools import cache
 
 from rich.cells import cell_len
 from rich.segment import Segment
@@ -24,17 +24,14 @@ class Canvas:
             self.roles[row][column : column + len(text)] = [role] * len(text)
 
     def lines(self, look: Look) -> list[Line]:
-        lines = []
+        lines, styles = [], cache(look.style)
         for chars, roles, backgrounds in zip(self.chars, self.roles, self.backgrounds, strict=True):
             # A space takes its neighbour's style. Fewer changes of style are fewer bytes to send.
-            role, styles = "", []
-            for char, own, background in zip(chars, roles, backgrounds, strict=True):
-                role = role if char == " " else own
-                styles.append((role, background))
-            line, column, text = [], 0, "".join(chars)
-            for style, run in groupby(styles):
-                end = column + len(list(run))
-                line.append(Segment(text[column:end], look.style(*style)))
-                column = end
-            lines.append(line)
+            line, text, start, role, background = [], "".join(chars), 0, "muted", backgrounds[0]
+            for column, char in enumerate(chars):
+                if backgrounds[column] != background or (char != " " and roles[column] != role):
+                    if column:
+                        line.append(Segment(text[start:column], styles(role, background)))
+                    start, role, background = column, roles[column], backgrounds[column]
+            lines.append([*line, Segment(text[start:], styles(role, background))])
         return lines

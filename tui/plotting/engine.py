@@ -2,8 +2,11 @@
 
 import re
 import threading
+from functools import cache
+from typing import Any
 
 import plotext
+from plotext._signal.signal import signal_class
 
 from .canvas import Canvas
 from .thinning import Path
@@ -28,37 +31,51 @@ def draw(
 ) -> None:
     """Each curve is its paths in dots, its role, and its letter."""
     with _lock:
-        plotext.terminal.limit(False, False)
-        figure = plotext.figure
-        figure.clear()
+        figure = _figure()
+        figure.clear.data()
         figure.plot_size(canvas.width, canvas.height)
-        figure.theme("colorless")
-        for name, side, extent, marks in zip("xy", ("upper", "right"), dots, ticks, strict=True):
+        for name, extent, marks in zip("xy", dots, ticks, strict=True):
             ruler = figure.ruler(name)
             ruler.lim(0, extent)
-            ruler.alignment(lim="edge")
-            ruler.ticks(
-                [min(max(share * extent, 0.01), extent - 0.01) for share, _ in marks],
-                [text for _, text in marks],
-            )
-            figure.axes(False, axis=name, side=side)
+            places = [min(max(share * extent, 0.01), extent - 0.01) for share, _ in marks]
+            ruler.ticks(places, [text for _, text in marks])
         for number, (paths, _, letter) in enumerate(curves):
             if paths:
-                marker = plotext.marker(
-                    _MARKERS.get(glyphs, letter), plotext.pixel(foreground=_FIRST_COLOUR + number)
-                )
-                xs, ys = zip(*(point for path in paths for point in path), strict=True)
-                signal = figure.signal(list(xs), list(ys), marker=marker).lines()
-                index = 0
-                for path in paths:
-                    signal.line(index, False)
-                    index += len(path)
-                figure.draw(signal)
+                _add(figure, paths, _marker(_MARKERS.get(glyphs, letter), number))
         text = figure.build().string()
+    roles = {f"38;5;{_FIRST_COLOUR + number}": role for number, (_, role, _) in enumerate(curves)}
     for row, line in enumerate(text.split("\n")[: canvas.height]):
-        parts, column = _ESCAPE.split(line), 0
+        parts, owners = _ESCAPE.split(line), []
         for code, run in zip(["", *parts[1::2]], parts[::2], strict=True):
-            role = curves[int(code[5:]) - _FIRST_COLOUR][1] if code.startswith("38;5;") else "muted"
-            canvas.chars[row][column : column + len(run)] = run
-            canvas.roles[row][column : column + len(run)] = [role] * len(run)
-            column += len(run)
+            owners += [roles.get(code, "muted")] * len(run)
+        canvas.chars[row][: len(owners)], canvas.roles[row][: len(owners)] = "".join(parts[::2]), owners
+
+
+@cache
+def _figure() -> Any:
+    plotext.terminal.limit(False, False)
+    figure = plotext.figure
+    figure.theme("colorless")
+    for name, side in (("x", "upper"), ("y", "right")):
+        figure.ruler(name).alignment(lim="edge")
+        figure.axes(False, axis=name, side=side)
+    return figure
+
+
+@cache
+def _marker(name: str, number: int) -> Any:
+    return plotext.marker(name, plotext.pixel(foreground=_FIRST_COLOUR + number))
+
+
+def _add(figure: Any, paths: list[Path], marker: Any) -> None:
+    """What `figure.draw(figure.signal(xs, ys))` does, at a tenth of the cost.
+
+    Those calls copy the marker for each point, and read each point back to see which colours are taken.
+    The private ones here are why plotext's minor version is pinned.
+    """
+    signal = signal_class(sum(map(len, paths)))
+    points = ((x, y, index > 0) for path in paths for index, (x, y) in enumerate(path))
+    for number, (x, y, joined) in enumerate(points):
+        signal._append_point(x, y, marker)
+        signal._set_connected(number, joined)
+    figure._signals._add(signal._set_marker(marker)._set_xside(0)._set_yside(0))

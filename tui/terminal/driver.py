@@ -21,8 +21,22 @@ ESCAPE_WAIT = 0.06
 SEQUENCE_WAIT = 0.25
 # Esc and then another key, which the parser would take for one Alt key.
 _LONE_ESCAPE = re.compile(r"\x1b(?=[^\[O])")
+# A reset, bold, foreground and background; or else any other change of style.
+_STYLE = re.compile(r"(\x1b\[0m)?\x1b\[(?:(1;)?(38;(?:5|2;\d+;\d+);\d+);(48;[\d;]+)|[\d;]*)m")
 # Textual would draw on standard error, which users redirect.
 STANDARD_OUTPUT = 1
+
+
+def shortened(text: str) -> str:
+    """Textual resets and restates the whole style for each run of cells. Mostly one colour is all that changes."""
+    last = None
+
+    def restyle(match: re.Match[str]) -> str:
+        nonlocal last
+        same, last = match[1] and last == (match[2], match[4]), match[3] and (match[2], match[4])
+        return f"\x1b[{match[3]}m" if same and last else match[0]
+
+    return _STYLE.sub(restyle, text)
 
 
 class _Output:
@@ -32,7 +46,7 @@ class _Output:
         self._only_ascii = only_ascii
 
     def write(self, text: str) -> None:
-        data = memoryview((same_width(text) if self._only_ascii else text).encode(errors="replace"))
+        data = memoryview(shortened(same_width(text) if self._only_ascii else text).encode(errors="replace"))
         with suppress(OSError):
             while data:
                 try:

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 from rich.cells import cell_len
-from rich.console import Group, RenderableType
-from rich.table import Column, Table
+from rich.console import Group, JustifyMethod, RenderableType
+from rich.table import Table
 from rich.text import Text
 
 from commensal.core import survey
@@ -73,21 +73,21 @@ def equilibrium_table(
         # Six digits need room to spare, so that the table doesn't flip between six and four.
         if sum(widths) + (len(widths) - 1) * (5 if digits == 6 else 1) <= width:
             break
-    names = [name.strip() for name in columns]
-    gap = min(max((width - sum(widths)) // (len(widths) - 1), 1), 3)
-    if gap == 1 and sum(widths) + len(widths) + 2 <= width:
-        # What little is left parts the columns of words.
-        for index, name in enumerate(columns):
-            if name in ("type", "verdict", "meaning"):
-                columns[name], widths[index] = [f" {cell}" for cell in columns[name]], widths[index] + 1
-                names[index] = f" {name}"
-    heads = (
-        Column(head, justify="right" if name.startswith(" ") else "left", no_wrap=True, width=size)
-        for name, head, size in zip(columns, names, widths, strict=True)
-    )
-    table = Table(*heads, box=None, padding=(0, gap, 0, 0), pad_edge=False, header_style="muted")
-    for equilibrium, (first, *rest) in zip(found, zip(*columns.values(), strict=True), strict=True):
-        table.add_row(Text(first, mark(equilibrium).role), *rest)
+    spare = width - sum(widths)
+    gap = min(max(spare // (len(widths) - 1), 1), 3)
+    # If there is only a little to spare, it goes between the columns of words.
+    wordy = max(gap, 2) if spare >= len(widths) + 2 else gap
+    # Gaps are part of the cells, since Rich's padding would double the time that a table takes.
+    table, cells = Table(box=None, padding=0, header_style="muted"), []
+    for (name, column), size in zip(columns.items(), widths, strict=True):
+        lead = " " * (wordy if name in ("type", "verdict", "meaning") else gap * bool(name))
+        side: JustifyMethod = "right" if name.startswith(" ") else "left"
+        table.add_column(lead + name.strip(), justify=side, no_wrap=True, width=len(lead) + size)
+        cells.append(
+            [Text(lead + cell, "" if name else mark(e).role) for cell, e in zip(column, found, strict=True)]
+        )
+    for row in zip(*cells, strict=True):
+        table.add_row(*row)
     return table
 
 

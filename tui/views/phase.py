@@ -65,7 +65,7 @@ def phase_figure(setup: Setup, room: Room) -> Figure:
         guides = [_guide(scenario, window.at(*shares), window) for shares in GUIDES]
         figure.curves.append(Curve(guides, "guide", ".", path))
     if "regions" not in layers and (not is_map or "basins" in layers):
-        branches = manifolds(scenario, window)
+        branches = manifolds(scenario, window, only_stable="basins" not in layers)
         unstable, stable = ([b.points for b in branches if b.stable is side] for side in (False, True))
         if "basins" in layers:
             figure.curves.append(
@@ -114,7 +114,7 @@ def _guide(scenario: Scenario, start: Point, window: Window) -> Array:
     if field.nonnegative and min(start) < 0:
         return np.empty((0, 2))
     if field.kind is Kind.ODE:
-        return np.array(streamline(field, start, window, steps=80))
+        return np.array(streamline(field, start, window, steps=80, tolerance=1e-4))
     extinct: list[int] = []
     while len(points) < 25 and window.contains(*points[-1], 1.0):
         points.append(map_step(field, *points[-1], extinct))

@@ -4,6 +4,7 @@ from itertools import zip_longest
 from typing import ClassVar, NamedTuple
 
 from rich.segment import Segment
+from rich.style import Style
 from rich.text import Text
 from textual.geometry import Region
 from textual.strip import Strip
@@ -31,6 +32,8 @@ class Pane(Widget):
 
     def __init__(self, id: str) -> None:
         super().__init__(id=id, classes="bordered" if self.bordered else "")
+        self._strips: dict[int, Strip] = {}
+        self._frame: tuple[int, Line, Line, Style] | None = None  # its width, its sides, the colours within
         self.shown = Face([])
         self.box: Box | None = None
         self.display = False
@@ -67,28 +70,42 @@ class Pane(Widget):
         if box != self.box:
             self.box, self.display, styles = box, True, self.styles
             styles.offset, styles.width, styles.height = (box.x, box.y), box.width, box.height
+            self._strips.clear()
             self.refresh()
             return
         pairs = enumerate(zip_longest(old.lines, face.lines, fillvalue=[]))
-        if changed := [Region(0, y, _changed_width(a, b), 1) for y, (a, b) in pairs if a != b]:
-            self.refresh(*changed)
+        changed = [y for y, (before, after) in pairs if before != after]
+        for y in changed:
+            self._strips.pop(y, None)
+        if changed:
+            self.refresh(*(Region(0, y, box.width, 1) for y in changed))
+
+    def notify_style_update(self) -> None:
+        super().notify_style_update()
+        self._frame = None
 
     def render_line(self, y: int) -> Strip:
-        lines, style = self.shown.lines, self.rich_style
-        line = Segment.apply_style(lines[y], style) if y < len(lines) else []
-        return Strip(line).adjust_cell_length(self.size.width, style)
+        return Strip.blank(self.size.width)
 
-
-def _changed_width(old: Line, new: Line) -> int:
-    """Up to the last change. Textual always repaints from the left edge."""
-    widths = Segment.get_line_length(old), Segment.get_line_length(new)
-    same = 0
-    if widths[0] == widths[1]:
-        for before, after in zip(reversed(old), reversed(new), strict=False):
-            if before != after:
-                break
-            same += before.cell_length
-    return max(widths) - same
+    def render_lines(self, crop: Region) -> list[Strip]:
+        """Textual draws the border. The rows inside skip its styling, which costs more than the plots do."""
+        edge, (width, height) = int(self.bordered), self.outer_size
+        if self._frame is None or self._frame[0] != width:
+            sides = list(super().render_lines(Region(0, edge, width, 1))[0]) if edge else []
+            self._frame = width, sides[:1], sides[-1:], self.rich_style
+            self._strips.clear()
+        _, left, right, style = self._frame
+        strips = []
+        for y in crop.line_range:
+            if not edge <= y < height - edge:
+                strips += super().render_lines(Region(0, y, width, 1))
+                continue
+            if y - edge not in self._strips:
+                line = self.shown.lines[y - edge] if y - edge < len(self.shown.lines) else []
+                inside = Segment.apply_style(Segment.adjust_line_length(line, width - 2 * edge), style)
+                self._strips[y - edge] = Strip([*left, *inside, *right], width)
+            strips.append(self._strips[y - edge])
+        return [strip.crop(crop.x, crop.right) for strip in strips]
 
 
 def around(count: int, chosen: int, height: int) -> slice:
