@@ -98,7 +98,7 @@ def tidy(value: float, tolerance: float = 4e-15) -> float:
 def find_root(function: Callable[[float], float], a: float, b: float) -> float:
     """Where `function` changes sign between a and b, to the last digit (the Illinois method)."""
     fa, fb = function(a), function(b)
-    if fa == 0 or not (fa > 0) != (fb > 0):
+    if fa == 0 or (fa > 0) == (fb > 0):
         return a if abs(fa) <= abs(fb) else b
     for _ in range(200):
         if fb == 0 or abs(b - a) <= 4e-16 * abs(b):

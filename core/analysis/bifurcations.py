@@ -99,7 +99,7 @@ def next_bifurcation(scenario: Scenario, name: str, direction: int, span: Range)
 
 
 def harvest_limits(scenario: Scenario) -> tuple[HarvestLimit, ...]:
-    """The largest H1 and H2 that keep both species, each with the other held. Empty if there is no harvest."""
+    """The largest H1 and H2 that keep both species, each with the other held. Empty without harvests."""
     if forms := scenario.model.closed_forms:
         return forms.limits(scenario.parameters)
     return tuple(traced_limit(scenario, name) for name in harvests(scenario.model))

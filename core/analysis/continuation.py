@@ -56,10 +56,12 @@ class Tracer:
         return self.scenario.model.field(values), self.scenario.model.sensitivity(values, self.name)
 
     def _place(self, u: Array) -> Array:
-        return self.unit * np.sinh(u * self.stretch)
+        place: Array = self.unit * np.sinh(u * self.stretch)
+        return place
 
     def _coordinates(self, place: Array) -> Array:
-        return np.arcsinh(place / self.unit) / self.stretch
+        u: Array = np.arcsinh(place / self.unit) / self.stretch
+        return u
 
     def _linear(self, place: Array) -> tuple[Array, Array]:
         """Both rates, and their gradients in x, y and the parameter."""
@@ -251,7 +253,7 @@ class Tracer:
         """What is constant along one branch: in range, stable, the determinant's sign, the direction."""
         sample, chord = curve[index], curve[min(index + 1, len(curve) - 1)].u - curve[max(index - 1, 0)].u
         inside = self.ends[0] <= sample.u[2] <= self.ends[1] and self._allowed(self._place(sample.u), 1e-12)
-        return inside, sample.stable, sample.normal[2] > 0, sample.normal @ chord > 0
+        return inside, sample.stable, sample.normal[2] > 0, bool(sample.normal @ chord > 0)
 
     def _joint(self, curve: list[_Sample], inner: int, outer: int, marks: Array) -> list[Array]:
         """The exact end of a branch between two samples: a bifurcation, or the end of the range."""

@@ -13,7 +13,7 @@ Surface = Callable[[Real, Real], Real]
 def contours(
     function: Surface, xs: Array, ys: Array, accept: Callable[[Array, Array], Mask] | None = None
 ) -> list[Array]:
-    """Polylines, each of shape (n, 2). A sign change at a pole is left out, as are points that `accept` rejects."""
+    """Polylines, each of shape (n, 2). Poles are left out, as are points that `accept` rejects."""
     grid = np.array(np.meshgrid(xs, ys))
     values = function(*grid)
     node = np.arange(values.size).reshape(values.shape)

@@ -63,7 +63,7 @@ def at_equilibrium(scenario: Scenario, equilibrium: Equilibrium) -> Lyapunov | N
 def construct(
     field: Field, point: Point, jacobian: Array, units: Point = (1.0, 1.0), rounds: int = 5
 ) -> Lyapunov | None:
-    """With `units`, V falls like |u|² measured in those. Each of the `rounds` adds a digit or two to the level."""
+    """With `units`, V falls like |u|² measured in those. Each of the `rounds` refines the level."""
     with np.errstate(all="ignore"):
         unit = np.array(units)
         matrix = _solve(jacobian * unit / unit[:, None], bool(field.shift)) / unit / unit[:, None]
@@ -78,14 +78,16 @@ def _solve(J: Array, is_map: bool) -> Array:
     """P with JᵀP + PJ = −2I or, for a map, JᵀPJ − P = −2I."""
     if is_map:
         try:
-            return np.linalg.solve(np.eye(4) - np.kron(J.T, J.T), 2 * np.eye(2).ravel()).reshape(2, 2)
+            flat = np.linalg.solve(np.eye(4) - np.kron(J.T, J.T), 2 * np.eye(2).ravel())
+            return flat.astype(float).reshape(2, 2)
         except np.linalg.LinAlgError:
             return np.full((2, 2), np.nan)
     size = abs(J).max()
     (a, b), (c, d) = J / size
     determinant, cross = a * d - b * c, -(a * c + b * d)
     P: Array = np.array([[determinant + c * c + d * d, cross], [cross, determinant + a * a + b * b]])
-    return P / (-(a + d) * determinant * size)
+    P /= -(a + d) * determinant * size
+    return P
 
 
 def _level(field: Field, V: Lyapunov, rounds: int) -> float:

@@ -99,7 +99,9 @@ def _scatter(field: Field, saddle: Point, step: Point, multiplier: float, window
     with np.errstate(all="ignore"):
         for _ in range(int(min(4 + np.log(10 / OFFSET) / np.log(stretch), 80))):
             points = np.array(field.rates(*points)) if multiplier > 1 else _preimages(field, points)
-            inside = window.contains(*points, 0.6) & (not field.nonnegative or points.min(axis=0) >= 0)
+            inside = window.contains(points[0], points[1], 0.6) & (
+                not field.nonnegative or points.min(axis=0) >= 0
+            )
             points = points[:, inside]
             found.append(points)
     return np.hstack(found).T

@@ -81,7 +81,8 @@ def _classify(scenario: Scenario, values: Values, count: int) -> Indices:
     def field_of(ids: Indices) -> Field:
         return model.field({k: v[owner[ids]] if np.ndim(v) else v for k, v in values.items()}, arrays=True)
 
-    members = batch(field_of, *np.repeat(seeds.T, cells.size, axis=1), scale)
+    x, y = np.repeat(seeds.T, cells.size, axis=1)
+    members = batch(field_of, x, y, scale)
     checkpoints = CHECKPOINTS[model.kind]
     peak, travel = abs(np.array([members.x, members.y])), np.zeros((2, len(owner)))
     for checkpoint in checkpoints:

@@ -7,6 +7,7 @@ from ..catalog import load
 from ..dynamics.trajectory import simulate
 from ..errors import InputError, unknown
 from ..models.builtin import BUILTINS
+from ..models.results import Equilibrium
 from ..numeric import show, show_point
 from ..scenario import Scenario
 from .equilibria import equilibria, labelled
@@ -72,7 +73,7 @@ def preset_claims(scenario: Scenario) -> list[Claim]:
 
 def _verdicts(id: str) -> Iterator[Claim]:
     model = BUILTINS[id]
-    seen = {}
+    seen: dict[str, tuple[str, Equilibrium]] = {}
     for preset in model.presets:
         for equilibrium in equilibria(load(id, preset.name)):
             seen.setdefault(equilibrium.label, (preset.name, equilibrium))
@@ -95,7 +96,8 @@ def _runs(id: str, only: str | None = None) -> Iterator[Claim]:
                 reason = "the curves never cross" if computed is None else "the curves do cross"
             else:
                 agrees = abs(published - computed) <= READING_ERROR
-                reason = f"{show(abs(published - computed), 2)} apart; {READING_ERROR} is allowed for reading a plot"
+                gap = show(abs(published - computed), 2)
+                reason = f"{gap} apart; {READING_ERROR} is allowed for reading a plot"
             yield Claim(id, f"t* in {preset.replace('-', ' ')}", published, computed, agrees, reason)
 
 
@@ -108,9 +110,9 @@ def _counts(id: str, only: str | None = None) -> Iterator[Claim]:
 
 
 def _first_order(id: str) -> Iterator[Claim]:
-    scenario = load(id, K1=2, H1=0.75, **({"C": 0} if id == "harvested-both" else {}))
+    scenario = load(id, K1=2, H1=0.75, C=0)
     published = 2 - 0.75 / 2, 0.75 / 2
-    levels = sorted({e.point[0] for e in equilibria(scenario) if id == "harvested-both" or e.point[1] == 0})
+    levels = sorted({e.point[0] for e in equilibria(scenario)})
     for formula, value, computed in zip(("K1 − H1/K1", "H1/K1"), published, levels[::-1], strict=True):
         reason = (
             "the formula is first-order in the harvest; here K1 = 2, H1 = 0.75, with no help from the host"
@@ -139,7 +141,8 @@ def _threshold(id: str) -> Iterator[Claim]:
     end, values = fate(scenario), scenario.parameters
     lost = end.point is not None and end.point[0] == 0
     threshold = values["C"] * labelled(scenario, "E1").point[1]
-    reason = f"figure 4 has e1 = {show(values['e1'])} > I2 = {show(values['I2'])}; the threshold is C·N2 = {show(threshold)}"
+    e1, I2 = show(values["e1"]), show(values["I2"])
+    reason = f"figure 4 has e1 = {e1} > I2 = {I2}; the threshold is C·N2 = {show(threshold)}"
     yield Claim(
         id, "not sustainable when e1 exceeds the immigration", "commensal lost", end.name, lost, reason
     )
@@ -151,7 +154,8 @@ def _flips(id: str) -> Iterator[Claim]:
         ("a1 + a12·K2 = 2", load(id, a1=1.5, a12=0.5, a2=1, a22=1)),
     ):
         point = labelled(scenario, "E3")
-        reason = f"a multiplier of exactly {show(min(value.real for value in point.eigenvalues))} still attracts, slowly"
+        lowest = min(value.real for value in point.eigenvalues)
+        reason = f"a multiplier of exactly {show(lowest)} still attracts, slowly"
         yield Claim(id, f"E3 at {claim}", "unstable", point.verdict, not point.stable, reason)
 
 

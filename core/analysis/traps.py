@@ -18,7 +18,7 @@ from ..dynamics.resting import (
 )
 from ..dynamics.steps import pace
 from ..geometry import Point
-from ..numeric import Array, Mask
+from ..numeric import Array, Indices, Mask
 from ..scenario import Scenario
 from .equilibria import equilibria
 from .lyapunov import construct
@@ -46,7 +46,7 @@ def trap_for(
         return _section_trap(fate.orbit, shares_fate)
     if fate.kind is FateKind.CLOSED_ORBIT:
         return _interior_trap(fate.orbit)
-    gone = ~fate.orbit.any(axis=0)
+    gone = np.count_nonzero(fate.orbit, axis=0) == 0
     inner = _periodic_trap(fate.orbit, scale) if fate.period else _raster_trap(fate.orbit, scale)
     return lambda b: inner(b) & ((b.x == 0) == gone[0]) & ((b.y == 0) == gone[1])
 
@@ -84,7 +84,7 @@ def _point_trap(scenario: Scenario, fate: Fate, point: Point, scale: Point) -> T
 
 
 def _section_trap(orbit: Array, shares_fate: Callable[[Point], bool]) -> Trap:
-    """A segment across the cycle. In the plane, what crosses it between two starts of the basin is in the basin."""
+    """A segment across the cycle. What crosses it between two starts of the basin is in the basin."""
     peak = int(np.argmax(orbit[:-1, 0]))
     (x0, y0), width = orbit[peak].tolist(), float(np.ptp(orbit[:, 0]))
     upward = orbit[peak + 1, 1] > y0
@@ -129,7 +129,7 @@ def occupancy(orbit: Array, scale: Point) -> Callable[[Array, Array], Mask]:
     """Whether points lie in a cell that `orbit` visits."""
     low, size = orbit.min(axis=0), np.maximum(np.ptp(orbit, axis=0), 1e-3 * np.array(scale))
 
-    def cells(x: Array, y: Array) -> tuple[Array, ...]:
+    def cells(x: Array, y: Array) -> tuple[Indices, ...]:
         shares = (
             np.nan_to_num((z - a) / width, nan=-1) for z, a, width in zip((x, y), low, size, strict=True)
         )

@@ -45,7 +45,7 @@ def attractors(field_of: FieldOf, history: Array, scale: Array) -> Attractors:
         if not pending.size:
             break
         recent = history[-32 - period :][:, :, pending]
-        gap = (abs(recent[period:] - recent[:-period]) / scale[:, pending]).max(axis=(0, 1))
+        gap: Array = (abs(recent[period:] - recent[:-period]) / scale[:, pending]).max(axis=(0, 1))
         likely = gap <= (0.1 if period <= 8 else 1e-3)
         if not likely.any():
             continue
@@ -73,7 +73,8 @@ def _jacobians(field: Field, x: Array, y: Array, absent: Mask) -> Array:
 def _spectral_radius(matrices: Array) -> Array:
     (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
     square = (a - d) ** 2 / 4 + b * c
-    return np.where(square < 0, np.sqrt(abs(a * d - b * c)), abs(a + d) / 2 + np.sqrt(abs(square)))
+    radius: Array = np.where(square < 0, np.sqrt(abs(a * d - b * c)), abs(a + d) / 2 + np.sqrt(abs(square)))
+    return radius
 
 
 def _cycle(field: Field, point: Array, absent: Mask, period: int) -> tuple[Array, Array]:
@@ -103,7 +104,8 @@ def _exponents(field: Field, history: Array, absent: Mask) -> Array:
         size = abs(product).max(axis=(-2, -1))
         total += np.log(size).sum(axis=0)
         product = product / np.where(size > 0, size, 1.0)[..., None, None]
-    return total / steps
+    mean: Array = total / steps
+    return mean
 
 
 def settle_map(field: Field, arrays: Field, start: Point, scale: Point, gone: tuple[int, ...] = ()) -> Fate:

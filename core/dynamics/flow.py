@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from enum import StrEnum
+from functools import partial
 
 from ..geometry import Point
 from ..models.base import Field
@@ -62,7 +63,7 @@ class Flow:
 
     @classmethod
     def adaptive(cls, field: Field, start: Point, tolerance: float, extinct: tuple[int, ...] = ()) -> "Flow":
-        return cls(field, start, lambda *state: AdaptiveStepper(*state, tolerance), extinct)
+        return cls(field, start, partial(AdaptiveStepper, tolerance=tolerance), extinct)
 
     @property
     def extinct(self) -> tuple[int, ...]:

@@ -53,7 +53,8 @@ class StiffStepper(Stepper):
 
         def jacobian(_: float, z: Array) -> Array:
             a, b, c, d = field.jacobian(float(z[0]) * ux, float(z[1]) * uy)
-            return np.nan_to_num(np.array([[a, b * uy / ux], [c * ux / uy, d]]) / speed)
+            scaled: Array = np.array([[a, b * uy / ux], [c * ux / uy, d]]) / speed
+            return np.nan_to_num(scaled)
 
         with warnings.catch_warnings(action="ignore"):
             self._solver: Any = getattr(integrate, self._name)(

@@ -1,5 +1,7 @@
 """The papers' parameter sets, and more to reach every labelled state. Each model's first is its default."""
 
+from collections.abc import Mapping
+
 from .base import Preset
 
 _FIGURES = {
@@ -48,7 +50,7 @@ def _immigration(name: str, description: str, e1: float) -> Preset:
 
 
 def _published(
-    prefix: str, sets: dict[int, tuple[tuple[float, ...], tuple[float, float]]], first: int
+    prefix: str, sets: Mapping[int, tuple[tuple[float, ...], tuple[float, float]]], first: int
 ) -> list[Preset]:
     order = sorted(sets, key=lambda number: number != first)
     words = prefix.replace("-", " ")

@@ -90,7 +90,7 @@ def toggle_layer(ui: Explorer, layer: str) -> None:
     setup = ui.state.setup
     if layer == "first-order" and layer not in setup.layers and not first_order(setup.scenario):
         raise InputError(
-            "The papers' first-order equilibria are for harvested-commensal and harvested-both, where they have any."
+            "There is no first-order equilibrium here: see harvested-commensal or harvested-both."
         )
     if setup.view not in PORTRAIT_VIEWS and layer != "first-order":
         show_view(ui, "phase")

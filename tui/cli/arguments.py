@@ -179,10 +179,8 @@ def span(text: str, name: str) -> Range:
 
 def varied(arguments: argparse.Namespace, least: int, most: int) -> list[tuple[str, Range]]:
     if not least <= len(arguments.vary) <= most:
-        times = ("no", "one", "two")[most]
-        raise InputError(
-            f"This takes {times} --vary NAME=LO:HI{', such as --vary H1=0:5' * bool(most)}; it got {len(arguments.vary)}."
-        )
+        times, example = ("no", "one", "two")[most], ", such as --vary H1=0:5" * bool(most)
+        raise InputError(f"This takes {times} --vary NAME=LO:HI{example}; it got {len(arguments.vary)}.")
     parts = [text.partition("=") for text in arguments.vary]
     if not all(equals for _, equals, _ in parts):
         raise InputError("--vary is written NAME=LO:HI, such as H1=0:5.")

@@ -21,6 +21,7 @@ from ..views.command import source_of
 from ..views.registry import VIEWS, find_view
 from ..views.report import Report
 from ..views.setup import LAYERS, Setup
+from ..views.words import main_run
 from . import output
 from .arguments import point, scenario_from, varied, whole_numbers
 
@@ -89,7 +90,7 @@ def _plot(scenario: Scenario, arguments: Arguments) -> int:
     with output.progress():
         lines = page(setup, width, height, output.look_for(arguments))
     output.write([output.rendered(SegmentLines(lines, new_lines=True), arguments, width)], arguments)
-    if setup.view in ("overview", "phase", "time") and (problem := time.main_run(scenario).problem):
+    if setup.view in ("overview", "phase", "time") and (problem := main_run(scenario).problem):
         output.note(problem)
     return 0
 

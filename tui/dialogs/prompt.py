@@ -54,7 +54,7 @@ class Prompt(Dialog):
     async def press(self, key: str) -> bool:
         if key == "tab" and self._complete:
             names = self._complete(self.entry.value)
-            self.entry.value = os.path.commonprefix(names) or self.entry.value
+            self.entry.value = os.path.commonprefix(names) or self.entry.value  # noqa: RUF071 (letter by letter)
             self.entry.action_end()
             self.remark("  ".join(names[:12]) or "No .toml or .ode file starts like that.")
         elif key == "enter":

@@ -23,7 +23,7 @@ class Stroke(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """`paths`, each of shape (n, 2). `letter` draws it in ASCII; `tag` is written beside it if there is room."""
+    """`paths`, each of shape (n, 2). `letter` draws it in ASCII; `tag` goes beside it, given room."""
 
     paths: list[Array]
     role: str
@@ -52,7 +52,7 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class Shading:
-    """`grid[j, i]` indexes `names`, evenly over the window from its lower left. `styles` picks each one's look."""
+    """`grid[j, i]` indexes `names`, over the window from its lower left. `styles` picks their looks."""
 
     grid: NDArray[np.int16]
     names: list[str]

@@ -28,7 +28,7 @@ STANDARD_OUTPUT = 1
 
 
 def shortened(text: str) -> str:
-    """Textual resets and restates the whole style for each run of cells. Mostly one colour is all that changes."""
+    """Textual resets and restates the whole style for each run of cells, when mostly one colour changes."""
     last = None
 
     def restyle(match: re.Match[str]) -> str:

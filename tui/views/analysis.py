@@ -33,7 +33,8 @@ def recovery_words(function: Lyapunov) -> str:
     reach = (
         "globally stable, by the model's algebra" if function.is_global else "this shows local stability only"
     )
-    return f"A = {show(A, 7)}, B = {show(B, 7)}, C = {show(C, 7)}; recovery is sure for V < {show(function.level, 7)} ({reach})"
+    entries = f"A = {show(A, 7)}, B = {show(B, 7)}, C = {show(C, 7)}"
+    return f"{entries}; recovery is sure for V < {show(function.level, 7)} ({reach})"
 
 
 def analysis_report(scenario: Scenario, look: Look) -> Report:

@@ -83,7 +83,7 @@ def models_report() -> Report:
     ]
 
     def display() -> RenderableType:
-        rows = []
+        rows: list[list[RenderableType]] = []
         for model in found:
             presets = f"\npresets: {', '.join(p.name for p in model.presets)}" if model.presets[1:] else ""
             about = Text.assemble(model.title, (f"\nparameters: {' '.join(model.names)}{presets}", "muted"))

@@ -38,9 +38,8 @@ class Setup:
             name for name in dict.fromkeys([*self.varied, *model.focus, *model.names]) if name in model.names
         ]
         if index >= len(names):
-            raise InputError(
-                f"This view needs {('a parameter', 'two parameters')[index]} to vary, and the model has {len(names)}."
-            )
+            needed = ("a parameter", "two parameters")[index]
+            raise InputError(f"This view needs {needed} to vary, and the model has {len(names)}.")
         return names[index]
 
     def range(self, key: str, needed: Range) -> Range:

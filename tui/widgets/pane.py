@@ -73,7 +73,7 @@ class Pane(Widget):
             self._strips.clear()
             self.refresh()
             return
-        pairs = enumerate(zip_longest(old.lines, face.lines, fillvalue=[]))
+        pairs = enumerate(zip_longest(old.lines, face.lines))
         changed = [y for y, (before, after) in pairs if before != after]
         for y in changed:
             self._strips.pop(y, None)

@@ -231,7 +231,8 @@ class Reader:
 
     def _factors(self, name: str) -> list[str]:
         """`name` as known names run together, with a variable among them: xy, or βxy with β new."""
-        factors, rest = [], name[:40]
+        factors: list[str] = []
+        rest = name[:40]
         while match := max((known for known in self._known if rest.endswith(known)), key=len, default=""):
             factors.insert(0, match)
             rest = rest.removesuffix(match)

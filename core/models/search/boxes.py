@@ -78,7 +78,7 @@ def _krawczyk(
 def _divide(low: Array, high: Array, split: Mask) -> tuple[Array, Array]:
     for axis in (0, 1):
         parts = np.where(split[axis], PARTS, 1)
-        low, high, split = (np.repeat(array, parts, axis=1) for array in (low, high, split))
+        low, high, split = low.repeat(parts, axis=1), high.repeat(parts, axis=1), split.repeat(parts, axis=1)
         place = np.arange(low.shape[1]) - np.repeat(np.cumsum(parts) - parts, parts)
         origin, width = low[axis].copy(), (high[axis] - low[axis]) / np.repeat(parts, parts)
         low[axis], high[axis] = origin + place * width, origin + (place + 1) * width

@@ -22,7 +22,7 @@ def classify(
         return Equilibrium(label, point, matrix, (undefined, undefined), PointType.NON_HYPERBOLIC, None)
     terms = tuple(
         size if math.isfinite(size) else abs(entry) for entry, size in zip(entries, terms, strict=True)
-    )  # type: ignore[assignment]
+    )
     a, b, c, d = (0.0 if is_zero(entry, size) else entry for entry, size in zip(entries, terms, strict=True))
     values = _eigenvalues((a, b, c, d), terms, zeros)
     if shift:
