@@ -26,7 +26,7 @@ def quote(value: object, limit: int = 60) -> str:
 def unknown(what: str, name: str, choices: Iterable[str]) -> InputError:
     """The error for a name that isn't among `choices`, with the nearest one as a suggestion."""
     names = list(choices)
-    by_lower = {choice.lower(): choice for choice in names}
+    by_lower = {choice.lower(): choice for choice in reversed(names)}
     close = get_close_matches(name.lower()[:60], by_lower, n=1, cutoff=0.5)
     hint = f" Did you mean {by_lower[close[0]]}?" if close else ""
     known = f" Choose from: {', '.join(names[:40])}." if names else " There are none."

@@ -47,7 +47,7 @@ class Commensal(App[None], inherit_bindings=False):
     ENABLE_COMMAND_PALETTE = False
 
     def __init__(self, state: State, recovery: Recovery, driver: type[Driver] | None = None) -> None:
-        super().__init__(driver)
+        super().__init__(driver, ansi_color=state.look.palette in ("ansi", "none"))
         self.animation_level = "none"
         self.explorer = Explorer(state, recovery, self._wear)
         for theme in _THEMES:

@@ -55,10 +55,11 @@ def attractors(field_of: FieldOf, history: Array, scale: Array) -> Attractors:
         away = (abs(history[::-period][:, :, ids] - point) / scale[:, ids]).max(axis=1)
         half = len(away) // 2
         nearing = (away[0] < 0.1) & (away[:half].max(axis=0) < away[half:].max(axis=0) * (1 - 1e-6))
-        found = ((nearing | (away[0] < 1e-9)) & (radius <= 1 + 1e-9)) | (gap[likely] == 0)
+        exact = np.asarray(gap)[likely] == 0
+        found = ((nearing | (away[0] < 1e-9)) & (radius <= 1 + 1e-9)) | exact
         ids = ids[found]
         periods[ids], exponents[ids] = period, np.log(radius[found]) / period
-        points[:, ids] = np.where(gap[likely][found] == 0, points[:, ids], point[:, found])
+        points[:, ids] = np.where(exact[found], points[:, ids], point[:, found])
         pending = np.setdiff1d(pending, ids)
     if pending.size:
         exponents[pending] = _exponents(field_of(pending), history[:, :, pending], absent[:, pending])

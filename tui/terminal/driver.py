@@ -23,6 +23,9 @@ SEQUENCE_WAIT = 0.25
 _LONE_ESCAPE = re.compile(r"\x1b(?=[^\[O])")
 # A reset, bold, foreground and background; or else any other change of style.
 _STYLE = re.compile(r"(\x1b\[0m)?\x1b\[(?:(1;)?(38;(?:5|2;\d+;\d+);\d+);(48;[\d;]+)|[\d;]*)m")
+# Kitty's key protocol, and reports of focus and of size. If the line dropped, nobody would turn them
+# off, and they would garble the user's own shell.
+_UNWANTED = re.compile(r"\x1b\[(>\d+u|<u|\?1004[hl]|\?2048\$p)")
 # Textual would draw on standard error, which users redirect.
 STANDARD_OUTPUT = 1
 
@@ -65,6 +68,10 @@ class HardyDriver(LinuxDriver):
         self._file = _Output(only_ascii)  # type: ignore[assignment]
         self._lost = lost
         self._woken, self._wake = os.pipe()
+
+    def write(self, data: str) -> None:
+        if not _UNWANTED.fullmatch(data):
+            super().write(data)
 
     def _get_terminal_size(self) -> tuple[int, int]:
         """From the terminal alone: an exported COLUMNS would outlive a resize."""

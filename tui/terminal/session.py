@@ -18,18 +18,12 @@ from .recovery import Recovery
 
 # An exit that has not finished after this many seconds is stuck on a dead line, and is forced.
 GRACE = 1.5
-_RESTORE = b"\x1b[?2004l\x1b[?1004l\x1b[?7h\x1b[0m\x1b[?1049l\x1b[?25h"
-_TEXTUAL_SETTINGS = {
-    # After a dropped connection, that mode would garble every key in the user's own shell.
-    "TEXTUAL_DISABLE_KITTY_KEY": "1",
-    # A finished picture would otherwise wait up to 17 ms for the next frame. No frames run when idle.
-    "TEXTUAL_FPS": "500",
-}
+_RESTORE = b"\x1b[?2004l\x1b[?7h\x1b[0m\x1b[?1049l\x1b[?25h"
 
 
 def run_app(setup: Setup, source: str | None, glyphs: str, recovery: Recovery, resumed: bool) -> int:
-    for name, value in _TEXTUAL_SETTINGS.items():
-        os.environ.setdefault(name, value)
+    # A finished picture would otherwise wait up to 17 ms for the next frame. No frames run when idle.
+    os.environ.setdefault("TEXTUAL_FPS", "500")
     if not os.environ.get("NO_COLOR"):
         os.environ.pop("NO_COLOR", None)  # empty means unset, but not to Textual
     colours = abilities.colours()

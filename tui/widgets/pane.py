@@ -85,7 +85,7 @@ class Pane(Widget):
         self._frame = None
 
     def render_line(self, y: int) -> Strip:
-        return Strip.blank(self.size.width)
+        return Strip.blank(self.size.width, Style())
 
     def render_lines(self, crop: Region) -> list[Strip]:
         """Textual draws the border. The rows inside skip its styling, which costs more than the plots do."""

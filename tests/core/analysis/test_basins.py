@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from commensal.core import InputError, basins, load
+from commensal.core.analysis.manifolds import manifolds
+from tests.support import family_rates, scipy_run, typed, typed_in
+
+SQUARE = [(-2, 2), (-2, 2)]
+
+
+@pytest.mark.parametrize("entry", [lambda scenario: scenario, typed_in], ids=["built in", "typed in"])
+@pytest.mark.parametrize(
+    ("model", "preset"), [("harvested-both", "nine-regions"), ("mortal-harvested", None), ("basic", None)]
+)
+def test_fates_match_scipy_on_random_starts(entry, model, preset):
+    scenario = load(model, preset).configure(window=((0.01, 4), (0.013, 3.5)))
+    found = basins(entry(scenario).configure(window=(scenario.window.x, scenario.window.y)), (60, 50))
+    for i, j in np.random.default_rng(1).integers(0, (60, 50), (25, 2)):
+        final, _ = scipy_run(family_rates(scenario.parameters), (found.x[i], found.y[j]), 400, "LSODA")
+        assert found.fates[found.grid[j, i]].point == approx(final, abs=1e-4)
+
+
+def test_the_separatrix_is_the_edge_of_the_basin():
+    scenario = load("harvested-both", "nine-regions").configure(window=((0, 4), (0, 4)))
+    rates = family_rates(scenario.parameters)
+    branches = [m.points for m in manifolds(scenario, scenario.window) if m.stable and m.label == "E2"]
+    edge = [point for points in branches for point in points[::6] if 1.1 < point[1] < 4]
+    assert len(edge) > 5
+    for x, y in edge:
+        assert [bool(scipy_run(rates, (x + shift, y), 60)[1]) for shift in (-1e-3, 1e-3)] == [True, False]
+
+
+def test_four_basins_are_the_four_quadrants():
+    found = basins(typed("x − x³", "y − y³", SQUARE), (20, 20))
+    ends = np.array([fate.point for fate in found.fates])[found.grid]
+    assert len(found.fates) == 4 and (ends == np.sign(np.dstack(np.meshgrid(found.x, found.y)))).all()
+
+
+def test_a_start_that_lingers_near_a_saddle_is_not_given_to_it():
+    found = basins(typed("x − x³", "-y", [(1e-40, 2), (-2, 2)]), (3, 3))
+    assert [fate.point for fate in found.fates] == [(1, 0)]
+
+
+def test_diverging_is_a_fate_of_its_own():
+    found = basins(typed("x² − 1", "-y", SQUARE), (10, 4))
+    assert [found.fates[index].name == "diverges" for index in found.grid[0]] == list(found.x > 1)
+
+
+def test_a_limit_cycle_is_a_fate_and_its_saddles_are_not():
+    scenario = typed(
+        "0.8N(1−N/15) − 2.5N*P/(N+1)", "1.25N*P/(N+1) − 0.4P", [(0.1, 15), (0.1, 8)], variables="NP"
+    )
+    assert [fate.kind for fate in basins(scenario, (6, 6)).fates] == ["limit cycle"]
+
+
+def test_a_maps_basins_match_plain_iteration():
+    scenario = load("discrete").configure(window=((0.011, 3), (0.013, 3.5)))
+    found = basins(scenario, (15, 15))
+    x, y = np.meshgrid(found.x, found.y)
+    for _ in range(500):
+        x, y = np.maximum(x * (1.5 - x + 0.25 * y), 0), np.maximum(y * (2.8 - y), 0)
+    assert np.array([fate.point for fate in found.fates])[found.grid] == approx(np.dstack([x, y]), abs=1e-6)
+
+
+def test_too_large_a_grid_is_refused():
+    with pytest.raises(InputError, match="2000x2000"):
+        basins(load("basic"), (2001, 10))

@@ -1,0 +1,107 @@
+import math
+
+import pytest
+from hypothesis import given
+from pytest import approx
+
+from commensal.core import InputError, bifurcate, equilibria, harvest_limits, load, orbits, regimes
+from commensal.core.analysis.bifurcations import next_bifurcation
+from tests.support import CUSTOM, built_in_flows, cases, typed, typed_case, typed_in
+
+either_way = pytest.mark.parametrize(
+    "entry", [lambda scenario: scenario, typed_in], ids=["built in", "typed in"]
+)
+SQUARE = [(-2, 2), (-2, 2)]
+
+
+def points(scenario, name, span):
+    return sorted({(round(p.value, 9), str(p.type)) for p in bifurcate(scenario, name, span).points})
+
+
+@either_way
+def test_harvesting_the_host_kills_the_commensal_first(entry):
+    first, second = harvest_limits(entry(load("harvested-both", "commensal-first")))
+    assert (first.limit, second.limit) == approx((4.49276878, 3.88888889), abs=1e-8)
+    assert (first.first_lost, second.first_lost, second.headroom) == ("N1", "N1", approx(2.88888889))
+
+
+@given(built_in_flows())
+def test_both_species_can_persist_just_below_a_limit_and_not_above(scenario):
+    def coexist(name, value):
+        return any(e.stable and min(e.point) > 0 for e in equilibria(scenario.set(**{name: value})))
+
+    for limit in harvest_limits(scenario):
+        if limit.limit is None:
+            assert not coexist(limit.name, 1e-9)
+        elif limit.limit > 1e-6:
+            assert coexist(limit.name, limit.limit * 0.9999) and not coexist(limit.name, limit.limit * 1.0001)
+
+
+@either_way
+@pytest.mark.parametrize(
+    ("model", "name", "span", "expected"),
+    [
+        ("harvested-commensal", "H1", (0.1, 6), [(1, "fold"), (4.84, "fold")]),
+        ("mortal-immigration", "e1", (1, 20), [(10.5, "transcritical")]),
+        ("discrete", "a2", (0.5, 3), [(2, "flip")]),
+    ],
+)
+def test_built_in_bifurcations_are_exact(entry, model, name, span, expected):
+    assert points(entry(load(model)), name, span) == expected
+
+
+@cases([case for case in CUSTOM if "vary" in case])
+def test_reference_bifurcations_are_located(case):
+    found = points(typed_case(case), case["vary"]["parameter"], case["vary"]["range"])
+    assert found == [(approx(b["value"], abs=1e-8), b["type"]) for b in case["bifurcations"]]
+
+
+def test_a_pitchfork_is_named():
+    assert points(typed("r*x - x^3", "-y", SQUARE, r=1), "r", (-1, 1.3)) == [(0, "pitchfork")]
+
+
+def test_a_neutral_saddle_is_no_hopf_point():
+    assert points(typed("r*x + y", "x", SQUARE, r=1), "r", (-1, 1.3)) == []
+
+
+def test_a_jump_lands_on_the_papers_borderline_state():
+    scenario = load("harvested-commensal", H1=2)
+    value = next_bifurcation(scenario, "H1", 1, (0, 3)).value
+    assert [e.label for e in equilibria(scenario.set(H1=value))] == ["E6"]
+
+
+@either_way
+def test_regimes_follow_the_limits(entry):
+    found = regimes(entry(load("harvested-both")), ("H1", (0.13, 6)), ("H2", (0.1, 5)), (12, 9))
+    for j, H2 in enumerate(found.y):
+        for i, H1 in enumerate(found.x):
+            host = 2 + math.sqrt(4 - H2) if H2 < 4 else 0
+            state = (2 + 0.6 * host) ** 2 / 4 > H1, host > 0
+            name = found.fates[found.grid[j, i]].name
+            assert name == {
+                (1, 1): "both persist",
+                (0, 1): "host only",
+                (1, 0): "commensal only",
+                (0, 0): "neither persists",
+            }[state] or (entry is typed_in and name == {(0, 1): "N2 only", (1, 0): "N1 only"}[state])
+
+
+def test_the_map_cycles_past_its_flip():
+    found = regimes(load("discrete"), ("a2", (1.9, 2.1)), ("a1", (0.4, 0.5)), (2, 2))
+    before, after = (found.fates[index].name for index in found.grid[0])
+    assert before == "both persist" and "cycle" in after
+
+
+def test_periods_and_exponents_of_the_logistic_host():
+    assert orbits(load("discrete"), "a2", (math.sqrt(6) - 0.01, math.sqrt(6) + 0.01), 2).periods == (2, 4)
+    ends = orbits(load("discrete"), "a2", (1.8, 3), 2)
+    assert ends.periods == (1, None)
+    assert ends.exponents == (approx(math.log(0.8)), approx(math.log(2), abs=0.01))
+
+
+@pytest.mark.parametrize(
+    ("span", "message"), [((2, 1), "reversed"), ((1, 1), "empty"), ((-1, 1), "must start")]
+)
+def test_a_bad_range_is_refused(span, message):
+    with pytest.raises(InputError, match=message):
+        bifurcate(load("harvested-both"), "H1", span)

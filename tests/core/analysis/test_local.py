@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+from scipy.integrate import solve_ivp
+from scipy.linalg import expm, solve_continuous_lyapunov, solve_discrete_lyapunov
+
+from commensal.core import InputError, equilibria, linearize, load, lyapunov
+from commensal.core.analysis.linearize import special_offset
+from tests.support import built_in_flows, family_rates, scipy_run, typed
+
+MATRICES = {
+    "distinct": [[-1, 2], [0, -3]],
+    "equal": [[-1, 2], [0, -1]],
+    "nearly equal": [[-1, 2], [0, -1 + 1e-11]],
+    "complex": [[-0.2, 2], [-1, -0.1]],
+    "saddle": [[1, 0.5], [0.3, -1]],
+}
+
+
+def linear_system(matrix, kind="ode"):
+    (a, b), (c, d) = matrix
+    return typed("a*x + b*y", "c*x + d*y", [(-1, 1)] * 2, kind=kind, until=6, a=a, b=b, c=c, d=d)
+
+
+@pytest.mark.parametrize("matrix", MATRICES.values(), ids=MATRICES)
+def test_the_closed_form_solves_the_linear_system(matrix):
+    # Not expm, which itself loses digits when the eigenvalues are nearly equal.
+    exact = solve_ivp(
+        lambda _, u: matrix @ u, (0, 6), (0.1, 0.3), "DOP853", dense_output=True, rtol=1e-13, atol=1e-16
+    ).sol
+    result = linearize(linear_system(matrix), offset=(0.1, 0.3))
+    assert result.states == approx(np.array([exact(t) for t in result.t]), rel=1e-8, abs=1e-13)
+    assert len(result.reversals) == np.count_nonzero(
+        np.diff([np.diff(exact(t))[0] > 0 for t in np.linspace(0, 6, 300)])
+    )
+    for time in result.reversals:
+        assert exact(time)[0] == approx(exact(time)[1])
+
+
+@pytest.mark.parametrize("matrix", MATRICES.values(), ids=MATRICES)
+def test_for_a_map_it_is_the_matrix_power(matrix):
+    result = linearize(linear_system(matrix, "map"), offset=(0.1, 0.3))
+    assert result.final == approx(np.linalg.matrix_power(matrix, 6) @ (0.1, 0.3))
+
+
+@pytest.mark.parametrize(("preset", "label"), [("e3", "E3"), ("e9", "E9")])
+def test_zero_eigenvalues_are_solved_too(preset, label):
+    result = linearize(load("harvested-both", preset), label, (0.1, 0.2))
+    assert result.final == approx(expm(np.array(result.equilibrium.jacobian) * 20) @ (0.1, 0.2), abs=1e-12)
+
+
+def test_the_special_offset_is_the_papers_formula():
+    point = equilibria(load("harvested-commensal"))[2]
+    x = point.point[0]
+    first, second = 0.5 * (2 - 2 * x + 0.6 * 4), 0.5 * (4 - 8)
+    assert special_offset(point, 0.3) == approx(0.5 * 0.6 * x * 0.3 / (second - first))
+
+
+def test_an_absent_label_lists_those_that_exist():
+    with pytest.raises(InputError, match=r"E9.*E1, E2, E4, E5"):
+        linearize(load("harvested-both"), "E9")
+
+
+def test_the_papers_lyapunov_function():
+    function = lyapunov(load("mortal-harvested"), "E2")
+    assert np.ravel(function.matrix) == approx([1.28036880, 3.09517358, 3.09517358, 41.7016003], rel=1e-8)
+    assert function.level == approx(1.170646, rel=1e-5)
+    assert not function.is_global
+
+
+def test_a_maps_lyapunov_matrix():
+    J = np.array([[0.05, 0.25 * 0.95], [0, -0.8]])
+    assert np.array(lyapunov(load("discrete")).matrix) == approx(solve_discrete_lyapunov(J.T, 2 * np.eye(2)))
+
+
+def test_only_a_stable_point_has_one_and_only_algebra_makes_it_global():
+    assert lyapunov(load("harvested-both"), "E2") is None
+    assert lyapunov(load("basic"), "E3").is_global
+    assert not lyapunov(load("discrete"), "E3").is_global
+
+
+@given(built_in_flows(), st.integers(0, 95))
+def test_starts_inside_the_region_of_recovery_converge(scenario, index):
+    for e in (e for e in equilibria(scenario) if e.type == "stable node"):
+        function = lyapunov(scenario, e.label)
+        assert np.array(function.matrix) == approx(
+            solve_continuous_lyapunov(np.array(e.jacobian).T, -2 * np.eye(2))
+        )
+        start = np.maximum(e.point + 0.999 * (function.outline()[index] - e.point), 1e-9)
+        slowest = min(-value.real for value in e.eigenvalues)
+        if slowest > 0.05:
+            assert scipy_run(family_rates(scenario.parameters), start, 40 / slowest, "LSODA")[0] == approx(
+                e.point, abs=1e-4
+            )

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from commensal.core import load, regions, reproduce
+from commensal.core.analysis.nullclines import nullclines
+from commensal.core.geometry import Window
+from tests.support import BUILTIN, typed, typed_in
+
+COUNTS = [
+    ("mortal-immigration", {"e1": 10.5}, 3),
+    ("mortal-immigration", {"e1": 5}, 4),
+    ("mortal-harvested", {"H1": 4}, 6),
+    ("mortal-harvested", {"H1": 0.75}, 8),
+    ("mortal-harvested", {"H1": 1}, 7),
+    ("harvested-both", {"H1": 0.75, "H2": 3}, 9),
+]
+
+
+@pytest.mark.parametrize(("model", "values", "count"), [*COUNTS, ("mortal-harvested", {"H1": 1 - 1e-9}, 8)])
+def test_regions_are_counted_exactly(model, values, count):
+    assert len(regions(load(model, **values))) == count
+
+
+def test_typed_equations_get_regions_too():
+    found = regions(typed("x*(3 - x - 2*y)", "y*(2 - x - y)", [(0, 4), (0, 3)]))
+    assert sorted(region.signs for region in found) == [(-1, -1), (-1, 1), (1, -1), (1, 1)]
+
+
+@pytest.mark.parametrize("entry", [lambda scenario: scenario, typed_in], ids=["built in", "typed in"])
+def test_a_double_nullcline_and_those_along_an_axis_are_drawn(entry):
+    window = Window((0, 5), (0, 5))
+    (double,) = nullclines(entry(load("harvested-both", H2=4)), window)[1]
+    assert double[:, 1] == approx(2, abs=1e-6) and np.ptp(double[:, 0]) > 4.9
+    for index, curves in enumerate(nullclines(entry(load("basic")), window)):
+        assert sorted(bool(curve[:, index].any()) for curve in curves) == [False, True]
+
+
+def test_nullclines_are_drawn_where_the_rates_are_defined():
+    scenario = typed("x(1−x) − y√x", "y(√x − 0.5)", [(-0.1, 1.2)] * 2)
+    x, y = max(nullclines(scenario, scenario.window)[0], key=len).T
+    assert y == approx(np.sqrt(x) * (1 - x), abs=5e-3) and np.ptp(x) > 0.9
+
+
+def test_reproduce_computes_the_seventeen_runs():
+    runs = {claim.claim: claim for claim in reproduce() if claim.claim.startswith("t*")}
+    published = [case for case in BUILTIN["runs"] if "published_reversal" in case]
+    assert len(runs) == len(published) == 17
+    for case in published:
+        claim = runs[case["name"].replace("published", "t* in").replace(",", "")]
+        assert claim.published == case["published_reversal"]
+        assert claim.computed == (approx(case["reversals"][0]) if case["reversals"] else None)
+    agreeing = {name.removeprefix("t* in figure ") for name, claim in runs.items() if claim.agrees}
+    assert agreeing == {"3", "4", "7", "8", "9", "10", "11", "12"}
+
+
+def test_reproduce_finds_the_known_differences_and_no_others():
+    claims = [claim for claim in reproduce() if not claim.claim.startswith("t*")]
+    for claim in claims:
+        assert claim.agrees == claim.claim.startswith(("stability of", "threshold regions")), claim
+    assert sum(claim.claim.startswith("stability of") for claim in claims) == 4 + 4 + 6 + 9 + 9 + 2
+    assert sum(not claim.agrees for claim in claims) == 9

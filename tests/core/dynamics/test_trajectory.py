@@ -1,0 +1,121 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from pytest import approx
+
+from commensal.core import fate, load, simulate
+from tests.support import BUILTIN, built_in_flows, cases, family_rates, scipy_run, typed, typed_in
+
+
+def run_of(case):
+    return load(case["model"], **case["parameters"], N1=case["start"][0], N2=case["start"][1]).configure(
+        until=case["until"]
+    )
+
+
+def check(run, case):
+    assert run.outcome == "completed"
+    assert run.final == approx(case["final"], rel=1e-6, abs=0)
+    assert [e.species for e in run.extinctions] == [e["species"] for e in case["extinctions"]]
+    assert [e.time for e in run.extinctions] == approx([e["time"] for e in case["extinctions"]], rel=1e-6)
+    if "reversals" in case:
+        assert list(run.reversals) == approx(case["reversals"], rel=1e-6)
+
+
+@cases(BUILTIN["runs"])
+def test_runs_match_the_reference(case):
+    check(simulate(run_of(case)), case)
+    check(simulate(typed_in(run_of(case))), case)
+
+
+@cases([case for case in BUILTIN["runs"] if case["model"] != "discrete"])
+def test_lsoda_matches_the_reference(case):
+    check(simulate(run_of(case).configure(method="lsoda")), case)
+
+
+def logistic(t, rate=1.075, crowding=0.515, start=3):
+    return rate / (crowding + (rate / start - crowding) * np.exp(-rate * t))
+
+
+def test_the_host_follows_its_closed_form():
+    run = simulate(load("basic", "figure-8"))
+    assert run.states[:, 1] == approx(logistic(run.t), rel=1e-8)
+
+
+def test_rk4_is_of_fourth_order():
+    runs = (
+        simulate(load("basic", "figure-8").configure(until=2, method="rk4", step=h)) for h in (0.04, 0.02)
+    )
+    coarse, fine = (abs(run.final[1] - logistic(2)) for run in runs)
+    assert math.log2(coarse / fine) == approx(4, abs=0.15)
+
+
+@given(built_in_flows())
+def test_random_runs_match_scipy_and_stay_non_negative(scenario):
+    run = simulate(scenario.configure(until=3))
+    final, lost = scipy_run(family_rates(scenario.parameters), scenario.start, 3)
+    assert run.final == approx(final, rel=1e-6, abs=1e-9)
+    assert {int(e.species[1]) - 1: e.time for e in run.extinctions} == approx(lost, rel=1e-6)
+    assert run.states.min() >= 0
+
+
+def test_a_stiff_problem_turns_to_lsoda():
+    scenario = load("harvested-both", a11=1e6)
+    run = simulate(scenario)
+    assert run.method == "lsoda" and len(run.t) < 5000
+    assert run.final == approx(
+        scipy_run(family_rates(scenario.parameters), scenario.start, 10, "Radau")[0], rel=1e-6
+    )
+
+
+def test_smallness_is_not_extinction():
+    run = simulate(load("basic", N1=1e-20).configure(until=100))
+    assert not run.extinctions
+    assert run.final[0] == approx((0.405 + 0.515 * 1.075 / 0.515) / 0.65)
+
+
+def test_equal_populations_never_reverse():
+    assert simulate(load("basic", a1=1, a11=1.3, a12=0.3, a2=1, a22=1, N1=0.2, N2=0.2)).reversals == ()
+
+
+def test_undefined_rates_at_the_start_are_named():
+    run = simulate(typed("x(1−x) − x*y/(x+y)", "y(x/(x+y) − 0.5)", start=(0, 0)))
+    assert run.outcome == "undefined" and "undefined" in run.problem and "(0, 0)" in run.problem
+
+
+def test_a_blow_up_is_located():
+    run = simulate(typed("x^2", "-y", start=(1, 1)))
+    assert (run.outcome, run.t[-1]) == ("diverged", approx(1))
+
+
+def test_a_closed_orbit_stays_one_smooth_loop():
+    scenario = typed("2x/3 − 4x*y/3", "x*y − y", start=(1, 1), until=4000)
+    x, y = simulate(scenario).states.T
+    assert np.ptp(x - np.log(x) + 4 * y / 3 - 2 * np.log(y) / 3) < 1e-5
+    assert np.hypot(np.diff(x), np.diff(y)).max() < 0.1
+    assert fate(scenario).kind == "closed orbit"
+
+
+def test_a_deep_dip_is_a_limit_cycle_and_no_extinction():
+    scenario = typed(
+        "0.8N(1−N/15) − 2.5N*P/(N+1)", "1.25N*P/(N+1) − 0.4P", start=(1, 1), until=500, variables="NP"
+    )
+    run = simulate(scenario)
+    assert not run.extinctions and 0 < run.states[:, 0].min() < 1e-12
+    assert fate(scenario).kind == "limit cycle"
+
+
+def test_a_limit_cycle_has_its_period():
+    end = fate(typed("x - 2y - x(x² + y²)", "2x + y - y(x² + y²)", [(-2, 2)] * 2, (0.1, 0)))
+    assert (end.kind, end.period) == ("limit cycle", approx(math.pi))
+
+
+@pytest.mark.parametrize(
+    ("a2", "kind", "period"),
+    [(2, "point", 1), (2.3, "periodic", 2), (2.5, "periodic", 4), (2.9, "chaos", None)],
+)
+def test_the_map_doubles_its_way_to_chaos(a2, kind, period):
+    end = fate(load("discrete", a2=a2))
+    assert (end.kind, end.period) == (kind, period)

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from commensal.core import equilibria, load, survey
+from commensal.core.catalog import LIBRARY_IDS
+from tests.support import CUSTOM, built_in_flows, cases, typed, typed_case, typed_in
+
+
+@cases(CUSTOM)
+def test_every_equilibrium_in_the_window_is_found(case):
+    found = equilibria(typed_case(case))
+    assert len(found) == len(case["equilibria"])
+    for expected in case["equilibria"]:
+        (ours,) = (e for e in found if e.point == approx(expected["point"], abs=1e-8))
+        values = np.sort_complex([complex(*pair) for pair in expected["eigenvalues"]])
+        assert np.sort_complex(ours.eigenvalues) == approx(values, abs=1e-8)
+        assert ours.type == expected["type"]
+
+
+def test_a_center_is_not_called_stable():
+    center = equilibria(typed("2x/3 − 4x·y/3", "x·y − y"))[-1]
+    assert (center.point, center.type, center.stable) == ((1, 0.5), "center", None)
+
+
+def test_a_line_of_equilibria_is_reported_once():
+    found = survey(typed("x(1−x−y)", "y(1−x−y)", [(0, 2), (0, 2)]))
+    assert [e.point for e in found.equilibria] == [(0, 0)]
+    (line,) = found.lines
+    assert line.points.sum(axis=1) == approx(1)
+
+
+def test_a_cubic_pair_has_nine_equilibria():
+    points = [e.point for e in equilibria(typed("x − x³", "y − y³", [(-2, 2), (-2, 2)]))]
+    assert points == [(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)]
+
+
+def test_rates_that_are_undefined_in_part_of_the_window_do_no_harm():
+    points = [e.point for e in equilibria(typed("x(1−x) − y√x", "y(√x − 0.5)", [(-0.1, 1.2)] * 2))]
+    assert approx((0.25, 0.375)) in points and (1, 0) in points
+
+
+def test_without_a_window_the_search_says_how_far_it_went():
+    found = survey(typed("x*(1 - x/1e7)", "y*(1e-5 - y)"))
+    assert [e.point for e in found.equilibria] == [(0, 0), (0, 1e-5), (1e7, 0), (1e7, 1e-5)]
+    assert found.searched.x[1] > 1e7
+
+
+@given(st.lists(st.integers(-900, 900), min_size=1, max_size=4, unique=True), st.floats(-2, 2))
+def test_planted_roots_are_all_found(hundredths, slope):
+    roots = sorted(value / 100 for value in hundredths)
+    scenario = typed(
+        "*".join(f"(x - ({root}))" for root in roots), "s*x - y", [(-10, 10), (-25, 25)], s=slope
+    )
+    assert np.array([e.point for e in equilibria(scenario)]) == approx(
+        np.array([(x, slope * x) for x in roots]), abs=1e-9
+    )
+
+
+@given(built_in_flows())
+def test_the_search_agrees_with_the_closed_forms(scenario):
+    exact, searched = equilibria(scenario), equilibria(typed_in(scenario))
+    assert len(searched) == len(exact)
+    for e in exact:
+        assert [s.type for s in searched if s.point == approx(e.point, rel=1e-8)] == [e.type]
+
+
+@pytest.mark.parametrize("id", LIBRARY_IDS)
+def test_each_shipped_model_has_a_state_with_both_species(id):
+    assert any(min(e.point) > 0 for e in equilibria(load(id)))

@@ -1,0 +1,165 @@
+"""The installed command, on a pseudo-terminal."""
+
+import base64
+import re
+import signal
+import sys
+import termios
+from pathlib import Path
+
+import pytest
+
+from commensal.core import load
+from commensal.tui.terminal.recovery import KEPT, Recovery
+from tests.terminal import COMMAND, RIGHT, Terminal
+
+
+def started(*words, **options):
+    terminal = Terminal(COMMAND, *words, **options)
+    terminal.expect("both persist", absent=["computing"])
+    return terminal
+
+
+def assert_restored(terminal):
+    assert termios.tcgetattr(terminal.slave) == terminal.modes
+    for on, off in (("?1049h", "?1049l"), ("?25l", "?25h"), ("?2004h", "?2004l"), ("?7l", "?7h")):
+        assert terminal.output.rfind(off.encode()) > terminal.output.rfind(on.encode()) >= 0
+
+
+@pytest.mark.parametrize("keys", ["q", "\x03", "\r1\x03"])
+def test_quitting_restores_the_terminal_and_keeps_nothing(keys):
+    with started() as terminal:
+        terminal.send(keys)
+        assert terminal.exit_status() == 0
+        assert_restored(terminal)
+    assert Recovery().resume() is None
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize(
+    ("keys", "shown"), [("", "adjust"), ("\r1.2", "accept"), ("E", "apply"), ("m", "choose")]
+)
+def test_idle_means_no_bytes_and_no_cpu(keys, shown):
+    with started() as terminal:
+        terminal.send(keys)
+        terminal.expect(shown)
+        terminal.drain(1)
+        before = terminal.cpu_seconds()
+        assert not terminal.read(1.5)
+        assert terminal.cpu_seconds() - before < 0.015
+
+
+@pytest.mark.parametrize(
+    ("words", "variables"), [(["--ascii"], {}), ([], {"LC_ALL": "C"}), ([], {"TERM": "vt100"})]
+)
+def test_only_ascii_is_sent_where_nothing_else_can_be_shown(words, variables):
+    with started(*words, size=(120, 40), **variables) as terminal:
+        for keys, shown in (
+            ("4", "Offsets"),
+            ("7", "extinct"),
+            ("?", "Basics"),
+            ("qm", "narrow"),
+            ("\rE", "apply"),
+        ):
+            terminal.send(keys)
+            terminal.expect(shown)
+        assert terminal.output.isascii()
+
+
+@pytest.mark.parametrize(
+    ("variables", "banned"),
+    [
+        ({"NO_COLOR": 1}, {*range(30, 39), *range(40, 49), *range(90, 108)}),
+        ({"TERM": "xterm", "COLORTERM": None}, {38, 48}),
+    ],
+)
+def test_no_more_colours_are_sent_than_the_terminal_has(variables, banned):
+    with started(**variables) as terminal:
+        terminal.send("7m")
+        terminal.expect("extinct", "narrow")
+        codes = {
+            int(code)
+            for style in re.findall(rb"\x1b\[([\d;]+)m", terminal.output)
+            for code in style.split(b";")
+        }
+        assert codes and not codes & banned
+
+
+def test_block_mode_sends_no_braille():
+    with started("--blocks") as terminal:
+        assert re.search("[▖-▟]", terminal.text) and not re.search("[\u2800-\u28ff]", terminal.text)
+
+
+def test_stray_bytes_and_a_quick_escape_lose_no_key():
+    with started() as terminal:
+        terminal.send(b"\xff\xc3" + RIGHT.encode() + b"\xe2\x82m\x1bl\x1b\x1b[C")
+        terminal.expect("▸H1    1.1 ")
+
+
+def test_the_command_is_copied_by_osc_52():
+    with started() as terminal:
+        terminal.send("c")
+        terminal.expect("clipboard")
+        assert base64.b64decode(re.search(rb"\x1b]52;c;(.*?)\x07", terminal.output)[1]).startswith(
+            b"commensal plot harvested-both "
+        )
+
+
+def ignore_hangups():
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
+
+@pytest.mark.parametrize("how", ["SIGTERM", "SIGHUP", "hang up", "hang up, ignored"])
+def test_a_dropped_scenario_is_offered_and_resumed(how):
+    with started(before=ignore_hangups if "ignored" in how else None) as terminal:
+        terminal.send("\r1.234\r")
+        terminal.expect("▸H1    1.234")
+        terminal.process.send_signal(getattr(signal, how)) if how.isupper() else terminal.hang_up()
+        assert terminal.exit_status() == (143 if how == "SIGTERM" else 129)
+        if how.isupper():
+            assert_restored(terminal)
+    with started() as terminal:
+        terminal.expect("press R", "0.95")
+        terminal.send("Rq")
+        assert terminal.exit_status() == 0
+    with started() as terminal:
+        assert "press R" not in terminal.text
+    with started("--resume") as terminal:
+        terminal.expect("▸H1    1.234")
+
+
+def test_a_drop_in_the_midst_of_a_long_computation_still_ends_it():
+    with Terminal(COMMAND, "explore", "lotka-volterra", "--until", "1e9") as terminal:
+        terminal.expect("computing")
+        terminal.hang_up()
+        assert terminal.exit_status() == 129
+    assert Recovery().resume().horizon == 1e9
+
+
+def test_two_copies_dropped_at_once_both_keep_their_work():
+    with started("explore", "H1=1.1") as first, started("explore", "H1=1.2") as second:
+        first.hang_up(), second.hang_up()
+        first.exit_status(), second.exit_status()
+    assert sorted(load(path).parameters["H1"] for path in Recovery().folder.iterdir()) == [1.1, 1.2]
+
+
+def test_damaged_state_does_not_stop_a_start():
+    Recovery().keep(load("basic"))
+    next(Recovery().folder.iterdir()).write_bytes(b"\x00\xff[[")
+    with started("--resume") as terminal:
+        terminal.expect("no scenario to resume")
+
+
+def test_a_home_that_cannot_be_written_does_not_stop_a_start():
+    Path("file").touch()
+    with started(XDG_STATE_HOME=None, HOME=Path("file").absolute()) as terminal:
+        terminal.process.terminate()
+        assert terminal.exit_status() == 143
+        assert b"could not be kept" in terminal.output
+
+
+def test_only_the_latest_scenarios_are_kept():
+    for value in range(KEPT + 3):
+        Recovery().keep(load("basic", a1=value))
+    assert len(list(Recovery().folder.iterdir())) == KEPT
+    assert Recovery().resume().parameters["a1"] == KEPT + 2
