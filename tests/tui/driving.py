@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager
 from functools import wraps
 
 from textual import events
+from textual.geometry import Size
 from textual.keys import _character_to_key
 
 from commensal.core import load
@@ -62,8 +63,12 @@ class User:
         assert not (self.ui.scene and self.ui.scene.faults)
         return self.text
 
+    def set_size(self, width, height):
+        self.app.post_message(events.Resize(Size(width, height), Size(width, height)))
+
     async def resize(self, width, height):
-        await self.pilot.resize_terminal(width, height)
+        self.set_size(width, height)
+        await self.handled()
         await self.pilot.pause(0.05)
         return await self.press()
 

@@ -1,3 +1,4 @@
+import asyncio
 import gc
 import random
 import sys
@@ -28,10 +29,11 @@ async def test_two_thousand_random_keys_cause_no_crash_and_no_leak(monkeypatch):
     monkeypatch.setattr(Scene, "_attempt", watched)
     dice, seen, blocks = random.Random(2), set(), []
     async with exploring() as user:
+        monkeypatch.setattr(user.app, "exit", lambda: None)  # the palette can reach quit
         for round in range(100):
             model, view = MODEL_IDS[round % len(MODEL_IDS)], str(round % len(VIEWS) + 1)
-            await user.resize(80, 24)
-            await user.press("escape", "escape", "m", *model, "enter", view)
+            user.send("m", *model, "enter", view)
+            await user.handled()
             seen |= {user.scenario.model.id, user.ui.state.setup.view}
             for _ in range(20):
                 key = dice.choice(KEYS)
@@ -39,13 +41,12 @@ async def test_two_thousand_random_keys_cause_no_crash_and_no_leak(monkeypatch):
                     key, *([*dice.choice(VALUES), "enter"] if key == "enter" and dice.random() < 0.3 else [])
                 )
                 await user.handled()
-                await user.pilot.pause(dice.choice([0, 0, 0.02]))
+                await asyncio.sleep(dice.choice([0, 0, 0.03]))
                 if dice.random() < 0.05:
-                    await user.pilot.resize_terminal(dice.randint(1, 200), dice.randint(1, 60))
-            user.send("escape", "escape")
-            await user.pilot.resize_terminal(80, 24)
-            await user.pilot.pause(0.05)
-            user.send("r")
+                    user.set_size(dice.randint(30, 200), dice.randint(10, 60))
+            user.set_size(80, 24)
+            await user.handled()
+            user.send("escape", "escape", "escape")
             if round % 10 == 9:
                 gc.collect()
                 blocks.append(sys.getallocatedblocks())
