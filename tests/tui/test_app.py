@@ -242,3 +242,15 @@ async def test_without_colour_each_fate_has_its_own_pattern():
     async with exploring(load("harvested-both", "nine-regions"), SIZES[1], Look("ascii", "none")) as user:
         text = await user.press("7")
         assert all(pattern * 4 in text for pattern in (".", "/", "\\", "+"))
+
+
+@in_loop
+async def test_the_harvest_guide_can_be_followed():
+    async with exploring() as user:
+        assert "H2 < 3.889 (2.89 left; N1 first)" in await user.press("p", *"commensal-first", "enter")
+        assert "fold 3.889" in await user.press("down", "down", "down", "5")
+        assert "semi-stable" in await user.press("]")
+        assert "commensal dies out" in await user.press("right")
+        text = await user.press("enter", *"3.5", "enter", "7")
+        assert "2.44" in text and "1.185" in text
+        assert "both persist" in await user.press("tab", "escape", "6")
