@@ -87,6 +87,8 @@ class Commensal(App[None], inherit_bindings=False):
 
     async def _press(self, event: events.Key | events.Paste) -> None:
         ui, key = self.explorer, getattr(event, "key", "")
+        if self._exit or not self.screen_stack:
+            return  # typed after quitting
         try:
             if key == "ctrl+c":
                 self.exit()

@@ -88,7 +88,7 @@ class ClosedForms(Protocol):
     def has_global_attractor(self, values: Values) -> bool: ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Model(ABC):
     """Two equations, and what their symbols mean. The first preset holds the defaults."""
 
@@ -102,6 +102,9 @@ class Model(ABC):
     presets: tuple[Preset, ...]
     nonnegative: bool
     focus: tuple[str, ...]  # the parameters most worth varying
+
+    def __repr__(self) -> str:
+        return f"<model {self.id}: {' '.join(self.names)}>"
 
     @property
     def names(self) -> tuple[str, ...]:

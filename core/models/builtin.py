@@ -38,7 +38,7 @@ RAW_RATES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class BuiltinModel(Model):
     """`labels` maps the host's and the commensal's root ("+-") to the paper's name for that state.
 

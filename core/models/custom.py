@@ -18,14 +18,14 @@ DEFAULT_HORIZON = 50.0
 _survey = lru_cache(maxsize=32)(survey)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class CustomModel(Model):
     """`sign_declared` is whether `nonnegative` was stated, rather than left to the window and start."""
 
     definitions: tuple[Definition, ...]
     description: str
     sign_declared: bool = field(compare=False)
-    system: System = field(compare=False, repr=False)
+    system: System = field(compare=False)
 
     def _ordered(self, values: Values) -> tuple[float, ...]:
         return tuple(values[parameter.name] for parameter in self.parameters)

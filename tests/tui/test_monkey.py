@@ -50,7 +50,9 @@ async def test_two_thousand_random_keys_cause_no_crash_and_no_leak(monkeypatch):
             if round % 10 == 9:
                 gc.collect()
                 blocks.append(sys.getallocatedblocks())
-        assert user.app.is_running and not faults
+        assert user.app.is_running
+        if faults:
+            raise faults[0]
     assert seen >= {*MODEL_IDS, *VIEWS}
     # Bounded caches fill at first. A leak would go on at the same rate.
     assert min(blocks[-3:]) < 1.2 * max(blocks[3:6]), blocks

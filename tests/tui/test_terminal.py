@@ -26,7 +26,7 @@ def assert_restored(terminal):
         assert terminal.output.rfind(off.encode()) > terminal.output.rfind(on.encode()) >= 0
 
 
-@pytest.mark.parametrize("keys", ["q", "\x03", "\r1\x03"])
+@pytest.mark.parametrize("keys", ["q", "qlllm", "\x03", "\r1\x03"])
 def test_quitting_restores_the_terminal_and_keeps_nothing(keys):
     with started() as terminal:
         terminal.send(keys)

@@ -28,7 +28,7 @@ def test_harvesting_the_host_kills_the_commensal_first(entry):
 @given(built_in_flows())
 def test_both_species_can_persist_just_below_a_limit_and_not_above(scenario):
     def coexist(name, value):
-        return any(e.stable and min(e.point) > 0 for e in equilibria(scenario.set(**{name: value})))
+        return any((e.stable or e.semi_stable) and min(e.point) > 0 for e in equilibria(scenario.set(**{name: value})))
 
     for limit in harvest_limits(scenario):
         if limit.limit is None:
