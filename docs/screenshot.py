@@ -34,11 +34,13 @@ async def capture() -> str:
 def cell_by_cell(run: re.Match[str]) -> str:
     """rsvg-convert ignores textLength, so each character is placed by itself."""
     return "".join(
-        f'<text class="{run[1]}" x="{float(run[2]) + CELL * index:.1f}" y="{run[3]}">{html.escape(char)}</text>'
-        for index, char in enumerate(html.unescape(run[4]))
+        f'<text class="{run[1]}" x="{float(run[2]) + CELL * i:.1f}" y="{run[3]}">{html.escape(char)}</text>'
+        for i, char in enumerate(html.unescape(run[4]))
         if not char.isspace()
     )
 
 
 picture = RUN.sub(cell_by_cell, asyncio.run(capture())).replace("Fira Code", "DejaVu Sans Mono")
-subprocess.run(["rsvg-convert", "--output", Path(__file__).with_suffix(".png")], input=picture.encode(), check=True)
+subprocess.run(
+    ["rsvg-convert", "--output", Path(__file__).with_suffix(".png")], input=picture.encode(), check=True
+)

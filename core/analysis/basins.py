@@ -20,7 +20,7 @@ from ..scenario import Scenario
 from .equilibria import equilibria, frame, natural_scale, survey
 from .fate import follow, name
 from .grids import FateMap, check_grid
-from .traps import Trap, occupancy, trap_for
+from .traps import Trap, fills_its_orbit, occupancy, trap_for
 
 MAX_STEPS = 4000
 MAX_FATES = 200
@@ -123,7 +123,7 @@ class _Census:
                 traps = len(self.traps)
                 self._leave(members, found, np.arange(len(members)) == pick, self._learn(fate))
                 self._collect(members, found)
-                if len(self.traps) == traps or fate.kind is FateKind.CLOSED_ORBIT:
+                if len(self.traps) == traps or fills_its_orbit(fate):
                     break
 
     def _plain(self, kind: FateKind) -> int:
@@ -139,7 +139,7 @@ class _Census:
             index = self._plain(FateKind.SEPARATRIX) if self._repels(fate) else self._index(fate)
         # Several points can share the fate "on a separatrix", and every closed orbit encloses more starts.
         key = index, fate.extinct, fate.name
-        if (key not in self._trapped or fate.kind is FateKind.CLOSED_ORBIT) and len(self.traps) < MAX_FATES:
+        if (key not in self._trapped or fills_its_orbit(fate)) and len(self.traps) < MAX_FATES:
             self._trapped.add(key)
             trap = trap_for(
                 self.scenario,
@@ -179,8 +179,12 @@ class _Census:
             return distance(first.point, second.point, self.scale) < 1e-5
         if first.orbit is None or second.orbit is None:
             return True
+        if first.kind is FateKind.LIMIT_CYCLE and first.period and second.period:
+            # The peak of x is located exactly, unlike any other point of the orbit.
+            peaks = [orbit[orbit[:, 0].argmax()] for orbit in (first.orbit, second.orbit)]
+            gap = abs(peaks[0] - peaks[1]) / np.ptp(first.orbit, axis=0)
+            return bool(abs(first.period / second.period - 1) < 1e-3 and gap[0] < 1e-3 and gap[1] < 0.05)
         if first.period and second.period:
-            gap = abs(first.orbit[:, 0].max() - second.orbit[:, 0].max()) / self.scale[0]
-            rise = abs(first.orbit[:, 1].max() - second.orbit[:, 1].max()) / self.scale[1]
-            return bool(abs(first.period / second.period - 1) < 1e-3 and gap < 1e-3 and rise < 0.02)
+            nearest = min(distance(first.orbit[0], point, self.scale) for point in second.orbit)
+            return bool(first.period == second.period and nearest < 1e-4)
         return bool(occupancy(first.orbit, self.scale)(*second.orbit.T).mean() > 0.2)

@@ -7,9 +7,10 @@ from functools import lru_cache
 from ..errors import InputError
 from ..geometry import Range, Window
 from ..models.base import Domain, Model
-from ..models.results import Bifurcation, BifurcationType, Branch, HarvestLimit
+from ..models.results import Bifurcation, BifurcationType, Branch, HarvestLimit, PointType
 from ..numeric import is_zero, show, tidy
 from ..scenario import Scenario
+from .equilibria import equilibria
 from .grids import Sweep, default_span
 
 
@@ -27,7 +28,15 @@ def bifurcate(scenario: Scenario, vary: str, span: Range) -> BifurcationDiagram:
     low, high = (end * sweep.factor for end in sweep.span)
     # The varied parameter's own value plays no part, so nudging it costs nothing.
     values = tuple(high if name == sweep.name else value for name, value in scenario.parameters.items())
-    branches, points = _diagram(scenario.model, values, scenario.window, sweep.name, (low, high))
+    request, now = (
+        (scenario.model, values, scenario.window, sweep.name, (low, high)),
+        scenario.parameters[sweep.name],
+    )
+    branches, points = _diagram(*request)
+    if not scenario.model.closed_forms and low < now < high:
+        through = sum(branch.values.min() <= now <= branch.values.max() for branch in branches)
+        if through < sum(e.type is not PointType.NON_HYPERBOLIC for e in equilibria(scenario)):
+            branches, points = _diagram(*request, now)
     return BifurcationDiagram(
         sweep.shown,
         sweep.span,
@@ -38,7 +47,12 @@ def bifurcate(scenario: Scenario, vary: str, span: Range) -> BifurcationDiagram:
 
 @lru_cache(maxsize=16)
 def _diagram(
-    model: Model, values: tuple[float, ...], window: Window | None, name: str, span: Range
+    model: Model,
+    values: tuple[float, ...],
+    window: Window | None,
+    name: str,
+    span: Range,
+    also: float | None = None,
 ) -> tuple[list[Branch], list[Bifurcation]]:
     scenario = replace(Scenario.of(model), values=values, window=window)
     if forms := model.closed_forms:
@@ -47,7 +61,7 @@ def _diagram(
         )
     from .continuation import continue_equilibria  # brings the expression machinery with it
 
-    return continue_equilibria(scenario, name, span)
+    return continue_equilibria(scenario, name, span, also)
 
 
 def span_for(scenario: Scenario, name: str) -> Range:

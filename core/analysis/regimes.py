@@ -61,10 +61,13 @@ def _describe(model: Model, regime: Regime) -> Fate:
         Regime.CYCLES: (FateKind.PERIODIC, "cycles or chaos" if model.kind is Kind.MAP else "cycles", ()),
         Regime.SECOND_ONLY: (FateKind.POINT, f"{second} only", (0,)),
         Regime.FIRST_ONLY: (FateKind.POINT, f"{first} only", (1,)),
+        Regime.EITHER: (FateKind.EITHER, "either alone, by the start", ()),
         Regime.NEITHER: (FateKind.POINT, "neither persists", (0, 1)),
         Regime.DIVERGES: (FateKind.DIVERGES, "diverges", ()),
         Regime.UNDECIDED: (FateKind.UNDECIDED, "undecided", ()),
     }[regime]
+    if not model.nonnegative and kind is FateKind.POINT:
+        name = "steady" + "".join(f", {model.variables[index]} = 0" for index in extinct)
     return Fate(kind, extinct=extinct, name=name)
 
 
@@ -83,7 +86,7 @@ def _classify(scenario: Scenario, values: Values, count: int) -> Indices:
 
     x, y = np.repeat(seeds.T, cells.size, axis=1)
     members = batch(field_of, x, y, scale)
-    checkpoints = CHECKPOINTS[model.kind]
+    checkpoints, first_alone = CHECKPOINTS[model.kind], np.zeros(count, dtype=bool)
     peak, travel = abs(np.array([members.x, members.y])), np.zeros((2, len(owner)))
     for checkpoint in checkpoints:
         peak[:, members.ids], travel[:, members.ids] = 0.0, 0.0
@@ -110,10 +113,11 @@ def _classify(scenario: Scenario, values: Values, count: int) -> Indices:
                 np.where(members.diverged() | members.undefined() | arrived, Regime.UNDECIDED, ongoing),
             )
         np.minimum.at(best, owner[members.ids], regime)
+        first_alone[owner[members.ids[regime == Regime.FIRST_ONLY]]] = True
         members.keep(
             ~(arrived | members.diverged() | members.undefined() | (best[owner[members.ids]] == Regime.BOTH))
         )
-    return best
+    return np.where(first_alone & (best == Regime.SECOND_ONLY), Regime.EITHER, best)
 
 
 def _who(first: Mask, second: Mask) -> Indices:

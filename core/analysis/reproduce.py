@@ -81,6 +81,7 @@ def _verdicts(id: str) -> Iterator[Claim]:
         preset_name, equilibrium = seen[label]
         published = label == PUBLISHED_STABLE[id]
         reason = f"{equilibrium.type}, in the preset {preset_name}"
+        reason += "; attracting from one side only is not stable" * equilibrium.semi_stable
         verdict = "stable" if published else "unstable"
         yield Claim(
             id, f"stability of {label}", verdict, equilibrium.verdict, published == equilibrium.stable, reason

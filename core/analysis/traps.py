@@ -10,6 +10,7 @@ from ..dynamics.resting import (
     BLIND_RADIUS,
     SLOW_RADIUS,
     closing_in,
+    distance,
     fixed_variables,
     growth,
     on_attracting_line,
@@ -38,17 +39,24 @@ def trap_for(
         return lambda b: (
             (on_attracting_line(b.field, b.x, b.y, scale) | ((b.f == 0) & (b.g == 0))) & ~b.dead.any(axis=0)
         )
+    if fills_its_orbit(fate) and fate.orbit is not None:
+        return _interior_trap(fate.orbit)
     if fate.point is not None:
         return _point_trap(scenario, fate, fate.point, scale)
     if fate.orbit is None:
         return None
     if fate.kind is FateKind.LIMIT_CYCLE:
         return _section_trap(fate.orbit, shares_fate)
-    if fate.kind is FateKind.CLOSED_ORBIT:
-        return _interior_trap(fate.orbit)
     gone = np.count_nonzero(fate.orbit, axis=0) == 0
     inner = _periodic_trap(fate.orbit, scale) if fate.period else _raster_trap(fate.orbit, scale)
     return lambda b: inner(b) & ((b.x == 0) == gone[0]) & ((b.y == 0) == gone[1])
+
+
+def fills_its_orbit(fate: Fate) -> bool:
+    """Whether all that is inside the orbit shares its fate: a closed orbit, or a turn of a slow spiral."""
+    return fate.kind is FateKind.CLOSED_ORBIT or (
+        fate.point is not None and fate.orbit is not None and not fate.period
+    )
 
 
 def _point_trap(scenario: Scenario, fate: Fate, point: Point, scale: Point) -> Trap:
@@ -65,7 +73,12 @@ def _point_trap(scenario: Scenario, fate: Fate, point: Point, scale: Point) -> T
         if rate < -1e-9 * speed and len(fixed) < 2:
             units = abs(point[0]) or scale[0], abs(point[1]) or scale[1]
             many = restricted(scenario.field(arrays=True), point, fixed)
-            region = construct(many, point, np.reshape(one.jacobian(*point), (2, 2)), units, rounds=1)
+            others = [
+                e.point
+                for e in known
+                if distance(e.point, point, scale) > 1e-9 and all(e.point[i] == point[i] for i in fixed)
+            ]
+            region = construct(many, point, np.reshape(one.jacobian(*point), (2, 2)), others, units, rounds=1)
     reach = radius * scale[0], radius * scale[1]
 
     def trap(b: Batch) -> Mask:
@@ -107,7 +120,6 @@ def _section_trap(orbit: Array, shares_fate: Callable[[Point], bool]) -> Trap:
 
 
 def _interior_trap(orbit: Array) -> Trap:
-    """Inside one closed orbit of a family, the others are closed too."""
     corners = orbit[np.unique(np.linspace(0, len(orbit) - 1, 48).astype(int))].tolist()
 
     def trap(b: Batch) -> Mask:

@@ -116,6 +116,12 @@ class FlowBatch(Batch):
         good = error <= 1
         exponent = -1 / 3 if self.implicit else -0.2
         self.h = np.minimum(h * np.minimum(np.fmax(0.9 * error**exponent, 0.2), 5.0), 1e300)
+        for old, slope, new_slope in ((x0, self.f, f), (y0, self.g, g)) if self.field.nonnegative else ():
+            # A step that may have dipped below zero and come back is taken again, to short of the turn.
+            if (steep := np.flatnonzero(good & (slope * h < -2 * old) & (new_slope > 0))).size:
+                turn = h[steep] * slope[steep] / (slope[steep] - new_slope[steep])
+                dips = old[steep] + slope[steep] * turn / 2 < 0
+                good[steep[dips]], self.h[steep[dips]] = False, 0.9 * turn[dips]
         if self.field.nonnegative and (crossed := good & (np.minimum(x, y) < 0)).any():
             self._cross_zero(np.flatnonzero(crossed), h, good, x, y)
             f, g = self._rates(x, y)
@@ -156,6 +162,8 @@ class FlowBatch(Batch):
                     lost &= np.isnan(self.field.rates(*beyond)[index])
                 self.dead[index] |= lost
                 values[lost] = 0.0
+                # Kept from underflow, which would put it on the axis for good.
+                values[tiny & ~lost & (values < FLOOR)] = FLOOR
                 self.f, self.g = self._rates(self.x, self.y)
 
 

@@ -16,6 +16,7 @@ class FateKind(StrEnum):
     QUASI_PERIODIC = "quasi-periodic"
     CHAOS = "chaos"
     SEPARATRIX = "on a separatrix"
+    EITHER = "either"
     DIVERGES = "diverges"
     UNDEFINED = "undefined"
     UNDECIDED = "undecided"

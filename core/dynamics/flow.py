@@ -28,6 +28,7 @@ class Outcome(StrEnum):
     DIVERGED = "diverged"
     UNDEFINED = "undefined"
     STEP_LIMIT = "step limit"
+    STALLED = "stalled"
     STEP_TOO_LARGE = "step too large"
 
 
@@ -36,11 +37,11 @@ def reaches_zero(field: Field, index: int, x: Real, y: Real) -> Real:
 
     It does if its rate at zero is negative, or vanishes more slowly than the variable, like −√x.
     """
-    at_zero, near_zero = (
+    at_zero, nearest, near = (
         field.rates(*((x * 0 + level, y) if index == 0 else (x, y * 0 + level)))[index]
-        for level in (0.0, 1e-200)
+        for level in (0.0, 1e-200, 1e-100)
     )
-    return (at_zero < 0) | (near_zero < -1e-170)
+    return (at_zero < 0) | ((nearest < 0) & (nearest * 1e99 < near))
 
 
 class Flow:
@@ -79,7 +80,7 @@ class Flow:
 
     def advance(self, limit: float = 1e300) -> None:
         s = self.last = self.stepper
-        t0, x0, y0 = s.t, s.x, s.y
+        t0, x0, y0, f0, g0 = s.t, s.x, s.y, s.f, s.g
         try:
             s.advance(limit)
         except Stalled:
@@ -93,6 +94,8 @@ class Flow:
             self._give_up()
         elif self.field.nonnegative and ((x < FLOOR and x < x0) or (y < FLOOR and y < y0)):
             self._touch_zero(t0, (x0, y0))
+        elif (f0 < 0 < s.f or g0 < 0 < s.g) and self._dipped(t0, (x0, y0), (f0, g0)):
+            pass
         elif s.t - t0 > CRAWL * t0:
             self._crawl = 0
         elif not self._land(s.t, x, y):
@@ -126,25 +129,40 @@ class Flow:
                 return True
         return False
 
-    def _touch_zero(self, t0: float, before: Point) -> None:
+    def _dipped(self, t0: float, before: Point, slopes: Point) -> bool:
+        """Whether a population turned round within the step, and was below zero when it did."""
         s = self.stepper
-        after = s.x, s.y
-        crossings = []
+        for i, slope in enumerate((s.f, s.g)):
+            if self.field.nonnegative and slopes[i] < 0 < slope and before[i] < -slopes[i] * (s.t - t0):
+                turn = find_root(lambda t, i=i: s.field.rates(*s.at(t))[i], t0, s.t)  # type: ignore[misc]
+                if self._die_out(t0, before, turn, s.at(turn)):
+                    return True
+        return False
+
+    def _die_out(self, t0: float, before: Point, t: float, after: Point) -> bool:
+        """Goes on from the first extinction between these two states, if there is one."""
+        s, crossings = self.stepper, []
         for i in (0, 1):
             if after[i] <= 0 and after[i] < before[i]:
-                time = find_root(lambda t, i=i: s.at(t)[i], t0, s.t) if before[i] else t0  # type: ignore[misc]
-                if reaches_zero(
-                    self.field, i, *(s.at(time) if before[i] else (max(s.x, 0.0), max(s.y, 0.0)))
-                ):
+                time = find_root(lambda t, i=i: s.at(t)[i], t0, t) if before[i] else t0  # type: ignore[misc]
+                where = s.at(time) if before[i] else (max(after[0], 0.0), max(after[1], 0.0))
+                if reaches_zero(self.field, i, *where):
                     crossings.append((time, i))
         if crossings:
             time, index = min(crossings)
             x, y = s.at(time)
             # Both go at once if the other is at zero too, to rounding.
-            lost = [i for t, i in crossings if i == index or t - time <= 1e-14 * time]
+            lost = [i for moment, i in crossings if i == index or moment - time <= 1e-14 * time]
             self.extinctions += [(i, time) for i in lost]
             self.restart(time, (0.0 if 0 in lost else max(x, 0.0), 0.0 if 1 in lost else max(y, 0.0)))
-        elif min(after) < 0 and isinstance(s, FixedStepper):
+        return bool(crossings)
+
+    def _touch_zero(self, t0: float, before: Point) -> None:
+        s = self.stepper
+        after = s.x, s.y
+        if self._die_out(t0, before, s.t, after):
+            return
+        if min(after) < 0 and isinstance(s, FixedStepper):
             s.t, (s.x, s.y) = t0, before
             self.outcome = Outcome.STEP_TOO_LARGE
         else:

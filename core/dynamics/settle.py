@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geometry import Point
 from ..models.base import Field
-from ..models.results import Survey
+from ..models.results import PointType, Survey
 from ..numeric import Array, find_root, is_zero
 from ..progress import report
 from .fates import Fate, FateKind
@@ -15,6 +15,7 @@ from .flow import Flow, Outcome
 from .resting import (
     BLIND_RADIUS,
     ESCAPE,
+    SLOW_RADIUS,
     closing_in,
     distance,
     double_root_near,
@@ -47,7 +48,7 @@ def settle(field: Field, start: Point, survey: Survey, scale: Point, extinct: tu
     radii = [(e.point, slow_radius(e, survey.equilibria, scale)) for e in survey.equilibria]
     slow = [(point, (radius * scale[0], radius * scale[1])) for point, radius in radii if radius]
     slow.append(((0.0, 0.0), (BLIND_RADIUS * scale[0], BLIND_RADIUS * scale[1])))
-    cycles = _Returns(flow)
+    cycles, centers = _Returns(flow), [e.point for e in survey.equilibria if e.type is PointType.CENTER]
     for step in range(MAX_STEPS):
         s = flow.stepper
         if flow.outcome is not None:
@@ -71,7 +72,7 @@ def settle(field: Field, start: Point, survey: Survey, scale: Point, extinct: tu
                 return Fate(FateKind.DIVERGES, extinct=flow.extinct)
             if s.t >= 1e300:
                 break
-        if cycles.advance() and (fate := cycles.judge()):
+        if cycles.advance() and (fate := cycles.spiral(centers, scale) or cycles.judge()):
             return fate
     return Fate(FateKind.UNDECIDED, extinct=flow.extinct)
 
@@ -84,6 +85,7 @@ class _Returns:
         self.path: list[Point] = []
         self.peaks: list[_Peak] = []
         self.has_drifted = False
+        self.first_turn: Array | None = None
 
     def advance(self) -> bool:
         """One step, and whether it passed a peak."""
@@ -112,6 +114,22 @@ class _Returns:
         loop, gap, size = self._loop(lag)
         noise = 30 * TOLERANCE * abs(loop[-1])
         return bool((abs(gap) <= CLOSED * size + noise).all() and (size > 1e3 * noise).all())
+
+    def spiral(self, centers: list[Point], scale: Point) -> Fate | None:
+        """The approach to a point that is a center only to first order, as at a Hopf point.
+
+        It slows down so much that its last turns would pass for a cycle.
+        """
+        if not centers or len(self.peaks) < 2:
+            return None
+        loop, gap, _ = self._loop(1)
+        for center in centers:
+            if gap[0] < 0 and (loop.min(axis=0) < center).all() and (center < loop.max(axis=0)).all():
+                first = self.first_turn = loop if self.first_turn is None else self.first_turn
+                size = np.ptp(loop, axis=0)
+                if (size < 4 * SLOW_RADIUS * np.array(scale)).all() and size[0] < 0.8 * np.ptp(first[:, 0]):
+                    return Fate(FateKind.POINT, center, orbit=first)
+        return None
 
     def judge(self) -> Fate | None:
         for lag in range(1, min(MAX_PEAKS + 1, len(self.peaks))):

@@ -22,6 +22,8 @@ from .stiff import StiffStepper
 TOLERANCE = 1e-10
 MAX_ADAPTIVE_STEPS = 1_000_000
 MAX_STIFF_STEPS = 100_000
+# A run has stalled if this many steps add less than a thousandth to its time. No steady pace does that.
+STALL_STEPS = 2**14
 # The fewest points in a run, so that straight lines between them make a smooth curve.
 MIN_SAMPLES = 100
 # A longer run of RK4 or of a map keeps evenly spaced samples only.
@@ -66,6 +68,8 @@ class Trajectory:
             Outcome.DIVERGED: f"The solution diverges, reaching {where} at {when}.",
             Outcome.UNDEFINED: f"The rates are undefined or overflow at {where}, {when}: try another start.",
             Outcome.STEP_LIMIT: f"The run hit its step limit at {when}: shorten the horizon.",
+            Outcome.STALLED: f"The run stalls at {where}, {when}: the rates jump there, or are too extreme. "
+            "Smooth the equations, or use the method rk4.",
             Outcome.STEP_TOO_LARGE: f"RK4 breaks down after {when}: use a smaller step, or the method auto.",
         }[self.outcome]
 
@@ -98,7 +102,7 @@ def _integrate(scenario: Scenario) -> Trajectory:
     stride = _stride(until / scenario.step) if fixed else 1
     budget = math.inf if fixed else MAX_ADAPTIVE_STEPS if method is Method.AUTO else MAX_STIFF_STEPS
     reversals, samples = Reversals(*scenario.start), array("d", (0.0, *scenario.start))
-    steps = stiff_checks = 0
+    steps, stiff_checks, mark = 0, 0, 0.0
     s = flow.stepper
     while flow.outcome is None and s.t < until:
         t0, lead, slope = s.t, s.x - s.y, s.f - s.g
@@ -112,6 +116,8 @@ def _integrate(scenario: Scenario) -> Trajectory:
         if steps % 32 or flow.outcome:
             continue
         report(s.t / until)
+        if steps % STALL_STEPS == 0:
+            flow.outcome, mark = None if fixed or s.t > 1.001 * mark else Outcome.STALLED, s.t
         if steps > budget and s.t < until:
             flow.outcome = Outcome.STEP_LIMIT
         elif not fixed and s.h < longest / 10 and _at_rest(s):
@@ -162,7 +168,11 @@ def map_step(field: Field, x: float, y: float, extinct: list[int]) -> Point:
     for i in (0, 1):
         if i in extinct:
             new[i] = 0.0
-        elif new[i] == 0 < old[i] and terms[i] < FLOOR and (old[i] < FLOOR or old[1 - i] > 0):
+        elif (
+            new[i] == 0 < old[i]
+            and terms[i] < FLOOR
+            and (old[i] < FLOOR or old[1 - i] > 0 or _can_grow(field, i))
+        ):
             new[i] = min(old[i], FLOOR)  # underflow, which is smallness and not extinction
         elif new[i] < 0 and old[i] == 0 and is_zero(new[i], terms[i]):
             new[i] = 0.0
@@ -170,6 +180,11 @@ def map_step(field: Field, x: float, y: float, extinct: list[int]) -> Point:
             new[i] = 0.0
             extinct.append(i)
     return new[0], new[1]
+
+
+def _can_grow(field: Field, index: int) -> bool:
+    """Whether a small population of this species leaves any offspring by itself."""
+    return bool(field.rates(*((1e-100, 0.0), (0.0, 1e-100))[index])[index] > 0)
 
 
 def _iterate(scenario: Scenario) -> Trajectory:

@@ -67,6 +67,12 @@ def with_equations(scenario: Scenario, text: str) -> Scenario:
         raise LineError(error.reason, number, column + error.position) from None
     values = {name: scenario.parameters.get(name, 1.0) for name in reader.inputs[2:] if name in reader.used}
     kind = kinds.pop()
+    if not set(equations) & set(old.variables):
+        # A different system altogether, to which the old name, start, window and meanings don't apply.
+        fresh = Scenario.of(
+            custom_model("own equations", kind, equations, values, definitions=definitions, start=(0.5, 0.5))
+        )
+        return replace(fresh, notes=_announce(list(values), old))
     horizon = scenario.horizon if kind is old.kind else 50.0
     model = custom_model(
         old.id.removesuffix(EDITED) + EDITED,
@@ -85,12 +91,16 @@ def with_equations(scenario: Scenario, text: str) -> Scenario:
         horizon=horizon,
         window=scenario.window,
     )
-    new = [name for name in values if name not in old.names]
     return replace(
         scenario,
         model=model,
         values=tuple(values.values()),
         horizon=horizon,
         method=scenario.method if kind is old.kind else Method.AUTO,
-        notes=(f"New parameter{'s' * (len(new) > 1)}, set to 1: {', '.join(new)}.",) if new else (),
+        notes=_announce(list(values), old),
     )
+
+
+def _announce(names: list[str], old: Model) -> tuple[str, ...]:
+    new = [name for name in names if name not in old.names]
+    return (f"New parameter{'s' * (len(new) > 1)}, set to 1: {', '.join(new)}.",) if new else ()

@@ -131,3 +131,4 @@ class Regime(IntEnum):
     NEITHER = 4
     DIVERGES = 5
     UNDECIDED = 6
+    EITHER = 7  # one species alone, and the start decides which

@@ -158,12 +158,23 @@ class Graph:
         """Each output as it would be if nothing cancelled: the scale of its rounding error."""
         g = self
         size: dict[int, int] = {}
+        cancels: set[int] = set()  # the nodes that may be far smaller than their size
         for number in self.needed(outputs):
             operation, operands, _ = self.nodes[number]
             sizes = [size[operand] for operand in operands]
             power = g.value(operands[1]) if operation == "pow" else None
+            if operation in ("add", "sub") or cancels.intersection(operands):
+                cancels.add(number)
             if operation in ("add", "sub"):
                 size[number] = g("add", *sizes)
+            elif operation == "mul" and cancels.issuperset(operands):
+                # Each factor's error is multiplied by the other's value, so close roots of (x − a)(x − b)
+                # are known well. The last term leaves room around a multiple root.
+                a, b = (
+                    g("mul", g("abs", factor), other)
+                    for factor, other in zip(operands, sizes[::-1], strict=True)
+                )
+                size[number] = g("add", g("max", a, b), g("mul", g.constant(1e-4), g("mul", *sizes)))
             elif operation in ("mul", "sqrt"):
                 size[number] = g(operation, *sizes)
             elif operation in ("neg", "abs"):

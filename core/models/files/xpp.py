@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from ...errors import InputError, quote
+from ...errors import InputError, printable, quote
 from ...geometry import Window, check_range
 from ...numeric import parse_number
 from ...scenario import Scenario
@@ -18,7 +18,8 @@ _DIRECTIVE = re.compile(r"([A-Za-z]+)\s+([^\s=('/].*)")
 _EQUATION = re.compile(r"(\w+)'|d(\w+)/dt|(\w+)\(t\+1\)", re.IGNORECASE)
 # A comma between digits is a decimal comma, since no name starts with a digit.
 _ASSIGNMENT = re.compile(r"([^\s,=]+)(?:\s*=\s*((?:[^\s,=]|(?<=\d),(?=\d))+))?[\s,]*")
-# XPPAUT knows a directive by its first letters.
+# XPPAUT knows an option or a directive by its first letters.
+_OPTIONS = ("total", "meth", "xp", "yp", "xlo", "xhi", "ylo", "yhi")
 _SKIPPED = ("au", "b", "se", "on", "op")
 _REFUSED = {
     "wiener": "noise (wiener)",
@@ -44,6 +45,7 @@ class _File:
     start: dict[str, tuple[str, int]] = field(default_factory=dict)
     options: dict[str, tuple[str, int]] = field(default_factory=dict)
     skipped: list[str] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)  # options
     steps: list[bool] = field(default_factory=list)  # per equation, whether it is written x(t+1)
 
     def declare(self, text: str, number: int) -> str:
@@ -55,7 +57,15 @@ class _File:
 
     def read(self, line: str, number: int) -> None:
         if line.startswith("@"):
-            self.options |= {key.lower(): (value, number) for key, value in _assignments(line[1:])}
+            for key, value in _assignments(line[1:]):
+                if known := next((name for name in _OPTIONS if key.lower().startswith(name)), None):
+                    self.options[known] = value, number
+                elif key.lower() == "dt" and value.startswith("-"):
+                    raise InputError(
+                        "a negative dt runs time backwards, which is not supported: negate the rates."
+                    )
+                else:
+                    self.ignored.append(printable(key[:20]))
         elif directive := _DIRECTIVE.fullmatch(line):
             self.read_directive(directive[1].lower(), directive[2], number)
         elif line.startswith("%") or "[" in line.partition("=")[0]:
@@ -123,7 +133,7 @@ class _File:
 
     def window(self, total: float) -> Window | None:
         """The plot's ranges are a window only if its axes are the two variables; by default one is time."""
-        axes = [(self.options.get(f"{a}p") or self.options.get(f"{a}plot", ("", 0)))[0].lower() for a in "xy"]
+        axes = [self.options.get(f"{a}p", ("", 0))[0].lower() for a in "xy"]
         given = [key for key in ("xlo", "xhi", "ylo", "yhi") if key in self.options]
         x, y = (
             (self.option("xlo", 0), self.option("xhi", 20)),
@@ -191,7 +201,7 @@ def _scenario(file: _File, name: str) -> Scenario:
         definitions.append(replace(old, text=file.translate(key, old.text, old.arguments, needed)))
         if (length := length + len(old.text)) > 4 * MAX_OPERATIONS:
             raise ExpressionError("the equations expand to too many operations: simplify them.", 0, key)
-    method = file.options.get("meth") or file.options.get("method", ("", 0))
+    method = file.options.get("meth", ("", 0))
     kind = Kind.MAP if any(file.steps) or method[0].lower().startswith("d") else Kind.ODE
     model = custom_model(
         name,
@@ -206,6 +216,9 @@ def _scenario(file: _File, name: str) -> Scenario:
     x, y = (parse_number(value, f"Line {number}: the start of {key}") for key, value, number in starts)
     horizon = float(int(total)) if kind is Kind.MAP else total
     preset = replace(model.presets[0], start=(x, y), horizon=horizon, window=file.window(total))
-    skipped = ", ".join(file.skipped[:12]) + (", and more" if len(file.skipped) > 12 else "")
-    notes = (f"Skipped: {skipped}.",) if skipped else ()
+    notes = tuple(
+        f"{what}: {', '.join(items[:12])}{', and more' * (len(items) > 12)}."
+        for what, items in (("Skipped", file.skipped), ("Options not used", file.ignored))
+        if items
+    )
     return replace(Scenario.of(replace(model, presets=(preset,))), notes=notes)

@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from ...geometry import Point
-from ...numeric import is_zero, sign
+from ...numeric import Real, is_zero, sign
 from ..base import Kind, Quad
 from ..expressions.system import Balance
 from ..results import Equilibrium, PointType
@@ -40,6 +42,8 @@ def classify(
                 p == 0 and bend * v < 0 for p, v in zip(point, direction, strict=True)
             )
             semi_stable = not stable
+    elif stable is None and shift and -1 in growth:
+        stable = _flip_attracts(balance.jacobian, point)
     return Equilibrium(
         label,
         point,
@@ -99,3 +103,26 @@ def curvature(
     if not abs(odd) > noise + abs(even):
         return (vx, vy), 0
     return (vx, vy), 1 if (odd > 0) == (wx * vx + wy * vy > 0) else -1
+
+
+def _flip_attracts(jacobian: Quad, point: Point) -> bool | None:
+    """At a multiplier of -1: whether c > 0 in the normal form s → −s + c·s³. None if c is too near zero."""
+
+    def slopes(offset: Real) -> Real:
+        return np.reshape(jacobian(*(point + offset).tolist()), (2, 2))
+
+    balance = slopes(np.zeros(2))
+    values, vectors = np.linalg.eig(balance)
+    if np.iscomplexobj(values) or abs(np.linalg.det(vectors)) < 1e-9:
+        return None
+    which = int(abs(values + 2).argmin())
+    q, p = vectors[:, which], np.linalg.inv(vectors)[which]
+    h = 1e-4 * min(
+        (abs(z / part) for z, part in zip(point, q, strict=True) if z and abs(part) > 1e-9), default=1.0
+    )
+    ahead, behind = slopes(h * q), slopes(-h * q)
+    bend = (ahead - behind) / (2 * h)
+    cubic = p @ (ahead + behind - 2 * balance) @ q / (6 * h * h)
+    quadratic = p @ bend @ np.linalg.solve(balance, bend @ q) / 2
+    noise = 1e-5 * (abs(cubic) + abs(quadratic)) + 1e-14 / (h * h)
+    return bool(cubic > quadratic) if abs(cubic - quadratic) > noise else None

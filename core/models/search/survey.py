@@ -30,7 +30,7 @@ def survey(system: System, parameters: Sequence[float], nonnegative: bool, windo
                 searched=window,
             )
         largest = min(max(map(abs, parameters), default=0.0), 1e100)
-        for reach in (max(REACHES[0], 10 ** math.ceil(math.log10(largest + 1) + 3)), *REACHES[1:]):
+        for reach in (max(REACHES[0], 10.0 ** math.ceil(math.log10(largest + 1) + 3)), *REACHES[1:]):
             side = np.concatenate([[0.0], np.geomspace(reach * 1e-18, reach, 31)])
             side = side if nonnegative else np.concatenate([-side[:0:-1], side])
             most = MAX_EQUILIBRIA if reach == REACHES[-1] else MANAGEABLE
@@ -67,7 +67,32 @@ def _search(
         for number, point in enumerate(points, 1)
     )
     complete = len(distinct) <= most and (exhaustive or len(distinct) <= MANAGEABLE)
-    return Survey(equilibria, lines=tuple(lines), complete=complete)
+    return Survey(
+        equilibria,
+        lines=tuple(line for line in lines if not _underflows(many, line.points)),
+        complete=complete,
+    )
+
+
+def _underflows(balance: Balance, points: Array) -> bool:
+    """Whether a rate is zero at these points only because it is too small for floating point."""
+    x, y = points[len(points) // 2].tolist()
+    shares, ones = np.linspace(0, 1, 1000), np.ones(1000)
+    # On the way out to it, along either axis, such a rate passes through the smallest floats.
+    rates = abs(np.array(balance.change(x * np.hstack([shares, ones]), y * np.hstack([ones, shares]))))
+    vanished = np.ravel(balance.terms(np.array([x]), np.array([y]))) < 1e-290
+    return bool((vanished & ((rates > 0) & (rates < 1e-200)).any(axis=1)).any())
+
+
+def _exact(balance: Balance, point: Point) -> Point | None:
+    """A short decimal that is exactly this multiple root. Newton's method finds few of its digits."""
+    x, y = (float(f"{value:.4g}") for value in point)
+    a, b, c, d = balance.jacobian(x, y)
+    return (
+        (x, y)
+        if not any(balance.change(x, y)) and a * d == b * c and joined(balance, point, (x, y))
+        else None
+    )
 
 
 def _distinct(balance: Balance, roots: Array, most: int) -> dict[Point, int]:
@@ -81,7 +106,10 @@ def _distinct(balance: Balance, roots: Array, most: int) -> dict[Point, int]:
         roots = roots[:, (abs(roots - first) > 1e-10 * abs(first)).any(axis=0)]
         if not any(joined(balance, rough, point) for point in found):
             (x, y), zeros = sharpen(balance, rough)
-            point = tidy(x, 5e-16) + 0.0, tidy(y, 5e-16) + 0.0
+            point = (_exact(balance, (x, y)) if zeros else None) or (
+                tidy(x, 5e-16) + 0.0,
+                tidy(y, 5e-16) + 0.0,
+            )
             if not any(joined(balance, point, other) for other in found):
                 found[point] = zeros
     return found

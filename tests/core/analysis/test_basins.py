@@ -66,3 +66,38 @@ def test_a_maps_basins_match_plain_iteration():
 def test_too_large_a_grid_is_refused():
     with pytest.raises(InputError, match="2000x2000"):
         basins(load("basic"), (2001, 10))
+
+
+def test_at_a_hopf_point_starts_spiral_in_and_there_is_no_cycle():
+    found = basins(typed("-y - x(x² + y²)", "x - y(x² + y²)", SQUARE), (12, 12))
+    assert [fate.point for fate in found.fates] == [(0, 0)]
+
+
+def test_two_cycles_that_differ_only_in_phase_are_two_fates():
+    found = basins(load("discrete", a1=2.2, a2=2.2, a12=0.001).configure(window=[(0.1, 2.5)] * 2), (20, 20))
+    assert [fate.period for fate in found.fates] == [2, 2]
+
+
+def test_a_typed_map_still_attracts_exactly_at_its_flip():
+    found = basins(load("ricker", r2=2).configure(window=[(0.1, 3)] * 2), (6, 6))
+    assert [fate.point for fate in found.fates] == [(1, 2)]
+
+
+def test_a_relaxation_oscillation_is_one_fate():
+    found = basins(typed("y", "30*(1 - x²)*y - x", [(-3, 3)] * 2), (8, 8))
+    assert [fate.kind for fate in found.fates] == ["limit cycle"]
+
+
+def test_a_population_that_nearly_underflows_is_not_lost():
+    found = basins(typed("x*(1 - x) - y*x", "-0.001*y", [(0.1, 3)] * 2), (4, 4))
+    assert {fate.point for fate in found.fates} <= {(1, 0), None}
+
+
+def test_a_brief_dip_below_zero_is_an_extinction():
+    # x = x0 − (1 − y0)·t + t²/2 until y nears 2, so it reaches zero if x0 < (1 − y0)²/2.
+    scenario = typed("min(y, 2) - 1 - max(x - 1, 0)", "min(1, 3 - y)", [(0.011, 0.7), (0, 0.9)])
+    found = basins(scenario, (30, 30))
+    x, y = np.meshgrid(found.x, found.y)
+    assert (
+        np.array([bool(fate.extinct) for fate in found.fates])[found.grid] == (x < (1 - y) ** 2 / 2)
+    ).all()

@@ -1,7 +1,8 @@
 import math
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from pytest import approx
 
 from commensal.core import InputError, bifurcate, equilibria, harvest_limits, load, orbits, regimes
@@ -28,7 +29,10 @@ def test_harvesting_the_host_kills_the_commensal_first(entry):
 @given(built_in_flows())
 def test_both_species_can_persist_just_below_a_limit_and_not_above(scenario):
     def coexist(name, value):
-        return any((e.stable or e.semi_stable) and min(e.point) > 0 for e in equilibria(scenario.set(**{name: value})))
+        return any(
+            (e.stable or e.semi_stable) and min(e.point) > 0
+            for e in equilibria(scenario.set(**{name: value}))
+        )
 
     for limit in harvest_limits(scenario):
         if limit.limit is None:
@@ -105,3 +109,60 @@ def test_periods_and_exponents_of_the_logistic_host():
 def test_a_bad_range_is_refused(span, message):
     with pytest.raises(InputError, match=message):
         bifurcate(load("harvested-both"), "H1", span)
+
+
+QUADRANT = [(0, 3), (0, 3)]
+
+
+@pytest.mark.parametrize(
+    ("f", "g", "kind", "window", "span", "expected"),
+    [
+        ("x*(1 - x) - p", "y*(1 - y)", "ode", QUADRANT, (0, 500), [(0.25, "fold")]),
+        ("x*(1 - x) - p", "y*(1 - y)", "ode", QUADRANT, (0.2499, 1), [(0.25, "fold")]),
+        ("x*(1 - x) - p", "y*(1 - y)", "ode", QUADRANT, (0.25, 1), [(0.25, "fold")]),
+        ("x*(1 - x/1e9) - p", "y*(1 - y)", "ode", None, (0, 1e9), [(2.5e8, "fold")]),
+        ("1e-4 - (x - 1)² - (p - 0.5)²", "1 - y", "ode", QUADRANT, (0, 1), [(0.49, "fold"), (0.51, "fold")]),
+        ("p*x*(1 - x) - 2*x*y", "3*x*y - y", "ode", QUADRANT, (0, 2), []),
+        ("x*(p - x)", "y*(p - y)", "ode", SQUARE, (-1, 1), [(0, "transcritical")]),
+        (
+            "x*(1 - x) - p*x/(0.999 + x)",
+            "1 - y",
+            "ode",
+            QUADRANT,
+            (0, 2),
+            [(0.999, "transcritical"), (0.99900025, "fold")],
+        ),
+        (
+            "x*(1 - x) - x*y/(0.5 + x)",
+            "1e-5*y*(x/(0.5 + x) - p)",
+            "ode",
+            QUADRANT,
+            (0.1, 0.6),
+            [(1 / 3, "hopf")],
+        ),
+        ("x*exp(p*(1 - x))", "y*exp(p*(1 - y))", "map", [(0.5, 3)] * 2, (0.5, 3), [(2, "flip")]),
+    ],
+)
+def test_awkward_bifurcations_are_not_missed(f, g, kind, window, span, expected):
+    found = points(typed(f, g, window, kind=kind, p=0.5), "p", span)
+    assert found == [(approx(value, rel=1e-9, abs=1e-9), name) for value, name in expected]
+
+
+@settings(max_examples=12)
+@given(built_in_flows(), st.sampled_from([1, 0.01]))
+def test_traced_limits_match_the_closed_forms_at_any_size(scenario, unit):
+    powers = {"K1": 1, "e1": 1, "K2": 1, "H1": 2, "H2": 2}
+    scenario = scenario.set(
+        **{name: value * unit ** powers.get(name, 0) for name, value in scenario.parameters.items()}
+    )
+    assume(all(e.type != "non-hyperbolic" for e in equilibria(scenario)))
+    exact, traced = (
+        [limit.limit or 0 for limit in harvest_limits(s)] for s in (scenario, typed_in(scenario))
+    )
+    assert traced == approx(exact, rel=1e-8)
+
+
+def test_strong_competition_is_won_by_either_species():
+    found = regimes(load("competition", K1=1, K2=1), ("a12", (0.5, 2)), ("a21", (0.5, 2)), (2, 2))
+    names = [[found.fates[index].name for index in row] for row in found.grid]
+    assert names == [["both persist", "y only"], ["x only", "either alone, by the start"]]

@@ -94,3 +94,16 @@ def test_starts_inside_the_region_of_recovery_converge(scenario, index):
             assert scipy_run(family_rates(scenario.parameters), start, 40 / slowest, "LSODA")[0] == approx(
                 e.point, abs=1e-4
             )
+
+
+@pytest.mark.parametrize("beyond", [1.001, 1.2, 1.5])
+def test_the_region_of_recovery_stops_short_of_a_saddle(beyond):
+    function = lyapunov(typed("-x*(x - 1)*(x - b)", "-y", [(0, 3), (0, 3)], b=beyond), "E1")
+    assert 0.9 < function.level / function.value(1, 0) < 1
+
+
+@pytest.mark.parametrize("outer", [1.002, 1.05])
+def test_the_region_of_recovery_stops_short_of_two_close_cycles(outer):
+    shrink = "(x² + y² - 1)*(x² + y² - b²)"
+    function = lyapunov(typed(f"-y - x*{shrink}", f"x - y*{shrink}", [(-2, 2)] * 2, b=outer))
+    assert function.level == approx(function.value(1, 0), rel=1e-4)

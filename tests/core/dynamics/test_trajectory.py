@@ -119,3 +119,25 @@ def test_a_limit_cycle_has_its_period():
 def test_the_map_doubles_its_way_to_chaos(a2, kind, period):
     end = fate(load("discrete", a2=a2))
     assert (end.kind, end.period) == (kind, period)
+
+
+@pytest.mark.parametrize("until", [3, 50, 300])
+def test_an_extinction_is_not_stepped_over(until):
+    (event,) = simulate(typed("y - 1", "1", start=(0.49, 0), until=until)).extinctions
+    assert event.time == approx(1 - 0.02**0.5)
+
+
+@pytest.mark.parametrize("power", [0.5, 0.9])
+def test_a_rate_that_vanishes_slowly_ends_in_extinction(power):
+    (event,) = simulate(typed("-x^p", "-y", start=(1, 0.1), until=20, p=power)).extinctions
+    assert event.time == approx(1 / (1 - power))
+
+
+def test_underflow_in_a_map_is_not_extinction():
+    assert simulate(load("ricker", r2=10, x=0, y=0.1).configure(until=5)).extinctions == ()
+
+
+def test_sliding_along_a_jump_is_named():
+    run = simulate(typed("x*(1 - x) - 0.3*heav(x - 0.5)", "y*(1 - y)", start=(0.2, 0.1)))
+    assert (run.outcome, run.t[-1]) == ("stalled", approx(math.log(4), rel=1e-2))
+    assert "rates jump" in run.problem and len(run.t) < 50_000

@@ -207,3 +207,9 @@ def test_any_damaged_ode_gives_a_model_or_a_clear_error(text):
 @given(st.binary(max_size=60), st.sampled_from([from_toml, read_ode]))
 def test_any_bytes_give_a_model_or_a_clear_error(data, reader):
     usable_or_refused(lambda: reader(decode(data), "m"))
+
+
+def test_xppaut_options_that_are_not_used_are_named():
+    assert "totl" in read_ode("x'=y\ny'=x\n@ totl=4", "m").notes[0]
+    with pytest.raises(InputError, match="Line 3: a negative dt"):
+        read_ode("x'=y\ny'=x\n@ dt=-0.01", "m")

@@ -70,3 +70,28 @@ def test_the_search_agrees_with_the_closed_forms(scenario):
 @pytest.mark.parametrize("id", LIBRARY_IDS)
 def test_each_shipped_model_has_a_state_with_both_species(id):
     assert any(min(e.point) > 0 for e in equilibria(load(id)))
+
+
+@pytest.mark.parametrize("roots", [(1, 1.0001, 1.0002), (1, 1.002, 1.004, 1.006), (1, 1, 1, 1)])
+def test_close_roots_are_told_apart_and_equal_ones_are_not(roots):
+    found = equilibria(typed("*".join(f"(x - {root})" for root in roots), "1 - y", [(0, 3), (0, 3)]))
+    assert [e.point[0] for e in found] == approx(sorted(set(roots)), abs=1e-10)
+    assert all((e.type == "non-hyperbolic") == (len(found) == 1) for e in found)
+
+
+def test_underflow_is_no_line_of_equilibria():
+    found = survey(typed("x*exp(-x)", "1 - y", [(0, 1000), (0, 3)]))
+    assert ([e.point for e in found.equilibria], found.lines) == ([(0, 1)], ())
+
+
+@pytest.mark.parametrize(
+    ("f", "stable"),
+    [("-x + x^3", True), ("-x - x^3", False), ("-x + x^2", True), ("-x", None), ("-x + x^2 - x^3", None)],
+)
+def test_a_multiplier_of_minus_one_is_decided_by_the_cubic_term(f, stable):
+    (origin,) = equilibria(typed(f, "y/2", [(-0.5, 0.5)] * 2, kind="map"))
+    assert origin.stable is stable
+
+
+def test_a_huge_parameter_does_not_stop_the_search():
+    assert [e.point for e in equilibria(typed("K - x", "1 - y", K=1e30))] == [(1e30, 1)]
