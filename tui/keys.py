@@ -74,7 +74,13 @@ _ARROWS = [
     )
     for keys, large in ((f"{name} {letter}", False), (f"shift+{name} {letter.upper()} {far}", True))
 ]
-_BASICS = [*_ARROWS, _command("enter", "", looking.enter), _command("escape", "", looking.back_out)]
+_BASICS = [
+    *_ARROWS,
+    _command("home", "", looking.to_end, down=-1),
+    _command("end", "", looking.to_end, down=1),
+    _command("enter", "", looking.enter),
+    _command("escape", "", looking.back_out),
+]
 _BASIC_HELP = [
     ("↑ ↓ or k j", "choose a parameter; in the table, an equilibrium"),
     ("← → or h l", "nudge the parameter; with Shift, five times as far"),

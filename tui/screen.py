@@ -32,7 +32,7 @@ from .widgets.model import ModelPane
 from .widgets.pane import Face, Pane
 from .widgets.parameters import ParametersPane
 from .widgets.plot import PlotPane, TabsPane
-from .widgets.status import StatusPane
+from .widgets.status import StatusPane, sentence
 
 T = TypeVar("T")
 
@@ -58,6 +58,8 @@ class Explorer(Screen[None]):
             self.status,
         ]
         self._complete = False
+        # The rows kept for the sentence, which only grow, so that the panes don't jump back and forth.
+        self._sentence: tuple[object, int] = None, 1
         self._held: dict[str, Range] = {}
         self._unpainted: list[tuple[Scene, State]] = []
         self._deadline: asyncio.TimerHandle | None = None
@@ -98,7 +100,10 @@ class Explorer(Screen[None]):
 
     def sync(self) -> None:
         """Brings the screen into line with the state, at once if nothing has to be computed."""
-        state, old, layout = self.state, self.scene, layout_for(self.state, *self.app.size)
+        state, old, size = self.state, self.scene, self.app.size
+        if self._sentence[0] != (state.fits, size):
+            self._sentence = (state.fits, size), 1
+        layout = layout_for(state, size.width, size.height, self._sentence[1])
         if self._background is None:
             return
         if layout is None:
@@ -122,7 +127,11 @@ class Explorer(Screen[None]):
         if scene.request.fits == self.state.fits:
             self._held |= scene.ranges
         if scene is self.scene:
-            self._paint(self.state, scene)
+            if (rows := len(sentence(scene, self.app.size.width))) > self._sentence[1]:
+                self._sentence = self._sentence[0], rows
+                self.sync()
+            else:
+                self._paint(self.state, scene)
         elif scene.ready and scene.request.layout == self.scene.request.layout:
             # A key is held down. This scene is shown with its own values, so the screen is true as a whole.
             for index, (earlier, state) in enumerate(self._unpainted):

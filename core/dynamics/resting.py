@@ -15,8 +15,8 @@ from .steps import pace, real_parts
 # The approach to a non-hyperbolic point is algebraic and never ends. A solution this near it, as a
 # share of the scale, and still closing in, is given to it. One of unknown stability asks for more.
 SLOW_RADIUS, UNKNOWN_RADIUS = 1e-2, 1e-5
-# With a multiplier of -1 the distance falls only like 1/√n.
-FLIP_RADIUS = 5e-2
+# One that is known to be stable asks for less: with a multiplier of -1, the distance falls like 1/√n.
+STABLE_RADIUS = 5e-2
 # The same for a point at which the Jacobian is no guide, such as the origin under x/(x + y).
 BLIND_RADIUS = 1e-13
 # This many times the scale counts as having diverged.
@@ -139,8 +139,7 @@ def slow_radius(equilibrium: Equilibrium, others: Sequence[Equilibrium], scale: 
     gaps = (
         distance(equilibrium.point, other.point, scale) / 4 for other in others if other is not equilibrium
     )
-    flips = not {0, 1} & set(equilibrium.eigenvalues)
-    return min([FLIP_RADIUS if flips else SLOW_RADIUS, *gaps])
+    return min([STABLE_RADIUS if equilibrium.stable else SLOW_RADIUS, *gaps])
 
 
 def distance(first: Point, second: Point, scale: Point) -> float:

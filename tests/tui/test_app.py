@@ -177,7 +177,7 @@ async def test_layers_show_the_papers_analyses():
         assert all(part in text for part in ("VIII", "IX", "both decline"))
         assert "sure recovery for V <" in await user.press("n", "v")
         assert "first order" in await user.press("f")
-        assert "differs" in await user.press("9")
+        assert "differs" in await user.press("9", "tab", "end")
 
 
 @in_loop
@@ -247,10 +247,41 @@ async def test_without_colour_each_fate_has_its_own_pattern():
 @in_loop
 async def test_the_harvest_guide_can_be_followed():
     async with exploring() as user:
-        assert "H2 < 3.889 (2.89 left; N1 first)" in await user.press("p", *"commensal-first", "enter")
+        assert "H2 < 3.889 (2.889 left; N1 first)" in await user.press("p", *"commensal-first", "enter")
         assert "fold 3.889" in await user.press("down", "down", "down", "5")
         assert "semi-stable" in await user.press("]")
         assert "commensal dies out" in await user.press("right")
         text = await user.press("enter", *"3.5", "enter", "7")
         assert "2.44" in text and "1.185" in text
         assert "both persist" in await user.press("tab", "escape", "6")
+
+
+@in_loop
+async def test_a_long_sentence_takes_a_row_and_leaves_the_legend():
+    async with exploring(look=Look("ascii")) as user:
+        assert "separatrix" in user.text and "1.9)." in user.text
+
+
+@in_loop
+async def test_any_row_can_be_set_by_its_name():
+    async with exploring() as user:
+        await user.press("enter", *"until=50 N1(0)=3 h1=1 a11=2", "enter")
+        assert user.scenario == load("harvested-both", N1=3, H1=0.5, a11=2).configure(until=50)
+
+
+@in_loop
+async def test_new_variables_start_afresh_and_reset_brings_the_model_back():
+    async with exploring() as user:
+        await user.press("+", "E", "ctrl+u", *"x' = 1 - x", "down", "end", "ctrl+u", *"y' = -y", "enter")
+        assert "own equations" in user.text and user.scenario.window is None
+        await user.press("r")
+        assert user.scenario == load("harvested-both") and user.ui.state.source == "harvested-both"
+
+
+@in_loop
+async def test_zooming_in_on_typed_equations_loses_no_equilibrium_and_is_saved():
+    async with exploring(load("competition")) as user:
+        table = user.text.splitlines()[2:7]
+        await user.press("tab", "+", "+", "s", *"zoomed", "enter")
+        assert user.text.splitlines()[2:7] == table
+        assert load("zoomed.toml").window.x == user.ui.scene.ranges["phase x"]

@@ -163,3 +163,10 @@ def test_only_the_latest_scenarios_are_kept():
         Recovery().keep(load("basic", a1=value))
     assert len(list(Recovery().folder.iterdir())) == KEPT
     assert Recovery().resume().parameters["a1"] == KEPT + 2
+
+
+def test_quitting_keeps_equations_that_were_never_saved():
+    with started() as terminal:
+        terminal.send("E - z\rq")
+        assert terminal.exit_status() == 0 and b"--resume" in terminal.output
+    assert "z" in Recovery().resume().parameters

@@ -18,6 +18,7 @@ from ..screen import Explorer
 from ..views.analysis import analysis_report, latex_table
 from ..views.command import command_for, source_of
 from ..views.page import page, plain
+from ..views.phase import as_seen
 from ..views.registry import VIEWS
 
 
@@ -93,12 +94,13 @@ def _here() -> str:
 
 
 async def save_scenario(ui: Explorer) -> None:
-    scenario, source = ui.state.scenario, ui.state.source or ""
+    before, source, scenario = ui.state.scenario, ui.state.source or "", as_seen(ui.state.setup)
 
     def done(path: Path) -> None:
         state = ui.state
-        if state.scenario is scenario:
-            state = replace(state, origin=scenario, source=source if source in MODEL_IDS else _as_model(path))
+        if state.scenario is before:
+            saved = source if source in MODEL_IDS else _as_model(path)
+            state = replace(state, origin=before, source=saved, origin_source=saved)
         ui.change(state.saying(f"Saved {quote(path, 200)}."))
 
     name = source if source.lower().endswith(".toml") else f"{_stem(scenario)}.toml"
@@ -209,7 +211,7 @@ async def show_command(ui: Explorer) -> None:
     dropped = (opened.starts[1:] and not scenario.starts[1:]) or (
         opened.method != scenario.method == Method.AUTO
     )
-    if source is None or (source not in MODEL_IDS and dropped):
+    if source is None or (source not in MODEL_IDS and (dropped or (opened.window and not scenario.window))):
         raise InputError("A command needs this scenario in a file: press s to save it, then c.")
 
     async def show(command: str) -> None:

@@ -62,6 +62,11 @@ async def arrow(ui: Explorer, across: int, down: int, large: bool = False) -> No
         values.select(ui, down * size)
 
 
+async def to_end(ui: Explorer, down: int) -> None:
+    if ui.state.focus == PLOT:
+        await plots.move(ui, 0, down * 10_000)
+
+
 async def enter(ui: Explorer) -> None:
     if ui.state.focus == EQUILIBRIA:
         show_view(ui, "local")

@@ -66,7 +66,7 @@ async def adopt(ui: Explorer) -> None:
 def _ranged(state: State, figure: Figure, x: Range, y: Range | None) -> State:
     if (figure.x.key, figure.y.key) == PHASE_AXES:
         scenario = state.scenario.configure(window=(x, y or figure.y.range))
-        return state.running(replace(scenario, notes=()))
+        return state.viewing(replace(state.setup, scenario=scenario).choosing(dict.fromkeys(PHASE_AXES)))
     for axis, chosen in ((figure.x, x), (figure.y, y)):
         if chosen and axis.key in state.scenario.parameters:
             Sweep.of(state.scenario, axis.key, chosen)  # checks it
@@ -86,16 +86,34 @@ def _scaled(axis: Axis, centre: float, factor: float) -> Range:
 async def zoom(ui: Explorer, factor: float) -> None:
     figure, point = await _figure(ui)
     state = replace(ui.state, cursor=point) if ui.state.focus == PLOT else ui.state
+    x, y = _scaled(figure.x, point[0], factor), _scaled(figure.y, point[1], factor)
+    scenario = state.scenario
+    if figure.x.key not in PHASE_AXES or scenario.model.closed_forms:
+        ui.change(_ranged(state, figure, x, y))
+        return
+    # Equilibria of typed equations are sought in the window. It may grow, but a zoom must not lose any.
+    if window := scenario.window:
+        ends = ((min(old[0], new[0]), max(old[1], new[1])) for old, new in ((window.x, x), (window.y, y)))
+        scenario = scenario.configure(window=ends)
     ui.change(
-        _ranged(state, figure, _scaled(figure.x, point[0], factor), _scaled(figure.y, point[1], factor))
+        state.viewing(
+            replace(state.setup, scenario=scenario).choosing(dict(zip(PHASE_AXES, (x, y), strict=True)))
+        )
     )
 
 
 def fit(ui: Explorer) -> None:
     state, scenario = ui.state, ui.state.scenario
     if state.setup.view in PORTRAIT_VIEWS:
-        # The window that came with typed equations is also where their equilibria are sought.
-        scenario = replace(scenario, window=None if scenario.model.closed_forms else state.origin.window)
+        # Typed equations go back to the window that they came with first, and then to a search without one.
+        opened = (
+            state.origin.window
+            if state.origin.model == scenario.model and not scenario.model.closed_forms
+            else None
+        )
+        scenario = replace(
+            scenario, window=opened if state.setup.chosen or scenario.window not in (opened, None) else None
+        )
     ui.change(replace(state, fits=state.fits + 1).viewing(replace(state.setup, scenario=scenario, chosen=())))
 
 

@@ -32,7 +32,9 @@ def select(ui: Explorer, change: int) -> None:
 
 async def _selected(ui: Explorer) -> tuple[Row, Local | None]:
     needs_local = ui.state.selected.role in (Role.OFFSET, Role.LOCAL_HORIZON)
-    local = (await ui.computed(lambda scene: scene.local)).local if needs_local else None
+    local = (
+        (await ui.computed(lambda scene: scene.local)).local if needs_local else ui.scene and ui.scene.local
+    )
     return next(row for row in rows(ui.state.setup, local) if row.slot == ui.state.selected), local
 
 
@@ -56,8 +58,14 @@ async def type_value(ui: Explorer) -> None:
     def accept(text: str) -> None:
         state = replace(ui.state, steps=())
         if "=" in text:
-            pairs = (word.partition("=") for word in re.sub(r"\s*=\s*", "=", text).split())
-            ui.change(state.running(state.scenario.assign((name, value) for name, _, value in pairs)))
+            pairs = [word.partition("=")[::2] for word in re.sub(r"\s*=\s*", "=", text).split()]
+            # Parameters go in together, since a raw rate's conversion may depend on another of them.
+            others = {r.label: r.slot for r in rows(state.setup) if r.label not in state.scenario.parameters}
+            changed = state.running(state.scenario.assign(pair for pair in pairs if pair[0] not in others))
+            for name, value in pairs:
+                if name in others:
+                    changed = changed.viewing(assign(changed.setup, others[name], value, local))
+            ui.change(changed)
         else:
             ui.change(state.viewing(assign(state.setup, row.slot, text, local)))
 
@@ -106,7 +114,9 @@ def travel(ui: Explorer, back: bool) -> None:
 def reset(ui: Explorer) -> None:
     state = ui.state
     ui.change(
-        state.opening(state.origin, state.source).saying("Reset to the scenario as it was opened; u undoes.")
+        state.opening(state.origin, state.origin_source).saying(
+            "Reset to the scenario as it was opened; u undoes."
+        )
     )
 
 
@@ -164,6 +174,7 @@ async def edit_equations(ui: Explorer) -> None:
     def accept(text: str) -> None:
         edited = with_equations(ui.state.scenario, text)
         if edited != ui.state.scenario:
-            ui.change(ui.state.opening(edited, None))
+            old = ui.state
+            ui.change(replace(old.opening(edited, None), origin=old.origin, origin_source=old.origin_source))
 
     await Editor(ui, "\n".join(equation_lines(ui.state.scenario.model)), accept).open()

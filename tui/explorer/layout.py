@@ -13,7 +13,8 @@ from .state import EQUATIONS, EQUILIBRIA, MODEL, PARAMETERS, PLOT, State
 
 SMALLEST = 60, 18
 # From this size there is a sidebar. Below it, the table takes the whole width so that it keeps its columns.
-ROOMY = 104, 30
+ROOMY = 120, 30
+TABS_WIDTH = 1 + sum(len(name) + 3 for name in VIEWS)
 HEADER, TABS = "header", "tabs"
 
 
@@ -26,12 +27,12 @@ class Layout:
     panels: dict[int, Box] = field(default_factory=dict)
 
 
-def layout_for(state: State, width: int, height: int) -> Layout | None:
-    """None if the terminal is too small."""
+def layout_for(state: State, width: int, height: int, sentence: int = 1) -> Layout | None:
+    """None if the terminal is too small. `sentence` is the rows wanted for how the run ends."""
     if width < SMALLEST[0] or height < SMALLEST[1]:
         return None
     roomy = width >= ROOMY[0] and height >= ROOMY[1]
-    status = 3 + (height >= 28 and width < 110 and bool(harvests(state.scenario.model)))
+    status = max(3, min(1 + bool(harvests(state.scenario.model)) + sentence, 5, height - 14))
     body = Box(0, 0, width, height - status)
     if state.zoomed and state.focus == PLOT:
         return Layout(status, panels={state.page: body})
@@ -58,7 +59,9 @@ def _compact(state: State, body: Box) -> tuple[dict[str, Box], Box]:
     panes = {EQUILIBRIA: Box(0, header, body.width, table), PARAMETERS: Box(0, top, side, rest)}
     if header:
         panes[HEADER] = Box(0, 0, body.width, 1)
-    return panes, Box(side, top, body.width - side, rest)
+    if tabs := body.width >= TABS_WIDTH and rest >= 16:
+        panes |= {TABS: Box(0, top, body.width, 1), PARAMETERS: Box(0, top + 1, side, rest - 1)}
+    return panes, Box(side, top + tabs, body.width - side, rest - tabs)
 
 
 def _roomy(state: State, body: Box) -> tuple[dict[str, Box], Box]:

@@ -19,6 +19,7 @@ UNDO_DEPTH = 1000
 class State:
     setup: Setup
     origin: Scenario  # what reset returns to
+    origin_source: str | None
     source: str | None  # the id or file that gives these equations, if one does
     look: Look
     selected: Slot
@@ -31,12 +32,13 @@ class State:
     fits: int = 0  # goes up when the axes should be fitted afresh
     message: str = ""
     failed: bool = False
+    offered: bool = False  # whether an earlier session's scenario is waiting
 
     @classmethod
     def of(cls, setup: Setup, source: str | None, look: Look) -> "State":
         scenario = setup.scenario
         first = Slot(Role.PARAMETER, setup.parameter()) if scenario.values else slots(setup)[0]
-        return cls(setup, scenario, source, look, first, message=" ".join(scenario.notes))
+        return cls(setup, scenario, source, source, look, first, message=" ".join(scenario.notes))
 
     @property
     def scenario(self) -> Scenario:
@@ -71,7 +73,9 @@ class State:
         """The work of `old`, in the present view."""
         setup = replace(old.setup, view=self.setup.view, layers=self.setup.layers)
         same = old.fits == self.fits
-        moved = replace(self, origin=old.origin, source=old.source, steps=old.steps)
+        moved = replace(
+            self, origin=old.origin, origin_source=old.origin_source, source=old.source, steps=old.steps
+        )
         return (moved if same else replace(moved, fits=self.fits + 1, cursor=None)).viewing(setup)
 
     @property

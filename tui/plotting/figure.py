@@ -60,7 +60,9 @@ class Shading:
 
     def at(self, across: Real, up: Real) -> Real:
         rows, columns = self.grid.shape
-        return self.grid[np.rint(up * (rows - 1)).astype(int), np.rint(across * (columns - 1)).astype(int)]
+        return self.grid[
+            np.minimum(up * rows, rows - 1).astype(int), np.minimum(across * columns, columns - 1).astype(int)
+        ]
 
 
 @dataclass(frozen=True)
@@ -92,13 +94,17 @@ class Figure:
     )  # legend entries that matter most: key and meaning
     describe: Callable[[float, float], str] | None = None
     picks: str = ""
+    traces: bool = False  # the read-out follows the curves, so the crosshair's height means nothing
 
     @property
     def window(self) -> Window:
         return Window(self.x.range, self.y.range)
 
     def read_out(self, x: float, y: float) -> str:
-        parts = [f"{self.x.label} = {show(x, 6)}", f"{self.y.label} = {show(y, 6)}" if self.y.label else ""]
+        parts = [
+            f"{self.x.label} = {show(x, 6)}",
+            f"{self.y.label} = {show(y, 6)}" if self.y.label and not self.traces else "",
+        ]
         if self.shading:
             (width, height), window = self.window.size, self.window
             shares = np.clip([(x - window.x[0]) / width, (y - window.y[0]) / height], 0, 1)

@@ -8,10 +8,12 @@ import sys
 import termios
 import threading
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from ..explorer.state import State
 from ..plotting.look import Look
+from ..views.phase import as_seen
 from ..views.setup import Setup
 from . import abilities
 from .recovery import Recovery
@@ -38,8 +40,8 @@ def run_app(setup: Setup, source: str | None, glyphs: str, recovery: Recovery, r
     state = State.of(setup, source, Look(glyphs, palette))
     offered = None if resumed else recovery.offer()
     if offered:
-        offer = f"A dropped session left a scenario of {offered.model.id}: press R to resume it."
-        state = state.saying(f"{offer} {state.message}".strip())
+        offer = f"An earlier session left a scenario of {offered.model.id}: press R to resume it."
+        state = replace(state, offered=True).saying(f"{offer} {state.message}".strip())
     attributes, once = termios.tcgetattr(sys.stdin), threading.Lock()
     status, farewell = 0, ""
 
@@ -50,18 +52,21 @@ def run_app(setup: Setup, source: str | None, glyphs: str, recovery: Recovery, r
                 os.write(1, _RESTORE)
         os._exit(status)
 
-    def drop(number: int = signal.SIGHUP, _: object = None) -> None:
-        nonlocal status, farewell
-        if not once.acquire(blocking=False):
-            return
-        status, scenario = 128 + number, app.explorer.state.scenario
-        # A session in which nothing was done must not bury the one that is on offer.
-        failure = None if offered and scenario == setup.scenario else recovery.keep(scenario)
-        farewell = (
+    def keep() -> str:
+        failure = recovery.keep(as_seen(app.explorer.state.setup))
+        return (
             f"The scenario could not be kept. {failure}"
             if failure
             else "To go on from where you were: commensal --resume"
         )
+
+    def drop(number: int = signal.SIGHUP, _: object = None) -> None:
+        nonlocal status, farewell
+        if not once.acquire(blocking=False):
+            return
+        status = 128 + number
+        # A session in which nothing was done must not bury the one that is on offer.
+        farewell = "" if offered and app.explorer.state.scenario == setup.scenario else keep()
         timer = threading.Timer(GRACE, force_exit)
         timer.daemon = True
         timer.start()
@@ -77,9 +82,12 @@ def run_app(setup: Setup, source: str | None, glyphs: str, recovery: Recovery, r
     gc.freeze()
     gc.enable()
     app.run(mouse=False)
+    if not status and not app.return_code:
+        recovery.withdraw_offer()
+        last = app.explorer.state
+        if last.source is None and not (resumed and last.scenario == setup.scenario):
+            farewell = f"Your equations are not saved in a file. {keep()}"
     if farewell:
         with suppress(OSError):
             os.write(2, f"{farewell}\n".encode(errors="replace"))
-    elif not app.return_code:
-        recovery.withdraw_offer()
     return status or app.return_code or 0

@@ -9,7 +9,7 @@ from commensal.core.scenario import Method, Scenario
 
 from .bifurcation import parameter_axis
 from .local import linear, local_scenario
-from .phase import PORTRAIT_VIEWS, phase_window
+from .phase import PORTRAIT_VIEWS, as_seen, phase_window
 from .registry import VIEWS
 from .setup import Setup
 
@@ -43,7 +43,11 @@ def command_for(setup: Setup, source: str) -> str:
         words += ["--step", exact(scenario.step)]
     has_portrait = view.name in PORTRAIT_VIEWS
     # For typed equations a window is also where equilibria are sought, so none is made up for them.
-    if window := phase_window(setup) if has_portrait and scenario.model.closed_forms else scenario.window:
+    if (
+        window := phase_window(setup)
+        if has_portrait and scenario.model.closed_forms
+        else as_seen(setup).window
+    ):
         words += ["--window", _span(window.x), _span(window.y)]
     if has_portrait:
         words += [word for start in scenario.starts[1:] for word in ("--also", *map(exact, start))]

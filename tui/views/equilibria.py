@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from commensal.core import survey
-from commensal.core.geometry import Point
+from commensal.core.geometry import Point, Window
 from commensal.core.models.results import Equilibrium, PointType
 from commensal.core.numeric import show, show_complex, show_point
 from commensal.core.scenario import Scenario
@@ -48,6 +48,8 @@ def equilibrium_table(
 ) -> RenderableType:
     """Columns are left out, the least needed first, until the rest fit."""
     found, (x, y) = survey(scenario).equilibria, scenario.model.variables
+    if width < 110 and x[:7] != y[:7]:
+        x, y = (name if len(name) <= 8 else f"{name[:7]}…" for name in (x, y))
     if not found:
         return Text("No isolated equilibrium." if survey(scenario).lines else "No equilibrium.", "borderline")
     approximate = first_order(scenario) if with_first_order else {}
@@ -101,8 +103,16 @@ def remarks(scenario: Scenario) -> list[str]:
         *(f"There is {line.description}" for line in found.lines),
         *(["There may be more than are listed: narrow the window"] if not found.complete else []),
         *(f"{' '.join(labels)} {'need' if labels[1:] else 'needs'} {need}" for need, labels in needs.items()),
-        *([f"Searched {found.searched}"] if found.searched else []),
+        *([_searched(scenario, found.searched)] if found.searched else []),
     ]
+
+
+def _searched(scenario: Scenario, window: Window) -> str:
+    (x, y), (first, second) = (
+        scenario.model.variables,
+        (f"from {show(low)} to {show(high)}" for low, high in (window.x, window.y)),
+    )
+    return f"Searched {x} and {y} {first}" if first == second else f"Searched {x} {first}, {y} {second}"
 
 
 def packed(remarks: list[str], width: int) -> Text:

@@ -9,6 +9,7 @@ from rich.text import Text
 from commensal.core import regimes
 from commensal.core.analysis.grids import FateMap
 from commensal.core.dynamics.fates import Fate
+from commensal.core.geometry import Range
 from commensal.core.numeric import show, show_point
 
 from ..plotting.figure import Figure, Mark, Shading
@@ -37,16 +38,31 @@ def shading(found: FateMap) -> Shading:
     return Shading(found.grid, [fate.name for fate in found.fates], styles)
 
 
-def regime_map(setup: Setup, grid: tuple[int, int]) -> FateMap:
+def cell_centres(span: Range, count: int) -> Range:
+    """Sampling the very edge would put fates in the legend that no cell shows."""
+    half = (span[1] - span[0]) / count / 2
+    return span[0] + half, span[1] - half
+
+
+def regime_map(setup: Setup) -> FateMap:
     first, second = (parameter_axis(setup, index) for index in (0, 1))
-    return _regimes(setup.scenario, (first.key, first.range), (second.key, second.range), grid)
+    return regimes(setup.scenario, (first.key, first.range), (second.key, second.range))
 
 
 def regimes_figure(setup: Setup, room: Room) -> Figure:
     x, y = (parameter_axis(setup, index) for index in (0, 1))
     values = setup.scenario.parameters
     now = Mark((values[x.key], values[y.key]), "◆@", "run", "now")
-    return Figure(x, y, marks=[now], shading=shading(regime_map(setup, room.grid)), picks="parameters")
+    across, up = (
+        (axis.key, cell_centres(axis.range, count)) for axis, count in zip((x, y), room.grid, strict=True)
+    )
+    return Figure(
+        x,
+        y,
+        marks=[now],
+        shading=shading(_regimes(setup.scenario, across, up, room.grid)),
+        picks="parameters",
+    )
 
 
 def fate_report(found: FateMap) -> Report:

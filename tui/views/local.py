@@ -20,7 +20,7 @@ from .analysis import recovery_words
 from .equilibria import mark
 from .report import Report, some, table
 from .setup import Room, Setup
-from .time import MAX_MARKED, extent, series, time_axis
+from .time import MAX_MARKED, extent, series, time_axis, tracer
 
 _linearize = lru_cache(maxsize=8)(linearize)
 
@@ -56,6 +56,7 @@ def offsets_figure(setup: Setup, room: Room) -> Figure:
     figure.curves = [Curve(paths, "muted", ".", Stroke.POINTS if is_map else Stroke.DOTTED, "full equations")]
     figure.curves += series(result.t, result.states, ("u1", "u2"), is_map)
     figure.rules = [Rule(time, f"t*={show(time)}") for time in result.reversals[:MAX_MARKED]]
+    figure.describe, figure.traces = tracer(result.t, result.states, ("u1", "u2"), is_map), True
     return figure
 
 
@@ -131,7 +132,7 @@ def description(scenario: Scenario, result: Linearization) -> RenderableType:
     rows = [
         (e.label, f"{show_point(e.point)}, {e.type}"),
         ("J", f"[[{show(a)}, {show(b)}], [{show(c)}, {show(d)}]]"),
-        ("0 =", polynomial),
+        ("eqn", f"{polynomial} = 0"),
         *(
             (f"λ{i}", f"{show_complex(value)}, along ({show_complex(x)}, {show_complex(y)})")
             for i, (value, (x, y)) in enumerate(pairs, 1)
@@ -139,7 +140,7 @@ def description(scenario: Scenario, result: Linearization) -> RenderableType:
         ("u(0)", f"{show_point(result.offset)}{special}"),
         *((f"u{index + 1} =", solution(result, index, is_map)) for index in (0, 1)),
         ("lead", dominance(scenario, result)),
-        *([("V", recovery_words(function))] if function else []),
+        *([("V", f"Lyapunov's {recovery_words(function)}")] if function else []),
     ]
     grid = table(["", ""], ((Text(name, "accent"), text) for name, text in rows))
     grid.show_header, grid.box, grid.columns[0].no_wrap = False, None, True

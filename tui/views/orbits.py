@@ -45,7 +45,12 @@ def _figure(setup: Setup, diagram: OrbitDiagram, y: Axis) -> Figure:
         return f"period {period or 'none'}   exponent {'none' if exponent is None else show(exponent, 3)}"
 
     return Figure(
-        x, y, rules=[Rule(value, f"{x.key}={show(value)}", "accent")], describe=describe, picks="parameters"
+        x,
+        y,
+        rules=[Rule(value, f"{x.key}={show(value)}", "accent")],
+        describe=describe,
+        picks="parameters",
+        traces=True,
     )
 
 

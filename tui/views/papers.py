@@ -30,7 +30,8 @@ def _claim_table(claims: list[Claim], narrow: bool) -> RenderableType:
         verdict = Text("agrees", "stable") if claim.agrees else Text("differs", "unstable")
         cells = [Text(claim.claim), Text(_value(claim.published)), Text(_value(claim.computed)), verdict]
         if narrow:
-            cells[0].append("" if claim.agrees else f"\n{claim.reason}", "muted")
+            plain = claim.agrees and (claim.published == claim.computed or isinstance(claim.computed, float))
+            cells[0].append("" if plain else f"\n{claim.reason}", "muted")
         rows.append(cells if narrow else [*cells, Text(claim.reason, "muted")])
     return table(["claim", "published", "computed", "", "why"][: 4 if narrow else 5], rows)
 
@@ -64,7 +65,11 @@ def paper_of(setup: Setup) -> str | None:
 
 
 def papers_text(setup: Setup, room: Room) -> RenderableType:
-    return claims_report(paper_of(setup), narrow=room.width < 76).display()
+    claims = claims_report(paper_of(setup), narrow=room.width < 76).display()
+    note = Text(
+        "This model is from no paper. These are the claims about the built-in models.\n", "borderline"
+    )
+    return claims if paper_of(setup) else Group(note, claims)
 
 
 def models_report() -> Report:

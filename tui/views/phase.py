@@ -20,7 +20,7 @@ from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Stroke
 from .equilibria import first_order, mark
-from .fates import shading
+from .fates import cell_centres, shading
 from .report import Report, table
 from .setup import Room, Setup
 from .words import main_run, region_words
@@ -35,10 +35,18 @@ _basins = lru_cache(maxsize=8)(basins)
 _run = lru_cache(maxsize=128)(simulate)
 
 
+def as_seen(setup: Setup) -> Scenario:
+    """The scenario, with the window that the portrait is zoomed to."""
+    chosen = dict(setup.chosen)
+    if PHASE_AXES[0] not in chosen:
+        return setup.scenario
+    return setup.scenario.configure(window=[chosen[key] for key in PHASE_AXES])
+
+
 def phase_window(setup: Setup) -> Window:
+    if window := as_seen(setup).window:
+        return window
     scenario, run = setup.scenario, main_run(setup.scenario)
-    if scenario.window:
-        return scenario.window
     corners = (
         []
         if run.outcome is Outcome.DIVERGED
@@ -101,9 +109,10 @@ def phase_figure(setup: Setup, room: Room) -> Figure:
         replace(mark(e), label=e.label * (len(found.equilibria) <= 20)) for e in reversed(found.equilibria)
     ]
     if "regions" in layers:
-        _add_regions(figure, scenario)
+        _add_regions(figure, scenario, brief=room.width < 70)
     if "basins" in layers:
-        figure.shading = shading(_basins(replace(scenario, starts=scenario.starts[:1]), room.grid, window))
+        inner = Window(*map(cell_centres, (window.x, window.y), room.grid))
+        figure.shading = shading(_basins(replace(scenario, starts=scenario.starts[:1]), room.grid, inner))
     rates = scenario.field().change
     figure.describe = lambda *point: "rates (" + ", ".join(show(rate, 3) for rate in rates(*point)) + ")"
     return figure
@@ -132,13 +141,13 @@ def _add_recovery(figure: Figure, scenario: Scenario) -> None:
         figure.notes.append(("", "no stable hyperbolic point, so no Lyapunov region"))
 
 
-def _add_regions(figure: Figure, scenario: Scenario) -> None:
+def _add_regions(figure: Figure, scenario: Scenario, brief: bool) -> None:
     parts = regions.partition(scenario, figure.window)
     found = regions.label(parts)
     figure.areas = parts.locate, [region.label for region in found]
-    for signs in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
+    for signs in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
         if labels := [region.label for region in found if region.signs == signs]:
-            figure.notes.append((" ".join(labels[:8]), region_words(scenario.model, signs)))
+            figure.notes.append((" ".join(labels[:8]), region_words(scenario.model, signs, brief)))
 
 
 def phase_report(setup: Setup) -> Report:

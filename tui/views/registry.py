@@ -10,8 +10,7 @@ from commensal.core import basins
 from commensal.core.errors import unknown
 
 from ..plotting.figure import Figure
-from ..plotting.look import Look
-from . import analysis, bifurcation, fates, local, orbits, papers, phase, time
+from . import bifurcation, fates, local, orbits, papers, phase, time
 from .report import Report
 from .setup import Room, Setup
 
@@ -51,7 +50,7 @@ VIEWS = {
             "overview",
             "portrait and time series",
             (_PHASE, _TIME),
-            lambda s: analysis.analysis_report(s.scenario, Look()),
+            lambda s: time.run_report(s.scenario),
             is_heavy=_shaded,
         ),
         View("phase", "the phase portrait", (_PHASE,), phase.phase_report, is_heavy=_shaded),
@@ -70,8 +69,8 @@ VIEWS = {
             "bifurcation",
             "equilibria against a parameter",
             tuple(
-                Panel(f"Branches, {which} variable", partial(bifurcation.bifurcation_figure, i))
-                for i, which in enumerate(("first", "second"))
+                Panel(f"{which} variable", partial(bifurcation.bifurcation_figure, i))
+                for i, which in enumerate(("First", "Second"))
             ),
             lambda s: bifurcation.bifurcation_report(s.scenario.model, bifurcation.diagram_for(s)),
             sweeps=1,
@@ -80,8 +79,8 @@ VIEWS = {
         View(
             "regimes",
             "who persists, over two parameters",
-            (Panel("Who can persist", fates.regimes_figure),),
-            lambda s: fates.fate_report(fates.regime_map(s, (100, 100))),
+            (Panel("What can persist", fates.regimes_figure),),
+            lambda s: fates.fate_report(fates.regime_map(s)),
             sweeps=2,
             is_heavy=lambda s: _searching(s) or s.scenario.model.kind == "map",
         ),

@@ -39,7 +39,9 @@ class Setup:
         ]
         if index >= len(names):
             needed = ("a parameter", "two parameters")[index]
-            raise InputError(f"This view needs {needed} to vary, and the model has {len(names)}.")
+            raise InputError(
+                f"This view needs {needed} to vary, and the model has {('none', 'only one')[len(names)]}."
+            )
         return names[index]
 
     def range(self, key: str, needed: Range) -> Range:

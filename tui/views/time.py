@@ -1,5 +1,7 @@
 """Both populations against time."""
 
+from collections.abc import Callable
+
 import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
@@ -70,17 +72,22 @@ def time_figure(setup: Setup, room: Room) -> Figure:
     figure.marks += [
         Mark((event.time, 0.0), "†X", "unstable", f"{event.species} lost") for event in run.extinctions
     ]
+    figure.describe = tracer(run.t, run.states, model.variables, is_map)
+    return figure
+
+
+def tracer(
+    times: Array, states: Array, names: tuple[str, str], is_map: bool
+) -> Callable[[float, float], str]:
+    """Reads both curves at the crosshair's time."""
 
     def describe(t: float, _: float) -> str:
-        if not 0 <= t <= run.t[-1]:
+        if not 0 <= t <= times[-1]:
             return ""
-        levels = (np.interp(round(t) if is_map else t, run.t, run.states[:, i]) for i in (0, 1))
-        return "   ".join(
-            f"{name} = {show(float(level))}" for name, level in zip(model.variables, levels, strict=True)
-        )
+        levels = (np.interp(round(t) if is_map else t, times, states[:, i]) for i in (0, 1))
+        return "   ".join(f"{name} = {show(float(level))}" for name, level in zip(names, levels, strict=True))
 
-    figure.describe = describe
-    return figure
+    return describe
 
 
 def run_report(scenario: Scenario) -> Report:

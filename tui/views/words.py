@@ -140,7 +140,7 @@ def harvest(model: Model, limit: HarvestLimit, digits: int = 4, brief: bool = Fa
     if limit.limit is None or limit.headroom is None:
         return f"{limit.name}: no limit keeps both" if brief else f"{limit.name}: no value keeps both species"
     lost = limit.first_lost if brief else model.species[model.variables.index(limit.first_lost)]
-    room = show(abs(limit.headroom), 3 if brief else digits)
+    room = show(abs(limit.headroom), digits)
     room = (
         "at the limit"
         if abs(limit.headroom) <= 1e-12 * limit.limit
@@ -149,9 +149,11 @@ def harvest(model: Model, limit: HarvestLimit, digits: int = 4, brief: bool = Fa
     return f"{limit.name} < {show(limit.limit, digits)} ({room}; {lost} {'' if brief else 'goes '}first)"
 
 
-def region_words(model: Model, signs: tuple[int, int]) -> str:
+def region_words(model: Model, signs: tuple[int, int], brief: bool = False) -> str:
     if signs[0] == signs[1]:
         return "both flourish" if signs[0] > 0 else "both decline"
+    if brief:
+        return f"only {model.variables[signs.index(1)]} flourishes"
     return ", ".join(
         f"{name} {'flourishes' if sign > 0 else 'declines'}"
         for name, sign in zip(model.variables, signs, strict=True)

@@ -1,6 +1,6 @@
 """The parameters, the start and the horizon, each with its meaning."""
 
-from rich.cells import cell_len, set_cell_size
+from rich.cells import cell_len
 
 from commensal.core.numeric import show
 
@@ -19,7 +19,8 @@ class ParametersPane(Pane):
         chosen = [row.slot for row in listed].index(state.selected)
         lines = []
         for index, (row, label, value) in enumerate(zip(listed, labels, values, strict=True)):
-            name, number = set_cell_size(label, first), f" {value:<{second}} "
+            name = "".join(part.text for part in look.line(first, (label, ""), fill="muted"))
+            number = f" {value:<{second}} "
             meaning = row.meaning if width - first - second > 10 else ""
             if index == chosen:
                 lines.append(look.line(width, (f"▸{name}{number}{meaning}", "selected"), fill="selected"))

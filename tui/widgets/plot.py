@@ -2,7 +2,7 @@
 
 from rich.segment import Segment
 
-from ..explorer.layout import TABS
+from ..explorer.layout import TABS, TABS_WIDTH
 from ..explorer.scene import Scene
 from ..explorer.state import PLOT, State
 from ..plotting.look import Line, Look
@@ -69,12 +69,12 @@ class TabsPane(Pane):
     bordered = False
 
     def face(self, state: State, scene: Scene, width: int, height: int) -> Face:
-        spare = width - sum(len(name) + 3 for name in VIEWS) - 1
+        spare = width - TABS_WIDTH
         parts = []
         for number, name in enumerate(VIEWS, 1):
             gap = " " * min(max(1 + spare // len(VIEWS), 1), 3)
             if name == state.setup.view:
                 parts += [(gap, ""), (f"{number} {name.title()}", "tab")]
             else:
-                parts += [(f"{gap}{number} ", "accent"), (name.title()[: None if spare >= 0 else 4], "muted")]
+                parts += [(f"{gap}{number} ", "accent"), (name.title(), "muted")]
         return Face([state.look.line(width, *parts)])

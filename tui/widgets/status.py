@@ -31,22 +31,21 @@ _VIEW_HINTS = {
     "regimes": "y other axis|w ranges",
     "orbits": "w range",
 }
-_GENERAL_HINTS = "1-9 view|m model|tab pane|p preset|z zoom|[ ] jump|u undo|s save|e export"
+_GENERAL_HINTS = "1-9 view|m model|z zoom|tab pane|p preset|E equations|[ ] jump|u undo|s save|e export"
 _PICKS = {"start": "enter start here", "parameters": "enter adopt", "offset": "enter start here"}
 
 
 class StatusPane(Pane):
-    """It grows upwards, over the panes, when its text is long."""
+    """A long message makes it grow upwards, over the panes, until the next key."""
 
     bordered = False
 
     def present(self, state: State, scene: Scene) -> None:
         look, (width, height) = state.look, self.app.size
-        lines = look.lines(
-            Text(look.text(scene.ending or WAITING), "run" if scene.ending else "muted"), width
-        )[:3]
-        if harvests(state.scenario.model):
-            lines.insert(0, look.line(width, (scene.limits or f"Limits: {WAITING}", "first")))
+        limits = [look.line(width, (scene.limits or f"Limits: {WAITING}", "first"))] * bool(
+            harvests(state.scenario.model)
+        )
+        lines = [*limits, *sentence(scene, width)][: scene.request.layout.status - 1]
         if state.message:
             text = Text(
                 look.text(f"! {state.message}" if state.failed else state.message),
@@ -57,6 +56,11 @@ class StatusPane(Pane):
             foot = [_hints(state, scene, width)]
         lines += [[]] * (scene.request.layout.status - len(lines) - len(foot)) + foot
         self.show(Box(0, height - len(lines), width, len(lines)), Face(lines))
+
+
+def sentence(scene: Scene, width: int) -> list[Line]:
+    look = scene.request.look
+    return look.lines(Text(look.text(scene.ending or WAITING), "run" if scene.ending else "muted"), width)
 
 
 def _hints(state: State, scene: Scene, width: int) -> Line:
@@ -70,6 +74,7 @@ def _hints(state: State, scene: Scene, width: int) -> Line:
     elif state.focus == PARAMETERS and state.zoomed:
         row = next(row for row in rows(state.setup, scene.local) if row.slot == state.selected)
         lead, hints = f"{row.label} = {show(row.value or 0, 6)}", [*hints, "z back"]
+    hints = ["R resume"] * state.offered + hints
     hints += _VIEW_HINTS.get(state.setup.view, "").split("|") + _GENERAL_HINTS.split("|")
     last = ["? help"] if lead else ["? help", "q quit"]
     room, kept = width - cell_len(state.look.text(lead)) - 2 * bool(lead) - 8 * len(last) + 2, []
