@@ -38,14 +38,14 @@ def attractors(field_of: FieldOf, history: Array, scale: Array) -> Attractors:
     """
     count = history.shape[2]
     scale = np.maximum(abs(history).max(axis=0), scale)
-    absent = ~history[-MAX_PERIOD:].any(axis=0)
+    absent: Mask = np.count_nonzero(history[-MAX_PERIOD:], axis=0) == 0
     periods, exponents, points = np.zeros(count, np.intp), np.full(count, np.nan), history[-1].copy()
     pending = np.flatnonzero(np.isfinite(scale).all(axis=0))
     for period in range(1, MAX_PERIOD + 1):
         if not pending.size:
             break
         recent = history[-32 - period :][:, :, pending]
-        gap: Array = (abs(recent[period:] - recent[:-period]) / scale[:, pending]).max(axis=(0, 1))
+        gap = (abs(recent[period:] - recent[:-period]) / scale[:, pending]).max(axis=(0, 1))
         likely = gap <= (0.1 if period <= 8 else 1e-3)
         if not likely.any():
             continue
@@ -55,7 +55,7 @@ def attractors(field_of: FieldOf, history: Array, scale: Array) -> Attractors:
         away = (abs(history[::-period][:, :, ids] - point) / scale[:, ids]).max(axis=1)
         half = len(away) // 2
         nearing = (away[0] < 0.1) & (away[:half].max(axis=0) < away[half:].max(axis=0) * (1 - 1e-6))
-        exact = np.asarray(gap)[likely] == 0
+        exact = gap[likely] == 0
         found = ((nearing | (away[0] < 1e-9)) & (radius <= 1 + 1e-9)) | exact
         ids = ids[found]
         periods[ids], exponents[ids] = period, np.log(radius[found]) / period

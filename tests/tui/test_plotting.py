@@ -1,8 +1,11 @@
+import math
+
 import numpy as np
 import pyte
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from rich.color import Color
 
 from commensal.core.geometry import Window
 from commensal.tui.plotting.figure import Axis, Curve, Figure, Stroke
@@ -10,7 +13,7 @@ from commensal.tui.plotting.look import GLYPHS, Look
 from commensal.tui.plotting.render import render
 from commensal.tui.plotting.thinning import thin
 from commensal.tui.terminal import abilities
-from commensal.tui.terminal.driver import shortened
+from commensal.tui.terminal.styles import in_256_colours, shortened
 
 
 @given(st.lists(st.tuples(st.floats(), st.floats() | st.floats(0, 5)), max_size=12), st.sampled_from(Stroke))
@@ -65,3 +68,10 @@ def test_shortened_styles_paint_the_same_screen(styles):
 )
 def test_the_environment_says_what_can_be_shown(environment, glyphs, colours):
     assert (abilities.glyphs(environment), abilities.colours(environment)) == (glyphs, colours)
+
+
+@given(st.tuples(*[st.integers(0, 255)] * 3))
+def test_a_colour_becomes_the_nearest_of_the_256(colour):
+    number = int(in_256_colours("\x1b[1;48;2;{};{};{}m".format(*colour)).removeprefix("\x1b[1;48;5;")[:-1])
+    gaps = [math.dist(Color.from_ansi(n).get_truecolor(), colour) for n in range(16, 256)]
+    assert gaps[number - 16] == min(gaps)

@@ -32,9 +32,8 @@ def select(ui: Explorer, change: int) -> None:
 
 async def _selected(ui: Explorer) -> tuple[Row, Local | None]:
     needs_local = ui.state.selected.role in (Role.OFFSET, Role.LOCAL_HORIZON)
-    local = (
-        (await ui.computed(lambda scene: scene.local)).local if needs_local else ui.scene and ui.scene.local
-    )
+    scene = await ui.computed(lambda scene: scene.local) if needs_local else ui.scene
+    local = scene.local if scene else None
     return next(row for row in rows(ui.state.setup, local) if row.slot == ui.state.selected), local
 
 

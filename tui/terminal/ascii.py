@@ -38,6 +38,7 @@ _WORDS = {
     "∞": "inf",
     "√": "sqrt ",
     "½": "1/2",
+    "±": "+/-",
 }
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 

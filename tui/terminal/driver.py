@@ -13,7 +13,7 @@ from textual.app import App
 from textual.drivers.linux_driver import LinuxDriver
 from textual.events import Key
 
-from .ascii import same_width
+Filter = Callable[[str], str]
 
 # An Esc that nothing follows for this many seconds is the key, and not the start of a sequence.
 ESCAPE_WAIT = 0.06
@@ -21,8 +21,6 @@ ESCAPE_WAIT = 0.06
 SEQUENCE_WAIT = 0.25
 # Esc and then another key, which the parser would take for one Alt key.
 _LONE_ESCAPE = re.compile(r"\x1b(?=[^\[O])")
-# A reset, bold, foreground and background; or else any other change of style.
-_STYLE = re.compile(r"(\x1b\[0m)?\x1b\[(?:(1;)?(38;(?:5|2;\d+;\d+);\d+);(48;[\d;]+)|[\d;]*)m")
 # Kitty's key protocol, and reports of focus and of size. If the line dropped, nobody would turn them
 # off, and they would garble the user's own shell.
 _UNWANTED = re.compile(r"\x1b\[(>\d+u|<u|\?1004[hl]|\?2048\$p)")
@@ -30,26 +28,16 @@ _UNWANTED = re.compile(r"\x1b\[(>\d+u|<u|\?1004[hl]|\?2048\$p)")
 STANDARD_OUTPUT = 1
 
 
-def shortened(text: str) -> str:
-    """Textual resets and restates the whole style for each run of cells, when mostly one colour changes."""
-    last = None
-
-    def restyle(match: re.Match[str]) -> str:
-        nonlocal last
-        same, last = match[1] and last == (match[2], match[4]), match[3] and (match[2], match[4])
-        return f"\x1b[{match[3]}m" if same and last else match[0]
-
-    return _STYLE.sub(restyle, text)
-
-
 class _Output:
     """Never raises: if Textual's writer thread died, its queue would fill up and hang the app."""
 
-    def __init__(self, only_ascii: bool) -> None:
-        self._only_ascii = only_ascii
+    def __init__(self, filters: list[Filter]) -> None:
+        self._filters = filters
 
     def write(self, text: str) -> None:
-        data = memoryview(shortened(same_width(text) if self._only_ascii else text).encode(errors="replace"))
+        for change in self._filters:
+            text = change(text)
+        data = memoryview(text.encode(errors="replace"))
         with suppress(OSError):
             while data:
                 try:
@@ -62,10 +50,12 @@ class _Output:
 
 
 class HardyDriver(LinuxDriver):
-    def __init__(self, app: App[Any], *, only_ascii: bool, lost: Callable[[], None], **options: Any) -> None:
-        """`lost` is called, from the input thread, at the end of input."""
+    def __init__(
+        self, app: App[Any], *, filters: list[Filter], lost: Callable[[], None], **options: Any
+    ) -> None:
+        """Output passes through the `filters`. The input thread calls `lost` at the end of input."""
         super().__init__(app, **options)
-        self._file = _Output(only_ascii)  # type: ignore[assignment]
+        self._file = _Output(filters)  # type: ignore[assignment]
         self._lost = lost
         self._woken, self._wake = os.pipe()
 

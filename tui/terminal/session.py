@@ -16,7 +16,9 @@ from ..plotting.look import Look
 from ..views.phase import as_seen
 from ..views.setup import Setup
 from . import abilities
+from .ascii import same_width
 from .recovery import Recovery
+from .styles import in_256_colours, shortened
 
 # An exit that has not finished after this many seconds is stuck on a dead line, and is forced.
 GRACE = 1.5
@@ -29,12 +31,9 @@ def run_app(setup: Setup, source: str | None, glyphs: str, recovery: Recovery, r
     if not os.environ.get("NO_COLOR"):
         os.environ.pop("NO_COLOR", None)  # empty means unset, but not to Textual
     colours = abilities.colours()
-    os.environ.setdefault(
-        "TEXTUAL_COLOR_SYSTEM",
-        "standard" if colours < 256 else "truecolor" if abilities.truecolor() else "256",
-    )
+    os.environ.setdefault("TEXTUAL_COLOR_SYSTEM", "standard" if colours < 256 else "truecolor")
     from ..app import Commensal  # Textual reads its settings on import
-    from .driver import HardyDriver
+    from .driver import Filter, HardyDriver
 
     palette = {0: "none", 16: "ansi"}.get(colours, "dark")
     state = State.of(setup, source, Look(glyphs, palette))
@@ -72,7 +71,10 @@ def run_app(setup: Setup, source: str | None, glyphs: str, recovery: Recovery, r
         timer.start()
         app.stop_soon()
 
-    app = Commensal(state, recovery, partial(HardyDriver, only_ascii=glyphs == "ascii", lost=drop))  # type: ignore[arg-type]
+    filters: list[Filter] = [shortened, *[same_width] * (glyphs == "ascii")]
+    if colours == 256 and not abilities.truecolor():
+        filters.append(in_256_colours)
+    app = Commensal(state, recovery, partial(HardyDriver, filters=filters, lost=drop))  # type: ignore[arg-type]
     for number in (signal.SIGHUP, signal.SIGTERM, signal.SIGINT, signal.SIGQUIT):
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, drop)

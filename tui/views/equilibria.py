@@ -1,5 +1,6 @@
 """The table of equilibria, at any width."""
 
+import math
 from functools import lru_cache
 
 from rich.cells import cell_len
@@ -43,6 +44,16 @@ def meanings(scenario: Scenario) -> list[str]:
     return [meaning(scenario, equilibrium) for equilibrium in survey(scenario).equilibria]
 
 
+def _eigenvalues(equilibrium: Equilibrium, digits: int, look: Look) -> tuple[str, str]:
+    """A complex pair is written once, to leave room for the words."""
+    first, second = equilibrium.eigenvalues
+    if first.imag and math.isfinite(first.imag):
+        return look.text(
+            f"{show(first.real, digits) if first.real else ''}±{show(abs(first.imag), digits)}i"
+        ), ""
+    return show_complex(first, digits), show_complex(second, digits)
+
+
 def equilibrium_table(
     scenario: Scenario, width: int, look: Look, with_first_order: bool = False
 ) -> RenderableType:
@@ -52,7 +63,7 @@ def equilibrium_table(
         x, y = (name if len(name) <= 8 else f"{name[:7]}…" for name in (x, y))
     if not found:
         return Text("No isolated equilibrium." if survey(scenario).lines else "No equilibrium.", "borderline")
-    approximate = first_order(scenario) if with_first_order else {}
+    approximate, mode = first_order(scenario) if with_first_order else {}, "eig" if look.ascii else "λ"
     for digits, spare in ((6, 0), (4, 0), (4, 1), (4, 3), (3, 3), (3, 4)):
         columns = {
             "": [f"{mark(e).glyph[look.ascii]} {e.label}" for e in found],
@@ -63,13 +74,13 @@ def equilibrium_table(
                 if approximate
                 else {}
             ),
-            " λ1": [show_complex(e.eigenvalues[0], digits) for e in found],
-            " λ2": [show_complex(e.eigenvalues[1], digits) for e in found],
+            f" {mode}1": [_eigenvalues(e, digits, look)[0] for e in found],
+            f" {mode}2": [_eigenvalues(e, digits, look)[1] for e in found],
             "type": [str(e.type) for e in found],
             "verdict": [e.verdict for e in found],
             "meaning": meanings(scenario),
         }
-        for name in ("verdict", " λ1", " λ2", "meaning" if approximate else "type")[:spare]:
+        for name in ("verdict", f" {mode}1", f" {mode}2", "meaning" if approximate else "type")[:spare]:
             columns.pop(name, None)
         widths = [max(map(cell_len, [name.strip(), *cells])) for name, cells in columns.items()]
         # Six digits need room to spare, so that the table doesn't flip between six and four.
