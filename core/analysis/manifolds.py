@@ -16,7 +16,7 @@ from .linearize import eigenvectors
 
 MAX_SADDLES = 12
 MAX_STEPS = 300
-TOLERANCE = 1e-6
+TOLERANCE = 1e-5
 # How far from the saddle a branch starts, as a share of the window.
 OFFSET = 1e-4
 
@@ -80,7 +80,7 @@ def streamline(
         speed = abs(s.f) / width + abs(s.g) / height
         fastest = max(fastest, speed)
         arrived = speed <= 1e-3 * fastest and abs(s.h * speed) < 1e-3
-        if flow.outcome or flow.extinctions or arrived or not speed or not window.contains(s.x, s.y, 0.6):
+        if flow.outcome or flow.extinctions or arrived or not speed or not window.contains(s.x, s.y, 0.4):
             break
         # No step covers more of the window than can be drawn as a straight line.
         flow.advance_any_stiffness(s.t + 0.06 / speed)

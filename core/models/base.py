@@ -103,6 +103,10 @@ class Model(ABC):
     nonnegative: bool
     focus: tuple[str, ...]  # the parameters most worth varying
 
+    def __hash__(self) -> int:
+        """Every cache is keyed by a model, so its presets are left out."""
+        return hash((self.id, self.equations))
+
     def __repr__(self) -> str:
         return f"<model {self.id}: {' '.join(self.names)}>"
 

@@ -48,6 +48,8 @@ class BuiltinModel(Model):
     paper: str
     labels: Mapping[str, str] = field(compare=False)
 
+    __hash__ = Model.__hash__
+
     def family(self, values: Values) -> Family:
         v = dict(values)
         for raw, (rate, scaled) in RAW_RATES.items():

@@ -27,6 +27,8 @@ class CustomModel(Model):
     sign_declared: bool = field(compare=False)
     system: System = field(compare=False)
 
+    __hash__ = Model.__hash__
+
     def _ordered(self, values: Values) -> tuple[float, ...]:
         return tuple(values[parameter.name] for parameter in self.parameters)
 

@@ -2,7 +2,7 @@
 
 import re
 import threading
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import plotext
@@ -19,7 +19,7 @@ _FIRST_COLOUR = 16
 _ESCAPE = re.compile(r"\x1b\[([\d;]*)m")
 _lock = threading.Lock()  # plotext has one global figure
 
-Ticks = list[tuple[float, str]]
+Ticks = tuple[tuple[float, str], ...]
 
 
 def draw(
@@ -30,36 +30,61 @@ def draw(
     curves: list[tuple[list[Path], str, str]],
 ) -> None:
     """Each curve is its paths in dots, its role, and its letter."""
+    width, height = (extent // per_cell for extent, per_cell in zip(dots, RESOLUTION[glyphs], strict=True))
     with _lock:
-        figure = _figure()
-        figure.clear.data()
-        figure.plot_size(canvas.width, canvas.height)
-        for name, extent, marks in zip("xy", dots, ticks, strict=True):
-            ruler = figure.ruler(name)
-            ruler.lim(0, extent)
-            places = [min(max(share * extent, 0.01), extent - 0.01) for share, _ in marks]
-            ruler.ticks(places, [text for _, text in marks])
+        axes = _axes(canvas.width, canvas.height, *ticks)
+        figure = _figure(width, height, dots)
         for number, (paths, _, letter) in enumerate(curves):
             if paths:
                 _add(figure, paths, _marker(_MARKERS.get(glyphs, letter), number))
         text = figure.build().string()
+    for row, line in enumerate(axes):
+        canvas.chars[row][: len(line)], canvas.roles[row][:] = line, ["muted"] * canvas.width
     roles = {f"38;5;{_FIRST_COLOUR + number}": role for number, (_, role, _) in enumerate(curves)}
-    for row, line in enumerate(text.split("\n")[: canvas.height]):
+    inside = slice(canvas.width - width, canvas.width)
+    for row, line in enumerate(text.split("\n")[:height]):
         parts, owners = _ESCAPE.split(line), []
         for code, run in zip(["", *parts[1::2]], parts[::2], strict=True):
             owners += [roles.get(code, "muted")] * len(run)
-        canvas.chars[row][: len(owners)], canvas.roles[row][: len(owners)] = "".join(parts[::2]), owners
+        canvas.chars[row][inside], canvas.roles[row][inside] = "".join(parts[::2]), owners
+
+
+@lru_cache(maxsize=16)
+def _axes(width: int, height: int, *ticks: Ticks) -> list[str]:
+    """An empty plot. Axes mostly hold still, and cost as much to draw as the curves do."""
+    figure = _figure(width, height, (1, 1))
+    for name, side, marks in zip("xy", ("lower", "left"), ticks, strict=True):
+        figure.axes(True, axis=name, side=side)
+        figure.ruler(name).ticks(
+            [min(max(share, 1e-4), 1 - 1e-4) for share, _ in marks], [text for _, text in marks]
+        )
+    lines = _ESCAPE.sub("", figure.build().string()).split("\n")[:height]
+    _remove_axes(figure)
+    return lines
+
+
+def _figure(width: int, height: int, extents: tuple[int, int]) -> Any:
+    figure = _bare_figure()
+    figure.clear.data()
+    figure.plot_size(width, height)
+    for name, extent in zip("xy", extents, strict=True):
+        figure.ruler(name).lim(0, extent)
+    return figure
 
 
 @cache
-def _figure() -> Any:
+def _bare_figure() -> Any:
     plotext.terminal.limit(False, False)
     figure = plotext.figure
     figure.theme("colorless")
-    for name, side in (("x", "upper"), ("y", "right")):
-        figure.ruler(name).alignment(lim="edge")
-        figure.axes(False, axis=name, side=side)
+    figure.ruler("both").alignment(lim="edge")
+    _remove_axes(figure)
     return figure
+
+
+def _remove_axes(figure: Any) -> None:
+    figure.axes(False)
+    figure.ruler("both").ticks([])
 
 
 @cache

@@ -1,7 +1,7 @@
 """Colours and characters. Every meaning has a shape or a word too, so colour only ever helps."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 from rich.cells import cell_len
 from rich.console import Console, RenderableType
@@ -63,6 +63,7 @@ class Look:
     def theme(self) -> Theme:
         return Theme({role: self.style(role) for role in _STYLES})
 
+    @lru_cache(maxsize=512)  # noqa: B019 (there are only a dozen looks)
     def line(self, width: int, *parts: tuple[str, str], fill: str = "") -> Line:
         """Texts with their roles, cut short with an ellipsis, or filled out to `width` in the role `fill`."""
         line = [Segment(self.text(text), self.style(role)) for text, role in parts if text]

@@ -59,7 +59,7 @@ def render(figure: Figure, width: int, height: int, look: Look) -> Plot:
             tags.append((curve.tag, curve.role, cells))
     canvas = Canvas(width, rows + 2)
     engine.draw(
-        canvas, look.glyphs, dots, (x_ticks, [(at, text.rjust(margin)) for at, text in y_ticks]), curves
+        canvas, look.glyphs, dots, (x_ticks, tuple((at, text.rjust(margin)) for at, text in y_ticks)), curves
     )
     _name_x_axis(canvas, figure.x.label, rows)
     Overlays(canvas, area, look).draw(figure, tags)
@@ -89,7 +89,7 @@ def _ticks(span: Range, most: int) -> engine.Ticks:
     while len(multiples := range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)) < 2:
         step = round_step(step / 2.6)
     digits = max(4, math.ceil(math.log10(max(-low, high) / step)) + 1)
-    return [((k * step - low) / (high - low), show(k * step, digits)) for k in multiples]
+    return tuple(((k * step - low) / (high - low), show(k * step, digits)) for k in multiples)
 
 
 def _legend(figure: Figure, width: int, height: int, look: Look) -> list[Line]:

@@ -3,7 +3,8 @@
 from functools import lru_cache
 
 from commensal.core import fate, simulate
-from commensal.core.analysis.fate import who_persists
+from commensal.core.analysis.equilibria import natural_scale
+from commensal.core.analysis.fate import follow, who_persists
 from commensal.core.analysis.reproduce import preset_claims
 from commensal.core.dynamics.fates import Fate, FateKind
 from commensal.core.dynamics.trajectory import Trajectory
@@ -77,8 +78,8 @@ def ending(scenario: Scenario) -> str:
     run, model = main_run(scenario), scenario.model
     if run.problem:
         return run.problem
-    end = fate(scenario)
     times = {model.variables.index(event.species): event.time for event in run.extinctions}
+    end = follow(scenario, run.final, natural_scale(scenario), tuple(times))
     losses = [
         (model.species[i], f"at t = {show(times[i])}" if i in times else "later")
         for i in dict.fromkeys([*times, *end.extinct])

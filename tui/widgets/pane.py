@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 from rich.segment import Segment
 from rich.style import Style
 from rich.text import Text
-from textual.geometry import Region
+from textual.geometry import Region, Size
 from textual.strip import Strip
 from textual.widget import Widget
 
@@ -32,8 +32,8 @@ class Pane(Widget):
 
     def __init__(self, id: str) -> None:
         super().__init__(id=id, classes="bordered" if self.bordered else "")
-        self._strips: dict[int, Strip] = {}
-        self._frame: tuple[int, Line, Line, Style] | None = None  # its width, its sides, the colours within
+        self._strips: dict[int, Strip] = {}  # by line; a border is just outside them
+        self._frame: tuple[Size, Line, Line, Style] | None = None  # its size, its sides, the colours within
         self.shown = Face([])
         self.box: Box | None = None
         self.display = False
@@ -51,7 +51,8 @@ class Pane(Widget):
         if box := self.place(scene):
             current, edge = self.is_current(state), 2 * self.bordered
             face = self.face(state, scene, box.width - edge, box.height - edge)
-            self.set_class(current, "current")
+            if current != self.has_class("current"):
+                self.set_class(current, "current")
             self.show(box, face._replace(title=state.look.text(f"▸ {face.title}" if current else face.title)))
         else:
             self.hide()
@@ -64,9 +65,11 @@ class Pane(Widget):
         old, self.shown = self.shown, face
         if face.title != old.title:
             self.border_title = Text(face.title)
+            self._strips.pop(-1, None)
         if face.footing != old.footing:
             parts = ((part.text, part.style or "") for part in face.footing or ())
             self.border_subtitle = Text.assemble(*parts) or None
+            self._strips.pop(box.height - 2, None)
         if box != self.box:
             self.box, self.display, styles = box, True, self.styles
             styles.offset, styles.width, styles.height = (box.x, box.y), box.width, box.height
@@ -90,17 +93,16 @@ class Pane(Widget):
     def render_lines(self, crop: Region) -> list[Strip]:
         """Textual draws the border. The rows inside skip its styling, which costs more than the plots do."""
         edge, (width, height) = int(self.bordered), self.outer_size
-        if self._frame is None or self._frame[0] != width:
+        if self._frame is None or self._frame[0] != self.outer_size:
             sides = list(super().render_lines(Region(0, edge, width, 1))[0]) if edge else []
-            self._frame = width, sides[:1], sides[-1:], self.rich_style
+            self._frame = self.outer_size, sides[:1], sides[-1:], self.rich_style
             self._strips.clear()
         _, left, right, style = self._frame
         strips = []
         for y in crop.line_range:
-            if not edge <= y < height - edge:
-                strips += super().render_lines(Region(0, y, width, 1))
-                continue
-            if y - edge not in self._strips:
+            if y - edge not in self._strips and not edge <= y < height - edge:
+                self._strips[y - edge] = super().render_lines(Region(0, y, width, 1))[0]
+            elif y - edge not in self._strips:
                 line = self.shown.lines[y - edge] if y - edge < len(self.shown.lines) else []
                 inside = Segment.apply_style(Segment.adjust_line_length(line, width - 2 * edge), style)
                 self._strips[y - edge] = Strip([*left, *inside, *right], width)
