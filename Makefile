@@ -7,6 +7,7 @@ BIN := $(VENV)/bin
 # A strict editable install links each file, so it is done again when the list of files changes.
 FILES := $(shell find core tui -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
+COMPILE := $(BIN)/python -m compileall -q build
 
 .PHONY: run test lint check bench screenshot clean
 
@@ -38,10 +39,10 @@ $(BIN)/pip:
 
 $(VENV)/installed-$(FILES): pyproject.toml | $(BIN)/pip
 	@echo "Installing commensal into $(VENV) ..."
-	@$(INSTALL) -e .
+	@$(INSTALL) -e . && $(COMPILE)
 	@rm -f $(VENV)/installed-* $(VENV)/dev-* && touch $@
 
 $(VENV)/dev-$(FILES): pyproject.toml | $(BIN)/pip
 	@echo "Installing commensal and its test tools into $(VENV) ..."
-	@$(INSTALL) -e '.[dev]'
+	@$(INSTALL) -e '.[dev]' && $(COMPILE)
 	@rm -f $(VENV)/installed-* $(VENV)/dev-* && touch $@ $(VENV)/installed-$(FILES)

@@ -107,7 +107,7 @@ class _Census:
 
     def _scout(self, members: Batch, found: Indices) -> None:
         """Follows one member of each group that has the same variables at zero."""
-        for group in np.unique((members.x == 0) + 2 * (members.y == 0)).tolist():
+        for group in np.flatnonzero(np.bincount((members.x == 0) + 2 * (members.y == 0))).tolist():
             for _ in range(MAX_FATES):
                 inside = np.flatnonzero((members.x == 0) + 2 * (members.y == 0) == group)
                 if not inside.size:

@@ -285,3 +285,11 @@ async def test_zooming_in_on_typed_equations_loses_no_equilibrium_and_is_saved()
         await user.press("tab", "+", "+", "s", *"zoomed", "enter")
         assert user.text.splitlines()[2:7] == table
         assert load("zoomed.toml").window.x == user.ui.scene.ranges["phase x"]
+
+
+@in_loop
+async def test_in_ascii_the_editor_writes_powers_out():
+    async with exploring(look=Look("ascii")) as user:
+        assert "1  N1' = a11(K1*N1 - N1^2" in await user.press("E")
+        await user.press("enter")
+        assert user.scenario == load("harvested-both")

@@ -170,10 +170,13 @@ async def choose_method(ui: Explorer) -> None:
 async def edit_equations(ui: Explorer) -> None:
     from ..dialogs.editor import Editor
 
+    lines = "\n".join(equation_lines(ui.state.scenario.model))
+    # Names keep their letters, or they would come back as new parameters.
+    shown = "".join(c if c.isalpha() else ui.state.look.text(c) for c in lines)
+
     def accept(text: str) -> None:
-        edited = with_equations(ui.state.scenario, text)
-        if edited != ui.state.scenario:
-            old = ui.state
+        old = ui.state
+        if text != shown and (edited := with_equations(old.scenario, text)) != old.scenario:
             ui.change(replace(old.opening(edited, None), origin=old.origin, origin_source=old.origin_source))
 
-    await Editor(ui, "\n".join(equation_lines(ui.state.scenario.model)), accept).open()
+    await Editor(ui, shown, accept).open()

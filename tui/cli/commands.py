@@ -1,7 +1,6 @@
 """What each command does."""
 
 import argparse
-import gc
 import os
 import sys
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from commensal.core.analysis.equilibria import labelled
 from commensal.core.analysis.grids import Sweep
 from commensal.core.errors import quote, unknown
 
+from ..loading import loading
 from ..terminal.recovery import Recovery
 from ..views import analysis, bifurcation, fates, local, orbits, papers, time
 from ..views.command import source_of
@@ -114,8 +114,8 @@ def _explore(arguments: Arguments) -> int:
             "The app needs a terminal (over SSH, use ssh -t). Without one, try: commensal models, "
             "commensal analyze harvested-both, or commensal plot harvested-both. See also: commensal --help"
         )
-    gc.disable()  # until the app has loaded
-    from ..terminal.session import run_app  # loads Textual
+    with loading():
+        from ..terminal.session import run_app
 
     source = source_of(setup.scenario) or arguments.model
     return run_app(setup, source, output.look_for(arguments).glyphs, recovery, bool(arguments.resume))

@@ -4,6 +4,8 @@ import os
 import sys
 from collections.abc import Sequence
 
+from ..loading import loading
+
 # The arrays here are small, and starting BLAS's threads would cost more than they ever save.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -20,11 +22,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: list[str]) -> int:
-    from commensal.core.errors import InputError, explain
+    with loading():
+        from commensal.core.errors import InputError, explain
 
-    from .arguments import parse
-    from .commands import run
-    from .output import note
+        from .arguments import parse
+        from .commands import run
+        from .output import note
 
     try:
         return run(parse(argv))

@@ -1,6 +1,5 @@
 """Runs the app on a real terminal, and sees to it that every way out keeps the work and the terminal."""
 
-import gc
 import os
 import select
 import signal
@@ -12,6 +11,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..explorer.state import State
+from ..loading import loading
 from ..plotting.look import Look
 from ..views.phase import as_seen
 from ..views.setup import Setup
@@ -32,8 +32,9 @@ def run_app(setup: Setup, source: str | None, glyphs: str, recovery: Recovery, r
         os.environ.pop("NO_COLOR", None)  # empty means unset, but not to Textual
     colours = abilities.colours()
     os.environ.setdefault("TEXTUAL_COLOR_SYSTEM", "standard" if colours < 256 else "truecolor")
-    from ..app import Commensal  # Textual reads its settings on import
-    from .driver import Filter, HardyDriver
+    with loading():  # only now, since Textual reads its settings on import
+        from ..app import Commensal
+        from .driver import Filter, HardyDriver
 
     palette = {0: "none", 16: "ansi"}.get(colours, "dark")
     state = State.of(setup, source, Look(glyphs, palette))
@@ -80,9 +81,6 @@ def run_app(setup: Setup, source: str | None, glyphs: str, recovery: Recovery, r
             signal.signal(number, drop)
     # Keys are read while another thread computes, and each wait for it lasts this long.
     sys.setswitchinterval(0.001)
-    # What has been loaded stays to the end, so the collector need never look at it again.
-    gc.freeze()
-    gc.enable()
     app.run(mouse=False)
     if not status and not app.return_code:
         recovery.withdraw_offer()
