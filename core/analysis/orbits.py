@@ -73,7 +73,7 @@ def _attractors(scenario: Scenario, name: str, values: Array) -> list[tuple[int 
     cycles = Batch(field_of, found.points[0], found.points[1], members.scale)
     cycles.dead = members.dead
     exact = []
-    for _ in range(max(found.periods.max(), 1)):
+    for _ in range(max(int(found.periods.max()), 1)):
         exact.append(np.array([cycles.x, cycles.y]))
         cycles.advance()
     rows: list[tuple[int | None, float | None, Array]] = []
