@@ -113,10 +113,10 @@ def _flip_attracts(jacobian: Quad, point: Point) -> bool | None:
 
     balance = slopes(np.zeros(2))
     values, vectors = np.linalg.eig(balance)
-    if np.iscomplexobj(values) or abs(np.linalg.det(vectors)) < 1e-9:
+    if values.imag.any() or abs(np.linalg.det(vectors)) < 1e-9:
         return None
     which = int(abs(values + 2).argmin())
-    q, p = vectors[:, which], np.linalg.inv(vectors)[which]
+    q, p = vectors.real[:, which], np.linalg.inv(vectors.real)[which]
     h = 1e-4 * min(
         (abs(z / part) for z, part in zip(point, q, strict=True) if z and abs(part) > 1e-9), default=1.0
     )
