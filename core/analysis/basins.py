@@ -5,6 +5,7 @@ attractor found that way sets a trap, and a start leaves the batch when a trap t
 is only ever given to something that attracts, however long it lingers near a saddle.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -33,8 +34,8 @@ def basins(scenario: Scenario, grid: tuple[int, int] = (100, 100), window: Windo
     check_grid(grid)
     window = window or frame(scenario)
     xs, ys = np.linspace(*window.x, grid[0]), np.linspace(*window.y, grid[1])
-    sizes = zip(natural_scale(scenario), window.size, strict=True)
-    x_scale, y_scale = (max(natural, 1e-3 * side) for natural, side in sizes)
+    sizes = zip(natural_scale(scenario, window.size), window.size, strict=True)
+    x_scale, y_scale = (max(natural, 1e-9 * side) for natural, side in sizes)
     census = _Census(scenario, (x_scale, y_scale))
     total = xs.size * ys.size
     found = np.empty(total, dtype=np.int16)
@@ -176,7 +177,8 @@ class _Census:
         if first.kind is not second.kind:
             return False
         if first.point is not None and second.point is not None:
-            return distance(first.point, second.point, self.scale) < 1e-5
+            pairs = zip(first.point, second.point, self.scale, strict=True)
+            return all(math.isclose(p, q, rel_tol=1e-5, abs_tol=1e-10 * size) for p, q, size in pairs)
         if first.orbit is None or second.orbit is None:
             return True
         if first.kind is FateKind.LIMIT_CYCLE and first.period and second.period:

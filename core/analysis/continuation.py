@@ -147,15 +147,20 @@ def continue_equilibria(
 ) -> tuple[list[Branch], list[Bifurcation]]:
     """`also` is one more value at which there are equilibria to follow."""
 
+    flat: list[list[bool]] = []  # for each equilibrium, which rates have no gradient
+    shift = scenario.field().shift * np.eye(2)
+
     def at(value: float) -> list[Array]:
         found = scenario.model.survey({**scenario.parameters, name: value}, scenario.window).equilibria
+        flat.extend([not any(np.subtract(e.jacobian, shift)[i]) for i in (0, 1)] for e in found)
         return [np.array([*equilibrium.point, value]) for equilibrium in found]
 
     values, slices = [*_seeds(span), *([] if also is None else [also])], []
     for index, value in enumerate(values):
         with watching_part(0.6 * index / len(values)):
             slices.append(at(value))
-    space = Space(scenario, name, span, scenario.window.size if scenario.window else _sizes(slices))
+    double = next((i for i in (0, 1) if len(flat) > 2 and all(rates[i] for rates in flat)), None)
+    space = Space(scenario, name, span, scenario.window.size if scenario.window else _sizes(slices), double)
     tracer, (low, high) = Tracer(space), space.ends
     with np.errstate(all="ignore"):
         for places in slices:

@@ -29,8 +29,9 @@ class Sample:
 class Space:
     """Works in coordinates that are linear near zero and logarithmic far out, so one step suits any size."""
 
-    def __init__(self, scenario: Scenario, name: str, span: Range, sizes: Point) -> None:
-        """`sizes` are typical ones for the two variables."""
+    def __init__(self, scenario: Scenario, name: str, span: Range, sizes: Point, double: int | None) -> None:
+        """`sizes` are typical ones for the two variables. The rate `double` has a double root throughout."""
+        self.double = double
         self.scenario, self.name, self.span = scenario, name, span
         self.unit = np.array([*sizes, max(map(abs, span))])
         low, high = (math.asinh(end / self.unit[2]) for end in span)
@@ -56,7 +57,15 @@ class Space:
         x, y, value = place.tolist()
         field, sensitivity = self.at(value)
         (a, b, c, d), (p, q) = field.jacobian(x, y), sensitivity(x, y)
-        return np.array(field.change(x, y)), np.array([[a - field.shift, b, p], [c, d - field.shift, q]])
+        rates = np.array(field.change(x, y))
+        gradients = np.array([[a - field.shift, b, p], [c, d - field.shift, q]])
+        if (index := self.double) is not None:
+            # Its gradient is zero, and shows no way to go. Its slope has a simple root in the same place.
+            h, own = 1e-5 * self.unit[index] * np.eye(2)[index], 3 * index
+            rates[index] = gradients[index, index]
+            ahead, behind = (field.jacobian(*(place[:2] + side * h).tolist())[own] for side in (1, -1))
+            gradients[index] = (ahead - behind) / (2 * h[index]) * np.eye(3)[index]
+        return rates, gradients
 
     def tests(self, place: Array) -> dict[Type, float]:
         """Quantities that pass through zero at a Hopf point, a flip or a Neimark-Sacker point."""
@@ -74,7 +83,7 @@ class Space:
         place = self.place(u)
         stable = growth(self.at(float(place[2]))[0], float(place[0]), float(place[1]))
         tests = self.tests(place)
-        neutral = all(abs(test) < 1e-11 for test in tests.values())
+        neutral = self.double is not None or all(abs(test) < 1e-11 for test in tests.values())
         normal = cross(*self.gradients(u)[1].tolist())
         low, high = sorted(abs(v) - 1 if self.is_map else v.real for v in self.eigenvalues(place))
         return Sample(

@@ -68,8 +68,11 @@ def frame(scenario: Scenario, also: Iterable[Point] = ()) -> Window:
     return Window(*ranges)
 
 
-def natural_scale(scenario: Scenario) -> Point:
-    """A typical size for each variable, against which "near" is judged."""
-    points = [scenario.start, *(e.point for e in equilibria(scenario))]
-    x, y = (min(max(abs(value) for value in values), LARGEST) for values in zip(*points, strict=True))
+def natural_scale(scenario: Scenario, otherwise: Point | None = None) -> Point:
+    """A typical size for each variable, against which "near" is judged.
+
+    It comes from the equilibria. Only where they say nothing does `otherwise`, or the start, count.
+    """
+    points, fallback = [e.point for e in equilibria(scenario)], otherwise or scenario.start
+    x, y = (min(max((abs(p[i]) for p in points), default=0.0) or abs(fallback[i]), LARGEST) for i in (0, 1))
     return x or y or 1.0, y or x or 1.0

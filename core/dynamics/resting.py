@@ -9,7 +9,7 @@ import numpy as np
 from ..geometry import Point
 from ..models.base import Field
 from ..models.results import Equilibrium, PointType
-from ..numeric import ZERO, Mask, Real, find_root
+from ..numeric import ZERO, Mask, Real, find_root, is_zero
 from .steps import pace, real_parts
 
 # The approach to a non-hyperbolic point is algebraic and never ends. A solution this near it, as a
@@ -112,10 +112,10 @@ def sink_near(field: Field, point: Point, scale: Point) -> Point | None:
     return (x, y) if abs(drift - 1) < 0.1 else None
 
 
-def double_root_near(field: Field, point: Point, fixed: Sequence[int]) -> Point:
-    """Where a lone survivor's rate touches zero, given a point at which it is zero only to rounding."""
+def double_root_near(field: Field, point: Point, fixed: Sequence[int]) -> Point | None:
+    """A level at which a lone survivor's rate touches zero, if it is at one or closing in on one."""
     if len(fixed) != 1:
-        return point
+        return None
     index = 1 - fixed[0]
 
     def moved(level: float) -> Point:
@@ -124,8 +124,14 @@ def double_root_near(field: Field, point: Point, fixed: Sequence[int]) -> Point:
     def slope(level: float) -> float:
         return float(field.jacobian(*moved(level))[3 * index] - field.shift)
 
-    low, high = point[index] * (1 - 1e-4), point[index] * (1 + 1e-4)
-    return moved(find_root(slope, low, high)) if slope(low) * slope(high) < 0 else point
+    low, high = point[index] * (1 - SLOW_RADIUS), point[index] * (1 + SLOW_RADIUS)
+    if not slope(low) * slope(high) < 0:
+        return None
+    root = moved(find_root(slope, low, high))
+    there, here = (field.change(*place)[index] for place in (root, point))
+    terms = field.terms(*root)[index]
+    arriving = is_zero(here, terms) or (here > 0) == (root[index] > point[index])
+    return root if is_zero(there, terms) and arriving else None
 
 
 def slow_radius(equilibrium: Equilibrium, others: Sequence[Equilibrium], scale: Point) -> float:

@@ -60,14 +60,13 @@ def settle(field: Field, start: Point, survey: Survey, scale: Point, extinct: tu
             fixed = fixed_variables(field, here, flow.extinct)
             point = here if len(fixed) == 2 else sink_near(restricted(field, here, fixed), here, scale)
             point = point or next((p for p, radius in slow if closing_in(p, radius, *here, s.f, s.g)), None)
+            point = double_root_near(field, here, fixed) or point
             terms = field.terms(*here)
             still = is_zero(s.f, terms[0]) and is_zero(s.g, terms[1]) and math.isfinite(sum(terms))
             if survey.lines and on_attracting_line(s.field, *here, scale):
                 return Fate(FateKind.LINE, here, extinct=flow.extinct)
             if point or still:
-                return Fate(
-                    FateKind.POINT, double_root_near(field, point or here, fixed), extinct=flow.extinct
-                )
+                return Fate(FateKind.POINT, point or here, extinct=flow.extinct)
             if distance(here, (0.0, 0.0), scale) > max(ESCAPE, 1e3 * distance(start, (0.0, 0.0), scale)):
                 return Fate(FateKind.DIVERGES, extinct=flow.extinct)
             if s.t >= 1e300:

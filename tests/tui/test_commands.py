@@ -82,6 +82,8 @@ def test_the_grid_is_indexed_by_row_then_column(run):
         ("basins basic --grid 2001x2001", "2000x2000"),
         ("basins basic --window 2:1 0:1", "reversed"),
         ("orbits basic --vary a1=0:1", "for maps"),
+        ("--format json analyze basic", "command first"),
+        ("plot basic --output x.svg", "press e in the app"),
         ("", "commensal analyze"),
     ],
 )
@@ -153,3 +155,20 @@ def test_a_long_command_shows_progress_and_stops_on_ctrl_c():
         terminal.expect("computing [")
         terminal.send("\x03")
         assert terminal.exit_status() == 130 and "Traceback" not in terminal.text
+
+
+def test_output_never_replaces_the_model(run):
+    Path("m.toml").write_text('model = "basic"')
+    assert "own file" in run("analyze m.toml --output ./m.toml", 2)
+    run("analyze m.toml --output -1.csv")
+    assert Path("m.toml").read_text() == 'model = "basic"' and Path("-1.csv").read_text().startswith("label,")
+
+
+def test_notes_stay_out_of_the_result_when_standard_error_is_closed():
+    line = f"{COMMAND} analyze harvested-both h1=0.5 --format json 2>&-"
+    assert strict_json(subprocess.check_output(line, shell=True))["parameters"]["H1"] == 1
+
+
+def test_a_long_run_is_whole_in_json(run):
+    data = strict_json(run("simulate discrete --until 50000 --format json"))
+    assert data["t"] == list(range(50_001)) and len(data["states"]) == 50_001

@@ -50,7 +50,14 @@ def test_idle_means_no_bytes_and_no_cpu(keys, shown):
 
 
 @pytest.mark.parametrize(
-    ("words", "variables"), [(["--ascii"], {}), ([], {"LC_ALL": "C"}), ([], {"TERM": "vt100"})]
+    ("words", "variables"),
+    [
+        (["--ascii"], {}),
+        ([], {"LC_ALL": "C"}),
+        ([], {"LC_CTYPE": "C"}),
+        ([], {"LANG": "xx_XX.ISO-8859-1"}),
+        ([], {"TERM": "vt100"}),
+    ],
 )
 def test_only_ascii_is_sent_where_nothing_else_can_be_shown(words, variables):
     with started(*words, size=(120, 40), **variables) as terminal:
@@ -170,3 +177,11 @@ def test_quitting_keeps_equations_that_were_never_saved():
         terminal.send("E - z\rq")
         assert terminal.exit_status() == 0 and b"--resume" in terminal.output
     assert "z" in Recovery().resume().parameters
+
+
+def test_a_paste_is_text_and_one_that_never_ends_does_not_lock_the_keyboard():
+    with started() as terminal:
+        terminal.send("\r\x1b[200~1.2\x1b[201~\x1b[200~34")
+        terminal.expect("1.234")
+        terminal.send("\r")
+        terminal.expect("▸H1    1.234")

@@ -1,6 +1,7 @@
 """The command line's grammar, and its values as a scenario."""
 
 import argparse
+import os
 import re
 from dataclasses import replace
 from typing import Any, NoReturn
@@ -100,7 +101,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
         parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
         parser.parse_args(["--version" if argv[0] == "--version" else "--help"])
     command = next((word for word in argv if word not in ("--ascii", "--blocks")), "-")
-    if command.startswith("-"):
+    if implicit := command.startswith("-"):
         command, argv = "explore", ["explore", *argv]
     if command not in COMMANDS:
         raise InputError(f"{unknown('command', command, COMMANDS)} To open a model: commensal explore MODEL")
@@ -129,6 +130,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
     arguments, extra = parser.parse_known_intermixed_args(
         [f" {word}" if _NEGATIVE.match(word) else word for word in argv]
     )
+    if extra and implicit and (named := next((word for word in argv if word in COMMANDS), None)):
+        raise InputError(f"Put the command first: commensal {named} MODEL [options].")
     if extra:
         flags = [f"--{name}" for name in options.split()]
         raise (
@@ -136,9 +139,24 @@ def parse(argv: list[str]) -> argparse.Namespace:
             if extra[0].startswith("-")
             else InputError(f"{command} doesn't take {quote(extra[0])}.")
         )
+    if target := getattr(arguments, "output", None):
+        arguments.output = _checked_output(
+            target.lstrip(" ") if target not in argv else target, getattr(arguments, "model", None)
+        )
     return argparse.Namespace(
         **{**dict.fromkeys([*_OPTIONS, "model"]), **vars(arguments), "command": command}
     )
+
+
+def _checked_output(path: str, model: str | None) -> str:
+    files = [os.path.expanduser(name) for name in (path, model or "")]
+    if all(map(os.path.isfile, files)) and os.path.samefile(*files):
+        raise InputError(f"--output {quote(path)} would overwrite the model's own file: choose another name.")
+    if path.lower().endswith((".svg", ".png", ".pdf")):
+        raise InputError(
+            "--output writes text, JSON or CSV. For a picture, press e in the app and choose svg."
+        )
+    return path
 
 
 def scenario_from(arguments: argparse.Namespace, base: Scenario | None = None) -> Scenario:

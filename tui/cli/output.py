@@ -41,8 +41,9 @@ def look_for(arguments: argparse.Namespace) -> Look:
 
 
 def note(text: str) -> None:
-    with suppress(OSError):
-        print(spelt_out(text) if _only_ascii(sys.stderr) else text, file=sys.stderr)
+    if sys.stderr is not None:  # closed, when print would turn to standard output
+        with suppress(OSError):
+            print(spelt_out(text) if _only_ascii(sys.stderr) else text, file=sys.stderr)
 
 
 def format_for(arguments: argparse.Namespace, formats: tuple[str, ...] = FORMATS) -> str:
@@ -83,7 +84,9 @@ def emit(report: Report, arguments: argparse.Namespace) -> int:
         text = (
             report.csv()
             if chosen == "csv"
-            else [report.json() if chosen == "json" else rendered(report.display(), arguments)]
+            else report.json()
+            if chosen == "json"
+            else [rendered(report.display(), arguments)]
         )
     for remark in report.notes:
         note(remark)

@@ -19,6 +19,9 @@ Filter = Callable[[str], str]
 ESCAPE_WAIT = 0.06
 # An unfinished sequence is given up after this long.
 SEQUENCE_WAIT = 0.25
+# So is a paste whose end never comes, or it would swallow every key.
+PASTE_WAIT = 1.5
+_PASTE_START, _PASTE_END = "\x1b[200~", "\x1b[201~"
 # Esc and then another key, which the parser would take for one Alt key.
 _LONE_ESCAPE = re.compile(r"\x1b(?=[^\[O])")
 # Kitty's key protocol, and reports of focus and of size. If the line dropped, nobody would turn them
@@ -78,16 +81,17 @@ class HardyDriver(LinuxDriver):
 
     def run_input_thread(self) -> None:
         parser, decode = XTermParser(), getincrementaldecoder("utf-8")("ignore").decode
-        escape, wait = "", None
+        escape, recent, pasting, wait = "", "", False, None
         while True:
             ready, _, _ = select.select([self.fileno, self._woken], [], [], wait)
             if self._woken in ready:
                 os.read(self._woken, 64)
                 return
             if not ready:
-                for event in [Key("escape", None)] if escape else parser.tick():
+                ending = parser.feed(_PASTE_END) if pasting else parser.tick()
+                for event in [Key("escape", None)] if escape and not pasting else ending:
                     self.process_message(event)
-                escape, wait = "", SEQUENCE_WAIT if escape else None
+                escape, pasting, wait = "", False, SEQUENCE_WAIT if escape else None
                 continue
             data = self._read()
             if data is None:
@@ -95,6 +99,10 @@ class HardyDriver(LinuxDriver):
                 return
             text = escape + decode(data)
             escape, wait = ("\x1b", ESCAPE_WAIT) if text.endswith("\x1b") else ("", SEQUENCE_WAIT)
+            recent = recent[-5:] + text
+            if _PASTE_START in recent or _PASTE_END in recent:
+                pasting = recent.rfind(_PASTE_START) > recent.rfind(_PASTE_END)
+            recent, wait = recent.removesuffix("\x1b"), PASTE_WAIT if pasting else wait
             for index, piece in enumerate(_LONE_ESCAPE.split(text)):
                 piece = piece.removesuffix("\x1b")
                 for event in [*[Key("escape", None)] * (index > 0), *(parser.feed(piece) if piece else ())]:

@@ -94,7 +94,7 @@ def fate_report(found: FateMap) -> Report:
                 {"name": fate.name, "point": fate.point, "period": None if fate.point else fate.period}
                 for fate in found.fates
             ],
-            "grid": found.grid.tolist(),
+            "grid": found.grid,
         },
         [*found.axes, "fate"],
         lambda: (

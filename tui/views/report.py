@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
 
+import numpy as np
 from rich import box
 from rich.console import RenderableType
 from rich.table import Column, Table
@@ -27,12 +28,23 @@ class Report:
     notes: Sequence[str] = ()
     failure: str | None = None
 
-    def json(self) -> str:
-        data = self.data()
-        try:
-            return json.dumps(data, allow_nan=False) + "\n"
-        except ValueError:
-            return json.dumps(_finite(data)) + "\n"
+    def json(self) -> Iterator[str]:
+        """In pieces, so that a run of a million points is never all in memory as text."""
+        for number, (key, value) in enumerate(self.data().items()):
+            yield f'{", " if number else "{"}"{key}": '
+            if isinstance(value, np.ndarray | tuple):
+                rows = 1 + 20_000 // np.size(value[:1] if len(value) else 1)
+                yield "["
+                for first in range(0, len(value), rows):
+                    part = value[first : first + rows]
+                    yield (
+                        ", " * (first > 0)
+                        + _dumped(part.tolist() if isinstance(part, np.ndarray) else part)[1:-1]
+                    )
+                yield "]"
+            else:
+                yield _dumped(value)
+        yield "}\n"
 
     def csv(self) -> Iterator[str]:
         rows = chain([self.header], self.rows())
@@ -40,6 +52,13 @@ class Report:
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in chunk)
             yield text.getvalue()
+
+
+def _dumped(value: Any) -> str:
+    try:
+        return json.dumps(value, allow_nan=False)
+    except ValueError:
+        return json.dumps(_finite(value))
 
 
 def _finite(value: Any) -> Any:

@@ -114,8 +114,8 @@ def run_report(scenario: Scenario) -> Report:
     return Report(
         lambda: {
             "variables": scenario.model.variables,
-            "t": run.t.tolist(),
-            "states": run.states.tolist(),
+            "t": run.t,
+            "states": run.states,
             "final": run.final,
             "reversals": run.reversals,
             "extinctions": [{"species": event.species, "time": event.time} for event in run.extinctions],

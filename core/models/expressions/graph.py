@@ -31,7 +31,7 @@ OPERATIONS: dict[str, Callable[..., Real]] = {
     "erf": _erf,
     **{
         name: getattr(np, name)
-        for name in "abs floor exp log sqrt sin cos tan asin acos atan atan2 sinh cosh tanh".split()  # noqa: SIM905
+        for name in "abs floor exp expm1 log sqrt sin cos tan asin acos atan atan2 sinh cosh tanh".split()  # noqa: SIM905
     },
 }
 STEPS = ("lt", "le", "eq", "floor")  # constant wherever they are continuous
@@ -87,6 +87,12 @@ class Graph:
                 return self("neg", operands[1])
             case ("pow", _, 0):
                 return self.one
+            # 1 − exp(−a·y) would round to zero for a small y, and pass for an extinction.
+            case ("sub", 1, _) | ("add", -1, _) if self.nodes[operands[1]].operation == "exp":
+                exact = self("expm1", *self.nodes[operands[1]].operands)
+                return self("neg", exact) if operation == "sub" else exact
+            case ("sub", _, 1) if self.nodes[operands[0]].operation == "exp":
+                return self("expm1", *self.nodes[operands[0]].operands)
         return self._intern(Node(operation, operands))
 
     def needed(self, outputs: Iterable[int]) -> list[int]:
@@ -139,6 +145,7 @@ class Graph:
         rules: dict[str, Callable[[], int]] = {
             "abs": lambda: g("where", g("lt", a, g.zero), g.constant(-1), g.one),
             "exp": lambda: result,
+            "expm1": lambda: g("exp", a),
             "log": lambda: g("div", g.one, a),
             "sqrt": lambda: g("div", g.constant(0.5), result),
             "sin": lambda: g("cos", a),
@@ -187,7 +194,7 @@ class Graph:
                 size[number] = g("where", operands[0], *sizes[1:])
             elif power is not None and 0 < power <= 4:
                 size[number] = g("pow", sizes[0], operands[1])
-            elif operation in ("log", "sin", "cos", "tan", "sinh", "tanh", "atan", "erf"):
+            elif operation in ("expm1", "log", "sin", "cos", "tan", "sinh", "tanh", "atan", "erf"):
                 # These have zeros, near which the argument's error is all that counts.
                 size[number] = g("add", g("abs", number), g("mul", g("abs", self._slope(number)), sizes[0]))
             else:

@@ -15,7 +15,7 @@ from .graph import OPERATIONS, STEPS
 
 Interval = tuple[Real, Real]
 
-_RISING = ("exp", "log", "sqrt", "asin", "atan", "sinh", "tanh", "erf", "floor", "min", "max")
+_RISING = ("exp", "expm1", "log", "sqrt", "asin", "atan", "sinh", "tanh", "erf", "floor", "min", "max")
 _DOMAINS = {"log": (0.0, math.inf), "sqrt": (0.0, math.inf), "asin": (-1.0, 1.0), "acos": (-1.0, 1.0)}
 
 

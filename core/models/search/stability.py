@@ -42,6 +42,11 @@ def classify(
                 p == 0 and bend * v < 0 for p, v in zip(point, direction, strict=True)
             )
             semi_stable = not stable
+    elif stable is None and values == [0, 0] and not (b and c):
+        # Where one species goes its own way and both have a double root, each attracts from one side.
+        host = int(not c)
+        if all(_is_double(balance.jacobian, point, i, alone=i == host) and point[i] for i in (0, 1)):
+            stable, semi_stable = False, True
     elif stable is None and shift and -1 in growth:
         stable = _flip_attracts(balance.jacobian, point)
     return Equilibrium(
@@ -103,6 +108,15 @@ def curvature(
     if not abs(odd) > noise + abs(even):
         return (vx, vy), 0
     return (vx, vy), 1 if (odd > 0) == (wx * vx + wy * vy > 0) else -1
+
+
+def _is_double(jacobian: Quad, point: Point, index: int, alone: bool) -> bool:
+    """Whether a rate's slope in its own variable changes sign here; with `alone`, free of the other."""
+    below, above = (
+        jacobian(*(z * (1 + side * (i == index)) for i, z in enumerate(point))) for side in (-1e-4, 1e-4)
+    )
+    coupled = any(jacobian(point[0] * share, point[1] * share)[1 + index] for share in (0.9, 1.07))
+    return bool(below[3 * index] * above[3 * index] < 0 and not (alone and coupled))
 
 
 def _flip_attracts(jacobian: Quad, point: Point) -> bool | None:

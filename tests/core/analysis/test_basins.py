@@ -101,3 +101,17 @@ def test_a_brief_dip_below_zero_is_an_extinction():
     assert (
         np.array([bool(fate.extinct) for fate in found.fates])[found.grid] == (x < (1 - y) ** 2 / 2)
     ).all()
+
+
+@pytest.mark.parametrize("entry", [lambda scenario: scenario, typed_in], ids=["built in", "typed in"])
+@pytest.mark.parametrize("preset", ["nine-regions", "e3", "e9"])
+def test_basins_depend_neither_on_the_start_nor_on_the_units(entry, preset):
+    def ends(scenario, unit=1.0):
+        found = basins(scenario.configure(window=[(0.01 * unit, 6 * unit)] * 2), (14, 14))
+        return np.array([fate.point for fate in found.fates])[found.grid] / unit
+
+    usual = load("harvested-both", preset)
+    powers = {"a11": -1, "a22": -1, "K1": 1, "K2": 1, "H1": 2, "H2": 2, "C": 0}
+    tiny = usual.set(**{name: value * 1e-6 ** powers[name] for name, value in usual.parameters.items()})
+    assert ends(entry(usual.set(N1=1e6, N2=1e6))) == approx(ends(usual), abs=1e-6)
+    assert ends(entry(tiny), 1e-6) == approx(ends(usual), abs=1e-6)

@@ -166,3 +166,11 @@ def test_strong_competition_is_won_by_either_species():
     found = regimes(load("competition", K1=1, K2=1), ("a12", (0.5, 2)), ("a21", (0.5, 2)), (2, 2))
     names = [[found.fates[index].name for index in row] for row in found.grid]
     assert names == [["both persist", "y only"], ["x only", "either alone, by the start"]]
+
+
+def test_branches_are_followed_while_the_host_sits_on_its_fold():
+    diagram = bifurcate(typed_in(load("harvested-both", "e7-e8")), "H1", (0, 5))
+    assert [(p.type, p.value, *p.point) for p in diagram.points] == [
+        ("fold", approx(2.56), approx(1.6), approx(2))
+    ]
+    assert [branch.stable for branch in diagram.branches] == [False, False]

@@ -141,3 +141,11 @@ def test_sliding_along_a_jump_is_named():
     run = simulate(typed("x*(1 - x) - 0.3*heav(x - 0.5)", "y*(1 - y)", start=(0.2, 0.1)))
     assert (run.outcome, run.t[-1]) == ("stalled", approx(math.log(4), rel=1e-2))
     assert "rates jump" in run.problem and len(run.t) < 50_000
+
+
+def test_a_scarce_parasitoid_is_not_rounded_to_extinction():
+    x, y = 40, 20
+    for _ in range(7):
+        x, y = x * math.exp(1 - x / 10 - 0.2 * y), -x * math.expm1(-0.2 * y)
+    run = simulate(typed("x*exp(1 - x/10 - 0.2y)", "x*(1 - exp(-0.2y))", start=(40, 20), kind="map", until=7))
+    assert not run.extinctions and run.final == approx((x, y), rel=1e-9, abs=0)
