@@ -68,7 +68,8 @@ def name(result: Fate, model: Model, found: Survey, scale: Point) -> Fate:
     nearest = min(found.equilibria, key=lambda e: distance(e.point, point, scale), default=None)
     if (
         nearest
-        and distance(nearest.point, point, scale) < 1e-5
+        and distance(nearest.point, point, scale)
+        < max(1e-5, slow_radius(nearest, found.equilibria, scale) / 10)
         and all(nearest.point[i] == 0 for i in result.extinct)
     ):
         place = (
