@@ -62,10 +62,12 @@ def fills_its_orbit(fate: Fate) -> bool:
 def _point_trap(scenario: Scenario, fate: Fate, point: Point, scale: Point) -> Trap:
     field, known = scenario.field(), equilibria(scenario)
     fixed = fixed_variables(field, point, fate.extinct)
-    radius = next((slow_radius(e, known, scale) for e in known if e.label == fate.label), 0.0)
+    own = next((e for e in known if e.label == fate.label), None)
+    radius = slow_radius(own, known, scale) if own else 0.0
     region = None
-    if radius and not fate.extinct:
-        fixed = tuple(index for index in fixed if field.jacobian(*point)[3 * index] > field.shift)
+    if own and radius and not fate.extinct:
+        # The equilibrium's own Jacobian, in which rounding noise has been made zero.
+        fixed = tuple(index for index in fixed if own.jacobian[index][index] > field.shift)
     else:
         one = restricted(field, point, fixed)
         rate, speed = growth(one, *point), field.shift or pace(*field.jacobian(*point))

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import timeit
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
@@ -101,7 +102,15 @@ def basin_rows():
         typed <= 2 * ours,
     )
     scenario = load("harvested-both").configure(window=((0, 5), (0, 5)))
-    usual, larger = (best(lambda side=side: basins(scenario, (side, side)), 1) for side in (SIDE, 791))
+    # In turns, and for equally long, so that both meet the same load on the machine.
+    turns = [
+        [
+            timeit.timeit(partial(basins, scenario, (side, side)), number=n) / n
+            for side, n in ((SIDE, 10), (791, 1))
+        ]
+        for _ in range(5)
+    ]
+    usual, larger = np.median(turns, axis=0)
     yield (
         "ten times the grid points",
         f"{larger:.2f} s",

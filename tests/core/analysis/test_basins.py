@@ -115,3 +115,9 @@ def test_basins_depend_neither_on_the_start_nor_on_the_units(entry, preset):
     tiny = usual.set(**{name: value * 1e-6 ** powers[name] for name, value in usual.parameters.items()})
     assert ends(entry(usual.set(N1=1e6, N2=1e6))) == approx(ends(usual), abs=1e-6)
     assert ends(entry(tiny), 1e-6) == approx(ends(usual), abs=1e-6)
+
+
+def test_rounding_at_a_typed_double_root_does_not_scramble_its_basin():
+    scenario = load("harvested-both", a11=2.41, K1=2.04, C=0.46, H1=1.19596096, a22=3.09, K2=0.64, H2=0.1024)
+    found = basins(typed_in(scenario).configure(window=[(1.5, 15), (0.5, 5)]), (8, 8))
+    assert [fate.point for fate in found.fates] == [approx((1.0936, 0.32))]
