@@ -15,6 +15,7 @@ from ..dynamics.fates import Fate, FateKind
 from ..dynamics.resting import distance, fixed_variables, growth, restricted
 from ..dynamics.steps import pace
 from ..geometry import Point, Window
+from ..models.results import PointType
 from ..numeric import Array, Indices, Mask
 from ..progress import report, watching_part
 from ..scenario import Scenario
@@ -34,9 +35,10 @@ def basins(scenario: Scenario, grid: tuple[int, int] = (100, 100), window: Windo
     check_grid(grid)
     window = window or frame(scenario)
     xs, ys = np.linspace(*window.x, grid[0]), np.linspace(*window.y, grid[1])
-    sizes = zip(natural_scale(scenario, window.size), window.size, strict=True)
+    informed = _with_slow_attractors(scenario)
+    sizes = zip(natural_scale(informed, window.size), window.size, strict=True)
     x_scale, y_scale = (max(natural, 1e-9 * side) for natural, side in sizes)
-    census = _Census(scenario, (x_scale, y_scale))
+    census = _Census(informed, (x_scale, y_scale))
     total = xs.size * ys.size
     found = np.empty(total, dtype=np.int16)
     with np.errstate(all="ignore"):
@@ -48,7 +50,20 @@ def basins(scenario: Scenario, grid: tuple[int, int] = (100, 100), window: Windo
     renumber = np.zeros(len(census.fates), dtype=np.int16)
     renumber[used] = np.arange(len(used))
     fates = tuple(census.fates[index] for index in used)
+    if informed is not scenario:
+        # Labels must be those of the scenario's own table.
+        own = scenario.model, survey(scenario), census.scale
+        fates = tuple(name(replace(fate, label=None), *own) if fate.point else fate for fate in fates)
     return FateMap(scenario.model.variables, xs, ys, fates, renumber[found].reshape(ys.size, xs.size))
+
+
+def _with_slow_attractors(scenario: Scenario) -> Scenario:
+    """Without its window, if that hides a double root. Unless one is known, rounding carries runs past it."""
+    if scenario.window is None or scenario.model.closed_forms:
+        return scenario
+    wide = replace(scenario, window=None)
+    slow = (e for e in equilibria(wide) if e.type is PointType.NON_HYPERBOLIC and (e.stable or e.semi_stable))
+    return scenario if all(scenario.window.contains(*e.point) for e in slow) else wide
 
 
 def _rank(fate: Fate) -> tuple[int, int, int, str]:

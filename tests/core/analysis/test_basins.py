@@ -117,7 +117,9 @@ def test_basins_depend_neither_on_the_start_nor_on_the_units(entry, preset):
     assert ends(entry(tiny), 1e-6) == approx(ends(usual), abs=1e-6)
 
 
-def test_rounding_at_a_typed_double_root_does_not_scramble_its_basin():
+@pytest.mark.parametrize("corner", [(1.05, 0.31), (1.5, 0.5)], ids=["in the window", "outside it"])
+def test_rounding_at_a_typed_double_root_does_not_scramble_its_basin(corner):
     scenario = load("harvested-both", a11=2.41, K1=2.04, C=0.46, H1=1.19596096, a22=3.09, K2=0.64, H2=0.1024)
-    found = basins(typed_in(scenario).configure(window=[(1.5, 15), (0.5, 5)]), (8, 8))
-    assert [fate.point for fate in found.fates] == [approx((1.0936, 0.32))]
+    found = basins(typed_in(scenario).configure(window=[(corner[0], 15), (corner[1], 5)]), (8, 8))
+    (index,) = set(found.grid[1:].ravel())
+    assert found.fates[index].point == approx((1.0936, 0.32))
