@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .errors import InputError
+from .errors import InputError, quote
 from .numeric import Real, parse_number, show
 
 Point = tuple[float, float]
@@ -58,6 +58,12 @@ def check_range(ends: Iterable[object], name: str) -> Range:
     if high - low < max(NARROWEST / 10, 1e-13 * max(-low, high)):
         raise InputError(f"{text} is too narrow for floating point: widen it.")
     return low, high
+
+
+def parse_range(text: str, name: str) -> Range:
+    if text.count(":") != 1:
+        raise InputError(f"{name} is written LOW:HIGH, such as 0:5, not {quote(text.strip())}.")
+    return check_range(text.strip().split(":"), name)
 
 
 def round_step(least: float) -> float:

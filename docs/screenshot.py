@@ -10,7 +10,7 @@ import subprocess
 from pathlib import Path
 
 from commensal.core import load
-from commensal.tui.actions.files import screenshot
+from commensal.tui.actions.exports import screenshot
 from commensal.tui.app import Commensal
 from commensal.tui.explorer.state import State
 from commensal.tui.plotting.look import Look

@@ -7,7 +7,7 @@ from functools import partial
 from rich.table import Table
 from rich.text import Text
 
-from .actions import files, looking, plots, values
+from .actions import exports, files, looking, plots, values
 from .screen import Explorer, invoke
 from .views.equilibria import SYMBOLS
 from .views.registry import VIEWS
@@ -129,8 +129,8 @@ GROUPS = {
     "Files": [
         _command("s", "save the scenario", files.save_scenario),
         _command("o", "open a scenario, a model or an .ode file", files.open_file),
-        _command("e", "export as CSV, JSON, LaTeX, text or SVG", files.export),
-        _command("c", "copy and show the command for this view", files.show_command),
+        _command("e", "export as CSV, JSON, LaTeX, text or SVG", exports.export),
+        _command("c", "copy and show the command for this view", exports.show_command),
         _command("R", "resume what a dropped connection left", files.resume),
     ],
     "General": [

@@ -14,7 +14,7 @@ KEYS = [
     *["left", "right", "up", "down", "enter", "escape"] * 5,
     *("shift+left", "shift+right", "tab", "tab", "shift+tab", "ctrl+p", "backspace", "pagedown"),
 ]
-VALUES = ["0", "1e300", "1e-300", "-3", "7/3", "1e12", "2"]
+VALUES = ["0", "1e300", "1e-300", "-3", "2,5", "1e12", "2"]
 
 
 @in_loop

@@ -185,3 +185,18 @@ def test_a_paste_is_text_and_one_that_never_ends_does_not_lock_the_keyboard():
         terminal.expect("1.234")
         terminal.send("\r")
         terminal.expect("▸H1    1.234")
+
+
+def test_a_fault_of_ours_ends_in_a_sentence_and_keeps_the_scenario():
+    code = """import sys
+from commensal.tui.cli.main import main
+from commensal.tui.explorer.state import History
+History.travel = None
+sys.exit(main(["explore", "H1=1.5"]))"""
+    with Terminal(sys.executable, "-c", code) as terminal:
+        terminal.expect("both persist")
+        terminal.send("u")
+        assert terminal.exit_status() == 1
+        assert b"TypeError" in terminal.output and b"Traceback" not in terminal.output
+        assert_restored(terminal)
+    assert Recovery().resume().parameters["H1"] == 1.5

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 from commensal.core import InputError
 from commensal.core.analysis.grids import Sweep
-from commensal.core.geometry import Point, Range, check_range, round_step
+from commensal.core.geometry import Point, Range, check_range, parse_range, round_step
 from commensal.core.numeric import exact, show, show_point
 from commensal.core.scenario import MAX_STARTS
 
-from ..cli.arguments import span
 from ..explorer.state import PLOT, State
 from ..plotting.figure import Axis, Figure
 from ..screen import Explorer
@@ -128,7 +127,7 @@ async def type_ranges(ui: Explorer) -> None:
         if not 1 <= len(words) <= 2:
             raise InputError("Give one or two ranges, such as 0:5 or 0:5 0:3.")
         x, *y = (
-            span(word, f"The range of {axis.label or 'values'}")
+            parse_range(word, f"The range of {axis.label or 'values'}")
             for word, axis in zip(words, (figure.x, figure.y), strict=False)
         )
         ui.change(_ranged(ui.state, figure, x, y[0] if y else None))

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from commensal.core import InputError, Scenario, load
 from commensal.core.errors import printable, quote, unknown
-from commensal.core.geometry import Point, Range, check_range
+from commensal.core.geometry import Point, Range, parse_range
 from commensal.core.numeric import parse_number
 
 from ..views.setup import LAYERS
@@ -173,7 +173,7 @@ def scenario_from(arguments: argparse.Namespace, base: Scenario | None = None) -
     )
     notes += scenario.notes
     window = arguments.window and [
-        span(text, f"The window of {name}")
+        parse_range(text, f"The window of {name}")
         for text, name in zip(arguments.window, scenario.model.variables, strict=True)
     ]
     scenario = scenario.configure(until=arguments.until, window=window, method=method, step=arguments.step)
@@ -189,12 +189,6 @@ def point(words: list[str], name: str) -> Point:
     return parse_number(words[0].strip(), name), parse_number(words[1].strip(), name)
 
 
-def span(text: str, name: str) -> Range:
-    if text.count(":") != 1:
-        raise InputError(f"{name} is written LOW:HIGH, such as 0:5, not {quote(text.strip())}.")
-    return check_range(text.strip().split(":"), name)
-
-
 def varied(arguments: argparse.Namespace, least: int, most: int) -> list[tuple[str, Range]]:
     if not least <= len(arguments.vary) <= most:
         times, example = ("no", "one", "two")[most], ", such as --vary H1=0:5" * bool(most)
@@ -202,7 +196,9 @@ def varied(arguments: argparse.Namespace, least: int, most: int) -> list[tuple[s
     parts = [text.partition("=") for text in arguments.vary]
     if not all(equals for _, equals, _ in parts):
         raise InputError("--vary is written NAME=LO:HI, such as H1=0:5.")
-    return [(name.strip(), span(ends, f"The range of {printable(name[:40])}")) for name, _, ends in parts]
+    return [
+        (name.strip(), parse_range(ends, f"The range of {printable(name[:40])}")) for name, _, ends in parts
+    ]
 
 
 def whole_numbers(text: str, option: str, example: str) -> list[int]:
