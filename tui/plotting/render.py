@@ -52,7 +52,8 @@ def render(figure: Figure, width: int, height: int, look: Look) -> Plot:
         stroke = Stroke.SOLID if look.ascii and curve.stroke is not Stroke.POINTS else curve.stroke
         paths = thin(curve.paths, stroke, area.window, dots)
         curves.append((paths, curve.role, curve.letter))
-        if curve.tag and paths and area.height >= 12:
+        # A small plot has no room for tags, but loose points have no stroke to tell them apart by.
+        if curve.tag and paths and (area.height >= 12 or stroke is Stroke.POINTS):
             points = [point for path in paths for point in path]
             spots = [points[len(points) * k // 12] for k in (10, 9, 11, 8, 7, 6, 5, 4, 3, 2)]
             cells = [(area.left + int(x / across), area.height - 1 - int(y / up)) for x, y in spots]
