@@ -95,9 +95,10 @@ class Commensal(App[None], inherit_bindings=False):
             elif take := getattr(self.screen, "take", None):
                 await take(event)
             elif (command := BY_KEY.get(key)) and (ui.scene or key == "q"):
-                ui.state = ui.state.saying("")
+                cleared = ui.state = ui.state.saying("")
                 await invoke(command.action, ui)
-                ui.sync()
+                if ui.state is cleared:  # else the action's own change has repainted
+                    ui.sync()
         except (InputError, ArithmeticError) as error:
             ui.tell(explain(error), failed=True)
 

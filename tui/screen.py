@@ -200,7 +200,7 @@ class Explorer(Screen[None]):
             try:
                 result = await asyncio.to_thread(watched)
                 check()
-                self.state = self.state.saying("")
+                self.tell("")
                 await invoke(then, result)
             except Dropped:
                 pass

@@ -1,6 +1,7 @@
 """Equilibria against one parameter, and the values at which they change."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -12,6 +13,9 @@ from ..numeric import is_zero, show, tidy
 from ..scenario import Scenario
 from .equilibria import equilibria
 from .grids import Sweep, default_span
+
+# Closed forms cost the same over any range.
+_EVERYWHERE = 0.0, 1e150
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +32,8 @@ def bifurcate(scenario: Scenario, vary: str, span: Range) -> BifurcationDiagram:
     low, high = (end * sweep.factor for end in sweep.span)
     # The varied parameter's own value plays no part, so nudging it costs nothing.
     values = tuple(high if name == sweep.name else value for name, value in scenario.parameters.items())
-    request, now = (
-        (scenario.model, values, scenario.window, sweep.name, (low, high)),
-        scenario.parameters[sweep.name],
-    )
+    request = scenario.model, values, scenario.window, sweep.name, (low, high)
+    now = scenario.parameters[sweep.name]
     branches, points = _diagram(*request)
     if not scenario.model.closed_forms and low < now < high:
         through = sum(branch.values.min() <= now <= branch.values.max() for branch in branches)
@@ -78,7 +80,7 @@ def orbit_span(scenario: Scenario, name: str) -> Range:
     """For an orbit diagram. Period doubling runs its course by 1.6 times the first flip."""
     value, domain = scenario.parameters[name], scenario.model.parameter(name).domain
     forms = scenario.model.closed_forms
-    points = forms.bifurcations(scenario.parameters, name, (0.0, 1e150)) if forms else []
+    points = forms.bifurcations(scenario.parameters, name, _EVERYWHERE) if forms else []
     flips = [point.value for point in points if point.type is BifurcationType.FLIP]
     return default_span(max(0.8 * min(flips), 0.55 * value), domain) if flips else span_for(scenario, name)
 
@@ -86,41 +88,35 @@ def orbit_span(scenario: Scenario, name: str) -> Range:
 def next_bifurcation(scenario: Scenario, name: str, direction: int, span: Range) -> Bifurcation:
     """The nearest bifurcation above (1) or below (-1) the present value: in `span`, or else beyond it."""
     value, domain = scenario.parameters[name], scenario.model.parameter(name).domain
-    forms, reach = scenario.model.closed_forms, min(30 * max(*map(abs, span), abs(value)), 1e300)
-    wide = (
-        (0.0, 1e150)
-        if forms
-        else (-reach if domain is Domain.ANY and min(value, span[0]) < 0 else 0.0, reach)
-    )
-    for low, high in (wide,) if forms else (span, wide):
-        points = (
-            forms.bifurcations(scenario.parameters, name, wide)
-            if forms
-            else bifurcate(scenario, name, (low, high)).points
-        )
-        beyond = [
+
+    def nearest(points: Iterable[Bifurcation]) -> Bifurcation | None:
+        beyond = (
             p
             for p in points
             if (p.value - value) * direction > 0 and not is_zero(p.value - value, 100 * abs(value))
-        ]
-        if beyond:
-            return min(beyond, key=lambda point: abs(point.value - value))
-    side = "above" if direction > 0 else "below"
-    raise InputError(
-        f"{name} has no bifurcation {side} {show(value)}"
-        + ("." if forms else f" within {show(wide[0])}:{show(wide[1])}.")
-    )
+        )
+        return min(beyond, key=lambda point: abs(point.value - value), default=None)
+
+    if forms := scenario.model.closed_forms:
+        found, searched = nearest(forms.bifurcations(scenario.parameters, name, _EVERYWHERE)), ""
+    else:
+        reach = min(30 * max(*map(abs, span), abs(value)), 1e300)
+        wide = -reach if domain is Domain.ANY and min(value, span[0]) < 0 else 0.0, reach
+        found = nearest(bifurcate(scenario, name, span).points) or nearest(
+            bifurcate(scenario, name, wide).points
+        )
+        searched = f" within {show(wide[0])}:{show(wide[1])}"
+    if found is None:
+        side = "above" if direction > 0 else "below"
+        raise InputError(f"{name} has no bifurcation {side} {show(value)}{searched}.")
+    return found
 
 
 def harvest_limits(scenario: Scenario) -> tuple[HarvestLimit, ...]:
     """The largest H1 and H2 that keep both species, each with the other held. Empty without harvests."""
     if forms := scenario.model.closed_forms:
         return forms.limits(scenario.parameters)
-    return tuple(traced_limit(scenario, name) for name in harvests(scenario.model))
-
-
-def harvests(model: Model) -> list[str]:
-    return [name for name in ("H1", "H2") if name in model.names]
+    return tuple(traced_limit(scenario, name) for name in scenario.model.harvests)
 
 
 def traced_limit(scenario: Scenario, name: str) -> HarvestLimit:

@@ -37,9 +37,7 @@ class Crossings:
                 if before.tests[kind] * after.tests[kind] < 0:
                     self._locate(kind, before.u, after.u)
         for before, after in pairwise(curve):
-            if min(*before.margins) > 0 > max(*after.margins) or max(*before.margins) < 0 < min(
-                *after.margins
-            ):
+            if before.margins[0] > 0 > after.margins[1] or before.margins[1] < 0 < after.margins[0]:
                 self._both_modes(before, after)
 
     def _narrow(

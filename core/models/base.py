@@ -115,6 +115,10 @@ class Model(ABC):
         return tuple(parameter.name for parameter in self.parameters)
 
     @property
+    def harvests(self) -> list[str]:
+        return [name for name in ("H1", "H2") if name in self.names]
+
+    @property
     def closed_forms(self) -> ClosedForms | None:
         return None
 

@@ -64,7 +64,7 @@ class BuiltinModel(Model):
 
     @property
     def closed_forms(self) -> ClosedForms:
-        return FamilyForms(self.family, self.label, [name for name in ("H1", "H2") if name in self.names])
+        return FamilyForms(self.family, self.label, self.harvests)
 
     def aliases(self, values: Values) -> dict[str, tuple[str, float]]:
         found = {}

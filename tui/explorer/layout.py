@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from commensal.core.analysis.bifurcations import harvests
 from commensal.core.catalog import MODEL_IDS
 from commensal.core.models.editing import equation_lines
 
@@ -32,7 +31,7 @@ def layout_for(state: State, width: int, height: int, sentence: int = 1) -> Layo
     if width < SMALLEST[0] or height < SMALLEST[1]:
         return None
     roomy = width >= ROOMY[0] and height >= ROOMY[1]
-    status = max(3, min(1 + bool(harvests(state.scenario.model)) + sentence, 5, height - 14))
+    status = max(3, min(1 + bool(state.scenario.model.harvests) + sentence, 5, height - 14))
     body = Box(0, 0, width, height - status)
     if state.zoomed and state.focus == PLOT:
         return Layout(status, panels={state.page: body})

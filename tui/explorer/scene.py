@@ -8,7 +8,7 @@ from typing import TypeVar
 from rich.text import Text
 
 from commensal.core import InputError, equilibria, harvest_limits
-from commensal.core.analysis.bifurcations import harvests, traced_limit
+from commensal.core.analysis.bifurcations import traced_limit
 from commensal.core.analysis.equilibria import labelled
 from commensal.core.analysis.linearize import default_offset
 from commensal.core.errors import explain
@@ -122,7 +122,7 @@ class Scene:
                 yield
 
     def _find_limits(self, setup: Setup) -> None:
-        scenario, names = setup.scenario, harvests(setup.scenario.model)
+        scenario, names = setup.scenario, setup.scenario.model.harvests
 
         def limits() -> str:
             found = (

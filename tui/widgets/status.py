@@ -3,7 +3,6 @@
 from rich.cells import cell_len
 from rich.text import Text
 
-from commensal.core.analysis.bifurcations import harvests
 from commensal.core.numeric import show
 
 from ..explorer.rows import rows
@@ -43,7 +42,7 @@ class StatusPane(Pane):
     def present(self, state: State, scene: Scene) -> None:
         look, (width, height) = state.look, self.app.size
         limits = [look.line(width, (scene.limits or f"Limits: {WAITING}", "first"))] * bool(
-            harvests(state.scenario.model)
+            state.scenario.model.harvests
         )
         lines = [*limits, *sentence(scene, width)][: scene.request.layout.status - 1]
         if state.message:
