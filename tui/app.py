@@ -16,6 +16,7 @@ from .keys import BY_KEY
 from .plotting.look import Look
 from .screen import Explorer, invoke
 from .terminal.recovery import Recovery
+from .views.phase import as_seen
 
 _THEMES = (
     Theme(
@@ -104,7 +105,7 @@ class Commensal(App[None], inherit_bindings=False):
 
     def _handle_exception(self, error: Exception) -> None:
         """A fault of ours ends the app in a sentence, and the scenario is kept."""
-        self.explorer.recovery.keep(self.explorer.state.scenario)
+        self.explorer.recovery.keep(as_seen(self.explorer.state.setup))
         self._exception, self._return_code = error, 1
         self._exception_event.set()
         self.panic(Text(f"commensal: {explain(error)} To go on from where you were: commensal --resume"))

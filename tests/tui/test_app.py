@@ -293,3 +293,11 @@ async def test_in_ascii_the_editor_writes_powers_out():
         assert "1  N1' = a11(K1*N1 - N1^2" in await user.press("E")
         await user.press("enter")
         assert user.scenario == load("harvested-both")
+
+
+@in_loop
+async def test_a_parameter_called_exponent_is_not_taken_for_the_exponent_axis():
+    scenario = typed("r*x*(1 - x)", "y*exponent", start=(0.3, 0.3), kind="map", r=1.5, exponent=0.5)
+    async with exploring(scenario) as user:
+        await user.press("8", "tab", "tab", "right", "enter")
+        assert user.scenario.parameters == {"r": user.ui.state.cursor[0], "exponent": 0.5}

@@ -82,7 +82,9 @@ def exponent_figure(setup: Setup, room: Room) -> Figure:
     diagram = diagram_for(setup, room.coarse)
     exponents = np.array(diagram.exponents, dtype=float)
     figure = _figure(
-        setup, diagram, Axis("exponent", "λ", setup.range("exponent", extent(np.maximum(exponents, -1.5))))
+        setup,
+        diagram,
+        Axis("orbits exponent", "λ", setup.range("orbits exponent", extent(np.maximum(exponents, -1.5)))),
     )
     figure.curves = [
         Curve([np.array([[figure.x.range[0], 0], [figure.x.range[1], 0]])], "faint", "-", Stroke.DOTTED),
