@@ -172,3 +172,8 @@ def test_notes_stay_out_of_the_result_when_standard_error_is_closed():
 def test_a_long_run_is_whole_in_json(run):
     data = strict_json(run("simulate discrete --until 50000 --format json"))
     assert data["t"] == list(range(50_001)) and len(data["states"]) == 50_001
+
+
+def test_the_local_view_says_why_the_full_equations_are_missing(run):
+    assert run("plot basic --view local --offset -9 0.1").count("the start is below zero") == 2
+    assert "full equations" in run("plot basic --view local --offset -1 0.1")

@@ -22,6 +22,8 @@ from .report import Report, some, table
 from .setup import Room, Setup
 from .time import MAX_MARKED, extent, series, time_axis, tracer
 
+_BELOW_ZERO = "", "linear only: the start is below zero"
+
 _linearize = lru_cache(maxsize=8)(linearize)
 
 
@@ -54,6 +56,7 @@ def offsets_figure(setup: Setup, room: Room) -> Figure:
     )
     paths = [np.column_stack([t, full[:, index]]) for index in (0, 1)] if t.size else []
     figure.curves = [Curve(paths, "muted", ".", Stroke.POINTS if is_map else Stroke.DOTTED, "full equations")]
+    figure.notes = [] if t.size else [_BELOW_ZERO]
     figure.curves += series(result.t, result.states, ("u1", "u2"), is_map)
     figure.rules = [Rule(time, f"t*={show(time)}") for time in result.reversals[:MAX_MARKED]]
     figure.describe, figure.traces = tracer(result.t, result.states, ("u1", "u2"), is_map), True
@@ -67,7 +70,7 @@ def plane_figure(setup: Setup, room: Room) -> Figure:
         Axis(f"local {name}", name, setup.range(f"local {name}", extent(result.states[:, i], 0.15)))
         for i, name in enumerate(("u1", "u2"))
     )
-    figure = Figure(x, y, picks="offset")
+    figure = Figure(x, y, notes=[] if t.size else [_BELOW_ZERO], picks="offset")
     figure.curves = [
         Curve(
             [full] if t.size else [],
