@@ -10,8 +10,8 @@ from .analysis.fate import fate
 from .analysis.linearize import linearize
 from .analysis.lyapunov import lyapunov
 from .analysis.orbits import orbits
+from .analysis.plane.regions import regions
 from .analysis.regimes import regimes
-from .analysis.regions import regions
 from .analysis.reproduce import reproduce
 from .catalog import load, save
 from .dynamics.trajectory import simulate

@@ -50,12 +50,12 @@ def load(model: str | os.PathLike[str], /, preset: str | None = None, **values: 
 
 
 def _read(path: Path) -> Scenario:
-    from .models.files.disk import read_text
+    from .files.disk import read_text
 
     text = read_text(path)
     try:
         if path.suffix.lower() == ".ode":
-            from .models.files.xpp import read_ode
+            from .files.xpp import read_ode
 
             return read_ode(text, path.stem)
         return from_toml(text, path.stem)
@@ -64,15 +64,15 @@ def _read(path: Path) -> Scenario:
 
 
 def from_toml(text: str, name: str) -> Scenario:
-    from .models.files.scenario_file import read_scenario
+    from .files.scenario_file import read_scenario
 
     return read_scenario(text, name, find_model)
 
 
 def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     """Writes the whole scenario as format 1, atomically, over any file that is there."""
-    from .models.files.disk import write_text
-    from .models.files.scenario_file import write_scenario
+    from .files.disk import write_text
+    from .files.scenario_file import write_scenario
 
     target = Path(os.path.expanduser(path))
     if target.suffix.lower() == ".ode":

@@ -12,7 +12,7 @@ from ..numeric import show, show_point
 from ..scenario import Scenario
 from .equilibria import equilibria, labelled
 from .fate import fate
-from .regions import regions
+from .plane.regions import regions
 
 # A published t* was read from a plot, or rounded to one decimal.
 READING_ERROR = 0.05

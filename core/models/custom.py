@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from ..errors import InputError, printable
+from ..expressions.reader import Definition, Reader
+from ..expressions.system import System
 from ..geometry import Point, Window
 from .base import Field, Kind, Model, Pair, Parameter, Preset, Values
-from .expressions.reader import Definition, Reader
-from .expressions.system import System
 from .results import Survey
 from .search.survey import survey
 

@@ -8,7 +8,7 @@ from rich.text import Text
 from commensal.core import InputError
 from commensal.core.catalog import MODEL_IDS
 from commensal.core.errors import quote
-from commensal.core.models.files.disk import write_text
+from commensal.core.files.disk import write_text
 from commensal.core.scenario import Method
 
 from ..screen import Explorer

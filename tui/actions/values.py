@@ -7,8 +7,8 @@ from commensal.core import InputError, Scenario, load
 from commensal.core.analysis.bifurcations import next_bifurcation, span_for
 from commensal.core.analysis.linearize import special_offset
 from commensal.core.catalog import MODEL_IDS, models
+from commensal.core.files.editing import equation_lines, with_equations
 from commensal.core.geometry import Point
-from commensal.core.models.editing import equation_lines, with_equations
 from commensal.core.models.results import Bifurcation
 from commensal.core.numeric import exact, show, show_point
 from commensal.core.scenario import Method

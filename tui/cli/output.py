@@ -13,7 +13,7 @@ from rich.console import Console, RenderableType
 
 from commensal.core import ComputationError
 from commensal.core.errors import unknown
-from commensal.core.models.files.disk import write_text
+from commensal.core.files.disk import write_text
 from commensal.core.progress import watching
 
 from ..plotting.look import Look

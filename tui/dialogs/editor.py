@@ -9,7 +9,7 @@ from textual.widgets import TextArea
 from textual.widgets.text_area import Selection
 
 from commensal.core import InputError
-from commensal.core.models.editing import LineError
+from commensal.core.files.editing import LineError
 
 from ..screen import Explorer
 from .dialog import Dialog

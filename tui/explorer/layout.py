@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from commensal.core.catalog import MODEL_IDS
-from commensal.core.models.editing import equation_lines
+from commensal.core.files.editing import equation_lines
 
 from ..views.page import Box, arrange
 from ..views.registry import VIEWS

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from commensal.core import harvest_limits, regions, survey
 from commensal.core.analysis.lyapunov import Lyapunov, at_equilibrium
-from commensal.core.models.editing import equation_lines
+from commensal.core.files.editing import equation_lines
 from commensal.core.numeric import exact, show, show_complex
 from commensal.core.scenario import Scenario
 

@@ -9,8 +9,8 @@ from rich.text import Text
 from commensal.core import reproduce
 from commensal.core.analysis.reproduce import Claim
 from commensal.core.catalog import models
+from commensal.core.files.editing import equation_lines
 from commensal.core.models.builtin import BUILTINS
-from commensal.core.models.editing import equation_lines
 from commensal.core.numeric import show
 from commensal.core.scenario import Scenario
 

@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from commensal.core import basins, simulate, survey
-from commensal.core.analysis import regions
 from commensal.core.analysis.equilibria import frame
 from commensal.core.analysis.lyapunov import at_equilibrium
-from commensal.core.analysis.manifolds import manifolds, streamline
-from commensal.core.analysis.nullclines import nullclines
+from commensal.core.analysis.plane import regions
+from commensal.core.analysis.plane.manifolds import manifolds, streamline
+from commensal.core.analysis.plane.nullclines import nullclines
 from commensal.core.dynamics.flow import Outcome
 from commensal.core.dynamics.trajectory import map_step
 from commensal.core.geometry import Point, Window

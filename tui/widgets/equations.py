@@ -3,7 +3,7 @@
 from rich.table import Table
 from rich.text import Text
 
-from commensal.core.models.editing import equation_lines
+from commensal.core.files.editing import equation_lines
 
 from ..explorer.scene import Scene
 from ..explorer.state import State

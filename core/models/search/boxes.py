@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...expressions.intervals import Interval
+from ...expressions.system import Balance, System
 from ...numeric import ZERO, Array, Mask
 from ...progress import report
-from ..expressions.intervals import Interval
-from ..expressions.system import Balance, System
 
 MAX_BOXES = 6000
 MAX_DEPTH = 18

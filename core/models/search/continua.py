@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...expressions.system import Balance
 from ...numeric import ZERO, Array, Mask, show_point
-from ..expressions.system import Balance
 from ..results import Continuum
 from .polish import misfit, newton
 

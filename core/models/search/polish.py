@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ...expressions.system import Balance
 from ...geometry import Point
 from ...numeric import ZERO, Array, Real
-from ..expressions.system import Balance
 
 ITERATIONS = 50
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ...expressions.system import Balance
 from ...geometry import Point
 from ...numeric import Real, is_zero, sign
 from ..base import Kind, Quad
-from ..expressions.system import Balance
 from ..results import Equilibrium, PointType
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...expressions.system import Balance, System
 from ...geometry import Point, Window
 from ...numeric import Array, tidy
-from ..expressions.system import Balance, System
 from ..results import Survey
 from . import continua
 from .boxes import isolate

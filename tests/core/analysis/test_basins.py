@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from commensal.core import InputError, basins, load
-from commensal.core.analysis.manifolds import manifolds
+from commensal.core.analysis.plane.manifolds import manifolds
 from tests.support import family_rates, scipy_run, typed, typed_in
 
 SQUARE = [(-2, 2), (-2, 2)]

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from commensal.core import load, regions, reproduce
-from commensal.core.analysis.nullclines import nullclines
+from commensal.core.analysis.plane.nullclines import nullclines
 from commensal.core.geometry import Window
 from tests.support import BUILTIN, typed, typed_in
 

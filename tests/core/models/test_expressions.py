@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from commensal.core import InputError, load
-from commensal.core.models.editing import LineError, equation_lines, with_equations
+from commensal.core.files.editing import LineError, equation_lines, with_equations
 from tests.support import typed
 
 

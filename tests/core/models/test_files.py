@@ -11,8 +11,8 @@ from pytest import approx
 
 from commensal.core import InputError, equilibria, load, save
 from commensal.core.catalog import MODEL_IDS, from_toml
-from commensal.core.models.files.disk import decode
-from commensal.core.models.files.xpp import read_ode
+from commensal.core.files.disk import decode
+from commensal.core.files.xpp import read_ode
 from tests.support import DATA
 
 TOML = """name = "Café"

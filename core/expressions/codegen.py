@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...numeric import Real
+from ..numeric import Real
 from .graph import OPERATIONS, Graph
 
 Function = Callable[[Real, Real], Any]

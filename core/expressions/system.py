@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...numeric import Mask, Real
-from ..base import Field, Kind, Pair, Quad
+from ..models.base import Field, Kind, Pair, Quad
+from ..numeric import Mask, Real
 from .codegen import Program
 from .intervals import Interval, enclose
 from .reader import Reader

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry import Window
-from ..models.base import Field
-from ..models.results import Partition
-from ..numeric import Array, Indices
-from ..scenario import Scenario
-from .equilibria import frame
+from ...geometry import Window
+from ...models.base import Field
+from ...models.results import Partition
+from ...numeric import Array, Indices
+from ...scenario import Scenario
+from ..equilibria import frame
 from .nullclines import lattice, touching
 
 # Without closed forms, a region narrower than about two of these cells is missed.

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from ...errors import InputError, quote
-from ...numeric import parse_number
+from ..errors import InputError, quote
+from ..numeric import parse_number
 
 MAX_LENGTH = 2000
 MAX_NESTING = 100

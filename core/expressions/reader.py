@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from graphlib import CycleError, TopologicalSorter
 
-from ...errors import InputError, quote
+from ..errors import InputError, quote
 from .graph import Graph
 from .syntax import MAX_NESTING, NAME, ExpressionError, Item, normal_name, parse
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..numeric import Array, Mask, Real
+from ...numeric import Array, Mask, Real
 
 Surface = Callable[[Real, Real], Real]
 

@@ -4,14 +4,14 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from ...errors import InputError, quote, unknown
-from ...geometry import Point, Window, check_range
-from ...numeric import parse_number, show
-from ...scenario import Method, Scenario
-from ..base import Kind, Model
-from ..custom import DEFAULT_HORIZON, CustomModel, custom_model
+from ..errors import InputError, quote, unknown
 from ..expressions.reader import CONSTANTS, FUNCTIONS, Definition, check_name
 from ..expressions.syntax import NAME, normal_name
+from ..geometry import Point, Window, check_range
+from ..models.base import Kind, Model
+from ..models.custom import DEFAULT_HORIZON, CustomModel, custom_model
+from ..numeric import parse_number, show
+from ..scenario import Method, Scenario
 from .toml_text import Table, as_table, keyed, parse_toml
 
 FORMAT = 1

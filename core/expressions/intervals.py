@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...numeric import Mask, Real
+from ..numeric import Mask, Real
 from .codegen import Program
 from .graph import OPERATIONS, STEPS
 

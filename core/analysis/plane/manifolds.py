@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..dynamics.flow import Flow
-from ..geometry import Point, Window
-from ..models.base import Field, Kind
-from ..models.results import PointType
-from ..numeric import Array
-from ..progress import report
-from ..scenario import Scenario
-from .equilibria import equilibria
-from .linearize import eigenvectors
+from ...dynamics.flow import Flow
+from ...geometry import Point, Window
+from ...models.base import Field, Kind
+from ...models.results import PointType
+from ...numeric import Array
+from ...progress import report
+from ...scenario import Scenario
+from ..equilibria import equilibria
+from ..linearize import eigenvectors
 
 MAX_SADDLES = 12
 MAX_STEPS = 300

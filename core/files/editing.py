@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 
 from ..errors import InputError, quote
+from ..expressions.reader import Definition, Reader, check_name
+from ..expressions.syntax import ExpressionError
+from ..models.base import Kind, Model
+from ..models.custom import CustomModel, custom_model
 from ..scenario import Method, Scenario
-from .base import Kind, Model
-from .custom import CustomModel, custom_model
-from .expressions.reader import Definition, Reader, check_name
-from .expressions.syntax import ExpressionError
 
 _LEFT_SIDE = re.compile(r"(\w+)['′’]|d(\w+)/dt|(\w+)\([tn]\+1\)")
 EDITED = " (edited)"

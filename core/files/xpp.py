@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from ...errors import InputError, printable, quote
-from ...geometry import Window, check_range
-from ...numeric import parse_number
-from ...scenario import Scenario
-from ..base import Kind
-from ..custom import custom_model
+from ..errors import InputError, printable, quote
 from ..expressions.reader import MAX_OPERATIONS, Definition, check_name
 from ..expressions.syntax import ExpressionError, parse, unparse
+from ..geometry import Window, check_range
+from ..models.base import Kind
+from ..models.custom import custom_model
+from ..numeric import parse_number
+from ..scenario import Scenario
 
 _TYPOGRAPHY = str.maketrans({**dict.fromkeys("’‘′", "'"), **dict.fromkeys("“”", '"'), "−": "-", "\xa0": " "})
 _DIRECTIVE = re.compile(r"([A-Za-z]+)\s+([^\s=('/].*)")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numeric import Real
+from ..numeric import Real
 
 _erf = np.vectorize(math.erf, otypes=[float])
 

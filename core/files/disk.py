@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from ...errors import InputError, quote
+from ..errors import InputError, quote
 
 MAX_BYTES = 1_000_000
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..geometry import Window
-from ..models.base import Field
-from ..numeric import Array, Mask, Real
-from ..scenario import Scenario
+from ...geometry import Window
+from ...models.base import Field
+from ...numeric import Array, Mask, Real
+from ...scenario import Scenario
 from .contours import contours
 
 SAMPLES = 72, 56

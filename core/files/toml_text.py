@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterable
 from typing import Any
 
-from ...errors import InputError, printable, quote, unknown
+from ..errors import InputError, printable, quote, unknown
 from ..expressions.syntax import MAX_LENGTH
 
 Table = dict[str, Any]

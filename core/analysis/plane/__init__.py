@@ -1,0 +1,1 @@
+"""What is planar by nature: nullclines, regions and separatrices."""

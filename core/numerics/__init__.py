@@ -1,0 +1,1 @@
+"""Textbook numerical methods, with no ecology in them."""
