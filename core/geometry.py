@@ -1,13 +1,15 @@
-"""Points, ranges and windows of the plane."""
+"""Points, ranges and windows of the state space."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from .errors import InputError, quote
-from .numeric import Real, parse_number, show
+import numpy as np
 
-Point = tuple[float, float]
+from .errors import InputError, quote
+from .numeric import Array, Mask, parse_number, show
+
+Point = tuple[float, ...]
 Range = tuple[float, float]
 
 # Ranges stay within these sizes, so that their widths and tick steps remain floats.
@@ -15,32 +17,60 @@ LARGEST = 1e305
 NARROWEST = 1e-305
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Window:
-    """The rectangle x[0] ≤ x ≤ x[1], y[0] ≤ y ≤ y[1]."""
+    """A box, with a range for each variable. `x` and `y` are the first two."""
 
-    x: Range
-    y: Range
+    ranges: tuple[Range, ...]
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "x", check_range(self.x, "The window's first range"))
-        object.__setattr__(self, "y", check_range(self.y, "The window's second range"))
+    def __init__(self, *ranges: Iterable[object]) -> None:
+        ordinals = dict(enumerate(("first", "second", "third")))
+        names = (f"The window's {ordinals.get(i, f'{i + 1}th')} range" for i in range(len(ranges)))
+        object.__setattr__(self, "ranges", tuple(map(check_range, ranges, names)))
+
+    @property
+    def x(self) -> Range:
+        return self.ranges[0]
+
+    @property
+    def y(self) -> Range:
+        return self.ranges[1]
+
+    @property
+    def low(self) -> Point:
+        return tuple(low for low, _ in self.ranges)
 
     @property
     def size(self) -> Point:
-        return self.x[1] - self.x[0], self.y[1] - self.y[0]
+        return tuple(high - low for low, high in self.ranges)
 
-    def at(self, across: Real, up: Real) -> tuple[Real, Real]:
-        """The point at these fractions of the width and height."""
-        width, height = self.size
-        return self.x[0] + across * width, self.y[0] + up * height
+    def along(self, axes: Sequence[int]) -> "Window":
+        return Window(*(self.ranges[axis] for axis in axes))
 
-    def contains(self, x: Real, y: Real, margin: float = 0.0) -> Real:
-        dx, dy = (margin * side for side in self.size)
-        return (self.x[0] - dx <= x) & (x <= self.x[1] + dx) & (self.y[0] - dy <= y) & (y <= self.y[1] + dy)
+    def at(self, *shares: float) -> Point:
+        """The point at these fractions of each side."""
+        return tuple(low + share * side for low, share, side in zip(self.low, shares, self.size, strict=True))
+
+    def over(self, *shares: Array) -> Array:
+        """The same for many points: shape (n, ...)."""
+        return np.array([low + s * side for low, s, side in zip(self.low, shares, self.size, strict=True)])
+
+    def contains(self, point: Sequence[float], margin: float = 0.0) -> bool:
+        """`margin` widens each side by that share of itself."""
+        return all(
+            low - margin * (high - low) <= value <= high + margin * (high - low)
+            for value, (low, high) in zip(point, self.ranges, strict=True)
+        )
+
+    def covers(self, points: Array, margin: float = 0.0) -> Mask:
+        """The same for points of shape (n, m)."""
+        low, high = np.array(self.ranges).T[..., None]
+        slack = margin * (high - low)
+        inside: Mask = np.logical_and.reduce((low - slack <= points) & (points <= high + slack))
+        return inside
 
     def __str__(self) -> str:
-        return " × ".join(f"[{show(low)}, {show(high)}]" for low, high in (self.x, self.y))
+        return " × ".join(f"[{show(low)}, {show(high)}]" for low, high in self.ranges)
 
 
 def check_range(ends: Iterable[object], name: str) -> Range:

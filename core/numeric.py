@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,8 @@ Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 # A float, or an array of them. Formulas written in plain arithmetic serve both.
-Real = Any
+Real = float | Array
+Number = TypeVar("Number", bound=np.generic)
 
 # A sum counts as zero when it is this small beside the terms that went into it.
 ZERO = 1e-12
@@ -23,8 +24,19 @@ _DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
-def is_zero(value: Real, terms: Real) -> Real:
+@overload
+def is_zero(value: complex, terms: float) -> bool: ...
+@overload
+def is_zero(value: NDArray[np.inexact], terms: Real) -> Mask: ...
+def is_zero(value: complex | NDArray[np.inexact], terms: Real) -> bool | Mask:
     return abs(value) <= ZERO * terms
+
+
+def frozen(values: NDArray[Number]) -> NDArray[Number]:
+    """A read-only view, for a result that a cache may hand to more than one caller."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
 
 
 def sign(value: float, terms: float) -> int:
@@ -80,8 +92,8 @@ def show_complex(value: complex, digits: int = 4) -> str:
     return f"{real}{'-' if value.imag < 0 else '+' if real else ''}{show(abs(value.imag), digits)}i"
 
 
-def show_point(point: tuple[float, float], digits: int = 4) -> str:
-    return f"({show(point[0], digits)}, {show(point[1], digits)})"
+def show_point(point: Iterable[float], digits: int = 4) -> str:
+    return f"({', '.join(show(float(part), digits) for part in point)})"
 
 
 def exact(value: float) -> str:

@@ -1,12 +1,13 @@
 """One immutable value that says everything there is to compute."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from .errors import InputError, unknown
 from .geometry import Point, Window
-from .models.base import Field, Kind, Model
+from .models.base import Kind, Model
+from .models.field import Field
 from .numeric import parse_number, show, tidy
 
 MAX_STEPS = 10_000_000
@@ -48,7 +49,11 @@ class Scenario:
             parameter.check(parse_number(value, parameter.name))
         if not 1 <= len(self.starts) <= MAX_STARTS:
             raise InputError(f"A scenario holds 1 to {MAX_STARTS} starts, not {len(self.starts)}.")
-        corner = [(self.window.x[0], self.window.y[0])] if self.window else []
+        corner = [self.window.low] if self.window else []
+        for point in corner:
+            self.check_length(point, "The window needs a range")
+        for point in self.starts:
+            self.check_length(point, "A start needs a value")
         if any(min(point) < 0 for point in [*self.starts, *corner]):
             object.__setattr__(self, "model", self.model.reaching_below_zero())
         for start in self.starts:
@@ -58,6 +63,11 @@ class Scenario:
                         f"{name} is a population and can't be negative, but starts at {show(value)}."
                     )
         self._check_run()
+
+    def check_length(self, values: Sized, what: str) -> None:
+        names = self.model.variables
+        if len(values) != len(names):
+            raise InputError(f"{what} for each of {', '.join(names)}: {len(names)}, not {len(values)}.")
 
     def _check_run(self) -> None:
         for name, value in (("The horizon (until)", self.horizon), ("The step", self.step)):
@@ -85,7 +95,7 @@ class Scenario:
         chosen = model.presets[0] if preset is None else by_name.get(preset.lower())
         if chosen is None:
             raise unknown(f"preset for {model.id}:", preset or "", by_name)
-        start = float(chosen.start[0]), float(chosen.start[1])
+        start = tuple(map(float, chosen.start))
         return cls(model, tuple(map(float, chosen.values)), (start,), float(chosen.horizon), chosen.window)
 
     @property
@@ -102,8 +112,15 @@ class Scenario:
         matches = [p for p in self.model.presets if p.values == self.values]
         return min(matches, key=lambda p: p.start != self.start).name if matches else None
 
-    def field(self, arrays: bool = False) -> Field:
-        return self.model.field(self.parameters, arrays)
+    def field(self) -> Field:
+        return self.model.field(self.parameters)
+
+    def starting(self, start: Sequence[float] | None) -> "Scenario":
+        """A copy with this main start, if one is given."""
+        if start is None:
+            return self
+        self.check_length(start, "A start needs a value")
+        return self.assign(zip(self.model.variables, start, strict=True))
 
     def set(self, /, **values: float | str) -> "Scenario":
         """A copy with other parameters, in either form, or with another start, by the variables' names."""
@@ -122,8 +139,8 @@ class Scenario:
             values[name] = given[name]
         # Converted last, so that h1=0.5 a11=2 and a11=2 h1=0.5 mean the same.
         notes = _convert(model, given, values)
-        x, y = (given.get(name, old) for name, old in zip(model.variables, self.start, strict=True))
-        return replace(self, values=tuple(values.values()), starts=((x, y), *self.starts[1:]), notes=notes)
+        start = tuple(given.get(name, old) for name, old in zip(model.variables, self.start, strict=True))
+        return replace(self, values=tuple(values.values()), starts=(start, *self.starts[1:]), notes=notes)
 
     def configure(
         self,
@@ -133,11 +150,11 @@ class Scenario:
         method: str | None = None,
         step: float | str | None = None,
     ) -> "Scenario":
-        """A copy with another horizon, window `((x0, x1), (y0, y1))`, method or RK4 step."""
+        """A copy with another horizon, window (a range for each variable), method or RK4 step."""
         return replace(
             self,
             horizon=self.horizon if until is None else parse_number(until, "The horizon (until)"),
-            window=self.window if window is None else Window(*window),  # type: ignore[arg-type]
+            window=self.window if window is None else Window(*window),
             method=self.method if method is None else Method.named(method),
             step=self.step if step is None else parse_number(step, "The step"),
         )

@@ -8,11 +8,18 @@ import tomli_w
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from commensal.core import load
+from commensal.core import Scenario, load
 from commensal.core.catalog import from_toml
+from commensal.core.geometry import Window
+from commensal.core.models.base import Kind
+from commensal.core.models.custom import custom_model
 
 DATA = Path(__file__).parent / "data"
-BUILTIN, CUSTOM = (json.loads((DATA / f"{name}.json").read_text()) for name in ("builtin", "custom"))
+# From exact algebra or 50 digits, SciPy's DOP853 checked against Radau, and AUTO-07p refined by shooting.
+BUILTIN, CUSTOM, SPECIES, SEASONS, CYCLES = (
+    json.loads((DATA / f"{name}.json").read_text())
+    for name in ("builtin", "custom", "species", "seasons", "cycles")
+)
 FLOWS = ("basic", "harvested-commensal", "harvested-both", "mortal-harvested", "mortal-immigration")
 
 
@@ -31,6 +38,25 @@ def typed(f, g, /, window=None, start=None, kind="ode", until=50, variables="xy"
         if pair is not None:
             table[key] = dict(zip(variables, pair, strict=True))
     return from_toml(tomli_w.dumps(table), "typed")
+
+
+def model(equations, /, start=None, window=None, kind="ode", until=50, **parameters):
+    """A scenario of any number of equations, given as {variable: right side}."""
+    window = window and Window(*window)
+    made = custom_model("typed", Kind(kind), equations, parameters, start=start, horizon=until, window=window)
+    return Scenario.of(made)
+
+
+def reference_model(case):
+    """The scenario of an entry in species.json, seasons.json or cycles.json."""
+    equations = dict(zip(case["variables"], case["equations"], strict=True))
+    settings = tuple(case["start"]), case.get("window"), case["kind"], case.get("until", 50)
+    return model(equations, *settings, **case["parameters"])
+
+
+def hard_case(name, **values):
+    """One of tests/data/cases, each of which starts with its right answer."""
+    return load(DATA / "cases" / f"{name}.toml", **values)
 
 
 def typed_case(case):

@@ -1,4 +1,4 @@
-"""A scenario's equilibria, and the part of the plane that they make worth looking at."""
+"""A scenario's equilibria, and the part of the state space that they make worth looking at."""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -47,7 +47,7 @@ def landmarks(scenario: Scenario) -> list[Point]:
     reach = 10 * max(1.0, *(abs(value) for point in points for value in point))
     for line in found.lines:
         if abs(line.points).max() < 100 * reach:
-            points += [(x, y) for x, y in line.points.tolist()]
+            points += map(tuple, line.points.tolist())
     return points
 
 
@@ -55,10 +55,9 @@ def frame(scenario: Scenario, also: Iterable[Point] = ()) -> Window:
     """The scenario's window or, if it has none, one with round ends around its equilibria and starts."""
     if scenario.window is not None:
         return scenario.window
-    xs, ys = zip(*landmarks(scenario), strict=True)
     more = list(also)
     ranges = []
-    for index, values in enumerate((xs, ys)):
+    for index, values in enumerate(zip(*landmarks(scenario), strict=True)):
         low, high = fit_range(values, margin=0.2)
         extra = [point[index] for point in more if not low <= point[index] <= high]
         low, high = fit_range([low, high, *extra], margin=0.02) if extra else (low, high)
@@ -74,5 +73,8 @@ def natural_scale(scenario: Scenario, otherwise: Point | None = None) -> Point:
     It comes from the equilibria. Only where they say nothing does `otherwise`, or the start, count.
     """
     points, fallback = [e.point for e in equilibria(scenario)], otherwise or scenario.start
-    x, y = (min(max((abs(p[i]) for p in points), default=0.0) or abs(fallback[i]), LARGEST) for i in (0, 1))
-    return x or y or 1.0, y or x or 1.0
+    sizes = [
+        min(max((abs(point[index]) for point in points), default=0.0) or abs(default), LARGEST)
+        for index, default in enumerate(fallback)
+    ]
+    return tuple(size or max(sizes) or 1.0 for size in sizes)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from ..geometry import Point
-from ..numeric import Array
+from ..numeric import Array, frozen
 
 
 class FateKind(StrEnum):
@@ -24,10 +24,12 @@ class FateKind(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Fate:
-    """`point` is where the survivors settle, if they do; `orbit`, shape (n, 2), samples any other attractor.
+    """`point` is where the survivors settle, if they do. `orbit`, shape (m, n), samples any other attractor
+    at the `times`, shape (m,); a cycle's last sample is one period after its first.
 
-    `extinct` holds the indices of the variables that reached zero, and `exponent` is a map's largest
-    Lyapunov exponent.
+    `extinct` holds the indices of the variables that reached zero in finite time. `survivors` names those
+    that are left in the end, and is None if that is not one known set. `exponent` is the largest Lyapunov
+    exponent, per step or per unit of time. `min` and `max` are each variable's extremes.
     """
 
     kind: FateKind
@@ -38,3 +40,14 @@ class Fate:
     orbit: Array | None = None
     label: str | None = None  # of the equilibrium at `point`
     name: str = ""
+    survivors: tuple[str, ...] | None = None
+    min: Point | None = None
+    max: Point | None = None
+    present: tuple[int, ...] | None = None  # the survivors' indices
+    times: Array | None = None
+    multipliers: tuple[complex, ...] = ()  # of a cycle, among the survivors; a flow's trivial 1 is left out
+
+    def __post_init__(self) -> None:
+        for name in ("orbit", "times"):
+            if (values := getattr(self, name)) is not None:
+                object.__setattr__(self, name, frozen(values))

@@ -5,40 +5,21 @@ exhaust the stack.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..numeric import Real
-
-_erf = np.vectorize(math.erf, otypes=[float])
-
-# Every operation there is, as numpy does it.
-OPERATIONS: dict[str, Callable[..., Real]] = {
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "div": np.divide,
-    "pow": np.power,
-    "neg": np.negative,
-    "min": np.minimum,
-    "max": np.maximum,
-    "lt": lambda a, b: np.less(a, b) * 1.0,
-    "le": lambda a, b: np.less_equal(a, b) * 1.0,
-    "eq": lambda a, b: np.equal(a, b) * 1.0,
-    "where": lambda test, a, b: np.where(test != 0, a, b),
-    "erf": _erf,
-    **{
-        name: getattr(np, name)
-        for name in "abs floor exp expm1 log sqrt sin cos tan asin acos atan atan2 sinh cosh tanh".split()  # noqa: SIM905
-    },
-}
-STEPS = ("lt", "le", "eq", "floor")  # constant wherever they are continuous
+from .operations import OPERATIONS, STEPS
 
 
 class Node(NamedTuple):
-    """An operation on earlier nodes, a "constant" with its value, or an "input" with its number."""
+    """An operation on earlier nodes, or a leaf: "time", or a "constant", "variable" or "parameter".
+
+    `value` is a constant's value, and the number of a variable or a parameter.
+    """
 
     operation: str
     operands: tuple[int, ...] = ()
@@ -46,27 +27,34 @@ class Node(NamedTuple):
 
 
 class Graph:
-    """Inputs 0 and 1 are the variables; the rest are the parameters."""
+    """Nodes are known by their numbers. The graph only grows, and any thread may add to it."""
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
-        self.varies: list[bool] = []  # whether a node depends on the variables
         self._numbers: dict[Node, int] = {}
+        self._lock = threading.Lock()
         self.zero, self.one = self.constant(0), self.constant(1)
+        self.time = self._intern(Node("time"))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A lock can't be pickled, and scenarios are sent to other processes."""
+        return Graph, (), {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def _intern(self, node: Node) -> int:
-        if node not in self._numbers:
-            self._numbers[node] = len(self.nodes)
-            self.nodes.append(node)
-            is_variable = node.operation == "input" and node.value < 2
-            self.varies.append(is_variable or any(self.varies[operand] for operand in node.operands))
-        return self._numbers[node]
+        with self._lock:
+            if node not in self._numbers:
+                self._numbers[node] = len(self.nodes)
+                self.nodes.append(node)
+            return self._numbers[node]
 
     def constant(self, value: float) -> int:
         return self._intern(Node("constant", (), float(value)))
 
-    def input(self, number: int) -> int:
-        return self._intern(Node("input", (), number))
+    def variable(self, index: int) -> int:
+        return self._intern(Node("variable", (), index))
+
+    def parameter(self, index: int) -> int:
+        return self._intern(Node("parameter", (), index))
 
     def value(self, node: int) -> float | None:
         return self.nodes[node].value if self.nodes[node].operation == "constant" else None
@@ -75,14 +63,16 @@ class Graph:
         values = [self.value(operand) for operand in operands]
         if None not in values:
             with np.errstate(all="ignore"):
-                return self.constant(OPERATIONS[operation](*values))
+                return self.constant(float(OPERATIONS[operation](*values)))
         match operation, *values:
             case ("add", 0, _) | ("mul", 1, _):
                 return operands[1]
             case ("add" | "sub", _, 0) | ("mul" | "div" | "pow", _, 1):
                 return operands[0]
-            case ("mul", 0, _) | ("mul", _, 0) | ("where", _, 0, 0):
+            case ("mul", 0, _) | ("mul", _, 0) | ("div", 0, _):
                 return self.zero
+            case ("where", test, _, _) if test is not None or operands[1] == operands[2]:
+                return operands[1] if test else operands[2]
             case ("sub", 0, _):
                 return self("neg", operands[1])
             case ("pow", _, 0):
@@ -98,18 +88,52 @@ class Graph:
     def needed(self, outputs: Iterable[int]) -> list[int]:
         """The nodes that `outputs` rest on, in an order in which they can be computed."""
         wanted = set(outputs)
-        for number in range(max(wanted), -1, -1):
+        for number in range(max(wanted, default=-1), -1, -1):
             if number in wanted:
                 wanted.update(self.nodes[number].operands)
         return sorted(wanted)
 
-    def derivatives(self, outputs: Sequence[int], input: int) -> list[int]:
+    def resting_on(self, leaves: Iterable[int], order: Sequence[int]) -> set[int]:
+        """The nodes in `order`, as `needed` gives it, that are or depend on any of these leaves."""
+        found = set(leaves)
+        for number in order:
+            if not found.isdisjoint(self.nodes[number].operands):
+                found.add(number)
+        return found.intersection(order)
+
+    def substitute(self, outputs: Sequence[int], replacements: Mapping[int, int]) -> list[int]:
+        """`outputs` with some nodes replaced by others, and simplified."""
+        new = dict(replacements)
+        for number in self.needed(outputs):
+            operation, operands, _ = self.nodes[number]
+            if number not in new and any(operand in new for operand in operands):
+                parts = [new.get(operand, operand) for operand in operands]
+                is_power_of_zero = (
+                    operation == "pow" and parts[0] == self.zero and self.value(parts[1]) is None
+                )
+                # An exponent that is a parameter is taken to be positive.
+                new[number] = self.zero if is_power_of_zero else self(operation, *parts)
+        return [new.get(output, output) for output in outputs]
+
+    def evaluate(self, order: Sequence[int], parameters: Sequence[Real]) -> dict[int, Real]:
+        """The values of nodes that rest on parameters alone."""
+        known: dict[int, Real] = {}
+        with np.errstate(all="ignore"):
+            for number in order:
+                operation, operands, value = self.nodes[number]
+                if operands:
+                    known[number] = OPERATIONS[operation](*(known[operand] for operand in operands))
+                else:
+                    known[number] = value if operation == "constant" else parameters[int(value)]
+        return known
+
+    def derivatives(self, outputs: Sequence[int], leaf: int) -> list[int]:
         slope: dict[int, int] = {}
         for number in self.needed(outputs):
             node = self.nodes[number]
             slopes = [slope[operand] for operand in node.operands]
             if node.operation in STEPS or all(s == self.zero for s in slopes):
-                slope[number] = self.one if node == Node("input", (), input) else self.zero
+                slope[number] = self.one if number == leaf else self.zero
             else:
                 slope[number] = self._chain(number, slopes)
         return [slope[output] for output in outputs]
@@ -133,6 +157,8 @@ class Graph:
                 return g("where", g("eq", result, a), da, db)
             case "where":
                 return g("where", a, slopes[1], db)
+            case "phi":
+                return g("mul", g("phi", a, g("add", b, g.one)), da)
             case "atan2":
                 top = g("sub", g("mul", b, da), g("mul", a, db))
                 return g("div", top, g("add", g("mul", a, a), g("mul", b, b)))
@@ -147,6 +173,7 @@ class Graph:
             "exp": lambda: result,
             "expm1": lambda: g("exp", a),
             "log": lambda: g("div", g.one, a),
+            "log1p": lambda: g("div", g.one, g("add", g.one, a)),
             "sqrt": lambda: g("div", g.constant(0.5), result),
             "sin": lambda: g("cos", a),
             "cos": lambda: g("neg", g("sin", a)),
@@ -194,7 +221,7 @@ class Graph:
                 size[number] = g("where", operands[0], *sizes[1:])
             elif power is not None and 0 < power <= 4:
                 size[number] = g("pow", sizes[0], operands[1])
-            elif operation in ("expm1", "log", "sin", "cos", "tan", "sinh", "tanh", "atan", "erf"):
+            elif operation in ("expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "tanh", "atan", "erf"):
                 # These have zeros, near which the argument's error is all that counts.
                 size[number] = g("add", g("abs", number), g("mul", g("abs", self._slope(number)), sizes[0]))
             else:

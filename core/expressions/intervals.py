@@ -6,37 +6,54 @@ Rounding is not directed: the search that uses these bounds pads them instead.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric import Mask, Real
-from .codegen import Program
-from .graph import OPERATIONS, STEPS
+from ..numeric import Array, Mask, Real
+from .graph import Graph
+from .operations import OPERATIONS, STEPS
 
 Interval = tuple[Real, Real]
 
-_RISING = ("exp", "expm1", "log", "sqrt", "asin", "atan", "sinh", "tanh", "erf", "floor", "min", "max")
-_DOMAINS = {"log": (0.0, math.inf), "sqrt": (0.0, math.inf), "asin": (-1.0, 1.0), "acos": (-1.0, 1.0)}
+_RISING = ("exp", "expm1", "log", "log1p", "sqrt", "asin", "atan", "sinh", "tanh", "erf", "floor")
+_RISING_IN_BOTH = ("min", "max", "phi")
+_DOMAINS = {
+    "log": (0.0, math.inf),
+    "log1p": (-1.0, math.inf),
+    "sqrt": (0.0, math.inf),
+    "asin": (-1.0, 1.0),
+    "acos": (-1.0, 1.0),
+}
+
+
+class Enclosure(NamedTuple):
+    """Bounds of shape (k, m), and the boxes that may hold a jump, where derivatives say nothing."""
+
+    low: Array
+    high: Array
+    jumps: Mask
 
 
 def enclose(
-    program: Program, parameters: Sequence[float], x: Interval, y: Interval
-) -> tuple[list[Interval], Mask]:
-    """Bounds on each output, and the boxes that may hold a jump, where derivatives say nothing."""
-    known: dict[int, Interval] = {n: (value, value) for n, value in program.constants(parameters).items()}
-    jumps = np.zeros(len(x[0]), dtype=bool)
+    graph: Graph, order: Sequence[int], outputs: Sequence[int], known: dict[int, Interval], count: int
+) -> Enclosure:
+    """Over `count` boxes, from bounds on the leaves in `known`."""
+    jumps = np.zeros(count, dtype=bool)
     with np.errstate(all="ignore"):
-        for number in program.varying:
-            operation, operands, value = program.graph.nodes[number]
-            if operation == "input":
-                known[number] = (x, y)[int(value)]
+        for number in order:
+            operation, operands, _ = graph.nodes[number]
+            if number in known:
                 continue
             low, high = known[number] = _apply(operation, [known[operand] for operand in operands])
             if operation in STEPS:
                 jumps |= low != high
             elif operation == "atan2":
                 jumps |= high - low > math.pi
-    return [known[output] for output in program.outputs], jumps
+    bounds = np.empty((2, len(outputs), count))
+    for row, output in enumerate(outputs):
+        bounds[0, row], bounds[1, row] = known[output]
+    return Enclosure(bounds[0], bounds[1], jumps)
 
 
 def _apply(operation: str, operands: list[Interval]) -> Interval:
@@ -86,7 +103,7 @@ def _apply(operation: str, operands: list[Interval]) -> Interval:
                 np.where(always, p, np.where(never, c, np.fmin(p, c))),
                 np.where(always, q, np.where(never, d, np.fmax(q, d))),
             )
-    assert operation in _RISING
+    assert operation in _RISING + _RISING_IN_BOTH
     return (function(a, c), function(b, d)) if operands[1:] else (function(a), function(b))
 
 

@@ -1,4 +1,4 @@
-"""Gives names their meaning, and turns two equations with their definitions into a graph."""
+"""Gives names their meaning, and turns equations with their definitions into a graph."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -9,6 +9,7 @@ from graphlib import CycleError, TopologicalSorter
 from ..errors import InputError, quote
 from .graph import Graph
 from .syntax import MAX_NESTING, NAME, ExpressionError, Item, normal_name, parse
+from .system import System
 
 # Functions that call each other can expand exponentially, so the work is capped as well as the text.
 MAX_OPERATIONS = 20_000
@@ -111,9 +112,12 @@ class Reader:
         self.inputs = [*equations, *parameters]
         self.used: set[str] = set()
         self._functions = {d.name: d for d in definitions if d.arguments}
-        self._values = {name: self.graph.input(number) for number, name in enumerate(self.inputs)}
+        self._variables = list(equations)
+        self._values = {name: self.graph.variable(index) for index, name in enumerate(equations)}
+        self._values |= {name: self.graph.parameter(index) for index, name in enumerate(parameters)}
         self._known = {*self.inputs, *(d.name for d in definitions if not d.arguments)}
         self._work = 0
+        self._systems: dict[bool, System] = {}
         seen: set[str] = set()
         for name in [*self.inputs, *(d.name for d in definitions)]:
             if name in seen:
@@ -124,12 +128,19 @@ class Reader:
         self._items = {d.name: self._parse(d) for d in definitions}
         for definition in self._in_order(definitions):
             # A function is tried on the first variable, so that its mistakes show even if nothing calls it.
-            local = dict.fromkeys(definition.arguments, self.graph.input(0))
+            local = dict.fromkeys(definition.arguments, self.graph.variable(0))
             node = self._run(definition.name, local, 0)
             if not definition.arguments:
                 self._values[definition.name] = node
         self._items |= {name: self._parse(Definition(name, (), text)) for name, text in equations.items()}
         self.outputs = [self._run(name, {}, 0) for name in equations]
+        self.quantities = {d.name: self._values[d.name] for d in definitions if not d.arguments}
+
+    def system(self, is_map: bool) -> System:
+        """Made once, since it keeps all that is compiled from it."""
+        if is_map not in self._systems:
+            self._systems[is_map] = System(self.graph, self.outputs, is_map)
+        return self._systems[is_map]
 
     def _parse(self, definition: Definition) -> list[Item]:
         def is_value(name: str) -> bool:
@@ -209,13 +220,13 @@ class Reader:
         if name in CONSTANTS and not (self.adopt and name == "e" and not self._is_base(item, owner)):
             return self.graph.constant(CONSTANTS[name])
         if name == "t":
-            reason = "explicit time t is not supported: the equations must be autonomous."
-        elif name.lower() in FUNCTIONS or name in self._functions:
+            return self.graph.time
+        if name.lower() in FUNCTIONS or name in self._functions:
             reason = f"{name} is a function: give its argument in brackets."
         elif len(factors := self._factors(name)) > 1:
             reason = f"{quote(name)} is not a known name. For a product, write {'*'.join(factors)}."
         elif self.adopt and len(name) <= 40:
-            self._values[name] = self.graph.input(len(self.inputs))
+            self._values[name] = self.graph.parameter(len(self.inputs) - len(self._variables))
             self.inputs.append(name)
             return self._values[name]
         else:
@@ -236,6 +247,6 @@ class Reader:
         while match := max((known for known in self._known if rest.endswith(known)), key=len, default=""):
             factors.insert(0, match)
             rest = rest.removesuffix(match)
-        if len(rest) > 1 or not set(factors) & set(self.inputs[:2]):
+        if len(rest) > 1 or not set(factors) & set(self._variables):
             return []
         return [rest, *factors] if rest else factors

@@ -1,65 +1,208 @@
-"""Two equations, ready to evaluate: rates, exact Jacobian, and the sizes of their terms."""
+"""A model's equations as graph nodes, with the structure that is read from them once."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from ..models.base import Field, Kind, Pair, Quad
-from ..numeric import Mask, Real
+import numpy as np
+
+from ..numeric import Real
 from .codegen import Program
-from .intervals import Interval, enclose
-from .reader import Reader
+from .graph import Graph
+from .structure import comparisons, quotient
+
+Nodes = tuple[int, ...]
+# For each surface of a system: above it (1), below it (-1), or sliding along it (0).
+Sides = tuple[int, ...]
 
 
 class System:
-    def __init__(self, reader: Reader, kind: Kind) -> None:
-        self.kind, self._graph, self._outputs = kind, reader.graph, reader.outputs
-        self._rates = Program(self._graph, self._outputs)
-        self._jacobian = Program(self._graph, self._slopes(self._outputs))
-        self._terms = Program(self._graph, self._graph.sizes(self._outputs))
-        self._sensitivities: dict[int, Program] = {}
+    """`rates` holds a node for each variable: its derivative or, for a map, its next value."""
 
-    def _slopes(self, outputs: Sequence[int]) -> list[int]:
-        (a, c), (b, d) = (self._graph.derivatives(outputs, variable) for variable in (0, 1))
-        return [a, b, c, d]
+    def __init__(self, graph: Graph, rates: Sequence[int], is_map: bool, steep: Nodes = ()) -> None:
+        """`steep` holds the exponents that are known to be at least 1."""
+        self.graph, self.rates, self.is_map, self._steep = graph, tuple(rates), is_map, steep
+        self.variables = tuple(graph.variable(index) for index in range(len(rates)))
+        self._programs: dict[tuple[Nodes, Nodes], Program] = {}
+        self._jacobians: dict[tuple[Nodes, Nodes], Nodes] = {}
+        self._sizes: dict[Nodes, Nodes] = {}
+        self._special: dict[tuple[Nodes, Nodes], System] = {}
+        self._pieces: dict[Sides, System] = {}
+        self._faces: dict[frozenset[int], frozenset[int]] = {}
 
-    def field(self, parameters: Sequence[Real], nonnegative: bool, arrays: bool) -> Field:
-        rates, jacobian, terms = (
-            p.bind(parameters, arrays) for p in (self._rates, self._jacobian, self._terms)
-        )
-        return Field(self.kind, nonnegative, rates, jacobian, terms)
+    def __reduce__(self) -> tuple[object, ...]:
+        """Generated code can't be pickled, and is made again."""
+        return System, (self.graph, self.rates, self.is_map, self._steep)
 
-    def sensitivity(self, parameters: Sequence[float], index: int) -> Pair:
-        if index not in self._sensitivities:
-            self._sensitivities[index] = Program(
-                self._graph, self._graph.derivatives(self._outputs, index + 2)
-            )
-        return self._sensitivities[index].bind(parameters, arrays=False)
+    def program(self, outputs: Sequence[int], arguments: Sequence[int] | None = None) -> Program:
+        """Kept for reuse. `arguments` are the leaves that it takes, by default the variables."""
+        key = tuple(outputs), self.variables if arguments is None else tuple(arguments)
+        if key not in self._programs:
+            self._programs[key] = Program(self.graph, *key)
+        return self._programs[key]
+
+    def jacobian(self, outputs: Sequence[int], leaves: Sequence[int] | None = None) -> Nodes:
+        """Each output's derivative in each leaf, by default each variable, row by row."""
+        key = tuple(outputs), self.variables if leaves is None else tuple(leaves)
+        if key not in self._jacobians:
+            columns = [self.graph.derivatives(outputs, leaf) for leaf in key[1]]
+            self._jacobians[key] = tuple(entry for row in zip(*columns, strict=True) for entry in row)
+        return self._jacobians[key]
+
+    def sizes(self, outputs: Sequence[int]) -> Nodes:
+        """Each output as it would be if nothing cancelled: the scale of its rounding error."""
+        key = tuple(outputs)
+        if key not in self._sizes:
+            self._sizes[key] = tuple(self.graph.sizes(key))
+        return self._sizes[key]
 
     @cached_property
-    def _balance(self) -> list[Program]:
-        g, change = self._graph, self._outputs
-        if self.kind is Kind.MAP:
-            change = [g("sub", output, g.input(index)) for index, output in enumerate(change)]
-        slopes = self._slopes(change)
-        return [Program(g, nodes) for nodes in (change, slopes, g.sizes(change), g.sizes(slopes))]
+    def change(self) -> Nodes:
+        """What is zero at an equilibrium: a flow's rates, or a map's change in one step."""
+        if not self.is_map:
+            return self.rates
+        return tuple(self.graph("sub", *pair) for pair in zip(self.rates, self.variables, strict=True))
 
-    def balance(self, parameters: Sequence[float], arrays: bool) -> "Balance":
-        change, jacobian, terms, slope_terms = (p.bind(parameters, arrays) for p in self._balance)
-        return Balance(change, jacobian, terms, slope_terms)
+    @cached_property
+    def growth(self) -> tuple[int | None, ...]:
+        """For each variable whose rate is x·g, the node g. The face x = 0 is then invariant."""
+        pairs = zip(self.rates, self.variables, strict=True)
+        return tuple(quotient(self.graph, rate, variable, self._steep) for rate, variable in pairs)
 
-    def enclose(
-        self, parameters: Sequence[float], x: Interval, y: Interval, slopes: bool
-    ) -> tuple[list[Interval], Mask]:
-        """Bounds on the balance's `change`, or on its Jacobian."""
-        return enclose(self._balance[slopes], parameters, x, y)
+    @cached_property
+    def balance(self) -> Nodes:
+        """`change`, divided by the variable where that is a factor: zero at an equilibrium that has it."""
+        return tuple(
+            change if g is None else self.graph("sub", g, self.graph.one) if self.is_map else g
+            for change, g in zip(self.change, self.growth, strict=True)
+        )
+
+    @cached_property
+    def _nodes(self) -> list[int]:
+        return self.graph.needed(self.rates)
+
+    @cached_property
+    def uses_time(self) -> bool:
+        return self.graph.time in self._nodes
+
+    def feels(self, index: int, other: int) -> bool:
+        """Whether the rate of one variable depends on another."""
+        return self.variables[other] in self.graph.needed([self.rates[index]])
+
+    def invariant_face(self, zeros: Iterable[int]) -> frozenset[int]:
+        """Those of these variables that stay at zero once all of them are there, as E and I do together."""
+        key = face = frozenset(zeros)
+        while key not in self._faces:
+            rates = self.graph.substitute(self.rates, {self.variables[i]: self.graph.zero for i in face})
+            staying = frozenset(i for i in face if self.growth[i] is not None or rates[i] == self.graph.zero)
+            if staying == face:
+                self._faces[key] = face
+            face = staying
+        return self._faces[key]
+
+    @cached_property
+    def _exponents(self) -> Nodes:
+        """The exponents that rest on parameters alone."""
+        graph, nodes = self.graph, self.graph.nodes
+        moving = graph.resting_on([*self.variables, graph.time], self._nodes)
+        powers = {nodes[number].operands[1] for number in moving if nodes[number].operation == "pow"}
+        return tuple(sorted(power for power in powers - moving if graph.value(power) is None))
+
+    def specialised(self, parameters: Sequence[Real], free: Sequence[int] = ()) -> "System":
+        """With the structure that these values give: a harvest of zero leaves its variable a factor.
+
+        The parameters numbered in `free` stay in the equations whatever their value.
+        """
+        graph = self.graph
+        zeros = tuple(i for i, value in enumerate(parameters) if isinstance(value, float) and not value)
+        zeros = tuple(i for i in zeros if i not in free)
+        known = graph.evaluate(graph.needed(self._exponents), parameters) if self._exponents else {}
+        steep = tuple(power for power in self._exponents if np.all(known[power] >= 1))
+        if not (zeros or steep):
+            return self
+        if (zeros, steep) not in self._special:
+            nodes = graph.substitute([*self.rates, *steep], {graph.parameter(i): graph.zero for i in zeros})
+            count = len(self.rates)
+            self._special[zeros, steep] = System(graph, nodes[:count], self.is_map, tuple(nodes[count:]))
+        return self._special[zeros, steep]
+
+    @cached_property
+    def _comparisons(self) -> dict[int, dict[int, bool]]:
+        return {} if self.is_map else comparisons(self.graph, self.rates, self.variables)
+
+    @property
+    def surfaces(self) -> Nodes:
+        """The functions s of the state at whose zeros a flow's rates may jump, as under a threshold policy."""
+        return tuple(self._comparisons)
+
+    def piece(self, sides: Sides) -> "System":
+        """The smooth system on these sides of the surfaces, continued beyond them.
+
+        Along a surface it is the mixture of both sides that stays on it (Filippov, "Differential Equations
+        with Discontinuous Righthand Sides", 1988). A term that vanishes there draws nearby states back,
+        so that rounding can't drift off it, and a state of rest is an isolated root.
+        """
+        if not sides:
+            return self
+        if sides not in self._pieces:
+            graph = self.graph
+            if 0 in sides:
+                index = sides.index(0)
+                above, below = (self.piece(with_side(sides, index, side)) for side in (1, -1))
+                share = self._share_above(sides, index)
+
+                def fit(upper: int, lower: int) -> int:
+                    return graph("add", lower, graph("mul", share, graph("sub", upper, lower)))
+
+                rates = list(map(fit, above.rates, below.rates))
+                pairs = zip(above.growth, below.growth, strict=True)
+                growth = tuple(None if a is None or b is None else fit(a, b) for a, b in pairs)
+            else:
+                rates = [self._frozen(rate, sides) for rate in self.rates]
+                growth = tuple(None if g is None else self._frozen(g, sides) for g in self.growth)
+            piece = System(graph, rates, self.is_map)
+            piece.growth, piece._comparisons = growth, {}
+            self._pieces[sides] = piece
+        return self._pieces[sides]
+
+    def _frozen(self, output: int, sides: Sides) -> int:
+        values = {
+            test: self.graph.constant(above == (side > 0))
+            for tests, side in zip(self._comparisons.values(), sides, strict=True)
+            for test, above in tests.items()
+        }
+        return self.graph.substitute([output], values)[0]
+
+    def approach(self, sides: Sides, index: int, side: int) -> int:
+        """ds/dt for the surface `index`, under the rates on one side of it."""
+        graph, surface = self.graph, self._frozen(self.surfaces[index], sides)
+        (total,) = graph.derivatives([surface], graph.time)
+        rates = self.piece(with_side(sides, index, side)).rates
+        for slope, rate in zip(self.jacobian([surface]), rates, strict=True):
+            total = graph("add", total, graph("mul", slope, rate))
+        return total
+
+    def _share_above(self, sides: Sides, index: int) -> int:
+        graph, surface = self.graph, self._frozen(self.surfaces[index], sides)
+        above, below = (self.approach(sides, index, side) for side in (1, -1))
+        filippov = graph("div", below, graph("sub", below, above))
+        (size,) = self.sizes([surface])
+        # A surface such as x = 0 has no size of its own to measure the drift by.
+        if graph.value(graph.substitute([size], dict.fromkeys(self.variables, graph.zero))[0]) == 0:
+            size = graph("add", size, graph.one)
+        return graph("add", filippov, graph("div", surface, size))
+
+    def guards(self, sides: Sides) -> list[tuple[int, Sides]]:
+        """Nodes that are positive for as long as `piece(sides)` holds, each with the sides beyond its zero."""
+        graph, found = self.graph, []
+        for index, side in enumerate(sides):
+            if side:
+                surface = self._frozen(self.surfaces[index], sides)
+                found.append((surface if side > 0 else graph("neg", surface), with_side(sides, index, -side)))
+            else:
+                found.append((graph("neg", self.approach(sides, index, 1)), with_side(sides, index, 1)))
+                found.append((self.approach(sides, index, -1), with_side(sides, index, -1)))
+        return found
 
 
-@dataclass(frozen=True)
-class Balance:
-    """What is zero at an equilibrium: a flow's rates, or a map's change in one step."""
-
-    change: Pair
-    jacobian: Quad
-    terms: Pair
-    jacobian_terms: Quad
+def with_side(sides: Sides, index: int, side: int) -> Sides:
+    return (*sides[:index], side, *sides[index + 1 :])

@@ -1,19 +1,25 @@
 """The interface that every analysis is written against."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, StrEnum
 from typing import Protocol
 
 from ..errors import InputError, unknown
+from ..expressions.codegen import Formula
+from ..expressions.system import System
 from ..geometry import Point, Range, Window
-from ..numeric import Array, Indices, Real, show
-from .results import Bifurcation, Branch, HarvestLimit, Partition, Survey
+from ..numeric import Array, Mask, Real, show
+from .branches import Bifurcation, Branch
+from .field import Field
+from .limits import HarvestLimit
+from .results import Partition, Survey
 
-Values = Mapping[str, Real]
-Pair = Callable[[Real, Real], tuple[Real, Real]]
-Quad = Callable[[Real, Real], tuple[Real, Real, Real, Real]]
+Values = Mapping[str, float]
+ManyValues = Mapping[str, Real]
+
+MAX_VARIABLES = 16
 
 
 class Kind(StrEnum):
@@ -54,27 +60,6 @@ class Preset:
     window: Window | None = None
 
 
-@dataclass(frozen=True)
-class Field:
-    """A model at given parameter values. Each function takes x and y."""
-
-    kind: Kind
-    nonnegative: bool
-    rates: Pair  # for a map, the next state
-    jacobian: Quad  # row by row
-    terms: Pair  # the size of what was added up in each rate, which scales its rounding error
-
-    @property
-    def shift(self) -> float:
-        """What to take from the Jacobian's diagonal to get the Jacobian of `change`."""
-        return 1.0 if self.kind is Kind.MAP else 0.0
-
-    def change(self, x: Real, y: Real) -> tuple[Real, Real]:
-        """The rates of a flow, or the change in one step of a map: zero at an equilibrium."""
-        f, g = self.rates(x, y)
-        return (f - x, g - y) if self.kind is Kind.MAP else (f, g)
-
-
 class ClosedForms(Protocol):
     """What a model knows by algebra. Analyses use it in place of their numerical method."""
 
@@ -83,21 +68,21 @@ class ClosedForms(Protocol):
     def limits(self, values: Values) -> tuple[HarvestLimit, ...]: ...
     def bifurcations(self, values: Values, name: str, span: Range) -> list[Bifurcation]: ...
     def branches(self, values: Values, name: str, span: Range) -> list[Branch]: ...
-    def regimes(self, values: Values) -> Indices: ...
+    def survivors(self, values: ManyValues) -> tuple[Mask, Mask]: ...
     def first_order(self, values: Values) -> dict[str, Point]: ...
     def has_global_attractor(self, values: Values) -> bool: ...
 
 
 @dataclass(frozen=True, repr=False)
 class Model(ABC):
-    """Two equations, and what their symbols mean. The first preset holds the defaults."""
+    """An equation for each variable, and what the symbols mean. The first preset holds the defaults."""
 
     id: str
     title: str
     kind: Kind
-    variables: tuple[str, str]
-    species: tuple[str, str]  # the variables, as a sentence names them
-    equations: tuple[str, str]  # right-hand sides that the expression reader accepts
+    variables: tuple[str, ...]
+    species: tuple[str, ...]  # the variables, as a sentence names them
+    equations: tuple[str, ...]  # right-hand sides that the expression reader accepts
     parameters: tuple[Parameter, ...]
     presets: tuple[Preset, ...]
     nonnegative: bool
@@ -122,17 +107,33 @@ class Model(ABC):
     def closed_forms(self) -> ClosedForms | None:
         return None
 
+    @property
+    def period(self) -> float | None:
+        """Of the forcing, if it is stated rather than read from the equations."""
+        return None
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        """The names of the definitions that change with the state or with time."""
+        return ()
+
+    def quantity_formula(self, values: Values) -> Formula:
+        """Gives the values of `quantities`."""
+        return self.field(values).formula(())
+
+    @property
     @abstractmethod
-    def field(self, values: Values, arrays: bool = False) -> Field:
-        """The equations at `values`. With `arrays`, states and values may be arrays of one shape."""
+    def system(self) -> System: ...
+
+    def field(self, values: ManyValues, free: Sequence[str] = ()) -> Field:
+        """The equations at `values`. A parameter that is zero drops out of them, unless it is `free`."""
+        ordered = tuple(values[parameter.name] for parameter in self.parameters)
+        system = self.system.specialised(ordered, [self.names.index(name) for name in free])
+        return Field(system, ordered, self.nonnegative, self.period)
 
     @abstractmethod
     def survey(self, values: Values, window: Window | None) -> Survey:
         """Every equilibrium. A model that has to search does so in `window`, or far and wide."""
-
-    def sensitivity(self, values: Values, name: str) -> Pair:
-        """The derivative of the rates in one parameter. Only models without closed forms need it."""
-        raise NotImplementedError
 
     def aliases(self, values: Values) -> dict[str, tuple[str, float]]:
         """Other names for parameters, each with the factor that converts its value."""

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from ..expressions.reader import Reader
+from ..expressions.system import System
 from ..geometry import Window
 from ..numeric import show
-from .base import ClosedForms, Domain, Field, Kind, Model, Parameter, Values
+from .base import ClosedForms, Domain, Kind, Model, Parameter, Values
 from .closed_forms import FamilyForms
 from .family import Family, Root
 from .presets import PRESETS
@@ -59,8 +62,11 @@ class BuiltinModel(Model):
         h = v["H2"] if "H2" in v else -v.get("I2", 0.0)
         return Family(self.kind, v["a11"], k, v["C"], v.get("H1", 0.0), v["a22"], v["K2"], h)
 
-    def field(self, values: Values, arrays: bool = False) -> Field:
-        return self.family(values).field()
+    @cached_property
+    def system(self) -> System:
+        return Reader(dict(zip(self.variables, self.equations, strict=True)), self.names).system(
+            self.kind is Kind.MAP
+        )
 
     @property
     def closed_forms(self) -> ClosedForms:

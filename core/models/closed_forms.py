@@ -4,14 +4,17 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
+from typing import cast
 
 import numpy as np
 
 from ..geometry import Point, Range, Window
-from ..numeric import ZERO, Array, Indices, is_zero, tidy
-from .base import Kind, Values
+from ..numeric import ZERO, Array, Indices, Mask, is_zero, tidy
+from .base import Kind, ManyValues, Values
+from .branches import Bifurcation, BifurcationType, Branch
 from .family import Family, Root, excess
-from .results import Bifurcation, BifurcationType, Branch, HarvestLimit, Partition, Regime
+from .limits import HarvestLimit
+from .results import Partition
 
 BRANCH_SAMPLES = 160
 
@@ -133,24 +136,21 @@ class FamilyForms:
                         )
         return found
 
-    def regimes(self, values: Values) -> Indices:
-        """The best that any start can do. A map past its flips is left undecided, for iteration."""
-        m = self.family(values)
+    def survivors(self, values: ManyValues) -> tuple[Mask, Mask]:
+        """Who is present in the best state of rest, shape (2, m), and where that is the answer.
+
+        It is not for a map past its flips.
+        """
+        # The coefficients are plain arithmetic on the values, so arrays pass through.
+        m = self.family(cast(Values, values))
         with np.errstate(all="ignore"):
             half, mean = m.K2 / 2, np.sqrt(np.abs(m.h))
             gap = np.where(m.h < 0, np.hypot(half, mean), np.sqrt(np.maximum(half - mean, 0) * (half + mean)))
             N2 = np.where((m.h < 0) | (half >= mean * (1 - ZERO)), half + gap, 0.0)
             capacity, noise = m.k + m.C * N2, ZERO * (np.abs(m.k) + m.C * N2)
             commensal = (capacity > noise) & (capacity + noise >= 2 * np.sqrt(m.H1))
-            regime = np.select(
-                [commensal & (N2 > 0), commensal, N2 > 0],
-                [Regime.BOTH, Regime.FIRST_ONLY, Regime.SECOND_ONLY],
-                Regime.NEITHER,
-            )
-            if m.kind is Kind.MAP:
-                flipped = np.maximum(m.a11 * capacity, m.a22 * m.K2) > 2 * (1 + ZERO)
-                regime = np.where(flipped, Regime.UNDECIDED, regime)
-        return regime.astype(np.intp)
+            flipped = np.maximum(m.a11 * capacity, m.a22 * m.K2) > 2 * (1 + ZERO)
+        return np.array(np.broadcast_arrays(commensal, N2 > 0)), ~flipped | (m.kind is Kind.ODE)
 
     def first_order(self, values: Values) -> dict[str, Point]:
         """The papers' equilibria, b − c/b and c/b for each root: exact only for a vanishing harvest."""

@@ -1,21 +1,19 @@
-"""A model made of a user's own two equations."""
+"""A model made of a user's own equations."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property
 
 from ..errors import InputError, printable
+from ..expressions.codegen import Formula
 from ..expressions.reader import Definition, Reader
 from ..expressions.system import System
 from ..geometry import Point, Window
-from .base import Field, Kind, Model, Pair, Parameter, Preset, Values
+from .base import MAX_VARIABLES, Kind, Model, Parameter, Preset, Values
 from .results import Survey
-from .search.survey import survey
 
 MAX_PARAMETERS = 200
 DEFAULT_HORIZON = 50.0
-
-_survey = lru_cache(maxsize=32)(survey)
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,24 +23,40 @@ class CustomModel(Model):
     definitions: tuple[Definition, ...]
     description: str
     sign_declared: bool = field(compare=False)
-    system: System = field(compare=False)
+    stated_period: float | None
+    stated_harvests: tuple[str, ...]
+    reader: Reader = field(compare=False)
 
     __hash__ = Model.__hash__
 
-    def _ordered(self, values: Values) -> tuple[float, ...]:
-        return tuple(values[parameter.name] for parameter in self.parameters)
+    @property
+    def system(self) -> System:
+        return self.reader.system(self.kind is Kind.MAP)
+
+    @property
+    def period(self) -> float | None:
+        return self.stated_period
+
+    @property
+    def harvests(self) -> list[str]:
+        return list(dict.fromkeys([*self.stated_harvests, *super().harvests]))
+
+    @cached_property
+    def quantities(self) -> tuple[str, ...]:
+        graph, nodes = self.reader.graph, self.reader.quantities
+        moving = graph.resting_on([*self.system.variables, graph.time], graph.needed(nodes.values()))
+        return tuple(name for name, node in nodes.items() if node in moving)
+
+    def quantity_formula(self, values: Values) -> Formula:
+        return self.field(values).formula([self.reader.quantities[name] for name in self.quantities])
 
     def survey(self, values: Values, window: Window | None) -> Survey:
-        return _survey(self.system, self._ordered(values), self.nonnegative, window)
+        from .search.survey import survey  # here, so that a built-in model starts without it
 
-    def sensitivity(self, values: Values, name: str) -> Pair:
-        return self.system.sensitivity(self._ordered(values), self.names.index(name))
+        return survey(self.field(values), window)
 
     def reaching_below_zero(self) -> Model:
         return self if self.sign_declared else replace(self, nonnegative=False)
-
-    def field(self, values: Values, arrays: bool = False) -> Field:
-        return self.system.field(self._ordered(values), self.nonnegative, arrays)
 
 
 def custom_model(
@@ -55,26 +69,27 @@ def custom_model(
     meanings: Mapping[str, str] | None = None,
     description: str = "",
     nonnegative: bool | None = None,
-    start: Point = (1.0, 1.0),
+    start: Point | None = None,
     horizon: float = DEFAULT_HORIZON,
     window: Window | None = None,
+    period: float | None = None,
+    harvests: Sequence[str] = (),
 ) -> CustomModel:
     """Reads the equations. The values, start, horizon and window become the model's one preset."""
-    if len(equations) != 2:
-        listed = f" ({', '.join(list(equations)[:6])})" if equations else ""
-        raise InputError(f"A model needs exactly two variables, and this has {len(equations)}{listed}.")
+    if not 1 <= len(equations) <= MAX_VARIABLES:
+        raise InputError(f"A model has 1 to {MAX_VARIABLES} variables, and this has {len(equations)}.")
     if len(parameters) > MAX_PARAMETERS:
         raise InputError(f"A model has at most {MAX_PARAMETERS} parameters, and this has {len(parameters)}.")
     reader = Reader(equations, list(parameters), definitions)
-    (x, f), (y, g) = equations.items()
+    start = start or (1.0,) * len(equations)
     meanings = {key: printable(text) for key, text in (meanings or {}).items()}
     return CustomModel(
         id=printable(name),
         title=printable(name),
         kind=kind,
-        variables=(x, y),
-        species=(meanings.get(x) or x, meanings.get(y) or y),
-        equations=(f, g),
+        variables=tuple(equations),
+        species=tuple(meanings.get(variable) or variable for variable in equations),
+        equations=tuple(equations.values()),
         parameters=tuple(Parameter(key, meanings.get(key, "")) for key in parameters),
         presets=(Preset("default", "as first given", tuple(parameters.values()), start, horizon, window),),
         nonnegative=nonnegative is not False,
@@ -82,5 +97,7 @@ def custom_model(
         definitions=tuple(definitions),
         description=printable(description),
         sign_declared=nonnegative is not None,
-        system=System(reader, kind),
+        stated_period=period,
+        stated_harvests=tuple(harvests),
+        reader=reader,
     )

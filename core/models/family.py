@@ -10,8 +10,8 @@ import math
 from dataclasses import dataclass
 
 from ..errors import ComputationError
-from ..numeric import Real, is_zero, sign
-from .base import Field, Kind
+from ..numeric import is_zero, sign
+from .base import Kind
 from .results import Equilibrium, PointType
 
 
@@ -54,36 +54,16 @@ def roots(b: float, c: float, b_terms: float) -> list[Root]:
 
 @dataclass(frozen=True)
 class Family:
-    """One member of the family. `field` also accepts arrays of coefficients."""
+    """One member of the family."""
 
     kind: Kind
-    a11: Real
-    k: Real
-    C: Real
-    H1: Real
-    a22: Real
-    K2: Real
-    h: Real
-
-    def field(self) -> Field:
-        a11, k, C, H1, a22, K2, h = self.a11, self.k, self.C, self.H1, self.a22, self.K2, self.h
-        one = 1.0 if self.kind is Kind.MAP else 0.0
-
-        def rates(N1: Real, N2: Real) -> tuple[Real, Real]:
-            return a11 * (N1 * (k - N1 + C * N2) - H1), a22 * (N2 * (K2 - N2) - h)
-
-        def step(N1: Real, N2: Real) -> tuple[Real, Real]:
-            f, g = rates(N1, N2)
-            return N1 + f, N2 + g
-
-        def jacobian(N1: Real, N2: Real) -> tuple[Real, Real, Real, Real]:
-            return one + a11 * (k - 2 * N1 + C * N2), a11 * C * N1, 0.0 * N2, one + a22 * (K2 - 2 * N2)
-
-        def terms(N1: Real, N2: Real) -> tuple[Real, Real]:
-            x, y = abs(N1), abs(N2)
-            return one * x + a11 * (x * (abs(k) + x + C * y) + H1), one * y + a22 * (y * (K2 + y) + abs(h))
-
-        return Field(self.kind, True, step if one else rates, jacobian, terms)
+    a11: float
+    k: float
+    C: float
+    H1: float
+    a22: float
+    K2: float
+    h: float
 
     def hosts(self) -> list[Root]:
         return roots(self.K2, self.h, self.K2)

@@ -1,8 +1,8 @@
 """The results that a model may supply in closed form, and that analyses otherwise compute."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from enum import IntEnum, StrEnum
+from enum import StrEnum
 
 from ..geometry import Point, Window
 from ..numeric import Array, Indices
@@ -18,12 +18,12 @@ class PointType(StrEnum):
     NON_HYPERBOLIC = "non-hyperbolic"
 
     @classmethod
-    def of(cls, growth: tuple[int, int], spirals: bool = False) -> "PointType":
-        """The type whose two modes grow (1), decay (-1) or do neither (0)."""
-        if 0 in growth:
-            return cls.CENTER if spirals else cls.NON_HYPERBOLIC
-        if growth[0] != growth[1]:
+    def of(cls, growth: Sequence[int], spirals: bool = False) -> "PointType":
+        """The type whose modes grow (1), decay (-1) or do neither (0)."""
+        if 1 in growth and -1 in growth:
             return cls.SADDLE
+        if 0 in growth:
+            return cls.CENTER if spirals and not any(growth) else cls.NON_HYPERBOLIC
         if growth[0] < 0:
             return cls.STABLE_FOCUS if spirals else cls.STABLE_NODE
         return cls.UNSTABLE_FOCUS if spirals else cls.UNSTABLE_NODE
@@ -38,8 +38,8 @@ class Equilibrium:
 
     label: str
     point: Point
-    jacobian: tuple[Point, Point]
-    eigenvalues: tuple[complex, complex]
+    jacobian: tuple[Point, ...]
+    eigenvalues: tuple[complex, ...]
     type: PointType
     stable: bool | None
     semi_stable: bool = False
@@ -53,7 +53,7 @@ class Equilibrium:
 
 @dataclass(frozen=True, eq=False)
 class Continuum:
-    """A line, curve or area made of equilibria, sampled at `points`, shape (n, 2)."""
+    """A line, curve or area made of equilibria, sampled at `points`, shape (m, n)."""
 
     description: str
     points: Array
@@ -77,58 +77,3 @@ class Partition:
 
     signs: tuple[tuple[int, int], ...]
     locate: Callable[[Array, Array], Indices]
-
-
-@dataclass(frozen=True)
-class HarvestLimit:
-    """The largest harvest that keeps both species, and the variable lost first beyond it.
-
-    `limit` is None if no value of this harvest keeps both.
-    """
-
-    name: str
-    value: float
-    limit: float | None
-    first_lost: str
-
-    @property
-    def headroom(self) -> float | None:
-        return None if self.limit is None else self.limit - self.value
-
-
-class BifurcationType(StrEnum):
-    FOLD = "fold"
-    TRANSCRITICAL = "transcritical"
-    PITCHFORK = "pitchfork"
-    HOPF = "hopf"
-    FLIP = "flip"
-    NEIMARK_SACKER = "neimark-sacker"
-
-
-@dataclass(frozen=True)
-class Bifurcation:
-    type: BifurcationType
-    value: float
-    point: Point
-
-
-@dataclass(frozen=True, eq=False)
-class Branch:
-    """An equilibrium followed along a parameter: `values` (n,), `points` (n, 2), one stability."""
-
-    values: Array
-    points: Array
-    stable: bool
-
-
-class Regime(IntEnum):
-    """What a parameter set can sustain. Where starts differ, the smallest number counts."""
-
-    BOTH = 0
-    CYCLES = 1
-    SECOND_ONLY = 2
-    FIRST_ONLY = 3
-    NEITHER = 4
-    DIVERGES = 5
-    UNDECIDED = 6
-    EITHER = 7  # one species alone, and the start decides which

@@ -56,7 +56,9 @@ def test_a_released_command_keeps_its_answer(command, capsys):
 
 @pytest.mark.parametrize("call", CALLS)
 def test_a_released_call_keeps_its_answer(call):
-    assert_kept(plain(eval(call, dict(vars(core)))), RELEASE["calls"][call])
+    assert_kept(
+        plain(eval(call, {name: getattr(core, name) for name in core.__all__})), RELEASE["calls"][call]
+    )
 
 
 def test_no_public_name_has_gone():

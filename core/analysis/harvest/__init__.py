@@ -1,0 +1,1 @@
+"""How much can be taken: limits and yields."""

@@ -1,0 +1,1 @@
+"""Whether the species last: invasion rates, permanence and global stability."""

@@ -1,0 +1,1 @@
+"""Who can persist, over two parameters."""

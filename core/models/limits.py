@@ -1,0 +1,20 @@
+"""The limit of a harvest, which a model may supply in closed form."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class HarvestLimit:
+    """The largest harvest that keeps both species, and the variable lost first beyond it.
+
+    `limit` is None if no value of this harvest keeps both.
+    """
+
+    name: str
+    value: float
+    limit: float | None
+    first_lost: str
+
+    @property
+    def headroom(self) -> float | None:
+        return None if self.limit is None else self.limit - self.value

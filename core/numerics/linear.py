@@ -1,0 +1,63 @@
+"""Small dense matrices: their modes, their products, and Lyapunov's equation."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..numeric import Array
+
+
+def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
+    """Shape (n, m), of matrices of shape (n, n, m). NaN for a matrix that isn't finite."""
+    with np.errstate(all="ignore"):
+        if len(matrices) == 1:
+            return matrices[0].astype(complex)
+        if len(matrices) == 2:
+            (a, b), (c, d) = matrices
+            mean = (a + d) / 2
+            spread = np.sqrt(((a - d) ** 2 / 4 + b * c).astype(complex))
+            large = mean + np.where(mean < 0, -spread, spread)
+            # From the determinant, the small one suffers no cancellation.
+            return np.array([large, np.where(large == 0, 0, (a * d - b * c) / large)])
+        finite = np.isfinite(matrices).all(axis=(0, 1))
+        values = np.linalg.eigvals(np.moveaxis(np.where(finite, matrices, 0.0), -1, 0)).T
+        return np.where(finite, values, np.nan).astype(complex)
+
+
+def growth_rates(matrices: Array, is_map: bool) -> Array:
+    """For each mode, Re λ or, for a map, ln |λ|: negative where it decays. Shape (n, m)."""
+    values = eigenvalues(matrices)
+    with np.errstate(divide="ignore"):
+        rates: Array = np.log(abs(values)) if is_map else values.real
+    return rates
+
+
+def product(matrices: Array) -> tuple[Array, Array]:
+    """M(k−1)···M(1)·M(0) for matrices of shape (k, ..., n, n), as P and L with the product P·e^L.
+
+    Multiplying in pairs and rescaling keeps the longest product within floating point.
+    """
+    total = np.zeros(matrices.shape[1:-2])
+    with np.errstate(all="ignore"):
+        while len(matrices) > 1:
+            paired = len(matrices) // 2 * 2
+            pairs = matrices[1:paired:2] @ matrices[:paired:2]
+            size = abs(pairs).max(axis=(-2, -1))
+            total = total + np.log(size).sum(axis=0)
+            pairs /= np.where(size > 0, size, 1.0)[..., None, None]
+            matrices = np.concatenate([pairs, matrices[paired:]])
+    return matrices[0], total
+
+
+def lyapunov_matrix(J: Array, is_map: bool) -> Array:
+    """P with JᵀP + PJ = −2I or, for a map, JᵀPJ − P = −2I. NaN if there is none."""
+    identity = np.eye(len(J))
+    operator = (
+        np.kron(J.T, J.T) - np.eye(J.size) if is_map else np.kron(J.T, identity) + np.kron(identity, J.T)
+    )
+    try:
+        P: Array = np.linalg.solve(operator, -2 * identity.ravel()).reshape(J.shape).astype(float)
+    except np.linalg.LinAlgError:
+        return np.full(J.shape, math.nan)
+    return (P + P.T) / 2
