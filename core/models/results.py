@@ -24,7 +24,7 @@ class PointType(StrEnum):
             return cls.SADDLE
         if 0 in growth:
             return cls.CENTER if spirals and not any(growth) else cls.NON_HYPERBOLIC
-        if growth[0] < 0:
+        if 1 not in growth:
             return cls.STABLE_FOCUS if spirals else cls.STABLE_NODE
         return cls.UNSTABLE_FOCUS if spirals else cls.UNSTABLE_NODE
 
@@ -34,6 +34,7 @@ class Equilibrium:
     """A steady state. For a map, `eigenvalues` are its multipliers.
 
     `stable` says whether every nearby start that the model allows converges; None is undecided.
+    A `sliding` state rests on a threshold, held there by the rates on both sides.
     """
 
     label: str
@@ -43,6 +44,7 @@ class Equilibrium:
     type: PointType
     stable: bool | None
     semi_stable: bool = False
+    sliding: bool = False
 
     @property
     def verdict(self) -> str:
@@ -68,7 +70,7 @@ class Survey:
     absent: tuple[tuple[str, str], ...] = ()  # a label, and what it needs
     lines: tuple[Continuum, ...] = ()
     searched: Window | None = None
-    complete: bool = True  # False if there were too many to list
+    complete: bool = True  # whether it is shown that `searched` holds no other isolated equilibrium
 
 
 @dataclass(frozen=True)

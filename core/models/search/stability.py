@@ -1,142 +1,147 @@
-"""The type and stability of an equilibrium, from its Jacobian and, on the borderline, its curvature."""
+"""The type and stability of an equilibrium: by its eigenvalues and, on the borderline, its centre manifold."""
 
 import math
+from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
 
-from ...expressions.system import Balance
+from ...expressions.operations import STEPS
 from ...geometry import Point
-from ...numeric import Real, is_zero, sign
-from ..base import Kind, Quad
+from ...numeric import ZERO, Array, is_zero, sign
+from ..field import Field
 from ..results import Equilibrium, PointType
+from .modes import blocks, spectrum
+from .normal_forms import Estimate, Expansion, first_lyapunov, flip_coefficient, fold_coefficients
+
+# A root of multiplicity three or more is located to no better than this share of its coordinates.
+BLUR = 1e-6
+# Beside its scale: how far around a point to look for a corner in the rates, and an entry of an eigenvector
+# that is only rounding.
+BESIDE = 1e-9
+# Slopes that differ by more than this share within that distance meet at a corner.
+CORNER = 1e-4
 
 
-def classify(
-    balance: Balance, kind: Kind, nonnegative: bool, label: str, point: Point, zeros: int
-) -> Equilibrium:
-    """`zeros` counts the eigenvalues of the balance that are known to vanish."""
-    shift = 1.0 if kind is Kind.MAP else 0.0
-    entries, terms = balance.jacobian(*point), balance.jacobian_terms(*point)
-    if not math.isfinite(sum(entries)):
-        a, b, c, d = entries
-        undefined = complex(math.nan, math.nan)
-        matrix = (a + shift, b), (c, d + shift)
-        return Equilibrium(label, point, matrix, (undefined, undefined), PointType.NON_HYPERBOLIC, None)
-    terms = tuple(
-        size if math.isfinite(size) else abs(entry) for entry, size in zip(entries, terms, strict=True)
-    )
-    a, b, c, d = (0.0 if is_zero(entry, size) else entry for entry, size in zip(entries, terms, strict=True))
-    values = _eigenvalues((a, b, c, d), terms, zeros)
-    if shift:
+class Pull(IntEnum):
+    """From how many sides a point attracts."""
+
+    NONE = 0
+    ONE_SIDE = 1
+    ALL = 2
+
+
+class Classifier:
+    """For the equilibria of one field, judged among the variables that are `living`. `unit` has shape (n,)."""
+
+    def __init__(self, field: Field, unit: Array, living: Sequence[int]) -> None:
+        system = field.system
+        self.field, self.unit, self.living = field, unit, list(living)
+        self._nodes = system.jacobian(system.change)
+        self._slopes = field.formula(self._nodes)
+        self._sizes = field.formula(system.sizes(self._nodes))
+        operations = (system.graph.nodes[number].operation for number in self._slopes.program.varying)
+        self._has_corners = any(operation in STEPS for operation in operations)
+
+    def equilibrium(self, point: Point, nullity: int = 0) -> Equilibrium:
+        """Without a label. `nullity` counts the eigenvalues that are known to vanish (for a map, to be 1)."""
+        size, is_map = self.field.size, self.field.is_map
+        full, sizes = np.array([self._slopes.at(point), self._sizes.at(point)]).reshape(2, size, size)
+        sizes = np.where(sizes < np.inf, sizes, abs(full))
+        full[is_zero(full, sizes) & (sizes < np.inf)] = 0.0
+        jacobian = tuple(map(tuple, (full + np.eye(size) if is_map else full).tolist()))
+        if len(self.living) < size:
+            full, sizes = (matrix[self.living][:, self.living] for matrix in (full, sizes))
+        if not np.isfinite(full).all():
+            undefined = (complex(math.nan, math.nan),) * len(full)
+            return Equilibrium("", point, jacobian, undefined, PointType.NON_HYPERBOLIC, None)
+        values = spectrum(full, sizes)
+        if nullity:
+            values = [0j] * nullity + sorted(values, key=abs)[nullity:]
+        values.sort(key=lambda value: (value.real, value.imag))
+        growth = [self._growth(value) for value in values]
+        kind = PointType.of(growth, spirals=any(value.imag for value in values))
+        pull = Pull.NONE if 1 in growth else None if 0 in growth else Pull.ALL
+        if self._has_corners and self._on_corner(point, sizes):
+            pull = None
+        elif pull is None:
+            critical = [value for value, grows in zip(values, growth, strict=True) if not grows]
+            pull = self._borderline(point, critical, blurred=nullity > 0)
+            if pull is not None:
+                kind = PointType.NON_HYPERBOLIC
+        eigenvalues = tuple(value + is_map for value in values)
+        stable = None if pull is None else pull is Pull.ALL
+        return Equilibrium("", point, jacobian, eigenvalues, kind, stable, pull is Pull.ONE_SIDE)
+
+    def _growth(self, value: complex) -> int:
+        if not self.field.is_map:
+            return sign(value.real, 0.0)
         # |1 + λ|² − 1, without losing a small λ in the 1.
-        growth = [sign(2 * v.real + abs(v) * abs(v), 2 * abs(v.real) + abs(v) * abs(v)) for v in values]
-    else:
-        growth = [sign(v.real, 0.0) for v in values]
-    stable = False if 1 in growth else None if 0 in growth else True
-    semi_stable = False
-    if stable is None and -1 in growth and 0 in values:
-        direction, bend = curvature(balance.jacobian, point, (a, b, c, d))
-        if bend:
-            # It repels on one side, which doesn't count if that side is below zero.
-            stable = nonnegative and any(
-                p == 0 and bend * v < 0 for p, v in zip(point, direction, strict=True)
-            )
-            semi_stable = not stable
-    elif stable is None and values == [0, 0] and not (b and c):
-        # Where one species goes its own way and both have a double root, each attracts from one side.
-        host = int(not c)
-        if all(_is_double(balance.jacobian, point, i, alone=i == host) and point[i] for i in (0, 1)):
-            stable, semi_stable = False, True
-    elif stable is None and shift and -1 in growth:
-        stable = _flip_attracts(balance.jacobian, point)
-    return Equilibrium(
-        label,
-        point,
-        ((a + shift, b), (c, d + shift)),
-        (values[0] + shift, values[1] + shift),
-        PointType.of((growth[0], growth[1]), spirals=values[0].imag != 0),
-        stable,
-        semi_stable,
-    )
+        square = abs(value) * abs(value)
+        return sign(2 * value.real + square, 2 * abs(value.real) + square)
+
+    def _scale(self, point: Point) -> Array:
+        return np.where(np.equal(point, 0), self.unit, np.abs(point))
+
+    def _on_corner(self, point: Point, sizes: Array) -> bool:
+        """Whether the Jacobian differs from one side to another, so that its eigenvalues decide nothing."""
+        reach = BESIDE * self._scale(point)
+        low, high = point - reach, point + reach
+        if self.field.nonnegative:
+            low = np.maximum(low, ZERO * reach)
+        least, most, jumps = self._slopes.enclose(low[:, None], high[:, None])
+        change = (most - least).reshape(len(point), -1)[self.living][:, self.living]
+        rows = sizes @ reach[self.living]
+        return bool(jumps[0] and (change @ reach[self.living] > CORNER * rows).any())
+
+    def _borderline(self, point: Point, critical: list[complex], blurred: bool) -> Pull | None:
+        """When no mode grows, and these neither grow nor decay."""
+        try:
+            if len(critical) == 1:
+                return self._one_mode(point, self.living, critical[0], blurred)
+            if len(critical) == 2 and critical[0].imag:
+                side = _sign(first_lyapunov(self.field, point, self.living))
+                return {-1: Pull.ALL, 1: Pull.NONE}.get(side)
+            return self._cascade(point, blurred)
+        except np.linalg.LinAlgError:
+            return None
+
+    def _one_mode(self, point: Point, among: list[int], value: complex, blurred: bool) -> Pull | None:
+        series = Expansion(self.field, point, among)
+        if value:
+            return {1: Pull.ALL, -1: Pull.NONE}.get(_sign(flip_coefficient(series)))
+        q, quadratic, cubic = fold_coefficients(series, self.field.is_map)
+        relative = q / self._scale(point)[among]
+        # Beside a triple root, the cubic term passes for a small quadratic one.
+        shift = BLUR / abs(relative).max() if blurred else 0.0
+        bend = _sign((quadratic[0], quadratic[1] + shift * np.nan_to_num(abs(cubic[0]))))
+        if not bend:
+            return {-1: Pull.ALL, 1: Pull.NONE}.get(_sign(cubic))
+        # It repels on one side, which doesn't count if that side is below zero.
+        outward = bend * relative / abs(relative).max()
+        at_zero = np.equal(point, 0)[among] & self.field.nonnegative
+        if (at_zero & (outward < -BESIDE)).any():
+            return Pull.ALL
+        return Pull.NONE if (at_zero & (outward > BESIDE)).any() else Pull.ONE_SIDE
+
+    def _cascade(self, point: Point, blurred: bool) -> Pull | None:
+        """Without feedback between variables, a point attracts exactly when it does so for each alone.
+
+        See Vidyasagar, "Decomposition techniques for large-scale systems with nonadditive interactions" (1980).
+        """
+        links = np.not_equal(self._nodes, self.field.system.graph.zero).reshape(len(point), -1)
+        if len(blocks(links[self.living][:, self.living])) < len(self.living):
+            return None
+        slopes, sizes = self._slopes.at(point), self._sizes.at(point)
+        pulls = []
+        for index in self.living:
+            diagonal = index * (len(point) + 1)
+            value = 0j if is_zero(slopes[diagonal], sizes[diagonal]) else complex(slopes[diagonal])
+            pulls.append(Pull.ALL if self._growth(value) else self._one_mode(point, [index], value, blurred))
+        known = [pull for pull in pulls if pull is not None]
+        return min(known) if len(known) == len(pulls) or Pull.NONE in known else None
 
 
-def _eigenvalues(entries: tuple[float, ...], terms: tuple[float, ...], zeros: int) -> list[complex]:
-    """In ascending order, with what is zero to rounding made exactly zero."""
-    a, b, c, d = entries
-    if not (b and c):
-        values = sorted((a, d), key=abs)
-        return [complex(v) for v in sorted([0.0] * zeros + values[zeros:])]
-    unit = abs(a) + abs(d) + math.sqrt(abs(b)) * math.sqrt(abs(c))
-    a, b, c, d = (entry / unit for entry in entries)
-    ta, tb, tc, td = (size / unit for size in terms)
-    mean = 0.0 if zeros == 2 or is_zero(a + d, ta + td) else (a + d) / 2
-    coupling = abs(b) * tc + abs(c) * tb
-    if zeros or is_zero(a * d - b * c, abs(a) * td + abs(d) * ta + coupling):
-        return [complex(v) for v in sorted((0.0, 2 * mean * unit))]
-    square = (a - d) * (a - d) / 4 + b * c
-    if mean and is_zero(square, abs(a - d) * (ta + td) + coupling):
-        return [complex(mean * unit)] * 2
-    if square < 0:
-        return [complex(mean * unit, side * math.sqrt(-square) * unit) for side in (-1, 1)]
-    large = mean + math.copysign(math.sqrt(square), mean)
-    return [complex(v * unit) for v in sorted((large, (a * d - b * c) / large))]
-
-
-def curvature(
-    jacobian: Quad, point: Point, entries: tuple[float, ...], unit: float = 0.0
-) -> tuple[Point, int]:
-    """At a simple zero eigenvalue: its eigenvector v, and the sign of q in s' = q·s² along s·v."""
-    a, b, c, d = entries
-    vx, vy = max((b, -a), (d, -c), key=lambda v: math.hypot(*v))
-    wx, wy = max((c, -a), (d, -b), key=lambda w: math.hypot(*w))
-    length = math.hypot(vx, vy)
-    if not length:
-        return (0.0, 0.0), 0
-    vx, vy = vx / length, vy / length
-    reach = min(
-        (abs(p / v) for p, v in zip(point, (vx, vy), strict=True) if abs(v) > 1e-9 and p), default=1.0
-    )
-    h = 1e-5 * max(reach, unit)
-
-    def slope(s: float) -> float:
-        a, b, c, d = jacobian(point[0] + s * vx, point[1] + s * vy)
-        return float(wx * (a * vx + b * vy) + wy * (c * vx + d * vy))
-
-    # The odd part of the slope is the quadratic term. It must stand out from rounding and from the cubic one.
-    odd, even = slope(h) - slope(-h), slope(h) + slope(-h) - 2 * slope(0.0)
-    noise = 1e-13 * (abs(wx) * (abs(a * vx) + abs(b * vy)) + abs(wy) * (abs(c * vx) + abs(d * vy)))
-    if not abs(odd) > noise + abs(even):
-        return (vx, vy), 0
-    return (vx, vy), 1 if (odd > 0) == (wx * vx + wy * vy > 0) else -1
-
-
-def _is_double(jacobian: Quad, point: Point, index: int, alone: bool) -> bool:
-    """Whether a rate's slope in its own variable changes sign here; with `alone`, free of the other."""
-    below, above = (
-        jacobian(*(z * (1 + side * (i == index)) for i, z in enumerate(point))) for side in (-1e-4, 1e-4)
-    )
-    coupled = any(jacobian(point[0] * share, point[1] * share)[1 + index] for share in (0.9, 1.07))
-    return bool(below[3 * index] * above[3 * index] < 0 and not (alone and coupled))
-
-
-def _flip_attracts(jacobian: Quad, point: Point) -> bool | None:
-    """At a multiplier of -1: whether c > 0 in the normal form s → −s + c·s³. None if c is too near zero."""
-
-    def slopes(offset: Real) -> Real:
-        return np.reshape(jacobian(*(point + offset).tolist()), (2, 2))
-
-    balance = slopes(np.zeros(2))
-    values, vectors = np.linalg.eig(balance)
-    if values.imag.any() or abs(np.linalg.det(vectors)) < 1e-9:
-        return None
-    which = int(abs(values + 2).argmin())
-    q, p = vectors.real[:, which], np.linalg.inv(vectors.real)[which]
-    h = 1e-4 * min(
-        (abs(z / part) for z, part in zip(point, q, strict=True) if z and abs(part) > 1e-9), default=1.0
-    )
-    ahead, behind = slopes(h * q), slopes(-h * q)
-    bend = (ahead - behind) / (2 * h)
-    cubic = p @ (ahead + behind - 2 * balance) @ q / (6 * h * h)
-    quadratic = p @ bend @ np.linalg.solve(balance, bend @ q) / 2
-    noise = 1e-5 * (abs(cubic) + abs(quadratic)) + 1e-14 / (h * h)
-    return bool(cubic > quadratic) if abs(cubic - quadratic) > noise else None
+def _sign(estimate: Estimate) -> int:
+    value, noise = estimate
+    return 0 if not abs(value) > noise else 1 if value > 0 else -1

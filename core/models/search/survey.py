@@ -1,115 +1,134 @@
 """Every equilibrium in a window, or far and wide when there is no window."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from ...expressions.system import Balance, System
-from ...geometry import Point, Window
-from ...numeric import Array, tidy
-from ..results import Survey
-from . import continua
-from .boxes import isolate
-from .polish import joined, newton, sharpen
-from .stability import classify
+from ...expressions.system import Sides
+from ...geometry import LARGEST, Point, Window
+from ...numeric import ZERO, Array
+from ...progress import report
+from ..field import Field
+from ..results import Continuum, Equilibrium, Survey
+from .balance import Balance
+from .boxes import REACHES, join
+from .faces import SAME, search
+from .stability import Classifier
+from .units import own_units
 
 MAX_EQUILIBRIA = 400
-# Without a window, the search narrows until it finds no more than this. Periodic equations need that.
+# Without a window, the search goes this many of the model's own units out, and further if its terms differ.
+FAR = 1e12
+# Equations with more roots than this and still more to find are periodic, and only the nearest are listed.
 MANAGEABLE = 30
-REACHES = (1e12, 1e3, 10.0)
+# A window is widened by this share, so that a root on its border is inside.
+MARGIN = 1e-9
+# Each threshold triples the number of smooth pieces. With more than this many, the search is not complete.
+MAX_SURFACES = 3
 
 
-def survey(system: System, parameters: Sequence[float], nonnegative: bool, window: Window | None) -> Survey:
+def survey(field: Field, window: Window | None, extinct: Sequence[int] = ()) -> Survey:
+    """The variables numbered in `extinct` are held at zero whatever their rates.
+
+    Eigenvalues and stability are then those of the other variables alone.
+    """
+    if field.system.uses_time:
+        return Survey((), searched=window, complete=False)
     with np.errstate(all="ignore"):
-        if window is not None:
-            edges = [_even(low, high, nonnegative) for low, high in (window.x, window.y)]
-            return replace(
-                _search(system, parameters, nonnegative, edges, np.array(window.size), MAX_EQUILIBRIA),
-                searched=window,
-            )
-        largest = min(max(map(abs, parameters), default=0.0), 1e100)
-        for reach in (max(REACHES[0], 10.0 ** math.ceil(math.log10(largest + 1) + 3)), *REACHES[1:]):
-            side = np.concatenate([[0.0], np.geomspace(reach * 1e-18, reach, 31)])
-            side = side if nonnegative else np.concatenate([-side[:0:-1], side])
-            most = MAX_EQUILIBRIA if reach == REACHES[-1] else MANAGEABLE
-            found = _search(system, parameters, nonnegative, [side, side], np.ones(2), most)
-            # Far out, underflow can pass for equilibria.
-            remote = (abs(line.points).max(axis=1) for line in found.lines)
-            if found.complete and not any(far.min() > 20 and far.max() > reach / 100 for far in remote):
-                break
-        return replace(found, searched=Window((side[0], reach), (side[0], reach)))
+        unit, spread = own_units(field)
+        bounds = window or _around(field, unit, FAR * min(spread, FAR) ** 2)
+        low, high = np.array(bounds.ranges).T[..., None]
+        low, high = low - MARGIN * (high - low), high + MARGIN * (high - low)
+        low = np.maximum(low, 0.0) if field.nonnegative else low
+        low[list(extinct)] = 0.0
+        unit = np.minimum(unit, np.maximum(-low, high)[:, 0])
+        living = [index for index in range(field.size) if index not in extinct]
+        equilibria: list[Equilibrium] = []
+        lines: list[Continuum] = []
+        doubts, exhaustive = [], len(field.system.surfaces) <= MAX_SURFACES
+        for sides, piece, guards in _pieces(field):
+            found = search(Balance(piece, unit, extinct, guards), low, high)
+            equilibria += _classified(field, sides, Classifier(piece, unit, living), found.roots, equilibria)
+            lines += found.lines
+            doubts.append(found.doubtful)
+            exhaustive &= found.every_face
+        doubt = float(join(doubts).distance(unit[:, None]).min(initial=math.inf))
+        if window is None and doubt < math.inf and (reach := _clear_reach(equilibria, unit, doubt)):
+            bounds, doubt = _around(field, unit, reach, rounded=False), math.inf
+            equilibria = [e for e in equilibria if bounds.contains(e.point)]
+    complete = exhaustive and doubt == math.inf and len(equilibria) <= MAX_EQUILIBRIA
+    return Survey(_labelled(equilibria, unit), lines=tuple(lines), searched=bounds, complete=complete)
 
 
-def _even(low: float, high: float, nonnegative: bool) -> Array:
-    """Cell edges that reach just past the window, so that a root on its border is inside."""
-    margin = 1e-9 * (high - low)
-    edges = np.linspace(low - margin, high + margin, 25)
-    return np.unique(np.maximum(edges, 0.0)) if nonnegative else edges
+def _around(field: Field, unit: Array, reach: float, rounded: bool = True) -> Window:
+    ends = np.minimum(unit * reach, LARGEST)
+    ends = 10 ** np.ceil(np.log10(ends)) if rounded else ends
+    return Window(*((0.0 if field.nonnegative else -end, end) for end in ends.tolist()))
 
 
-def _search(
-    system: System, parameters: Sequence[float], nonnegative: bool, edges: list[Array], unit: Array, most: int
-) -> Survey:
-    centres, radii, exhaustive = isolate(system, parameters, *edges)
-    many = system.balance(parameters, arrays=True)
-    roots = newton(many, centres, radii)
-    low, high = (np.array([[side[end]] for side in edges]) for end in (0, -1))
-    roots = roots[:, ((low <= roots) & (roots <= high)).all(axis=0)]
-    isolated, lines = continua.split(many, roots, unit)
-    one = system.balance(parameters, arrays=False)
-    distinct = _distinct(one, roots[:, isolated], most)
-    # Sorted on rounded values, so that noise in x doesn't decide between points that differ in y.
-    points = sorted(distinct, key=lambda point: (float(f"{point[0]:.10g}"), point[1]))[:most]
-    equilibria = tuple(
-        classify(one, system.kind, nonnegative, f"E{number}", point, distinct[point])
-        for number, point in enumerate(points, 1)
-    )
-    complete = len(distinct) <= most and (exhaustive or len(distinct) <= MANAGEABLE)
-    return Survey(
-        equilibria,
-        lines=tuple(line for line in lines if not _underflows(many, line.points)),
-        complete=complete,
-    )
+def _clear_reach(equilibria: list[Equilibrium], unit: Array, doubt: float) -> float | None:
+    """A distance, in units, within which the search is complete, if it leaves out no known equilibrium."""
+    distances = [abs(e.point / unit).max() for e in equilibria]
+    for reach in (FAR**0.5, *REACHES):
+        inside = sum(distance <= reach for distance in distances)
+        periodic = len(distances) > MANAGEABLE and (inside <= MANAGEABLE or reach == REACHES[-1])
+        if reach <= doubt and (periodic or inside == len(distances)):
+            return reach
+    return None
 
 
-def _underflows(balance: Balance, points: Array) -> bool:
-    """Whether a rate is zero at these points only because it is too small for floating point."""
-    x, y = points[len(points) // 2].tolist()
-    shares, ones = np.linspace(0, 1, 1000), np.ones(1000)
-    # On the way out to it, along either axis, such a rate passes through the smallest floats.
-    rates = abs(np.array(balance.change(x * np.hstack([shares, ones]), y * np.hstack([ones, shares]))))
-    vanished = np.ravel(balance.terms(np.array([x]), np.array([y]))) < 1e-290
-    return bool((vanished & ((rates > 0) & (rates < 1e-200)).any(axis=1)).any())
+def _pieces(field: Field) -> Iterator[tuple[Sides, Field, list[int]]]:
+    """Each smooth system that the thresholds make, with the nodes that are not negative where it holds."""
+    system = field.system
+    if not 0 < len(system.surfaces) <= MAX_SURFACES:
+        yield (), field, []
+        return
+    for sides in sorted(product((-1, 1, 0), repeat=len(system.surfaces)), key=lambda sides: sides.count(0)):
+        guards = [node for node, _ in system.guards(sides)]
+        for surface, side in zip(system.surfaces, sides, strict=True):
+            guards += [] if side else [surface, system.graph("neg", surface)]
+        yield sides, replace(field, system=system.piece(sides)), guards
 
 
-def _exact(balance: Balance, point: Point) -> Point | None:
-    """A short decimal that is exactly this multiple root. Newton's method finds few of its digits."""
-    x, y = (float(f"{value:.4g}") for value in point)
-    a, b, c, d = balance.jacobian(x, y)
-    return (
-        (x, y)
-        if not any(balance.change(x, y)) and a * d == b * c and joined(balance, point, (x, y))
-        else None
-    )
-
-
-def _distinct(balance: Balance, roots: Array, most: int) -> dict[Point, int]:
-    """Each root once, with its number of zero eigenvalues."""
-    found: dict[Point, int] = {}
-    # Those on an axis first, as they are exact there.
-    roots = roots[:, np.argsort(np.count_nonzero(roots, axis=0), kind="stable")]
-    while roots.size and len(found) <= most:
-        first = roots[:, :1]
-        rough = float(first[0, 0]), float(first[1, 0])
-        roots = roots[:, (abs(roots - first) > 1e-10 * abs(first)).any(axis=0)]
-        if not any(joined(balance, rough, point) for point in found):
-            (x, y), zeros = sharpen(balance, rough)
-            point = (_exact(balance, (x, y)) if zeros else None) or (
-                tidy(x, 5e-16) + 0.0,
-                tidy(y, 5e-16) + 0.0,
-            )
-            if not any(joined(balance, point, other) for other in found):
-                found[point] = zeros
+def _classified(
+    field: Field, sides: Sides, classifier: Classifier, roots: dict[Point, int], known: list[Equilibrium]
+) -> list[Equilibrium]:
+    """The equilibria of `field` among the roots of one of its pieces, apart from those already `known`."""
+    found = []
+    guards = [node for node, _ in field.system.guards(sides)] if sides else []
+    for point, nullity in roots.items():
+        report()
+        equilibrium = classifier.equilibrium(point, nullity)
+        if guards:
+            values, sizes = field.formula(guards).at(point), field.formula(field.system.sizes(guards)).at(point)
+            if all(value > ZERO * size for value, size in zip(values, sizes, strict=True)):
+                equilibrium = replace(equilibrium, sliding=0 in sides)
+            elif _rests(field, point, classifier.living) and not _among(point, known):
+                # On the edge of its piece, it is judged by the equations as they were written.
+                equilibrium = Classifier(field, classifier.unit, classifier.living).equilibrium(point, nullity)
+                equilibrium = replace(equilibrium, stable=None, semi_stable=False) if any(point) else equilibrium
+            else:
+                continue
+        found.append(equilibrium)
     return found
+
+
+def _rests(field: Field, point: Point, living: list[int]) -> bool:
+    change, terms = field.change.at(point), field.terms.at(point)
+    return all(abs(change[index]) <= ZERO * terms[index] for index in living)
+
+
+def _among(point: Point, known: list[Equilibrium]) -> bool:
+    return any(np.allclose(point, e.point, rtol=SAME, atol=0.0) for e in known)
+
+
+def _labelled(equilibria: list[Equilibrium], unit: Array) -> tuple[Equilibrium, ...]:
+    """E1, E2, … from left to right. Of too many, the stable, the interior and the lowest are kept."""
+    if len(equilibria) > MAX_EQUILIBRIA:
+        equilibria.sort(key=lambda e: (not e.stable, not all(e.point), abs(e.point / unit).sum()))
+    # Sorted on rounded values, so that noise in x doesn't decide between points that differ in y.
+    kept = sorted(equilibria[:MAX_EQUILIBRIA], key=lambda e: [float(f"{value:.10g}") for value in e.point])
+    return tuple(replace(e, label=f"E{number}") for number, e in enumerate(kept, 1))
