@@ -19,7 +19,9 @@ Ranges = tuple[tuple[str, Range], ...]
 class Setup:
     """`chosen` are the ranges that the user set, by axis key; `held` are the ones last shown.
 
-    The axis of a parameter has the parameter's name as its key.
+    The axis of a parameter has the parameter's name as its key. `axes` are the variables shown, across and
+    up: two different ones, or the only one. `log` puts their levels on logarithmic axes. `pinned` is a
+    scenario with the same variables, which is drawn as a ghost for comparison.
     """
 
     scenario: Scenario
@@ -31,6 +33,18 @@ class Setup:
     layers: frozenset[str] = frozenset()
     chosen: Ranges = ()
     held: Ranges = ()
+    axes: tuple[int, ...] = (0, 1)
+    log: bool = False
+    pinned: Scenario | None = None
+
+    def __post_init__(self) -> None:
+        """What was chosen for another model is dropped if this one has no place for it."""
+        variables = self.scenario.model.variables
+        usual = (0, 1)[: len(variables)]
+        if len(self.axes) != len(usual) or max(self.axes) >= len(variables):
+            object.__setattr__(self, "axes", usual)
+        if self.pinned and self.pinned.model.variables != variables:
+            object.__setattr__(self, "pinned", None)
 
     def parameter(self, index: int = 0) -> str:
         model = self.scenario.model
