@@ -10,6 +10,7 @@ from rich.style import Style
 from rich.theme import Theme
 
 from ..terminal.ascii import spelt_out
+from .figure import Stroke
 
 Line = list[Segment]
 
@@ -17,10 +18,24 @@ GLYPHS = ("braille", "block", "ascii")
 FATE_PATTERNS = "·/\\+=~:%\"'^&"
 
 # Hues from Okabe and Ito's palette for colour-blind readers, darkened for the light theme.
+_SPECIES = (
+    ("#E69F00", "#B35900", "yellow", ""),
+    ("#56B4E9", "#0072B2", "cyan", ""),
+    ("#5FD787", "#00875F", "green", ""),
+    ("#FF87D7", "#AF3F87", "magenta", ""),
+    ("#FF5F5F", "#D70000", "red", ""),
+    ("#AF87FF", "#5F3FD7", "bright_blue", ""),
+    ("#D7D75F", "#6B7500", "bright_yellow", ""),
+    ("#D0D0D0", "#444444", "white", ""),
+)
+_SPECIES_LETTERS = "*o+x#=%&vnszuwce"
+_SPECIES_STROKES = Stroke.SOLID, Stroke.DASHED, Stroke.LONG_DASHED, Stroke.DOTTED
 _STYLES = {
     # role: dark, light, 16 colours, no colour
-    "first": ("#E69F00", "#B35900", "yellow", ""),
-    "second": ("#56B4E9", "#0072B2", "cyan", ""),
+    **{f"species{index}": _SPECIES[index % len(_SPECIES)] for index in range(len(_SPECIES_LETTERS))},
+    "first": _SPECIES[0],
+    "second": _SPECIES[1],
+    "ghost": ("#8787AF", "#8F8FB3", "blue", "dim"),
     "run": ("bold #FFFFFF", "bold #000000", "bold", "bold"),
     "guide": ("#606B80", "#A0A6B1", "dim", "dim"),
     "faint": ("#566074", "#A9AEB8", "dim", "dim"),
@@ -42,6 +57,12 @@ _STYLES = {
     "fate5": ("#7C8799 on #262B35", "#8A8F99 on #E6E7EA", "cyan", ""),
 }
 PALETTES = ("dark", "light", "ansi", "none")
+
+
+def species_style(index: int) -> tuple[str, str, Stroke]:
+    """A variable's role, ASCII letter and stroke. Two that share a colour differ in stroke."""
+    stroke = _SPECIES_STROKES[(index + index // len(_SPECIES)) % len(_SPECIES_STROKES)]
+    return f"species{index}", _SPECIES_LETTERS[index], stroke
 
 
 @dataclass(frozen=True)

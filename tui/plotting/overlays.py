@@ -79,7 +79,7 @@ class Overlays:
                 if canvas.chars[row][column] == " ":
                     canvas.write(column, row, "┆", "faint" if rule.role == "muted" else rule.role)
         marks = [
-            (area.cell(mark.point), mark) for mark in figure.marks if area.window.contains(*mark.point, 1e-9)
+            (area.cell(mark.point), mark) for mark in figure.marks if area.window.contains(mark.point, 1e-9)
         ]
         for cell, mark in marks:
             self._put(*cell, mark.glyph[self.look.ascii], mark.role)
@@ -137,7 +137,7 @@ class Overlays:
         across, up = area.centres()
         # A region thinner than a cell may still be seen near a cell's edge.
         shifts = ((0, 0), (-0.45, 0), (0, -0.45), (-0.45, -0.45), (0.45, 0.45))
-        views = [locate(*area.window.at(across + a / area.width, up + b / area.height)) for a, b in shifts]
+        views = [locate(*area.window.over(across + a / area.width, up + b / area.height)) for a, b in shifts]
         for index, label in enumerate(labels[:60]):
             inside = next((view == index for view in views if (view == index).any()), None)
             if inside is None:
@@ -157,7 +157,9 @@ class Overlays:
 
     def _shade(self, shading: Shading) -> None:
         canvas, keys = self.canvas, [fate_key(style, self.look) for style in shading.styles]
-        for row, fates in enumerate(shading.at(*self.area.centres()).tolist()):
+        for row, fates in enumerate(
+            shading.at(self.area.window, *self.area.window.over(*self.area.centres())).tolist()
+        ):
             chars, roles, backgrounds = canvas.chars[row], canvas.roles[row], canvas.backgrounds[row]
             for column, fate in enumerate(fates, self.area.left):
                 backgrounds[column] = keys[fate][1]
@@ -172,7 +174,7 @@ class Overlays:
         lattice = np.s_[gap // 2 :: gap, pitch // 2 :: pitch]
         across, up = (shares[lattice] for shares in area.centres())
         with np.errstate(all="ignore"):
-            f, g = figure.arrows(*area.window.at(across, up))
+            f, g = figure.arrows(*area.window.over(across, up))
             # A cell is about twice as tall as it is wide.
             angles = np.arctan2(
                 g / area.window.size[1] * 2 * area.height, f / area.window.size[0] * area.width
