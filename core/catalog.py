@@ -14,8 +14,9 @@ from .scenario import Scenario
 
 _LIBRARY = Path(__file__).parent / "models" / "library"
 LIBRARY_IDS = (
-    *("saturating-benefit", "michaelis-menten", "allee", "amensalism"),
-    *("ricker", "competition", "lotka-volterra", "rosenzweig-macarthur"),
+    *("saturating-benefit", "michaelis-menten", "allee", "ricker", "seasonal-commensal"),
+    *("prey-predator-host", "amensalism", "competition", "lotka-volterra", "rosenzweig-macarthur"),
+    *("food-chain", "harvested-stock"),
 )
 MODEL_IDS = (*BUILTINS, *LIBRARY_IDS)
 
@@ -70,9 +71,9 @@ def from_toml(text: str, name: str) -> Scenario:
 
 
 def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
-    """Writes the whole scenario as format 1, atomically, over any file that is there."""
+    """Writes the whole scenario as TOML, atomically, over any file that is there."""
     from .files.disk import write_text
-    from .files.scenario_file import write_scenario
+    from .files.scenario_writer import write_scenario
 
     target = Path(os.path.expanduser(path))
     if target.suffix.lower() == ".ode":

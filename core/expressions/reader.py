@@ -116,6 +116,7 @@ class Reader:
         self._values = {name: self.graph.variable(index) for index, name in enumerate(equations)}
         self._values |= {name: self.graph.parameter(index) for index, name in enumerate(parameters)}
         self._known = {*self.inputs, *(d.name for d in definitions if not d.arguments)}
+        self.mentions_time = False
         self._work = 0
         self._systems: dict[bool, System] = {}
         seen: set[str] = set()
@@ -220,6 +221,7 @@ class Reader:
         if name in CONSTANTS and not (self.adopt and name == "e" and not self._is_base(item, owner)):
             return self.graph.constant(CONSTANTS[name])
         if name == "t":
+            self.mentions_time = True
             return self.graph.time
         if name.lower() in FUNCTIONS or name in self._functions:
             reason = f"{name} is a function: give its argument in brackets."

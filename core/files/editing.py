@@ -6,7 +6,7 @@ from dataclasses import replace
 from ..errors import InputError, quote
 from ..expressions.reader import Definition, Reader, check_name
 from ..expressions.syntax import ExpressionError
-from ..models.base import Kind, Model
+from ..models.base import MAX_VARIABLES, Kind, Model
 from ..models.custom import CustomModel, custom_model
 from ..scenario import Method, Scenario
 
@@ -46,8 +46,10 @@ def with_equations(scenario: Scenario, text: str) -> Scenario:
             if side := _LEFT_SIDE.fullmatch("".join(left.split())):
                 name = check_name(next(filter(None, side.groups())))
                 kinds.add(Kind.MAP if side[3] else Kind.ODE)
-                if len(kinds) > 1 or len(equations) == 2:
-                    raise InputError("Give two equations, both as x' = … or both as x(t+1) = …")
+                if len(kinds) > 1:
+                    raise InputError("Write every equation as x' = …, or every one as x(t+1) = …")
+                if len(equations) == MAX_VARIABLES:
+                    raise InputError(f"A model has at most {MAX_VARIABLES} variables.")
                 equations[name] = right.strip()
             else:
                 definitions.append(Definition.of(left, right.strip()))
@@ -57,20 +59,31 @@ def with_equations(scenario: Scenario, text: str) -> Scenario:
         except InputError as error:
             raise LineError(str(error), number) from None
         places[name] = number, len(left) + 1 + len(right) - len(right.lstrip())
-    if len(equations) < 2:
-        raise LineError("A model needs two equations, such as x' = … and y' = …", len(lines) - 1)
+    if not equations:
+        raise LineError("A model needs an equation, such as x' = …", len(lines) - 1)
     kept = [name for name in old.names if name not in places]
     try:
         reader = Reader(equations, kept, definitions, adopt=True)
     except ExpressionError as error:
         number, column = places[error.owner]
         raise LineError(error.reason, number, column + error.position) from None
-    values = {name: scenario.parameters.get(name, 1.0) for name in reader.inputs[2:] if name in reader.used}
+    values = {
+        name: scenario.parameters.get(name, 1.0)
+        for name in reader.inputs[len(equations) :]
+        if name in reader.used
+    }
     kind = kinds.pop()
-    if not set(equations) & set(old.variables):
+    if not set(equations) & set(old.variables) or len(equations) != len(old.variables):
         # A different system altogether, to which the old name, start, window and meanings don't apply.
         fresh = Scenario.of(
-            custom_model("own equations", kind, equations, values, definitions=definitions, start=(0.5, 0.5))
+            custom_model(
+                "own equations",
+                kind,
+                equations,
+                values,
+                definitions=definitions,
+                start=(0.5,) * len(equations),
+            )
         )
         return replace(fresh, notes=_announce(list(values), old))
     horizon = scenario.horizon if kind is old.kind else 50.0

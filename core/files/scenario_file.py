@@ -1,7 +1,7 @@
-"""Format 1: one TOML layout for a saved scenario and for a user's own model."""
+"""Reads the one TOML layout for a saved scenario and for a user's own model."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from ..errors import InputError, quote, unknown
@@ -9,17 +9,23 @@ from ..expressions.reader import CONSTANTS, FUNCTIONS, Definition, check_name
 from ..expressions.syntax import NAME, normal_name
 from ..geometry import Point, Window, check_range
 from ..models.base import Kind, Model
-from ..models.custom import DEFAULT_HORIZON, CustomModel, custom_model
+from ..models.custom import DEFAULT_HORIZON, custom_model
 from ..numeric import parse_number, show
 from ..scenario import Method, Scenario
-from .toml_text import Table, as_table, keyed, parse_toml
+from .scenario_writer import oldest_format
+from .starts import natural_start
+from .toml_text import Table, as_table, keyed, parse_toml, spelt
 
-FORMAT = 1
+NEWEST_FORMAT = 2
+# Where a model that format 1 can hold has always started, if its file gives no start and no window.
+FORMAT_1_START = (0.5, 0.5)
 
-_OWN_MODEL_KEYS = ("equations", "definitions", "meanings")
+_HARVEST_KEYS = ("harvest", "harvests")
+_OWN_MODEL_TABLES = ("equations", "definitions", "meanings")
+_OWN_MODEL_KEYS = ("period", *_HARVEST_KEYS)
 _KEYS = (
     *("format", "name", "description", "model", "kind", "nonnegative", "until", "method", "step"),
-    *("parameters", "start", "starts", "window", *_OWN_MODEL_KEYS),
+    *("parameters", "start", "starts", "window", *_OWN_MODEL_TABLES, *_OWN_MODEL_KEYS),
 )
 _LEFT_SIDE = re.compile(r"d(\w+)/dt|(\w+)['′]")
 
@@ -29,12 +35,12 @@ def read_scenario(text: str, name: str, find_model: Callable[[str], Model]) -> S
     raw = parse_toml(text)
     # Checked before the keys, since a newer format may well have others.
     for version in (parse_number(value, "format") for key, value in raw.items() if key.lower() == "format"):
-        if version > FORMAT:
+        if version > NEWEST_FORMAT:
             raise InputError(
-                f"This file has format {show(version)}, newer than format {FORMAT}: upgrade commensal."
+                f"This file has format {show(version)}, newer than format {NEWEST_FORMAT}: upgrade commensal."
             )
-        if version != FORMAT:
-            raise InputError(f"There is no format {show(version)}: write format = {FORMAT}.")
+        if version not in range(1, NEWEST_FORMAT + 1):
+            raise InputError(f"There is no format {show(version)}: write format = 1, or leave it out.")
     table = keyed(raw, _KEYS, "the file")
     if "model" in table:
         scenario = _named_model(table, find_model)
@@ -61,7 +67,8 @@ def read_scenario(text: str, name: str, find_model: Callable[[str], Model]) -> S
 
 def _named_model(table: Table, find_model: Callable[[str], Model]) -> Scenario:
     model = find_model(_text(table, "model"))
-    clashes = [f"[{key}]" for key in _OWN_MODEL_KEYS if key in table]
+    clashes = [f"[{key}]" for key in _OWN_MODEL_TABLES if key in table]
+    clashes += [key for key in _OWN_MODEL_KEYS if key in table]
     clashes += ["this kind"] * (_text(table, "kind", model.kind).lower() != model.kind)
     clashes += ["this nonnegative"] * (_flag(table) not in (None, model.nonnegative))
     if clashes:
@@ -102,12 +109,14 @@ def _own_model(table: Table, name: str) -> Scenario:
         meanings={key: _text(meanings, key) for key in meanings},
         description=_text(table, "description"),
         nonnegative=_flag(table),
+        period=parse_number(table["period"], "period") if "period" in table else None,
+        harvests=_harvests(table, parameters),
     )
     window = _window(table, model.variables)
     preset = replace(
         model.presets[0],
         start=_point(
-            table.get("start", {}), model.variables, window.at(0.6, 0.6) if window else (0.5, 0.5), "[start]"
+            table.get("start", {}), model.variables, _default_start(Scenario.of(model), window), "[start]"
         ),
         horizon=parse_number(table.get("until", DEFAULT_HORIZON), "until"),
         window=window,
@@ -115,6 +124,12 @@ def _own_model(table: Table, name: str) -> Scenario:
     notes = [f"The parameter {key} is not used by the equations." for key in parameters if key not in used]
     notes += ["e is read as Euler's number, 2.718…"] * ("e" in used - {*names, *(d.name for d in heads)})
     return replace(Scenario.of(replace(model, presets=(preset,))), notes=tuple(notes))
+
+
+def _default_start(scenario: Scenario, window: Window | None) -> Point:
+    if window:
+        return window.at(*[0.6] * len(window.ranges))
+    return FORMAT_1_START if oldest_format(scenario) == 1 else natural_start(scenario)
 
 
 def _respelt(keys: Iterable[str], used: set[str]) -> list[str]:
@@ -155,60 +170,38 @@ def _flag(table: Table) -> bool | None:
     return word == "true"
 
 
-def _pair(entry: object, variables: tuple[str, str], where: str, whole: bool) -> Table:
+def _harvests(table: Table, parameters: Sequence[str]) -> list[str]:
+    given = [table[key] for key in _HARVEST_KEYS if key in table]
+    if len(given) > 1:
+        raise InputError("harvest and harvests are one key: keep one.")
+    names = [name for entry in given for name in (entry if isinstance(entry, list) else [entry])]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError('harvest names a parameter, as in harvest = "E", or several, as in ["E1", "E2"].')
+    return [spelt(normal_name(name), parameters, "parameter for harvest:") for name in names]
+
+
+def _each(entry: object, variables: Sequence[str], where: str, whole: bool) -> Table:
+    """A table with an entry for each variable, or for some of them."""
     given = keyed({normal_name(k): v for k, v in as_table(entry, where).items()}, variables, where)
-    if whole and len(given) < 2:
-        raise InputError(f"{where} needs both {variables[0]} and {variables[1]}.")
+    if whole and (missing := [name for name in variables if name not in given]):
+        raise InputError(f"{where} needs every variable, and lacks {', '.join(missing)}.")
     return given
 
 
-def _point(entry: object, variables: tuple[str, str], default: Point | None, where: str) -> Point:
-    given = _pair(entry, variables, where, whole=default is None)
-    x, y = (parse_number(given.get(n, old), n) for n, old in zip(variables, default or (0, 0), strict=True))
-    return x, y
-
-
-def _window(table: Table, variables: tuple[str, str]) -> Window | None:
-    if not table.get("window", {}) and isinstance(table.get("window", {}), dict):
-        return None
-    given = _pair(table["window"], variables, "[window]", whole=True)
-    ends = [value.split(":") if isinstance(value := given[name], str) else value for name in variables]
-    x, y = (
-        check_range(pair if isinstance(pair, list) else [pair], f"The window of {name}")
-        for name, pair in zip(variables, ends, strict=True)
+def _point(entry: object, variables: Sequence[str], default: Point | None, where: str) -> Point:
+    given = _each(entry, variables, where, whole=default is None)
+    return tuple(
+        parse_number(given[name], name) if default is None or name in given else default[index]
+        for index, name in enumerate(variables)
     )
-    return Window(x, y)
 
 
-def write_scenario(scenario: Scenario) -> str:
-    import tomli_w  # here, so that importing the core loads numpy alone
-
-    model = scenario.model
-    table: Table = {"format": FORMAT}
-    if isinstance(model, CustomModel):
-        meanings = {
-            name: text for name, text in zip(model.variables, model.species, strict=True) if text != name
-        }
-        table |= {
-            "name": model.title,
-            "description": model.description or None,
-            "kind": str(model.kind),
-            "nonnegative": model.nonnegative if model.sign_declared or not model.nonnegative else None,
-            "equations": dict(zip(model.variables, model.equations, strict=True)),
-            "definitions": {d.head: d.text for d in model.definitions} or None,
-            "meanings": (meanings | {p.name: p.meaning for p in model.parameters if p.meaning}) or None,
-        }
-    else:
-        table["model"] = model.id
-    first, *rest = (dict(zip(model.variables, start, strict=True)) for start in scenario.starts)
-    window = scenario.window
-    table |= {
-        "until": scenario.horizon,
-        "method": str(scenario.method),
-        "step": scenario.step,
-        "parameters": scenario.parameters,
-        "start": first,
-        "starts": rest or None,
-        "window": window and dict(zip(model.variables, (list(window.x), list(window.y)), strict=True)),
-    }
-    return tomli_w.dumps({key: value for key, value in table.items() if value is not None})
+def _window(table: Table, variables: Sequence[str]) -> Window | None:
+    if table.get("window", {}) == {}:
+        return None
+    given = _each(table["window"], variables, "[window]", whole=True)
+    ranges = []
+    for name in variables:
+        ends = given[name].split(":") if isinstance(given[name], str) else given[name]
+        ranges.append(check_range(ends if isinstance(ends, list) else [ends], f"The window of {name}"))
+    return Window(*ranges)

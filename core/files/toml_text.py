@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..errors import InputError, printable, quote, unknown
@@ -82,15 +82,19 @@ def keyed(table: object, known: Iterable[str], where: str) -> Table:
     """`table` with each key in its known spelling. Any other key is an error."""
     names, found = list(known), {}
     for key, value in as_table(table, where).items():
-        matches = (
-            [key] if key in names else [name for name in names if name.casefold() == key.strip().casefold()]
-        )
-        if len(matches) != 1:
-            raise unknown(f"key in {where}:", key, names)
-        if matches[0] in found:
-            raise InputError(f"{matches[0]} is given twice in {where}: keep one.")
-        found[matches[0]] = value
+        name = spelt(key, names, f"key in {where}:")
+        if name in found:
+            raise InputError(f"{name} is given twice in {where}: keep one.")
+        found[name] = value
     return found
+
+
+def spelt(word: str, names: Sequence[str], what: str) -> str:
+    """The one of `names` that `word` is, in any letter case."""
+    matches = [word] if word in names else [n for n in names if n.casefold() == word.strip().casefold()]
+    if len(matches) != 1:
+        raise unknown(what, word, names)
+    return matches[0]
 
 
 def as_table(value: object, where: str) -> Table:

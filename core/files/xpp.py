@@ -1,4 +1,4 @@
-"""XPPAUT's .ode files, as far as they describe two autonomous equations."""
+"""XPPAUT's .ode files, as far as they describe ordinary differential or difference equations."""
 
 import re
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from ..errors import InputError, printable, quote
 from ..expressions.reader import MAX_OPERATIONS, Definition, check_name
 from ..expressions.syntax import ExpressionError, parse, unparse
 from ..geometry import Window, check_range
-from ..models.base import Kind
+from ..models.base import MAX_VARIABLES, Kind
 from ..models.custom import custom_model
 from ..numeric import parse_number
 from ..scenario import Scenario
@@ -69,7 +69,7 @@ class _File:
         elif directive := _DIRECTIVE.fullmatch(line):
             self.read_directive(directive[1].lower(), directive[2], number)
         elif line.startswith("%") or "[" in line.partition("=")[0]:
-            raise InputError("arrays of equations are not supported: a model has two variables.")
+            raise InputError("arrays of equations are not supported.")
         elif "=" not in line:
             raise InputError(f"{quote(line)} is not an equation, a definition or a directive.")
         else:
@@ -94,8 +94,8 @@ class _File:
     def read_formula(self, left: str, right: str, number: int) -> None:
         if equation := _EQUATION.fullmatch(left):
             name = next(filter(None, equation.groups()))
-            if len(self.equations) == 2 and name.lower() not in self.equations:
-                raise InputError(f"{name} is a third variable, and only two variables are supported.")
+            if len(self.equations) == MAX_VARIABLES and name.lower() not in self.equations:
+                raise InputError(f"{name} is one variable too many: a model has at most {MAX_VARIABLES}.")
             self.equations[self.declare(name, number)] = right
             self.steps.append(bool(equation[3]))
         elif left.endswith("(0)"):
@@ -133,6 +133,8 @@ class _File:
 
     def window(self, total: float) -> Window | None:
         """The plot's ranges are a window only if its axes are the two variables; by default one is time."""
+        if len(self.equations) != 2:
+            return None
         axes = [self.options.get(f"{a}p", ("", 0))[0].lower() for a in "xy"]
         given = [key for key in ("xlo", "xhi", "ylo", "yhi") if key in self.options]
         x, y = (
@@ -213,9 +215,9 @@ def _scenario(file: _File, name: str) -> Scenario:
     )
     total = abs(file.option("total", 20))
     starts = [(key, *file.start.get(key, ("0", 0))) for key in file.equations]
-    x, y = (parse_number(value, f"Line {number}: the start of {key}") for key, value, number in starts)
+    start = tuple(parse_number(value, f"Line {number}: the start of {key}") for key, value, number in starts)
     horizon = float(int(total)) if kind is Kind.MAP else total
-    preset = replace(model.presets[0], start=(x, y), horizon=horizon, window=file.window(total))
+    preset = replace(model.presets[0], start=start, horizon=horizon, window=file.window(total))
     notes = tuple(
         f"{what}: {', '.join(items[:12])}{', and more' * (len(items) > 12)}."
         for what, items in (("Skipped", file.skipped), ("Options not used", file.ignored))

@@ -9,6 +9,7 @@ from ..expressions.codegen import Formula
 from ..expressions.reader import Definition, Reader
 from ..expressions.system import System
 from ..geometry import Point, Window
+from ..numeric import show
 from .base import MAX_VARIABLES, Kind, Model, Parameter, Preset, Values
 from .results import Survey
 
@@ -59,6 +60,14 @@ class CustomModel(Model):
         return self if self.sign_declared else replace(self, nonnegative=False)
 
 
+def meanings_of(model: Model) -> dict[str, str]:
+    """The words for each variable and parameter that has some."""
+    species = {
+        name: words for name, words in zip(model.variables, model.species, strict=True) if words != name
+    }
+    return species | {p.name: p.meaning for p in model.parameters if p.meaning}
+
+
 def custom_model(
     name: str,
     kind: Kind,
@@ -80,6 +89,10 @@ def custom_model(
         raise InputError(f"A model has 1 to {MAX_VARIABLES} variables, and this has {len(equations)}.")
     if len(parameters) > MAX_PARAMETERS:
         raise InputError(f"A model has at most {MAX_PARAMETERS} parameters, and this has {len(parameters)}.")
+    if period is not None and period <= 0:
+        raise InputError(f"The period must be positive, but is {show(period)}.")
+    if period is not None and kind is Kind.MAP and period % 1:
+        raise InputError(f"A map's period is a whole number of steps, not {show(period)}.")
     reader = Reader(equations, list(parameters), definitions)
     start = start or (1.0,) * len(equations)
     meanings = {key: printable(text) for key, text in (meanings or {}).items()}
@@ -98,6 +111,6 @@ def custom_model(
         description=printable(description),
         sign_declared=nonnegative is not None,
         stated_period=period,
-        stated_harvests=tuple(harvests),
+        stated_harvests=tuple(dict.fromkeys(harvests)),
         reader=reader,
     )
