@@ -51,17 +51,22 @@ def load(model: str | os.PathLike[str], /, preset: str | None = None, **values: 
 
 
 def _read(path: Path) -> Scenario:
-    from .files.disk import read_text
+    from .files.disk import read_bytes
+    from .files.encodings import decode
 
-    text = read_text(path)
+    content = decode(read_bytes(path))
+    read = from_ode if path.suffix.lower() == ".ode" else from_toml
     try:
-        if path.suffix.lower() == ".ode":
-            from .files.xpp import read_ode
-
-            return read_ode(text, path.stem)
-        return from_toml(text, path.stem)
+        scenario = read(content.text, path.stem)
     except InputError as error:
-        raise InputError(f"In {quote(path.name, 200)}: {error}") from None
+        raise InputError(f"In {quote(path.name, 200)}: {content.explain(error)}") from None
+    return replace(scenario, notes=scenario.notes + content.notes)
+
+
+def from_ode(text: str, name: str) -> Scenario:
+    from .files.xpp import read_ode
+
+    return read_ode(text, name)
 
 
 def from_toml(text: str, name: str) -> Scenario:
@@ -72,10 +77,10 @@ def from_toml(text: str, name: str) -> Scenario:
 
 def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     """Writes the whole scenario as TOML, atomically, over any file that is there."""
-    from .files.disk import write_text
+    from .files.disk import target, write_text
     from .files.scenario_writer import write_scenario
 
-    target = Path(os.path.expanduser(path))
-    if target.suffix.lower() == ".ode":
+    file = target(path)
+    if file.suffix.lower() == ".ode":
         raise InputError("Scenarios are saved as TOML, which a name ending in .ode would hide: use .toml.")
-    write_text(target, write_scenario(scenario))
+    write_text(file, write_scenario(scenario))

@@ -1,27 +1,29 @@
-"""Reads text however it was saved, and writes it so that a failure loses nothing."""
+"""Reads a file without hanging, and writes one so that a failure loses nothing."""
 
-import codecs
 import os
+import re
+import signal
 import stat
-from collections.abc import Iterable
-from contextlib import suppress
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError, quote
 
 MAX_BYTES = 1_000_000
+MAX_LINKS = 40  # in a row, as many as Linux follows
+_DESCRIPTOR = re.compile(r"(?:/dev|/proc/(?P<process>\d+)(?:/task/\d+)?)/fd/(?P<number>\d{1,9})")
+_ENDING_SIGNALS = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 
-_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
+_drafts: set[Path] = set()  # being written now, by any thread
 
 
 def _failure(verb: str, path: Path, error: Exception) -> InputError:
     return InputError(f"Can't {verb} {quote(path, 200)}: {getattr(error, 'strerror', None) or error}.")
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path) -> bytes:
     try:
         # Opened without blocking, so that a pipe with no writer can't hang us.
         with open(path, "rb", opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK)) as file:
@@ -31,49 +33,100 @@ def read_text(path: Path) -> str:
             data = file.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         raise _failure("read", path, error) from None
-    return decode(data)
-
-
-def decode(data: bytes) -> str:
     if len(data) > MAX_BYTES:
         raise InputError("The file is larger than 1 MB, the limit for a model.")
-    encodings = [name for name, marks in _MARKS.items() if data.startswith(marks)][:1]
-    if not encodings and 0 in data[:200]:
-        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    for encoding in encodings or ("utf-8-sig", "cp1252"):
-        with suppress(UnicodeError):
-            text = data.decode(encoding)
-            if "\0" not in text:
-                return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
-    raise InputError("The file is not text: save it as plain text in UTF-8.")
+    return data
+
+
+def target(name: str | os.PathLike[str]) -> Path:
+    """The file that a user's name stands for. A Path alone would forget the slash that ends `newdir/`."""
+    text = os.path.expanduser(name)
+    if os.path.basename(text) in ("", ".", "..") or os.path.isdir(text):
+        raise InputError(f"{quote(text, 200)} names a folder: give a file's name.")
+    return Path(text)
 
 
 def write_text(path: Path, text: str | Iterable[str]) -> None:
-    """The file holds either all of the new text or all of the old."""
+    """As UTF-8, whatever the locale."""
     chunks = [text] if isinstance(text, str) else text
+    write_bytes(path, (chunk.encode(errors="replace") for chunk in chunks))
+
+
+def write_bytes(path: Path, data: bytes | Iterable[bytes]) -> None:
+    """A file holds either all of the new content or all of the old. A stream is added to."""
+    chunks = [data] if isinstance(data, bytes) else data
     try:
-        if path.exists() and not path.is_file():
-            # A pipe or a device can't be replaced, and has no content to lose.
-            with open(path, "w", encoding="utf-8", errors="replace", newline="") as file:
-                file.writelines(chunks)
-        else:
+        if (stream := _open_stream(path)) is None:
             _replace(Path(os.path.realpath(path)), chunks)
+        else:
+            with open(stream, "wb") as file:
+                file.writelines(chunks)
+    except BrokenPipeError:
+        raise  # nobody is reading, which is no mistake
     except (OSError, ValueError) as error:
         raise _failure("write", path, error) from None
 
 
-def _replace(path: Path, chunks: Iterable[str]) -> None:
+def _open_stream(path: Path) -> int | None:
+    """A descriptor for a pipe, a device, or a file that is named by its descriptor, as /dev/stdout does.
+
+    None of them can be replaced. Opening /dev/stdout afresh would also lose the shell's place in the file.
+    """
+    name = os.fspath(path)
+    for _ in range(MAX_LINKS):
+        folder, base = os.path.split(name)
+        name = os.path.join(os.path.realpath(folder), base)
+        if match := _DESCRIPTOR.fullmatch(name):
+            is_ours = match["process"] in (None, os.path.basename(os.path.realpath("/proc/self")))
+            return os.dup(int(match["number"])) if is_ours else os.open(name, os.O_WRONLY | os.O_APPEND)
+        if not os.path.islink(name):
+            return os.open(name, os.O_WRONLY) if path.exists() and not path.is_file() else None
+        name = os.path.join(os.path.dirname(name), os.readlink(name))
+    raise ValueError("its links go round in a circle")
+
+
+def _replace(path: Path, chunks: Iterable[bytes]) -> None:
     if path.exists() and not os.access(path, os.W_OK):
         raise ValueError("it is read-only")
-    draft = path.with_name(f".commensal-{os.urandom(6).hex()}.tmp")
-    try:
-        with open(draft, "x", encoding="utf-8", errors="replace", newline="") as file:
+    with _draft_beside(path) as draft:
+        with open(draft, "xb") as file:
             if path.exists():
                 os.fchmod(file.fileno(), stat.S_IMODE(path.stat().st_mode))
             file.writelines(chunks)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+
+
+@contextmanager
+def _draft_beside(path: Path) -> Iterator[Path]:
+    """A temporary name, whose file is gone afterwards even if a signal ends the process."""
+    draft = path.with_name(f".commensal-{os.urandom(6).hex()}.tmp")
+    # Only the main thread may handle signals. A program with handlers of its own keeps them.
+    in_main = threading.current_thread() is threading.main_thread()
+    unhandled = [n for n in _ENDING_SIGNALS if in_main and signal.getsignal(n) is signal.SIG_DFL]
+    for number in unhandled:
+        signal.signal(number, _die_cleanly)
+    _drafts.add(draft)
+    try:
+        yield draft
     finally:
+        with suppress(OSError):
+            draft.unlink()
+        _drafts.discard(draft)
+        for number in unhandled:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _die_cleanly(number: int, _: object) -> None:
+    discard_drafts()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    raise SystemExit(128 + number)  # a container's first process outlives its own signal
+
+
+def discard_drafts() -> None:
+    """For a process that is about to end without unwinding."""
+    for draft in list(_drafts):
         with suppress(OSError):
             draft.unlink()

@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import stat
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -11,9 +12,9 @@ from pathlib import Path
 
 from rich.console import Console, RenderableType
 
-from commensal.core import ComputationError
-from commensal.core.errors import unknown
-from commensal.core.files.disk import write_text
+from commensal.core import ComputationError, InputError
+from commensal.core.errors import quote, unknown
+from commensal.core.files import disk
 from commensal.core.progress import watching
 
 from ..plotting.look import Look
@@ -22,6 +23,8 @@ from ..terminal.ascii import same_width, spelt_out
 from ..views.report import Report
 
 FORMATS = ("table", "json", "csv")
+_PICTURES = ("pdf", "svg", "png")
+_EXTENSIONS = {".tex": "latex", **{f".{name}": name for name in ("json", "csv", "latex", *_PICTURES)}}
 # A command that is done sooner than this shows no progress bar.
 PATIENCE = 0.4
 
@@ -31,8 +34,23 @@ def _only_ascii(stream: object) -> bool:
     return "--ascii" in sys.argv or abilities.glyphs() == "ascii" or encoding != "utf8"
 
 
+def _named_file(arguments: argparse.Namespace) -> Path | None:
+    name = getattr(arguments, "output", None)  # the app has no such option
+    return disk.target(name) if name and name != "-" else None
+
+
+def _goes_to_file(arguments: argparse.Namespace) -> bool:
+    """By --output, or by the shell's > or >>."""
+    with suppress(AttributeError, OSError, ValueError):  # standard output is closed, or is no real stream
+        if stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode):
+            return True
+    return _named_file(arguments) is not None
+
+
 def look_for(arguments: argparse.Namespace) -> Look:
-    """Commands use the terminal's own 16 colours, which suit whatever its background is."""
+    """Commands use the terminal's own 16 colours, which suit any background. A file goes by flags alone."""
+    if _goes_to_file(arguments):
+        return Look("ascii" if arguments.ascii else "block" if arguments.blocks else "braille", "none")
     plain = arguments.ascii or _only_ascii(sys.stdout)
     return Look(
         "ascii" if plain else "block" if arguments.blocks else abilities.glyphs(),
@@ -46,16 +64,29 @@ def note(text: str) -> None:
             print(spelt_out(text) if _only_ascii(sys.stderr) else text, file=sys.stderr)
 
 
+def _promised_format(arguments: argparse.Namespace) -> str | None:
+    file = _named_file(arguments)
+    return _EXTENSIONS.get(file.suffix.lower()) if file else None
+
+
 def format_for(arguments: argparse.Namespace, formats: tuple[str, ...] = FORMATS) -> str:
-    suffix = Path(arguments.output or "").suffix.lower().removeprefix(".").replace("tex", "latex")
-    chosen: str = arguments.format.lower() if arguments.format else suffix if suffix in formats else "table"
-    if chosen not in formats:
+    """As --format says, or else as the file's extension does. For a picture, the two must agree."""
+    promised = _promised_format(arguments)
+    chosen: str = arguments.format.lower() if arguments.format else promised or "table"
+    if arguments.format and chosen not in formats:
         raise unknown("format", arguments.format, formats)
+    if chosen not in formats:
+        raise InputError(
+            f"{quote(arguments.output, 200)} asks for {chosen}, which this command doesn't write. "
+            f"Its formats are: {', '.join(formats)}."
+        )
+    if promised not in (None, chosen) and {promised, chosen} & set(_PICTURES):
+        raise InputError(f"--format {chosen} doesn't go with {quote(arguments.output, 200)}: change one.")
     return chosen
 
 
 def on_terminal(arguments: argparse.Namespace) -> bool:
-    return not arguments.output and sys.stdout is not None and sys.stdout.isatty()
+    return _named_file(arguments) is None and sys.stdout is not None and sys.stdout.isatty()
 
 
 def rendered(renderable: RenderableType, arguments: argparse.Namespace, width: int | None = None) -> str:
@@ -90,6 +121,8 @@ def emit(report: Report, arguments: argparse.Namespace) -> int:
         )
     for remark in report.notes:
         note(remark)
+    if _promised_format(arguments) not in (None, chosen):
+        note(f"{quote(arguments.output, 200)} holds {chosen}, as --format asks, which its name doesn't say.")
     write(text, arguments)
     if report.failure:
         raise ComputationError(report.failure)
@@ -97,19 +130,33 @@ def emit(report: Report, arguments: argparse.Namespace) -> int:
 
 
 def write(chunks: Iterable[str], arguments: argparse.Namespace) -> None:
-    if look_for(arguments).ascii:
+    """As UTF-8. Names are spelt in ASCII only on request, or for a terminal that can show nothing else."""
+    if arguments.ascii or (on_terminal(arguments) and _only_ascii(sys.stdout)):
         chunks = (chunk if chunk.isascii() else spelt_out(chunk) for chunk in chunks)
-    if arguments.output and arguments.output != "-":
-        write_text(Path(os.path.expanduser(arguments.output)), chunks)
+    write_bytes((chunk.encode(errors="replace") for chunk in chunks), arguments)
+
+
+def write_bytes(data: bytes | Iterable[bytes], arguments: argparse.Namespace) -> None:
+    chunks = [data] if isinstance(data, bytes) else data
+    if file := _named_file(arguments):
+        disk.write_bytes(file, chunks)
     elif sys.stdout is not None:
         try:
-            sys.stdout.writelines(chunks)
-            sys.stdout.flush()
+            _print(chunks)
         except BrokenPipeError:
             raise
         except OSError as error:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             raise ComputationError(f"Can't write the result: {error.strerror}.") from None
+
+
+def _print(chunks: Iterable[bytes]) -> None:
+    sys.stdout.flush()
+    if hasattr(sys.stdout, "buffer"):
+        sys.stdout.buffer.writelines(chunks)
+    else:  # a caller has put a text stream in its place
+        sys.stdout.writelines(chunk.decode(errors="replace") for chunk in chunks)
+    sys.stdout.flush()
 
 
 @contextmanager

@@ -1,12 +1,16 @@
 """What the terminal can show, going by the environment."""
 
+import locale
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 _ASCII_TERMINALS = re.compile(r"vt\d+.*|dumb|ansi|unknown|cons25")
 _MONOCHROME_TERMINALS = re.compile(r"vt\d+.*|dumb|unknown|.*-(m|mono)")
+_SUPPORTED_LOCALES = Path("/usr/share/i18n/SUPPORTED")
 
 
 def _character_locale(environment: Mapping[str, str]) -> str | None:
@@ -20,12 +24,34 @@ def _character_locale(environment: Mapping[str, str]) -> str | None:
     return given[1].decode(errors="replace") if given else None
 
 
+@cache
+def _character_set(name: str) -> str:
+    """As the locale itself says, since a name such as en_IN doesn't.
+
+    SSH often passes on a locale that isn't installed here. Then glibc's list decides, or else the name.
+    """
+    before = locale.setlocale(locale.LC_CTYPE)
+    with suppress(locale.Error, ValueError):
+        locale.setlocale(locale.LC_CTYPE, name)
+        answer = locale.nl_langinfo(locale.CODESET)
+        locale.setlocale(locale.LC_CTYPE, before)
+        return answer
+    with suppress(OSError):
+        if listed := re.search(
+            rf"^{re.escape(name)} (\S+)", _SUPPORTED_LOCALES.read_text("latin-1"), re.MULTILINE
+        ):
+            return listed[1]
+    return name
+
+
 def glyphs(environment: Mapping[str, str] = os.environ) -> str:
     """ascii, block or braille."""
     terminal = environment.get("TERM", "")
     settings = environment.get("LC_ALL"), _character_locale(environment), environment.get("LANG")
-    locale = next(filter(None, settings), "")
-    if _ASCII_TERMINALS.fullmatch(terminal) or (locale and "utf8" not in locale.lower().replace("-", "")):
+    name = next(filter(None, settings), "")
+    if _ASCII_TERMINALS.fullmatch(terminal) or (
+        name and "utf8" not in _character_set(name).lower().replace("-", "")
+    ):
         return "ascii"
     # The Linux console's fonts have no braille.
     return "block" if terminal == "linux" else "braille"
