@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class HarvestLimit:
-    """The largest harvest that keeps both species, and the variable lost first beyond it.
+    """The largest harvest that keeps every species, and the variable lost first beyond it.
 
-    `limit` is None if no value of this harvest keeps both.
+    `limit` is None if no value of this harvest keeps them all or, if it is `endless`, none loses any.
+    `first_lost` is None where no loss was seen.
     """
 
     name: str
     value: float
     limit: float | None
-    first_lost: str
+    first_lost: str | None
+    endless: bool = False
 
     @property
     def headroom(self) -> float | None:
