@@ -1,4 +1,4 @@
-"""The linear system at an equilibrium, solved in closed form."""
+"""The linear system at an equilibrium, and its solution."""
 
 import cmath
 import math
@@ -6,33 +6,41 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dynamics.reversals import Reversals
 from ..errors import ComputationError, InputError
 from ..geometry import Point
 from ..models.base import Kind
 from ..models.results import Equilibrium
-from ..numeric import ZERO, Array, is_zero, parse_number, show
-from ..progress import report
+from ..numeric import ZERO, Array, frozen, is_zero, parse_number, show
 from ..scenario import Method, Scenario
 from .equilibria import labelled, natural_scale
+from .plane import linear as planar
 
 SAMPLES = 201
+SAMPLES_PER_HALF_TURN = 20
 MAX_SAMPLES = 100_000
-Vector = tuple[complex, complex]
+# The default offsets of successive variables, as shares of their scales. They differ, to excite every mode.
+OFFSET_SHARES = 0.05, 0.1
+# Modes this many times the offset that they add up to come from nearly parallel eigenvectors, and say nothing.
+CANCELLING = 1e6
+# Of e^A with |A| below 1/2: enough for every digit, also along a chain of 16 variables.
+TAYLOR_TERMS = 30
+
+Vector = tuple[complex, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Linearization:
-    """u(t) for u' = J·u, or u(n) = Jⁿ·u(0), from `offset`: times `t` (n,) and `states` (n, 2).
+    """u(t) for u' = J·u, or u(n) = Jⁿ·u(0), from `offset`: times `t` (m,) and `states` (m, n).
 
-    `eigenvectors` go with the equilibrium's eigenvalues. `modes` are the vectors c in u = Σ c·e^(λt);
-    where the eigenvalues are equal they are instead c and d in u = (c + d·t)·e^(λt).
+    `eigenvectors` go with the equilibrium's eigenvalues. `modes` are the vectors c in u = Σ c·e^(λt).
+    Where a `repeated` eigenvalue allows no such sum, they are c and d in u = (c + d·t)·e^(λt) for two
+    variables, and there are none for more. `reversals` are for two variables: when u1 − u2 changes sign.
     """
 
     equilibrium: Equilibrium
     offset: Point
-    eigenvectors: tuple[Vector, Vector]
-    modes: tuple[Vector, Vector]
+    eigenvectors: tuple[Vector, ...]
+    modes: tuple[Vector, ...]
     repeated: bool
     t: Array
     states: Array
@@ -40,11 +48,13 @@ class Linearization:
 
     @property
     def final(self) -> Point:
-        return float(self.states[-1, 0]), float(self.states[-1, 1])
+        return tuple(self.states[-1].tolist())
 
     @property
     def first_leader(self) -> int | None:
-        """The index of the offset that is larger just after the start. None if they stay equal."""
+        """Of two offsets, the index of the one that is larger just after the start. None if neither is."""
+        if len(self.offset) != 2:
+            return None
         lead = self.states[:, 0] - self.states[:, 1]
         decisive = np.flatnonzero(~is_zero(lead, abs(self.states).sum(axis=1)))
         if not decisive.size:
@@ -52,49 +62,45 @@ class Linearization:
         return (int(lead[decisive[0]] < 0) + sum(time <= self.t[decisive[0]] for time in self.reversals)) % 2
 
 
+def resting_point(scenario: Scenario, at: str | None) -> Equilibrium:
+    """The equilibrium labelled `at`, of a model whose rates don't change with time."""
+    if scenario.field().system.uses_time:
+        raise InputError("This model's rates depend on t, so it has no equilibrium to linearize at.")
+    return labelled(scenario, at)
+
+
 def linearize(scenario: Scenario, at: str | None = None, offset: Point | None = None) -> Linearization:
     """At the equilibrium labelled `at`, up to the scenario's horizon."""
-    equilibrium = labelled(scenario, at)
-    J = np.array(equilibrium.jacobian)
-    if not np.isfinite(J).all():
+    equilibrium, is_map = resting_point(scenario, at), scenario.model.kind is Kind.MAP
+    if equilibrium.sliding:
+        raise InputError(f"{equilibrium.label} rests on a jump in the rates, so there is no linearization.")
+    if not np.isfinite(equilibrium.jacobian).all():
         raise ComputationError(
             f"The Jacobian is undefined at {equilibrium.label}, so there is no linearization."
         )
-    u, v = (parse_number(part, "The offset") for part in offset or default_offset(scenario))
-    start = np.array([u, v])
-    # Built on the mode that grows less, so that the other is only ever added: nothing cancels.
-    is_map = scenario.model.kind is Kind.MAP
-    lesser, greater = sorted(equilibrium.eigenvalues, key=lambda value: abs(value) if is_map else value.real)
+    given = default_offset(scenario) if offset is None else tuple(offset)
+    scenario.check_length(given, "The offset needs a value")
+    start = np.array([parse_number(part, "The offset") for part in given])
+    t = _steps(scenario.horizon) if is_map else _times(equilibrium, scenario.horizon)
     with np.errstate(all="ignore"):
-        rest = (J - lesser * np.eye(2)) @ start
-        rest[is_zero(rest, abs(J - lesser * np.eye(2)) @ abs(start))] = 0
-        t, states, reversals = (_iterate if is_map else _solve)(
-            start, rest, lesser, greater, scenario.horizon
-        )
-        repeated = bool(is_zero(greater - lesser, abs(greater)))
-        share = rest if repeated else rest / (greater - lesser)
-    if not np.isfinite(states).all():
+        result = (_solve_pair if len(start) == 2 else _solve)(equilibrium, start, t, is_map)
+    if not np.isfinite(result.states).all():
         raise ComputationError(
             f"The linear solution overflows before t = {show(scenario.horizon)}: shorten the horizon."
         )
-    remainder = np.where(is_zero(start - share, abs(start)), 0, start - share)
-    modes = (
-        (start, share)
-        if repeated
-        else (remainder, share)[:: 1 if lesser == equilibrium.eigenvalues[0] else -1]
-    )
-    first, second = ((complex(mode[0]), complex(mode[1])) for mode in modes)
-    vectors = eigenvectors(equilibrium)
-    return Linearization(equilibrium, (u, v), vectors, (first, second), repeated, t, states, tuple(reversals))
+    return result
 
 
 def default_offset(scenario: Scenario) -> Point:
-    x, y = natural_scale(scenario)
-    return float(f"{0.05 * x:.1g}"), float(f"{0.1 * y:.1g}")
+    scales = enumerate(natural_scale(scenario))
+    return tuple(float(f"{OFFSET_SHARES[index % 2] * scale:.1g}") for index, scale in scales)
 
 
 def natural_horizon(scenario: Scenario, equilibrium: Equilibrium) -> Scenario:
-    """`scenario` with a horizon over which the linear solution does something visible."""
+    """`scenario` with a horizon over which the linear solution does something visible.
+
+    That is growth by e³ or else decay by e⁵, but at most eight turns.
+    """
     is_map = scenario.model.kind is Kind.MAP
     rates = [(cmath.log(v) if v else -3) if is_map else v for v in equilibrium.eigenvalues]
     growing, decaying = [r.real for r in rates if r.real > 0], [-r.real for r in rates if r.real < 0]
@@ -106,72 +112,118 @@ def natural_horizon(scenario: Scenario, equilibrium: Equilibrium) -> Scenario:
     )
 
 
-def eigenvectors(equilibrium: Equilibrium) -> tuple[Vector, Vector]:
-    """Each scaled so that its largest entry is 1."""
-    (a, b), (c, d) = equilibrium.jacobian
-    found = []
-    for index, value in enumerate(equilibrium.eigenvalues):
-        x, y = max((complex(b), value - a), (value - d, complex(c)), key=lambda v: abs(v[0]) + abs(v[1]))
-        largest = max(x, y, key=abs)
-        found.append((x / largest + 0, y / largest + 0) if largest else (complex(1 - index), complex(index)))
-    return found[0], found[1]
+def eigenvectors(equilibrium: Equilibrium) -> tuple[Vector, ...]:
+    """In the order of the eigenvalues, each scaled so that its largest entry is 1."""
+    found: list[Vector] = []
+    if len(equilibrium.point) == 2:
+        (a, b), (c, d) = equilibrium.jacobian
+        for index, value in enumerate(equilibrium.eigenvalues):
+            # Either row of J − λI gives it. The one to trust is that whose diagonal entry didn't cancel.
+            vector = (complex(b), value - a) if abs(value - a) >= abs(value - d) else (value - d, complex(c))
+            vector = vector if any(vector) else (value - d, complex(c))
+            found.append(vector if any(vector) else (complex(1 - index), complex(index)))
+    else:
+        values, columns = np.linalg.eig(np.array(equilibrium.jacobian))
+        unused = list(range(len(values)))
+        for value in equilibrium.eigenvalues:
+            column = unused.pop(int(abs(values[unused] - value).argmin()))
+            found.append(tuple(map(complex, columns[:, column])))
+    return tuple(tuple(part / max(vector, key=abs) + 0 for part in vector) for vector in found)
 
 
 def special_offset(equilibrium: Equilibrium, u20: float) -> float:
     """The papers' L: the u10 that leaves only the second mode, so that the trajectory is straight."""
-    x, y = eigenvectors(equilibrium)[1]
-    if equilibrium.eigenvalues[1].imag or not abs(y) > ZERO:
-        reason = (
-            "complex"
-            if equilibrium.eigenvalues[1].imag
-            else "equal"
-            if len(set(equilibrium.eigenvalues)) == 1
-            else ""
-        )
-        cause = f"its eigenvalues are {reason}" if reason else "its second mode leaves u2 at zero"
-        raise InputError(f"L doesn't exist at {equilibrium.label}: {cause}.")
-    return (x / y).real * u20
+    if len(equilibrium.point) != 2:
+        raise InputError(f"L is for two variables, and this model has {len(equilibrium.point)}.")
+    (first, second), (x, y) = equilibrium.eigenvalues, eigenvectors(equilibrium)[1]
+    if second.imag:
+        cause = "its eigenvalues are complex"
+    elif abs(y) > ZERO:
+        return (x / y).real * u20
+    else:
+        cause = "its eigenvalues are equal" if first == second else "its second mode leaves u2 at zero"
+    raise InputError(f"L doesn't exist at {equilibrium.label}: {cause}.")
 
 
-def _solve(
-    start: Array, rest: Array, lesser: complex, greater: complex, until: float
-) -> tuple[Array, Array, list[float]]:
-    """u = e^(λt)·u0 + (e^(μt) − e^(λt))/(μ − λ)·rest. Through expm1, that holds as μ nears λ."""
-    gap, turns = greater - lesser, abs(lesser.imag) * until / math.pi
+def _times(equilibrium: Equilibrium, until: float) -> Array:
+    turns = max(abs(value.imag) for value in equilibrium.eigenvalues) * until / math.pi
     if turns > MAX_SAMPLES:
         raise InputError(f"The linear solution turns more than {MAX_SAMPLES:,} times: shorten the horizon.")
-    t = np.linspace(0, until, min(max(SAMPLES, int(20 * turns)), MAX_SAMPLES))
-    blend = np.exp(greater * t) * (-np.expm1(-gap * t) / gap if gap else t)
-    states = sum(
-        np.where(v != 0, np.outer(w, v).real, 0.0) for w, v in ((np.exp(lesser * t), start), (blend, rest))
-    )
-    lead, pull = (0 if is_zero(v[0] - v[1], abs(v).sum()) else v[0] - v[1] for v in (start, rest))
-    if lesser.imag and (lead or pull):
-        # u1 − u2 is a damped sinusoid.
-        phase = math.atan2(-lead, pull.real / abs(lesser.imag)) % math.pi
-        times = ((phase + math.pi * np.arange(int(turns) + 1)) / abs(lesser.imag)).tolist()
-    elif lead and pull and 1 + (ratio := -gap.real * lead / pull.real) > ZERO:
-        times = [math.log1p(ratio) / gap.real if ratio else -lead / pull.real]
+    return np.linspace(0, until, min(max(SAMPLES, int(SAMPLES_PER_HALF_TURN * turns)), MAX_SAMPLES))
+
+
+def _steps(until: float) -> Array:
+    """The stride is odd, so that a solution that alternates shows both its sides."""
+    return np.append(np.arange(0.0, until, math.ceil(until / MAX_SAMPLES) | 1), until)
+
+
+def _solve_pair(equilibrium: Equilibrium, start: Array, t: Array, is_map: bool) -> Linearization:
+    lesser, greater = sorted(equilibrium.eigenvalues, key=lambda value: abs(value) if is_map else value.real)
+    shifted = np.array(equilibrium.jacobian) - lesser * np.eye(2)
+    rest = shifted @ start
+    rest[is_zero(rest, abs(shifted) @ abs(start))] = 0
+    if is_map:
+        states, reversals = planar.map_solution(start, rest, lesser, greater, t)
     else:
-        times = []
-    return t, np.asarray(states), [float(time) for time in times if 0 < time <= until]
+        states = planar.flow_states(start, rest, lesser, greater, t)
+        reversals = planar.flow_reversals(start, rest, lesser, greater, t[-1])
+    repeated = is_zero(greater - lesser, abs(greater))
+    if repeated:
+        parts = [start, rest]
+    else:
+        faster = rest / (greater - lesser)
+        slower = np.where(is_zero(start - faster, abs(start)), 0, start - faster)
+        parts = [slower, faster] if lesser == equilibrium.eigenvalues[0] else [faster, slower]
+    modes = tuple(tuple(map(complex, part)) for part in parts)
+    offset, vectors = tuple(start.tolist()), eigenvectors(equilibrium)
+    return Linearization(
+        equilibrium, offset, vectors, modes, bool(repeated), frozen(t), frozen(states), tuple(reversals)
+    )
 
 
-def _iterate(
-    start: Array, rest: Array, lesser: complex, greater: complex, until: float
-) -> tuple[Array, Array, list[float]]:
-    """The same for a map, with Σ μ^k·λ^(n−1−k) as the blend. Both are kept as shares of |μ|ⁿ."""
-    (u, v), (p, q) = start.tolist(), rest.tolist()
-    size = abs(greater if p or q else lesser) or 1.0
-    stride = math.ceil(until / MAX_SAMPLES) | 1
-    own, blend, scale = 1 + 0j, 0j, 1.0
-    reversals, rows = Reversals(u, v), [(0.0, u, v)]
-    for n in range(1, int(until) + 1):
-        own, blend, scale = own * lesser / size, (blend * greater + own) / size * bool(p or q), scale * size
-        x, y = (own * u + blend * p).real, (own * v + blend * q).real
-        reversals.note(n, x, y)
-        if n % stride == 0 or n == until:
-            rows.append((n, x and x * scale, y and y * scale))
-            report(n / until)
-    table = np.array(rows)
-    return table[:, 0], table[:, 1:], reversals.times
+def _solve(equilibrium: Equilibrium, start: Array, t: Array, is_map: bool) -> Linearization:
+    """The states come from powers of one step's matrix, which holds whatever the eigenvectors are."""
+    J = np.array(equilibrium.jacobian)
+    stride, last = (
+        np.linalg.matrix_power(J, round(h)) if is_map else _exponential(J * h) for h in (t[1], t[-1] - t[-2])
+    )
+    states = np.empty((len(t), len(start)))
+    states[0] = start
+    for row in range(1, len(t)):
+        states[row] = (stride if row < len(t) - 1 else last) @ states[row - 1]
+    vectors = eigenvectors(equilibrium)
+    modes = _modes(vectors, start, abs(states[: SAMPLES // 2]).max(axis=0))
+    offset = tuple(start.tolist())
+    return Linearization(equilibrium, offset, vectors, modes, not modes, frozen(t), frozen(states), ())
+
+
+def _modes(vectors: tuple[Vector, ...], start: Array, sizes: Array) -> tuple[Vector, ...]:
+    """`start` as a sum of multiples of the eigenvectors. `sizes` are those that each variable reaches."""
+    columns, unit = np.array(vectors).T, np.where(sizes > 0, sizes, 1.0)
+    try:
+        parts = (columns * np.linalg.solve(columns / unit[:, None], start / unit)).T
+    except np.linalg.LinAlgError:
+        return ()
+    if not (abs(parts) <= CANCELLING * unit).all():
+        return ()
+    parts[is_zero(parts, abs(parts).sum(axis=0))] = 0
+    return tuple(tuple(map(complex, part)) for part in parts)
+
+
+def _exponential(A: Array) -> Array:
+    """e^A by scaling and squaring (Moler and Van Loan, "Nineteen Dubious Ways to Compute the Exponential
+    of a Matrix", 1978).
+
+    A's size is the spectral radius of |A|, which no change of units alters. What is squared is e^A − I,
+    in which a slow mode keeps its digits beside a fast one.
+    """
+    if not np.isfinite(A).all():
+        return np.full_like(A, np.nan)
+    halvings = max(math.frexp(abs(np.linalg.eigvals(abs(A))).max())[1] + 1, 0)
+    term = excess = small = np.ldexp(A, -halvings)
+    for k in range(2, TAYLOR_TERMS):
+        term = term @ small / k
+        excess = excess + term
+    for _ in range(halvings):
+        excess = 2 * excess + excess @ excess
+    return np.eye(len(A)) + excess

@@ -5,17 +5,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...numeric import Array, Mask, Real
+from ...numeric import Array, Mask
 
-Surface = Callable[[Real, Real], Real]
+# Its values at points of shape (2, ...).
+Surface = Callable[[Array], Array]
+
+# Towards a pole the bracket's ends grow, and towards a zero they grow by no more than this factor.
+POLE_GROWTH = 1.5
 
 
 def contours(
-    function: Surface, xs: Array, ys: Array, accept: Callable[[Array, Array], Mask] | None = None
+    function: Surface, xs: Array, ys: Array, accept: Callable[[Array], Mask] | None = None
 ) -> list[Array]:
     """Polylines, each of shape (n, 2). Poles are left out, as are points that `accept` rejects."""
     grid = np.array(np.meshgrid(xs, ys))
-    values = function(*grid)
+    values = function(grid)
     node = np.arange(values.size).reshape(values.shape)
     # The grid's edges as pairs of nodes: first those that run across, then those that run up.
     tails = np.concatenate([node[:, :-1].ravel(), node[:-1].ravel()])
@@ -29,7 +33,7 @@ def contours(
         function, places[:, tails[cut]], places[:, heads[cut]], flat[tails[cut]], flat[heads[cut]]
     )
     if accept is not None:
-        genuine &= accept(points[0], points[1])
+        genuine &= accept(points)
     vertex = np.full(len(tails), -1)
     vertex[cut[genuine]] = np.flatnonzero(genuine)
     rows, columns = values.shape
@@ -48,9 +52,10 @@ def contours(
 def _refine(function: Surface, a: Array, b: Array, fa: Array, fb: Array) -> tuple[Array, Mask]:
     """The zero between each pair of points, and whether the function does shrink towards it."""
     least, most = np.minimum(abs(fa), abs(fb)), np.maximum(abs(fa), abs(fb))
+    # False position, with one bisection so that a strongly bent function can't hold an end still.
     for share in (None, 0.5, None, None):
         point = a + (b - a) * (share or np.nan_to_num(fa / (fa - fb)))
-        value = function(*point)
+        value = function(point)
         same = (value > 0) == (fa > 0)
         a, fa, b, fb = (
             np.where(same, point, a),
@@ -58,7 +63,7 @@ def _refine(function: Surface, a: Array, b: Array, fa: Array, fb: Array) -> tupl
             np.where(same, b, point),
             np.where(same, fb, value),
         )
-    return point, (abs(value) <= least) & (np.maximum(abs(fa), abs(fb)) <= 1.5 * most)
+    return point, (abs(value) <= least) & (np.maximum(abs(fa), abs(fb)) <= POLE_GROWTH * most)
 
 
 def _chains(links: dict[int, list[int]]) -> list[list[int]]:

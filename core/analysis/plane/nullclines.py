@@ -3,19 +3,28 @@
 import numpy as np
 
 from ...geometry import Window
-from ...models.base import Field
-from ...numeric import Array, Mask, Real
+from ...models.field import Field
+from ...numeric import ZERO, Array, Mask
 from ...scenario import Scenario
-from .contours import contours
+from .contours import Surface, contours
+from .field import planar_field
 
 SAMPLES = 72, 56
+# The lattice keeps these shares of a side off its ends. They differ, so that it misses the middle too.
+INSETS = 1.3e-7, 0.7e-7
+# A curve that stays within this share of a cell from an axis is that axis.
+ON_AXIS = 1e-3
+# Where its slope is zero, a rate this small beside its terms is zero too: the square of the point's error.
+TOUCHING = 1e-9
+# Fewer points than this are a crossing of two simple branches, not a double one.
+FEWEST_POINTS = 4
 
 
 def nullclines(scenario: Scenario, window: Window) -> tuple[list[Array], list[Array]]:
-    """For each variable, polylines of shape (n, 2)."""
+    """For each variable, polylines of shape (m, 2)."""
     if forms := scenario.model.closed_forms:
         return forms.nullclines(scenario.parameters, window)
-    field = scenario.field(arrays=True)
+    field = planar_field(scenario, "Nullclines")
     xs, ys = lattice(field, window, SAMPLES)
     with np.errstate(all="ignore"):
         first, second = ([*_crossing(field, i, xs, ys), *touching(field, i, xs, ys)] for i in (0, 1))
@@ -25,38 +34,42 @@ def nullclines(scenario: Scenario, window: Window) -> tuple[list[Array], list[Ar
 def lattice(field: Field, window: Window, counts: tuple[int, int]) -> tuple[Array, Array]:
     """Sample positions that keep just off the window's edges, where a rate is often exactly zero."""
     sides = []
-    for (low, high), count in zip((window.x, window.y), counts, strict=True):
+    for (low, high), count in zip(window.ranges, counts, strict=True):
         low = min(max(low, 0.0), high) if field.nonnegative else low
-        sides.append(np.linspace(low + 1.3e-7 * (high - low), high - 0.7e-7 * (high - low), count))
+        sides.append(np.linspace(low + INSETS[0] * (high - low), high - INSETS[1] * (high - low), count))
     return sides[0], sides[1]
 
 
+def _surface(field: Field, node: int) -> Surface:
+    formula = field.formula([node])
+    return lambda points: formula.over(points)[0, ...]
+
+
 def _crossing(field: Field, index: int, xs: Array, ys: Array) -> list[Array]:
-    curves = contours(lambda x, y: field.change(x, y)[index], xs, ys)
+    change = _surface(field, field.system.change[index])
+    curves = contours(change, xs, ys)
     # A branch along an axis has no sign change if the window or the rate's domain ends there.
     for axis, (along, across) in enumerate(((ys, xs), (xs, ys))):
         line = np.array([0 * along, along])[:: 1 - 2 * axis]
         gap = across[1] - across[0]
-        if across[0] - gap < 0 < across[-1] + gap and not field.change(*line)[index].any():
-            off_axis = [curve for curve in curves if abs(curve[:, axis]).max() > 1e-3 * gap]
+        if across[0] - gap < 0 < across[-1] + gap and not change(line).any():
+            off_axis = [curve for curve in curves if abs(curve[:, axis]).max() > ON_AXIS * gap]
             curves = [*off_axis, line.T[[0, -1]]]
     return curves
 
 
 def touching(field: Field, index: int, xs: Array, ys: Array) -> list[Array]:
     """Double branches, where the rate comes to zero without changing sign: a slope is zero there too."""
+    node = field.system.change[index]
+    change, slopes = _surface(field, node), field.system.jacobian([node])
+    typical = np.nan_to_num(abs(change(np.array(np.meshgrid(xs[::8], ys[::8])))), posinf=0.0).mean()
 
-    def vanishes(x: Array, y: Array) -> Mask:
-        small: Mask = abs(field.change(x, y)[index]) <= 1e-9 * field.terms(x, y)[index] + 1e-12 * typical
+    def vanishes(points: Array) -> Mask:
+        small: Mask = abs(change(points)) <= TOUCHING * field.terms.over(points)[index] + ZERO * typical
         return small
 
-    rate = abs(field.change(*np.meshgrid(xs[::8], ys[::8]))[index])
-    typical = np.nan_to_num(rate, posinf=0.0).mean()
     for variable in (index, 1 - index):
-
-        def slope(x: Real, y: Real, variable: int = variable) -> Real:
-            return field.jacobian(x, y)[2 * index + variable] - field.shift * (variable == index)
-
-        if curves := [curve for curve in contours(slope, xs, ys, vanishes) if len(curve) > 3]:
+        found = contours(_surface(field, slopes[variable]), xs, ys, vanishes)
+        if curves := [curve for curve in found if len(curve) >= FEWEST_POINTS]:
             return curves
     return []

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...geometry import Window
-from ...models.base import Field
+from ...models.field import Field
 from ...models.results import Partition
 from ...numeric import Array, Indices
 from ...scenario import Scenario
 from ..equilibria import frame
+from .field import planar_field
 from .nullclines import lattice, touching
 
 # Without closed forms, a region narrower than about two of these cells is missed.
@@ -27,6 +28,7 @@ class Region:
 
 def regions(scenario: Scenario) -> tuple[Region, ...]:
     """Over the whole quadrant for a built-in model, and within the window for any other."""
+    planar_field(scenario, "Threshold regions")  # before the frame, which searches for equilibria
     return label(partition(scenario, frame(scenario)))
 
 
@@ -38,7 +40,7 @@ def partition(scenario: Scenario, window: Window) -> Partition:
     if forms := scenario.model.closed_forms:
         return forms.regions(scenario.parameters)
     with np.errstate(all="ignore"):
-        return _flood(scenario.field(arrays=True), window)
+        return _flood(planar_field(scenario, "Threshold regions"), window)
 
 
 def _roman(number: int) -> str:
@@ -51,7 +53,7 @@ def _roman(number: int) -> str:
 
 def _flood(field: Field, window: Window) -> Partition:
     xs, ys = lattice(field, window, (CELLS, CELLS))
-    f, g = field.change(*np.meshgrid(xs, ys))
+    f, g = field.change.over(np.array(np.meshgrid(xs, ys)))
     codes = np.where((abs(f) > 0) & (abs(g) > 0), 2 * (f > 0) + (g > 0), -1)
 
     def cell(x: Array, y: Array) -> tuple[Indices, Indices]:
