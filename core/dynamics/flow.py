@@ -1,24 +1,33 @@
-"""One solution of an ODE, with the rule that a population which reaches zero stays there."""
+"""One solution of a flow, through its events: extinctions, jumps in the rates, and switches in time."""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 
-from ..geometry import Point
-from ..models.base import Field
-from ..numeric import Real, find_root
-from .steppers import AdaptiveStepper, FixedStepper, Stalled, Stepper
+import numpy as np
 
-# A fading population rests here, just above underflow, so that it can still recover.
-FLOOR = 1e-295
+from ..geometry import Point
+from ..numeric import Array, Indices, find_root
+from .chart import Chart, Mode
+from .extinction import reaches_zero
+from .forcing import NO_SCHEDULE, Schedule
+from .steppers import LONGEST_STEP, AdaptiveStepper, FixedStepper, Stalled, Stepper
+
 # A variable this large that is still growing has diverged.
 CEILING = 1e150
+# A run that can't go on has blown up if it has grown by this factor. Otherwise its rates are undefined.
+BLOWN_UP = 1e6
 # Steps this short beside the time itself mean a singularity, if this many come in a row.
 CRAWL, CRAWL_STEPS = 1e-13, 1500
+# A population that would be gone in this share of the time so far is put on zero, if it can't step there.
+LANDING = 1e-10
+# Two extinctions this near in time, relatively, are at one moment.
+SIMULTANEOUS = 1e-14
+# Stiffness and rounding are looked at once in this many steps.
+REVIEW_STEPS = 12
 
-Launcher = Callable[[Field, float, Point], Stepper]
+Launcher = Callable[[Chart, float, Point], Stepper]
 
 
 class Outcome(StrEnum):
@@ -32,166 +41,219 @@ class Outcome(StrEnum):
     STEP_TOO_LARGE = "step too large"
 
 
-def reaches_zero(field: Field, index: int, x: Real, y: Real) -> Real:
-    """Whether this variable gets to zero in finite time, rather than ever closer to it.
-
-    It does if its rate at zero is negative, or vanishes more slowly than the variable, like −√x.
-    """
-    at_zero, nearest, near = (
-        field.rates(*((x * 0 + level, y) if index == 0 else (x, y * 0 + level)))[index]
-        for level in (0.0, 1e-200, 1e-100)
-    )
-    return (at_zero < 0) | ((nearest < 0) & (nearest * 1e99 < near))
-
-
 class Flow:
-    """Call `advance` until `outcome` is set. `extinctions` holds (variable index, time) pairs."""
+    """Call `advance` until `outcome` is set. `extinctions` holds (variable index, time) pairs.
 
-    def __init__(self, field: Field, start: Point, launch: Launcher, extinct: tuple[int, ...] = ()) -> None:
-        self.field, self.launch = field, launch
-        self.extinctions = [(index, 0.0) for index in extinct]
-        self.floored: set[int] = set()
+    `last` is the stepper that took the last step. After an event it differs from `stepper`, and was cut
+    short at the event. `saltation` then says how a jump in the rates changes a small offset.
+    """
+
+    def __init__(
+        self, chart: Chart, u: Point, launch: Launcher, t: float = 0.0, schedule: Schedule = NO_SCHEDULE
+    ) -> None:
+        self.launch, self.schedule = launch, schedule
+        self.extinctions: list[tuple[int, float]] = []
         self.outcome: Outcome | None = None
-        self._size = max(abs(start[0]), abs(start[1]))
+        self.saltation: Array | None = None
+        self._size = max(map(abs, chart.levels.at(u)), default=0.0)
         self._steps = self._crawl = 0
-        if field.nonnegative:
-            rates = field.rates(*start)
-            self.extinctions += [
-                (i, 0.0) for i in (0, 1) if start[i] == 0 and rates[i] < 0 and i not in extinct
-            ]
-        self.restart(0.0, start)
-        self.last = self.stepper  # took the last step, and can look inside it
+        self._stop, self._resume = schedule.after(t)
+        empty = [row for row in chart.exposed if u[row] == 0]
+        self._lose(chart, t, u, [row for row in empty if chart.rates_at(u, t)[row] < 0])
+        self.last = self.stepper
 
     @classmethod
-    def adaptive(cls, field: Field, start: Point, tolerance: float, extinct: tuple[int, ...] = ()) -> "Flow":
-        return cls(field, start, partial(AdaptiveStepper, tolerance=tolerance), extinct)
+    def adaptive(
+        cls, chart: Chart, u: Point, tolerance: float, t: float = 0.0, schedule: Schedule = NO_SCHEDULE
+    ) -> "Flow":
+        return cls(chart, u, partial(AdaptiveStepper, tolerance=tolerance), t, schedule)
 
     @property
-    def extinct(self) -> tuple[int, ...]:
-        return tuple(index for index, _ in self.extinctions)
+    def state(self) -> Point:
+        return self.stepper.chart.levels.at(self.stepper.u)
 
-    def restart(self, t: float, point: Point) -> None:
-        field = (
-            _held(self.field, self.extinct, self.floored) if self.extinctions or self.floored else self.field
-        )
-        self.stepper = self.launch(field, t, point)
-        if not math.isfinite(self.stepper.f + self.stepper.g):
+    def restart(self, chart: Chart, t: float, u: Point) -> None:
+        self.stepper = self.launch(chart, t, u)
+        ceiling = max(CEILING, BLOWN_UP * self._size)
+        self._ceiling = min([math.log(ceiling) if log else ceiling for log in chart.logs], default=math.inf)
+        if not math.isfinite(sum(self.stepper.f)):
             self.outcome = Outcome.UNDEFINED
 
-    def advance(self, limit: float = 1e300) -> None:
-        s = self.last = self.stepper
-        t0, x0, y0, f0, g0 = s.t, s.x, s.y, s.f, s.g
+    def advance(self, limit: float = LONGEST_STEP) -> None:
+        stepper = self.last = self.stepper
+        self.saltation = None
+        if stepper.t >= self._stop:
+            self._cross_moment(limit)
+            return
         try:
-            s.advance(limit)
+            stepper.advance(limit if limit < self._stop else self._stop)
         except Stalled:
-            if not self._land(t0, x0, y0):
+            if not self._land():
                 self._give_up()
             return
-        x, y = s.x, s.y
-        if not abs(x) + abs(y) < CEILING and not abs(x) + abs(y) <= max(abs(x0) + abs(y0), 1e6 * self._size):
-            if not math.isfinite(x + y):
-                s.t, s.x, s.y = t0, x0, y0
-            self._give_up()
-        elif self.field.nonnegative and ((x < FLOOR and x < x0) or (y < FLOOR and y < y0)):
-            self._touch_zero(t0, (x0, y0))
-        elif (f0 < 0 < s.f or g0 < 0 < s.g) and self._dipped(t0, (x0, y0), (f0, g0)):
-            pass
-        elif s.t - t0 > CRAWL * t0:
+        t0, chart = stepper.before[0], stepper.chart
+        if not max(map(abs, stepper.u), default=0.0) < self._ceiling and self._overflowed():
+            return
+        if chart.layout.sides and self._switched():
+            return
+        if chart.exposed and self._touched_zero():
+            return
+        if stepper.t - t0 > CRAWL * t0:
             self._crawl = 0
-        elif not self._land(s.t, x, y):
-            self._crawl += 1
-            if self._crawl > CRAWL_STEPS:
-                self._give_up()
+        elif not self._land():
+            self._count_crawl()
 
-    def advance_any_stiffness(self, limit: float = 1e300) -> None:
+    def advance_any_stiffness(self, limit: float = LONGEST_STEP) -> None:
         """`advance` for an adaptive flow, turning implicit while it is stiff. This needs no SciPy."""
         self._steps += 1
-        if self._steps % 8 == 0 and isinstance(self.stepper, AdaptiveStepper):
+        if self._steps % REVIEW_STEPS == 0 and isinstance(self.stepper, AdaptiveStepper):
             self.stepper.implicit = self.stepper.is_stiff()
+            self.stepper.allow_for_rounding()
         self.advance(limit)
 
-    def _give_up(self) -> None:
-        s = self.stepper
-        if max(abs(s.x), abs(s.y)) > 1e6 * (self._size or 1.0):
-            self.outcome = Outcome.DIVERGED
-        else:
-            self.outcome = Outcome.STEP_TOO_LARGE if isinstance(s, FixedStepper) else Outcome.UNDEFINED
+    def _cross_moment(self, limit: float) -> None:
+        """Euler's method bridges the sliver of time in which the forcing switches."""
+        old = self.stepper
+        t = min(self._resume, limit)
+        old.before = old.t, old.u, old.f
+        self.restart(old.chart, t, tuple(u + (t - old.t) * f for u, f in zip(old.u, old.f, strict=True)))
+        self.stepper.h, self.stepper.implicit = old.h, old.implicit
+        if t >= self._resume:
+            self._stop, self._resume = self.schedule.after(t)
 
-    def _land(self, t: float, x: float, y: float) -> bool:
-        """Finish an approach to zero that can't be stepped across, the rates being undefined beyond."""
-        point, rates = [x, y], (self.stepper.f, self.stepper.g)
-        for index in (0, 1):
-            if 0 < point[index] <= -rates[index] * 1e3 * CRAWL * t and reaches_zero(self.field, index, x, y):
-                point[index] = 0.0
-                if self.field.nonnegative:
-                    self.extinctions.append((index, t))
-                self.restart(t, (point[0], point[1]))
+    def _count_crawl(self) -> None:
+        self._crawl += 1
+        if self._crawl > CRAWL_STEPS:
+            self._give_up()
+
+    def _overflowed(self) -> bool:
+        stepper = self.stepper
+        size = sum(map(abs, self.state))
+        if size < max(CEILING, BLOWN_UP * self._size):
+            return False
+        if not math.isfinite(size):
+            stepper.t, stepper.u, stepper.f = stepper.before
+        self._give_up(Outcome.DIVERGED if size == math.inf and any(stepper.chart.logs) else None)
+        return True
+
+    def _give_up(self, outcome: Outcome | None = None) -> None:
+        if outcome or max(map(abs, self.state)) > BLOWN_UP * (self._size or 1.0):
+            self.outcome = Outcome.DIVERGED
+        elif isinstance(self.stepper, FixedStepper):
+            self.outcome = Outcome.STEP_TOO_LARGE
+        else:
+            self.outcome = Outcome.STALLED if self.stepper.chart.layout.sides else Outcome.UNDEFINED
+
+    def _cut_short(self, t: float) -> Point:
+        stepper = self.stepper
+        stepper.t, stepper.u = t, stepper.at(t)
+        stepper.f = stepper.chart.rates_at(stepper.u, t)
+        return stepper.u
+
+    def _switched(self) -> bool:
+        """Goes on from the first guard that the step broke, on the far side or sliding."""
+        stepper, chart = self.stepper, self.stepper.chart
+        t0 = stepper.before[0]
+
+        def guard(number: int, t: float) -> float:
+            return chart.guards.at(stepper.at(t), t)[number]
+
+        broken = [number for number, value in enumerate(chart.guards.at(stepper.u, stepper.t)) if value < 0]
+        if not broken:
+            return False
+        t, number = min((_first_zero(partial(guard, k), t0, stepper.t), k) for k in broken)
+        if chart.exposed and min(stepper.at(t)[row] for row in chart.exposed) < 0:
+            return False  # an extinction comes first
+        u, arriving = self._cut_short(t), np.array(stepper.f)
+        gradient = chart.guard_gradient(number, u, t)
+        beyond = next_chart(chart, number, np.array(u)[:, None], t)[0][0]
+        self.restart(beyond, t, u)
+        if (speed := gradient[:-1] @ arriving + gradient[-1]) < 0:
+            self.saltation = np.eye(chart.size) + np.outer(self.stepper.f - arriving, gradient[:-1]) / speed
+        if t - t0 <= CRAWL * t0:
+            self._count_crawl()
+        return True
+
+    def _reaches_zero(self, row: int, u: Point, t: float) -> bool:
+        return bool(reaches_zero(self.stepper.chart, row, np.array(u), t))
+
+    def _touched_zero(self) -> bool:
+        stepper = self.stepper
+        t0, u0, f0 = stepper.before
+        crossings = []
+        for row in stepper.chart.exposed:
+            end = stepper.t
+            if stepper.u[row] > 0:
+                # It may still have dipped below zero and come back.
+                if not (f0[row] < 0 < stepper.f[row] and u0[row] < -f0[row] * (end - t0)):
+                    continue
+                end = find_root(partial(self._rate_at, row), t0, end)
+            if (level := self._level_at(row, end)) <= 0 and level < u0[row]:
+                time = find_root(partial(self._level_at, row), t0, end) if u0[row] else t0
+                if self._reaches_zero(row, stepper.at(time if u0[row] else end), time):
+                    crossings.append((time, row))
+        if crossings:
+            first = min(crossings)[0]
+            rows = [row for time, row in crossings if time - first <= SIMULTANEOUS * first]
+            self._lose(stepper.chart, first, self._cut_short(first), rows)
+            return True
+        return any(stepper.u[row] < 0 for row in stepper.chart.exposed) and self._mend_overshoot()
+
+    def _level_at(self, row: int, t: float) -> float:
+        return (self.stepper.u if t == self.stepper.t else self.stepper.at(t))[row]
+
+    def _rate_at(self, row: int, t: float) -> float:
+        return self.stepper.chart.rates_at(self.stepper.at(t), t)[row]
+
+    def _mend_overshoot(self) -> bool:
+        """The true value is positive, so a negative one is an error within the tolerance: its mirror is too."""
+        stepper = self.stepper
+        if isinstance(stepper, FixedStepper):
+            stepper.t, stepper.u, stepper.f = stepper.before
+            self.outcome = Outcome.STEP_TOO_LARGE
+        else:
+            mirrored = (abs(u) if row in stepper.chart.exposed else u for row, u in enumerate(stepper.u))
+            self.restart(stepper.chart, stepper.t, tuple(mirrored))
+        return True
+
+    def _land(self) -> bool:
+        """Finishes an approach to zero that can't be stepped across, the rates being undefined beyond."""
+        stepper, chart = self.stepper, self.stepper.chart
+        for row, (level, rate) in enumerate(zip(stepper.u, stepper.f, strict=True)):
+            arriving = not chart.logs[row] and 0 < level <= -rate * LANDING * stepper.t
+            if arriving and self._reaches_zero(row, stepper.u, stepper.t):
+                landed = (*stepper.u[:row], 0.0, *stepper.u[row + 1 :])
+                self._lose(chart, stepper.t, landed, [row] if row in chart.exposed else [])
                 return True
         return False
 
-    def _dipped(self, t0: float, before: Point, slopes: Point) -> bool:
-        """Whether a population turned round within the step, and was below zero when it did."""
-        s = self.stepper
-        for i, slope in enumerate((s.f, s.g)):
-            if self.field.nonnegative and slopes[i] < 0 < slope and before[i] < -slopes[i] * (s.t - t0):
-                turn = find_root(lambda t, i=i: s.field.rates(*s.at(t))[i], t0, s.t)  # type: ignore[misc]
-                if self._die_out(t0, before, turn, s.at(turn)):
-                    return True
-        return False
-
-    def _die_out(self, t0: float, before: Point, t: float, after: Point) -> bool:
-        """Goes on from the first extinction between these two states, if there is one."""
-        s, crossings = self.stepper, []
-        for i in (0, 1):
-            if after[i] <= 0 and after[i] < before[i]:
-                time = find_root(lambda t, i=i: s.at(t)[i], t0, t) if before[i] else t0  # type: ignore[misc]
-                where = s.at(time) if before[i] else (max(after[0], 0.0), max(after[1], 0.0))
-                if reaches_zero(self.field, i, *where):
-                    crossings.append((time, i))
-        if crossings:
-            time, index = min(crossings)
-            x, y = s.at(time)
-            # Both go at once if the other is at zero too, to rounding.
-            lost = [i for moment, i in crossings if i == index or moment - time <= 1e-14 * time]
-            self.extinctions += [(i, time) for i in lost]
-            self.restart(time, (0.0 if 0 in lost else max(x, 0.0), 0.0 if 1 in lost else max(y, 0.0)))
-        return bool(crossings)
-
-    def _touch_zero(self, t0: float, before: Point) -> None:
-        s = self.stepper
-        after = s.x, s.y
-        if self._die_out(t0, before, s.t, after):
-            return
-        if min(after) < 0 and isinstance(s, FixedStepper):
-            s.t, (s.x, s.y) = t0, before
-            self.outcome = Outcome.STEP_TOO_LARGE
-        else:
-            fading = {i for i in (0, 1) if 0 < after[i] < min(FLOOR, before[i])} - self.floored
-            fading = {i for i in fading if not reaches_zero(self.field, i, *after)}
-            if fading or min(after) < 0:
-                self.floored |= fading
-                # Any negative value here is an overshoot within the tolerance: the true one is positive.
-                x, y = (new if new >= 0 else old / 1000 for new, old in zip(after, before, strict=True))
-                self.restart(s.t, (x, y))
+    def _lose(self, chart: Chart, t: float, u: Point, rows: list[int]) -> None:
+        lost = [chart.present[row] for row in rows]
+        self.extinctions += [(index, t) for index in lost]
+        levels = [max(value, 0.0) if row in chart.exposed else value for row, value in enumerate(u)]
+        kept = tuple(value for row, value in enumerate(levels) if row not in rows)
+        self.restart(chart.without(lost, Mode.EXTINCT) if lost else chart, t, kept)
 
 
-def _held(field: Field, extinct: tuple[int, ...], floored: set[int]) -> Field:
-    """`field` with no change in an extinct variable, and no decline in one at the floor."""
-    dead_x, dead_y, low_x, low_y = 0 in extinct, 1 in extinct, 0 in floored, 1 in floored
+def _first_zero(guard: Callable[[float], float], start: float, end: float) -> float:
+    """Where a guard turns negative. One that starts on its zero, to rounding, may have risen first."""
+    inside = (start + (end - start) * share for share in (0.0, 1e-3, 0.1, 0.5))
+    positive = next((t for t in inside if guard(t) > 0), None)
+    return start if positive is None else find_root(guard, positive, end)
 
-    def rates(x: float, y: float) -> Point:
-        f, g = field.rates(x, y)
-        return (
-            0.0 if dead_x or (low_x and x < FLOOR and (f < 0 or x < 0)) else f,
-            0.0 if dead_y or (low_y and y < FLOOR and (g < 0 or y < 0)) else g,
-        )
 
-    def jacobian(x: float, y: float) -> tuple[float, float, float, float]:
-        a, b, c, d = field.jacobian(x, y)
-        if dead_x or (low_x and x < FLOOR and a < 0):
-            a = b = c = 0.0
-        if dead_y or (low_y and y < FLOOR and d < 0):
-            b = c = d = 0.0
-        return a, b, c, d
+def next_chart(chart: Chart, number: int, u: Array, t: Array | float) -> list[tuple[Chart, Indices]]:
+    """Where states `u` that have reached the guard `number` go on: each chart, with its members' places.
 
-    return replace(field, rates=rates, jacobian=jacobian)
+    They slide if the rates on both sides lead onto the surface, and otherwise cross it.
+    """
+    sides, beyond = chart.layout.sides, chart.beyond[number]
+    surface = next(index for index, side in enumerate(sides) if side != beyond[index])
+    slides = np.zeros(u.shape[1], dtype=bool)
+    if sides[surface]:
+        onward = chart.formula([chart.field.system.approach(sides, surface, beyond[surface])])
+        slides = onward.over(u, t)[0] * beyond[surface] < 0
+    along = (*sides[:surface], 0, *sides[surface + 1 :])
+    return [
+        (chart.on(s), np.flatnonzero(who)) for s, who in ((along, slides), (beyond, ~slides)) if who.any()
+    ]

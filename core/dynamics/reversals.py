@@ -8,12 +8,12 @@ DECISIVE = 2e-9
 
 
 class Reversals:
-    """Watches a run. A crossing counts once the other side has a decisive lead."""
+    """Watches a run of two variables. A crossing counts once the other side has a decisive lead."""
 
     def __init__(self, x: float, y: float) -> None:
         self.times: list[float] = []
         self._leader = _side(x, y, ZERO)
-        self._crossing = 0.0
+        self._lead, self._crossing = x - y, 0.0
 
     def note(self, t: float, x: float, y: float, threshold: float = ZERO) -> None:
         """The state at one moment. For a map, that is all there is."""
@@ -23,29 +23,53 @@ class Reversals:
                 self.times.append(t)
             self._leader = side
 
-    def follow(self, step: Stepper, t0: float, lead0: float, slope0: float, end: Stepper) -> None:
-        """One step of a flow, from a lead x − y and its slope at t0, to the state of `end`."""
-        lead, slope = end.x - end.y, end.f - end.g
-        if lead0 * lead > 0 and (lead > 0) == (self._leader > 0) and self._leader:
-            if not (lead0 * slope0 < 0 < lead * slope and abs(lead0) < abs(slope0) * (end.t - t0)):
+    def follow(self, step: Stepper, x: float, y: float) -> None:
+        """The step of a flow that has just ended at (x, y)."""
+        start, lead = step.before[0], x - y
+        if self._lead * lead > 0 and lead * self._leader > 0:
+            # A lead that has changed by less than its own size may still have dipped through zero.
+            turn = self._turning_point(step) if _may_turn(step, self._lead, x, y) else None
+            if turn is None:
+                self._lead = lead
                 return
-            # The lead shrank and grew again within the step, and may have crossed twice.
-            turn = t0 + (end.t - t0) * slope0 / (slope0 - slope)
-            x, y = step.at(turn)
-            self._cross(step, t0, lead0, turn, x, y)
-            t0, lead0 = turn, x - y
-        self._cross(step, t0, lead0, end.t, end.x, end.y)
+            self._cross(step, start, turn, *_state(step, turn))
+            start = turn
+        self._cross(step, start, step.t, x, y)
 
-    def _cross(self, step: Stepper, t0: float, lead0: float, t: float, x: float, y: float) -> None:
+    def _turning_point(self, step: Stepper) -> float | None:
+        """When the lead was least, if it shrank fast enough to reach zero and then grew again."""
+        start, u, f = step.before
+        first, last = _lead_slope(step, u, f), _lead_slope(step, step.u, step.f)
+        if self._lead * first < 0 < self._lead * last and abs(self._lead) < abs(first) * (step.t - start):
+            return start + (step.t - start) * first / (first - last)
+        return None
+
+    def _cross(self, step: Stepper, start: float, end: float, x: float, y: float) -> None:
         def lead(time: float) -> float:
-            first, second = step.at(time)
+            first, second = _state(step, time)
             return first - second
 
-        if lead0 == 0:
-            self._crossing = t0
-        elif (lead0 > 0) != (x > y) and (lead0 > 0) == (self._leader > 0):
-            self._crossing = find_root(lead, t0, t)
+        if self._lead == 0:
+            self._crossing = start
+        elif (self._lead > 0) != (x > y) and (self._lead > 0) == (self._leader > 0):
+            self._crossing = find_root(lead, start, end)
+        self._lead = x - y
         self.note(self._crossing, x, y, DECISIVE)
+
+
+def _may_turn(step: Stepper, lead: float, x: float, y: float) -> bool:
+    """A quick test: an accurate step moves a population by far less than its size."""
+    return abs(lead) < (abs(x) + abs(y)) / 4 and step.chart.size == 2
+
+
+def _state(step: Stepper, time: float) -> tuple[float, ...]:
+    return step.chart.levels.at(step.at(time))
+
+
+def _lead_slope(step: Stepper, u: tuple[float, ...], f: tuple[float, ...]) -> float:
+    rows = zip(step.chart.levels.at(u), f, step.chart.logs, strict=True)
+    first, second = (level * rate if log else rate for level, rate, log in rows)
+    return first - second
 
 
 def _side(x: float, y: float, threshold: float) -> int:

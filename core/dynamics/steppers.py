@@ -1,32 +1,62 @@
-"""Solvers that advance one solution a step at a time."""
+"""Solvers that advance one solution a step at a time, in a chart's coordinates."""
 
 import math
 from abc import ABC, abstractmethod
 
-from ..geometry import Point
-from ..models.base import Field
-from .steps import Step, dormand_prince, pace, real_parts, rosenbrock, runge_kutta
+import numpy as np
 
-# Errors are judged relative to each variable, so that 1e-20 is followed as well as 1e10. These
-# two floors keep that from chasing rounding noise in the rates, or denormal numbers.
+from ..geometry import Point
+from ..numeric import Array
+from ..numerics.linear import spectrum
+from ..numerics.steppers import (
+    EXPLICIT_ORDER,
+    IMPLICIT_ORDER,
+    dormand_prince,
+    error_share,
+    rosenbrock,
+    runge_kutta,
+    step_factor,
+)
+from .chart import TINY, Chart
+
+# The rounding error of a rate, as a share of its terms. No step is asked to do better.
 NOISE = 2e-15
-TINY = 1e-307
+# A logarithm's error is absolute, but for this share of it: at a depth of 1e5, fewer digits are left.
+DEEP_LOGARITHM = 1e-4
 # A step that is this share of the fastest decay time is held back by stability, not by accuracy.
-STIFF_STEP = 0.5
+STIFF_STEP = 1.0
+# An implicit step longer than this share of the fastest growth time would damp that mode, and stick to a saddle.
+GROWING_STEP = 0.5
+# The implicit method's estimate is of lower order than its result, and too pessimistic by about this.
+IMPLICIT_ALLOWANCE = 100
+# The first step, as a share of the shortest time scale.
+FIRST_STEP = 0.05
+LONGEST_STEP = 1e300
+MAX_ATTEMPTS = 1000
+# A variable that leaves zero as a fractional power of t has the same relative error at any step. After
+# this many attempts, its error is no longer counted.
+FRACTIONAL_ATTEMPTS = 30
 
 
 class Stalled(Exception):
     """No step is small enough to be taken."""
 
 
-class Stepper(ABC):
-    """A solution at time `t`, with state (x, y) and rates (f, g)."""
+def tolerances(chart: Chart, tolerance: float) -> tuple[list[float], list[float]]:
+    """Relative and absolute ones for each coordinate. Both kinds of coordinate get a relative error in x."""
+    relative = [tolerance * DEEP_LOGARITHM if log else tolerance for log in chart.logs]
+    return relative, [tolerance if log else TINY for log in chart.logs]
 
-    def __init__(self, field: Field, t: float, point: Point) -> None:
-        self.field = field
-        self.t = t
-        self.x, self.y = point
-        self.f, self.g = field.rates(*point)
+
+class Stepper(ABC):
+    """A solution at time `t`, with coordinates `u` and their rates `f`. `h` is the next step's length."""
+
+    implicit = False
+
+    def __init__(self, chart: Chart, t: float, u: Point) -> None:
+        self.chart, self.t, self.u = chart, t, u
+        self.f = chart.rates_at(u, t)
+        self.before = t, u, self.f
         self.h = 0.0
 
     @abstractmethod
@@ -35,87 +65,104 @@ class Stepper(ABC):
 
     @abstractmethod
     def at(self, t: float) -> Point:
-        """The state at a time within the last step."""
+        """The coordinates at a time within the last step."""
 
 
 class FixedStepper(Stepper):
     """RK4 on the grid 0, h, 2h, …, to which it returns after an event."""
 
-    def __init__(self, field: Field, t: float, point: Point, step: float) -> None:
-        super().__init__(field, t, point)
-        self.h = step
-        self._from = t, *point
+    # A time this near the grid, as a share of a step, is on it.
+    ON_GRID = 1e-6
+
+    def __init__(self, chart: Chart, t: float, u: Point, step: float) -> None:
+        super().__init__(chart, t, u)
+        self.h, self._step = step, runge_kutta(chart.size)
 
     def advance(self, limit: float) -> None:
-        self._from = self.t, self.x, self.y
-        t = (math.floor(self.t / self.h + 1e-6) + 1) * self.h
-        self.t = limit if t > limit - 1e-6 * self.h else t
-        self.x, self.y = self.at(self.t)
-        self.f, self.g = self.field.rates(self.x, self.y)
+        t, u, f = self.before = self.t, self.u, self.f
+        end = (math.floor(t / self.h + self.ON_GRID) + 1) * self.h
+        self.t = limit if end > limit - self.ON_GRID * self.h else end
+        self.u, self.f, _ = self._step(self.chart.rates_at, t, u, f, self.t - t)
 
     def at(self, t: float) -> Point:
-        t0, x, y = self._from
-        return runge_kutta(self.field.rates, x, y, t - t0)
+        return self._step(self.chart.rates_at, *self.before, t - self.before[0])[0]
 
 
 class AdaptiveStepper(Stepper):
-    """Dormand-Prince, or Rosenbrock once `implicit` is set, with a relative tolerance."""
+    """Dormand–Prince, or Rosenbrock's method while `implicit` is set."""
 
-    def __init__(self, field: Field, t: float, point: Point, tolerance: float) -> None:
-        super().__init__(field, t, point)
-        self.tolerance = tolerance
-        self.implicit = False
-        self._from = t, *point, self.f, self.g
-        speeds = [pace(*field.jacobian(*point))]
-        speeds += [abs(rate / value) for rate, value in zip((self.f, self.g), point, strict=True) if value]
-        self.h = 0.01 / max([1e-300, *(speed for speed in speeds if math.isfinite(speed))])
+    def __init__(self, chart: Chart, t: float, u: Point, tolerance: float, h: float = 0.0) -> None:
+        super().__init__(chart, t, u)
+        self._explicit, self._rates = dormand_prince(chart.size), chart.rates_at
+        self._relative, self._absolute = tolerances(chart, tolerance)
+        self._allowed = self._absolute
+        self._jacobian = np.empty((0, 0))
+        self.h = h or self._select_initial_step()
 
-    def _step(self, h: float) -> Step:
-        _, x, y, f, g = self._from
-        if self.implicit:
-            return rosenbrock(self.field.rates, self.field.jacobian, x, y, f, g, h)
-        return dormand_prince(self.field.rates, x, y, f, g, h)
+    def _select_initial_step(self) -> float:
+        rows = zip(self.u, self.f, self.chart.logs, strict=True)
+        speeds = [abs(rate) if log else abs(rate / (u or math.inf)) for u, rate, log in rows]
+        speeds += map(abs, spectrum(self.chart.jacobian(self.u, self.t)))
+        return FIRST_STEP / max([TINY, *filter(math.isfinite, speeds)])
+
+    def _implicit(self, t: float, u: Point, f: Point, h: float) -> tuple[Point, Point, Point]:
+        def rates(y: Array, time: float) -> Array:
+            return np.array(self._rates(y.tolist(), time))
+
+        drift = np.array(self.chart.drift.at(u, t)) if self.chart.field.system.uses_time else 0.0
+        with np.errstate(all="ignore"):
+            try:
+                inverse = np.linalg.inv(2 / h * np.eye(len(u)) - self._jacobian)
+            except np.linalg.LinAlgError:
+                inverse = np.full_like(self._jacobian, np.nan)
+            new, slope, error = rosenbrock(rates, inverse.dot, t, np.array(u), np.array(f), drift, h)
+        return tuple(new.tolist()), tuple(slope.tolist()), tuple((error / IMPLICIT_ALLOWANCE).tolist())
+
+    def allow_for_rounding(self) -> None:
+        """Called now and then, and after a failed step, since the terms cost as much as a stage."""
+        pairs = zip(self._absolute, self.chart.terms.at(self.u, self.t), strict=True)
+        self._allowed = [least + (self.h * NOISE * size if size < math.inf else 0.0) for least, size in pairs]
 
     def advance(self, limit: float) -> None:
-        t, x0, y0, tolerance = self.t, self.x, self.y, self.tolerance
-        self._from = t, x0, y0, self.f, self.g
-        noise_x, noise_y = self.field.terms(x0, y0)
-        noise_x = NOISE * noise_x if noise_x < math.inf else 0.0
-        noise_y = NOISE * noise_y if noise_y < math.inf else 0.0
-        h, exponent = self.h, -0.2
+        t, u, f = self.before = self.t, self.u, self.f
         if self.implicit:
-            # This method's error estimate is of second order, and far too pessimistic.
-            exponent, tolerance = -1 / 3, 100 * tolerance
-            # A longer implicit step would damp a growing mode, and stick to a saddle.
-            growth = real_parts(*self.field.jacobian(x0, y0))[1]
-            h = min(h, 0.5 / growth) if 0 < growth < math.inf else h
-        for attempt in range(1000):
-            last = h >= limit - t
-            step = limit - t if last else h
-            if step <= 0:
+            self._jacobian = self.chart.jacobian(u, t)
+            growth = max((value.real for value in spectrum(self._jacobian)), default=0.0)
+            self.h = min(self.h, GROWING_STEP / growth) if 0 < growth < math.inf else self.h
+        for attempt in range(MAX_ATTEMPTS):
+            is_last = self.h >= limit - t
+            h = limit - t if is_last else self.h
+            if h <= 0:
                 break
-            x, y, f, g, ex, ey = self._step(step)
-            error_x = abs(ex) / (tolerance * max(abs(x0), abs(x)) + step * noise_x + TINY)
-            error_y = abs(ey) / (tolerance * max(abs(y0), abs(y)) + step * noise_y + TINY)
-            # A variable that leaves zero as a fractional power has the same relative error at any step.
-            if attempt > 30:
-                error_x, error_y = error_x * (x0 != 0), error_y * (y0 != 0)
-            error = error_x + error_y
-            if error <= 1 and math.isfinite(x + y + f + g):
-                self.t, self.x, self.y, self.f, self.g = limit if last else t + step, x, y, f, g
-                proposal = step * min(0.9 * (error + 1e-12) ** exponent, 1.0 if attempt else 5.0)
-                self.h = min(max(proposal, h) if last else proposal, 1e300)
+            new, slope, errors = (
+                self._implicit(t, u, f, h) if self.implicit else self._explicit(self._rates, t, u, f, h)
+            )
+            if attempt > FRACTIONAL_ATTEMPTS:
+                errors = tuple(error if old else 0.0 for error, old in zip(errors, u, strict=True))
+            error_norm = sum(map(error_share, errors, u, new, self._relative, self._allowed))
+            if not math.isfinite(error_norm + sum(new) + sum(slope)):
+                error_norm = math.inf
+            factor = step_factor(error_norm, IMPLICIT_ORDER if self.implicit else EXPLICIT_ORDER)
+            if error_norm <= 1:
+                self.t, self.u, self.f = limit if is_last else t + h, new, slope
+                proposal = h * (min(factor, 1.0) if attempt else factor)
+                self.h = min(max(proposal, self.h) if is_last else proposal, LONGEST_STEP)
                 return
-            h = step * (max(0.9 * error**exponent, 0.2) if 1 < error < math.inf else 0.2)
+            self.h = h * factor
+            self.allow_for_rounding()
         raise Stalled
 
     def at(self, t: float) -> Point:
-        h = t - self._from[0]
-        return self._step(h)[:2] if h > 0 else self._from[1:3]
+        start, u, f = self.before
+        if t <= start:
+            return u
+        step = (
+            self._implicit(start, u, f, t - start)
+            if self.implicit
+            else self._explicit(self._rates, start, u, f, t - start)
+        )
+        return step[0]
 
     def is_stiff(self) -> bool:
-        jacobian = self.field.jacobian(self.x, self.y)
-        lowest, highest = real_parts(*jacobian)
-        # The second test stands in when squaring the Jacobian overflows.
-        decay = -lowest if math.isfinite(highest) else -(jacobian[0] + jacobian[3])
-        return bool(self.h * decay > STIFF_STEP and math.isfinite(sum(jacobian)))
+        decay = max((-value.real for value in spectrum(self.chart.jacobian(self.u, self.t))), default=0.0)
+        return STIFF_STEP < self.h * decay < math.inf

@@ -1,23 +1,44 @@
 """SciPy's LSODA as a stepper. SciPy is imported here alone, and on first use, because that is slow."""
 
 import math
+import threading
 import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from ..geometry import Point
-from ..models.base import Field
 from ..numeric import Array
-from .steppers import TINY, Stalled, Stepper
-from .steps import pace
+from ..numerics.linear import spectrum
+from .chart import TINY, Chart
+from .steppers import Stalled, Stepper
 
 RELATIVE = 1e-11
-ABSOLUTE = 1e-14  # in the units of `_units`
-# LSODA can miss stiffness when it starts on the slow solution. BDF takes over after this many
-# steps that were all held to the fastest time scale.
-PATIENCE = 400
+# For a plain coordinate, in the units of `_units`. A logarithm gets `RELATIVE` as its absolute tolerance.
+ABSOLUTE = 1e-14
+# LSODA can miss stiffness when it starts on the slow solution. BDF takes over after this many steps that
+# were all within these multiples of the fastest time scale.
+PATIENCE, HELD_STEP = 400, (0.3, 4.0)
+# The units are renewed when a variable has shrunk by this factor, which is looked at once in so many steps.
+SHRUNK, REVIEW_STEPS = 100, 16
+FIRST_STEP = 1e-6
 LONGEST_SPAN = 1e300
+
+# Older SciPy keeps LSODA's work in Fortran's common blocks, and the warning filters are global too. So one
+# thread steps at a time, and a solver is started afresh if another has run since.
+_lock = threading.RLock()
+_latest: list[object] = [None]
+
+
+class _Solver(Protocol):
+    status: str
+    t: float
+    y: Array
+    step_size: float
+
+    def step(self) -> object: ...
+    def dense_output(self) -> Callable[[float], Array]: ...
 
 
 class StiffStepper(Stepper):
@@ -27,84 +48,89 @@ class StiffStepper(Stepper):
     a short step late in a run isn't lost to rounding.
     """
 
-    def __init__(self, field: Field, t: float, point: Point, until: float, longest: float) -> None:
-        super().__init__(field, t, point)
-        self._until, self._longest = until, longest
-        self._name = "LSODA"
+    def __init__(self, chart: Chart, t: float, u: Point, longest: float) -> None:
+        super().__init__(chart, t, u)
+        self._longest, self._name = longest, "LSODA"
+        self._solver: _Solver | None = None
         self._steps = self._held = 0
-        self._restart()
 
-    def _units(self) -> tuple[Point, float]:
-        speed = pace(*self.field.jacobian(self.x, self.y))
-        speed = max(speed if math.isfinite(speed) else 0.0, 1 / self._longest)
-        sizes = zip((self.x, self.y), self.field.terms(self.x, self.y), strict=True)
-        x, y = (max(abs(value), terms / speed if math.isfinite(terms) else 0.0) for value, terms in sizes)
-        return (max(x or y or 1.0, TINY), max(y or x or 1.0, TINY)), speed
+    def _speed(self) -> float:
+        return max([0.0, *filter(math.isfinite, map(abs, spectrum(self.chart.jacobian(self.u, self.t))))])
 
-    def _restart(self) -> None:
+    def _units(self) -> tuple[Array, float]:
+        speed = max(self._speed(), 1 / self._longest)
+        terms = np.nan_to_num(self.chart.terms.at(self.u, self.t), posinf=0.0)
+        sizes = np.where(self.chart.is_log, 1.0, np.maximum(np.abs(self.u), terms / speed))
+        return np.maximum(np.where(sizes > 0, sizes, sizes.max() or 1.0), TINY), speed
+
+    def _restart(self, limit: float) -> _Solver:
         from scipy import integrate
 
-        (ux, uy), speed = self._unit, self._speed = self._units()
-        self._origin, field = self.t, self.field
+        chart, origin, (unit, speed) = self.chart, self.t, self._units()
+        self._origin, self._limit, self._unit, self._pace = origin, limit, unit, speed
 
-        def rates(_: float, z: Array) -> list[float]:
-            f, g = field.rates(float(z[0]) * ux, float(z[1]) * uy)
-            return [f / ux / speed, g / uy / speed]
+        def rates(time: float, z: Array) -> Array:
+            return np.array(chart.rates_at((z * unit).tolist(), origin + time / speed)) / unit / speed
 
-        def jacobian(_: float, z: Array) -> Array:
-            a, b, c, d = field.jacobian(float(z[0]) * ux, float(z[1]) * uy)
-            scaled: Array = np.array([[a, b * uy / ux], [c * ux / uy, d]]) / speed
-            return np.nan_to_num(scaled)
+        def jacobian(time: float, z: Array) -> Array:
+            slopes = chart.jacobian((z * unit).tolist(), origin + time / speed)
+            return np.nan_to_num(slopes * unit / unit[:, None] / speed)
 
-        with warnings.catch_warnings(action="ignore"):
-            self._solver: Any = getattr(integrate, self._name)(
-                rates,
-                0.0,
-                [self.x / ux, self.y / uy],
-                min((self._until - self.t) * speed, LONGEST_SPAN),
-                first_step=min(1e-6, (self._until - self.t) * speed / 2) or None,
-                max_step=self._longest * speed,
-                rtol=RELATIVE,
-                atol=ABSOLUTE,
-                jac=jacobian,
-            )
+        span = min((limit - origin) * speed, LONGEST_SPAN)
+        solver: _Solver = getattr(integrate, self._name)(
+            rates,
+            0.0,
+            np.array(self.u) / unit,
+            span,
+            first_step=min(FIRST_STEP, span / 2) or None,
+            max_step=self._longest * speed,
+            rtol=RELATIVE,
+            atol=np.where(chart.is_log, RELATIVE, ABSOLUTE),
+            jac=jacobian,
+        )
+        self._solver = solver
+        return solver
+
+    def _is_stale(self, solver: _Solver, limit: float) -> bool:
+        if solver.status == "finished" or limit != self._limit:
+            return True
+        if self._held > PATIENCE and self._name == "LSODA":
+            self._name = "BDF"
+            return True
+        return self._steps % REVIEW_STEPS == 0 and bool((self._units()[0] < self._unit / SHRUNK).any())
 
     def advance(self, limit: float) -> None:
+        """`limit` should stay the same from step to step, since a new one starts the solver afresh."""
+        self.before = self.t, self.u, self.f
         self._steps += 1
-        if self._solver.status == "finished":
-            self._restart()
-        elif self._held > PATIENCE and self._name == "LSODA":
-            self._name = "BDF"
-            self._restart()
-        elif self._steps % 16 == 0 and any(
-            n < o / 100 for n, o in zip(self._units()[0], self._unit, strict=True)
-        ):
-            self._restart()
-        if not self._try_step():
-            self._name = "BDF"
-            self._restart()
-            if not self._try_step():
-                raise Stalled
-        solver = self._solver
-        self.h = float(solver.step_size) / self._speed
+        if not self.u:
+            self.t = limit
+            return
+        with np.errstate(all="ignore"):
+            solver = self._solver
+            if solver is None or self._is_stale(solver, limit):
+                solver = self._restart(limit)
+            if not _stepped(solver):
+                self._name = "BDF"
+                if not _stepped(solver := self._restart(limit)):
+                    raise Stalled
+            self.u = tuple((solver.y * self._unit).tolist())
+        self.h = float(solver.step_size) / self._pace
         # The span is capped, so finishing it may not be the end of the run.
         arrived = solver.status == "finished" and solver.t < LONGEST_SPAN
-        self.t = self._until if arrived else self._origin + float(solver.t) / self._speed
-        self.x, self.y = self._state(solver.y)
-        self.f, self.g = self.field.rates(self.x, self.y)
-        held = 0.3 < self.h * pace(*self.field.jacobian(self.x, self.y)) < 4
-        self._held = self._held + 1 if held else 0
-
-    def _try_step(self) -> bool:
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                self._solver.step()
-        except (ValueError, ArithmeticError, RuntimeError):
-            return False
-        return bool(self._solver.status != "failed" and np.isfinite(self._solver.y).all())
-
-    def _state(self, z: Array) -> Point:
-        return float(z[0]) * self._unit[0], float(z[1]) * self._unit[1]
+        self.t = limit if arrived else min(self._origin + float(solver.t) / self._pace, limit)
+        self.f = self.chart.rates_at(self.u, self.t)
+        self._held = self._held + 1 if HELD_STEP[0] < self.h * self._speed() < HELD_STEP[1] else 0
 
     def at(self, t: float) -> Point:
-        return self._state(self._solver.dense_output()((t - self._origin) * self._speed))
+        if self._solver is None:
+            return self.u
+        return tuple((self._solver.dense_output()((t - self._origin) * self._pace) * self._unit).tolist())
+
+
+def _stepped(solver: _Solver) -> bool:
+    try:
+        solver.step()
+    except (ValueError, ArithmeticError, RuntimeError, Warning):
+        return False
+    return solver.status != "failed" and bool(np.isfinite(solver.y).all())

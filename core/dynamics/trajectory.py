@@ -2,36 +2,42 @@
 
 import math
 from array import array
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ..geometry import Point
-from ..models.base import Field, Kind
-from ..numeric import Array, is_zero, show, show_point
+from ..numeric import Array, frozen, show, show_point
+from ..numerics.linear import spectrum
 from ..progress import report
 from ..scenario import Method, Scenario
-from .flow import CEILING, FLOOR, Flow, Launcher, Outcome
+from .chart import Chart
+from .flow import Flow, Launcher, Outcome
+from .forcing import schedule
+from .iteration import Iteration
 from .reversals import Reversals
 from .steppers import NOISE, AdaptiveStepper, FixedStepper, Stepper
-from .steps import real_parts
 from .stiff import StiffStepper
 
 # Per step. It leaves a wide margin under the 1e-6 promised at the end of a run.
 TOLERANCE = 1e-10
-MAX_ADAPTIVE_STEPS = 1_000_000
-MAX_STIFF_STEPS = 100_000
-# A run has stalled if this many steps add less than a thousandth to its time. No steady pace does that.
-STALL_STEPS = 2**14
+MAX_STEPS = {Method.AUTO: 1_000_000, Method.LSODA: 100_000, Method.RK4: math.inf}
+# A run has stalled if this many steps add less than this share to its time. No steady pace does that.
+STALL_STEPS, STALL_SHARE = 2**14, 1e-3
 # The fewest points in a run, so that straight lines between them make a smooth curve.
 MIN_SAMPLES = 100
 # A longer run of RK4 or of a map keeps evenly spaced samples only.
 MAX_SAMPLES = 1_000_000
+# Progress, rest and stiffness are looked at once in this many steps, and stiffness must be seen this often.
+REVIEW_STEPS, STIFF_REVIEWS = 32, 3
 # A stiff run turns to LSODA when this many explicit steps remain; fewer cost less than its import.
 STIFF_STEPS = 5000
 # With this many remaining, LSODA's own arithmetic overflows, and our implicit method takes over.
 BEYOND_LSODA = 1e120
+# A map is iterated in blocks of up to this many steps, each checked at once.
+BLOCK = 1024
 
 
 @dataclass(frozen=True)
@@ -42,9 +48,9 @@ class Extinction:
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Times `t`, shape (n,), and `states`, shape (n, 2). `method` is the solver that ended the run.
+    """Times `t`, shape (m,), and `states`, shape (m, n). `method` is the solver that ended the run.
 
-    `underflow` says that a population fell below 1e-295 and was held there.
+    `quantities` holds the model's named quantities at the same times. Only two variables have `reversals`.
     """
 
     t: Array
@@ -53,11 +59,11 @@ class Trajectory:
     extinctions: tuple[Extinction, ...]
     outcome: Outcome
     method: str
-    underflow: bool = False
+    quantities: Mapping[str, Array]
 
     @property
     def final(self) -> Point:
-        return float(self.states[-1, 0]), float(self.states[-1, 1])
+        return tuple(self.states[-1].tolist())
 
     @property
     def problem(self) -> str | None:
@@ -74,13 +80,47 @@ class Trajectory:
         }[self.outcome]
 
 
-def simulate(scenario: Scenario, start: Point | None = None) -> Trajectory:
+def simulate(scenario: Scenario, start: Sequence[float] | None = None) -> Trajectory:
     """The run from the scenario's main start, or from `start`, to its horizon."""
-    if start is not None:
-        scenario = scenario.assign(zip(scenario.model.variables, start, strict=True))
-    if scenario.model.kind is Kind.MAP:
-        return _iterate(scenario)
-    return _integrate(scenario)
+    scenario = scenario.starting(start)
+    model, record = scenario.model, _Record(scenario.start)
+    chart = Chart.around(scenario.field(), scenario.start)
+    if chart.field.is_map:
+        run: Iteration | Flow = _iterate(chart, scenario, record)
+        method = "iteration"
+    else:
+        integration = _Integration(chart, scenario)
+        run = integration.complete(record)
+        method = "dormand-prince" if integration.method is Method.AUTO else str(integration.method)
+    table = frozen(np.frombuffer(record.samples).reshape(-1, 1 + len(scenario.start)))
+    t, states = table[:, 0], table[:, 1:]
+    quantities = model.quantity_formula(scenario.parameters).over(states.T, t) if model.quantities else []
+    return Trajectory(
+        t,
+        states,
+        tuple(record.reversals.times) if record.reversals else (),
+        tuple(Extinction(model.variables[index], time) for index, time in run.extinctions),
+        run.outcome or Outcome.COMPLETED,
+        method,
+        dict(zip(model.quantities, map(frozen, quantities), strict=True)),
+    )
+
+
+class _Record:
+    """The samples so far, as rows of the time and the state."""
+
+    def __init__(self, start: Point) -> None:
+        self.samples, self._time = array("d", (0.0, *start)), 0.0
+        self.reversals = Reversals(*start) if len(start) == 2 else None
+
+    def add(self, t: float, state: Point) -> None:
+        """A second state for one time replaces the first, but the start stays as it was given."""
+        if t > self._time:
+            self._time = t
+            self.samples.append(t)
+            self.samples.extend(state)
+        elif t > 0:
+            self.samples[-len(state) :] = array("d", state)
 
 
 def _stride(steps: float) -> int:
@@ -88,126 +128,97 @@ def _stride(steps: float) -> int:
     return math.ceil(steps / MAX_SAMPLES) | 1
 
 
-def _integrate(scenario: Scenario) -> Trajectory:
-    until, longest = scenario.horizon, max(scenario.horizon / MIN_SAMPLES, 1e-300)
-    stiff = partial(StiffStepper, until=until, longest=longest)
-    launchers: dict[Method, Launcher] = {
-        Method.AUTO: partial(AdaptiveStepper, tolerance=TOLERANCE),
-        Method.RK4: partial(FixedStepper, step=scenario.step),
-        Method.LSODA: stiff,
-    }
-    method = scenario.method
-    flow = Flow(scenario.field(), scenario.start, launchers[method])
-    fixed = method is Method.RK4
-    stride = _stride(until / scenario.step) if fixed else 1
-    budget = math.inf if fixed else MAX_ADAPTIVE_STEPS if method is Method.AUTO else MAX_STIFF_STEPS
-    reversals, samples = Reversals(*scenario.start), array("d", (0.0, *scenario.start))
-    steps, stiff_checks, mark = 0, 0, 0.0
-    s = flow.stepper
-    while flow.outcome is None and s.t < until:
-        t0, lead, slope = s.t, s.x - s.y, s.f - s.g
-        flow.advance(until if fixed or t0 + longest * 1.01 > until else t0 + longest)
-        s = flow.stepper
-        if s.t > t0:
-            reversals.follow(flow.last, t0, lead, slope, s)
-        steps += 1
-        if steps % stride == 0 or s is not flow.last:
-            _record(samples, s)
-        if steps % 32 or flow.outcome:
-            continue
-        report(s.t / until)
+class _Integration:
+    """A flow under the scenario's method, which `auto` changes if the run turns out to be stiff."""
+
+    def __init__(self, chart: Chart, scenario: Scenario) -> None:
+        self.until, self.method = scenario.horizon, scenario.method
+        self._longest = max(self.until / MIN_SAMPLES, 1e-300)
+        self._launchers: dict[Method, Launcher] = {
+            Method.AUTO: partial(AdaptiveStepper, tolerance=TOLERANCE),
+            Method.RK4: partial(FixedStepper, step=scenario.step),
+            Method.LSODA: partial(StiffStepper, longest=self._longest),
+        }
+        self._stride = _stride(self.until / scenario.step) if self.method is Method.RK4 else 1
+        chart = chart.plain() if self.method is Method.RK4 else chart
+        moments = schedule(chart.field, self.until)
+        self.flow = Flow(chart, chart.coordinates(scenario.start), self._launchers[self.method], 0.0, moments)
+        self._budget = MAX_STEPS[self.method]
+        self._stiff_reviews, self._last_checked = 0, 0.0
+
+    def complete(self, record: _Record) -> Flow:
+        flow, until, longest, reversals = self.flow, self.until, self._longest, record.reversals
+        steps, t = 0, 0.0
+        while flow.outcome is None and t < until:
+            # The margin avoids a sliver of a last step.
+            is_capped = self.method is Method.AUTO and t + 1.01 * longest < until
+            flow.advance(t + longest if is_capped else until)
+            stepper, last = flow.stepper, flow.last
+            state = stepper.chart.levels.at(stepper.u)
+            if reversals and last.t > t:
+                reversals.follow(last, *state)
+            t = stepper.t
+            steps += 1
+            if steps % self._stride == 0 or stepper is not last:
+                record.add(t, state)
+            if steps % REVIEW_STEPS == 0 and flow.outcome is None and t < until:
+                self._review(steps)
+                t = flow.stepper.t
+        record.add(t, flow.state)
+        return flow
+
+    def _review(self, steps: int) -> None:
+        flow, stepper = self.flow, self.flow.stepper
+        report(stepper.t / self.until)
+        if self.method is Method.RK4:
+            return
         if steps % STALL_STEPS == 0:
-            flow.outcome, mark = None if fixed or s.t > 1.001 * mark else Outcome.STALLED, s.t
-        if steps > budget and s.t < until:
+            if stepper.t <= (1 + STALL_SHARE) * self._last_checked:
+                flow.outcome = Outcome.STALLED
+            self._last_checked = stepper.t
+        if steps > self._budget:
             flow.outcome = Outcome.STEP_LIMIT
-        elif not fixed and s.h < longest / 10 and _at_rest(s):
-            s.t = until
-        elif isinstance(s, AdaptiveStepper) and not s.implicit and s.t < until:
-            stiff_checks = stiff_checks + 1 if s.is_stiff() and until - s.t > STIFF_STEPS * s.h else 0
-            if stiff_checks == 3 and until - s.t > BEYOND_LSODA * s.h:
-                s.implicit = True
-            elif stiff_checks == 3:
-                method, flow.launch, budget = Method.LSODA, stiff, steps + MAX_STIFF_STEPS
-                flow.restart(s.t, (s.x, s.y))
-                s = flow.stepper
-    _record(samples, s)
-    table = np.array(samples).reshape(-1, 3)
-    return Trajectory(
-        table[:, 0],
-        table[:, 1:],
-        tuple(reversals.times),
-        tuple(Extinction(scenario.model.variables[index], time) for index, time in flow.extinctions),
-        flow.outcome or Outcome.COMPLETED,
-        "dormand-prince" if method is Method.AUTO else str(method),
-        bool(flow.floored),
-    )
+        elif stepper.h < self._longest / 10 and _at_rest(stepper):
+            stepper.t = self.until
+        elif isinstance(stepper, AdaptiveStepper) and not stepper.implicit:
+            self._review_stiffness(stepper, steps)
+
+    def _review_stiffness(self, stepper: AdaptiveStepper, steps: int) -> None:
+        remaining = (self.until - stepper.t) / stepper.h
+        self._stiff_reviews = self._stiff_reviews + 1 if remaining > STIFF_STEPS and stepper.is_stiff() else 0
+        if self._stiff_reviews < STIFF_REVIEWS:
+            return
+        if remaining > BEYOND_LSODA:
+            stepper.implicit = True
+        else:
+            self.method, self._budget = Method.LSODA, steps + MAX_STEPS[Method.LSODA]
+            self.flow.launch = self._launchers[Method.LSODA]
+            self.flow.restart(stepper.chart, stepper.t, stepper.u)
 
 
-def _record(samples: "array[float]", s: Stepper) -> None:
-    if s.t > samples[-3]:
-        samples.extend((s.t, s.x, s.y))
-    elif s.t > 0:
-        samples[-2], samples[-1] = s.x, s.y
-
-
-def _at_rest(s: Stepper) -> bool:
+def _at_rest(stepper: Stepper) -> bool:
     """Whether the rates are pure rounding noise, at a point that nothing grows away from."""
-    if s.f == 0 and s.g == 0:
+    chart = stepper.chart
+    if chart.field.system.uses_time:
+        return False
+    if not any(stepper.f):
         return True
-    noise_x, noise_y = s.field.terms(s.x, s.y)
-    quiet = abs(s.f) <= NOISE * noise_x < math.inf and abs(s.g) <= NOISE * noise_y < math.inf
-    return bool(quiet and real_parts(*s.field.jacobian(s.x, s.y))[1] <= 0)
+    pairs = zip(stepper.f, chart.terms.at(stepper.u), strict=True)
+    quiet = all(abs(rate) <= NOISE * terms < math.inf for rate, terms in pairs)
+    return quiet and all(value.real <= 0 for value in spectrum(chart.jacobian(stepper.u)))
 
 
-def map_step(field: Field, x: float, y: float, extinct: list[int]) -> Point:
-    """The next state. A population that steps to zero or below is added to `extinct`, and stays."""
-    new_x, new_y = field.rates(x, y)
-    if not field.nonnegative or (new_x > 0 and new_y > 0 and not extinct):
-        return new_x, new_y
-    old, new, terms = (x, y), [new_x, new_y], field.terms(x, y)
-    for i in (0, 1):
-        if i in extinct:
-            new[i] = 0.0
-        elif (
-            new[i] == 0 < old[i]
-            and terms[i] < FLOOR
-            and (old[i] < FLOOR or old[1 - i] > 0 or _can_grow(field, i))
-        ):
-            new[i] = min(old[i], FLOOR)  # underflow, which is smallness and not extinction
-        elif new[i] < 0 and old[i] == 0 and is_zero(new[i], terms[i]):
-            new[i] = 0.0
-        elif new[i] < 0 or new[i] == 0 < old[i]:
-            new[i] = 0.0
-            extinct.append(i)
-    return new[0], new[1]
-
-
-def _can_grow(field: Field, index: int) -> bool:
-    """Whether a small population of this species leaves any offspring by itself."""
-    return bool(field.rates(*((1e-100, 0.0), (0.0, 1e-100))[index])[index] > 0)
-
-
-def _iterate(scenario: Scenario) -> Trajectory:
-    field, (x, y), until = scenario.field(), scenario.start, int(scenario.horizon)
-    reversals, samples, stride = Reversals(x, y), array("d", (0.0, x, y)), _stride(until)
-    extinct: list[int] = []
-    events: list[Extinction] = []
-    outcome, ceiling = Outcome.COMPLETED, max(CEILING, abs(x) + abs(y))
-    n = 0
-    while n < until:
-        new_x, new_y = map_step(field, x, y, extinct)
-        if not abs(new_x) + abs(new_y) <= ceiling:
-            outcome = Outcome.UNDEFINED if math.isnan(new_x) or math.isnan(new_y) else Outcome.DIVERGED
-            break
-        n, x, y = n + 1, new_x, new_y
-        if len(extinct) > len(events):
-            events += [Extinction(scenario.model.variables[i], n) for i in extinct[len(events) :]]
-        reversals.note(n, x, y)
-        if n % stride == 0:
-            samples.extend((n, x, y))
-        if n % 1024 == 0:
-            report(n / until)
-    if n > samples[-3]:
-        samples.extend((n, x, y))
-    table = np.array(samples).reshape(-1, 3)
-    return Trajectory(table[:, 0], table[:, 1:], tuple(reversals.times), tuple(events), outcome, "iteration")
+def _iterate(chart: Chart, scenario: Scenario, record: _Record) -> Iteration:
+    until, stride = int(scenario.horizon), _stride(scenario.horizon)
+    orbit = Iteration(chart, chart.coordinates(scenario.start))
+    while orbit.t < until and orbit.outcome is None:
+        report(orbit.t / until)
+        first = orbit.t + 1
+        for t, u in enumerate(orbit.run(min(until - orbit.t, BLOCK)), first):
+            state = orbit.chart.levels.at(u)
+            if record.reversals:
+                record.reversals.note(t, *state)
+            if t % stride == 0:
+                record.add(t, state)
+    record.add(orbit.t, orbit.state)
+    return orbit

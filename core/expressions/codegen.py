@@ -136,13 +136,13 @@ class Formula:
         return result
 
     @cached_property
-    def _constants(self) -> dict[int, Real]:
+    def constants(self) -> dict[int, Real]:
         return self.program.graph.evaluate(self.program.fixed, self.parameters)
 
     def enclose(self, low: Array, high: Array, t: Interval = (0.0, 0.0)) -> Enclosure:
         """Bounds on the outputs over the boxes from `low` to `high`, each of shape (n, m)."""
         program = self.program
-        known: dict[int, Interval] = {number: (value, value) for number, value in self._constants.items()}
+        known: dict[int, Interval] = {number: (value, value) for number, value in self.constants.items()}
         known |= {leaf: (low[row], high[row]) for row, leaf in enumerate(program.arguments)}
         known[program.graph.time] = t
         return enclose(program.graph, program.varying, program.outputs, known, low.shape[1])

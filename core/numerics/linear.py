@@ -1,5 +1,6 @@
 """Small dense matrices: their modes, their products, and Lyapunov's equation."""
 
+import cmath
 import math
 
 import numpy as np
@@ -61,3 +62,19 @@ def lyapunov_matrix(J: Array, is_map: bool) -> Array:
     except np.linalg.LinAlgError:
         return np.full(J.shape, math.nan)
     return (P + P.T) / 2
+
+
+def spectrum(matrix: Array) -> list[complex]:
+    """The eigenvalues of one matrix, NaN if it isn't finite. A small one is spared numpy's overhead."""
+    if len(matrix) != 2:
+        return list(eigenvalues(matrix[..., None])[:, 0].tolist()) if len(matrix) else []
+    a, b, c, d = matrix.ravel().tolist()
+    if not (b and c):
+        return [complex(a), complex(d)]
+    size = abs(a) + abs(d) + math.sqrt(abs(b)) * math.sqrt(abs(c))
+    if not 0 < size < math.inf:
+        return [complex(math.nan)] * 2
+    a, b, c, d = a / size, b / size, c / size, d / size
+    mean, spread = (a + d) / 2, cmath.sqrt((a - d) * (a - d) / 4 + b * c)
+    large = mean - spread if mean < 0 else mean + spread
+    return [size * large, size * (a * d - b * c) / large if large else 0j]

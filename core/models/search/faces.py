@@ -29,7 +29,7 @@ SATURATED = 25.0
 
 
 class Found(NamedTuple):
-    """Isolated roots with the rank that their Jacobians lack, continua, and the boxes that may hold more."""
+    """Isolated roots with their numbers of zero eigenvalues, continua, and the boxes that may hold more."""
 
     roots: dict[Point, int]
     lines: list[Continuum]
@@ -110,7 +110,9 @@ def _admitted(balance: Balance, roots: Roots, low: Array, high: Array) -> Roots:
 
 def _credible(balance: Balance, roots: Roots) -> Roots:
     sizes = balance.scale(roots.points) / balance.unit
-    return roots.take(((sizes < CREDIBLE) & (sizes > 1 / CREDIBLE)).all(axis=0) & ~are_drowned(balance, roots))
+    return roots.take(
+        ((sizes < CREDIBLE) & (sizes > 1 / CREDIBLE)).all(axis=0) & ~are_drowned(balance, roots)
+    )
 
 
 def _distinct(roots: Roots) -> Roots:
@@ -158,5 +160,7 @@ def _resolve(balance: Balance, simple: Roots, singular: Roots, doubtful: Boxes) 
     for root in found:
         centre = np.array(root)[:, None]
         reach = SMEAR * balance.scale(centre)
-        doubtful = doubtful.take(((doubtful.low < centre - reach) | (doubtful.high > centre + reach)).any(axis=0))
+        doubtful = doubtful.take(
+            ((doubtful.low < centre - reach) | (doubtful.high > centre + reach)).any(axis=0)
+        )
     return Found(found, lines, doubtful, True)

@@ -63,7 +63,9 @@ class Expansion:
         for slot, vector in enumerate(vectors):
             parts = np.array([vector.real, vector.imag])
             states[slot + 1, self._among] = parts[[choice[slot] for choice in choices]].T
-        outputs = self._field.formula([*nodes, *system.sizes(nodes)], leaves).over(states.reshape(4 * size, -1))
+        outputs = self._field.formula([*nodes, *system.sizes(nodes)], leaves).over(
+            states.reshape(4 * size, -1)
+        )
         values, sizes = outputs.reshape(2, size, -1)[:, self._among]
         return values @ np.array([1j ** sum(choice) for choice in choices]), sizes.sum(axis=1)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numeric import ZERO, Array, Indices, Mask
+from ...numerics.linear import eigenvalues
 from ...numerics.newton import least_squares, newton, solve
 from ...progress import report
 from .balance import Balance
@@ -141,7 +142,7 @@ def are_drowned(balance: Balance, roots: Roots) -> Mask:
 
 
 def sharpen(balance: Balance, root: Roots) -> tuple[Array, int] | None:
-    """One root, shape (n, 1), and the rank that its Jacobian lacks. None if it is not resolved.
+    """One root, shape (n, 1), and how many eigenvalues vanish there. None if it is not resolved.
 
     Newton's method finds a double root to half the digits only. Asking also that the Jacobian be singular
     makes the problem regular again (deflation).
@@ -151,18 +152,37 @@ def sharpen(balance: Balance, root: Roots) -> tuple[Array, int] | None:
     if not np.isfinite(matrix).all():
         return None if balance.residuals(point, present).any() else (point, 0)
     values = np.linalg.svd(matrix, compute_uv=False)
-    for nullity in range(int((values < NEARLY_SINGULAR).sum()), 0, -1):
-        sharp = _deflate(balance, root, nullity)
+    most = int((values < NEARLY_SINGULAR).sum())
+    attempts = [(nullity, False) for nullity in range(most, 0, -1)]
+    if most == 1 and present.sum() > 1 and abs(_slow_trace(balance, point, present)[0]) < NEARLY_SINGULAR:
+        attempts.insert(0, (1, True))
+    for nullity, nilpotent in attempts:
+        sharp = _deflate(balance, root, nullity, nilpotent)
         if sharp is not None and joined(balance, root, sharp)[0]:
             short = np.array([[float(f"{value:.4g}")] for value in sharp[:, 0]])
             exact = not balance.residuals(short, present).any() and joined(balance, root, short)[0]
             singular = np.linalg.det(balance.jacobians(short, present)[..., 0]) == 0
-            return short if exact and singular else sharp, nullity
+            return short if exact and singular else sharp, nullity + nilpotent
     return (point, 0) if values[-1] > SINGULAR else None
 
 
-def _deflate(balance: Balance, root: Roots, nullity: int) -> Array | None:
-    """Solves f = 0 and WᵀJV = 0, where W and V are the last singular vectors of J."""
+def _slow_trace(balance: Balance, points: Array, present: Mask) -> Array:
+    """The sum of the two smallest eigenvalues on one face, as a share of the terms on the diagonal."""
+    field, face = balance.field, np.flatnonzero(present)
+    nodes = field.system.jacobian(field.system.change)
+    matrices = field.formula(nodes).over(points).reshape(field.size, field.size, -1)[face][:, face]
+    diagonal = field.formula(field.system.sizes(nodes[:: field.size + 1])).over(points[:, :1])[face]
+    values = eigenvalues(matrices)
+    slowest = np.take_along_axis(values, abs(values).argsort(axis=0)[:2], axis=0)
+    trace: Array = slowest.sum(axis=0).real / diagonal.sum()
+    return trace
+
+
+def _deflate(balance: Balance, root: Roots, nullity: int, nilpotent: bool) -> Array | None:
+    """Solves f = 0 and WᵀJV = 0, where W and V are the last singular vectors of J.
+
+    With `nilpotent`, a second eigenvalue must vanish as well, as at a Bogdanov–Takens point.
+    """
     point, present = root
     scale = balance.scale(point)
     rows = balance.scaled_jacobians(point, present, scale)[1]
@@ -173,18 +193,20 @@ def _deflate(balance: Balance, root: Roots, nullity: int) -> Array | None:
         matrices = np.moveaxis(balance.jacobians(point + offsets, present) * scale / rows[:, None], -1, 0)
         if not np.isfinite(matrices).all():
             return None
-        left, values, right = np.linalg.svd(matrices[0])
+        left, _, right = np.linalg.svd(matrices[0])
         corners = (left[:, -nullity:].T @ matrices @ right[-nullity:].T).reshape(len(matrices), -1)
+        if nilpotent:
+            corners = np.column_stack([corners, _slow_trace(balance, point + offsets, present)])
         ahead, behind = np.split(corners[1:], 2)
         slopes = np.vstack([matrices[0][:, moving], (ahead - behind).T / (2 * NUDGE)])
         errors = np.concatenate([(balance.residuals(point, present) / rows)[:, 0], corners[0]])
-        if not (moving.size and np.isfinite(errors).all()):
+        if not (moving.size and np.isfinite(errors).all() and np.isfinite(slopes).all()):
             break
         step = np.linalg.lstsq(slopes, errors, rcond=ZERO)[0]
         if abs(step).max() < 2 * EPSILON:
             break
         point = point - (nudges @ step)[:, None] / NUDGE
-    return point if values[-nullity] <= ZERO and balance.misfit(point, present)[0] <= ZERO else None
+    return point if abs(corners[0]).max() <= ZERO and balance.misfit(point, present)[0] <= ZERO else None
 
 
 def joined(balance: Balance, roots: Roots, other: Array) -> Mask:

@@ -103,13 +103,20 @@ def _classified(
         report()
         equilibrium = classifier.equilibrium(point, nullity)
         if guards:
-            values, sizes = field.formula(guards).at(point), field.formula(field.system.sizes(guards)).at(point)
+            values, sizes = (
+                field.formula(guards).at(point),
+                field.formula(field.system.sizes(guards)).at(point),
+            )
             if all(value > ZERO * size for value, size in zip(values, sizes, strict=True)):
                 equilibrium = replace(equilibrium, sliding=0 in sides)
             elif _rests(field, point, classifier.living) and not _among(point, known):
                 # On the edge of its piece, it is judged by the equations as they were written.
-                equilibrium = Classifier(field, classifier.unit, classifier.living).equilibrium(point, nullity)
-                equilibrium = replace(equilibrium, stable=None, semi_stable=False) if any(point) else equilibrium
+                equilibrium = Classifier(field, classifier.unit, classifier.living).equilibrium(
+                    point, nullity
+                )
+                equilibrium = (
+                    replace(equilibrium, stable=None, semi_stable=False) if any(point) else equilibrium
+                )
             else:
                 continue
         found.append(equilibrium)

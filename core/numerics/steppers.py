@@ -1,0 +1,116 @@
+"""One step of each method for y' = f(y, t), and the control of its length.
+
+All of it is plain arithmetic, so that the components of a state may be floats, or arrays that hold many
+solutions at once.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Protocol, TypeVar, cast
+
+from ..numeric import Array
+
+R = TypeVar("R", float, Array)
+
+# Dormand and Prince, "A family of embedded Runge-Kutta formulae" (1980): each stage's time and weights.
+# The last stage is the result, of order 5.
+_DORMAND_PRINCE = (
+    (1 / 5, (1 / 5,)),
+    (3 / 10, (3 / 40, 9 / 40)),
+    (4 / 5, (44 / 45, -56 / 15, 32 / 9)),
+    (8 / 9, (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729)),
+    (1.0, (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656)),
+    (1.0, (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84)),
+)
+_DORMAND_PRINCE_ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
+# The classical fourth-order method, which the papers use.
+_RUNGE_KUTTA = (
+    (1 / 2, (1 / 2,)),
+    (1 / 2, (0, 1 / 2)),
+    (1.0, (0, 0, 1.0)),
+    (1.0, (1 / 6, 1 / 3, 1 / 3, 1 / 6)),
+)
+# The power of h in each method's error estimate.
+EXPLICIT_ORDER, IMPLICIT_ORDER = 5, 3
+# A step changes by no less and no more than these factors, and aims under the tolerance by the third.
+SHRINK, GROW, SAFETY = 0.1, 5.0, 0.8
+
+
+class ExplicitStep(Protocol):
+    def __call__(
+        self, rates: Callable[[Sequence[R], R], Sequence[R]], t: R, y: Sequence[R], f: Sequence[R], h: R, /
+    ) -> tuple[tuple[R, ...], tuple[R, ...], tuple[R, ...]]:
+        """From the state y and its rates f: the new state, its rates, and the error of each component."""
+
+
+@cache
+def dormand_prince(size: int) -> ExplicitStep:
+    return _unrolled(_DORMAND_PRINCE, _DORMAND_PRINCE_ERROR, size)
+
+
+@cache
+def runge_kutta(size: int) -> ExplicitStep:
+    """It has no estimate of its error, and gives zeros."""
+    return _unrolled(_RUNGE_KUTTA, (), size)
+
+
+def _unrolled(
+    tableau: Sequence[tuple[float, Sequence[float]]], error: Sequence[float], size: int
+) -> ExplicitStep:
+    """The step as straight code for `size` components. Looping over a tableau would triple its cost."""
+
+    def each(template: str) -> str:
+        return "(" + "".join(template.replace("#", str(index)) + ", " for index in range(size)) + ")"
+
+    def weighted(weights: Sequence[float]) -> str:
+        return " + ".join(f"{w!r} * k{stage}_#" for stage, w in enumerate(weights) if w) or "0.0"
+
+    lines = [f"{each('y_#')} = y", f"{each('k0_#')} = f"]
+    for stage, (time, weights) in enumerate(tableau, 1):
+        lines.append(f"y = {each(f'y_# + h * ({weighted(weights)})')}")
+        lines.append(f"{each(f'k{stage}_#')} = f = rates(y, t + {time!r} * h)")
+    lines.append(f"return y, f, {each(f'h * ({weighted(error)})')}")
+    scope: dict[str, object] = {}
+    exec("def step(rates, t, y, f, h):\n " + "\n ".join(lines), scope)
+    return cast(ExplicitStep, scope["step"])
+
+
+def rosenbrock(
+    rates: Callable[[Array, R], Array],
+    solve: Callable[[Array], Array],
+    t: R,
+    y: Array,
+    f: Array,
+    drift: Array | float,
+    h: R,
+) -> tuple[Array, Array, Array]:
+    """Order 3(2) and L-stable: RODAS3 of Sandu and others, "Benchmarking stiff ODE solvers II" (1997).
+
+    `solve` inverts 2/h − J, and `drift` is ∂f/∂t. It returns the new state, its rates, and the error.
+    """
+    k1 = solve(f + h / 2 * drift)
+    k2 = solve(f + 4 * k1 / h + 3 * h / 2 * drift)
+    y = y + 2 * k1
+    k3 = solve(rates(y, t + h) + (k1 - k2) / h)
+    y = y + k3
+    k4 = solve(rates(y, t + h) + (k1 - k2 - 8 / 3 * k3) / h)
+    y = y + k4
+    return y, rates(y, t + h), k4
+
+
+def error_share(error: R, old: R, new: R, relative: R, absolute: R) -> R:
+    """One component's error as a share of what is allowed. A step is good if these add up to 1 or less."""
+    return abs(error) / (relative * (abs(old) + abs(new)) / 2 + absolute)
+
+
+def step_factor(error_norm: R, order: int) -> R:
+    """By how much to change a step that had this error, which may be infinite but not NaN."""
+    least_error = (SAFETY / (GROW - SHRINK)) ** order
+    factor: R = SHRINK + SAFETY * (error_norm + least_error) ** (-1 / order)
+    return factor
+
+
+def hermite(y0: Array, f0: Array, y1: Array, f1: Array, h: Array, share: Array | float) -> Array:
+    """The cubic through both ends of a step, with their rates, at a share of the way along it."""
+    rise = y1 - y0
+    return y0 + share * (rise + (1 - share) * ((h * f0 - rise) * (1 - share) - (h * f1 - rise) * share))
