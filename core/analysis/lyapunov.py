@@ -1,178 +1,151 @@
 """The quadratic Lyapunov function of a stable point, and the region of recovery that it proves."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from ..errors import InputError
 from ..geometry import Point
-from ..models.base import Field
+from ..models.field import Field
 from ..models.results import Equilibrium, PointType
 from ..numeric import Array, Real
+from ..numerics.linear import lyapunov_matrix
 from ..scenario import Scenario
-from .equilibria import equilibria, labelled
+from .descent import Descent
+from .equilibria import natural_scale
+from .linearize import resting_point
 
-RAYS, RINGS = 120, 160
-# The search ends this many times the scale from the point: a linear system's region has no edge.
-FARTHEST = 1e3
+# The papers' P adds up the squares of the offsets, which makes sense while the variables' scales are within
+# this factor of each other. For the papers' own models it is the published one, and is kept for longer.
+LIKE_UNITS, PAPERS_LIKE_UNITS = 10.0, 1e3
+# In unlike units it is kept only if its region has this share of the best one's volume.
+GOOD_ENOUGH = 0.8
+# In the search for the best units, each in turn is tried larger and smaller by these factors.
+UNIT_FACTORS = 8.0, 3.0, 1.7
+# With more variables the search costs more than it gains, since the bounds limit the region first.
+MOST_SEARCHED = 4
+# A change of units must add this share to the volume, so that rounding never decides between two.
+WORTHWHILE = 0.02
+OUTLINE_POINTS = 193
 
 
 @dataclass(frozen=True)
 class Lyapunov:
     """V = ½·uᵀPu, with u the offset from `point`. Every start that the model allows and that has
-    V < `level` converges. `matrix` is P, [[A, B], [B, C]].
+    V < `level` converges. `matrix` is P: for two variables, the papers' [[A, B], [B, C]].
 
+    JᵀP + PJ = −2Q or, for a map, JᵀPJ − P = −2Q, where Q is diagonal with entries 1/`units`².
     `is_global` says that the model's algebra, not V, shows that every positive start converges.
     """
 
     point: Point
-    matrix: tuple[Point, Point]
+    matrix: tuple[Point, ...]
     level: float
     is_global: bool = False
+    units: Point = ()
 
-    def value(self, x: Real, y: Real) -> Real:
-        ((A, B), (_, C)), u, v = self.matrix, x - self.point[0], y - self.point[1]
-        return (A * u * u + C * v * v) / 2 + B * u * v
+    def value(self, x: Real, y: Real | None = None, *others: Real) -> Real:
+        """V at a state, given as a number or an array for each variable."""
+        state = [x] if y is None else [x, y, *others]
+        if len(state) != len(self.point):
+            raise InputError(f"V needs a value for each variable: {len(self.point)}, not {len(state)}.")
+        u = [level - rest for level, rest in zip(state, self.point, strict=True)]
+        return (
+            sum(entry * u[i] * u[j] for i, row in enumerate(self.matrix) for j, entry in enumerate(row)) / 2
+        )
 
-    def offsets(self, angles: Array) -> Array:
-        """Offsets, shape (2, n), at which V = 1."""
-        (A, B), (_, C) = self.matrix
-        v = np.sin(angles) * np.sqrt(2 / np.float64(C - B * (B / A)))
-        return np.array([np.cos(angles) * math.sqrt(2 / A) - B / A * v, v])
-
-    def outline(self) -> Array:
-        """The region's edge, shape (n, 2)."""
-        return self.point + math.sqrt(self.level) * self.offsets(np.linspace(0, math.tau, 97)).T
+    def outline(self, axes: tuple[int, ...] = (0, 1)) -> Array:
+        """The region's edge along one or two variables, with the others at `point`. Shape (m, len(axes))."""
+        angles = np.linspace(0, math.tau, OUTLINE_POINTS)
+        circle = np.array([np.cos(angles), np.sin(angles)]) if axes[1:] else np.array([[-1.0, 1.0]])
+        root = np.linalg.cholesky(np.array(self.matrix)[np.ix_(axes, axes)] / (2 * self.level))
+        edge: Array = np.take(self.point, axes) + np.linalg.solve(root.T, circle).T
+        return edge
 
 
 def lyapunov(scenario: Scenario, at: str | None = None) -> Lyapunov | None:
     """The function at the equilibrium labelled `at`. None unless that is stable and hyperbolic."""
-    return at_equilibrium(scenario, labelled(scenario, at))
+    return at_equilibrium(scenario, resting_point(scenario, at))
 
 
+@lru_cache(maxsize=32)
 def at_equilibrium(scenario: Scenario, equilibrium: Equilibrium) -> Lyapunov | None:
-    if equilibrium.type not in (PointType.STABLE_NODE, PointType.STABLE_FOCUS):
+    if equilibrium.sliding or equilibrium.type not in (PointType.STABLE_NODE, PointType.STABLE_FOCUS):
         return None
-    forms = scenario.model.closed_forms
-    others = [e.point for e in equilibria(scenario) if e.label != equilibrium.label]
-    found = construct(scenario.field(arrays=True), equilibrium.point, np.array(equilibrium.jacobian), others)
-    if found is None or forms is None or not forms.has_global_attractor(scenario.parameters):
-        return found
-    return Lyapunov(found.point, found.matrix, found.level, is_global=True)
-
-
-def construct(
-    field: Field,
-    point: Point,
-    jacobian: Array,
-    others: Sequence[Point],
-    units: Point = (1.0, 1.0),
-    rounds: int = 5,
-) -> Lyapunov | None:
-    """The region holds none of the `others`. With `units`, V falls like |u|² measured in those.
-
-    Each of the `rounds` refines the level.
-    """
+    field, forms = scenario.field(), scenario.model.closed_forms
+    point, J = equilibrium.point, np.array(equilibrium.jacobian)
+    scale = tuple(abs(level) or usual for level, usual in zip(point, natural_scale(scenario), strict=True))
     with np.errstate(all="ignore"):
-        unit = np.array(units)
-        matrix = _solve(jacobian * unit / unit[:, None], bool(field.shift)) / unit / unit[:, None]
-        (A, B), (_, C) = matrix.tolist()
-        if not (A > 0 and 0 < C - B * (B / A) < math.inf):
-            return None
-        level = _level(field, Lyapunov(point, ((A, B), (B, C)), 1.0), others, rounds)
-    return Lyapunov(point, ((A, B), (B, C)), level) if 0 < level < math.inf else None
+        chosen = _quadratic(field, point, J, np.ones(len(point)), scale)
+        alike = max(scale) <= (PAPERS_LIKE_UNITS if forms else LIKE_UNITS) * min(scale)
+        if not (alike and chosen and chosen.level):
+            best = _in_best_units(field, point, J, scale)
+            if best and not (chosen and chosen.sure_volume() > best.sure_volume() + math.log(GOOD_ENOUGH)):
+                chosen = best
+    if chosen is None or not 0 < chosen.level < math.inf:
+        return None
+    is_global = forms is not None and forms.has_global_attractor(scenario.parameters)
+    matrix = tuple(map(tuple, chosen.P.tolist()))
+    return Lyapunov(point, matrix, chosen.level, is_global, tuple(chosen.units.tolist()))
 
 
-def _solve(J: Array, is_map: bool) -> Array:
-    """P with JᵀP + PJ = −2I or, for a map, JᵀPJ − P = −2I."""
-    if is_map:
-        try:
-            flat = np.linalg.solve(np.eye(4) - np.kron(J.T, J.T), 2 * np.eye(2).ravel())
-            return flat.astype(float).reshape(2, 2)
-        except np.linalg.LinAlgError:
-            return np.full((2, 2), np.nan)
-    size = abs(J).max()
-    (a, b), (c, d) = J / size
-    determinant, cross = a * d - b * c, -(a * c + b * d)
-    P: Array = np.array([[determinant + c * c + d * d, cross], [cross, determinant + a * a + b * b]])
-    P /= -(a + d) * determinant * size
-    return P
+@dataclass(frozen=True, eq=False)
+class _Quadratic:
+    """A choice of P. For the linear system, V falls by 2·|weights·z|²."""
+
+    units: Array
+    P: Array
+    descent: Descent
+    weights: Array
+
+    @cached_property
+    def level(self) -> float:
+        return self.descent.sure_level(self.weights)
+
+    def _volume(self, radius: float) -> float:
+        """Its logarithm, but for a constant."""
+        return float(len(self.units) * np.log(radius) + np.linalg.slogdet(self.descent.T)[1])
+
+    def guessed_volume(self) -> float:
+        return self._volume(self.descent.guessed_radius())
+
+    def sure_volume(self) -> float:
+        return self._volume(math.sqrt(self.level))
 
 
-def _level(field: Field, V: Lyapunov, others: Sequence[Point], rounds: int) -> float:
-    """Walks out along rays to where V first stops falling, then narrows in on the shortest ray."""
-    (A, B), (_, C) = V.matrix
-    point = np.array(V.point)
-    extent = np.sqrt(2 * np.array([C, A]) / C / (A - B * (B / C)))  # of the ellipse V = 1
-    size = float(abs(point).max()) or 1.0
-    outer = FARTHEST * size / extent.max()
-    if field.nonnegative:
-        outer = min([outer, *(point / extent)[point > 0]])
-
-    outer = min([outer, *(math.sqrt(level) for other in others if (level := V.value(*other)) >= 0)])
-
-    def rise(radii: Array, offsets: Array) -> Array:
-        """V's change as a share of V: negative where all is well."""
-        u, v = radii * offsets[0], radii * offsets[1]
-        x, y = point[0] + u, point[1] + v
-        f, g = field.rates(x, y)
-        if field.shift:
-            share, bad = V.value(f, g) / (radii * radii) - 1, field.nonnegative & (np.minimum(f, g) < 0)
-        else:
-            share, bad = ((A * u + B * v) * f + (B * u + C * v) * g) / (radii * radii), False
-            if field.nonnegative and not point.all():
-                # Where the region meets an axis, the flow must not cross it.
-                bad |= (point[0] == 0) & (field.rates(0 * x, y)[0] < 0)
-                bad |= (point[1] == 0) & (field.rates(x, 0 * y)[1] < 0)
-        share = np.where(bad | np.isnan(share), np.inf, share)
-        # Around a point on an axis, only the part of the ellipse in the quadrant counts.
-        return np.where(field.nonnegative & (np.minimum(x, y) < 0), -np.inf, share)
-
-    def reach(angles: Array, radii: Array, refinements: int) -> Array:
-        """Per ray, the last radius before the first failure."""
-        offsets, columns = V.offsets(angles), np.arange(len(angles))
-        grid = radii[:, None] + 0 * angles
-        for _ in range(refinements + 1):
-            bad = rise(grid[1:], offsets) >= 0
-            first = np.where(bad.any(axis=0), bad.argmax(axis=0), len(bad))
-            low, high = grid[first, columns], grid[np.minimum(first + 1, len(bad)), columns]
-            grid = low + (high - low) * np.linspace(0, 1, 17)[:, None]
-        return low
-
-    angles, spacing = np.linspace(0, math.tau, RAYS, endpoint=False), math.tau / RAYS
-    # Closer in than this, V' is lost in the rounding of the rates.
-    inner = min(1e-7 * size / extent.max(), outer * 1e-3)
-    if not 0 < inner < outer < math.inf:
-        return 0.0
-    rays = V.offsets(angles)
-    radius = _first_failure(
-        lambda radii: rise(radii[:, None], rays).max(axis=1), np.geomspace(inner, outer, RINGS)
-    )
-    if radius <= inner:
-        return 0.0
-    radii = np.linspace(0, radius, 33)
-    for round in range(rounds):
-        lengths = reach(angles, radii, 1 + round)
-        radius = lengths.min()
-        if radius >= outer:
-            break
-        angles, spacing = angles[lengths.argmin()] + np.linspace(-spacing, spacing, 17), spacing / 8
-    return float(radius * radius * (1 - 1e-9))
+def _quadratic(field: Field, point: Point, J: Array, units: Array, scale: Point) -> _Quadratic | None:
+    """With coordinates z in which V = |z|² and its fall is diagonal. None if P isn't positive definite."""
+    P = lyapunov_matrix(J * units / units[:, None], field.is_map)
+    if not np.isfinite(P).all():
+        return None
+    try:
+        root = np.linalg.cholesky(P / 2).T
+    except np.linalg.LinAlgError:
+        return None
+    whitening = np.linalg.inv(root)
+    _, weights, turn = np.linalg.svd(whitening)
+    descent = Descent(field, point, units[:, None] * whitening @ turn.T, turn @ root / units, scale)
+    P = P / units / units[:, None]
+    usable = np.isfinite(P).all() and P.diagonal().all() and 0 < descent.inner < descent.outer < math.inf
+    return _Quadratic(units, P, descent, weights) if usable else None
 
 
-def _first_failure(worst: Callable[[Array], Array], radii: Array, depth: int = 3) -> float:
-    """The least radius found at which `worst` is not negative, or else the last.
-
-    V can rise in a band thinner than the rings' spacing, as between two close cycles. The rings then
-    show a peak, so each peak is looked into.
-    """
-    values = worst(radii)
-    failures = np.flatnonzero(values >= 0)
-    end = int(failures[0]) if failures.size else len(radii) - 1
-    peaks = [i for i in range(1, end) if values[i + 1] <= values[i] > values[i - 1]]
-    for index in sorted(sorted(peaks, key=lambda i: -values[i])[:3]) if depth else ():
-        closer = np.linspace(radii[index - 1], radii[index + 1], 17)
-        if (found := _first_failure(worst, closer, depth - 1)) < closer[-1]:
-            return found
-    return float(radii[end])
+def _in_best_units(field: Field, point: Point, J: Array, scale: Point) -> _Quadratic | None:
+    """A compass search for the largest region. It starts from `scale`, so the model's units play no part."""
+    best = _quadratic(field, point, J, np.array(scale), scale)
+    if best is None or field.size > MOST_SEARCHED:
+        return best
+    volume = best.guessed_volume()
+    # Only the units' ratios matter, so of two it is enough to change one.
+    varied = range(field.size if field.size > 2 else field.size - 1)
+    for factor in UNIT_FACTORS:
+        for index in varied:
+            for change in (factor, 1 / factor):
+                units = best.units * np.where(np.arange(field.size) == index, change, 1.0)
+                other = _quadratic(field, point, J, units, scale)
+                if other and (larger := other.guessed_volume()) > volume + WORTHWHILE:
+                    best, volume = other, larger
+                    break
+    return best

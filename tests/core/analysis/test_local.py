@@ -8,7 +8,7 @@ from scipy.linalg import expm, solve_continuous_lyapunov, solve_discrete_lyapuno
 
 from commensal.core import InputError, equilibria, linearize, load, lyapunov
 from commensal.core.analysis.linearize import special_offset
-from tests.support import built_in_flows, family_rates, scipy_run, typed
+from tests.support import built_in_flows, family_rates, model, scipy_run, typed
 
 MATRICES = {
     "distinct": [[-1, 2], [0, -3]],
@@ -56,6 +56,53 @@ def test_the_special_offset_is_the_papers_formula():
     x = point.point[0]
     first, second = 0.5 * (2 - 2 * x + 0.6 * 4), 0.5 * (4 - 8)
     assert special_offset(point, 0.3) == approx(0.5 * 0.6 * x * 0.3 / (second - first))
+
+
+LARGER = {
+    "one variable": [[-0.7]],
+    "a spiral beside a decay": [[-0.2, 2, 0.1], [-1, -0.1, 0], [0.3, 0, -0.9]],
+    "a chain of equal rates": [[-0.5, 0, 0, 0], [1, -0.5, 0, 0], [0, 1, -0.5, 0], [0, 0, 1, -0.5]],
+    "sixteen": (np.random.default_rng(1).normal(size=(16, 16)) / 8 - 0.6 * np.eye(16)).round(3).tolist(),
+}
+
+
+def at_rest(matrix, kind="ode", until=6):
+    names = [f"x{i}" for i in range(len(matrix))]
+    sums = (" + ".join(f"({entry})*{name}" for entry, name in zip(row, names, strict=True)) for row in matrix)
+    return model(dict(zip(names, sums, strict=True)), window=[(-1, 1)] * len(names), kind=kind, until=until)
+
+
+@pytest.mark.parametrize("matrix", LARGER.values(), ids=LARGER)
+def test_any_number_of_variables_is_solved(matrix):
+    J, offset = np.array(matrix), np.linspace(0.1, 0.3, len(matrix))
+    result = linearize(at_rest(matrix), offset=tuple(offset))
+    assert result.states == approx(np.array([expm(J * t) @ offset for t in result.t]), abs=1e-12)
+    for value, vector in zip(result.equilibrium.eigenvalues, result.eigenvectors, strict=True):
+        assert J @ vector == approx(value * np.array(vector), abs=1e-9)
+    assert result.repeated == (matrix is LARGER["a chain of equal rates"])
+    if not result.repeated:
+        assert np.exp(6 * np.array(result.equilibrium.eigenvalues)) @ result.modes == approx(result.final)
+    steps = linearize(at_rest(matrix, "map"), offset=tuple(offset))
+    assert steps.final == approx(np.linalg.matrix_power(J, 6) @ offset)
+
+
+def test_the_linear_solution_is_the_same_in_any_units():
+    J, units = np.array(LARGER["a spiral beside a decay"]), np.array([1e7, 1, 1e-7])
+    scenario = at_rest((1e-7 * J * units[:, None] / units).tolist(), until=6e7)
+    result = linearize(scenario.configure(window=[(-u, u) for u in units]), offset=tuple(0.1 * units))
+    assert result.final / units == approx(0.1 * expm(6 * J).sum(axis=1), rel=1e-10)
+    assert np.sum(result.modes, axis=0) / units == approx([0.1] * 3)
+
+
+def test_an_offset_of_the_wrong_length_is_refused():
+    with pytest.raises(InputError, match="for each of x0: 1, not 2"):
+        linearize(at_rest([[-1]]), offset=(0.1, 0.2))
+
+
+@pytest.mark.parametrize("analysis", [linearize, lyapunov])
+def test_a_seasonal_model_has_nothing_to_linearize(analysis):
+    with pytest.raises(InputError, match="depend on t"):
+        analysis(model({"x": "x*(1 + sin(t) - x)"}))
 
 
 def test_an_absent_label_lists_those_that_exist():
@@ -106,4 +153,4 @@ def test_the_region_of_recovery_stops_short_of_a_saddle(beyond):
 def test_the_region_of_recovery_stops_short_of_two_close_cycles(outer):
     shrink = "(x² + y² - 1)*(x² + y² - b²)"
     function = lyapunov(typed(f"-y - x*{shrink}", f"x - y*{shrink}", [(-2, 2)] * 2, b=outer))
-    assert function.level == approx(function.value(1, 0), rel=1e-4)
+    assert 0.9 < function.level / function.value(1, 0) <= 1

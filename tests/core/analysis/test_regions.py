@@ -1,11 +1,14 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from pytest import approx
 
-from commensal.core import load, regions, reproduce
+from commensal.core import InputError, load, regions, reproduce
+from commensal.core.analysis.plane.manifolds import manifolds, streamline
 from commensal.core.analysis.plane.nullclines import nullclines
 from commensal.core.geometry import Window
-from tests.support import BUILTIN, typed, typed_in
+from tests.support import BUILTIN, model, typed, typed_in
 
 COUNTS = [
     ("mortal-immigration", {"e1": 10.5}, 3),
@@ -17,9 +20,9 @@ COUNTS = [
 ]
 
 
-@pytest.mark.parametrize(("model", "values", "count"), [*COUNTS, ("mortal-harvested", {"H1": 1 - 1e-9}, 8)])
-def test_regions_are_counted_exactly(model, values, count):
-    assert len(regions(load(model, **values))) == count
+@pytest.mark.parametrize(("name", "values", "count"), [*COUNTS, ("mortal-harvested", {"H1": 1 - 1e-9}, 8)])
+def test_regions_are_counted_exactly(name, values, count):
+    assert len(regions(load(name, **values))) == count
 
 
 def test_typed_equations_get_regions_too():
@@ -60,3 +63,42 @@ def test_reproduce_finds_the_known_differences_and_no_others():
         assert claim.agrees == claim.claim.startswith(("stability of", "threshold regions")), claim
     assert sum(claim.claim.startswith("stability of") for claim in claims) == 4 + 4 + 6 + 9 + 9 + 2
     assert sum(not claim.agrees for claim in claims) == 9
+
+
+@pytest.mark.parametrize(
+    ("equations", "cause"),
+    [
+        ({"x": "x*(1 - x)"}, "has 1"),
+        ({"x": "-x", "y": "-y", "z": "-z"}, "has 3"),
+        ({"x": "x*(1 + sin(t) - x)", "y": "-y"}, "depend on t"),
+    ],
+)
+def test_what_is_planar_says_why_it_cannot_be_drawn(equations, cause):
+    scenario, window = model(equations), Window((0, 1), (0, 1))
+    for analysis in (regions, partial(nullclines, window=window), partial(manifolds, window=window)):
+        with pytest.raises(InputError, match=cause):
+            analysis(scenario)
+
+
+@pytest.mark.parametrize("unit", [1, 1e7, 1e-7])
+def test_the_separatrix_of_equal_competitors_is_the_diagonal(unit):
+    scenario = model({"x": f"x*(1 - x - 2*y/{unit})", "y": f"y*(1 - y/{unit} - 2*x)"}, (1, unit))
+    branches = manifolds(scenario, Window((0, 1.2), (0, 1.2 * unit)), only_stable=True)
+    x, y = np.vstack([branch.points for branch in branches]).T
+    assert y / unit == approx(x, abs=1e-6) and x.min() < 0.01 and x.max() > 1.2
+
+
+def test_a_maps_manifolds_are_the_curves_that_algebra_gives():
+    # In w = y − x², this map is x → x/2, w → 2w.
+    scenario = model({"x": "x/2", "y": "2*y - 1.75*x^2"}, window=[(-1, 1)] * 2, kind="map")
+    for branch in manifolds(scenario, scenario.window):
+        x, y = branch.points.T
+        assert (y - x * x if branch.stable else x) == approx(0, abs=1e-6) and abs(branch.points).max() > 1
+
+
+def test_a_streamline_keeps_to_the_solution_in_three_variables():
+    scenario = model({"x": "-y", "y": "x", "z": "-0.1*z"}, window=[(-2, 2)] * 3)
+    x, y, z = streamline(scenario.field(), (1.0, 0.0, 1.0), scenario.window, steps=40).T
+    assert len(x) > 100 and np.column_stack([x, y]) == approx(
+        np.column_stack([np.cos(10 * np.log(z)), -np.sin(10 * np.log(z))]), abs=2e-3
+    )
