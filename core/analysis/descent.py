@@ -31,8 +31,10 @@ SHELL_RATIO = 2 ** (1 / 8)
 LEVEL_MARGIN = 1e-6
 # Boxes are bounded at least and at most this many at a time: fewer would cost as much in numpy's overhead.
 FEWEST_BOXES, MOST_BOXES = 256, 2048
+# Boxes beyond this many times the level shown so far can wait: the work may run out before they matter.
+LOOKING_AHEAD = 16
 # The work is limited by count and not by the clock, so that the answer is the same on every machine.
-MAX_ROUNDS, MAX_ENTRIES = 40, 400_000
+MAX_ROUNDS, MAX_ENTRIES = 40, 600_000
 
 
 class Boxes(NamedTuple):
@@ -229,8 +231,10 @@ class Descent:
 
 def _next_batch(boxes: Boxes, weights: Array, core: float, level: float) -> tuple[Boxes, Boxes]:
     """The boxes nearest the point, cut smaller and kept if they lie between the levels; and the others."""
-    near = np.zeros(boxes.centres.shape[1], dtype=bool)
-    near[np.argsort(boxes.least_level(), kind="stable")[: MOST_BOXES // 2]] = True
+    levels = boxes.least_level()
+    count = np.count_nonzero(levels <= LOOKING_AHEAD * max(core, levels.min()))
+    near = np.zeros(len(levels), dtype=bool)
+    near[np.argsort(levels, kind="stable")[: np.clip(count, FEWEST_BOXES // 4, MOST_BOXES // 2)]] = True
     batch, waiting = boxes.where(near), boxes.where(~near)
     for _ in range(FEWEST_BOXES.bit_length()):
         batch = batch.halved(weights)

@@ -19,7 +19,7 @@ from .linearize import resting_point
 
 # The papers' P adds up the squares of the offsets, which makes sense while the variables' scales are within
 # this factor of each other. For the papers' own models it is the published one, and is kept for longer.
-LIKE_UNITS, PAPERS_LIKE_UNITS = 10.0, 1e3
+LIKE_UNITS, PAPERS_LIKE_UNITS = 4.0, 1e3
 # In unlike units it is kept only if its region has this share of the best one's volume.
 GOOD_ENOUGH = 0.8
 # In the search for the best units, each in turn is tried larger and smaller by these factors.
@@ -137,7 +137,7 @@ def _in_best_units(field: Field, point: Point, J: Array, scale: Point) -> _Quadr
     best = _quadratic(field, point, J, np.array(scale), scale)
     if best is None or field.size > MOST_SEARCHED:
         return best
-    volume = best.guessed_volume()
+    first, volume = best, best.guessed_volume()
     # Only the units' ratios matter, so of two it is enough to change one.
     varied = range(field.size if field.size > 2 else field.size - 1)
     for factor in UNIT_FACTORS:
@@ -148,4 +148,7 @@ def _in_best_units(field: Field, point: Point, J: Array, scale: Point) -> _Quadr
                 if other and (larger := other.guessed_volume()) > volume + WORTHWHILE:
                     best, volume = other, larger
                     break
-    return best
+    # The guess may favour a shape so thin that little of it can be shown.
+    return (
+        best if best.sure_volume() >= first.guessed_volume() else max(first, best, key=_Quadratic.sure_volume)
+    )
