@@ -47,6 +47,10 @@ def load(model: str | os.PathLike[str], /, preset: str | None = None, **values: 
         if preset is not None:
             scenario = replace(Scenario.of(scenario.model, preset), notes=scenario.notes)
     changed = scenario.assign(values.items())
+    if changed.guesses:
+        from .files.starts import following_scale
+
+        changed = following_scale(changed)
     return replace(changed, notes=scenario.notes + changed.notes)
 
 

@@ -7,6 +7,7 @@ from enum import StrEnum
 from .errors import InputError, unknown
 from .geometry import Point, Window
 from .models.base import Kind, Model
+from .models.custom import CustomModel
 from .models.field import Field
 from .numeric import parse_number, show, tidy
 
@@ -32,7 +33,8 @@ class Scenario:
     """A model with its parameter values, starts, horizon and window. Get one from `load`.
 
     A scenario that exists is valid. The first start is the main run; `window` None means "fit the
-    picture". `notes` tell what the last reading or change converted or skipped.
+    picture". `notes` tell what the last reading or change converted or skipped. `guesses` holds the
+    starting values that were taken from the model's scale, for want of any other.
     """
 
     model: Model
@@ -43,15 +45,16 @@ class Scenario:
     method: Method = Method.AUTO
     step: float = 0.01  # of RK4
     notes: tuple[str, ...] = field(default=(), compare=False)
+    guesses: tuple[tuple[str, float], ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         for parameter, value in zip(self.model.parameters, self.values, strict=True):
             parameter.check(parse_number(value, parameter.name))
         if not 1 <= len(self.starts) <= MAX_STARTS:
             raise InputError(f"A scenario holds 1 to {MAX_STARTS} starts, not {len(self.starts)}.")
-        corner = [self.window.low] if self.window else []
-        for point in corner:
-            self.check_length(point, "The window needs a range")
+        if self.window:
+            self.check_length(self.window.ranges, "The window needs a range")
+        corner = [self.search_window.low] if self.search_window else []
         for point in self.starts:
             self.check_length(point, "A start needs a value")
         if any(min(point) < 0 for point in [*self.starts, *corner]):
@@ -107,6 +110,17 @@ class Scenario:
         return self.starts[0]
 
     @property
+    def unset(self) -> list[str]:
+        """The variables whose start is still a guess."""
+        start = dict(zip(self.model.variables, self.start, strict=True))
+        return [name for name, value in self.guesses if start.get(name) == value]
+
+    @property
+    def search_window(self) -> Window | None:
+        """The window, unless it only says what to show, as the plot range of an .ode file does."""
+        return None if isinstance(self.model, CustomModel) and self.window == self.model.view else self.window
+
+    @property
     def preset(self) -> str | None:
         """The preset with these parameter values, preferring one that also has this start."""
         matches = [p for p in self.model.presets if p.values == self.values]
@@ -140,7 +154,14 @@ class Scenario:
         # Converted last, so that h1=0.5 a11=2 and a11=2 h1=0.5 mean the same.
         notes = _convert(model, given, values)
         start = tuple(given.get(name, old) for name, old in zip(model.variables, self.start, strict=True))
-        return replace(self, values=tuple(values.values()), starts=(start, *self.starts[1:]), notes=notes)
+        return replace(
+            self,
+            model=model.under(values) if isinstance(model, CustomModel) else model,
+            values=tuple(values.values()),
+            starts=(start, *self.starts[1:]),
+            notes=notes,
+            guesses=tuple(guess for guess in self.guesses if guess[0] not in given),
+        )
 
     def configure(
         self,

@@ -185,6 +185,7 @@ class Graph:
             "cosh": lambda: g("sinh", a),
             "tanh": lambda: g("pow", g("cosh", a), g.constant(-2)),
             "erf": lambda: g("mul", g.constant(2 / math.sqrt(math.pi)), g("exp", g("neg", g("pow", a, two)))),
+            "erfc": lambda: g("neg", rules["erf"]()),
         }
         return rules[operation]()
 

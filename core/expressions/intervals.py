@@ -79,7 +79,7 @@ def _apply(operation: str, operands: list[Interval]) -> Interval:
         case "cosh":
             low, high = _magnitude(a, b)
             return function(low), function(high)
-        case "acos":
+        case "acos" | "erfc":
             return function(b), function(a)
         case "sin" | "cos":
             crest = math.pi / 2 if operation == "sin" else 0.0

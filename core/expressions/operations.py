@@ -47,12 +47,13 @@ OPERATIONS: dict[str, Callable[..., Array]] = {
     "eq": lambda a, b: np.equal(a, b) * 1.0,
     "where": lambda test, a, b: np.where(test != 0, a, b),
     "erf": np.vectorize(math.erf, otypes=[float]),
+    "erfc": np.vectorize(math.erfc, otypes=[float]),
     "phi": phi,
     **{name: getattr(np, name) for name in _NAMED_ALIKE},
 }
 # These raise where numpy would give NaN or infinity.
 FLOAT_OPERATIONS: dict[str, Callable[..., float]] = {
-    **{name: getattr(math, name) for name in (*_NAMED_ALIKE, "erf", "pow")},
+    **{name: getattr(math, name) for name in (*_NAMED_ALIKE, "erf", "erfc", "pow")},
     "floor": lambda a: float(math.floor(a)),
     "min": lambda a, b: a if a <= b or a != a else b,
     "max": lambda a, b: a if a >= b or a != a else b,

@@ -1,6 +1,7 @@
 """Gives names their meaning, and turns equations with their definitions into a graph."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -8,7 +9,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from ..errors import InputError, quote
 from .graph import Graph
-from .syntax import MAX_NESTING, NAME, ExpressionError, Item, normal_name, parse
+from .syntax import MAX_LENGTH, MAX_NESTING, NAME, ExpressionError, Item, normal_name, parse
 from .system import System
 
 # Functions that call each other can expand exponentially, so the work is capped as well as the text.
@@ -31,7 +32,7 @@ def _modulo(g: Graph, a: int, b: int) -> int:
     return g("sub", a, g("mul", g("abs", b), g("floor", g("div", a, g("abs", b)))))
 
 
-_UNARY = "abs exp log sqrt sin cos tan asin acos atan sinh cosh tanh erf floor"
+_UNARY = "abs exp log sqrt sin cos tan asin acos atan sinh cosh tanh erf erfc floor"
 FUNCTIONS: dict[str, tuple[int, Rule]] = {
     **{name: (1, _plain(name)) for name in _UNARY.split()},
     **{f"arc{name}": (1, _plain(f"a{name}")) for name in ("sin", "cos", "tan")},
@@ -41,7 +42,6 @@ FUNCTIONS: dict[str, tuple[int, Rule]] = {
     "log10": (1, lambda g, a: g("div", g("log", a), g.constant(math.log(10)))),
     "log2": (1, lambda g, a: g("div", g("log", a), g.constant(math.log(2)))),
     "ceil": (1, lambda g, a: g("neg", g("floor", g("neg", a)))),
-    "erfc": (1, lambda g, a: g("sub", g.one, g("erf", a))),
     "heav": (1, lambda g, a: g("le", g.zero, a)),
     "sign": (1, lambda g, a: g("sub", g("lt", g.zero, a), g("lt", a, g.zero))),
     "not": (1, lambda g, a: g("eq", a, g.zero)),
@@ -65,7 +65,17 @@ _UNSUPPORTED = {
     **dict.fromkeys(("delay", "del_shft"), "delays are not supported."),
     **dict.fromkeys(("ran", "rand", "random", "normal", "poisson"), "noise is not supported."),
     **dict.fromkeys(("int", "sum", "shift"), "integrals and sums are not supported."),
+    **{
+        name: f"the function {name} is not supported."
+        for name in ("besselj", "bessely", "besseli", "besselk", "lgamma", "ishift", "hom_bcs")
+    },
 }
+
+
+def explain_unsupported(text: str) -> str | None:
+    """For text that can't be parsed because a function such as XPPAUT's sum has a grammar of its own."""
+    called = re.findall(r"\b(\w+)\s*[(\[{]", text[:MAX_LENGTH].lower())
+    return next((_UNSUPPORTED[name] for name in called if name in _UNSUPPORTED), None)
 
 
 @dataclass(frozen=True)
@@ -115,7 +125,8 @@ class Reader:
         self._variables = list(equations)
         self._values = {name: self.graph.variable(index) for index, name in enumerate(equations)}
         self._values |= {name: self.graph.parameter(index) for index, name in enumerate(parameters)}
-        self._known = {*self.inputs, *(d.name for d in definitions if not d.arguments)}
+        self._quantities = {d.name for d in definitions if not d.arguments}
+        self._known = {*self.inputs, *self._quantities}
         self.mentions_time = False
         self._work = 0
         self._systems: dict[bool, System] = {}
@@ -149,9 +160,13 @@ class Reader:
                 return False
             return name in self._known or name in definition.arguments or (self.adopt and len(name) <= 2)
 
+        def changes(name: str) -> bool:
+            return name in self._variables or name in self._quantities or name in definition.arguments
+
+        has_time = "t" not in self._known and "t" not in definition.arguments
         self._spend(len(definition.text) // 4, definition.name)
         try:
-            return parse(definition.text, is_value)
+            return parse(definition.text, is_value, changes if has_time else None)
         except ExpressionError as error:
             raise ExpressionError(error.reason, error.position, definition.name) from None
 
@@ -244,6 +259,8 @@ class Reader:
 
     def _factors(self, name: str) -> list[str]:
         """`name` as known names run together, with a variable among them: xy, or βxy with β new."""
+        if name in ("πt", "ωt"):
+            return list(name)
         factors: list[str] = []
         rest = name[:40]
         while match := max((known for known in self._known if rest.endswith(known)), key=len, default=""):

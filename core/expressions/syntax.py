@@ -12,6 +12,8 @@ from ..numeric import parse_number
 MAX_LENGTH = 2000
 MAX_NESTING = 100
 
+Test = Callable[[str], bool]  # of a name
+
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 # One character for one, so that positions in messages stay right.
 _SIGNS = str.maketrans("−–—‐‑×·⋅∙•∗÷⁄∕\u200b\ufeff", "-----******///  ")
@@ -63,13 +65,17 @@ def normal_name(name: str) -> str:
     return unicodedata.normalize("NFKC", name)
 
 
-def parse(text: str, is_value: Callable[[str], bool], xpp: bool = False) -> list[Item]:
-    """`is_value` tells a factor before a bracket, as in r(1 − x), from a function."""
+def parse(text: str, is_value: Test, changes: Test | None, xpp: bool = False) -> list[Item]:
+    """`is_value` tells a factor before a bracket, as in r(1 − x), from a function.
+
+    `changes` tells the values for which x(t) means x and is no product. It is None if t is not the time.
+    """
     if len(text) > MAX_LENGTH:
         raise ExpressionError(
             f"it has {len(text):,} characters, and the limit is {MAX_LENGTH:,}.", MAX_LENGTH
         )
-    parser = _Parser([*_tokens(text.translate(_SIGNS)), _Token("end", "", len(text))], is_value, xpp)
+    tokens = [*_tokens(text.translate(_SIGNS)), _Token("end", "", len(text))]
+    parser = _Parser(tokens, is_value, changes, xpp)
     parser.expression(0)
     if parser.next.kind != "end":
         raise parser.unexpected()
@@ -99,9 +105,9 @@ def _tokens(text: str) -> Iterator[_Token]:
 class _Parser:
     """Precedence climbing."""
 
-    def __init__(self, tokens: list[_Token], is_value: Callable[[str], bool], xpp: bool) -> None:
+    def __init__(self, tokens: list[_Token], is_value: Test, changes: Test | None, xpp: bool) -> None:
         self.tokens, self.index = tokens, 0
-        self.is_value, self.xpp = is_value, xpp
+        self.is_value, self.changes, self.xpp = is_value, changes, xpp
         self.precedence = _XPP_PRECEDENCE if xpp else PRECEDENCE
         self.items: list[Item] = []
         self.depth = -1
@@ -168,11 +174,7 @@ class _Parser:
         if token.kind == "number":
             self.number(self.take().text, token.position)
         elif token.kind == "name":
-            self.take()
-            if self.next.text in _CLOSERS and not self.is_value(token.text):
-                self.call(token)
-            else:
-                self.items.append(Item("name", token.text, token.position))
+            self.named(self.take(), least)
         elif token.text in _CLOSERS:
             if self.bracket() > 1:
                 raise ExpressionError("only a function takes a list with commas.", token.position)
@@ -182,6 +184,37 @@ class _Parser:
             power = self.take()
             self.number(power.text.translate(_DIGITS), power.position)
             self.items.append(Item("operator", "^", power.position, 2))
+
+    def named(self, name: _Token, least: int) -> None:
+        if self.next.text not in _CLOSERS or self.is_value(name.text):
+            self.items.append(Item("name", name.text, name.position))
+            self.pass_time_argument(name)
+        elif self.xpp and name.text.lower() == "not":
+            # There it is an operator that binds like a minus sign: not(2)<3 is not(2<3).
+            self.expression(max(least, NEGATION))
+            self.items.append(Item("call", name.text, name.position, 1))
+        else:
+            self.call(name)
+
+    def pass_time_argument(self, name: _Token) -> None:
+        """Read as products, x(t) and x(t − 1) would give a wrong model without a word."""
+        ahead = [
+            token.text.lower() if self.xpp else token.text
+            for token in self.tokens[self.index : self.index + 3]
+        ]
+        if self.changes is None or ahead[0] not in _CLOSERS or ahead[1] != "t":
+            return
+        is_now, x = ahead[2] == _CLOSERS[ahead[0]], name.text
+        if is_now and self.changes(x):
+            self.index += len(ahead)
+        elif is_now:
+            reason = f"{x} is a constant. For a product write {x}*t, or else define the function {x}(t)."
+            raise ExpressionError(reason, name.position)
+        elif self.changes(x):
+            reason = (
+                f"{x} at another time, a delay, is not supported. For a product, put * before the bracket."
+            )
+            raise ExpressionError(reason, name.position)
 
     def number(self, text: str, position: int) -> None:
         try:

@@ -1,119 +1,153 @@
 """A scenario's equations as lines of text, and back: what an equation editor needs."""
 
-import re
+from collections.abc import Mapping
 from dataclasses import replace
 
-from ..errors import InputError, quote
-from ..expressions.reader import Definition, Reader, check_name
+from ..errors import InputError
+from ..expressions.reader import Definition, Reader
 from ..expressions.syntax import ExpressionError
-from ..models.base import MAX_VARIABLES, Kind, Model
-from ..models.custom import CustomModel, custom_model
+from ..geometry import Window
+from ..models.base import Kind, Model
+from ..models.custom import DEFAULT_HORIZON, CustomModel, custom_model, meanings_of
+from ..numeric import show
 from ..scenario import Method, Scenario
+from .starts import following_scale, guessing, is_far, natural_start
+from .typed_lines import LineError, Typed
+from .values import read_value
 
-_LEFT_SIDE = re.compile(r"(\w+)['′’]|d(\w+)/dt|(\w+)\([tn]\+1\)")
+__all__ = ["LineError", "equation_lines", "with_equations"]
+
 EDITED = " (edited)"
-
-
-class LineError(InputError):
-    """A mistake at a line and column of the text, both counted from zero."""
-
-    def __init__(self, reason: str, line: int, column: int = 0) -> None:
-        super().__init__(reason)
-        self.line, self.column = line, column
+OWN = "own equations"
 
 
 def equation_lines(model: Model) -> list[str]:
     mark = "(t+1)" if model.kind is Kind.MAP else "'"
-    lines = [f"{name}{mark} = {text}" for name, text in zip(model.variables, model.equations, strict=True)]
-    lines += [f"{d.head} = {d.text}" for d in model.definitions] if isinstance(model, CustomModel) else []
-    return [" ".join(line.split()) for line in lines]
+    lines = [f"{name}{mark} = {text}" for name, text in _equations(model).items()]
+    return lines + [f"{definition.head} = {definition.text}" for definition in _definitions(model)]
+
+
+def _equations(model: Model) -> dict[str, str]:
+    return {name: " ".join(text.split()) for name, text in zip(model.variables, model.equations, strict=True)}
+
+
+def _definitions(model: Model) -> list[Definition]:
+    own = model.definitions if isinstance(model, CustomModel) else ()
+    return [replace(definition, text=" ".join(definition.text.split())) for definition in own]
 
 
 def with_equations(scenario: Scenario, text: str) -> Scenario:
-    """`scenario` under other equations. A new name becomes a parameter of value 1; an unused one goes."""
-    old, lines = scenario.model, text.split("\n")
-    if [line for line in lines if line.strip()] == equation_lines(old):
-        return replace(scenario, notes=())
-    equations: dict[str, str] = {}
-    definitions, kinds, places = [], set(), {}
-    for number, line in enumerate(lines):
-        left, equals, right = line.partition("#")[0].partition("=")
-        if not (left.strip() or equals):
-            continue
+    """`scenario` under other equations. A new name becomes a parameter of value 1; an unused one goes.
+
+    Lines such as `K = 10` and `x(0) = 5` set a parameter and a start.
+    """
+    old = scenario.model
+    typed = Typed.of(text, _definitions(old))
+    same = (typed.kind, [*typed.equations.items()]) == (old.kind, [*_equations(old).items()])
+    only_values = same and typed.definitions == _definitions(old) and typed.values.keys() <= {*old.names}
+    edited = scenario.assign(typed.values.items()) if only_values else _with_new_model(scenario, typed)
+    started = following_scale(edited.assign(_starts(typed, edited.parameters)))
+    if not only_values:
+        preset = replace(started.model.presets[0], start=started.start)
+        started = replace(started, model=replace(started.model, presets=(preset,)))
+    notes = edited.notes
+    if unset := [name for name in started.unset if name not in scenario.unset]:
+        guesses = ", ".join(f"{name}(0) = {show(dict(started.guesses)[name])}" for name in unset)
+        notes += (f"Until it is set, the start follows the model's scale: {guesses}.",)
+    return replace(started, notes=notes)
+
+
+def _starts(typed: Typed, parameters: Mapping[str, float]) -> list[tuple[str, float]]:
+    starts = []
+    for name, text in typed.starts.items():
         try:
-            if not equals:
-                raise InputError("Write an equation, x' = … or x(t+1) = …, or a definition, name = …")
-            if side := _LEFT_SIDE.fullmatch("".join(left.split())):
-                name = check_name(next(filter(None, side.groups())))
-                kinds.add(Kind.MAP if side[3] else Kind.ODE)
-                if len(kinds) > 1:
-                    raise InputError("Write every equation as x' = …, or every one as x(t+1) = …")
-                if len(equations) == MAX_VARIABLES:
-                    raise InputError(f"A model has at most {MAX_VARIABLES} variables.")
-                equations[name] = right.strip()
-            else:
-                definitions.append(Definition.of(left, right.strip()))
-                name = definitions[-1].name
-            if name in places:
-                raise InputError(f"{quote(name)} is defined twice.")
+            starts.append((name, read_value(text, f"{name}(0)", parameters)))
         except InputError as error:
-            raise LineError(str(error), number) from None
-        places[name] = number, len(left) + 1 + len(right) - len(right.lstrip())
-    if not equations:
-        raise LineError("A model needs an equation, such as x' = …", len(lines) - 1)
-    kept = [name for name in old.names if name not in places]
+            raise LineError(str(error), *typed.places[f"{name}(0)"]) from None
+    return starts
+
+
+def _with_new_model(scenario: Scenario, typed: Typed) -> Scenario:
+    old = scenario.model
+    known = dict.fromkeys([*(name for name in old.names if name not in typed.places), *typed.values])
     try:
-        reader = Reader(equations, kept, definitions, adopt=True)
+        reader = Reader(typed.equations, list(known), typed.definitions, adopt=True)
     except ExpressionError as error:
-        number, column = places[error.owner]
-        raise LineError(error.reason, number, column + error.position) from None
-    values = {
-        name: scenario.parameters.get(name, 1.0)
-        for name in reader.inputs[len(equations) :]
-        if name in reader.used
-    }
-    kind = kinds.pop()
-    if not set(equations) & set(old.variables) or len(equations) != len(old.variables):
-        # A different system altogether, to which the old name, start, window and meanings don't apply.
-        fresh = Scenario.of(
-            custom_model(
-                "own equations",
-                kind,
-                equations,
-                values,
-                definitions=definitions,
-                start=(0.5,) * len(equations),
-            )
-        )
-        return replace(fresh, notes=_announce(list(values), old))
-    horizon = scenario.horizon if kind is old.kind else 50.0
+        raise typed.locate(error) from None
+    given = scenario.parameters | typed.values
+    # The old parameters keep their order, so that the list doesn't jump about.
+    names = sorted(reader.inputs[len(typed.equations) :], key=lambda name: name not in old.names)
+    values = {name: given.get(name, 1.0) for name in names if name in reader.used or name in typed.values}
+    kind = typed.kind or old.kind
+    fresh = Scenario.of(custom_model(OWN, kind, typed.equations, values, definitions=typed.definitions))
+    related = _is_related(old, typed, values)
+    edited = _inheriting(scenario, fresh, typed) if related else guessing(fresh, fresh.model.variables)
+    notes = [
+        f"The parameter {name} is not used by the equations." for name in values if name not in reader.used
+    ]
+    if new := [name for name in values if name not in given]:
+        notes.insert(0, f"New parameter{'s' * (len(new) > 1)}, set to 1: {', '.join(new)}.")
+    return replace(edited, notes=tuple(notes))
+
+
+def _is_related(old: Model, typed: Typed, values: Mapping[str, float]) -> bool:
+    """If not, it is another system altogether, to which the old name, start and meanings don't apply."""
+    if typed.equations.keys().isdisjoint(old.variables):
+        return False
+    shares_an_equation = bool(typed.equations.items() & _equations(old).items())
+    return shares_an_equation or not old.names or not values.keys().isdisjoint(old.names)
+
+
+def _inheriting(before: Scenario, fresh: Scenario, typed: Typed) -> Scenario:
+    """`fresh`, with all that still applies of the scenario that it was edited from."""
+    old, new = before.model, fresh.model
+    assert isinstance(new, CustomModel)
+    starts = dict(zip(old.variables, before.start, strict=True))
+    rescaled = _rescaled(before, fresh, typed)
+    unset = [name for name in new.variables if name not in starts or name in (*before.unset, *rescaled)]
+    same_space = new.variables == old.variables and not rescaled
+    window = before.window if same_space else None
+    start = tuple(starts.get(name, 1.0) for name in new.variables)
+    horizon = before.horizon if new.kind is old.kind else DEFAULT_HORIZON
+    model = _restated(old, new, fresh.parameters, typed, window if before.search_window is None else None)
+    preset = replace(model.presets[0], start=start, horizon=horizon, window=window)
+    inherited = replace(
+        Scenario.of(replace(model, presets=(preset,))),
+        starts=(start, *before.starts[1:]) if same_space else (start,),
+        method=before.method if new.kind is old.kind else Method.AUTO,
+        step=before.step,
+    )
+    return guessing(inherited, unset)
+
+
+def _rescaled(before: Scenario, fresh: Scenario, typed: Typed) -> list[str]:
+    """The variables whose new equation has them in other units, so that their old start means nothing."""
+    old_equations = _equations(before.model)
+    old_sizes = dict(zip(before.model.variables, natural_start(before), strict=True))
+    return [
+        name
+        for name, size in zip(fresh.model.variables, natural_start(fresh), strict=True)
+        if name in old_sizes
+        and typed.equations[name] != old_equations[name]
+        and is_far(size, old_sizes[name])
+    ]
+
+
+def _restated(
+    old: Model, new: CustomModel, values: Mapping[str, float], typed: Typed, view: Window | None
+) -> CustomModel:
+    """`new` with the name, meanings, signs, period and harvests of `old`."""
+    own = old if isinstance(old, CustomModel) else None
+    keeps_period = new.reader.mentions_time and new.kind is old.kind
     model = custom_model(
-        old.id.removesuffix(EDITED) + EDITED,
-        kind,
-        equations,
+        old.id if old.id.startswith(OWN) or EDITED in old.id else old.id + EDITED,
+        new.kind,
+        typed.equations,
         values,
-        definitions=definitions,
-        meanings={
-            **dict(zip(old.variables, old.species, strict=True)),
-            **{p.name: p.meaning for p in old.parameters},
-        },
-        nonnegative=old.nonnegative
-        if isinstance(old, CustomModel) and old.sign_declared
-        else old.nonnegative and None,
-        start=scenario.start,
-        horizon=horizon,
-        window=scenario.window,
+        definitions=typed.definitions,
+        meanings=meanings_of(old),
+        nonnegative=None if old.nonnegative and not (own and own.sign_declared) else old.nonnegative,
+        period=old.period if keeps_period else None,
+        harvests=[name for name in own.stated_harvests if name in values] if own else (),
     )
-    return replace(
-        scenario,
-        model=model,
-        values=tuple(values.values()),
-        horizon=horizon,
-        method=scenario.method if kind is old.kind else Method.AUTO,
-        notes=_announce(list(values), old),
-    )
-
-
-def _announce(names: list[str], old: Model) -> tuple[str, ...]:
-    new = [name for name in names if name not in old.names]
-    return (f"New parameter{'s' * (len(new) > 1)}, set to 1: {', '.join(new)}.",) if new else ()
+    return replace(model, view=view, sign_inferred=bool(own and own.sign_inferred))

@@ -9,19 +9,21 @@ from ..expressions.reader import CONSTANTS, FUNCTIONS, Definition, check_name
 from ..expressions.syntax import NAME, normal_name
 from ..geometry import Point, Window, check_range
 from ..models.base import Kind, Model
-from ..models.custom import DEFAULT_HORIZON, custom_model
+from ..models.custom import DEFAULT_HORIZON, CustomModel, custom_model
 from ..numeric import parse_number, show
 from ..scenario import Method, Scenario
 from .scenario_writer import oldest_format
-from .starts import natural_start
+from .starts import guessing, is_far, natural_start
 from .toml_text import Table, as_table, keyed, parse_toml, spelt
 
 NEWEST_FORMAT = 2
 # Where a model that format 1 can hold has always started, if its file gives no start and no window.
-FORMAT_1_START = (0.5, 0.5)
+FORMAT_1_START = 0.5
+# With a window and no start, a run starts this far across it: off the centre, where an equilibrium often is.
+WINDOW_SHARE = 0.6
 
 _HARVEST_KEYS = ("harvest", "harvests")
-_OWN_MODEL_TABLES = ("equations", "definitions", "meanings")
+_OWN_MODEL_TABLES = ("equations", "definitions", "meanings", "view")
 _OWN_MODEL_KEYS = ("period", *_HARVEST_KEYS)
 _KEYS = (
     *("format", "name", "description", "model", "kind", "nonnegative", "until", "method", "step"),
@@ -59,7 +61,7 @@ def read_scenario(text: str, name: str, find_model: Callable[[str], Model]) -> S
             *(_point(entry, variables, None, "[[starts]]") for entry in more),
         ),
         horizon=parse_number(table.get("until", scenario.horizon), "until"),
-        window=_window(table, variables) or scenario.window,
+        window=_window(table, "window", variables) or scenario.window,
         method=Method.named(_text(table, "method", scenario.method)),
         step=parse_number(table.get("step", scenario.step), "step"),
     )
@@ -112,24 +114,41 @@ def _own_model(table: Table, name: str) -> Scenario:
         period=parse_number(table["period"], "period") if "period" in table else None,
         harvests=_harvests(table, parameters),
     )
-    window = _window(table, model.variables)
-    preset = replace(
-        model.presets[0],
-        start=_point(
-            table.get("start", {}), model.variables, _default_start(Scenario.of(model), window), "[start]"
-        ),
-        horizon=parse_number(table.get("until", DEFAULT_HORIZON), "until"),
-        window=window,
-    )
     notes = [f"The parameter {key} is not used by the equations." for key in parameters if key not in used]
     notes += ["e is read as Euler's number, 2.718…"] * ("e" in used - {*names, *(d.name for d in heads)})
-    return replace(Scenario.of(replace(model, presets=(preset,))), notes=tuple(notes))
+    scenario = _placed(model, table)
+    return replace(scenario, notes=(*notes, *scenario.notes))
 
 
-def _default_start(scenario: Scenario, window: Window | None) -> Point:
-    if window:
-        return window.at(*[0.6] * len(window.ranges))
-    return FORMAT_1_START if oldest_format(scenario) == 1 else natural_start(scenario)
+def _placed(model: CustomModel, table: Table) -> Scenario:
+    """With the file's start, horizon and window, which also become the model's preset."""
+    names, given = model.variables, table.get("start", {})
+    window, view = (_window(table, key, names) for key in ("window", "view"))
+    if window and view:
+        raise InputError("[window] and [view] both say what to show: keep one of them.")
+    shown = window or view
+    default = shown.at(*[WINDOW_SHARE] * len(names)) if shown else (FORMAT_1_START,) * len(names)
+    start, horizon = _point(given, names, default, "[start]"), table.get("until", DEFAULT_HORIZON)
+    preset = replace(model.presets[0], start=start, horizon=parse_number(horizon, "until"), window=shown)
+    scenario = Scenario.of(replace(model, presets=(preset,), view=view))
+    stated = _each(given, names, "[start]", whole=False)
+    unset = [name for name in names if name not in stated and not shown]
+    if not unset:
+        return scenario
+    if oldest_format(scenario) == 1:
+        return replace(scenario, notes=_advice_on_start(scenario, unset))
+    scenario = guessing(scenario, unset)
+    return replace(scenario, model=replace(scenario.model, presets=(replace(preset, start=scenario.start),)))
+
+
+def _advice_on_start(scenario: Scenario, unset: Sequence[str]) -> tuple[str, ...]:
+    """Moving the start would change the answers that such a file has always given, so this only tells."""
+    natural = dict(zip(scenario.model.variables, natural_start(scenario), strict=True))
+    far = [name for name in unset if is_far(natural[name], FORMAT_1_START)]
+    if not far:
+        return ()
+    better = ", ".join(f"{name} = {show(natural[name])}" for name in far)
+    return (f"With no start given, it is {FORMAT_1_START}, far from this model's scale. Try {better}.",)
 
 
 def _respelt(keys: Iterable[str], used: set[str]) -> list[str]:
@@ -196,12 +215,12 @@ def _point(entry: object, variables: Sequence[str], default: Point | None, where
     )
 
 
-def _window(table: Table, variables: Sequence[str]) -> Window | None:
-    if table.get("window", {}) == {}:
+def _window(table: Table, key: str, variables: Sequence[str]) -> Window | None:
+    if table.get(key, {}) == {}:
         return None
-    given = _each(table["window"], variables, "[window]", whole=True)
+    given = _each(table[key], variables, f"[{key}]", whole=True)
     ranges = []
     for name in variables:
         ends = given[name].split(":") if isinstance(given[name], str) else given[name]
-        ranges.append(check_range(ends if isinstance(ends, list) else [ends], f"The window of {name}"))
+        ranges.append(check_range(ends if isinstance(ends, list) else [ends], f"The {key} of {name}"))
     return Window(*ranges)

@@ -9,8 +9,12 @@ def oldest_format(scenario: Scenario) -> int:
     model = scenario.model
     if not isinstance(model, CustomModel):
         return 1
-    later_keys = model.stated_period is not None or model.stated_harvests
+    later_keys = model.stated_period is not None or model.stated_harvests or _has_view(scenario)
     return 2 if len(model.variables) != 2 or model.reader.mentions_time or later_keys else 1
+
+
+def _has_view(scenario: Scenario) -> bool:
+    return scenario.window != scenario.search_window
 
 
 def write_scenario(scenario: Scenario) -> str:
@@ -27,7 +31,8 @@ def write_scenario(scenario: Scenario) -> str:
         "parameters": scenario.parameters,
         "start": first,
         "starts": rest or None,
-        "window": window and dict(zip(model.variables, map(list, window.ranges), strict=True)),
+        "view" if _has_view(scenario) else "window": window
+        and dict(zip(model.variables, map(list, window.ranges), strict=True)),
     }
     return tomli_w.dumps({key: value for key, value in table.items() if value is not None})
 

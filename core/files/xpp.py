@@ -1,226 +1,175 @@
-"""XPPAUT's .ode files, as far as they describe ordinary differential or difference equations."""
+"""XPPAUT's .ode files, as far as they describe ordinary differential or difference equations.
+
+Where XPPAUT would read something other than what the author plainly meant, a note says so.
+"""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
-from ..errors import InputError, printable, quote
-from ..expressions.reader import MAX_OPERATIONS, Definition, check_name
-from ..expressions.syntax import ExpressionError, parse, unparse
+from ..errors import InputError, quote
+from ..expressions.reader import CONSTANTS, FUNCTIONS, Definition, Reader
+from ..expressions.syntax import ExpressionError
 from ..geometry import Window, check_range
-from ..models.base import MAX_VARIABLES, Kind
+from ..models.base import Kind
 from ..models.custom import custom_model
-from ..numeric import parse_number
+from ..numeric import show
 from ..scenario import Scenario
+from .values import read_value
+from .xpp_formulas import Formulas
+from .xpp_lines import Entry, OdeFile
 
-_TYPOGRAPHY = str.maketrans({**dict.fromkeys("’‘′", "'"), **dict.fromkeys("“”", '"'), "−": "-", "\xa0": " "})
-_DIRECTIVE = re.compile(r"([A-Za-z]+)\s+([^\s=('/].*)")
-_EQUATION = re.compile(r"(\w+)'|d(\w+)/dt|(\w+)\(t\+1\)", re.IGNORECASE)
-# A comma between digits is a decimal comma, since no name starts with a digit.
-_ASSIGNMENT = re.compile(r"([^\s,=]+)(?:\s*=\s*((?:[^\s,=]|(?<=\d),(?=\d))+))?[\s,]*")
-# XPPAUT knows an option or a directive by its first letters.
-_OPTIONS = ("total", "meth", "xp", "yp", "xlo", "xhi", "ylo", "yhi")
-_SKIPPED = ("au", "b", "se", "on", "op")
-_REFUSED = {
-    "wiener": "noise (wiener)",
-    "markov": "noise (a Markov variable)",
-    "global": "a global event",
-    "table": "a lookup table",
-    "volt": "a Volterra integral equation",
-    "solv": "an algebraic equation",
-    "special": "a special network function",
-    "export": "exporting to a library",
-}
-
-
-@dataclass
-class _File:
-    """What the lines have said so far. Keys are in lower case, since names ignore case."""
-
-    spelling: dict[str, str] = field(default_factory=dict)
-    line_of: dict[str, int] = field(default_factory=dict)
-    equations: dict[str, str] = field(default_factory=dict)
-    definitions: dict[str, Definition] = field(default_factory=dict)
-    parameters: dict[str, float] = field(default_factory=dict)
-    start: dict[str, tuple[str, int]] = field(default_factory=dict)
-    options: dict[str, tuple[str, int]] = field(default_factory=dict)
-    skipped: list[str] = field(default_factory=list)
-    ignored: list[str] = field(default_factory=list)  # options
-    steps: list[bool] = field(default_factory=list)  # per equation, whether it is written x(t+1)
-
-    def declare(self, text: str, number: int) -> str:
-        name = check_name(text)
-        if name.lower() in self.spelling:
-            raise InputError(f"{name} is already defined, on line {self.line_of[name.lower()]}.")
-        self.spelling[name.lower()], self.line_of[name.lower()] = name, number
-        return name.lower()
-
-    def read(self, line: str, number: int) -> None:
-        if line.startswith("@"):
-            for key, value in _assignments(line[1:]):
-                if known := next((name for name in _OPTIONS if key.lower().startswith(name)), None):
-                    self.options[known] = value, number
-                elif key.lower() == "dt" and value.startswith("-"):
-                    raise InputError(
-                        "a negative dt runs time backwards, which is not supported: negate the rates."
-                    )
-                else:
-                    self.ignored.append(printable(key[:20]))
-        elif directive := _DIRECTIVE.fullmatch(line):
-            self.read_directive(directive[1].lower(), directive[2], number)
-        elif line.startswith("%") or "[" in line.partition("=")[0]:
-            raise InputError("arrays of equations are not supported.")
-        elif "=" not in line:
-            raise InputError(f"{quote(line)} is not an equation, a definition or a directive.")
-        else:
-            left, _, right = line.removeprefix("!").partition("=")
-            self.read_formula("".join(left.split()), right.strip(), number)
-
-    def read_directive(self, word: str, rest: str, number: int) -> None:
-        if word.startswith(("p", "n")):
-            for name, value in _assignments(rest):
-                self.parameters[self.declare(name, number)] = parse_number(value or 0, name)
-        elif word.startswith("i"):
-            for name, value in _assignments(rest):
-                self.start[check_name(name).lower()] = value or "0", number
-        elif word.startswith(_SKIPPED):
-            self.skipped.append(f"{word} (line {number})")
-        else:
-            what = next((what for key, what in _REFUSED.items() if key.startswith(word[: len(key)])), None)
-            raise InputError(
-                f"{what} is not supported." if what else f"{quote(word)} is not a known directive."
-            )
-
-    def read_formula(self, left: str, right: str, number: int) -> None:
-        if equation := _EQUATION.fullmatch(left):
-            name = next(filter(None, equation.groups()))
-            if len(self.equations) == MAX_VARIABLES and name.lower() not in self.equations:
-                raise InputError(f"{name} is one variable too many: a model has at most {MAX_VARIABLES}.")
-            self.equations[self.declare(name, number)] = right
-            self.steps.append(bool(equation[3]))
-        elif left.endswith("(0)"):
-            self.start[check_name(left[:-3]).lower()] = right, number
-        elif left == "0":
-            raise InputError(f"{_REFUSED['solv']} is not supported.")
-        elif left.lower().endswith("(t)") and re.search(r"\bint\s*[\[{]", right, re.IGNORECASE):
-            raise InputError(f"{_REFUSED['volt']} is not supported.")
-        else:
-            definition = Definition.of(left, right)
-            self.definitions[self.declare(definition.name, number)] = definition
-
-    def translate(self, owner: str, text: str, arguments: tuple[str, ...], needed: list[str]) -> str:
-        """`text` in our own grammar and spelling. The definitions that it uses join `needed`."""
-        local = {argument.lower(): argument for argument in arguments}
-        try:
-            items = parse(
-                text, lambda name: name.lower() in (*self.equations, *self.parameters, *local), xpp=True
-            )
-        except ExpressionError as error:
-            integral = re.search(r"\bint\s*[\[{]", text, re.IGNORECASE)
-            reason = f"{_REFUSED['volt']} is not supported." if integral else error.reason
-            raise ExpressionError(reason, error.position, owner) from None
-        for index, item in enumerate(items):
-            if item.kind in ("name", "call"):
-                key = item.text.lower()
-                items[index] = item._replace(text=local.get(key) or self.spelling.get(key, key))
-                if key in self.definitions and key not in local and key not in needed:
-                    needed.append(key)
-        return unparse(items)
-
-    def option(self, key: str, default: float) -> float:
-        value, number = self.options.get(key, (default, 0))
-        return parse_number(value, f"Line {number}: {key}")
-
-    def window(self, total: float) -> Window | None:
-        """The plot's ranges are a window only if its axes are the two variables; by default one is time."""
-        if len(self.equations) != 2:
-            return None
-        axes = [self.options.get(f"{a}p", ("", 0))[0].lower() for a in "xy"]
-        given = [key for key in ("xlo", "xhi", "ylo", "yhi") if key in self.options]
-        x, y = (
-            (self.option("xlo", 0), self.option("xhi", 20)),
-            (self.option("ylo", -1), self.option("yhi", 1)),
-        )
-        first, second = self.equations
-        if axes == ["", ""] and len(given) == 4 and not (x[0] >= 0 and x[1] >= total / 2):
-            axes = [first, second]
-        if not given or sorted([axes[0], axes[1] or first]) != sorted(self.equations):
-            return None
-        x, y = (check_range(ends, f"Line {self.options[given[0]][1]}: the window") for ends in (x, y))
-        return Window(x, y) if axes[0] == first else Window(y, x)
-
-
-def _assignments(text: str) -> Iterator[tuple[str, str]]:
-    text, position = text.strip(" \t,"), 0
-    while position < len(text):
-        if not (match := _ASSIGNMENT.match(text, position)):
-            raise InputError(f"expected name=value at {quote(text[position:])}.")
-        yield match[1], match[2] or ""
-        position = match.end()
-
-
-def _statements(text: str) -> Iterator[tuple[int, str]]:
-    pending: list[str] = []
-    for number, line in enumerate([*text.translate(_TYPOGRAPHY).split("\n"), ""], 1):
-        if line.lstrip().lower().startswith("#include"):
-            raise InputError(f"Line {number}: #include is not supported: paste the other file in.")
-        line = line.partition("#")[0].strip()
-        pending.append(line.removesuffix("\\"))
-        if line.endswith("\\"):
-            continue
-        statement, first, pending = "".join(pending), number + 1 - len(pending), []
-        if statement.lower() in ("d", "done") or statement.lower().startswith("done "):
-            return
-        if statement and not statement.startswith('"'):
-            yield first, statement
+# Each is tried against the whole model, so their number bounds the work.
+MAX_AUXILIARIES = 40
+MAX_LISTED = 12  # in one note
+# XPPAUT's own defaults.
+_TOTAL = 20
+_RANGES = {"xlo": 0, "xhi": 20, "ylo": -1, "yhi": 1}
+# A plot that goes further below zero than this share of its height is meant to show negative values.
+_MARGIN = 0.25
+# XPPAUT reads a value with C's atof, which stops at the first character that isn't part of a number.
+_LEADING_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def read_ode(text: str, name: str) -> Scenario:
-    file = _File()
-    for number, statement in _statements(text):
-        try:
-            file.read(statement, number)
-        except InputError as error:
-            raise InputError(f"Line {number}: {error}") from None
-    for key, (_, number) in file.start.items():
+    file = OdeFile.of(text)
+    if not file.equations:
+        raise InputError("There is no equation, such as x'=… or x(t+1)=…")
+    for key, entry in file.start.items():
         if key not in file.equations:
-            raise InputError(f"Line {number}: {key} has a start value, but is not a variable.")
+            raise InputError(f"Line {entry.line}: {key} has a start value, but is not a variable.")
     try:
         return _scenario(file, name)
     except ExpressionError as error:
-        raise InputError(
-            f"Line {file.line_of[error.owner.lower()]}, in {error.owner}: {error.reason}"
-        ) from None
+        line = file.declared[error.owner.lower()].line
+        raise InputError(f"Line {line}, in {error.owner}: {error.reason}") from None
 
 
-def _scenario(file: _File, name: str) -> Scenario:
-    # What only a skipped line uses is left out, so it may hold what we can't read.
-    needed: list[str] = []
-    equations = {file.spelling[k]: file.translate(k, text, (), needed) for k, text in file.equations.items()}
-    definitions, length = [], 0
-    for key in needed:  # grows as it is read
-        old = file.definitions[key]
-        definitions.append(replace(old, text=file.translate(key, old.text, old.arguments, needed)))
-        if (length := length + len(old.text)) > 4 * MAX_OPERATIONS:
-            raise ExpressionError("the equations expand to too many operations: simplify them.", 0, key)
-    method = file.options.get("meth", ("", 0))
-    kind = Kind.MAP if any(file.steps) or method[0].lower().startswith("d") else Kind.ODE
+def _scenario(file: OdeFile, name: str) -> Scenario:
+    values: dict[str, float] = {}
+    for key, entry in file.parameters.items():
+        values[key] = _value(file, entry, file.declared[key].text, values)
+    parameters = {file.declared[key].text: value for key, value in values.items()}
+    start = tuple(
+        _value(file, file.start.get(key, Entry("0", 0)), f"the start of {key}", values)
+        for key in file.equations
+    )
+    formulas = Formulas(file, origin=_option(file, "t0", 0))
+    equations = {file.declared[key].text: formulas.translated(key).text for key in file.equations}
+    definitions = _definitions(file, formulas, equations, list(parameters))
+    is_map = file.steps or file.options.get("meth", Entry("", 0)).text.lower().startswith("d")
+    total = abs(_option(file, "total", _TOTAL))
+    view = _plot_range(file, total)
     model = custom_model(
         name,
-        kind,
+        Kind.MAP if is_map else Kind.ODE,
         equations,
-        {file.spelling[key]: value for key, value in file.parameters.items()},
+        parameters,
         definitions=definitions,
-        nonnegative=False,
+        start=start,
+        horizon=float(int(total)) if is_map else total,
+        window=view,
     )
-    total = abs(file.option("total", 20))
-    starts = [(key, *file.start.get(key, ("0", 0))) for key in file.equations]
-    start = tuple(parse_number(value, f"Line {number}: the start of {key}") for key, value, number in starts)
-    horizon = float(int(total)) if kind is Kind.MAP else total
-    preset = replace(model.presets[0], start=start, horizon=horizon, window=file.window(total))
-    notes = tuple(
-        f"{what}: {', '.join(items[:12])}{', and more' * (len(items) > 12)}."
-        for what, items in (("Skipped", file.skipped), ("Options not used", file.ignored))
-        if items
-    )
-    return replace(Scenario.of(replace(model, presets=(preset,))), notes=notes)
+    scenario = Scenario.of(replace(model, view=view, sign_inferred=True).under(parameters))
+    notes = [
+        *_differences([*file.differences, *formulas.out_of_order(definitions)]),
+        *_listed("Skipped", file.skipped),
+        *_listed("Options not used", file.unused_options),
+    ]
+    if formulas.origin and model.reader.mentions_time:
+        notes.append(f"Time is counted from t0, so the equations have t + {show(formulas.origin, 10)} for t.")
+    if (
+        view
+        and scenario.model.nonnegative
+        and any(-low > _MARGIN * (high - low) for low, high in view.ranges)
+    ):
+        notes.append("The variables stay at or above zero, so they are read as populations.")
+    return replace(scenario, notes=tuple(notes))
+
+
+def _value(file: OdeFile, entry: Entry, name: str, parameters: dict[str, float]) -> float:
+    value = read_value(entry.text.lower(), f"Line {entry.line}: {name}", parameters)
+    theirs = float(match[0]) if (match := _LEADING_NUMBER.match(entry.text)) else 0.0
+    if theirs != value:
+        ours = f"{name} = {quote(entry.text, 20)} is read as {show(value, 10)}"
+        file.differences.append(Entry(f"{ours}, but XPPAUT reads {show(theirs, 10)}", entry.line))
+    return value
+
+
+def _option(file: OdeFile, key: str, default: float) -> float:
+    return _value(file, file.options[key], key, {}) if key in file.options else float(default)
+
+
+def _definitions(
+    file: OdeFile, formulas: Formulas, equations: dict[str, str], parameters: Sequence[str]
+) -> list[Definition]:
+    """Those that the equations need, and each `aux` that can be read. The rest may hold anything."""
+    keys = list(file.equations)
+    definitions = formulas.needed(keys)
+    if file.auxiliaries:
+        Reader(equations, parameters, definitions)  # so that no aux is blamed for the model's own mistake
+    for label, entry in file.auxiliaries[:MAX_AUXILIARIES]:
+        try:
+            key = _declare_auxiliary(file, label, entry)
+            more = formulas.needed([*keys, key])
+            Reader(equations, parameters, more)
+        except InputError as error:
+            reason = error.reason if isinstance(error, ExpressionError) else str(error)
+            file.skipped.append(f"aux {quote(label, 20)} (line {entry.line}: {reason.rstrip('.')})")
+        else:
+            keys, definitions = [*keys, key], more
+    file.skipped += [f"aux (line {entry.line})" for _, entry in file.auxiliaries[MAX_AUXILIARIES:]]
+    return definitions
+
+
+def _declare_auxiliary(file: OdeFile, label: str, entry: Entry) -> str:
+    """An aux is only a column's label in XPPAUT, so it may be P.E., or repeat another name."""
+    name = re.sub(r"\W+", "_", label).strip("_")
+    if name.lower() == entry.text.lower() and name.lower() in file.definitions:
+        return name.lower()
+    if name.lower() in {*file.declared, *CONSTANTS, *FUNCTIONS, "t"}:
+        name += "_aux"
+    key = file.declare(name, entry.line)
+    file.definitions[key] = Definition(file.declared[key].text, (), entry.text)
+    return key
+
+
+def _plot_range(file: OdeFile, total: float) -> Window | None:
+    """Only if the plot's axes are the model's two variables. By default one of them is time."""
+    given = [key for key in _RANGES if key in file.options]
+    if len(file.equations) != 2 or not given:
+        return None
+    first, second = file.equations
+    across, up = (file.options.get(key, Entry("", 0)).text.lower() for key in ("xp", "yp"))
+    try:
+        xlo, xhi, ylo, yhi = (_option(file, key, default) for key, default in _RANGES.items())
+        looks_like_time = xlo >= 0 and xhi >= total / 2
+        if not (across or up or looks_like_time) and len(given) == len(_RANGES):
+            across, up = first, second
+        if {across, up or first} != {first, second}:
+            return None
+        x, y = (check_range(ends, "The plot's range") for ends in ((xlo, xhi), (ylo, yhi)))
+    except InputError:
+        file.unused_options += given
+        return None
+    return Window(x, y) if across == first else Window(y, x)
+
+
+def _differences(entries: Iterable[Entry]) -> list[str]:
+    """In the order of the file. The same remark on several lines is made once."""
+    lines: dict[str, list[int]] = {}
+    for words, line in sorted(set(entries), key=lambda entry: entry[::-1]):
+        lines.setdefault(words, []).append(line)
+    notes = [
+        f"Line{'s' * (len(at) > 1)} {_some(list(map(str, at)))}: {words}." for words, at in lines.items()
+    ]
+    more = len(notes) - MAX_LISTED
+    return notes[:MAX_LISTED] + [f"XPPAUT reads {more} more in another way."] * (more > 0)
+
+
+def _listed(what: str, items: Sequence[str]) -> list[str]:
+    return [f"{what}: {_some(items)}."] if items else []
+
+
+def _some(items: Sequence[str]) -> str:
+    return ", ".join(items[:MAX_LISTED]) + ", and more" * (len(items) > MAX_LISTED)

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from ..errors import InputError, printable
 from ..expressions.codegen import Formula
 from ..expressions.reader import Definition, Reader
@@ -11,15 +13,21 @@ from ..expressions.system import System
 from ..geometry import Point, Window
 from ..numeric import show
 from .base import MAX_VARIABLES, Kind, Model, Parameter, Preset, Values
+from .field import Field
 from .results import Survey
 
 MAX_PARAMETERS = 200
 DEFAULT_HORIZON = 50.0
+_EVER = 1e100  # a time beyond any run, at which sin is still defined
 
 
 @dataclass(frozen=True, repr=False)
 class CustomModel(Model):
-    """`sign_declared` is whether `nonnegative` was stated, rather than left to the window and start."""
+    """`sign_declared` is whether `nonnegative` was stated, rather than left to the window and start.
+
+    With `sign_inferred`, it also lasts only as long as the equations keep it. `view` is a window that says
+    what to show, but not where to search.
+    """
 
     definitions: tuple[Definition, ...]
     description: str
@@ -27,6 +35,8 @@ class CustomModel(Model):
     stated_period: float | None
     stated_harvests: tuple[str, ...]
     reader: Reader = field(compare=False)
+    sign_inferred: bool = field(default=False, compare=False)
+    view: Window | None = None
 
     __hash__ = Model.__hash__
 
@@ -54,10 +64,33 @@ class CustomModel(Model):
     def survey(self, values: Values, window: Window | None) -> Survey:
         from .search.survey import survey  # here, so that a built-in model starts without it
 
-        return survey(self.field(values), window)
+        return survey(self.field(values), None if window == self.view else window)
 
     def reaching_below_zero(self) -> Model:
         return self if self.sign_declared else replace(self, nonnegative=False)
+
+    def under(self, values: Values) -> Model:
+        """The model to use at these parameter values."""
+        in_doubt = self.sign_inferred and self.nonnegative
+        return self.reaching_below_zero() if in_doubt and not _keeps_sign(self.field(values)) else self
+
+
+def _keeps_sign(field: Field) -> bool:
+    """Whether interval bounds show that no variable can turn negative while the others aren't.
+
+    A flow's rate must not be negative where its own variable is zero. A map's must not be anywhere.
+    """
+    system, graph = field.system, field.system.graph
+    rates = [
+        rate if field.is_map else graph.substitute([rate], {variable: graph.zero})[0]
+        for rate, variable in zip(system.rates, system.variables, strict=True)
+    ]
+    low = np.zeros((field.size, 1))
+    return bool((field.formula(rates).enclose(low, low + np.inf, (0.0, _EVER)).low >= 0).all())
+
+
+def renamed(model: Model, name: str) -> Model:
+    return replace(model, id=printable(name), title=printable(name))
 
 
 def meanings_of(model: Model) -> dict[str, str]:

@@ -1,0 +1,135 @@
+"""The lines of a model as a user types them, sorted by what they declare."""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+
+from ..errors import InputError, quote
+from ..expressions.reader import Definition, check_name
+from ..expressions.syntax import MAX_LENGTH, ExpressionError
+from ..models.base import MAX_VARIABLES, Kind
+from ..numeric import parse_number
+from .values import formula_value
+
+MAX_LINES = 1000
+
+_FLOW = re.compile(r"(\w+)['′’](?:\(t\))?|d(\w+)(?:\(t\))?/dt")
+_MAP = re.compile(r"(\w+)[(\[]([tn])\+1[)\]]")
+_START = re.compile(r"(\w+)[(\[]0[)\]]")
+# XPPAUT's words, which come along when its lines are pasted.
+_KEYWORD = re.compile(r"\s*(?:(par|param|params|aux)|(init))\s+(?=\w)")
+# A comma ends a statement only if another follows, since it may be a decimal comma or part of a call.
+_SEPARATOR = re.compile(r";|,(?=\s*[^\W\d]\w{0,40}(?:['′’]|\(0\)|\([tn]\+1\))?\s*=(?!=))")
+_LOOKS_NUMERIC = re.compile(r"[-+−–]?[\d.,]+([eE][-+−–]?\d+)?")
+
+
+class LineError(InputError):
+    """A mistake at a line and column of the text, both counted from zero."""
+
+    def __init__(self, reason: str, line: int, column: int = 0) -> None:
+        super().__init__(reason)
+        self.line, self.column = line, column
+
+
+@dataclass
+class Typed:
+    kind: Kind | None = None
+    equations: dict[str, str] = field(default_factory=dict)
+    definitions: list[Definition] = field(default_factory=list)
+    values: dict[str, float] = field(default_factory=dict)  # of parameters
+    starts: dict[str, str] = field(default_factory=dict)
+    # The line and column of each right side, by its name, and as `x(0)` for a start.
+    places: dict[str, tuple[int, int]] = field(default_factory=dict)
+    counts_by_n: bool = False  # whether a map is written x(n+1)
+
+    @classmethod
+    def of(cls, text: str, definitions: Collection[Definition]) -> "Typed":
+        """`name = 10` gives a parameter, unless it is one of the `definitions` that the model has already."""
+        typed, lines = cls(), text.split("\n")
+        if len(lines) > MAX_LINES:
+            raise LineError(f"A model has at most {MAX_LINES:,} lines.", MAX_LINES)
+        for number, line in enumerate(lines):
+            try:
+                for left, right, column in _statements(line):
+                    typed._read(left, right, (number, column), definitions)
+            except InputError as error:
+                raise LineError(str(error), number) from None
+        if not typed.equations:
+            raise LineError("A model needs an equation, such as x' = r*x*(1 - x/K).", len(lines) - 1)
+        for name in typed.starts:
+            if name not in typed.equations:
+                number, _ = typed.places[f"{name}(0)"]
+                raise LineError(f"{name} has a start, but no equation such as {name}' = …", number)
+        if typed.counts_by_n:
+            typed._count_by_t()
+        return typed
+
+    def locate(self, error: ExpressionError) -> LineError:
+        line, column = self.places[error.owner]
+        return LineError(error.reason, line, column + error.position)
+
+    def _read(self, left: str, right: str, place: tuple[int, int], known: Collection[Definition]) -> None:
+        head = "".join(left.split())
+        if start := _START.fullmatch(head):
+            name = check_name(start[1])
+            self._claim(f"{name}(0)", place)
+            self.starts[name] = right
+        elif side := _FLOW.fullmatch(head) or _MAP.fullmatch(head):
+            name = check_name(side[1] or side[2])
+            kind = Kind.MAP if side.re is _MAP else Kind.ODE
+            if self.kind not in (None, kind):
+                raise InputError("Write every equation as x' = …, or every one as x(t+1) = …")
+            if len(self.equations) == MAX_VARIABLES:
+                raise InputError(f"{name} is one too many: a model has at most {MAX_VARIABLES} variables.")
+            self._claim(name, place)
+            self.kind, self.equations[name] = kind, right
+            self.counts_by_n |= kind is Kind.MAP and side[2] == "n"
+        else:
+            definition = Definition.of(left, right)
+            self._claim(definition.name, place)
+            value = None if definition.arguments or definition in known else _number(definition)
+            if value is None:
+                self.definitions.append(definition)
+            else:
+                self.values[definition.name] = value
+
+    def _claim(self, name: str, place: tuple[int, int]) -> None:
+        if name in self.places:
+            hint = f" For its start, write {name}(0) = …" * (name in self.equations)
+            raise InputError(
+                f"{quote(name)} is defined twice, first on line {self.places[name][0] + 1}.{hint}"
+            )
+        self.places[name] = place
+
+    def _count_by_t(self) -> None:
+        """x(n) becomes x(t), which is as long, so that columns stay right."""
+        pattern = re.compile(rf"(?<![^\W\d])({'|'.join(self.equations)})([(\[]\s*)n\b")
+        self.equations = {name: pattern.sub(r"\1\2t", text) for name, text in self.equations.items()}
+        self.definitions = [
+            Definition(d.name, d.arguments, d.text if "n" in d.arguments else pattern.sub(r"\1\2t", d.text))
+            for d in self.definitions
+        ]
+
+
+def _number(definition: Definition) -> float | None:
+    if _LOOKS_NUMERIC.fullmatch(definition.text):
+        return parse_number(definition.text, definition.name)
+    # A bare e is a parameter here, unless a power follows it.
+    return None if re.search(r"(?<![\w.])e\b(?!\^)", definition.text) else formula_value(definition.text, {})
+
+
+def _statements(line: str) -> Iterator[tuple[str, str, int]]:
+    """The two sides of each, with the column of the right one."""
+    if len(line) > 2 * MAX_LENGTH:
+        raise InputError(f"The line is too long: an expression has at most {MAX_LENGTH:,} characters.")
+    code = line.partition("#")[0]
+    keyword = _KEYWORD.match(code)
+    column = keyword.end() if keyword else 0
+    for part in _SEPARATOR.split(code[column:]):
+        left, equals, right = part.partition("=")
+        if equals:
+            is_init = keyword and keyword[2] and "(" not in left
+            yield left + "(0)" * bool(is_init), right.strip(), column + len(part) - len(right.lstrip())
+        elif left.strip() not in ("", "done"):
+            raise InputError("Write an equation, x' = …, a value, K = 10, a start, x(0) = 5, or name = …")
+        column += len(part) + 1

@@ -1,0 +1,106 @@
+"""An XPPAUT file's formulas, in our own grammar and spelling."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from ..expressions.reader import MAX_OPERATIONS, Definition, explain_unsupported
+from ..expressions.syntax import ExpressionError, Item, parse, unparse
+from ..numeric import exact
+from .xpp_lines import Entry, OdeFile
+
+# XPPAUT applies the operator before `not` too early, to whatever is on its stack.
+_OPERATOR_BEFORE_NOT = re.compile(r"([*/&^<>=]|(^|\()\s*-)\s*not\s*\(", re.IGNORECASE)
+
+
+class Formulas:
+    """Each is translated on first use. `origin` is the time at which XPPAUT starts, where we start at 0."""
+
+    def __init__(self, file: OdeFile, origin: float) -> None:
+        self.file, self.origin = file, origin
+        self._done: dict[str, Definition] = {}
+        self._uses: dict[str, list[str]] = {}  # the names in each formula, other than its arguments
+
+    def translated(self, key: str) -> Definition:
+        """Of an equation or a definition."""
+        if key not in self._done:
+            name, line = self.file.declared[key]
+            written = self.file.definitions.get(key) or Definition(name, (), self.file.equations[key])
+            local = {argument.lower(): argument for argument in written.arguments}
+            items = self._parse(written, local)
+            names = [item.text.lower() for item in items if item.kind in ("name", "call")]
+            self._uses[key] = [name for name in dict.fromkeys(names) if name not in local]
+            self._done[key] = replace(written, text=unparse([*self._respelt(items, local)]))
+            if _OPERATOR_BEFORE_NOT.search(written.text):
+                words = "XPPAUT miscalculates not() after an operator, unless it is written (not(…))"
+                self.file.differences.append(Entry(words, line))
+        return self._done[key]
+
+    def _parse(self, written: Definition, local: dict[str, str]) -> list[Item]:
+        file = self.file
+        has_time = "t" not in file.declared and "t" not in local
+        try:
+            return parse(
+                written.text,
+                lambda name: any(name.lower() in names for names in (file.equations, file.parameters, local)),
+                (lambda name: name.lower() in file.equations) if has_time else None,
+                xpp=True,
+            )
+        except ExpressionError as error:
+            reason = explain_unsupported(written.text) or error.reason
+            raise ExpressionError(reason, error.position, written.name) from None
+
+    def _respelt(self, items: Iterable[Item], local: dict[str, str]) -> Iterator[Item]:
+        for item in items:
+            key = item.text.lower()
+            if item.kind not in ("name", "call"):
+                yield item
+            elif key in local or key in self.file.declared:
+                yield item._replace(text=local.get(key) or self.file.declared[key].text)
+            else:
+                yield item._replace(text=key)
+                if key == "t" and item.kind == "name" and self.origin:
+                    yield Item("number", exact(abs(self.origin)), item.position)
+                    yield Item("operator", "+" if self.origin > 0 else "-", item.position, 2)
+
+    def needed(self, keys: Iterable[str]) -> list[Definition]:
+        """The definitions among these formulas, and all that they rest on."""
+        queue, length = list(dict.fromkeys(keys)), 0
+        seen = set(queue)
+        for key in queue:  # grows as it is read
+            length += len(self.translated(key).text)
+            if length > 4 * MAX_OPERATIONS:
+                raise ExpressionError("the equations expand to too many operations: simplify them.", 0, key)
+            new = [name for name in self._uses[key] if name in self.file.definitions and name not in seen]
+            queue += new
+            seen.update(new)
+        return [self._done[key] for key in queue if key in self.file.definitions]
+
+    def out_of_order(self, definitions: Iterable[Definition]) -> Iterator[Entry]:
+        """XPPAUT computes fixed quantities from the top down, after those written !name, and each aux last."""
+        file = self.file
+        last = {entry.line for _, entry in file.auxiliaries}
+        for definition in definitions:
+            key = definition.name.lower()
+            line = file.declared[key].line
+            if definition.arguments or line in last:
+                continue
+            for used in self._quantities_in(key):
+                name, its_line = file.declared[used]
+                if (used not in file.derived, its_line) > (key not in file.derived, line):
+                    words = (
+                        f"{definition.name} uses {name} before it is defined: XPPAUT may take an old value"
+                    )
+                    yield Entry(words, line)
+
+    def _quantities_in(self, key: str) -> list[str]:
+        """The fixed quantities that a formula uses, itself or through functions."""
+        definitions = self.file.definitions
+        found = [name for name in self._uses[key] if name in definitions]
+        seen = set(found)
+        for name in found:  # grows as it is read
+            if definitions[name].arguments:
+                new = [inner for inner in self._uses[name] if inner in definitions and inner not in seen]
+                found += new
+                seen.update(new)
+        return [name for name in found if not definitions[name].arguments]
