@@ -1,0 +1,111 @@
+"""How a branch of cycles can end while its orbits are still being found."""
+
+import math
+from collections.abc import Sequence
+from enum import Enum
+
+import numpy as np
+
+from ...numeric import Array
+from ...numerics.collocation import Orbit
+from ...numerics.linear import eigenvalues
+from ...numerics.piecewise import AT_GAUSS, SLOPES_AT_GAUSS
+from .cycle_problem import Sample
+
+# The parameter is flat once it moves by less than this share of its size, or of the range if that is less.
+FLAT = 1e-6
+# Its size counts as at least this share of the range; and no move below this share of its size is resolved.
+LEAST_SIZE, UNRESOLVED = 1e-2, 1e-9
+# It must stay flat while the period grows by this factor, or a population's peak falls by this one.
+SLOWING, FADING = 1.25, 10.0
+# An orbit lingers where, at its speed, a whole period would take it less than this share of its own size.
+LINGERS = 1e-2
+# At a saddle that takes up the period, even the slowest mode has this many time constants in it.
+HYPERBOLIC = 5.0
+
+
+class End(Enum):
+    """A value says why the cycles can't be followed further, where that needs saying."""
+
+    RANGE = "range"
+    CLOSED = "closed"
+    MERGED = "merged"  # into an equilibrium, a cycle of half the period, or a cycle that lacks a species
+    CENTER = "center"
+    SADDLE = "saddle"
+    ENDLESS = "their period grows without bound"
+    FOLD = "their period grows without bound, as a fold of equilibria appears on the cycle"
+    THRESHOLD = "they graze a threshold"
+    ZERO = "a population touches zero"
+    STALLED = "Newton's method fails even on the shortest step"
+    TOO_LONG = "they take more work than is allowed"
+
+
+def asymmetry(orbit: Orbit) -> Array:
+    """u(t + T/2) − u(t) at the mesh points, in units. It vanishes at a Hopf point and at a period doubling."""
+    loop = orbit.loop
+    return (loop.at(loop.times[:-1] + loop.period / 2) - loop.nodes[:, 0]) / orbit.units
+
+
+def flatness(sample: Sample) -> float:
+    width, size = sample.problem.parameter_unit, abs(sample.value)
+    return max(FLAT * min(width, max(size, LEAST_SIZE * width)), UNRESOLVED * size)
+
+
+def flat_stretch(samples: Sequence[Sample]) -> Sample:
+    """The first of the latest samples that all have the last one's value of the parameter."""
+    first = last = samples[-1]
+    tolerance = flatness(last)
+    for sample in reversed(samples):
+        if abs(sample.value - last.value) > tolerance:
+            break
+        first = sample
+    return first
+
+
+def lingering_points(sample: Sample) -> Array:
+    """The states, shape (k, variables), at which the orbit nearly rests. A boundary saddle counts too."""
+    problem, loop = sample.problem, sample.orbit.loop
+    u = (AT_GAUSS @ loop.closed).reshape(-1, problem.chart.size)
+    slopes = (SLOPES_AT_GAUSS @ loop.rises / loop.durations[:, None, None]).reshape(u.shape)
+    below_peak = np.exp(np.minimum(u - u.max(axis=0), 0.0))
+    weights = np.where(problem.chart.is_log, below_peak, 1.0) / sample.orbit.units.min(axis=0)
+    lingers = abs(slopes * weights).max(axis=1) * loop.period < LINGERS
+    speeds = abs(slopes * weights).max(axis=1)
+    stretches = np.split(np.arange(len(u)), np.flatnonzero(np.diff(lingers)) + 1)
+    return problem.levels(u[[part[speeds[part].argmin()] for part in stretches if lingers[part[0]]]])
+
+
+def is_slowing(first: Sample, last: Sample) -> bool:
+    """Whether, over a flat stretch, the period has grown by lingering."""
+    return last.period > SLOWING * first.period and len(lingering_points(last)) > 0
+
+
+def fading(first: Sample, last: Sample) -> End | None:
+    """Whether, over a flat stretch, a population is vanishing altogether, or its trough is reaching zero."""
+    problem = last.problem
+    fall = first.orbit.loop.extremes - last.orbit.loop.extremes
+    trough, peak = (fall > math.log(FADING)) & problem.chart.is_log
+    if peak.any() and abs(math.log(last.period / first.period)) < math.sqrt(FLAT):
+        return End.MERGED
+    exposed = np.array([problem.field.system.growth[index] is None for index in problem.present])
+    is_deep = np.ptp(last.orbit.loop.extremes, axis=0) > -math.log(FLAT)
+    return End.ZERO if (trough & exposed & is_deep).any() and not len(lingering_points(last)) else None
+
+
+def limit_of_slowing(sample: Sample) -> End:
+    """What an orbit whose period grows without bound lingers at: saddles, a fold, or something degenerate.
+
+    A saddle must also keep its rates when the parameter moves a little. One that doesn't, as when a death
+    rate tends to zero, slows the orbit without any connection being made.
+    """
+    problem, states = sample.problem, lingering_points(sample).T
+    slowest = []
+    for value in sample.value + flatness(sample) * np.array([0.0, -1.0, 1.0]):
+        field = problem.field_at(value)
+        J = field.slopes.over(states).reshape(field.size, field.size, -1)
+        slowest.append(abs(eigenvalues(J[problem.present][:, problem.present]).real).min(axis=0))
+    # The rates may be undefined at a state such as a ratio-dependent model's origin.
+    here, below, above = np.array(slowest)[:, np.isfinite(slowest).all(axis=0)]
+    if not len(here) or (abs(above - below) > here / 2).any():
+        return End.ENDLESS
+    return End.SADDLE if (here * sample.period > HYPERBOLIC).all() else End.FOLD

@@ -1,0 +1,89 @@
+"""Where a cycle's multipliers cross the unit circle, within one step of a branch.
+
+The test functions are Kuznetsov's ("Elements of Applied Bifurcation Theory", section 10.3).
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...numerics.collocation import Orbit
+from ...numerics.continuation import Step, locate
+from .cycle_problem import CycleProblem, Sample
+from .cycle_results import CyclePointType
+
+# Special points are located to this share of a step.
+LOCATED = 1e-9
+# A pair of multipliers nearer to the real axis than this angle is a strong resonance, not a plain torus point.
+REAL_ANGLE = 1e-4
+# A product of up to 15 multipliers stays finite if each is capped at e to this power.
+CAPPED = 40.0
+# A branch goes straight through a multiplier of 1 if this share of its tangent lies along the parameter there.
+STRAIGHT = 1e-4
+
+
+@dataclass(frozen=True)
+class Event:
+    """`type` is None where cycles only exchange stability. `invader` numbers an absent species that does so."""
+
+    share: float
+    sample: Sample
+    type: CyclePointType | None = None
+    invader: int | None = None
+
+
+def _characteristic(root: float, sample: Sample) -> float:
+    """∏(μ − root) over the multipliers, compressed so that it is about linear along a step."""
+    logs = sample.exponents
+    capped = np.exp(np.minimum(logs.real, CAPPED) + 1j * logs.imag)
+    return math.asinh(np.prod(capped - root).real) if len(logs) > 1 or root < 0 else float(logs[0].real)
+
+
+def _growth(rank: int, sample: Sample) -> float:
+    return float(sample.exponents[rank].real)
+
+
+def _invasion(number: int, sample: Sample) -> float:
+    return float(sample.invasions[number].real)
+
+
+def located(
+    problem: CycleProblem, step: Step[Orbit], test: Callable[[Sample], float], special: bool = True
+) -> tuple[float, Sample] | None:
+    found = locate(problem, step, lambda orbit: test(Sample(problem, orbit)), LOCATED)
+    return found and (found[0], Sample(problem, found[1], special))
+
+
+def events(step: Step[Orbit], before: Sample, after: Sample) -> list[Event]:
+    """In their order along the step, whose ends are these samples."""
+    if before.special or before.is_neutral or after.is_neutral:
+        return []
+    return sorted(_events(step, before, after), key=lambda event: event.share)
+
+
+def _events(step: Step[Orbit], before: Sample, after: Sample) -> Iterator[Event]:
+    problem = after.problem
+
+    def zero(test: Callable[[Sample], float]) -> tuple[float, Sample] | None:
+        return located(problem, step, test) if test(before) * test(after) < 0 else None
+
+    if found := zero(partial(_characteristic, 1.0)):
+        # Without a turn in the parameter, another branch of cycles crosses this one.
+        turns = abs(found[1].orbit.tangent[-1]) < STRAIGHT * problem.parameter_unit
+        turns |= step.before.tangent[-1] * step.after.tangent[-1] < 0
+        yield Event(*found, CyclePointType.FOLD if turns else None)
+    if len(after.exponents) > 1:
+        if found := zero(partial(_characteristic, -1.0)):
+            yield Event(*found, CyclePointType.PERIOD_DOUBLING)
+        fewer, more = sorted(int((sample.exponents.real > 0).sum()) for sample in (before, after))
+        for rank in range(fewer, more - 1):
+            if found := zero(partial(_growth, rank)):
+                first, second = found[1].exponents[rank : rank + 2]
+                if REAL_ANGLE < abs(first.imag) < math.pi - REAL_ANGLE and first.imag == -second.imag:
+                    yield Event(*found, CyclePointType.TORUS)
+    for number in range(len(problem.absent)):
+        if found := zero(partial(_invasion, number)):
+            yield Event(*found, invader=number)

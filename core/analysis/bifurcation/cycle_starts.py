@@ -1,0 +1,156 @@
+"""First orbits for collocation: at a Hopf point, from a run, and where a missing species starts to invade."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...dynamics.chart import Chart
+from ...dynamics.flow import Flow
+from ...numeric import Array
+from ...numerics.collocation import FEWEST_INTERVALS, MOST_INTERVALS, REMESH_ERROR, WORST_ERROR, Orbit, packed
+from ...numerics.piecewise import AT_GAUSS, DEGREE, NODES, Loop
+from ...progress import report
+from .cycle_problem import CycleProblem, Sample
+
+# The amplitudes, as multiples of the variables' scale, among which an oscillation's natural size is sought.
+AMPLITUDES = np.logspace(-16, 16, 65)
+# That size is reached when the nonlinear terms are this share of the linear ones.
+NONLINEAR = 0.3
+# A run that is to be closed into a loop has this tolerance and at most this many steps.
+RUN_TOLERANCE, RUN_STEPS = 1e-8, 20_000
+# This many of its steps make one interval of the first mesh.
+STEPS_PER_INTERVAL = 3
+# Newton's method may take this many steps from a rough loop.
+PATIENT = 12
+# An invader starts at this share of its scale.
+RARE = 1e-7
+
+
+def ellipse(center: Array, mode: Array, period: float, piece: int) -> Loop:
+    """The loop center + Re(mode·e^(iωt)), where `mode` has shape (2, n): its real and imaginary parts."""
+    angles = 2 * math.pi * (np.arange(FEWEST_INTERVALS)[:, None, None] + NODES[:-1, None]) / FEWEST_INTERVALS
+    nodes = center + np.cos(angles) * mode[0] - np.sin(angles) * mode[1]
+    return Loop(nodes, np.full(FEWEST_INTERVALS, period / FEWEST_INTERVALS), np.full(FEWEST_INTERVALS, piece))
+
+
+def at_rest(problem: CycleProblem, point: Sequence[float], value: float) -> tuple[Array, Array, int]:
+    """An equilibrium's coordinates, the Jacobian in them, and the piece that it lies in."""
+    piece = problem.piece(Chart.around(problem.field_at(value), point).layout.sides)
+    center = np.array(problem.chart.coordinates(point))
+    return center, problem.linearised(center[None, None], value, np.array([piece]))[0, 0, :, :-2], piece
+
+
+def from_hopf(problem: CycleProblem, point: Sequence[float], value: float) -> Sample | None:
+    """The cycle of no amplitude, heading along the critical mode. This also sets the problem's units."""
+    center, J, piece = at_rest(problem, point, value)
+    if not np.isfinite(J).all():
+        return None
+    rates, vectors = np.linalg.eig(J)
+    turning = np.flatnonzero(rates.imag > 0)
+    if not len(turning):
+        return None
+    critical = turning[np.argmin(abs(rates.real[turning]) / rates.imag[turning])]
+    frequency, vector = rates[critical].imag, vectors[:, critical]
+    largest = np.argmax(abs(vector) / problem.least_units)
+    vector = vector / vector[largest] * problem.least_units[largest]
+    mode, period = np.array([vector.real, vector.imag]), 2 * math.pi / frequency
+
+    shape = ellipse(0 * center, mode, period, piece)
+    offsets = AMPLITUDES[:, None, None] * shape.nodes[:, 0]
+    found = problem.linearised(center + offsets, value, np.full(len(offsets), piece))[..., :-2]
+    moving = abs(vector) > 0
+    with np.errstate(all="ignore"):
+        # How much the Jacobian's change alters the mode, judged apart from the units of the variables.
+        pull = abs((found - J) @ vector)[..., moving] / (abs(J) @ abs(vector))[moving]
+    is_nonlinear = ~(pull.max(axis=(1, 2)) < NONLINEAR)
+    amplitude = AMPLITUDES[is_nonlinear.argmax()] if is_nonlinear.any() else 1.0
+    problem.fit_units(ellipse(center, amplitude * mode, period, piece), value)
+    heading = packed(shape.nodes, np.zeros(FEWEST_INTERVALS), 0.0)
+    return Sample(
+        problem, problem.orbit(ellipse(center, 0 * mode, period, piece), value, heading), special=True
+    )
+
+
+def closed(problem: CycleProblem, loop: Loop, value: float) -> Sample | None:
+    """The limit cycle near a rough loop, at this value of the parameter, if Newton's method finds one."""
+    problem.fit_units(loop, value)
+    rough = problem.orbit(loop, value)
+    if (orbit := problem.correct(rough, rough.u, PATIENT)) is None:
+        return None
+    found = Sample(problem, problem.rebase(orbit))
+    swing = (np.ptp(found.orbit.loop.extremes, axis=0) / found.orbit.units.min(axis=0)).max()
+    is_true = swing > math.sqrt(REMESH_ERROR) and problem.errors(found.orbit).max() < WORST_ERROR
+    return found if is_true and problem.clearance(found.orbit) > 0 and not found.is_neutral else None
+
+
+def halved(sample: Sample) -> Sample | None:
+    """The cycle near one turn of a cycle that goes twice around."""
+    loop = sample.orbit.loop
+    return closed(sample.problem, loop.on_mesh(_until(loop.times, loop.period / 2)), sample.value)
+
+
+def _until(times: Array, end: float) -> Array:
+    """The mesh up to `end`, with no sliver of an interval before it."""
+    kept = times[:-1][(times[:-1] + times[1:]) / 2 < end]
+    return np.append(kept, end)
+
+
+def run_loop(problem: CycleProblem, chart: Chart, state: Sequence[float], period: float) -> Loop | None:
+    """A run in `chart` for one period, as a loop in the problem's coordinates, with a mesh like its steps."""
+    flow = Flow.adaptive(chart, chart.coordinates(state), RUN_TOLERANCE)
+    rows, pieces, times = [], [], [0.0]
+    while flow.stepper.t < period:
+        flow.advance_any_stiffness(period)
+        step = flow.last
+        if flow.outcome or step.chart.present != problem.chart.present or len(rows) > RUN_STEPS:
+            return None
+        if step.t > times[-1]:
+            rows.append((*step.before[1:], step.u, step.f))
+            pieces.append(problem.piece(step.chart.layout.sides))
+            times.append(step.t)
+        report()
+    ends = np.array(rows).reshape(len(rows), 2, 2, -1)  # step, start or end, value or rate, coordinate
+    plain = problem.chart.is_log & ~chart.is_log
+    with np.errstate(all="ignore"):
+        ends[:, :, 1, plain] /= ends[:, :, 0, plain]
+        ends[:, :, 0, plain] = np.log(ends[:, :, 0, plain])
+    if not np.isfinite(ends).all():
+        return None
+    steps = Loop(_hermite(ends, np.diff(times)), np.diff(times), np.array(pieces))
+    count = min(max(len(rows) / STEPS_PER_INTERVAL, FEWEST_INTERVALS), MOST_INTERVALS / 2)
+    return steps.on_mesh(steps.equidistributed(np.full(len(rows), count / len(rows))))
+
+
+def _hermite(ends: Array, durations: Array) -> Array:
+    """Cubics through each step's ends, at `NODES`. What the run misses its start by is spread over it all."""
+    s, h = NODES[:-1, None], durations[:, None, None]
+    first, chord = ends[:, :1, 0], ends[:, 1:, 0] - ends[:, :1, 0]
+    leaving, arriving = h * ends[:, :1, 1] - chord, h * ends[:, 1:, 1] - chord
+    nodes = first + s * (chord + (1 - s) * ((1 - s) * leaving - s * arriving))
+    progress = (np.arange(len(ends))[:, None, None] + s) / len(ends)
+    spread: Array = nodes - progress * (ends[-1, 1, 0] - ends[0, 0, 0])
+    return spread
+
+
+def reversed_in_time(loop: Loop) -> Loop:
+    return Loop(loop.closed[::-1, :0:-1], loop.durations[::-1], loop.pieces[::-1])
+
+
+def invaded(sample: Sample, number: int) -> Sample | None:
+    """The cycle with a very few of the absent species `number`, whose invasion rate is zero on `sample`."""
+    face, loop = sample.problem, sample.orbit.loop
+    index = face.absent[number]
+    problem = face.joined_by(index)
+    row = problem.present.index(index)
+    problem.least_units = np.insert(face.least_units, row, 1.0)
+    rates = face.invasion_slopes(AT_GAUSS @ loop.closed, sample.value, loop.pieces)[..., number, number]
+    logs = loop.integral(rates)
+    logs += math.log(RARE * problem.scale[index]) - logs.max()
+    larger = replace(loop, nodes=np.insert(loop.nodes, row, logs, axis=2))
+    more = np.zeros((len(logs), DEGREE, problem.chart.size))
+    more[..., row] = 1.0
+    rough = problem.orbit(larger, sample.value, packed(more, np.zeros(len(logs)), 0.0))
+    orbit: Orbit | None = problem.correct(rough, rough.u, PATIENT)
+    return None if orbit is None else Sample(problem, orbit, special=True)

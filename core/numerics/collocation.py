@@ -1,0 +1,254 @@
+"""Periodic solutions of u' = f(u, p) by orthogonal collocation, as a problem for `continuation`.
+
+On each interval of a mesh, a polynomial meets the equation at Gauss's points (de Boor and Swartz,
+"Collocation at Gaussian points", 1973). Newton's equations are condensed to the mesh points, as in Doedel,
+Keller and Kernévez, "Numerical analysis and control of bifurcation problems II", 1991.
+
+Every interval's duration is an unknown, and in place of one phase condition each mesh point has its own:
+a change must be orthogonal to sliding that point along the orbit. The mesh then moves with the orbit's
+sharp turns, and a growing period is taken up where the orbit lingers, so steps stay long near a saddle.
+"""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..numeric import Array, Indices
+from .continuation import Problem
+from .cyclic import solve_cyclic
+from .piecewise import AT_GAUSS, DEGREE, SLOPES_AT_GAUSS, Loop, following
+
+# Newton's method has converged after a step this small, in units: the error left is about its square.
+CONVERGED = 1e-5
+ITERATIONS = 8
+# A Newton step longer than this has left the region in which the linearisation means anything.
+WILD = 3.0
+# The error between mesh points, in units: what a new mesh aims at, what calls for a new one, and the most
+# that is accepted. The period, and the values at mesh points, have nearly twice as many correct digits.
+AIMED_ERROR, REMESH_ERROR, WORST_ERROR = 3e-8, 1e-6, 1e-5
+# The integral of Legendre's polynomial of degree DEGREE over part of an interval is at most this.
+DEFECT_TO_ERROR = 0.03
+FEWEST_INTERVALS, MOST_INTERVALS = 10, 600
+# One new mesh may merge two intervals, or cut one in this many; and this many meshes are tried in a row.
+COARSEST, FINEST, REMESHINGS = 0.5, 6.0, 8
+# A mesh is made anew when this share of its intervals would do.
+WASTEFUL = 0.7
+# Where the orbit lingers, an error moves the period, so the tolerance shrinks with the speed: to this share.
+LINGERING = 1e-4
+# What a change in the logarithm of a duration counts for, squared, beside a change of one unit in u.
+TIME_WEIGHT = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """`u` holds a loop's nodes, the logarithms of its durations, and last the parameter.
+
+    `units`, shape (N, n), says what change of each coordinate counts as large at each mesh point.
+    """
+
+    u: Array
+    tangent: Array
+    pieces: Indices
+    units: Array
+
+    @cached_property
+    def loop(self) -> Loop:
+        return unpacked(self.u, self.pieces)
+
+    @property
+    def value(self) -> float:
+        return float(self.u[-1])
+
+
+def packed(nodes: Array, log_durations: Array, value: float) -> Array:
+    return np.concatenate([nodes.ravel(), log_durations, [value]])
+
+
+def parts(u: Array, count: int) -> tuple[Array, Array]:
+    """The nodes and the logarithms of the durations, in a vector for `count` intervals."""
+    return u[: -count - 1].reshape(count, DEGREE, -1), u[-count - 1 : -1]
+
+
+def unpacked(u: Array, pieces: Indices) -> Loop:
+    nodes, log_durations = parts(u, len(pieces))
+    return Loop(nodes, np.exp(log_durations), pieces)
+
+
+class Collocation(Problem[Orbit]):
+    """A subclass gives the equations. `work` counts the intervals that have been linearised."""
+
+    def __init__(self, parameter_unit: float) -> None:
+        self.parameter_unit, self.work = parameter_unit, 0
+
+    @abstractmethod
+    def linearised(self, points: Array, value: float, pieces: Indices) -> Array:
+        """[∂f/∂u, ∂f/∂p, f], shape (N, k, n, n + 2), at points of shape (N, k, n) on these N pieces."""
+
+    @abstractmethod
+    def border(self, point: Array, value: float, before: int, after: int) -> Array:
+        """[∂s/∂u, ∂s/∂p, s], shape (n + 2,), where s = 0 is the border from one piece to another."""
+
+    @abstractmethod
+    def units(self, loop: Loop) -> Array:
+        """See `Orbit`."""
+
+    def orbit(self, loop: Loop, value: float, direction: Array | None = None) -> Orbit:
+        """A start for `correct`, heading along `direction` or, without one, along the parameter."""
+        u = packed(loop.nodes, np.log(loop.durations), value)
+        if direction is None:
+            direction = np.zeros(len(u))
+            direction[-1] = 1.0
+        made = Orbit(u, direction, loop.pieces, self.units(loop))
+        return Orbit(
+            u, direction / math.sqrt(self.inner(made, direction, direction)), made.pieces, made.units
+        )
+
+    def _lowered(self, base: Orbit, vector: Array) -> tuple[Array, float]:
+        """What counts of a vector, in units: each mesh point and duration, shape (N, n + 1), and p."""
+        count = len(base.pieces)
+        nodes, log_durations = parts(vector, count)
+        scaled = np.concatenate(
+            [nodes[:, 0] / base.units, log_durations[:, None] * math.sqrt(TIME_WEIGHT)], 1
+        )
+        return scaled / math.sqrt(count), float(vector[-1]) / self.parameter_unit
+
+    def inner(self, base: Orbit, a: Array, b: Array) -> float:
+        first, p = self._lowered(base, a)
+        second, q = (first, p) if a is b else self._lowered(base, b)
+        return float(np.vdot(first, second)) + p * q
+
+    def correct(self, base: Orbit, guess: Array, iterations: int = ITERATIONS) -> Orbit | None:
+        u, previous = guess, math.inf
+        with np.errstate(all="ignore"):
+            for iteration in range(iterations):
+                try:
+                    change, tangent, length = self._newton_step(base, u)
+                except np.linalg.LinAlgError:
+                    return None
+                if not length < WILD or (iteration > 2 and length > previous):
+                    return None
+                u, previous = u + change, length
+                if length < CONVERGED:
+                    return Orbit(
+                        u, tangent / math.sqrt(self.inner(base, tangent, tangent)), base.pieces, base.units
+                    )
+        return None
+
+    def _newton_step(self, base: Orbit, u: Array, forcing: Array | None = None) -> tuple[Array, Array, float]:
+        """The change in `u`, the tangent, and the change's length in units. `forcing` replaces the residual."""
+        loop, units = unpacked(u, base.pieces), base.units
+        count, n = units.shape
+        self.work += count
+        inner = self._condensed(loop, float(u[-1]), units, forcing)
+
+        # For each interval, the unknowns z are the change of its first point and of its duration's logarithm.
+        k = n + 1
+        rows = np.zeros((count, k, 2 * k + 3))
+        rows[:, :n, :k] = inner[:, -n:, :k]
+        rows[:, range(n), range(k, k + n)] = following(units) / units
+        rows[:, :n, 2 * k] = inner[:, -n:, k]
+        rows[:, :n, 2 * k + 1] = -inner[:, -n:, k + 1]
+        rows[:, n] = self._phase_conditions(loop, float(u[-1]), units)
+        border, along = self._lowered(base, base.tangent)
+        border[:, n] *= math.sqrt(TIME_WEIGHT)
+        z, p = solve_cyclic(rows, border / math.sqrt(count), np.array([along, 0.0, 1.0]))
+
+        later = -(inner[:, :-n, :k] @ z) - inner[:, :-n, k, None] * p
+        later[..., 0] -= inner[:, :-n, k + 1]
+        scaled = np.concatenate([z[:, :n], later], axis=1).reshape(count, DEGREE, n, 2)
+        nodes = (scaled * units[:, None, :, None]).reshape(-1, 2)
+        change, tangent = np.concatenate([nodes, z[:, n], p[None] * self.parameter_unit]).T
+        return change, tangent, max(abs(scaled[..., 0]).max(), abs(z[:, n, 0]).max(), abs(p[0]))
+
+    def _condensed(self, loop: Loop, value: float, units: Array, forcing: Array | None) -> Array:
+        """X, shape (N, DEGREE·n, n + 3): an interval's later nodes change by −X·(z, p, 1), all in units."""
+        count, n = units.shape
+        found = self.linearised(AT_GAUSS @ loop.closed, value, loop.pieces)
+        found *= (loop.durations[:, None] / units)[:, None, :, None]
+        jacobians, rates = found[..., :n] * units[:, None, None, :], found[..., n + 1]
+        matrix = jacobians[:, :, :, None, :] * -AT_GAUSS[:, None, :, None]
+        matrix += SLOPES_AT_GAUSS[:, None, :, None] * np.eye(n)[:, None, :]
+        matrix = matrix.reshape(count, DEGREE * n, -1)
+        residual = SLOPES_AT_GAUSS @ loop.rises / units[:, None] - rates if forcing is None else forcing
+        columns = (-rates, found[..., n] * -self.parameter_unit, residual)
+        right = np.concatenate(
+            [matrix[..., :n], *(column.reshape(count, -1, 1) for column in columns)], axis=2
+        )
+        return np.linalg.solve(matrix[..., n:], right).astype(float, copy=False)
+
+    def _phase_conditions(self, loop: Loop, value: float, units: Array) -> Array:
+        """One row of `solve_cyclic` for the end of each interval. A corner must stay on its border."""
+        count, n = units.shape
+        rows = np.zeros((count, 2 * n + 5))
+        rows[:, n] = TIME_WEIGHT / loop.durations
+        rows[:, n + 1 : 2 * n + 1] = following(loop.end_slopes[:, 0] / units)
+        rows[:, 2 * n + 1] = -following(rows[:, n])
+        for j in loop.corners:
+            found = self.border(loop.nodes[j, 0], value, loop.pieces[j - 1], loop.pieces[j])
+            rows[j - 1] = 0.0
+            rows[j - 1, n + 1 : 2 * n + 1] = found[:n] * units[j]
+            rows[j - 1, 2 * n + 2 : 2 * n + 4] = found[n] * self.parameter_unit, -found[n + 1]
+        scaled: Array = rows / abs(rows[:, : 2 * n + 3]).max(axis=1, keepdims=True)
+        return scaled
+
+    def doubled(self, orbit: Orbit) -> Orbit:
+        """Twice around an orbit that has a multiplier of −1, heading along the branch of twice the period.
+
+        That direction changes sign from one turn to the next, and is found by a step of inverse iteration.
+        """
+        twice = self.orbit(orbit.loop.twice(), orbit.value)
+        push = np.random.default_rng(0).standard_normal(orbit.loop.nodes.shape)
+        direction, _, _ = self._newton_step(twice, twice.u, np.concatenate([push, -push]))
+        return self.orbit(twice.loop, orbit.value, direction)
+
+    def errors(self, orbit: Orbit) -> Array:
+        """An estimate for each interval, in units, from how far the polynomial's ends miss the equation."""
+        loop, units = orbit.loop, orbit.units[:, None]
+        n = units.shape[2]
+        found = self.linearised(loop.closed[:, ::DEGREE], orbit.value, loop.pieces)
+        reach = DEFECT_TO_ERROR * loop.durations[:, None, None]
+        # In a stiff equation, a small error makes a large defect.
+        damping = 1 + reach * abs(found[..., range(n), range(n)])
+        errors = (reach * abs(loop.end_slopes - found[..., n + 1]) / (damping * units)).max(axis=(1, 2))
+        travel = abs(loop.end_slopes / units).max(axis=(1, 2)) * loop.period
+        weighted: Array = errors / np.minimum(np.maximum(travel, LINGERING), 1.0)
+        return weighted
+
+    def accepts(self, before: Orbit, after: Orbit) -> bool:
+        return bool(self.errors(after).max() < WORST_ERROR)
+
+    def rebase(self, solution: Orbit) -> Orbit:
+        """In its own units, and on a better mesh if it needs one and Newton's method converges there."""
+        best = self.orbit(solution.loop, solution.value, solution.tangent)
+        for attempt in range(REMESHINGS):
+            errors = self.errors(best)
+            shares = np.clip((errors / AIMED_ERROR) ** (1 / (DEGREE + 1)), COARSEST, FINEST)
+            shares *= max(1.0, FEWEST_INTERVALS / shares.sum())
+            is_wasteful = not attempt and shares.sum() < WASTEFUL * len(shares)
+            if not (errors.max() > REMESH_ERROR or is_wasteful) or not shares.sum() < MOST_INTERVALS:
+                break
+            moved = self._on_mesh(best, best.loop.equidistributed(shares))
+            if (corrected := self.correct(moved, moved.u)) is None:
+                break
+            best = corrected
+        return best
+
+    def _on_mesh(self, orbit: Orbit, times: Array) -> Orbit:
+        loop = orbit.loop
+        nodes, stretches = parts(orbit.tangent, len(loop.durations))
+        heading = Loop(nodes, loop.durations, loop.pieces).on_mesh(times)
+        delays = np.interp(times, loop.times, np.concatenate([[0.0], np.cumsum(stretches * loop.durations)]))
+        direction = packed(heading.nodes, np.diff(delays) / heading.durations, orbit.tangent[-1])
+        return self.orbit(loop.on_mesh(times), orbit.value, direction)
+
+    def saltation(self, orbit: Orbit, corner: int) -> Array:
+        """How a small offset changes as the orbit passes to a new piece (Aizerman and Gantmakher, 1958)."""
+        loop = orbit.loop
+        point, pieces = loop.nodes[corner, 0], loop.pieces[[corner - 1, corner]]
+        arriving, leaving = self.linearised(np.tile(point, (2, 1, 1)), orbit.value, pieces)[:, 0, :, -1]
+        normal = self.border(point, orbit.value, *pieces)[:-2]
+        jump: Array = np.eye(len(point)) + np.outer(leaving - arriving, normal) / (normal @ arriving)
+        return jump

@@ -1,0 +1,158 @@
+"""Floquet multipliers, as their complex logarithms, which neither overflow nor underflow."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..numeric import Array, Indices
+from .collocation import Collocation, Orbit
+from .linear import product
+from .piecewise import AT_GAUSS, DEGREE, Loop, basis, basis_slopes, following
+
+Exponents = NDArray[np.complex128]
+# The matrices A, shape (N, k, d, d), at points of shape (N, k, n) on N pieces.
+Slopes = Callable[[Array, Indices], Array]
+
+# Over this many time constants of a mode, one step of Radau's method is right to 2e-7.
+LONGEST_STEP = 2.5
+# With this many steps, a decay that is left unresolved gives a multiplier far below the smallest float.
+MOST_STEPS = 500
+# Matrices are multiplied directly while their condition numbers' product stays below e to this power.
+WELL_CONDITIONED = 16.0
+# Two groups of multipliers are apart once orthogonal iteration leaves them coupled by less than this.
+DECOUPLED = 1e-9
+SWEEPS = 3
+# e to this power is near the largest float.
+LARGEST_EXPONENT = 700.0
+
+
+def _radau_points() -> Array:
+    """The zeros of P(m) − P(m−1), for Legendre's polynomials on [0, 1]. The last is 1."""
+    order = np.arange(1, DEGREE)
+    jacobi = np.diag(order / np.sqrt(4 * order**2 - 1), -1)
+    jacobi[-1, -1] = DEGREE / (2 * DEGREE - 1)
+    return (np.linalg.eigvalsh(jacobi).astype(float) + 1) / 2
+
+
+_RADAU = _radau_points()
+_AT_RADAU, _SLOPES_AT_RADAU = basis(_RADAU), basis_slopes(_RADAU)
+
+
+def exponents(problem: Collocation, orbit: Orbit) -> Exponents:
+    """The logarithms of all multipliers but the trivial one, the largest first.
+
+    In the plane this is Liouville's formula, the integral of the divergence. Otherwise the direction of the
+    flow is taken out step by step, so that near a saddle the trivial multiplier can't spoil the others.
+    """
+    loop, units = orbit.loop, orbit.units.min(axis=0)
+    n = len(units)
+
+    def slopes(points: Array, pieces: Indices) -> Array:
+        return problem.linearised(points, orbit.value, pieces)[..., :n] * (units / units[:, None])
+
+    jumps = {int(j): problem.saltation(orbit, j) * (units / units[:, None]) for j in loop.corners}
+    with np.errstate(all="ignore"):
+        divergence = slopes(AT_GAUSS @ loop.closed, loop.pieces).trace(axis1=2, axis2=3)
+        total = loop.period * loop.mean(divergence[..., None])
+        total += sum(np.log(abs(np.linalg.det(jump))) for jump in jumps.values())
+        if n == 2:
+            return total.astype(complex)
+        places, steps = transfers(loop, slopes)
+        for corner, jump in jumps.items():
+            before = np.searchsorted(places, corner) - 1
+            steps[before] = jump @ steps[before]
+        rates = problem.linearised(
+            loop.within(places)[:, None], orbit.value, loop.pieces[places.astype(np.intp)]
+        )
+        normals = _normal_planes(rates[:, 0, :, -1] / units)
+        logs = product_exponents(following(normals).transpose(0, 2, 1) @ steps @ normals)
+        if logs[-1].real < min(-WELL_CONDITIONED, logs[-2].real):
+            # So strong a contraction is blurred by the error in the flow's direction, but Liouville's formula holds.
+            rest = logs[:-1].sum()
+            logs[-1] = complex(min(total[0] - rest.real, -WELL_CONDITIONED), np.pi * (np.cos(rest.imag) < 0))
+        return logs[np.argsort(-logs.real, kind="stable")]
+
+
+def _normal_planes(directions: Array) -> Array:
+    """Orthonormal bases, shape (m, n, n − 1), normal to directions of shape (m, n), by Householder's mirrors."""
+    mirror = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    mirror[:, 0] += np.copysign(1.0, mirror[:, 0])
+    planes: Array = (
+        np.eye(mirror.shape[1])[:, 1:] - mirror[:, :, None] * (mirror[:, 1:] / abs(mirror[:, :1]))[:, None]
+    )
+    return planes
+
+
+def transfers(loop: Loop, slopes: Slopes) -> tuple[Array, Array]:
+    """The places, shape (m,), at which steps along the loop start, and each step's matrix for v' = A·v.
+
+    Intervals are cut until every mode is resolved. Radau's method damps a stiff one that still isn't.
+    """
+    sampled = np.nan_to_num(slopes(AT_GAUSS[[0, -1]] @ loop.closed, loop.pieces))
+    rates = np.linalg.eigvals(sampled) * loop.durations[:, None, None] / LONGEST_STEP
+    wanted = [abs(rates).max(axis=(1, 2)), np.maximum(rates.real, abs(rates.imag)).max(axis=(1, 2))]
+    for_any, for_growth = (need * MOST_STEPS / max(need.sum(), MOST_STEPS) for need in wanted)
+    cuts = np.maximum(for_any, for_growth).astype(np.intp) + 1
+
+    interval = np.repeat(np.arange(len(cuts)), cuts)
+    width = 1 / cuts[interval]
+    shares = (np.arange(len(interval)) - (np.cumsum(cuts) - cuts)[interval]) * width
+    points = basis(shares[:, None] + width[:, None] * _RADAU) @ loop.closed[interval]
+    A = slopes(points, loop.pieces[interval]) * (width * loop.durations[interval])[:, None, None, None]
+    d = A.shape[-1]
+    matrix = (
+        _SLOPES_AT_RADAU[:, None, :, None] * np.eye(d)[:, None, :]
+        - A[:, :, :, None] * _AT_RADAU[:, None, :, None]
+    )
+    matrix = matrix.reshape(len(A), DEGREE * d, -1)
+    return interval + shares, -np.linalg.solve(matrix[..., d:], matrix[..., :d])[:, -d:].astype(float)
+
+
+def product_exponents(matrices: Array) -> Exponents:
+    """The logarithms of the eigenvalues of M(k−1)···M(0), the largest first, for matrices of shape (k, d, d).
+
+    The product itself would lose the small ones to rounding. Orthogonal iteration through the factors parts
+    them into groups of like size (Lust, "Improved numerical Floquet multipliers", 2001).
+    """
+    d = matrices.shape[1]
+    if not np.isfinite(matrices).all():
+        return np.full(d, np.nan, dtype=complex)
+    factors, log_scale = _well_conditioned(matrices)
+    end, triangles = np.eye(d), np.empty_like(factors)
+    for _ in range(SWEEPS if len(factors) > 1 else 1):
+        start = end
+        for index, factor in enumerate(factors):
+            end, triangles[index] = np.linalg.qr(factor @ end)
+    turn = start.T @ end
+    cuts = [0, *(i for i in range(1, d) if abs(turn[i:, :i]).max() < DECOUPLED), d]
+    found = []
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for group in map(slice, cuts[:-1], cuts[1:]):
+            block, log_size = product(triangles[:, group, group])
+            found.append(
+                np.log(np.linalg.eigvals(turn[group, group] @ block).astype(complex)) + float(log_size)
+            )
+    logs = np.concatenate(found) + log_scale
+    return logs[np.argsort(-logs.real, kind="stable")]
+
+
+def _well_conditioned(matrices: Array) -> tuple[Array, float]:
+    """Fewer factors with the same product, but for e to the power that is returned with them."""
+    log_scale = 0.0
+    while len(matrices) > 1:
+        paired = len(matrices) // 2 * 2
+        pairs = matrices[1:paired:2] @ matrices[:paired:2]
+        sizes = np.maximum(np.linalg.norm(pairs, axis=(1, 2)), np.finfo(float).tiny)
+        pairs /= sizes[:, None, None]
+        if np.linalg.svd(pairs, compute_uv=False)[:, -1].min() < np.exp(-WELL_CONDITIONED):
+            break
+        matrices, log_scale = np.concatenate([pairs, matrices[paired:]]), log_scale + np.log(sizes).sum()
+    return matrices, log_scale
+
+
+def multipliers(logs: Exponents) -> tuple[complex, ...]:
+    """From their logarithms, the largest first. A real one stays exactly real, and none is infinite."""
+    sizes = np.exp(np.minimum(logs.real, LARGEST_EXPONENT))
+    turns = np.where(abs(logs.imag) == np.pi, -1.0, np.exp(1j * logs.imag))
+    return tuple(sorted((sizes * turns).tolist(), key=abs, reverse=True))
