@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from ..geometry import Point
-from ..numeric import Array
+from ..numeric import Array, frozen
 
 
 class BifurcationType(StrEnum):
@@ -16,17 +16,43 @@ class BifurcationType(StrEnum):
     NEIMARK_SACKER = "neimark-sacker"
 
 
+class Criticality(StrEnum):
+    SUPERCRITICAL = "supercritical"  # the oscillation grows gently from nothing
+    SUBCRITICAL = "subcritical"  # it jumps: the small cycle is unstable
+
+
 @dataclass(frozen=True)
 class Bifurcation:
+    """Only a Hopf or Neimark–Sacker point has a `criticality`, and only where it is clear."""
+
     type: BifurcationType
     value: float
     point: Point
+    criticality: Criticality | None = None
+
+    @property
+    def starts_oscillation(self) -> bool:
+        return self.type in (BifurcationType.HOPF, BifurcationType.NEIMARK_SACKER)
 
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """An equilibrium followed along a parameter: `values` (n,), `points` (n, 2), one stability."""
+    """An equilibrium followed along a parameter: rising `values` (m,), `points` (m, n), one stability.
+
+    `stable` is None where it is undecided, as for a center. Such a branch is `neutral` if no mode grows.
+    """
 
     values: Array
     points: Array
-    stable: bool
+    stable: bool | None
+    neutral: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", frozen(self.values))
+        object.__setattr__(self, "points", frozen(self.points))
+
+    @property
+    def verdict(self) -> str:
+        if self.stable is None:
+            return "neutral" if self.neutral else "undecided"
+        return "stable" if self.stable else "unstable"

@@ -25,6 +25,8 @@ GROWTH, CUT = 2.0, 0.4
 CLOSURE = 0.02
 # A test function has a zero, not a jump or a pole, if it falls to this share of its change over the step.
 VANISHED = 1e-3
+# A zero is located to this share of a step, which is about the rounding of the coordinates.
+LOCATED = 1e-13
 
 
 class Solution(Protocol):
@@ -161,13 +163,20 @@ def _closing(problem: Problem[S], step: Step[S], start: S) -> Step[S] | None:
 
 
 def locate(
-    problem: Problem[S], step: Step[S], test: Callable[[S], float], tolerance: float = 1e-12
+    problem: Problem[S], step: Step[S], test: Callable[[S], float], tolerance: float = LOCATED
 ) -> tuple[float, S] | None:
     """The zero of `test` within a step: the share of the step at which it lies, and the solution there.
 
-    `tolerance` is a share of the step too. The answer is None if `test` has one sign at both ends, or
-    changes sign by a jump or a pole.
+    It is None if `test` has one sign at both ends, or changes sign by a jump or a pole.
     """
+    change = sign_change(problem, step, test, tolerance)
+    return change[:2] if change and change[2] else None
+
+
+def sign_change(
+    problem: Problem[S], step: Step[S], test: Callable[[S], float], tolerance: float = LOCATED
+) -> tuple[float, S, bool] | None:
+    """As `locate`, but for any change of sign, with whether `test` vanishes there."""
     found = {0.0: (test(step.before), step.before), 1.0: (test(step.after), step.after)}
     first, last = found[0.0][0], found[1.0][0]
     if not (first <= 0 <= last or last <= 0 <= first):
@@ -187,7 +196,9 @@ def locate(
         return 0.0 if is_narrow or abs(result) <= tolerance * min(abs(first), abs(last)) else result
 
     find_root(value, 0.0, 1.0)
-    share = min(found, key=lambda key: abs(found[key][0]))
+    nearest = min(found, key=lambda share: abs(found[share][0]))
     # The search closes in on a pole as it does on a zero, so its latest value tells the two apart.
-    latest, _ = found[list(found)[-1] if len(found) > 2 else share]
-    return (share, found[share][1]) if abs(latest) <= VANISHED * abs(last - first) < math.inf else None
+    latest = list(found)[-1] if len(found) > 2 else nearest
+    if abs(found[latest][0]) <= VANISHED * abs(last - first) < math.inf:
+        return nearest, found[nearest][1], True
+    return latest, found[latest][1], False

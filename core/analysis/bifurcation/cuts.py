@@ -1,0 +1,147 @@
+"""Where a curve of equilibria turns, meets a wall or another curve, or has a mode on the borderline."""
+
+from collections.abc import Iterator
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numeric import Array
+from .space import NEAR_ZERO, same
+from .spectra import Modes, blocks_along
+from .tracks import CROSSING, UPRIGHT, Change, Located, Sample, Track, sign_changes, wall_cuts
+
+# A crossing of two curves is interpolated from solutions this far to each side, where they are regular.
+BESIDE = 10 * CROSSING * np.array([-2.0, -1.0, 1.0, 2.0])
+# A determinant that passes through zero is this many times larger at twice the distance, or more.
+STRAIGHT = 1.5
+# Rounding splits a double eigenvalue by about its square root. A pair turns only if it is further apart.
+TURNING = 1e-6
+# A mode that is on the borderline for this many samples in a row is so along a stretch, not at a point.
+LASTING = 4
+
+
+class Cause(Enum):
+    WALL = auto()  # the end of a range, zero for a population, or the window
+    THRESHOLD = auto()
+    TURN = auto()  # the parameter turns back
+    CROSSING = auto()  # another curve on the same face passes through
+    ZERO = auto()  # an eigenvalue of 0, or a multiplier of 1
+    FLIP = auto()
+    ROTATION = auto()  # a complex pair on the borderline
+    ABRUPT = auto()  # a mode's growth changes sign by a jump or a pole, or becomes neutral for good
+
+
+class Cut(NamedTuple):
+    """`block` holds the variables whose mode it concerns."""
+
+    cause: Cause
+    at: Located
+    block: tuple[int, ...] = ()
+
+
+class CutFinder:
+    """`track` is the one given, with more samples wherever they were needed."""
+
+    def __init__(self, track: Track) -> None:
+        self.face = track.face
+        jacobians = self.face.jacobians(track.u)
+        self._blocks = blocks_along(jacobians)
+        scales = (Modes.of(self.face, block, jacobians).scale for block in self._blocks)
+        self._rates = [float(np.sort(scale)[len(scale) // 2]) or 1.0 for scale in scales]
+        self.track = track.refined(self._all_tests)[0]
+        self._crossings = [(c, self._crossing(c)) for c in sign_changes(self.track.orientations[None], 0.0)]
+
+    def _all_tests(self, u: Array) -> tuple[Array, Array]:
+        jacobians, walls = self.face.jacobians(u), self.face.walls(u)
+        pairs = zip(self._blocks, self._rates, strict=True)
+        parts = [Modes.of(self.face, block, jacobians).tests(rate) for block, rate in pairs]
+        values, noise = zip(*parts, (walls, np.full(walls.shape, NEAR_ZERO)), strict=True)
+        return np.concatenate(values), np.concatenate(noise)
+
+    def cuts(self) -> list[Cut]:
+        """Those of the curve's shape first, then those of its modes."""
+        track, size = self.track, len(self.track.u)
+        found = [Cut(Cause.CROSSING, at) for _, at in self._crossings]
+        found += [Cut(Cause.WALL if row < 2 * size else Cause.THRESHOLD, at) for row, at in wall_cuts(track)]
+        for change in sign_changes(track.tangents[-1:], UPRIGHT):
+            at = self._at_crossing(change) or track.locate(change, lambda sample: float(sample.tangent[-1]))
+            found.append(Cut(Cause.TURN, at))
+        jacobians = self.face.jacobians(track.u)
+        for block, rate in zip(self._blocks, self._rates, strict=True):
+            found += self._of_block(block, rate, *Modes.of(self.face, block, jacobians).tests(rate))
+        return found
+
+    def _modes(self, block: list[int], u: Array) -> Modes:
+        return Modes.of(self.face, block, self.face.jacobians(u[:, None]))
+
+    def _of_block(self, block: list[int], rate: float, values: Array, noise: Array) -> Iterator[Cut]:
+        seen = set()
+        for change in sign_changes(values, noise):
+            row, first, last = change
+            # Both members of a complex pair have the same growth.
+            if (ends := (first, values[row, first], values[row, last])) in seen:
+                continue
+            seen.add(ends)
+
+            def test(sample: Sample, row: int = row) -> float:
+                return float(self._modes(block, sample.u).tests(rate)[0][row, 0])
+
+            at = self._at_crossing(change) or self.track.locate(change, test)
+            yield Cut(self._cause(block, row, at), at, tuple(block))
+        yield from self._neutral_stretches(block, rate, abs(values[len(block) - 1]) <= noise[len(block) - 1])
+
+    def _cause(self, block: list[int], row: int, at: Located) -> Cause:
+        if not at.vanishes:
+            return Cause.ABRUPT
+        if row >= len(block):
+            return Cause.ZERO if row == len(block) else Cause.FLIP
+        modes = self._modes(block, at.u)
+        value = modes.values[np.argsort(modes.growth[:, 0])[row], 0]
+        if abs(value.imag) > TURNING * modes.scale[0]:
+            return Cause.ROTATION
+        return Cause.FLIP if modes.is_map and value.real < -1 else Cause.ZERO
+
+    def _neutral_stretches(self, block: list[int], rate: float, neutral: Array) -> Iterator[Cut]:
+        """The ends of each stretch along which the block's leading mode is `neutral`, shape (m,)."""
+
+        def test(sample: Sample) -> float:
+            values, noise = self._modes(block, sample.u).tests(rate)
+            return 1.0 if abs(values[len(block) - 1, 0]) > noise[len(block) - 1, 0] else -1.0
+
+        edges = np.flatnonzero(np.diff(neutral, prepend=False, append=False)).reshape(-1, 2)
+        for start, end in edges.tolist():
+            length = abs(self.track.u[:, end - 1] - self.track.u[:, start]).max()
+            if end - start >= LASTING and length > BESIDE[-1]:
+                for last in {start, end} - {0, len(neutral)}:
+                    yield Cut(Cause.ABRUPT, self.track.locate(Change(0, last - 1, last), test), tuple(block))
+
+    def _at_crossing(self, change: Change) -> Located | None:
+        """The crossing of curves within this change, if any. Newton's method is singular there."""
+        for crossing, at in self._crossings:
+            if change.first <= crossing.first and crossing.last <= change.last:
+                return at
+        return None
+
+    def _crossing(self, change: Change) -> Located:
+        """By the cubic through four solutions beside it, as a function of their orientation."""
+        track, (_, first, last) = self.track, change
+        before, after = track.sample(first), track.sample(last)
+        share = before.orientation / (before.orientation - after.orientation)
+        centre, position = before.u + share * (after.u - before.u), first + share * (last - first)
+        # A tangent is ill-conditioned so near the crossing, and a chord across it is not.
+        direction = (after.u - before.u) / np.linalg.norm(after.u - before.u)
+        u, _, d = track.locus.solve(
+            centre[:, None] + np.outer(direction, BESIDE), np.outer(direction, BESIDE**0)
+        )
+        if not (
+            d[0] / d[1] > STRAIGHT and d[3] / d[2] > STRAIGHT and d[1] / d[2] < 0 and np.isfinite(u).all()
+        ):
+            return Located(position, centre, False)
+        weights = np.linalg.solve(np.vander(d / d[3], increasing=True).T, np.eye(len(d))[0])
+        return Located(position, centre + (u - centre[:, None]) @ weights, True)
+
+
+def coincide(cuts: list[Cut], cut: Cut, cause: Cause) -> bool:
+    """Whether one of `cuts` with this cause lies at the same point as `cut`."""
+    return any(other.cause is cause and same(other.at.u, cut.at.u) for other in cuts)

@@ -1,0 +1,192 @@
+"""Equilibria and cycles against one parameter, and the values at which they change."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from ...errors import InputError
+from ...geometry import Range, fit_range
+from ...models.base import Domain, Kind
+from ...models.branches import Bifurcation, BifurcationType, Branch
+from ...numeric import is_zero, show, tidy
+from ...scenario import Scenario
+from ..equilibria import equilibria
+from ..grids import Sweep, default_span
+from .cycle_results import CycleBranch, CyclePoint
+
+if TYPE_CHECKING:
+    from .tracer import Traced
+
+# Closed forms cost the same over any range.
+_EVERYWHERE = 0.0, 1e150
+# Equilibria are searched for at this many values, for up to so many variables. An isolated loop of them
+# that falls between two values is missed.
+SLICES = {3: 16, 6: 8, 16: 3}
+# Bifurcations are looked for out to this many times a parameter's value or, if that is zero, out to the second.
+REACH, REACH_FROM_ZERO = 100.0, 1e6
+# A default range shows the nearest bifurcation however far it is, and others within this many times the value.
+NEIGHBOURS = 5.0
+# It puts the farthest of them at about this share of its width.
+PLACING = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class BifurcationDiagram:
+    """`points` are those of equilibria. Each of `notes` says where and why a branch ends at no bifurcation."""
+
+    parameter: str
+    span: Range
+    branches: tuple[Branch, ...]
+    points: tuple[Bifurcation, ...]
+    cycles: tuple[CycleBranch, ...] = ()
+    cycle_points: tuple[CyclePoint, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def bifurcate(scenario: Scenario, vary: str, span: Range) -> BifurcationDiagram:
+    """Every branch of equilibria and of cycles while `vary` runs over `span`, with the bifurcations in order."""
+    diagram, model = equilibrium_diagram(scenario, vary, span), scenario.model
+    # A built-in model's host ignores its commensal, so neither can cycle.
+    if model.closed_forms or model.kind is Kind.MAP or len(model.variables) == 1:
+        return diagram
+    name, span = diagram.parameter, diagram.span
+    cycles, points, notes = _cycles(_without(scenario, name, span), name, span, _traced(scenario, name, span))
+    return replace(diagram, cycles=cycles, cycle_points=points, notes=(*diagram.notes, *notes))
+
+
+def equilibrium_diagram(
+    scenario: Scenario, vary: str, span: Range, thorough: bool = True
+) -> BifurcationDiagram:
+    """The same without cycles. If not `thorough`, it has only the branches that the present equilibria lead to."""
+    sweep = Sweep.of(scenario, vary, span)
+    if not (forms := scenario.model.closed_forms):
+        traced = (_traced if thorough else _connected)(scenario, sweep.name, sweep.span)
+        return BifurcationDiagram(sweep.shown, sweep.span, traced.branches, traced.points, notes=traced.notes)
+    low, high = (end * sweep.factor for end in sweep.span)
+    branches = _closed_branches(_without(scenario, sweep.name, (low, high)), sweep.name, (low, high))
+    points = forms.bifurcations(scenario.parameters, sweep.name, (low, high))
+    return BifurcationDiagram(
+        sweep.shown,
+        sweep.span,
+        tuple(replace(branch, values=branch.values / sweep.factor) for branch in branches),
+        tuple(replace(point, value=tidy(point.value / sweep.factor)) for point in points),
+    )
+
+
+def _without(scenario: Scenario, name: str, span: Range) -> Scenario:
+    """The key of a cache, in which the varied parameter's own value plays no part: nudging it costs nothing."""
+    values = {**scenario.parameters, name: span[1]}
+    return replace(scenario, values=tuple(values.values()))
+
+
+@lru_cache(maxsize=16)
+def _closed_branches(scenario: Scenario, name: str, span: Range) -> tuple[Branch, ...]:
+    forms = scenario.model.closed_forms
+    return tuple(forms.branches(scenario.parameters, name, span) if forms else ())
+
+
+@lru_cache(maxsize=16)
+def _trace(scenario: Scenario, name: str, span: Range, slices: int, also: tuple[float, ...] = ()) -> "Traced":
+    from .tracer import search_values, trace_branches  # here, so that a built-in model starts without it
+
+    return trace_branches(scenario, name, span, [*also, *(search_values(span, slices) if slices else ())])
+
+
+def _traced(scenario: Scenario, name: str, span: Range) -> "Traced":
+    """With the present equilibria among its starts, if they would otherwise be missed."""
+    slices = next(count for size, count in SLICES.items() if len(scenario.start) <= size)
+    request, now = (_without(scenario, name, span), name, span, slices), scenario.parameters[name]
+    traced = _trace(*request)
+    if span[0] < now < span[1] and not all(traced.covers((*e.point, now)) for e in equilibria(scenario)):
+        return _trace(*request, (now,))
+    return traced
+
+
+def _connected(scenario: Scenario, name: str, span: Range) -> "Traced":
+    now = min(max(scenario.parameters[name], span[0]), span[1])
+    return _trace(_without(scenario, name, span), name, span, 0, (now, span[0] + 0.382 * (span[1] - span[0])))
+
+
+@lru_cache(maxsize=16)
+def _cycles(
+    scenario: Scenario, name: str, span: Range, traced: "Traced"
+) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
+    from .cycle_branches import follow_cycles
+
+    hopf_points = tuple(point for point in traced.points if point.type is BifurcationType.HOPF)
+    return follow_cycles(scenario, name, span, hopf_points, traced.branches)
+
+
+def _wide_span(scenario: Scenario, name: str, reach: float) -> Range:
+    """A population's parameter is taken to keep its sign."""
+    reach = min(reach, 1e300)
+    may_be_negative = scenario.parameters[name] < 0 or not scenario.model.nonnegative
+    return -reach if may_be_negative else 0.0, reach
+
+
+def _points_around(scenario: Scenario, name: str) -> list[Bifurcation]:
+    """The bifurcations far and wide that the present equilibria lead to, other than at zero."""
+    reach = REACH * abs(scenario.parameters[name]) or REACH_FROM_ZERO
+    if forms := scenario.model.closed_forms:
+        return forms.bifurcations(scenario.parameters, name, (0.0, min(2 * reach, 1e300)))
+    try:
+        return list(_connected(scenario, name, _wide_span(scenario, name, reach)).points)
+    except InputError:  # seasons have no equilibria
+        return []
+
+
+def span_for(scenario: Scenario, name: str) -> Range:
+    """A range of this parameter worth looking at: around its value, and out to the nearest bifurcations."""
+    value, domain = scenario.parameters[name], scenario.model.parameter(name).domain
+    values = [point.value for point in _points_around(scenario, name)]
+    if scenario.model.closed_forms:
+        return default_span(max([value, *(other / 2 / PLACING for other in values)]), domain)
+    if scenario.model.nonnegative:
+        values = [other for other in values if other]
+    nearest = min(values, key=lambda other: abs(other - value), default=value)
+    shown = [other / PLACING for other in values if other == nearest or abs(other) <= NEIGHBOURS * abs(value)]
+    low, high = fit_range([2 * value, *shown], margin=0)
+    if 0 in shown:
+        return -max(-low, high), max(-low, high)
+    return (high / 100 if domain is Domain.POSITIVE else low), high
+
+
+def orbit_span(scenario: Scenario, name: str) -> Range:
+    """For an orbit diagram. Period doubling runs its course by 1.6 times the first flip."""
+    value, domain = scenario.parameters[name], scenario.model.parameter(name).domain
+    flips = [
+        p.value for p in _points_around(scenario, name) if p.type is BifurcationType.FLIP and p.value > 0
+    ]
+    if flips and value >= 0:
+        return default_span(max(0.8 * min(flips), 0.55 * value), domain)
+    return span_for(scenario, name)
+
+
+def next_bifurcation(scenario: Scenario, name: str, direction: int, span: Range) -> Bifurcation | CyclePoint:
+    """The nearest bifurcation above (1) or below (-1) the present value: in `span`, or else beyond it.
+
+    Those of cycles count within `span` only.
+    """
+    value = scenario.parameters[name]
+
+    def nearest(points: Iterable[Bifurcation | CyclePoint]) -> Bifurcation | CyclePoint | None:
+        ahead = (point for point in points if (point.value - value) * direction > 0)
+        beyond = (point for point in ahead if not is_zero(point.value - value, 100 * abs(value)))
+        return min(beyond, key=lambda point: abs(point.value - value), default=None)
+
+    if forms := scenario.model.closed_forms:
+        found, searched = nearest(forms.bifurcations(scenario.parameters, name, _EVERYWHERE)), ""
+    else:
+        diagram = bifurcate(scenario, name, span)
+        low, high = _wide_span(scenario, name, REACH * max(*map(abs, span), abs(value)))
+        found = nearest([*diagram.points, *diagram.cycle_points])
+        if found is None or not span[0] <= value <= span[1]:
+            found = nearest(
+                [*equilibrium_diagram(scenario, name, (low, high)).points, *filter(None, [found])]
+            )
+        searched = f" within {show(low)}:{show(high)}"
+    if found is None:
+        side = "above" if direction > 0 else "below"
+        raise InputError(f"{name} has no bifurcation {side} {show(value)}{searched}.")
+    return found

@@ -1,0 +1,271 @@
+"""The states and the varied parameters as one space, and the equations of rest on each face of it.
+
+A place is the variables followed by the varied parameters. Its coordinates are u = asinh(place / unit):
+linear near zero and logarithmic far out, so that one length of step suits any size.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from ...errors import InputError
+from ...expressions.codegen import Formula
+from ...expressions.graph import Graph
+from ...expressions.operations import STEPS
+from ...expressions.system import Sides
+from ...geometry import LARGEST, Point, Range
+from ...models.field import Field
+from ...models.search.balance import Balance
+from ...models.search.survey import MAX_SURFACES
+from ...models.search.units import own_units
+from ...numeric import Array, Mask, tidy
+from ...scenario import Scenario
+
+# A parameter whose range reaches zero has this share of the range as its unit.
+PARAMETER_UNIT = 0.02
+# A variable's unit is its least level at rest, but no less than this share of its median level: in logarithms,
+# a branch that goes to zero would otherwise run on with the parameter constant to rounding.
+LEAST_UNIT = 1e-4
+# A branch is taken to grow without bound at this many times a variable's median level.
+UNBOUNDED = 1e6
+# Coordinates that differ by no more than this share, or this much near zero, are those of one point.
+SAME, SAME_NEAR_ZERO = 1e-6, 1e-9
+# A located coordinate is right to this share, and is zero if it is this small.
+ROUNDING, NEAR_ZERO = 1e-13, 1e-11
+# A point belongs to a piece of a threshold model if that piece's rates vanish to this share of their terms.
+AT_REST = 1e-8
+
+
+class Space:
+    """`spans` has the range of each varied parameter, and `levels`, shape (m, n), are some known equilibria."""
+
+    def __init__(self, scenario: Scenario, spans: Mapping[str, Range], levels: Array) -> None:
+        model = scenario.model
+        self.scenario, self.names, self.spans = scenario, tuple(spans), tuple(spans.values())
+        self.field = varying_field(scenario, spans)
+        self.size, graph = self.field.size, self.field.system.graph
+        self._numbers = [model.names.index(name) for name in spans]
+        self.leaves = (*self.field.system.variables, *map(graph.parameter, self._numbers))
+        middle = [low + 0.618 * (high - low) for low, high in self.spans]
+        with np.errstate(all="ignore"):
+            sizes, far = _scales(own_units(self.fixed(self.field, middle)).sizes, abs(levels))
+        self.unit = np.array([*sizes, *map(_parameter_unit, self.spans)])[:, None]
+        window = scenario.search_window
+        ranges = window.ranges if window else np.column_stack([-far, far]).tolist()
+        ranges = [(max(low, 0.0) if model.nonnegative else low, high) for low, high in ranges]
+        self.low, self.high = np.hsplit(self.coordinates(np.array([*ranges, *self.spans])), 2)
+        self._faces: dict[tuple[Sides, frozenset[int]], Face] = {}
+        self._pieces: dict[Sides, Piece] = {}
+
+    def place(self, u: Array) -> Array:
+        """Of coordinates of shape (N, m)."""
+        places: Array = self.unit * np.sinh(u)
+        return places
+
+    def coordinates(self, places: Array) -> Array:
+        u: Array = np.arcsinh(places / self.unit)
+        return u
+
+    def exact_place(self, u: Array) -> Point:
+        """Of one located point, shape (N,), rid of its rounding."""
+        place = self.place(np.where(abs(u) < NEAR_ZERO, 0.0, u)[:, None])[:, 0]
+        return tuple(tidy(part, ROUNDING) + 0.0 for part in place.tolist())
+
+    def holds(self, u: Array, margin: float = NEAR_ZERO) -> Mask:
+        """Which of these coordinates, shape (N, m), are within the ranges."""
+        inside: Mask = ((self.low - margin <= u) & (u <= self.high + margin)).all(axis=0)
+        return inside
+
+    def on_edge(self, u: Array, margin: float = SAME_NEAR_ZERO) -> bool:
+        """Whether a parameter is at an end of its range, or beyond it, at the coordinates u, shape (N,)."""
+        return bool((np.minimum(u - self.low[:, 0], self.high[:, 0] - u)[self.size :] <= margin).any())
+
+    def fixed(self, field: Field, values: Sequence[float]) -> Field:
+        """`field` with these values for the varied parameters."""
+        parameters = list(field.parameters)
+        for number, value in zip(self._numbers, values, strict=True):
+            parameters[number] = value
+        return replace(field, parameters=tuple(parameters))
+
+    def piece(self, sides: Sides) -> "Piece":
+        if sides not in self._pieces:
+            self._pieces[sides] = Piece(self, sides)
+        return self._pieces[sides]
+
+    def face(self, sides: Sides, zeros: frozenset[int]) -> "Face":
+        """The face on which those of `zeros` are absent that stay at zero."""
+        piece = self.piece(sides)
+        key = sides, piece.field.system.invariant_face(zeros)
+        if key not in self._faces:
+            self._faces[key] = Face(self, piece, key[1])
+        return self._faces[key]
+
+    def faces_at(self, place: Point) -> Iterator["Face"]:
+        """The face of an equilibrium or, if it lies on a threshold, each that meets there."""
+        count = len(self.field.system.surfaces)
+        zeros = frozenset(index for index in range(self.size) if not place[index])
+        for sides in product((-1, 1, 0), repeat=count if count <= MAX_SURFACES else 0):
+            if not sides or self.piece(sides).rests_at(place):
+                yield self.face(sides, zeros)
+
+    def is_defined(self, place: Point) -> bool:
+        rates = self.fixed(self.field, place[self.size :]).rates.at(place[: self.size])
+        return bool(np.isfinite(rates).all())
+
+
+class Piece:
+    """The smooth equations on given sides of the thresholds, as formulas of a place."""
+
+    def __init__(self, space: Space, sides: Sides) -> None:
+        self.sides, self._leaves, self._unit = sides, space.leaves, space.unit[: space.size, 0]
+        self.field = replace(space.field, system=space.field.system.piece(sides))
+        self._guards = [node for node, _ in space.field.system.guards(sides)] if sides else []
+
+    def _with_sizes(self, nodes: Sequence[int]) -> Formula:
+        return self.field.formula([*nodes, *self.field.system.sizes(nodes)], self._leaves)
+
+    @cached_property
+    def _balances(self) -> list[int]:
+        system = self.field.system
+        nodes = Balance(self.field, self._unit, ()).nodes
+        moving = system.graph.resting_on(system.variables, system.graph.needed(nodes))
+        return [_without_constant_factors(system.graph, node, moving) for node in nodes]
+
+    @cached_property
+    def balance(self) -> Formula:
+        """Row by row: each variable's balance, then its derivative in each entry of the place."""
+        count, slopes = len(self._leaves), self.field.system.jacobian(self._balances, self._leaves)
+        rows = ((node, *slopes[i * count : (i + 1) * count]) for i, node in enumerate(self._balances))
+        return self.field.formula([node for row in rows for node in row], self._leaves)
+
+    @cached_property
+    def feels(self) -> Mask:
+        """Whether each balance depends on each entry of the place, shape (n, N)."""
+        graph = self.field.system.graph
+        order = graph.needed(self._balances)
+        resting = [graph.resting_on([leaf], order) for leaf in self._leaves]
+        return np.array([[node in nodes for nodes in resting] for node in self._balances])
+
+    @cached_property
+    def slopes(self) -> Formula:
+        """The Jacobian of the change, and then the size of each entry's terms."""
+        return self._with_sizes(self.field.system.jacobian(self.field.system.change))
+
+    @cached_property
+    def has_corners(self) -> bool:
+        program = self.balance.program
+        return any(program.graph.nodes[number].operation in STEPS for number in program.varying)
+
+    def guards(self, places: Array) -> Array:
+        """Shape (g, m): positive where this piece holds, as shares of their terms."""
+        if not self._guards:
+            return np.empty((0, places.shape[1]))
+        values, sizes = np.split(evaluate(self._with_sizes(self._guards), places), 2)
+        return np.where(values == 0, 0.0, values / sizes)
+
+    def rests_at(self, place: Point) -> bool:
+        change, terms = np.split(np.array(self._with_sizes(self.field.system.change).at(place)), 2)
+        holds = self.guards(np.array(place)[:, None]) >= -AT_REST
+        return bool((abs(change) <= AT_REST * terms).all() and holds.all())
+
+
+class Face:
+    """The variables in `absent` are zero. Of the others, only those that the parameters affect are `moving`.
+
+    The rest keep their levels, so a host that sits on a fold doesn't make its commensal's branches singular.
+    """
+
+    def __init__(self, space: Space, piece: Piece, absent: frozenset[int]) -> None:
+        self.space, self.piece, self.absent = space, piece, absent
+        self.present = [index for index in range(space.size) if index not in absent]
+        varied = list(range(space.size, len(space.leaves)))
+        self.moving: list[int] = []
+        for _ in self.present:
+            reached = piece.feels[:, [*self.moving, *varied]].any(axis=1)
+            self.moving = [index for index in self.present if reached[index]]
+        self.unknowns = np.array([*self.moving, *varied])
+        starts = np.array(self.moving, dtype=int) * (len(space.leaves) + 1)
+        self._entries = starts[:, None] + np.append(0, self.unknowns + 1)
+        self._unit = space.unit[self.unknowns]
+
+    def balance(self, u: Array) -> tuple[Array, Array]:
+        """The moving variables' balances, shape (k, m), and their slopes in the unknowns, (k, f, m)."""
+        table = evaluate(self.piece.balance, self.space.place(u))[self._entries]
+        return table[:, 0], table[:, 1:] * (self._unit * np.cosh(u[self.unknowns]))
+
+    def jacobians(self, u: Array) -> tuple[Array, Array]:
+        """Of the change in all variables, and the size of each entry's terms. Each has shape (n, n, m)."""
+        size = self.space.size
+        matrices, sizes = evaluate(self.piece.slopes, self.space.place(u)).reshape(2, size, size, -1)
+        return matrices, sizes
+
+    def walls(self, u: Array) -> Array:
+        """Shape (w, m), positive within bounds: each coordinate's low end, each high end, then the guards."""
+        space = self.space
+        return np.concatenate([u - space.low, space.high - u, self.piece.guards(space.place(u))])
+
+    def field_at(self, place: Point) -> Field:
+        return self.space.fixed(self.piece.field, place[self.space.size :])
+
+    def beneath(self, u: Array) -> "Face":
+        """The smallest face that holds the coordinates u, shape (N,)."""
+        zeros = np.flatnonzero(abs(u[: self.space.size]) < SAME_NEAR_ZERO)
+        return self.space.face(self.piece.sides, frozenset(zeros.tolist()))
+
+
+def varying_field(scenario: Scenario, spans: Mapping[str, Range]) -> Field:
+    """The equations with the structure that they keep throughout these ranges."""
+    corners = np.array(list(product(*spans.values()))).T
+    field = scenario.model.field(
+        {**scenario.parameters, **dict(zip(spans, corners, strict=True))}, list(spans)
+    )
+    if field.system.uses_time:
+        raise InputError(
+            "These rates depend on t, so there are no equilibria to follow. "
+            "The orbit diagram (orbits) shows how the long run changes with a parameter."
+        )
+    return field.members(0)
+
+
+def evaluate(formula: Formula, places: Array) -> Array:
+    """Shape (k, m), at places of shape (N, m). A single place is spared numpy's overhead."""
+    if places.shape[1] == 1:
+        return np.array(formula.at(places[:, 0].tolist()))[:, None]
+    return formula.over(places)
+
+
+def same(u: Array, other: Array) -> bool:
+    """Whether two located points, each of shape (N,), are one."""
+    return bool((abs(u - other) <= SAME * np.minimum(abs(u), 1.0) + SAME_NEAR_ZERO).all())
+
+
+def _parameter_unit(span: Range) -> float:
+    nearer, farther = sorted(map(abs, span))
+    is_clear_of_zero = min(span) > 0 or max(span) < 0
+    return max(nearer, ROUNDING * farther) if is_clear_of_zero else PARAMETER_UNIT * farther
+
+
+def _scales(own: Array, levels: Array) -> tuple[Array, Array]:
+    """Each variable's unit, and the level at which it counts as unbounded."""
+    units, far = own.copy(), UNBOUNDED * own
+    for index, column in enumerate(levels.T):
+        if column.any():
+            ordered = np.sort(column[column > 0])
+            median = ordered[len(ordered) // 2]
+            units[index] = max(min(own[index], ordered[0]), LEAST_UNIT * median)
+            far[index] = max(UNBOUNDED * max(median, own[index]), 10 * ordered[-1])
+    return units, np.minimum(far, LARGEST)
+
+
+def _without_constant_factors(graph: Graph, node: int, moving: set[int]) -> int:
+    """A node with the same zeros in the state: a rate r in r·(1 − x/K) moves no equilibrium."""
+    while True:
+        operation, operands, _ = graph.nodes[node]
+        kept = [operand for operand in operands if operand in moving]
+        is_multiple = operation in ("neg", "mul") or (operation == "div" and operands[0] in moving)
+        if not (is_multiple and len(kept) == 1):
+            return node
+        node = kept[0]

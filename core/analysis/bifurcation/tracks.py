@@ -1,0 +1,297 @@
+"""Follows one curve on a face, both ways from a point of it, and samples it closely."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numeric import Array, Indices
+from ...numerics.continuation import Ending, Problem, Step, StepControl, follow, sign_change
+from ...numerics.newton import newton, solve
+from .space import NEAR_ZERO, SAME, SAME_NEAR_ZERO, Face, same
+
+# At coordinates (N, m): f − 1 residuals, shape (f − 1, m), and their slopes in the unknowns, (f − 1, f, m).
+Equations = Callable[[Array], tuple[Array, Array]]
+# At coordinates (N, m): test functions, shape (t, m), and the noise within which each counts as zero.
+Tests = Callable[[Array], tuple[Array, Array]]
+
+CONTROL = StepControl(first=0.05, shortest=1e-9, longest=0.6, turn=0.25, max_steps=1500, may_close=True)
+ITERATIONS = 7
+# Newton's last step. Beside a crossing of two curves, rounding allows no less.
+CONVERGED = 1e-9
+# On a smooth arc the chord lies along the mean of the tangents. One that is this far off, in radians, has
+# stepped over a feature, such as a small S.
+SKEW = 0.01
+# Two curves that come this near are taken to cross. A step that seems to pass a crossing is cut to this.
+CROSSING = 1e-5
+# Test functions are sampled at least this closely, and this many times over a parameter's range.
+SPACING, SAMPLES = 0.06, 120
+# In a generous range all may happen near zero, so there are samples at these coordinates of the parameter too.
+NEAR_ZERO_SAMPLES = np.outer([-1, 1], np.geomspace(1e-8, 0.03, 14)).ravel()
+# A tangent with less than this along the parameters is that of a line of equilibria, or of an asymptote.
+UPRIGHT = 1e-13
+# A test function is sampled again where a parabola through three samples comes within this share of zero.
+DIP, DIP_ROUNDS = 0.5, 6
+
+
+class Sample(NamedTuple):
+    """`orientation` is the determinant of the slopes and the tangent: it changes sign where curves cross."""
+
+    u: Array
+    tangent: Array
+    orientation: float
+
+
+class Locus(Problem[Sample]):
+    """The curve on which `equations` vanish. Each is divided by its entry in `rows`, shape (f − 1, 1)."""
+
+    def __init__(self, face: Face, equations: Equations, rows: Array) -> None:
+        self.face, self._equations, self._rows = face, equations, rows
+        self._last = np.eye(len(face.unknowns))[:, -1:]
+
+    def solve(self, guesses: Array, normals: Array) -> tuple[Array, Array, Array]:
+        """The points, tangents and orientations on the planes through `guesses`, shape (N, m), or NaN."""
+        unknowns, u = self.face.unknowns, guesses.copy()
+        matrices = np.empty((len(unknowns), len(unknowns), u.shape[1]))
+        residuals = np.zeros(matrices.shape[1:])
+        matrices[-1] = normals[unknowns]
+
+        def bordered(point: Array) -> tuple[Array, Array]:
+            u[unknowns] = point
+            values, slopes = self._equations(u)
+            residuals[:-1], matrices[:-1] = values / self._rows, slopes / self._rows[:, None]
+            return residuals, matrices
+
+        point, converged = newton(bordered, guesses[unknowns], 1.0, ITERATIONS, CONVERGED, longest=1.0)
+        u[unknowns] = np.where(converged, point, np.nan)
+        tangents = np.zeros(u.shape)
+        tangents[unknowns] = solve(matrices, self._last.repeat(u.shape[1], axis=1))
+        lengths = np.sqrt((tangents * tangents).sum(axis=0))
+        return u, tangents / lengths, np.linalg.det(matrices.T) * lengths
+
+    def correct(self, base: Sample, guess: Array) -> Sample | None:
+        u, tangent, orientation = self.solve(guess[:, None], base.tangent[:, None])
+        is_found = math.isfinite(u.sum() + tangent.sum())
+        return Sample(u[:, 0], tangent[:, 0], float(orientation[0])) if is_found else None
+
+    def accepts(self, before: Sample, after: Sample) -> bool:
+        chord, mean = after.u - before.u, before.tangent + after.tangent
+        length = math.sqrt(chord @ chord)
+        is_smooth = chord @ mean >= math.cos(SKEW) * length * math.sqrt(mean @ mean)
+        return length < CROSSING or bool(is_smooth and (before.orientation > 0) == (after.orientation > 0))
+
+    def leaves(self, step: Step[Sample]) -> bool:
+        size = self.face.space.size
+        if max(abs(end.tangent[size:]).max() for end in (step.before, step.after)) < UPRIGHT:
+            return True
+        return not self.face.walls(step.after.u[:, None]).min() >= -SAME_NEAR_ZERO
+
+
+class Change(NamedTuple):
+    """Test function `row` has opposite signs at the samples `first` and `last`, and none between them."""
+
+    row: int
+    first: int
+    last: int
+
+
+class Located(NamedTuple):
+    """`position` counts samples along the track, with a fraction. `vanishes` is false at a jump or a pole."""
+
+    position: float
+    u: Array
+    vanishes: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Samples of a curve: `u` and `tangents` (N, m), and `orientations` (m,). A closed one repeats its first."""
+
+    locus: Locus
+    u: Array
+    tangents: Array
+    orientations: Array
+    endings: tuple[Ending, Ending]
+
+    @property
+    def face(self) -> Face:
+        return self.locus.face
+
+    @property
+    def count(self) -> int:
+        return len(self.orientations)
+
+    @property
+    def is_closed(self) -> bool:
+        return Ending.CLOSED in self.endings
+
+    def take(self, which: Indices) -> "Track":
+        u, tangents, orientations = self.u[:, which], self.tangents[:, which], self.orientations[which]
+        return replace(self, u=u, tangents=tangents, orientations=orientations)
+
+    def sample(self, index: int) -> Sample:
+        return Sample(self.u[:, index], self.tangents[:, index], float(self.orientations[index]))
+
+    def step(self, first: int, last: int) -> Step[Sample]:
+        before, after = self.sample(first), self.sample(last)
+        length = float(before.tangent @ (after.u - before.u))
+        return Step(before, after, length, float(before.tangent @ after.tangent))
+
+    def at(self, positions: Array) -> "Track":
+        """With samples at these positions instead. Those that Newton's method can't settle are left out."""
+        firsts = np.minimum(positions.astype(int), self.count - 2)
+        guesses = np.empty((len(self.u), len(positions)))
+        for first in set(firsts.tolist()):
+            within = firsts == first
+            guesses[:, within] = self.step(first, first + 1).interpolate(positions[within, None] - first).T
+        u, tangents, orientations = self.locus.solve(guesses, self.tangents[:, firsts])
+        chords = abs(self.u[:, firsts + 1] - self.u[:, firsts]).max(axis=0)
+        found = (abs(u - guesses).max(axis=0) <= chords / 4) & np.isfinite(tangents).all(axis=0)
+        return Track(self.locus, u, tangents, orientations, self.endings).take(np.flatnonzero(found))
+
+    def including(self, positions: Array) -> "Track":
+        return self.at(np.array(sorted({*range(self.count), *positions.tolist()}), dtype=float))
+
+    def refined(self, tests: Tests) -> tuple["Track", Array, Array]:
+        """With samples where a test function may dip through zero and back, and with `tests` at all samples."""
+        track = self
+        values, noise = tests(track.u)
+        for _ in range(DIP_ROUNDS):
+            positions = _dips(track.u, values, noise)
+            if not positions.size:
+                break
+            track = track.including(positions)
+            values, noise = tests(track.u)
+        return track, values, noise
+
+    def locate(self, change: Change, test: Callable[[Sample], float]) -> Located:
+        _, first, last = change
+        step = self.step(first, last)
+        found = sign_change(self.locus, step, test) if step.cosine > 0 else None
+        if found is None:
+            return Located(float(first), step.before.u, False)
+        share, sample, vanishes = found
+        return Located(first + share * (last - first), sample.u, vanishes)
+
+    def passes(self, u: Array) -> bool:
+        """Whether the curve goes through the coordinates u, shape (N,)."""
+        chords, offsets = np.diff(self.u), u[:, None] - self.u[:, :-1]
+        squares = (chords * chords).sum(axis=0)
+        shares = np.clip((chords * offsets).sum(axis=0) / squares, 0.0, 1.0)
+        gaps = ((offsets - shares * chords) ** 2).sum(axis=0)
+        for first in np.flatnonzero(gaps <= (CONTROL.turn / 2) ** 2 * squares + SAME**2).tolist():
+            step = self.step(first, first + 1)
+            guess = step.interpolate(shares[first])
+            guess = guess + step.before.tangent * (step.before.tangent @ (u - guess))
+            found = None if same(guess, u) else self.locus.correct(step.before, guess)
+            if same(guess if found is None else found.u, u):
+                return True
+        return False
+
+    def between(self, start: Located, end: Located, least: int) -> Array:
+        """The coordinates from one point to another, with at least so many samples between them."""
+        lap = self.count - 1
+        inner = np.arange(math.floor(start.position) + 1, math.ceil(end.position))
+        middle = self.u[:, inner % lap]
+        if len(inner) < least:
+            middle = self.at(np.linspace(start.position, end.position, least + 2)[1:-1] % lap).u
+        return np.column_stack([start.u, middle, end.u])
+
+    def stretches(self, cuts: list[Located]) -> Iterator[tuple[Located, Located]]:
+        """The ends of each part between these cuts."""
+        cuts = sorted(cuts, key=lambda cut: cut.position)
+        if self.is_closed and cuts:
+            return pairwise([*cuts, cuts[0]._replace(position=cuts[0].position + self.count - 1)])
+        return pairwise(
+            [Located(0, self.u[:, 0], False), *cuts, Located(self.count - 1, self.u[:, -1], False)]
+        )
+
+
+def trace(face: Face, equations: Equations, u: Array) -> Track | None:
+    """The curve through the coordinates u, shape (N,). None if they are not a regular point of one."""
+    slopes = equations(u[:, None])[1][..., 0]
+    rows = abs(slopes).max(axis=1, keepdims=True)
+    if not (np.isfinite(rows).all() and rows.all()):
+        return None
+    locus, tangent = Locus(face, equations, rows), np.zeros(len(u))
+    tangent[face.unknowns] = np.linalg.svd(slopes / rows)[2][-1] if len(rows) else 1.0
+    start = locus.correct(Sample(u, tangent, 0.0), u)
+    if start is None or not same(start.u, u):
+        return None
+    ahead = follow(locus, start, CONTROL, locus.leaves)
+    samples, endings = ahead.solutions, (ahead.ending, ahead.ending)
+    if ahead.ending is not Ending.CLOSED:
+        behind = follow(locus, _reversed(start), CONTROL, locus.leaves)
+        samples = [*map(_reversed, behind.solutions[:0:-1]), *samples]
+        endings = behind.ending, ahead.ending
+    if len(samples) < 2:
+        return None
+    points, tangents, orientations = (np.array(column).T for column in zip(*samples, strict=True))
+    coarse = Track(locus, points, tangents, orientations, endings)
+    track = coarse.at(_close_positions(coarse))
+    if track.is_closed:
+        # The start may be a special point, whose test function would change sign unseen across the seam.
+        track = track.take(np.append(np.arange(1, track.count), 1))
+    return track if track.count > 1 else None
+
+
+def sign_changes(values: Array, noise: Array | float) -> Iterator[Change]:
+    """Of test functions of shape (t, m)."""
+    signs = np.where(abs(values) > noise, np.sign(values), 0.0)
+    for row in np.flatnonzero(signs.max(axis=1) * signs.min(axis=1) < 0).tolist():
+        signed = np.flatnonzero(signs[row])
+        for index in np.flatnonzero(np.diff(signs[row, signed])).tolist():
+            yield Change(row, int(signed[index]), int(signed[index + 1]))
+
+
+def wall_cuts(track: Track) -> Iterator[tuple[int, Located]]:
+    """Each crossing of a wall, with its row in `Face.walls`. The coordinate that crosses is made exact."""
+    face, size = track.face, len(track.u)
+    walls, ends = face.walls(track.u), np.concatenate([face.space.low, face.space.high])[:, 0]
+    for change in sign_changes(walls, NEAR_ZERO):
+        row, first, last = change
+        cut = track.locate(change, lambda sample: float(face.walls(sample.u[:, None])[row, 0]))  # noqa: B023
+        if not cut.vanishes or abs(face.walls(cut.u[:, None])[row, 0]) > NEAR_ZERO:
+            # The equations are singular on the wall, so the curve is carried up to it.
+            share = walls[row, first] / (walls[row, first] - walls[row, last])
+            cut = Located(first + share * (last - first), track.step(first, last).interpolate(share), False)
+        u = cut.u.copy()
+        if row < len(ends):
+            u[row % size] = ends[row]
+        yield row, cut._replace(u=u)
+
+
+def _reversed(sample: Sample) -> Sample:
+    return Sample(sample.u, -sample.tangent, -sample.orientation)
+
+
+def _close_positions(track: Track) -> Array:
+    space = track.face.space
+    lengths = np.sqrt((np.diff(track.u) ** 2).sum(axis=0))
+    shares = (abs(np.diff(space.place(track.u)[space.size :])) / np.diff(space.spans)).max(axis=0)
+    counts = np.ceil(np.maximum(lengths / SPACING, SAMPLES * np.minimum(shares, 1.0)))
+    counts = np.maximum(counts, np.where(lengths < CROSSING, 1, 2)).astype(int)
+    even = [first + part / count for first, count in enumerate(counts.tolist()) for part in range(count)]
+    near_zero = (NEAR_ZERO_SAMPLES[:, None] - track.u[-1, :-1]) / np.diff(track.u[-1])
+    within = (near_zero > 0) & (near_zero < 1) & (lengths > CROSSING) & (len(space.names) == 1)
+    return np.array(sorted({*even, track.count - 1.0, *(np.nonzero(within)[1] + near_zero[within]).tolist()}))
+
+
+def _dips(u: Array, values: Array, noise: Array) -> Array:
+    """The positions of the vertices of the parabolas, through three samples of one sign, that near zero."""
+    lengths = np.sqrt((np.diff(u) ** 2).sum(axis=0))
+    behind, ahead = lengths[:-1], lengths[1:]
+    signed = np.sign(values[:, 1:-1])
+    left, middle, right = signed * values[:, :-2], signed * values[:, 1:-1], signed * values[:, 2:]
+    falling, rising = (middle - left) / behind, (right - middle) / ahead
+    bend = (rising - falling) / (behind + ahead)
+    offset = -(falling / bend + behind) / 2
+    is_dip = (
+        (falling < 0) & (rising >= 0) & (middle > noise[:, 1:-1]) & (np.minimum(behind, ahead) > CROSSING)
+    )
+    is_dip &= middle - bend * offset**2 < DIP * middle
+    positions: Array = (np.arange(1, len(lengths)) + offset / np.where(offset < 0, behind, ahead))[is_dip]
+    return positions
