@@ -16,7 +16,7 @@ from .keys import BY_KEY
 from .plotting.look import Look
 from .screen import Explorer, invoke
 from .terminal.recovery import Recovery
-from .views.phase import as_seen
+from .views.windows import as_seen
 
 _THEMES = (
     Theme(

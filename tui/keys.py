@@ -7,8 +7,9 @@ from functools import partial
 from rich.table import Table
 from rich.text import Text
 
-from .actions import exports, files, looking, plots, values
+from .actions import exports, files, looking, models, plots, values
 from .screen import Explorer, invoke
+from .views.cycles import STYLES
 from .views.equilibria import SYMBOLS
 from .views.registry import VIEWS
 from .views.setup import LAYERS
@@ -41,7 +42,11 @@ async def show_help(ui: Explorer) -> None:
     sections = {
         "Basics": _BASIC_HELP,
         **{title: [(command.key, command.about) for command in group] for title, group in GROUPS.items()},
-        "Symbols": [(glyph[look.ascii], str(kind)) for kind, (glyph, _) in SYMBOLS.items()],
+        "Symbols": [
+            *((glyph[look.ascii], str(kind)) for kind, (glyph, _) in SYMBOLS.items()),
+            *((STYLES[stable][1][look.ascii], f"{STYLES[stable][0]} cycle") for stable in (True, False)),
+            (look.text("μ"), "a cycle's multiplier: below 1 in size, it attracts"),
+        ],
     }
     grid = Table.grid(padding=(0, 2))
     for title, rows in sections.items():
@@ -91,20 +96,23 @@ _BASIC_HELP = [
 GROUPS = {
     "Views": [
         *(
-            _command(str(number), f"{view.name} view: {view.about}", looking.show_view, name=view.name)
-            for number, view in enumerate(VIEWS.values(), 1)
+            _command(view.key, f"{view.name} view: {view.about}", looking.show_view, name=view.name)
+            for view in VIEWS.values()
+            if view.name != "harvest"
         ),
+        _command("Y", "harvest view: take the selected parameter as a harvest", looking.show_harvest),
         _command("tab", "next pane", looking.next_pane, "Tab", change=1),
         _command("shift+tab", "previous pane", looking.next_pane, "Shift+Tab", change=-1),
         _command("z", "zoom the pane to the whole screen, and back", looking.zoom_pane),
     ],
     "Scenario": [
-        _command("m", "model: choose another", values.choose_model),
-        _command("p", "preset: choose a parameter set", values.choose_preset),
-        _command("E", "edit the equations", values.edit_equations),
+        _command("m", "model: choose another", models.choose_model),
+        _command("p", "preset: choose a parameter set", models.choose_preset),
+        _command("E", "edit the equations", models.edit_equations),
         _command("right_square_bracket", "jump to the next bifurcation", values.jump, "]", direction=1),
         _command("left_square_bracket", "jump to the previous bifurcation", values.jump, "[", direction=-1),
         _command("i", "solver: auto, RK4 or LSODA", values.choose_method),
+        _command("P", "pin this scenario as a ghost to compare with, or drop it", looking.toggle_pin),
         _command("u", "undo", values.travel, back=True),
         _command("U", "redo", values.travel, back=False),
         _command("r", "reset to the scenario as it was opened", values.reset),
@@ -114,10 +122,13 @@ GROUPS = {
         _command("minus", "zoom out", plots.zoom, "-", factor=2.0),
         _command("0", "fit the axes", plots.fit),
         _command("w", "window: type the axes' ranges", plots.type_ranges),
+        _command("a", "axes: show the next pair of variables", looking.next_axes),
+        _command("A", "axes: choose a pair of variables", looking.choose_axes),
+        _command("d", "log axes (decades), or linear ones", looking.toggle_log),
         _command("x", "clear the earlier trajectories", values.clear_starts),
         *(
             _command(key, about, looking.toggle_layer, layer=layer)
-            for key, (layer, about) in zip("bnvf", LAYERS.items(), strict=True)
+            for key, (layer, about) in zip("bnvfT", LAYERS.items(), strict=True)
         ),
         _command(
             "full_stop", "next equilibrium, for the Local view", looking.next_equilibrium, ".", change=1
@@ -129,7 +140,7 @@ GROUPS = {
     "Files": [
         _command("s", "save the scenario", files.save_scenario),
         _command("o", "open a scenario, a model or an .ode file", files.open_file),
-        _command("e", "export as CSV, JSON, LaTeX, text or SVG", exports.export),
+        _command("e", "export a figure (PDF, SVG, PNG), data (CSV, JSON) or LaTeX", exports.export),
         _command("c", "copy and show the command for this view", exports.show_command),
         _command("R", "resume what a dropped connection left", files.resume),
     ],
@@ -138,7 +149,7 @@ GROUPS = {
         _command("g", "glyphs: braille, blocks or ASCII", looking.next_glyphs),
         _command("ctrl+p colon", "command palette", show_palette, "Ctrl+P"),
         _command("question_mark", "help", show_help, "?"),
-        _command("q", "quit; Ctrl+C does too", lambda ui: ui.app.exit()),
+        _command("q", "quit; Ctrl+C does too, and Ctrl+Z suspends", lambda ui: ui.app.exit()),
     ],
 }
 BY_KEY = {key: command for group in (_BASICS, *GROUPS.values()) for command in group for key in command.keys}

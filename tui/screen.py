@@ -18,21 +18,21 @@ from commensal.core.geometry import Range
 from commensal.core.progress import watching
 
 from .explorer.background import PATIENCE, Background, Dropped
-from .explorer.layout import HEADER, SMALLEST, TABS, layout_for
+from .explorer.layout import HEADER, SMALLEST, STRIP, TABS, Layout, Needs, first_needs, layout_for
 from .explorer.scene import Request, Scene
 from .explorer.state import EQUATIONS, EQUILIBRIA, MODEL, PARAMETERS, History, State
 from .plotting.look import Look
 from .terminal.recovery import Recovery
 from .views.page import Box
-from .views.registry import VIEWS
+from .views.registry import MAX_PANELS
 from .views.setup import Setup
 from .widgets.equations import EquationsPane, HeaderPane
-from .widgets.equilibria import EquilibriaPane
+from .widgets.equilibria import EquilibriaPane, StripPane
 from .widgets.model import ModelPane
 from .widgets.pane import Face, Pane
 from .widgets.parameters import ParametersPane
 from .widgets.plot import PlotPane, TabsPane
-from .widgets.status import StatusPane, sentence
+from .widgets.status import StatusPane
 
 T = TypeVar("T")
 
@@ -53,13 +53,13 @@ class Explorer(Screen[None]):
         self.status = StatusPane("status")
         self.panes: list[Pane] = [
             *(ModelPane(MODEL), EquationsPane(EQUATIONS), HeaderPane(HEADER), ParametersPane(PARAMETERS)),
-            *(EquilibriaPane(EQUILIBRIA), TabsPane(TABS)),
-            *(PlotPane(index) for index in range(max(len(view.panels) for view in VIEWS.values()))),
+            *(EquilibriaPane(EQUILIBRIA), StripPane(STRIP), TabsPane(TABS)),
+            *(PlotPane(index) for index in range(MAX_PANELS)),
             self.status,
         ]
-        self._complete = False
-        # The rows kept for the sentence, which only grow, so that the panes don't jump back and forth.
-        self._sentence: tuple[object, int] = None, 1
+        self._complete: Scene | None = None  # the last one that was painted with nothing more to come
+        self._swept: Request | None = None  # of the last one that was finished
+        self._needs, self._needs_of = Needs(), (state.fits, -1)
         self._held: dict[str, Range] = {}
         self._unpainted: list[tuple[Scene, State]] = []
         self._deadline: asyncio.TimerHandle | None = None
@@ -98,22 +98,32 @@ class Explorer(Screen[None]):
     def tell(self, message: str, failed: bool = False) -> None:
         self.change(self.state.saying(message, failed))
 
+    def layout_of(self, state: State) -> Layout | None:
+        return layout_for(state, *self.app.size, self._needs)
+
+    def _request(self) -> Request | None:
+        state, width = self.state, self.app.size.width
+        layout, setup = self.layout_of(state), replace(state.setup, thorough=self._needs.thorough)
+        return layout and Request(setup, layout, state.look, state.fits, width)
+
     def sync(self) -> None:
         """Brings the screen into line with the state, at once if nothing has to be computed."""
-        state, old, size = self.state, self.scene, self.app.size
-        if self._sentence[0] != (state.fits, size):
-            self._sentence = (state.fits, size), 1
-        layout = layout_for(state, size.width, size.height, self._sentence[1])
         if self._background is None:
             return
-        if layout is None:
+        state, old = self.state, self.scene
+        if self._needs_of != (state.fits, self.app.size.width):
+            # A view that is only redrawn keeps its table. The rest has to be found out again.
+            same = old and old.request.setup.scenario == state.scenario
+            self._needs = Needs(table=old.needs.table) if old and same else first_needs(state)
+            self._needs_of = state.fits, self.app.size.width
+        request = self._request()
+        if request is None:
             self._too_small()
-        elif not old or old.request != Request(state.setup, layout, state.look, state.fits):
+        elif not old or old.request != request:
             if old and old.request.fits != state.fits:
                 self._held.clear()
-            self.scene = Scene(
-                Request(state.setup, layout, state.look, state.fits), tuple(self._held.items())
-            )
+            warm = bool(self._swept and request.only_moves_marker(self._swept, self._held))
+            self.scene = Scene(request, tuple(self._held.items()), warm)
             self._unpainted.append((self.scene, state))
             self._background.submit(self.scene)
             self._keep_waiting()
@@ -126,12 +136,17 @@ class Explorer(Screen[None]):
             return
         if scene.request.fits == self.state.fits:
             self._held |= scene.ranges
+        if scene.finished:
+            self._swept = scene.request
         if scene is self.scene:
-            if (rows := len(sentence(scene, self.app.size.width))) > self._sentence[1]:
-                self._sentence = self._sentence[0], rows
-                self.sync()
-            else:
+            # Read first: the thread may go on to check the scene, and change its needs.
+            checked = scene.checked
+            self._needs = self._needs.grown(scene.needs)
+            if self._request() == scene.request:
                 self._paint(self.state, scene)
+                self._complete = scene if checked else None
+            else:
+                self.sync()
         elif scene.ready and scene.request.layout == self.scene.request.layout:
             # A key is held down. This scene is shown with its own values, so the screen is true as a whole.
             for index, (earlier, state) in enumerate(self._unpainted):
@@ -144,7 +159,7 @@ class Explorer(Screen[None]):
 
     def _paint(self, state: State, scene: Scene) -> None:
         self._stop_waiting()
-        self.painted, self._complete = scene, scene.finished
+        self.painted = scene
         for pane in self.panes:
             pane.present(state, scene)
 
@@ -221,7 +236,7 @@ class Explorer(Screen[None]):
     @property
     def settled(self) -> bool:
         """Whether the panes hold the finished picture of the present state."""
-        return not self._errands and (self.scene is None or (self.scene is self.painted and self._complete))
+        return not self._errands and (self.scene is None or self.scene is self._complete)
 
 
 async def invoke(function: Callable[..., object], *arguments: object) -> None:

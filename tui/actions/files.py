@@ -10,7 +10,7 @@ from commensal.core.errors import quote
 
 from ..screen import Explorer
 from ..views.command import source_of
-from ..views.phase import as_seen
+from ..views.windows import as_seen
 from .paths import ask_and_write, completions, file_path, here, stem
 
 

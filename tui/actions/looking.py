@@ -1,22 +1,25 @@
 """Moving between views and panes, and the keys whose meaning depends on the pane."""
 
 from dataclasses import replace
+from itertools import permutations
 
 from commensal.core import InputError
 
-from ..explorer.layout import layout_for
-from ..explorer.rows import LARGE_STEP
+from ..explorer.rows import LARGE_STEP, Role
 from ..explorer.state import EQUATIONS, EQUILIBRIA, MODEL, PARAMETERS, PLOT
 from ..plotting.look import GLYPHS
 from ..screen import Explorer
 from ..views.equilibria import first_order
-from ..views.phase import PORTRAIT_VIEWS
-from ..views.setup import LAYERS
-from . import plots, values
+from ..views.registry import VIEWS
+from ..views.setup import LAYERS, is_planar
+from ..views.windows import PORTRAIT_VIEWS
+from . import models, plots, values
 
 
 def show_view(ui: Explorer, name: str) -> None:
     state = ui.state
+    if reason := VIEWS[name].objection(state.scenario):
+        raise InputError(f"No {name.title()} view here. {reason}")
     focus = PARAMETERS if state.zoomed and state.focus != PLOT else state.focus
     ui.change(
         replace(state, page=0, scroll=0, cursor=None, focus=focus, fits=state.fits + 1).viewing(
@@ -25,10 +28,29 @@ def show_view(ui: Explorer, name: str) -> None:
     )
 
 
+def show_harvest(ui: Explorer) -> None:
+    """Makes the selected parameter a harvest. If it can't be one, the model's own harvest is shown."""
+    from commensal.core.analysis.harvest.catch import check_harvest
+
+    state, note = ui.state, ""
+    try:
+        if state.selected.role is not Role.PARAMETER:
+            raise InputError("A harvest is a parameter: select one first.")
+        name = state.selected.name
+        check_harvest(state.scenario, name)
+    except InputError as error:
+        if not state.setup.harvests:
+            raise
+        name = state.setup.harvests[0]
+        note = f"This is the yield of {name}. {error}"
+    show_view(ui, "harvest")
+    ui.change(ui.state.viewing(replace(ui.state.setup, harvest=name)).saying(note))
+
+
 def next_pane(ui: Explorer, change: int) -> None:
     state = ui.state
-    whole = layout_for(replace(state, zoomed=False, focus=PARAMETERS), *ui.app.size)
-    others = [name for name in (EQUILIBRIA, MODEL, EQUATIONS) if whole and name in whole.panes]
+    whole = ui.layout_of(replace(state, zoomed=False, focus=PARAMETERS))
+    others = [EQUILIBRIA, *(name for name in (MODEL, EQUATIONS) if whole and name in whole.panes)]
     stops = [
         (PARAMETERS, 0),
         *((PLOT, page) for page in range(state.panel_count)),
@@ -57,7 +79,7 @@ async def arrow(ui: Explorer, across: int, down: int, large: bool = False) -> No
     elif focus == EQUILIBRIA:
         await next_equilibrium(ui, down)
     elif focus == MODEL:
-        values.next_model(ui, down)
+        models.next_model(ui, down)
     else:
         values.select(ui, down * size)
 
@@ -74,8 +96,8 @@ async def enter(ui: Explorer) -> None:
         actions = {
             PLOT: plots.adopt,
             PARAMETERS: values.type_value,
-            MODEL: values.choose_model,
-            EQUATIONS: values.edit_equations,
+            MODEL: models.choose_model,
+            EQUATIONS: models.edit_equations,
         }
         await actions[ui.state.focus](ui)
 
@@ -97,19 +119,74 @@ def toggle_layer(ui: Explorer, layer: str) -> None:
         raise InputError(
             "There is no first-order equilibrium here: see harvested-commensal or harvested-both."
         )
-    if setup.view not in PORTRAIT_VIEWS and layer != "first-order":
-        show_view(ui, "phase")
+    if layer not in setup.layers:
+        if layer in ("regions", "lyapunov") and not is_planar(setup.scenario):
+            raise InputError("That layer needs a model of two variables, without t.")
+        if layer == "basins" and (reason := VIEWS["basins"].objection(setup.scenario)):
+            raise InputError(reason)
+    homes = ("bifurcation",) if layer == "period" else ("phase", *PORTRAIT_VIEWS)
+    if setup.view not in homes and layer != "first-order":
+        show_view(ui, homes[0])
         layers = setup.layers | {layer}
     else:
         layers = setup.layers ^ {layer}
     words = f"{'On' if layer in layers else 'Off'}: {LAYERS[layer]}."
-    ui.change(replace(ui.state, page=0).viewing(replace(ui.state.setup, layers=layers)).saying(words))
+    page = int(layer == "period" and layer in layers)
+    ui.change(replace(ui.state, page=page).viewing(replace(ui.state.setup, layers=layers)).saying(words))
+
+
+def _show_axes(ui: Explorer, axes: tuple[int, ...]) -> None:
+    state = ui.state
+    across, up = (state.scenario.model.variables[index] for index in axes)
+    state = replace(state, cursor=None).viewing(replace(state.setup, axes=axes))
+    ui.change(state.saying(f"Axes: {across} across, {up} up."))
+
+
+def _pairs(ui: Explorer) -> list[tuple[int, ...]]:
+    count = len(ui.state.scenario.start)
+    if count == 1:
+        raise InputError("This model has one variable, so there are no other axes.")
+    return list(permutations(range(count), 2))
+
+
+def next_axes(ui: Explorer) -> None:
+    """Each pair in turn. Two variables, which are only one pair, change places."""
+    pairs, now = _pairs(ui), ui.state.setup.axes
+    if len(pairs) > 2:
+        pairs, now = [pair for pair in pairs if pair[0] < pair[1]], tuple(sorted(now))
+    _show_axes(ui, pairs[(pairs.index(now) + 1) % len(pairs)])
+
+
+async def choose_axes(ui: Explorer) -> None:
+    from ..dialogs.picker import Picker
+
+    model = ui.state.scenario.model
+    pairs = {" ".join(model.variables[index] for index in pair): pair for pair in _pairs(ui)}
+    words = {name: f"{model.species[x]} across, {model.species[y]} up" for name, (x, y) in pairs.items()}
+    now = next(name for name, pair in pairs.items() if pair == ui.state.setup.axes)
+    await Picker(ui, "Axes", words, lambda name: _show_axes(ui, pairs[name]), now).open()
+
+
+def toggle_log(ui: Explorer) -> None:
+    state, log = replace(ui.state, cursor=None), not ui.state.setup.log
+    words = "Log axes: zero and below are out of sight." if log else "Linear axes."
+    ui.change(state.viewing(replace(state.setup, log=log)).saying(words))
+
+
+def toggle_pin(ui: Explorer) -> None:
+    state, pinned = ui.state, None if ui.state.setup.pinned else ui.state.scenario
+    words = (
+        "Pinned: this scenario stays as a ghost while you change it. P drops it." if pinned else "Unpinned."
+    )
+    ui.change(state.viewing(replace(state.setup, pinned=pinned)).saying(words))
 
 
 async def choose_other_axis(ui: Explorer) -> None:
     from ..dialogs.picker import Picker
 
     setup = ui.state.setup
+    if reason := VIEWS["regimes"].objection(setup.scenario):
+        raise InputError(reason)
     across, up = setup.parameter(0), setup.parameter(1)
 
     def adopt(name: str) -> None:

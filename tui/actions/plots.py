@@ -13,7 +13,7 @@ from ..explorer.state import PLOT, State
 from ..plotting.figure import Axis, Figure
 from ..screen import Explorer
 from ..views.page import Drawing
-from ..views.phase import PHASE_AXES, PORTRAIT_VIEWS
+from ..views.windows import PORTRAIT_VIEWS, phase_key
 
 
 async def _drawing(ui: Explorer) -> Drawing:
@@ -42,15 +42,24 @@ async def move(ui: Explorer, across: int, down: int) -> None:
         ui.change(replace(ui.state, scroll=max(min(ui.state.scroll + down, last), 0)))
 
 
+def _moved(whole: Point, axes: tuple[int, ...], point: Point) -> Point:
+    """The variables that a plot doesn't show keep their values."""
+    shown = dict(zip(axes, point, strict=False))
+    return tuple(shown.get(index, value) for index, value in enumerate(whole))
+
+
 async def adopt(ui: Explorer) -> None:
     figure, point = await _figure(ui)
     state, scenario = replace(ui.state, cursor=point), ui.state.scenario
     if figure.picks == "start":
-        starts = tuple(dict.fromkeys((point, *scenario.starts)))[:MAX_STARTS]
-        words = f"The run now starts at {show_point(point)}. x clears the earlier ones."
+        start = _moved(scenario.start, state.setup.axes, point)
+        starts = tuple(dict.fromkeys((start, *scenario.starts)))[:MAX_STARTS]
+        words = f"The run now starts at {show_point(start)}. x clears the earlier ones."
         ui.change(state.running(replace(scenario, starts=starts)).saying(words))
     elif figure.picks == "offset":
-        ui.change(state.viewing(replace(state.setup, offset=point)))
+        local = ui.scene and ui.scene.local
+        before = state.setup.offset or (local[0] if local else (0.0,) * len(scenario.start))
+        ui.change(state.viewing(replace(state.setup, offset=_moved(before, state.setup.axes, point))))
     elif figure.picks == "parameters":
         pairs = zip((figure.x.key, figure.y.key), point, strict=True)
         values = [(name, value) for name, value in pairs if name in scenario.parameters]
@@ -63,16 +72,30 @@ async def adopt(ui: Explorer) -> None:
 
 
 def _ranged(state: State, figure: Figure, x: Range, y: Range | None) -> State:
-    if (figure.x.key, figure.y.key) == PHASE_AXES:
-        scenario = state.scenario.configure(window=(x, y or figure.y.range))
-        return state.viewing(replace(state.setup, scenario=scenario).choosing(dict.fromkeys(PHASE_AXES)))
+    """The portrait's ranges become the scenario's window, if that gives every variable a range."""
+    scenario, ranges = state.scenario, {figure.x.key: x, figure.y.key: y}
     for axis, chosen in ((figure.x, x), (figure.y, y)):
-        if chosen and axis.key in state.scenario.parameters:
-            Sweep.of(state.scenario, axis.key, chosen)  # checks it
-    return state.viewing(state.setup.choosing({figure.x.key: x, figure.y.key: y}))
+        if chosen and axis.key in scenario.parameters:
+            Sweep.of(scenario, axis.key, chosen)  # checks it
+        if chosen and axis.log and chosen[0] <= 0:
+            raise InputError("A log axis must start above zero. d makes the axes linear.")
+    shown = {figure.x.key: x, figure.y.key: y or figure.y.range}
+    keys = [phase_key(index) for index in range(len(scenario.start))]
+    window = dict(zip(keys, scenario.window.ranges, strict=True)) if scenario.window else {}
+    if figure.x.key in keys and set(keys) <= set(window | shown):
+        scenario = scenario.configure(window=[(window | shown)[key] for key in keys])
+        return state.viewing(
+            replace(state.setup, scenario=scenario).choosing({**ranges, **dict.fromkeys(keys)})
+        )
+    return state.viewing(state.setup.choosing({**ranges, **(shown if figure.x.key in keys else {})}))
 
 
 def _scaled(axis: Axis, centre: float, factor: float) -> Range:
+    if axis.log:
+        share = float(axis.share(centre))
+        ends = axis.at([share - factor / 2, share + factor / 2]).tolist()
+        low, high = check_range([float(f"{end:.4g}") for end in ends], "The new range")
+        return check_range((max(low, axis.floor), high), "The new range")
     width = (axis.range[1] - axis.range[0]) * factor
     low, high = check_range(
         (max(centre - width / 2, axis.floor), max(centre + width / 2, axis.floor + width)), "The new range"
@@ -87,18 +110,20 @@ async def zoom(ui: Explorer, factor: float) -> None:
     state = replace(ui.state, cursor=point) if ui.state.focus == PLOT else ui.state
     x, y = _scaled(figure.x, point[0], factor), _scaled(figure.y, point[1], factor)
     scenario = state.scenario
-    if figure.x.key not in PHASE_AXES or scenario.model.closed_forms:
+    keys, ranges = (
+        [phase_key(index) for index in range(len(scenario.start))],
+        {figure.x.key: x, figure.y.key: y},
+    )
+    if figure.x.key not in keys or scenario.model.closed_forms:
         ui.change(_ranged(state, figure, x, y))
         return
     # Equilibria of typed equations are sought in the window. It may grow, but a zoom must not lose any.
     if window := scenario.window:
-        ends = ((min(old[0], new[0]), max(old[1], new[1])) for old, new in ((window.x, x), (window.y, y)))
-        scenario = scenario.configure(window=ends)
-    ui.change(
-        state.viewing(
-            replace(state.setup, scenario=scenario).choosing(dict(zip(PHASE_AXES, (x, y), strict=True)))
+        pairs = ((old, ranges.get(key, old)) for key, old in zip(keys, window.ranges, strict=True))
+        scenario = scenario.configure(
+            window=[(min(old[0], new[0]), max(old[1], new[1])) for old, new in pairs]
         )
-    )
+    ui.change(state.viewing(replace(state.setup, scenario=scenario).choosing({**ranges})))
 
 
 def fit(ui: Explorer) -> None:

@@ -3,19 +3,13 @@
 import re
 from dataclasses import replace
 
-from commensal.core import InputError, Scenario, load
-from commensal.core.analysis.bifurcations import next_bifurcation, span_for
-from commensal.core.analysis.linearize import special_offset
-from commensal.core.catalog import MODEL_IDS, models
-from commensal.core.files.editing import equation_lines, with_equations
+from commensal.core import InputError
 from commensal.core.geometry import Point
-from commensal.core.models.results import Bifurcation
-from commensal.core.numeric import exact, show, show_point
+from commensal.core.numeric import exact, show
 from commensal.core.scenario import Method
 
 from ..explorer.rows import Local, Role, Row, assign, nudged, rows, slots, step_for
 from ..screen import Explorer
-from ..views.local import linear
 
 _METHODS = {
     Method.AUTO: "adaptive, and turns to LSODA if the problem is stiff",
@@ -74,24 +68,34 @@ async def type_value(ui: Explorer) -> None:
 
 
 async def jump(ui: Explorer, direction: int) -> None:
+    from commensal.core.analysis.bifurcation.diagram import next_bifurcation, span_for
+
+    from ..views.bifurcation import point_words
+
     state = ui.state
     if state.selected.role is not Role.PARAMETER:
         raise InputError("Bifurcations belong to parameters: select one first.")
     scenario, name, setup = state.scenario, state.selected.name, ui.setup_in_sight
 
-    def land(point: Bifurcation) -> None:
-        words = f"{name} = {show(point.value, 10)}: {point.type} at {show_point(point.point)}."
-        ui.change(ui.state.running(scenario.assign([(name, point.value)])).saying(words))
+    def find() -> tuple[float, str]:
+        point = next_bifurcation(scenario, name, direction, setup.span(name) or span_for(scenario, name))
+        return point.value, point_words(name, point)
 
-    await ui.errand(
-        "Looking for a bifurcation",
-        lambda: next_bifurcation(scenario, name, direction, setup.span(name) or span_for(scenario, name)),
-        land,
-    )
+    def land(found: tuple[float, str]) -> None:
+        value, words = found
+        ui.change(ui.state.running(scenario.assign([(name, value)])).saying(words))
+
+    await ui.errand("Looking for a bifurcation", find, land)
 
 
 async def special_case(ui: Explorer) -> None:
+    from commensal.core.analysis.linearize import special_offset
+
+    from ..views.local import linear
+
     setup = ui.state.setup
+    if len(setup.scenario.start) != 2:
+        raise InputError("u10 = L is for a model of two variables.")
     if setup.view != "local":
         raise InputError("u10 = L belongs to the Local view: press 4.")
 
@@ -124,36 +128,6 @@ def clear_starts(ui: Explorer) -> None:
     ui.change(ui.state.running(replace(scenario, starts=scenario.starts[:1], notes=())))
 
 
-def _open_model(ui: Explorer, id: str) -> None:
-    ui.change(ui.state.opening(load(id), id))
-
-
-def next_model(ui: Explorer, change: int) -> None:
-    source = ui.state.source
-    index = MODEL_IDS.index(source) + change if source in MODEL_IDS else min(change, 0)
-    _open_model(ui, MODEL_IDS[index % len(MODEL_IDS)])
-
-
-async def choose_model(ui: Explorer) -> None:
-    from ..dialogs.picker import Picker
-
-    choices = {model.id: model.title for model in models()}
-    await Picker(ui, "Model", choices, lambda id: _open_model(ui, id), ui.state.source).open()
-
-
-async def choose_preset(ui: Explorer) -> None:
-    from ..dialogs.picker import Picker
-
-    state, model = ui.state, ui.state.scenario.model
-
-    def adopt(name: str) -> None:
-        ui.change(ui.state.opening(Scenario.of(model, name), state.source))
-
-    await Picker(
-        ui, "Preset", {p.name: p.description for p in model.presets}, adopt, state.scenario.preset
-    ).open()
-
-
 async def choose_method(ui: Explorer) -> None:
     from ..dialogs.picker import Picker
 
@@ -165,18 +139,3 @@ async def choose_method(ui: Explorer) -> None:
     await Picker(
         ui, "Solver", {str(m): words for m, words in _METHODS.items()}, adopt, ui.state.scenario.method
     ).open()
-
-
-async def edit_equations(ui: Explorer) -> None:
-    from ..dialogs.editor import Editor
-
-    lines = "\n".join(equation_lines(ui.state.scenario.model))
-    # Names keep their letters, or they would come back as new parameters.
-    shown = "".join(c if c.isalpha() else ui.state.look.text(c) for c in lines)
-
-    def accept(text: str) -> None:
-        old = ui.state
-        if text != shown and (edited := with_equations(old.scenario, text)) != old.scenario:
-            ui.change(replace(old.opening(edited, None), origin=old.origin, origin_source=old.origin_source))
-
-    await Editor(ui, shown, accept).open()

@@ -4,41 +4,64 @@ import argparse
 import os
 import re
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import NoReturn, TypedDict
 
 from commensal.core import InputError, Scenario, load
+from commensal.core.catalog import MODEL_IDS
 from commensal.core.errors import printable, quote, unknown
 from commensal.core.geometry import Point, Range, parse_range
 from commensal.core.numeric import parse_number
 
+from ..views.registry import VIEWS
 from ..views.setup import LAYERS
 
-_OPTIONS: dict[str, dict[str, Any]] = {
+
+class _Option(TypedDict, total=False):
+    action: str
+    nargs: int
+    metavar: str | tuple[str, ...]
+    default: str | list[str]
+    help: str
+
+
+_OPTIONS: dict[str, _Option] = {
     "preset": {"metavar": "NAME", "help": "start from a named parameter set (see: commensal models)"},
-    "window": {"nargs": 2, "metavar": ("X0:X1", "Y0:Y1"), "help": "the part of the plane to show and search"},
+    "window": {"metavar": "LO:HI ...", "help": "each variable's range, to show and to search"},
     "until": {"metavar": "T", "help": "the horizon; for a map, the number of steps"},
     "method": {"metavar": "auto|rk4|lsoda", "help": "the solver (default: auto)"},
     "step": {"metavar": "H", "help": "the step of rk4 (default: 0.01)"},
     "view": {
         "metavar": "NAME",
         "default": "overview",
-        "help": "overview, phase, time, local, bifurcation, regimes, basins, orbits or papers",
+        "help": ", ".join(VIEWS),
     },
     "layer": {
         "action": "append",
         "default": [],
         "metavar": "NAME",
-        "help": f"add to the portrait: {', '.join(LAYERS)}",
+        "help": f"add to the view: {', '.join(LAYERS)}",
     },
     "also": {
         "action": "append",
+        "metavar": "X ...",
+        "help": "a further start for the portrait, with a value for each variable",
+    },
+    "axes": {
         "nargs": 2,
         "metavar": ("X", "Y"),
-        "help": "a further start for the portrait",
+        "help": "the variables across and up (default: the first two)",
     },
+    "log": {"action": "store_true", "help": "put the populations on logarithmic axes"},
+    "pin": {
+        "action": "append",
+        "default": [],
+        "metavar": "NAME=VALUE",
+        "help": "compare with the scenario that has this value; or give a preset, or a file",
+    },
+    "of": {"metavar": "NAME", "help": "the parameter that is a harvest (default: the model's first)"},
     "size": {"metavar": "WxH", "help": "in characters (default: the terminal's width, or 100x30)"},
     "at": {"metavar": "LABEL", "help": "the equilibrium (default: a stable one)"},
-    "offset": {"nargs": 2, "metavar": ("U1", "U2"), "help": "the start, measured from the equilibrium"},
+    "offset": {"metavar": "U ...", "help": "each variable's start, measured from the equilibrium"},
     "vary": {"action": "append", "default": [], "metavar": "NAME=LO:HI", "help": "a parameter and its range"},
     "grid": {"metavar": "NxM", "default": "100x100", "help": "points across and up (default: 100x100)"},
     "samples": {"metavar": "N", "default": "200", "help": "how many values (default: 200)"},
@@ -49,7 +72,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "format": {"metavar": "table|json|csv", "help": "default: what --output's extension says, or table"},
 }
 _SCENARIO, _RUN, _OUTPUT = "preset window", "until method step", "ascii output format"
-_VIEW = "view layer also at offset vary blocks"
+_VIEW = "view axes log pin layer also at offset vary of blocks"
 COMMANDS = {
     "explore": (
         "open the app; this is what bare `commensal` does",
@@ -57,22 +80,35 @@ COMMANDS = {
     ),
     "models": ("list the models, with their parameters and presets", _OUTPUT),
     "analyze": (
-        "equilibria, stability, harvest limits, Lyapunov functions, regions",
+        "equilibria, cycles, stability, permanence, harvest limits",
         f"{_SCENARIO} {_OUTPUT}",
     ),
-    "simulate": ("one run, with its reversals and extinctions", f"{_SCENARIO} {_RUN} {_OUTPUT}"),
-    "plot": ("any view of the app, as text", f"{_SCENARIO} {_RUN} {_VIEW} size {_OUTPUT}"),
+    "simulate": ("one run, with its extinctions and named quantities", f"{_SCENARIO} {_RUN} {_OUTPUT}"),
+    "fate": ("where the start ends up, and who survives", f"{_SCENARIO} {_OUTPUT}"),
+    "plot": (
+        "any view of the app, as text or as a PDF, SVG or PNG figure",
+        f"{_SCENARIO} {_RUN} {_VIEW} size {_OUTPUT}",
+    ),
     "linearize": ("the linear solution near an equilibrium", f"{_SCENARIO} at offset until {_OUTPUT}"),
-    "bifurcate": ("branches and bifurcations along one parameter", f"{_SCENARIO} vary {_OUTPUT}"),
+    "bifurcate": (
+        "equilibria and cycles along one parameter, or curves over two",
+        f"{_SCENARIO} vary {_OUTPUT}",
+    ),
+    "harvest": ("a harvest's yield, its maximum and its limit", f"{_SCENARIO} of {_OUTPUT}"),
     "regimes": ("who can persist, over two parameters", f"{_SCENARIO} vary grid {_OUTPUT}"),
-    "basins": ("the fate of every start on a grid", f"{_SCENARIO} grid {_OUTPUT}"),
+    "basins": ("the fate of every start on a grid", f"{_SCENARIO} axes grid {_OUTPUT}"),
     "orbits": (
-        "a map's attractor, period and exponent along one parameter",
+        "the attractor, period and exponent along one parameter",
         f"{_SCENARIO} vary samples {_OUTPUT}",
     ),
     "reproduce": ("the papers' claims beside what the equations give", _OUTPUT),
 }
 _NEGATIVE = re.compile(r"-(\d|[.,]\d|inf|nan)", re.IGNORECASE)
+# These options take a word for each variable, and the model isn't known yet when they are read.
+_LISTS = "--window", "--also", "--offset"
+_LIST_WORD = re.compile(r"\s*[-+−–]?(\d|[.,]\d|inf|nan)[^=]*|[^=]*:[^=]*", re.IGNORECASE)
+# Joins a list's words into one. No argument can hold it.
+_JOIN = "\0"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -94,18 +130,58 @@ def parse(argv: list[str]) -> argparse.Namespace:
         parser = _Parser(
             prog="commensal",
             usage="commensal [COMMAND] [MODEL] [NAME=VALUE ...] [options]",
-            description=f"Explore two-species population dynamics in the terminal.\n\ncommands:\n{listing}",
+            description=f"Explore population dynamics in the terminal.\n\ncommands:\n{listing}",
             epilog="MODEL is a model's id, or a .toml or .ode file. For options: commensal COMMAND --help",
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
         parser.parse_args(["--version" if argv[0] == "--version" else "--help"])
     command = next((word for word in argv if word not in ("--ascii", "--blocks")), "-")
-    if implicit := command.startswith("-"):
+    if implicit := command not in COMMANDS:
+        _check_opens_the_app(command)
         command, argv = "explore", ["explore", *argv]
-    if command not in COMMANDS:
-        raise InputError(f"{unknown('command', command, COMMANDS)} To open a model: commensal explore MODEL")
     argv.remove(command)
+    # A leading space stops argparse from taking -2:2 or -1e-3 for an option.
+    words = [f" {word}" if _NEGATIVE.match(word) else word for word in _gathered(argv)]
+    arguments, extra = _parser(command).parse_known_intermixed_args(words)
+    misplaced = argv if extra else getattr(arguments, "values", ())
+    if implicit and (named := next((word for word in misplaced if word in COMMANDS), None)):
+        raise InputError(f"Put the command first: commensal {named} MODEL [options].")
+    if extra and extra[0].startswith("-"):
+        raise unknown(
+            f"option for {command}:", extra[0], [f"--{name}" for name in COMMANDS[command][1].split()]
+        )
+    if extra:
+        raise InputError(f"{command} doesn't take {quote(extra[0])}.")
+    if target := getattr(arguments, "output", None):
+        arguments.output = _checked_output(
+            target.lstrip(" ") if target not in argv else target, getattr(arguments, "model", None)
+        )
+    return argparse.Namespace(
+        **{**dict.fromkeys([*_OPTIONS, "model"]), **vars(arguments), "command": command}
+    )
+
+
+def _check_opens_the_app(word: str) -> None:
+    """In place of a command there may be an option, a value, a model's id or a file."""
+    is_file = os.path.isfile(os.path.expanduser(word)) or word.lower().endswith((".toml", ".ode"))
+    if not (word.startswith("-") or "=" in word or word.lower() in MODEL_IDS or is_file):
+        raise unknown("command or model", word, [*COMMANDS, *MODEL_IDS])
+
+
+def _gathered(argv: list[str]) -> list[str]:
+    """With the numbers or ranges after each of the `_LISTS` as one word."""
+    words: list[str] = []
+    for word in argv:
+        in_list = len(words) > 1 and words[-2] in _LISTS
+        if in_list and _LIST_WORD.fullmatch(word) and not os.path.isfile(word):
+            words[-1] += _JOIN + word
+        else:
+            words.append(word)
+    return words
+
+
+def _parser(command: str) -> _Parser:
     about, options = COMMANDS[command]
     parser = _Parser(prog=f"commensal {command}", description=about, allow_abbrev=False)
     if command != "models":
@@ -126,36 +202,13 @@ def parse(argv: list[str]) -> argparse.Namespace:
         )
     for name in options.split():
         parser.add_argument(f"--{name}", **_OPTIONS[name])
-    # A leading space stops argparse from taking -2:2 or -1e-3 for an option.
-    arguments, extra = parser.parse_known_intermixed_args(
-        [f" {word}" if _NEGATIVE.match(word) else word for word in argv]
-    )
-    if extra and implicit and (named := next((word for word in argv if word in COMMANDS), None)):
-        raise InputError(f"Put the command first: commensal {named} MODEL [options].")
-    if extra:
-        flags = [f"--{name}" for name in options.split()]
-        raise (
-            unknown(f"option for {command}:", extra[0], flags)
-            if extra[0].startswith("-")
-            else InputError(f"{command} doesn't take {quote(extra[0])}.")
-        )
-    if target := getattr(arguments, "output", None):
-        arguments.output = _checked_output(
-            target.lstrip(" ") if target not in argv else target, getattr(arguments, "model", None)
-        )
-    return argparse.Namespace(
-        **{**dict.fromkeys([*_OPTIONS, "model"]), **vars(arguments), "command": command}
-    )
+    return parser
 
 
 def _checked_output(path: str, model: str | None) -> str:
     files = [os.path.expanduser(name) for name in (path, model or "")]
     if all(map(os.path.isfile, files)) and os.path.samefile(*files):
         raise InputError(f"--output {quote(path)} would overwrite the model's own file: choose another name.")
-    if path.lower().endswith((".svg", ".png", ".pdf")):
-        raise InputError(
-            "--output writes text, JSON or CSV. For a picture, press e in the app and choose svg."
-        )
     return path
 
 
@@ -172,26 +225,76 @@ def scenario_from(arguments: argparse.Namespace, base: Scenario | None = None) -
         (name.strip(), value) for name, _, value in (word.partition("=") for word in arguments.values)
     )
     notes += scenario.notes
-    window = arguments.window and [
-        parse_range(text, f"The window of {name}")
-        for text, name in zip(arguments.window, scenario.model.variables, strict=True)
-    ]
+    window = None if plane_window(scenario, arguments) else _window(scenario, arguments.window)
     scenario = scenario.configure(until=arguments.until, window=window, method=method, step=arguments.step)
     starts = (
-        (scenario.start, *(point(pair, "--also") for pair in arguments.also))
+        (scenario.start, *(point(scenario, words, "--also") for words in arguments.also))
         if arguments.also
         else scenario.starts
     )
     return replace(scenario, starts=starts, notes=notes)
 
 
-def point(words: list[str], name: str) -> Point:
-    return parse_number(words[0].strip(), name), parse_number(words[1].strip(), name)
+def _window(scenario: Scenario, text: str | None) -> list[Range] | None:
+    if text is None:
+        return None
+    words = text.split(_JOIN)
+    scenario.check_length(words, "--window needs a range LO:HI")
+    pairs = zip(words, scenario.model.variables, strict=True)
+    return [parse_range(word, f"The window of {name}") for word, name in pairs]
+
+
+def plane_window(scenario: Scenario, arguments: argparse.Namespace) -> dict[int, Range]:
+    """With more than two variables, a view's --window may have the ranges of its two axes only."""
+    words, names = (arguments.window or "").split(_JOIN), scenario.model.variables
+    if not len(words) == 2 < len(names) or "axes" not in COMMANDS[arguments.command][1].split():
+        return {}
+    pairs = zip(axes(scenario, arguments), words, strict=True)
+    return {index: parse_range(word, f"The window of {names[index]}") for index, word in pairs}
+
+
+def axes(scenario: Scenario, arguments: argparse.Namespace) -> tuple[int, int]:
+    names = scenario.model.variables
+    if not arguments.axes:
+        return 0, 1
+    if len(names) == 1:
+        raise InputError(f"--axes chooses two variables, and this model has only {names[0]}.")
+    chosen = []
+    for word in arguments.axes:
+        matches = [word] if word in names else [name for name in names if name.casefold() == word.casefold()]
+        if len(matches) != 1:
+            raise unknown("variable for --axes:", word, names)
+        chosen.append(names.index(matches[0]))
+    if chosen[0] == chosen[1]:
+        raise InputError(f"--axes names {names[chosen[0]]} twice: give two different variables.")
+    return chosen[0], chosen[1]
+
+
+def pinned(scenario: Scenario, arguments: argparse.Namespace) -> Scenario | None:
+    """The present scenario, a preset or a file, with the values that --pin gives."""
+    bases = [word for word in arguments.pin if "=" not in word or os.path.isfile(word)]
+    if bases[1:]:
+        raise InputError("--pin takes one preset or file, and any number of NAME=VALUE.")
+    base, model = scenario, scenario.model
+    if bases:
+        is_preset = bases[0].lower() in (preset.name for preset in model.presets)
+        base = Scenario.of(model, bases[0]) if is_preset else load(bases[0])
+    if base.model.variables != model.variables:
+        raise InputError(f"--pin needs a scenario with the same variables: {', '.join(model.variables)}.")
+    parts = (word.partition("=") for word in arguments.pin if word not in bases)
+    return base.assign((name.strip(), value) for name, _, value in parts) if arguments.pin else None
+
+
+def point(scenario: Scenario, text: str, option: str) -> Point:
+    words = text.split(_JOIN)
+    scenario.check_length(words, f"{option} needs a value")
+    return tuple(parse_number(word.strip(), option) for word in words)
 
 
 def varied(arguments: argparse.Namespace, least: int, most: int) -> list[tuple[str, Range]]:
     if not least <= len(arguments.vary) <= most:
-        times, example = ("no", "one", "two")[most], ", such as --vary H1=0:5" * bool(most)
+        times = "one or two" if (least, most) == (1, 2) else ("no", "one", "two")[most]
+        example = ", such as --vary H1=0:5" * bool(most)
         raise InputError(f"This takes {times} --vary NAME=LO:HI{example}; it got {len(arguments.vary)}.")
     parts = [text.partition("=") for text in arguments.vary]
     if not all(equals for _, equals, _ in parts):

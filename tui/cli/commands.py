@@ -1,4 +1,4 @@
-"""What each command does."""
+"""What each command does. Each imports what it needs, so that none waits for the others' modules."""
 
 import argparse
 import os
@@ -6,46 +6,40 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 
-from rich.segment import SegmentLines
-
 from commensal import core
 from commensal.core import InputError, Scenario
 from commensal.core.analysis.equilibria import labelled
 from commensal.core.analysis.grids import Sweep
 from commensal.core.errors import quote, unknown
+from commensal.core.geometry import Window
 
 from ..loading import loading
-from ..terminal.recovery import Recovery
-from ..views import analysis, bifurcation, fates, local, orbits, papers, time
-from ..views.command import source_of
+from ..views import suits
 from ..views.registry import VIEWS, find_view
 from ..views.report import Report
 from ..views.setup import LAYERS, Setup
-from ..views.words import main_run
 from . import output
-from .arguments import point, scenario_from, varied, whole_numbers
+from .arguments import axes, pinned, plane_window, point, scenario_from, varied, whole_numbers
 
 Arguments = argparse.Namespace
 SMALLEST_PLOT, LARGEST_PLOT = (20, 8), (500, 200)
+_PICTURES = "pdf", "svg", "png"
+_FURTHER_FORMATS = {"analyze": ("latex",), "plot": _PICTURES}
 
 
 def run(arguments: Arguments) -> int:
     if arguments.command == "explore":
         return _explore(arguments)
-    if arguments.command == "models":
-        return output.emit(papers.models_report(), arguments)
-    if arguments.command == "reproduce":
-        narrow = output.on_terminal(arguments) and 0 < os.get_terminal_size().columns < 76
-        return output.emit(papers.claims_report(arguments.model, narrow), arguments)
-    chosen = output.format_for(
-        arguments, (*output.FORMATS, "latex") if arguments.command == "analyze" else output.FORMATS
-    )
+    chosen = output.format_for(arguments, (*output.FORMATS, *_FURTHER_FORMATS.get(arguments.command, ())))
+    if arguments.command in ("models", "reproduce"):
+        return output.emit(_catalogue(arguments), arguments)
     scenario = scenario_from(arguments)
     for remark in scenario.notes:
         output.note(remark)
     if chosen == "latex":
-        output.write([analysis.latex_table(scenario)], arguments)
-        return 0
+        return _latex(scenario, arguments)
+    if chosen in _PICTURES:
+        return _figure(setup_from(scenario, arguments), chosen, arguments)
     if arguments.command == "plot" and chosen == "table":
         return _plot(scenario, arguments)
     with output.progress():
@@ -54,6 +48,8 @@ def run(arguments: Arguments) -> int:
 
 
 def setup_from(scenario: Scenario, arguments: Arguments) -> Setup:
+    from ..views.windows import phase_key
+
     view = find_view(arguments.view)
     for layer in arguments.layer:
         if layer not in LAYERS:
@@ -61,19 +57,79 @@ def setup_from(scenario: Scenario, arguments: Arguments) -> Setup:
     sweeps = [Sweep.of(scenario, *pair) for pair in varied(arguments, 0, view.sweeps)]
     if len({sweep.name for sweep in sweeps}) < len(sweeps):
         raise InputError(f"--vary names {sweeps[0].name} twice: vary two different parameters.")
+    harvest = arguments.of and Sweep.of(scenario, arguments.of, None).name
+    if view.name == "harvest" and sweeps:
+        if harvest not in (None, sweeps[0].name):
+            raise InputError(f"--of names {harvest}, and --vary {sweeps[0].name}: they must be the same.")
+        harvest = sweeps[0].name
+    chosen = {sweep.name: (sweep.span[0] * sweep.factor, sweep.span[1] * sweep.factor) for sweep in sweeps}
+    for index, span in plane_window(scenario, arguments).items():
+        chosen |= {phase_key(index, log): span for log in (False, span[0] > 0)}
     return Setup(
         scenario,
         view.name,
         varied=tuple(sweep.name for sweep in sweeps),
         label=arguments.at and labelled(scenario, arguments.at).label,
-        offset=arguments.offset and point(arguments.offset, "The offset"),
+        offset=arguments.offset and point(scenario, arguments.offset, "--offset"),
         local_horizon=scenario.horizon if arguments.until and view.name == "local" else None,
         layers=frozenset(arguments.layer),
-        chosen=tuple((s.name, (s.span[0] * s.factor, s.span[1] * s.factor)) for s in sweeps),
+        chosen=tuple(chosen.items()),
+        axes=axes(scenario, arguments),
+        log=arguments.log,
+        pinned=pinned(scenario, arguments),
+        harvest=harvest,
     )
 
 
+def _catalogue(arguments: Arguments) -> Report:
+    from ..views import papers
+
+    if arguments.command == "models":
+        return papers.models_report()
+    narrow = output.on_terminal(arguments) and 0 < os.get_terminal_size().columns < 76
+    return papers.claims_report(arguments.model, narrow)
+
+
+def _latex(scenario: Scenario, arguments: Arguments) -> int:
+    from ..views.latex import latex_table
+
+    output.write([latex_table(scenario)], arguments)
+    return 0
+
+
+def _check_view(setup: Setup) -> None:
+    """A view that would only be dull is still drawn on request. One that has no meaning is not."""
+    if setup.view not in ("papers", "orbits") and (reason := VIEWS[setup.view].objection(setup.scenario)):
+        raise InputError(reason)
+
+
+def _note_a_stopped_run(setup: Setup) -> None:
+    from ..views.words import main_run
+
+    if setup.view in ("overview", "phase", "time") and (problem := main_run(setup.scenario).problem):
+        output.note(problem)
+
+
+def _figure(setup: Setup, format: str, arguments: Arguments) -> int:
+    from ..figures.export import figure_file
+
+    if output.on_terminal(arguments):
+        raise InputError(f"A figure goes into a file: add --output figure.{format}.")
+    if arguments.size:
+        raise InputError("--size counts characters, so it is for text. A figure has a journal's size.")
+    _check_view(setup)
+    with output.progress():
+        data, notes = figure_file(setup, format)
+    output.write_bytes(data, arguments)
+    for remark in notes:
+        output.note(remark)
+    _note_a_stopped_run(setup)
+    return 0
+
+
 def _plot(scenario: Scenario, arguments: Arguments) -> int:
+    from rich.segment import SegmentLines
+
     from ..views.page import page  # loads plotext
 
     columns = os.get_terminal_size().columns if output.on_terminal(arguments) else 0
@@ -87,15 +143,19 @@ def _plot(scenario: Scenario, arguments: Arguments) -> int:
             "--size must be from {}x{} to {}x{}, not {}.".format(*SMALLEST_PLOT, *LARGEST_PLOT, quote(size))
         )
     setup = setup_from(scenario, arguments)
+    _check_view(setup)
     with output.progress():
         lines = page(setup, width, height, output.look_for(arguments))
     output.write([output.rendered(SegmentLines(lines, new_lines=True), arguments, width)], arguments)
-    if setup.view in ("overview", "phase", "time") and (problem := main_run(scenario).problem):
-        output.note(problem)
+    _note_a_stopped_run(setup)
     return 0
 
 
 def _explore(arguments: Arguments) -> int:
+    with loading():
+        from ..terminal.recovery import Recovery
+        from ..views.command import source_of
+
     recovery = Recovery()
     if arguments.model and "=" in arguments.model and not os.path.exists(arguments.model):
         arguments.model, arguments.values = None, [arguments.model, *arguments.values]
@@ -121,9 +181,52 @@ def _explore(arguments: Arguments) -> int:
     return run_app(setup, source, output.look_for(arguments).glyphs, recovery, bool(arguments.resume))
 
 
+def _analyze(scenario: Scenario, arguments: Arguments) -> Report:
+    from ..views.analysis import analysis_report
+
+    return analysis_report(scenario, output.look_for(arguments))
+
+
+def _simulate(scenario: Scenario, arguments: Arguments) -> Report:
+    from ..views.time import run_report
+
+    return run_report(scenario)
+
+
+def _fate(scenario: Scenario, arguments: Arguments) -> Report:
+    from ..views.fates import single_fate_report
+
+    return single_fate_report(scenario.model, core.fate(scenario))
+
+
+def _view_data(scenario: Scenario, arguments: Arguments) -> Report:
+    setup = setup_from(scenario, arguments)
+    _check_view(setup)
+    return VIEWS[setup.view].report(setup)
+
+
 def _linearize(scenario: Scenario, arguments: Arguments) -> Report:
-    offset = arguments.offset and point(arguments.offset, "The offset")
-    return local.linear_report(scenario, core.linearize(scenario, arguments.at, offset))
+    from ..views.local import linear_report
+
+    offset = arguments.offset and point(scenario, arguments.offset, "--offset")
+    return linear_report(scenario, core.linearize(scenario, arguments.at, offset))
+
+
+def _bifurcate(scenario: Scenario, arguments: Arguments) -> Report:
+    from ..views.bifurcation import bifurcation_report, curves_report
+
+    first, *second = varied(arguments, 1, 2)
+    if reason := suits.bifurcation(scenario):
+        raise InputError(reason)
+    if second:
+        return curves_report(scenario.model, core.bifurcation_curves(scenario, first, second[0]))
+    return bifurcation_report(scenario.model, core.bifurcate(scenario, *first))
+
+
+def _harvest(scenario: Scenario, arguments: Arguments) -> Report:
+    from ..views.harvest import harvest_report
+
+    return harvest_report(scenario.model, core.harvest(scenario, arguments.of))
 
 
 def _grid(arguments: Arguments) -> tuple[int, int]:
@@ -132,29 +235,37 @@ def _grid(arguments: Arguments) -> tuple[int, int]:
 
 
 def _regimes(scenario: Scenario, arguments: Arguments) -> Report:
+    from ..views.fates import fate_report
+
     first, second = varied(arguments, 2, 2)
-    return fates.fate_report(core.regimes(scenario, first, second, _grid(arguments)))
+    return fate_report(core.regimes(scenario, first, second, _grid(arguments)))
+
+
+def _basins(scenario: Scenario, arguments: Arguments) -> Report:
+    from ..views.fates import fate_report, slice_words
+
+    shown, spans = axes(scenario, arguments), plane_window(scenario, arguments)
+    window = Window(*spans.values()) if spans else None
+    found = core.basins(scenario, _grid(arguments), window, shown)
+    return fate_report(found, slice_words(scenario, shown))
 
 
 def _orbits(scenario: Scenario, arguments: Arguments) -> Report:
+    from ..views.orbits import orbit_report
+
     (samples,) = whole_numbers(arguments.samples, "--samples", "200")
-    return orbits.orbit_report(scenario.model, core.orbits(scenario, *varied(arguments, 1, 1)[0], samples))
-
-
-def _view_data(scenario: Scenario, arguments: Arguments) -> Report:
-    setup = setup_from(scenario, arguments)
-    return VIEWS[setup.view].report(setup)
+    return orbit_report(scenario.model, core.orbits(scenario, *varied(arguments, 1, 1)[0], samples))
 
 
 _REPORTS: dict[str, Callable[[Scenario, Arguments], Report]] = {
-    "analyze": lambda scenario, arguments: analysis.analysis_report(scenario, output.look_for(arguments)),
-    "simulate": lambda scenario, arguments: time.run_report(scenario),
+    "analyze": _analyze,
+    "simulate": _simulate,
+    "fate": _fate,
     "plot": _view_data,
     "linearize": _linearize,
-    "bifurcate": lambda s, arguments: bifurcation.bifurcation_report(
-        s.model, core.bifurcate(s, *varied(arguments, 1, 1)[0])
-    ),
+    "bifurcate": _bifurcate,
+    "harvest": _harvest,
     "regimes": _regimes,
-    "basins": lambda scenario, arguments: fates.fate_report(core.basins(scenario, _grid(arguments))),
+    "basins": _basins,
     "orbits": _orbits,
 }

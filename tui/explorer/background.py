@@ -11,6 +11,10 @@ from .scene import Scene
 
 # A screen waits this long, in seconds, to change all at once. After that it shows what there is so far.
 PATIENCE = 0.15
+# From then on, it shows how far the work has come this often.
+PROGRESS_EVERY = 0.25
+# A finished scene is checked only once the keys have rested for this long.
+IDLE = 0.1
 
 
 class Dropped(BaseException):
@@ -45,20 +49,40 @@ class Background:
                 return
             with suppress(Dropped):
                 self._fill(scene)
+                self._check(scene)
 
     def _fill(self, scene: Scene) -> None:
         due = time.monotonic() + PATIENCE
+        next_word = due + PROGRESS_EVERY
 
         def overdue() -> bool:
             return scene.ready or time.monotonic() > due
 
-        def check(_: float | None = None) -> None:
+        def watch(fraction: float | None = None) -> None:
+            nonlocal next_word
             # A quick scene is finished even when a newer one waits: else a held key would show nothing.
             if self._stopped or (self._waiting and overdue()):
                 raise Dropped
+            if fraction is not None and time.monotonic() > next_word:
+                scene.progress, next_word = fraction, time.monotonic() + PROGRESS_EVERY
+                self._deliver(scene)
 
-        with watching(check):
+        with watching(watch):
             for _ in scene.fill():
                 if overdue():
                     self._deliver(scene)
-                check()
+                watch()
+
+    def _check(self, scene: Scene) -> None:
+        def watch(_: float | None = None) -> None:
+            if self._stopped or self._waiting:
+                raise Dropped
+
+        if scene.checked:
+            return
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting or self._stopped, IDLE)
+        watch()
+        with watching(watch):
+            scene.check()
+        self._deliver(scene)

@@ -1,20 +1,44 @@
 """Where each pane goes, at any size of terminal."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from commensal.core import equilibria
 from commensal.core.catalog import MODEL_IDS
 from commensal.core.files.editing import equation_lines
 
 from ..views.page import Box, arrange
-from ..views.registry import VIEWS
 from .rows import slots
 from .state import EQUATIONS, EQUILIBRIA, MODEL, PARAMETERS, PLOT, State
 
 SMALLEST = 60, 18
 # From this size there is a sidebar. Below it, the table takes the whole width so that it keeps its columns.
 ROOMY = 120, 30
-TABS_WIDTH = 1 + sum(len(name) + 3 for name in VIEWS)
-HEADER, TABS = "header", "tabs"
+# On a small screen the tabs, and the equations outside the overview, show only if this leaves the plots room.
+PLOT_ROWS = 18
+HEADER, TABS, STRIP = "header", "tabs", "strip"
+
+
+class Needs(NamedTuple):
+    """What a model has turned out to need: rows for the sentence and the table, and a full search for cycles.
+
+    They only grow until the model or the view changes, so that the panes don't jump back and forth.
+    """
+
+    sentence: int = 1
+    table: int = 1
+    thorough: bool = False
+
+    def grown(self, other: "Needs") -> "Needs":
+        sentence, table = max(self.sentence, other.sentence), max(self.table, other.table)
+        return Needs(sentence, table, self.thorough or other.thorough)
+
+
+def first_needs(state: State) -> Needs:
+    """Where algebra gives the equilibria at once, the first screen need not be laid out twice."""
+    return (
+        Needs(table=max(len(equilibria(state.scenario)), 1)) if state.scenario.model.closed_forms else Needs()
+    )
 
 
 @dataclass(frozen=True)
@@ -26,54 +50,58 @@ class Layout:
     panels: dict[int, Box] = field(default_factory=dict)
 
 
-def layout_for(state: State, width: int, height: int, sentence: int = 1) -> Layout | None:
-    """None if the terminal is too small. `sentence` is the rows wanted for how the run ends."""
+def layout_for(state: State, width: int, height: int, needs: Needs) -> Layout | None:
+    """None if the terminal is too small."""
     if width < SMALLEST[0] or height < SMALLEST[1]:
         return None
     roomy = width >= ROOMY[0] and height >= ROOMY[1]
-    status = max(3, min(1 + bool(state.scenario.model.harvests) + sentence, 5, height - 14))
+    status = max(2 + roomy, min(1 + bool(state.setup.harvests) + needs.sentence, 5, height - 14))
     body = Box(0, 0, width, height - status)
     if state.zoomed and state.focus == PLOT:
         return Layout(status, panels={state.page: body})
     if state.zoomed and state.focus != PARAMETERS:
         return Layout(status, {state.focus: body})
-    panes, view = ({}, body) if state.zoomed else (_roomy if roomy else _compact)(state, body)
-    boxes = arrange(VIEWS[state.setup.view], view)
+    panes, view = ({}, body) if state.zoomed else (_roomy if roomy else _compact)(state, body, needs.table)
+    boxes = arrange(state.setup, view)
     layout = Layout(status, panes, dict(enumerate(boxes)) if boxes else {state.page: view})
     # A resize can take away the place of the pane that has the focus.
     return layout if state.focus in (PLOT, PARAMETERS, *panes) else Layout(status, {state.focus: body})
 
 
-def _table_rows(state: State, height: int) -> int:
-    """Fixed for a model, so that the plots stay put when equilibria come and go."""
-    return 4 if state.scenario.model.closed_forms else min(max(4, (height - 16) // 4), 12)
+def _table_rows(needed: int, height: int) -> int:
+    return min(needed, max(4, (height - 14) // 3), 12)
 
 
-def _compact(state: State, body: Box) -> tuple[dict[str, Box], Box]:
-    header, side = int(body.height >= 20), 31 if body.width >= 76 else 22
-    table = _table_rows(state, body.height) + 3
+def _compact(state: State, body: Box, needed: int) -> tuple[dict[str, Box], Box]:
+    """On a short screen the table is a bare strip, until it has the focus."""
+    side, rows = 31 if body.width >= 76 else 22, _table_rows(needed, body.height)
     if state.focus == EQUILIBRIA:
-        table += min(3, body.height - header - table - 8)
-    top, rest = header + table, body.height - header - table
-    panes = {EQUILIBRIA: Box(0, header, body.width, table), PARAMETERS: Box(0, top, side, rest)}
+        name, table = EQUILIBRIA, min(needed + 5, body.height - 9)
+    else:
+        name, table = (STRIP, rows + 1) if body.height < ROOMY[1] - 2 else (EQUILIBRIA, rows + 4)
+    rest = body.height - table
+    header = rest > PLOT_ROWS or (state.setup.view == "overview" and body.height >= 20)
+    tabs = rest - header > PLOT_ROWS
+    top = header + table + tabs
+    panes = {name: Box(0, header, body.width, table), PARAMETERS: Box(0, top, side, body.height - top)}
     if header:
         panes[HEADER] = Box(0, 0, body.width, 1)
-    if tabs := body.width >= TABS_WIDTH and rest >= 16:
-        panes |= {TABS: Box(0, top, body.width, 1), PARAMETERS: Box(0, top + 1, side, rest - 1)}
-    return panes, Box(side, top + tabs, body.width - side, rest - tabs)
+    if tabs:
+        panes[TABS] = Box(0, top - 1, body.width, 1)
+    return panes, Box(side, top, body.width - side, body.height - top)
 
 
-def _roomy(state: State, body: Box) -> tuple[dict[str, Box], Box]:
-    side = 34 if body.width < 150 else 46
-    equations = 2 + min(sum(len(line) // (side - 6) + 1 for line in equation_lines(state.scenario.model)), 8)
-    models = min(max(body.height - equations - len(slots(state.setup)) - 2, 5), len(MODEL_IDS) + 2)
-    table = _table_rows(state, body.height) + 4 + (body.height >= 32)
+def _roomy(state: State, body: Box, needed: int) -> tuple[dict[str, Box], Box]:
+    model, side, height = state.scenario.model, 34 if body.width < 150 else 46, body.height - 1
+    equations = 2 + min(sum(len(line) // (side - 8) + 1 for line in equation_lines(model)), 8)
+    models = min(max(height - equations - len(slots(state.setup)) - 2, 5), len(MODEL_IDS) + 2)
+    table = _table_rows(needed, body.height) + 4
     right = body.width - side
     panes = {
-        MODEL: Box(0, 0, side, models),
-        EQUATIONS: Box(0, models, side, equations),
-        PARAMETERS: Box(0, models + equations, side, body.height - models - equations),
-        EQUILIBRIA: Box(side, 0, right, table),
-        TABS: Box(side, table, right, 1),
+        TABS: Box(0, 0, body.width, 1),
+        MODEL: Box(0, 1, side, models),
+        EQUATIONS: Box(0, 1 + models, side, equations),
+        PARAMETERS: Box(0, 1 + models + equations, side, height - models - equations),
+        EQUILIBRIA: Box(side, 1, right, table),
     }
-    return panes, Box(side, table + 1, right, body.height - table - 1)
+    return panes, Box(side, 1 + table, right, height - table)

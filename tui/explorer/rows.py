@@ -15,7 +15,6 @@ from ..views.setup import Setup
 # The Local view's offset and horizon, which have to be computed until the user sets them.
 Local = tuple[Point, float]
 LARGE_STEP = 5
-OFFSETS = "u10", "u20"
 
 
 class Role(Enum):
@@ -41,6 +40,10 @@ class Row:
     domain: Domain
 
 
+def offset_names(setup: Setup) -> list[str]:
+    return [f"u{number}0" for number in range(1, len(setup.scenario.start) + 1)]
+
+
 def rows(setup: Setup, local: Local | None = None) -> list[Row]:
     scenario, model = setup.scenario, setup.scenario.model
 
@@ -51,8 +54,8 @@ def rows(setup: Setup, local: Local | None = None) -> list[Row]:
     found = [row(Role.PARAMETER, p.name, value, p.meaning, p.domain) for p, value in pairs]
     horizon = "steps to take" if model.kind is Kind.MAP else "time horizon"
     if setup.view == "local":
-        offset = setup.offset or (local[0] if local else (None, None))
-        for name, variable, size in zip(OFFSETS, model.variables, offset, strict=True):
+        offset = setup.offset or (local[0] if local else [None] * len(model.variables))
+        for name, variable, size in zip(offset_names(setup), model.variables, offset, strict=True):
             found.append(row(Role.OFFSET, name, size, f"{variable} offset", Domain.ANY))
         until = setup.local_horizon or (local[1] if local else None)
         return [*found, row(Role.LOCAL_HORIZON, "until", until, horizon, Domain.POSITIVE)]
@@ -81,9 +84,9 @@ def assign(setup: Setup, slot: Slot, value: float | str, local: Local | None) ->
         case Role.LOCAL_HORIZON:
             setup = replace(setup, local_horizon=scenario.configure(until=value, method=Method.AUTO).horizon)
         case Role.OFFSET:
-            u, v = setup.offset or (local[0] if local else (0.0, 0.0))
-            size = parse_number(value, slot.name)
-            setup = replace(setup, offset=(size, v) if slot.name == OFFSETS[0] else (u, size))
+            offset = list(setup.offset or (local[0] if local else [0.0] * len(scenario.start)))
+            offset[offset_names(setup).index(slot.name)] = parse_number(value, slot.name)
+            setup = replace(setup, offset=tuple(offset))
     return replace(setup, scenario=scenario)
 
 

@@ -7,23 +7,20 @@ from typing import TypeVar
 
 from rich.text import Text
 
-from commensal.core import InputError, equilibria, harvest_limits
-from commensal.core.analysis.bifurcations import traced_limit
-from commensal.core.analysis.equilibria import labelled
-from commensal.core.analysis.linearize import default_offset
+from commensal.core import InputError
 from commensal.core.errors import explain
 from commensal.core.geometry import Range
 
 from ..plotting.look import Line, Look
-from ..views.equilibria import equilibrium_table, remarks
-from ..views.local import local_scenario
+from ..views import suits
+from ..views.cycles import cycles_in
 from ..views.page import Drawing, draw
 from ..views.registry import VIEWS
 from ..views.setup import Ranges, Room, Setup
-from ..views.words import ending, harvest
-from .layout import Layout
+from ..views.words import ending
+from .layout import Layout, Needs
+from .listing import Listing, listing_for, rows_needed
 from .rows import Local
-from .state import EQUILIBRIA
 
 T = TypeVar("T")
 
@@ -34,56 +31,75 @@ class Request:
     layout: Layout
     look: Look
     fits: int
+    width: int
 
-
-@dataclass(frozen=True)
-class Listing:
-    """The equilibria as a header and one line each."""
-
-    lines: list[Line]
-    remarks: list[str]
-    labels: list[str] = field(default_factory=list)
-    chosen: str | None = None
+    def only_moves_marker(self, earlier: "Request", held: dict[str, Range]) -> bool:
+        """Whether this shows the same sweep as `earlier`, which is then known already."""
+        setup, view, values = self.setup, VIEWS[self.setup.view], self.setup.scenario.parameters
+        if not 0 < view.sweeps <= len(values) or setup.scenario.model != earlier.setup.scenario.model:
+            return False
+        names = [setup.parameter(index) for index in range(view.sweeps)]
+        if not all(name in held and replace(setup, held=tuple(held.items())).span(name) for name in names):
+            return False
+        before = setup.scenario.assign((name, earlier.setup.scenario.parameters[name]) for name in names)
+        return replace(self, setup=replace(setup, scenario=before)) == earlier
 
 
 @dataclass(eq=False)
 class Scene:
-    """A part that is None is still to come. A scene is `ready` once all of it is there, if only roughly."""
+    """A part that is None is still to come. A scene is `ready` once all of it is there, if only roughly.
+
+    Once it is `finished` it can be `checked`, for cycles that the quick search missed. If it finds that it
+    `needs` more than it was given, the screen asks for another in its place.
+    """
 
     request: Request
     held: Ranges = ()
+    warm: bool = False  # its sweep is known already, so no rough picture need come first
+    needs: Needs = field(default_factory=Needs)
     listing: Listing | None = None
     drawings: dict[int, Drawing] = field(default_factory=dict)
     local: Local | None = None
-    ending: str | None = None
+    ending: list[Line] | None = None
     limits: str | None = None
+    progress: float | None = None  # of the part in hand
     ready: bool = False
     finished: bool = False
+    checked: bool = False
     faults: list[Exception] = field(default_factory=list)  # those that are our mistake, not the scenario's
 
     def fill(self) -> Iterator[None]:
         """Pauses after each part, the quickest first."""
         setup = replace(self.request.setup, held=self.held)
-        scenario, heavy = setup.scenario, VIEWS[setup.view].is_heavy(setup)
-        self.listing = self._attempt(partial(self._list, setup), lambda why: Listing([], [why]))
+        heavy = VIEWS[setup.view].parts(setup).heavy and not self.warm
+        self.needs = self.needs._replace(table=self._attempt(partial(rows_needed, setup), lambda _: 1))
         if setup.view == "local":
-            self.local = self._attempt(
-                lambda: (default_offset(scenario), local_scenario(setup).horizon), lambda _: None
-            )
-        if scenario.model.closed_forms:
-            self._find_limits(setup)
+            self.local = self._attempt(partial(_local, setup), lambda _: None)
         yield
-        yield from self._draw(setup, coarse=heavy)
-        self.ending = self._attempt(partial(ending, scenario), str)
-        self.ready = True
         if heavy:
+            yield from self._describe(setup)
+            yield from self._draw(setup, coarse=True)
+            self.ready = True
             yield
             yield from self._draw(setup, coarse=False)
+        else:
+            yield from self._draw(setup, coarse=False)
+            yield from self._describe(setup)
         if self.limits is None:
             yield
-            self._find_limits(setup)
+            self.limits = self._attempt(partial(_limits, setup), str)
+        self.ready = True
+        self.checked = setup.thorough or suits.always_settles(setup.scenario)
         self.finished = True
         yield
+
+    def check(self) -> None:
+        def missed_any() -> bool:
+            setup = self.request.setup
+            return len(cycles_in(replace(setup, thorough=True))) != len(cycles_in(setup))
+
+        self.needs = self.needs._replace(thorough=self._attempt(missed_any, lambda _: False))
+        self.checked = True
 
     @property
     def ranges(self) -> dict[str, Range]:
@@ -91,6 +107,7 @@ class Scene:
         return {axis.key: axis.range for figure in figures for axis in (figure.x, figure.y)}
 
     def _attempt(self, part: Callable[[], T], instead: Callable[[str], T]) -> T:
+        self.progress = None
         try:
             return part()
         except Exception as error:
@@ -98,42 +115,62 @@ class Scene:
                 self.faults.append(error)
             return instead(explain(error))
 
-    def _list(self, setup: Setup) -> Listing:
-        scenario, look, box = setup.scenario, self.request.look, self.request.layout.panes.get(EQUILIBRIA)
-        labels, lines = [e.label for e in equilibria(scenario)], []
-        if box:
-            table = equilibrium_table(scenario, box.width - 3, look, "first-order" in setup.layers)
-            lines = look.lines(table, box.width - 3)
-        chosen = setup.label or (labelled(scenario, None).label if labels else None)
-        return Listing(lines, remarks(scenario), labels, chosen)
+    def _describe(self, setup: Setup) -> Iterator[None]:
+        layout, look = self.request.layout, self.request.look
+        self.listing = self._attempt(
+            partial(listing_for, setup, layout, look), lambda why: Listing([], [why])
+        )
+        if _has_quick_limits(setup):
+            self.limits = self._attempt(partial(_limits, setup), str)
+        yield
+        words = self._attempt(partial(ending, setup.scenario), str)
+        self.ending = look.lines(Text(look.text(words), "run"), self.request.width)
+        self.needs = self.needs._replace(sentence=len(self.ending))
 
     def _draw(self, setup: Setup, coarse: bool) -> Iterator[None]:
         look = self.request.look
+
+        def drawing(index: int, room: Room) -> Drawing:
+            if reason := VIEWS[setup.view].objection(setup.scenario):
+                raise InputError(reason)
+            return draw(index, setup, room, look)
+
         for index, box in self.request.layout.panels.items():
             room = Room(box.width - 2, box.height - 2, coarse)
 
             def excuse(why: str, width: int = room.width) -> Drawing:
                 return Drawing(look.lines(Text(look.text(why), "borderline"), width))
 
-            self.drawings[index] = self._attempt(
-                partial(draw, VIEWS[setup.view].panels[index], setup, room, look), excuse
-            )
+            self.drawings[index] = self._attempt(partial(drawing, index, room), excuse)
             if not self.ready:
                 yield
 
-    def _find_limits(self, setup: Setup) -> None:
-        scenario, names = setup.scenario, setup.scenario.model.harvests
 
-        def limits() -> str:
-            found = (
-                harvest_limits(scenario)
-                if scenario.model.closed_forms
-                else [traced_limit(scenario, setup.parameter())]
-            )
-            return "Limits: " + "  ".join(harvest(scenario.model, limit, brief=True) for limit in found)
+def _local(setup: Setup) -> Local:
+    from commensal.core.analysis.linearize import default_offset
 
-        # Without closed forms a limit takes a whole continuation, which only nudging that harvest can reuse.
-        if names and not scenario.model.closed_forms and setup.parameter() not in names:
-            self.limits = f"Select {' or '.join(names)} to see its limit."
-        else:
-            self.limits = self._attempt(limits, str) if names else ""
+    from ..views.local import local_scenario
+
+    return default_offset(setup.scenario), local_scenario(setup).horizon
+
+
+def _has_quick_limits(setup: Setup) -> bool:
+    model = setup.scenario.model
+    return set(setup.harvests) <= set(model.harvests if model.closed_forms else ())
+
+
+def _limits(setup: Setup) -> str:
+    """Without closed forms a limit takes a whole continuation, which only nudging that harvest can reuse."""
+    scenario, names = setup.scenario, setup.harvests
+    if not names:
+        return ""
+    from commensal.core.analysis.harvest.limits import harvest_limit
+
+    from ..views.harvest import limit_words
+
+    if not _has_quick_limits(setup):
+        if setup.parameter() not in names:
+            return f"Select {' or '.join(names)} to see its limit."
+        names = [setup.parameter()]
+    limits = (limit_words(scenario.model, harvest_limit(scenario, name), brief=True) for name in names)
+    return "Limits: " + "  ".join(limits)

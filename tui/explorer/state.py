@@ -46,7 +46,7 @@ class State:
 
     @property
     def panel_count(self) -> int:
-        return len(VIEWS[self.setup.view].panels)
+        return len(VIEWS[self.setup.view].panels(self.setup))
 
     def saying(self, message: str, failed: bool = False) -> "State":
         return replace(self, message=message, failed=failed)
@@ -56,14 +56,21 @@ class State:
         selected = self.selected
         if selected not in slots(setup):
             selected = State.of(setup, self.source, self.look).selected
-        return replace(self, setup=_aimed(setup, selected), selected=selected)
+        page = min(self.page, len(VIEWS[setup.view].panels(setup)) - 1)
+        return replace(self, setup=_aimed(setup, selected), selected=selected, page=page)
 
     def running(self, scenario: Scenario) -> "State":
         return self.viewing(replace(self.setup, scenario=scenario)).saying(" ".join(scenario.notes))
 
     def opening(self, scenario: Scenario, source: str | None) -> "State":
-        """A new start, in the same view."""
-        setup = Setup(scenario, self.setup.view, layers=self.setup.layers)
+        """A new start, in the same view if that suits it. What was pinned stays, for the same variables."""
+        old = self.setup
+        view = "overview" if VIEWS[old.view].objection(scenario) else old.view
+        setup = Setup(scenario, view, layers=old.layers, log=old.log)
+        if scenario.model.variables == old.scenario.model.variables:
+            setup = replace(setup, axes=old.axes, pinned=old.pinned, harvest=old.harvest)
+        if view == "harvest" and not setup.harvests:
+            setup = replace(setup, view="overview")
         new = State.of(setup, source, self.look)
         selected = self.selected if scenario.model == self.scenario.model else new.selected
         kept = replace(new, selected=selected, focus=self.focus, page=self.page, zoomed=self.zoomed)
@@ -71,7 +78,9 @@ class State:
 
     def restoring(self, old: "State") -> "State":
         """The work of `old`, in the present view."""
-        setup = replace(old.setup, view=self.setup.view, layers=self.setup.layers)
+        setup = replace(old.setup, view=self.setup.view, layers=self.setup.layers, log=self.setup.log)
+        if old.scenario.model.variables == self.scenario.model.variables:
+            setup = replace(setup, axes=self.setup.axes)
         same = old.fits == self.fits
         moved = replace(
             self, origin=old.origin, origin_source=old.origin_source, source=old.source, steps=old.steps
@@ -81,7 +90,8 @@ class State:
     @property
     def work(self) -> object:
         """What undo keeps track of."""
-        return self.scenario, self.setup.offset, self.setup.local_horizon, self.setup.chosen
+        setup = self.setup
+        return setup.scenario, setup.offset, setup.local_horizon, setup.chosen, setup.pinned
 
 
 def _aimed(setup: Setup, selected: Slot) -> Setup:

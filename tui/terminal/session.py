@@ -13,7 +13,7 @@ from functools import partial
 from ..explorer.state import State
 from ..loading import loading
 from ..plotting.look import Look
-from ..views.phase import as_seen
+from ..views.windows import as_seen
 from ..views.setup import Setup
 from . import abilities
 from .ascii import same_width

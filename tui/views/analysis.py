@@ -1,159 +1,154 @@
-"""Everything about a scenario's equilibria in one report, and the table as LaTeX."""
+"""Everything about a scenario's equilibria, cycles, limits and persistence, in one report."""
 
-import re
 from collections.abc import Iterator
-from typing import Any
 
 from rich.console import Console, ConsoleOptions, RenderResult
+from rich.segment import SegmentLines
 from rich.text import Text
 
-from commensal.core import harvest_limits, regions, survey
+from commensal import core
 from commensal.core.analysis.lyapunov import Lyapunov, at_equilibrium
+from commensal.core.analysis.plane.regions import Region
+from commensal.core.dynamics.cycle import Cycle
+from commensal.core.dynamics.forcing import needed_period
 from commensal.core.files.editing import equation_lines
-from commensal.core.numeric import exact, show, show_complex
+from commensal.core.models.results import Equilibrium
+from commensal.core.numeric import show, show_complex
 from commensal.core.scenario import Scenario
 
 from ..plotting.look import Look
-from ..terminal.ascii import spelt_out
-from .equilibria import equilibrium_panel, first_order, meanings
-from .report import Cell, Report
-from .words import harvest, region_words
-
-_LATEX = str.maketrans(
-    {
-        **{char: "\\" + char for char in "&%$#_{}"},
-        **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-        **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
-    }
-)
-
-
-def recovery_words(function: Lyapunov) -> str:
-    (A, B), (_, C) = function.matrix
-    reach = (
-        "globally stable, by the model's algebra" if function.is_global else "this shows local stability only"
-    )
-    entries = f"A = {show(A, 7)}, B = {show(B, 7)}, C = {show(C, 7)}"
-    return f"{entries}; recovery is sure for V < {show(function.level, 7)} ({reach})"
+from .cycles import cycle_data, cycles_in
+from .equilibria import first_order, meaning_of, packed, remarks
+from .harvest import limit_words
+from .local import recovery_words
+from .persistence import persistence_data, persistence_lines
+from .report import Cell, Report, complex_pairs
+from .setup import Setup, is_forced, is_planar
+from .states import cycle_meaning, entries, table_lines
+from .words import region_words
 
 
 def analysis_report(scenario: Scenario, look: Look) -> Report:
-    model, found = scenario.model, survey(scenario)
-
-    def rows() -> Iterator[list[Cell]]:
-        for e, words in zip(found.equilibria, meanings(scenario), strict=True):
-            parts = (part for value in e.eigenvalues for part in (value.real, value.imag))
-            yield [e.label, *e.point, *parts, str(e.type), e.stable, words]
-
-    header = ["label", *model.variables, "re1", "im1", "re2", "im2", "type", "stable", "meaning"]
-    notes = (
-        [f"No window was given, so the search covered {found.searched}."]
-        if found.searched and not scenario.window
-        else []
+    needed_period(scenario.field())
+    model, found = scenario.model, core.survey(scenario)
+    modes = (f"{part}{index}" for index in range(1, len(model.variables) + 1) for part in ("re", "im"))
+    header = ["label", *model.variables, *modes, "type", "stable", "meaning"]
+    guessed = found.searched and not scenario.window
+    notes = [f"No window was given, so the search covered {found.searched}."] if guessed else []
+    return Report(
+        lambda: _data(scenario), header, lambda: _rows(scenario), lambda: _Display(scenario, look), notes
     )
-    return Report(lambda: _data(scenario), header, rows, lambda: _Display(scenario, look), notes)
 
 
-def _data(scenario: Scenario) -> dict[str, Any]:
-    model, found = scenario.model, survey(scenario)
-    limits, approximate = {limit.name: limit for limit in harvest_limits(scenario)}, first_order(scenario)
-    functions = [at_equilibrium(scenario, equilibrium) for equilibrium in found.equilibria]
+def _rows(scenario: Scenario) -> Iterator[list[Cell]]:
+    """The equilibria or, with seasons, the periodic states: their place at t = 0, and their multipliers."""
+    for e in core.equilibria(scenario):
+        parts = (part for pair in complex_pairs(e.eigenvalues) for part in pair)
+        yield [e.label, *e.point, *parts, str(e.type), e.stable, meaning_of(scenario, e)]
+    for row in entries(Setup(scenario)) if is_forced(scenario) else ():
+        if isinstance(cycle := row.state, Cycle):
+            parts = (part for pair in complex_pairs(cycle.multipliers) for part in pair)
+            words = cycle_meaning(scenario, cycle)
+            yield [row.label, *cycle.points[0].tolist(), *parts, "periodic", cycle.stable, words]
+
+
+def _lyapunov(scenario: Scenario, equilibrium: Equilibrium) -> Lyapunov | None:
+    return at_equilibrium(scenario, equilibrium) if is_planar(scenario) else None
+
+
+def _regions(scenario: Scenario) -> tuple[Region, ...]:
+    return core.regions(scenario) if is_planar(scenario) else ()
+
+
+def _equilibrium_data(scenario: Scenario, e: Equilibrium, is_global: object) -> dict[str, object]:
+    function = _lyapunov(scenario, e)
+    return {
+        "label": e.label,
+        "point": e.point,
+        "jacobian": e.jacobian,
+        "eigenvalues": complex_pairs(e.eigenvalues),
+        "type": str(e.type),
+        "stable": e.stable,
+        "meaning": meaning_of(scenario, e),
+        "lyapunov": function
+        and {"matrix": function.matrix, "level": function.level, "units": function.units},
+        "first_order": first_order(scenario).get(e.label),
+        "global": is_global,
+    }
+
+
+def _data(scenario: Scenario) -> dict[str, object]:
+    model, found, limits = scenario.model, core.survey(scenario), core.harvest_limits(scenario)
+    persistence = dict(persistence_data(scenario))
+    verdicts = persistence.pop("global")
+    assert isinstance(verdicts, dict)
     return {
         "model": model.id,
         "kind": str(model.kind),
         "variables": model.variables,
         "parameters": scenario.parameters,
-        "equilibria": [
-            {
-                "label": e.label,
-                "point": e.point,
-                "jacobian": e.jacobian,
-                "eigenvalues": [[value.real, value.imag] for value in e.eigenvalues],
-                "type": str(e.type),
-                "stable": e.stable,
-                "meaning": words,
-                "lyapunov": function and {"matrix": function.matrix, "level": function.level},
-                "first_order": approximate.get(e.label),
-            }
-            for e, words, function in zip(found.equilibria, meanings(scenario), functions, strict=True)
-        ],
+        "equilibria": [_equilibrium_data(scenario, e, verdicts.get(e.label)) for e in found.equilibria],
         "absent": dict(found.absent),
         "lines": [
             {"description": line.description, "points": line.points[:: len(line.points) // 9 + 1].tolist()}
             for line in found.lines
         ],
-        "searched": found.searched and [found.searched.x, found.searched.y],
+        "searched": found.searched and found.searched.ranges,
         "complete": found.complete,
-        "regions": [{"label": region.label, "signs": region.signs} for region in regions(scenario)],
-        "limits": {name: limits[name].limit if name in limits else None for name in ("H1", "H2")},
-        "headroom": {name: limit.headroom for name, limit in limits.items()},
-        "first_lost": {name: limit.first_lost for name, limit in limits.items() if limit.limit is not None},
+        "regions": [{"label": region.label, "signs": region.signs} for region in _regions(scenario)],
+        "limits": {"H1": None, "H2": None} | {limit.name: limit.limit for limit in limits},
+        "headroom": {limit.name: limit.headroom for limit in limits},
+        "first_lost": {limit.name: limit.first_lost for limit in limits if limit.limit is not None},
+        "cycles": [cycle_data(cycle) for cycle in cycles_in(Setup(scenario))],
+        **persistence,
     }
+
+
+def _cycle_lines(scenario: Scenario) -> Iterator[str]:
+    """To more digits than the table has room for."""
+    for row in entries(Setup(scenario)):
+        if isinstance(cycle := row.state, Cycle):
+            multipliers = ", ".join(show_complex(value, 6) for value in cycle.multipliers)
+            yield f"{row.label}: period {show(cycle.period, 9)}; multipliers {multipliers}"
+            sides = zip(scenario.model.variables, cycle.min, cycle.max, strict=True)
+            yield "    " + ", ".join(
+                f"{name} at {show(low, 7)}"
+                if low == high
+                else f"{name} from {show(low, 7)} to {show(high, 7)}"
+                for name, low, high in sides
+            )
 
 
 class _Display:
     def __init__(self, scenario: Scenario, look: Look) -> None:
-        self.scenario, self.look = scenario, look
+        """The work is done here, while the progress bar shows. Only the table's width is left for later."""
+        model, self.setup, self.look = scenario.model, Setup(scenario), look
+        self.rows = entries(self.setup)
+        functions = ((e.label, _lyapunov(scenario, e)) for e in core.equilibria(scenario))
+        self.sections = {
+            "Through the seasons" if is_forced(scenario) else "Cycles": list(_cycle_lines(scenario)),
+            "Will they last?": persistence_lines(scenario),
+            "Harvest limits": [limit_words(model, limit, 9) for limit in core.harvest_limits(scenario)],
+            "Lyapunov function, V = (A·u1² + 2B·u1·u2 + C·u2²)/2": [
+                f"{label}: {recovery_words(function)}" for label, function in functions if function
+            ],
+            "Threshold regions": [
+                f"{region.label:<5}{region_words(model, region.signs)}" for region in _regions(scenario)
+            ],
+        }
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        scenario, model, look = self.scenario, self.scenario.model, self.look
+        scenario, model, look = self.setup.scenario, self.setup.scenario.model, self.look
         yield Text(look.text(model.id if model.title == model.id else f"{model.id}: {model.title}"), "accent")
         yield from (Text(look.text(line)) for line in equation_lines(model))
         yield Text(
             look.text("  ".join(f"{name}={show(value, 8)}" for name, value in scenario.parameters.items()))
         )
-        yield Text("\nEquilibria", "accent")
-        yield equilibrium_panel(scenario, options.max_width, look)
-        functions = ((e.label, at_equilibrium(scenario, e)) for e in survey(scenario).equilibria)
-        sections = {
-            "Harvest limits": [harvest(model, limit, 9) for limit in harvest_limits(scenario)],
-            "Lyapunov function, V = (A·u1² + 2B·u1·u2 + C·u2²)/2": [
-                f"{label}: {recovery_words(f)}" for label, f in functions if f
-            ],
-            "Threshold regions": [
-                f"{region.label:<5}{region_words(model, region.signs)}" for region in regions(scenario)
-            ],
-        }
-        for title, lines in sections.items():
+        yield Text("\nPeriodic states" if is_forced(scenario) else "\nEquilibria", "accent")
+        yield SegmentLines(table_lines(self.setup, self.rows, options.max_width, look), new_lines=True)
+        if said := remarks(scenario):
+            yield packed(list(map(look.text, said)), options.max_width)
+        for title, lines in self.sections.items():
             if lines:
                 yield Text(look.text(f"\n{title}"), "accent")
                 yield from (Text(look.text(line)) for line in lines)
-
-
-def latex_table(scenario: Scenario) -> str:
-    """Needs no package. Names are spelt out in ASCII and escaped, so they stay text."""
-
-    def text(words: str) -> str:
-        return spelt_out(words).translate(_LATEX)
-
-    def number(value: complex) -> str:
-        shown = show_complex(value, 6)
-        return (
-            text(shown)
-            if "undefined" in shown or "∞" in shown
-            else "$" + re.sub(r"e(-?\d+)", r"\\times10^{\1}", shown) + "$"
-        )
-
-    head = [
-        "",
-        *map(text, scenario.model.variables),
-        r"$\lambda_1$",
-        r"$\lambda_2$",
-        "type",
-        "verdict",
-        "meaning",
-    ]
-    rows = [
-        [e.label, *map(number, (*e.point, *e.eigenvalues)), str(e.type), e.verdict, text(words)]
-        for e, words in zip(survey(scenario).equilibria, meanings(scenario), strict=True)
-    ]
-    values = ", ".join(f"{name} = {exact(value)}" for name, value in scenario.parameters.items())
-    lines = [f"% {text(scenario.model.id)}: {text(values)}", r"\begin{tabular}{lrrrrlll}", r"\hline"]
-    lines += [
-        " & ".join(head) + r" \\",
-        r"\hline",
-        *(" & ".join(row) + r" \\" for row in rows),
-        r"\hline",
-        r"\end{tabular}",
-    ]
-    return "\n".join(lines) + "\n"

@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from commensal.core.geometry import LARGEST, NARROWEST, Range, fit_range
+from commensal.core.models.base import Model
 from commensal.core.numeric import Array
 
-from ..plotting.figure import Axis
+from ..plotting.figure import MOST_DECADES, Axis
 from .setup import Setup
 
-# A level that fades for ever would flatten the rest, so a fitted log axis has at most this many decades.
-MOST_DECADES = 12
 # The room left beyond the data at each end of a log axis, as a share of the decades that they cover.
 LOG_MARGIN = 0.04
 
@@ -36,18 +35,21 @@ def log_extent(values: Array) -> Range:
     return below, min(end for end in ends if end >= 10 ** (high + margin) or end == ends[-1])
 
 
-def level_axis(setup: Setup, key: str, label: str, values: Array) -> Axis:
+def axis_key(key: str, log: bool) -> str:
+    """A log axis has a key of its own, since a linear one's range may reach zero."""
+    return f"log {key}" if log else key
+
+
+def level_axis(setup: Setup, key: str, label: str, values: Array, title: str = "") -> Axis:
     """An axis that shows `values`, and is logarithmic if the setup asks for that."""
-    if not setup.log:
-        floor = 0.0 if setup.scenario.model.nonnegative and not (values < 0).any() else -np.inf
-        return Axis(key, label, setup.range(key, extent(values)), floor)
-    return log_axis(setup, key, label, values)
+    if setup.log:
+        key = axis_key(key, log=True)
+        return Axis(key, label, setup.range(key, log_extent(values), log=True), NARROWEST, True, title)
+    floor = 0.0 if setup.scenario.model.nonnegative and not (values < 0).any() else -np.inf
+    return Axis(key, label, setup.range(key, extent(values)), floor, title=title)
 
 
-def log_axis(setup: Setup, key: str, label: str, values: Array) -> Axis:
-    """It has a key of its own, so that a linear axis's range, which may reach zero, is never used for it."""
-    key, needed = f"log {key}", log_extent(values)
-    low, high = dict(setup.held).get(key, needed)
-    fills = math.log(needed[1] / needed[0]) > 0.5 * math.log(high / low)
-    still = (low, high) if low <= needed[0] and needed[1] <= high and fills else needed
-    return Axis(key, label, dict(setup.chosen).get(key, still), NARROWEST, log=True)
+def variable_title(model: Model, index: int) -> str:
+    """For an axis on paper: "prey, x"."""
+    words, name = model.species[index].removeprefix("the "), model.variables[index]
+    return name if words == name else f"{words}, {name}"

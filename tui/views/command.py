@@ -2,16 +2,15 @@
 
 import shlex
 
+from commensal.core import InputError
 from commensal.core.catalog import MODEL_IDS, find_model
 from commensal.core.geometry import Range
 from commensal.core.numeric import exact
 from commensal.core.scenario import Method, Scenario
 
-from .bifurcation import parameter_axis
-from .local import linear, local_scenario
-from .phase import PORTRAIT_VIEWS, as_seen, phase_window
 from .registry import VIEWS
 from .setup import Setup
+from .windows import PORTRAIT_VIEWS, as_seen, phase_axes, phase_window
 
 
 def _span(span: Range) -> str:
@@ -24,37 +23,59 @@ def source_of(scenario: Scenario) -> str | None:
     return id if id in MODEL_IDS and find_model(id) == scenario.model else None
 
 
+def _assignments(scenario: Scenario) -> list[str]:
+    values = [*scenario.parameters.items(), *zip(scenario.model.variables, scenario.start, strict=True)]
+    return [f"{name}={exact(value)}" for name, value in values]
+
+
 def command_for(setup: Setup, source: str) -> str:
     """`source` is the model's id or file. Values are exact, so the result is the same."""
+    from .bifurcation import parameter_axis
+    from .local import linear, local_scenario
+
     scenario, view = setup.scenario, VIEWS[setup.view]
-    values = [*scenario.parameters.items(), *zip(scenario.model.variables, scenario.start, strict=True)]
-    words = [
-        "commensal",
-        "plot",
-        source,
-        *(f"{name}={exact(value)}" for name, value in values),
-        "--view",
-        view.name,
-    ]
+    words = ["commensal", "plot", source, *_assignments(scenario), "--view", view.name]
     words += ["--until", exact((local_scenario(setup) if view.name == "local" else scenario).horizon)]
     if scenario.method is not Method.AUTO:
         words += ["--method", scenario.method]
     if scenario.method is Method.RK4 and scenario.step != Scenario.step:
         words += ["--step", exact(scenario.step)]
+    if setup.axes[1:] and setup.axes != (0, 1):
+        words += ["--axes", *(scenario.model.variables[index] for index in setup.axes)]
+    if spans := _window(setup):
+        words += ["--window", *map(_span, spans)]
     has_portrait = view.name in PORTRAIT_VIEWS
-    # For typed equations a window is also where equilibria are sought, so none is made up for them.
-    if (
-        window := phase_window(setup)
-        if has_portrait and scenario.model.closed_forms
-        else as_seen(setup).window
-    ):
-        words += ["--window", _span(window.x), _span(window.y)]
     if has_portrait:
         words += [word for start in scenario.starts[1:] for word in ("--also", *map(exact, start))]
-        words += [word for layer in sorted(setup.layers) for word in ("--layer", layer)]
+    layers = setup.layers - {"period"} if has_portrait else setup.layers & {"period"}
+    words += [word for layer in sorted(layers) for word in ("--layer", layer)]
     for axis in (parameter_axis(setup, index) for index in range(view.sweeps)):
         words += ["--vary", f"{axis.key}={_span(axis.range)}"]
     if view.name == "local":
         result = linear(setup)
         words += ["--at", result.equilibrium.label, "--offset", *map(exact, result.offset)]
-    return shlex.join(words)
+    return shlex.join([*words, *["--log"] * setup.log, *_pin(setup)])
+
+
+def _window(setup: Setup) -> tuple[Range, ...]:
+    scenario, seen = setup.scenario, as_seen(setup).window
+    if setup.view not in PORTRAIT_VIEWS:
+        return seen.ranges if seen else ()
+    # For typed equations a whole window is also where equilibria are sought, so none is made up for them.
+    if scenario.model.closed_forms and setup.log:
+        axes = phase_axes(setup, log=True)
+        return tuple(axes[slot].range for slot in setup.axes)
+    if scenario.model.closed_forms:
+        return phase_window(setup).ranges
+    if seen and not scenario.window and len(seen.ranges) > 2:
+        return seen.along(setup.axes).ranges
+    return seen.ranges if seen else ()
+
+
+def _pin(setup: Setup) -> list[str]:
+    if not setup.pinned:
+        return []
+    if setup.pinned.model != setup.scenario.model:
+        raise InputError("A command can't spell out the pinned scenario's other equations: P drops it.")
+    now = _assignments(setup.scenario)
+    return [word for value in _assignments(setup.pinned) if value not in now for word in ("--pin", value)]

@@ -1,41 +1,52 @@
-"""Maps of fates: over starts (basins), and over two parameters (regimes)."""
-
-from functools import lru_cache
+"""Fates: one start's, and maps of them over starts (basins) or over two parameters (regimes)."""
 
 import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from commensal.core import regimes
 from commensal.core.analysis.grids import FateMap
-from commensal.core.dynamics.fates import Fate
+from commensal.core.dynamics.fates import Fate, FateKind
 from commensal.core.geometry import Range
+from commensal.core.models.base import Model
 from commensal.core.numeric import show, show_point
+from commensal.core.scenario import Scenario
 
-from ..plotting.figure import Figure, Mark, Shading
-from .bifurcation import parameter_axis
-from .report import Report, table
-from .setup import Room, Setup
+from ..plotting.figure import Pattern, Shading
+from .report import Cell, Report, table
 
-_regimes = lru_cache(maxsize=8)(regimes)
+# These say nothing about who survives.
+_WITHOUT_SURVIVORS = {
+    FateKind.EITHER: Pattern.EITHER,
+    FateKind.DIVERGES: Pattern.DIVERGES,
+    FateKind.SEPARATRIX: Pattern.UNDECIDED,
+    FateKind.UNDEFINED: Pattern.UNDECIDED,
+    FateKind.UNDECIDED: Pattern.UNDECIDED,
+}
+_ALL_PERSIST = {
+    FateKind.POINT: Pattern.STEADY,
+    FateKind.LINE: Pattern.STEADY,
+    FateKind.QUASI_PERIODIC: Pattern.CHAOTIC,
+    FateKind.CHAOS: Pattern.CHAOTIC,
+}
 
 
-def _usual_style(fate: Fate) -> int:
-    """Who survives decides the look, so that it doesn't change as a parameter is nudged."""
-    absent = {*fate.extinct, *(i for i in (0, 1) if fate.point and not fate.point[i])}
-    if absent:
-        return {(0,): 1, (1,): 2, (0, 1): 3}[tuple(sorted(absent))]
-    return {"point": 0, "undecided": 5, "undefined": 5}.get(fate.kind, 4)
+def pattern(fate: Fate, model: Model) -> Pattern:
+    """Who survives, and how, decides the look. So it is the same in every model, and after every nudge."""
+    if fate.kind in _WITHOUT_SURVIVORS:
+        return _WITHOUT_SURVIVORS[fate.kind]
+    survivors = model.variables if fate.survivors is None or not model.nonnegative else fate.survivors
+    lost = tuple(index for index, name in enumerate(model.variables) if name not in survivors)
+    if not lost:
+        return _ALL_PERSIST.get(fate.kind, Pattern.CYCLING)
+    if not survivors:
+        return Pattern.ALL_LOST
+    return (
+        Pattern.FIRST_LOST if lost == (0,) else Pattern.SECOND_LOST if lost == (1,) else Pattern.OTHERS_LOST
+    )
 
 
-def shading(found: FateMap) -> Shading:
-    styles: list[int] = []
-    for fate in found.fates:
-        style = _usual_style(fate)
-        while style in styles:
-            style += 1
-        styles.append(style)
-    return Shading(found.grid, [fate.name for fate in found.fates], styles)
+def shading(found: FateMap, model: Model) -> Shading:
+    return Shading(found.grid, [f.name for f in found.fates], [pattern(f, model) for f in found.fates])
 
 
 def cell_centres(span: Range, count: int) -> Range:
@@ -44,33 +55,66 @@ def cell_centres(span: Range, count: int) -> Range:
     return span[0] + half, span[1] - half
 
 
-def regime_map(setup: Setup) -> FateMap:
-    first, second = (parameter_axis(setup, index) for index in (0, 1))
-    return regimes(setup.scenario, (first.key, first.range), (second.key, second.range))
+def slice_words(scenario: Scenario, axes: tuple[int, ...]) -> str:
+    """Where a plane of starts holds the other variables, if there are any."""
+    pairs = enumerate(zip(scenario.model.variables, scenario.start, strict=True))
+    held = [f"{name} = {show(value)}" for index, (name, value) in pairs if index not in axes]
+    return f"slice at {', '.join(held) if len(held) <= 3 else 'the start'}" if held else ""
 
 
-def regimes_figure(setup: Setup, room: Room) -> Figure:
-    x, y = (parameter_axis(setup, index) for index in (0, 1))
-    values = setup.scenario.parameters
-    now = Mark((values[x.key], values[y.key]), "◆@", "run", "now")
-    across, up = (
-        (axis.key, cell_centres(axis.range, count)) for axis, count in zip((x, y), room.grid, strict=True)
+def _survivor_words(fate: Fate) -> str:
+    return "unknown" if fate.survivors is None else " ".join(fate.survivors) or "none"
+
+
+def single_fate_report(model: Model, fate: Fate) -> Report:
+    nothing = [None] * len(model.variables)
+    levels = list(
+        zip(model.variables, *(side or nothing for side in (fate.point, fate.min, fate.max)), strict=True)
     )
-    return Figure(
-        x,
-        y,
-        marks=[now],
-        shading=shading(_regimes(setup.scenario, across, up, room.grid)),
-        picks="parameters",
-    )
+    period = None if fate.kind is FateKind.POINT and model.kind == "ode" else fate.period
 
+    def rows() -> list[list[Cell]]:
+        shared: list[Cell] = [str(fate.kind), fate.name, period, fate.exponent]
+        return [
+            [*shared, name, None if fate.survivors is None else name in fate.survivors, *values]
+            for name, *values in levels
+        ]
 
-def fate_report(found: FateMap) -> Report:
     def display() -> RenderableType:
-        counts = np.bincount(found.grid.ravel()).tolist()
+        lines = [f"Fate: {fate.name}", f"Kind: {fate.kind}", f"Survivors: {_survivor_words(fate)}"]
+        lines += [f"Period: {show(period, 8)}"] if period else []
+        lines += [f"Lyapunov exponent: {show(fate.exponent)}"] if fate.exponent is not None else []
+        header = ["variable", "settles at"] if fate.point else ["variable", "lowest", "highest"]
+        sides = [fate.point] if fate.point else [fate.min, fate.max] if fate.min and fate.max else []
+        cells = zip(model.variables, *([show(level, 8) for level in side] for side in sides), strict=True)
+        summary = Text("\n".join(lines))
+        return Group(summary, Text(""), table(header, cells, (1, 2))) if sides else summary
+
+    return Report(
+        lambda: {
+            "kind": str(fate.kind),
+            "name": fate.name,
+            "survivors": fate.survivors,
+            "point": fate.point,
+            "period": period,
+            "exponent": fate.exponent,
+            "min": fate.min,
+            "max": fate.max,
+            "variables": model.variables,
+        },
+        ["kind", "name", "period", "exponent", "variable", "survives", "point", "min", "max"],
+        rows,
+        display,
+    )
+
+
+def fate_report(found: FateMap, caption: str = "") -> Report:
+    def display() -> RenderableType:
+        counts = np.bincount(found.grid.ravel(), minlength=len(found.fates)).tolist()
         rows = (
             [
-                fate.name,
+                Text(fate.name),
+                Text(_survivor_words(fate)),
                 show_point(fate.point, 6) if fate.point else "",
                 str(count),
                 f"{count / found.grid.size:.1%}",
@@ -81,8 +125,9 @@ def fate_report(found: FateMap) -> Report:
             f"{name} from {show(side[0])} to {show(side[-1])}"
             for name, side in zip(found.axes, (found.x, found.y), strict=True)
         )
-        title = Text(f"{len(found.x)} x {len(found.y)} points: {', '.join(sides)}\n")
-        return Group(title, table(["fate", "settles at", "points", "share"], rows, (2, 3)))
+        title = f"{len(found.x)} x {len(found.y)} points: {', '.join(sides)}"
+        listing = table(["fate", "survivors", "settles at", "points", "share"], rows, (3, 4))
+        return Group(Text(f"{title}; {caption}\n" if caption else f"{title}\n"), listing)
 
     xs = found.x.tolist()
     return Report(
@@ -91,7 +136,13 @@ def fate_report(found: FateMap) -> Report:
             "x": xs,
             "y": found.y.tolist(),
             "fates": [
-                {"name": fate.name, "point": fate.point, "period": None if fate.point else fate.period}
+                {
+                    "name": fate.name,
+                    "point": fate.point,
+                    "period": None if fate.point else fate.period,
+                    "kind": str(fate.kind),
+                    "survivors": fate.survivors,
+                }
                 for fate in found.fates
             ],
             "grid": found.grid,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from rich.console import RenderableType
 from rich.segment import Segment
 
 from commensal.core.geometry import Point
@@ -12,7 +13,7 @@ from ..plotting.look import Line, Look
 from ..plotting.overlays import Area
 from ..plotting.render import render
 from ..terminal.ascii import same_width
-from .registry import VIEWS, Panel, View
+from .registry import VIEWS
 from .setup import Room, Setup
 
 
@@ -35,14 +36,15 @@ class Drawing:
     def pointer(self, cursor: Point | None) -> Point:
         """Where the crosshair is: at `cursor` while that is in sight, and else in the middle."""
         assert self.area
-        if cursor and self.area.window.contains(*cursor):
+        if cursor and self.area.window.contains(cursor):
             return cursor
         return self.area.point(self.area.left + self.area.width // 2, self.area.height // 2)
 
 
-def arrange(view: View, box: Box) -> list[Box] | None:
+def arrange(setup: Setup, box: Box) -> list[Box] | None:
     """None if the panels don't fit together, and must be seen one at a time."""
-    (x, y, width, height), count = box, len(view.panels)
+    view = VIEWS[setup.view]
+    (x, y, width, height), count = box, len(view.panels(setup))
     if count == 1:
         return [box]
     if count == 2 and width >= 76 and width >= 2.4 * height:
@@ -69,27 +71,44 @@ def arrange(view: View, box: Box) -> list[Box] | None:
     return None
 
 
-def draw(panel: Panel, setup: Setup, room: Room, look: Look) -> Drawing:
-    content = panel.draw(setup, room)
-    if not isinstance(content, Figure):
-        return Drawing(look.lines(content, room.width))
-    plot = render(content, room.width, room.height + 1, look)
-    return Drawing(plot.lines, content, plot.area, room.coarse) if plot.area else Drawing(plot.lines)
+def content(index: int, setup: Setup, room: Room) -> Figure | RenderableType:
+    """What one panel of the view shows, with the ghost of the pinned scenario."""
+    panel = VIEWS[setup.view].panels(setup)[index]
+    if setup.pinned:
+        from .ghost import haunted
+
+        if figure := haunted(index, setup, room, lambda covering: panel.draw(covering, room)):
+            return figure
+    return panel.draw(setup, room)
+
+
+def contents(setup: Setup, room: Room) -> list[tuple[str, Figure | RenderableType]]:
+    """Each panel's title, and what it shows."""
+    panels = VIEWS[setup.view].panels(setup)
+    return [(panel.title, content(index, setup, room)) for index, panel in enumerate(panels)]
+
+
+def draw(index: int, setup: Setup, room: Room, look: Look) -> Drawing:
+    shown = content(index, setup, room)
+    if not isinstance(shown, Figure):
+        return Drawing(look.lines(shown, room.width))
+    plot = render(shown, room.width, room.height + 1, look)
+    return Drawing(plot.lines, shown, plot.area, room.coarse) if plot.area else Drawing(plot.lines)
 
 
 def page(setup: Setup, width: int, height: int, look: Look) -> list[Line]:
     """The whole view as lines of text, each panel under its title."""
-    panels = VIEWS[setup.view].panels
-    boxes = arrange(VIEWS[setup.view], Box(0, 0, width, height))
+    panels = VIEWS[setup.view].panels(setup)
+    boxes = arrange(setup, Box(0, 0, width, height))
     if boxes is None:
         share = height // len(panels)
         panels = panels if share >= 8 else panels[:1]
         boxes = [Box(0, i * share, width, share if len(panels) > 1 else height) for i in range(len(panels))]
     lines: list[Line] = []
     shift = 0
-    for panel, box in zip(panels, boxes, strict=True):
+    for index, (panel, box) in enumerate(zip(panels, boxes, strict=True)):
         room = Room(box.width - 2 * (box.x + box.width < width), box.height - 2)
-        drawn = [look.line(room.width, (panel.title, "accent")), *draw(panel, setup, room, look).lines]
+        drawn = [look.line(room.width, (panel.title, "accent")), *draw(index, setup, room, look).lines]
         # Text is never cut off: what is below it moves down.
         shift = shift if box.x else max(len(lines) - box.y, 0)
         first = box.y + shift

@@ -1,175 +1,222 @@
-"""The phase portrait, and the layers that can be laid over it."""
+"""The phase portrait of a pair of variables, and the layers that can be laid over it."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from commensal.core import basins, simulate, survey
-from commensal.core.analysis.equilibria import frame
-from commensal.core.analysis.lyapunov import at_equilibrium
-from commensal.core.analysis.plane import regions
+from commensal import core
+from commensal.core import simulate, survey
+from commensal.core.analysis.grids import FateMap
+from commensal.core.analysis.plane.contours import contours
 from commensal.core.analysis.plane.manifolds import manifolds, streamline
-from commensal.core.analysis.plane.nullclines import nullclines
-from commensal.core.dynamics.flow import Outcome
-from commensal.core.dynamics.trajectory import map_step
+from commensal.core.analysis.plane.nullclines import SAMPLES, nullclines
 from commensal.core.geometry import Point, Window
 from commensal.core.models.base import Kind
 from commensal.core.numeric import Array, show
 from commensal.core.scenario import Scenario
 
-from ..plotting.figure import Axis, Curve, Figure, Mark, Stroke
+from ..plotting.figure import Curve, Figure, Mark, Stroke
+from .cycles import add_cycles, cycle_labels, cycles_in
 from .equilibria import first_order, mark
-from .fates import cell_centres, shading
+from .fates import cell_centres, fate_report, shading, slice_words
 from .report import Report, table
-from .setup import Room, Setup
+from .setup import Room, Setup, is_forced, is_planar
+from .windows import phase_axes, phase_window
 from .words import main_run, region_words
 
 # Where the trajectories that show the general flow start, as shares of the window.
 GUIDES = ((0.3, 0.97), (0.97, 0.93), (0.97, 0.4), (0.55, 0.12))
+# With more equilibria than this, their labels would hide the picture.
+MAX_LABELLED = 20
+# A map's run this short has a character for each step, and not only a dot.
+MAX_STEP_MARKS = 200
+PLANAR_LAYERS = "regions", "lyapunov"
 
-PHASE_AXES = "phase x", "phase y"
-PORTRAIT_VIEWS = "overview", "phase", "basins"
-
-_basins = lru_cache(maxsize=8)(basins)
 _run = lru_cache(maxsize=128)(simulate)
 
 
-def as_seen(setup: Setup) -> Scenario:
-    """The scenario, with the window that the portrait is zoomed to."""
-    chosen = dict(setup.chosen)
-    if PHASE_AXES[0] not in chosen:
-        return setup.scenario
-    return setup.scenario.configure(window=[chosen[key] for key in PHASE_AXES])
+@lru_cache(maxsize=8)
+def _basins(scenario: Scenario, grid: tuple[int, int], window: Window, axes: tuple[int, ...]) -> FateMap:
+    return core.basins(scenario, grid, window, (axes[0], axes[1]))
 
 
-def phase_window(setup: Setup) -> Window:
-    if window := as_seen(setup).window:
-        return window
-    scenario, run = setup.scenario, main_run(setup.scenario)
-    corners = (
-        []
-        if run.outcome is Outcome.DIVERGED
-        else [run.states.min(axis=0).tolist(), run.states.max(axis=0).tolist()]
-    )
-    needed = frame(scenario, corners)
-    return Window(*map(setup.range, PHASE_AXES, (needed.x, needed.y)))
+def runs(scenario: Scenario) -> list[Array]:
+    others = (_run(replace(scenario, starts=(start,))) for start in scenario.starts[1:])
+    return [run.states for run in (main_run(scenario), *others)]
+
+
+def _seen(setup: Setup, paths: Iterable[Array]) -> list[Array]:
+    """Paths of shape (m, n), in the plane that is shown."""
+    return [path[:, setup.axes] for path in paths]
+
+
+def _placed(setup: Setup, point: Point) -> Point:
+    return tuple(point[index] for index in setup.axes)
+
+
+def _in_order(setup: Setup, x: Array, y: Array) -> Array:
+    """Between the order of the axes and that of a planar model's two variables, either way."""
+    return np.array([x, y])[list(setup.axes)]
 
 
 def phase_figure(setup: Setup, room: Room) -> Figure:
-    scenario, window = setup.scenario, phase_window(setup)
-    model, found, field = scenario.model, survey(scenario), scenario.field(arrays=True)
-    (x, y), is_map = model.variables, model.kind is Kind.MAP
-    floor = 0.0 if model.nonnegative else -np.inf
-    figure = Figure(
-        Axis(PHASE_AXES[0], x, window.x, floor),
-        Axis(PHASE_AXES[1], y, window.y, floor),
-        arrows=field.change,
-        picks="start",
-    )
+    scenario = setup.scenario
     layers = setup.layers | ({"basins"} if setup.view == "basins" else set())
-    path = Stroke.POINTS if is_map else Stroke.SOLID
-    if not layers & {"basins", "regions", "lyapunov"}:
-        guides = [_guide(scenario, window.at(*shares), window) for shares in GUIDES]
-        figure.curves.append(Curve(guides, "guide", ".", path))
-    if "regions" not in layers and (not is_map or "basins" in layers):
-        branches = manifolds(scenario, window, only_stable="basins" not in layers)
-        unstable, stable = ([b.points for b in branches if b.stable is side] for side in (False, True))
-        if "basins" in layers:
-            figure.curves.append(
-                Curve(unstable, "muted", "~", path if is_map else Stroke.DASHED, "unstable manifold")
-            )
-        figure.curves.append(
-            Curve(stable, "separatrix", "#", path if is_map else Stroke.LONG_DASHED, "separatrix")
-        )
-    if "basins" not in layers or "regions" in layers:
-        first, second = nullclines(scenario, window)
-        names = [f"Δ{name}=0" if is_map else f"{name}'=0" for name in (x, y)]
-        figure.curves.append(Curve(second, "second", "-", Stroke.DOTTED, names[1], names[1]))
-        figure.curves.append(Curve(first, "first", ":", Stroke.DASHED, names[0], names[0]))
-    for line in found.lines:
-        figure.curves.append(
-            Curve(
-                [line.points],
-                "borderline",
-                "=",
-                Stroke.SOLID if line.straight else Stroke.POINTS,
-                "equilibria",
-            )
-        )
-    if "lyapunov" in layers:
-        _add_recovery(figure, scenario)
-    runs = [main_run(scenario), *(_run(replace(scenario, starts=(start,))) for start in scenario.starts[1:])]
-    figure.curves.append(Curve([run.states for run in runs], "run", "*", path, "run"))
-    figure.marks = [Mark(start, "◆S", "run") for start in scenario.starts]
+    # The grid of starts is even in the levels, so it would say little about the lower decades.
+    x, y = phase_axes(setup, setup.log and "basins" not in layers)
+    figure = Figure(x, y, picks="start", caption=_caption(setup, layers))
+    if is_planar(scenario):
+        _add_flow(figure, setup, layers)
+    _add_runs(figure, setup, room)
+    cycles = cycles_in(setup)
+    add_cycles(figure, scenario, cycles, _seen(setup, (cycle.points for cycle in cycles)))
     if "first-order" in layers and (approximate := first_order(scenario)):
-        figure.marks += [Mark(point, "□%", "borderline") for point in approximate.values()]
+        figure.marks += [Mark(_placed(setup, point), "□%", "borderline") for point in approximate.values()]
         figure.notes.append(("□", "the paper's first-order equilibria"))
-    figure.marks += [
-        replace(mark(e), label=e.label * (len(found.equilibria) <= 20)) for e in reversed(found.equilibria)
-    ]
-    if "regions" in layers:
-        _add_regions(figure, scenario, brief=room.width < 70)
+    _add_equilibria(figure, setup)
+    if "regions" in layers and is_planar(scenario):
+        _add_regions(figure, setup, brief=room.width < 70)
     if "basins" in layers:
-        inner = Window(*map(cell_centres, (window.x, window.y), room.grid))
-        figure.shading = shading(_basins(replace(scenario, starts=scenario.starts[:1]), room.grid, inner))
-    rates = scenario.field().change
-    figure.describe = lambda *point: "rates (" + ", ".join(show(rate, 3) for rate in rates(*point)) + ")"
+        inner = Window(*map(cell_centres, (x.range, y.range), room.grid))
+        found = _basins(replace(scenario, starts=scenario.starts[:1]), room.grid, inner, setup.axes)
+        figure.shading = shading(found, scenario.model)
     return figure
 
 
-def _guide(scenario: Scenario, start: Point, window: Window) -> Array:
-    field, points = scenario.field(), [start]
-    if field.nonnegative and min(start) < 0:
-        return np.empty((0, 2))
-    if field.kind is Kind.ODE:
-        return np.array(streamline(field, start, window, steps=80, tolerance=1e-4))
-    extinct: list[int] = []
-    while len(points) < 25 and window.contains(*points[-1], 1.0):
-        points.append(map_step(field, *points[-1], extinct))
-    return np.array(points)
+def _caption(setup: Setup, layers: frozenset[str]) -> str:
+    scenario, parts = setup.scenario, []
+    if held := slice_words(scenario, setup.axes):
+        parts.append(f"{held}, curves projected" if "basins" in layers else "projection")
+    if "basins" in layers:
+        parts += ["starts at t = 0"] * is_forced(scenario) + ["basins keep linear axes"] * setup.log
+    if layers.intersection(PLANAR_LAYERS) and not is_planar(scenario):
+        parts.append("regions need two variables and no t")
+    return "; ".join(parts)
 
 
-def _add_recovery(figure: Figure, scenario: Scenario) -> None:
-    functions = [(e.label, at_equilibrium(scenario, e)) for e in survey(scenario).equilibria]
+def _add_flow(figure: Figure, setup: Setup, layers: frozenset[str]) -> None:
+    """What only a plane has: arrows, guides, separatrices, nullclines and the region of sure recovery."""
+    scenario, field = setup.scenario, setup.scenario.field()
+    window, is_map = figure.window.along(setup.axes), field.is_map
+
+    def rates(x: Array, y: Array) -> Array:
+        return _in_order(setup, *field.change.over(_in_order(setup, x, y)))
+
+    def describe(x: float, y: float) -> str:
+        return f"rates ({', '.join(show(rate, 3) for rate in rates(np.array(x), np.array(y)).tolist())})"
+
+    figure.arrows, figure.describe = rates, describe
+    # A map's guides would be loose dots, among which its orbit is lost.
+    if not (layers & {"basins", *PLANAR_LAYERS} or is_map or figure.x.log):
+        starts = [window.at(*shares) for shares in GUIDES]
+        starts = [start for start in starts if min(start) >= 0 or not field.nonnegative]
+        guides = [streamline(field, start, window, steps=80, tolerance=1e-4) for start in starts]
+        figure.curves.append(Curve(_seen(setup, guides), "guide", "."))
+    if "regions" not in layers and (not is_map or "basins" in layers):
+        branches = manifolds(scenario, window, only_stable="basins" not in layers)
+        for stable, role, letter, stroke, name in (
+            (False, "muted", "~", Stroke.DASHED, "unstable manifold"),
+            (True, "separatrix", "#", Stroke.LONG_DASHED, "separatrix"),
+        ):
+            paths = _seen(setup, (branch.points for branch in branches if branch.stable is stable))
+            figure.curves.append(Curve(paths, role, letter, Stroke.POINTS if is_map else stroke, name))
+    if "basins" not in layers or "regions" in layers:
+        first, second = (_log_nullclines if figure.x.log else nullclines)(scenario, window)
+        names = [f"Δ{name}=0" if is_map else f"{name}'=0" for name in scenario.model.variables]
+        dots = Stroke.LONG_DASHED if is_map else Stroke.DOTTED
+        figure.curves.append(Curve(_seen(setup, second), "second", "-", dots, names[1], names[1]))
+        figure.curves.append(Curve(_seen(setup, first), "first", ":", Stroke.DASHED, names[0], names[0]))
+    if "lyapunov" in layers:
+        _add_recovery(figure, setup)
+
+
+def _log_nullclines(scenario: Scenario, window: Window) -> tuple[list[Array], list[Array]]:
+    """On a lattice that is even in the logarithms, so that the lower decades are resolved too."""
+    xs, ys = (np.geomspace(*span, count) for span, count in zip(window.ranges, SAMPLES, strict=True))
+    change = scenario.field().change
+    with np.errstate(all="ignore"):
+        return (
+            contours(lambda points: change.over(points)[0, ...], xs, ys),
+            contours(lambda points: change.over(points)[1, ...], xs, ys),
+        )
+
+
+def _add_runs(figure: Figure, setup: Setup, room: Room) -> None:
+    scenario, paths = setup.scenario, _seen(setup, runs(setup.scenario))
+    is_map = scenario.model.kind is Kind.MAP
+    figure.curves.append(Curve(paths, "run", "*", Stroke.POINTS if is_map else Stroke.SOLID, "run"))
+    if is_map and sum(map(len, paths)) <= MAX_STEP_MARKS and not room.printed:
+        figure.marks += [Mark(tuple(point), "•*", "run") for path in paths for point in path.tolist()]
+    figure.marks += [Mark(_placed(setup, start), "◆S", "run", legend="start") for start in scenario.starts]
+
+
+def _add_equilibria(figure: Figure, setup: Setup) -> None:
+    found = survey(setup.scenario)
+    for line in found.lines:
+        stroke = Stroke.SOLID if line.straight else Stroke.POINTS
+        figure.curves.append(Curve(_seen(setup, [line.points]), "borderline", "=", stroke, "equilibria"))
+    # Where several project onto one place, a stable one goes on top.
+    bottom_first = sorted(found.equilibria[::-1], key=lambda e: bool(e.stable))
+    places = {_placed(setup, e.point): e for e in bottom_first}
+    labelled = len(places) <= MAX_LABELLED
+    figure.marks += [replace(mark(e), point=place, label=e.label * labelled) for place, e in places.items()]
+
+
+def _add_recovery(figure: Figure, setup: Setup) -> None:
+    from commensal.core.analysis.lyapunov import at_equilibrium
+
+    functions = [(e.label, at_equilibrium(setup.scenario, e)) for e in survey(setup.scenario).equilibria]
     for label, function in functions:
         if function:
-            figure.curves.append(Curve([function.outline()], "recovery", "%", tag="sure recovery"))
+            outline = _seen(setup, [function.outline()])
+            figure.curves.append(Curve(outline, "recovery", "%", tag="sure recovery"))
             scope = "global by algebra" if function.is_global else "local"
             figure.notes.append((label, f"sure recovery for V < {show(function.level)} ({scope})"))
     if not any(function for _, function in functions):
         figure.notes.append(("", "no stable hyperbolic point, so no Lyapunov region"))
 
 
-def _add_regions(figure: Figure, scenario: Scenario, brief: bool) -> None:
-    parts = regions.partition(scenario, figure.window)
+def _add_regions(figure: Figure, setup: Setup, brief: bool) -> None:
+    from commensal.core.analysis.plane import regions
+
+    parts = regions.partition(setup.scenario, figure.window.along(setup.axes))
     found = regions.label(parts)
-    figure.areas = parts.locate, [region.label for region in found]
+    figure.areas = lambda x, y: parts.locate(*_in_order(setup, x, y)), [region.label for region in found]
     for signs in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
         if labels := [region.label for region in found if region.signs == signs]:
-            figure.notes.append((" ".join(labels[:8]), region_words(scenario.model, signs, brief)))
+            figure.notes.append((" ".join(labels[:8]), region_words(setup.scenario.model, signs, brief)))
+
+
+def basins_report(setup: Setup) -> Report:
+    window, (across, up) = phase_window(setup).along(setup.axes), setup.axes
+    return fate_report(core.basins(setup.scenario, window=window, axes=(across, up)))
 
 
 def phase_report(setup: Setup) -> Report:
-    """The curves of the portrait, as points."""
-    scenario, window = setup.scenario, phase_window(setup)
-    curves = [
-        (f"nullcline of {name}", path)
-        for name, paths in zip(scenario.model.variables, nullclines(scenario, window), strict=True)
-        for path in paths
-    ]
-    curves += [
-        (f"{'stable' if m.stable else 'unstable'} manifold of {m.label}", m.points)
-        for m in manifolds(scenario, window)
-    ]
-    curves += [("trajectory", simulate(scenario, start).states) for start in scenario.starts]
+    """The curves of the portrait, as points with every variable."""
+    scenario, curves = setup.scenario, []
+    if is_planar(scenario):
+        window = phase_window(setup)
+        pairs = zip(scenario.model.variables, nullclines(scenario, window), strict=True)
+        curves += [(f"nullcline of {name}", path) for name, paths in pairs for path in paths]
+        curves += [
+            (f"{'stable' if m.stable else 'unstable'} manifold of {m.label}", m.points)
+            for m in manifolds(scenario, window)
+        ]
+    curves += [("trajectory", states) for states in runs(scenario)]
     curves += [(f"equilibrium {e.label}", np.array([e.point])) for e in survey(scenario).equilibria]
+    cycles = cycles_in(setup)
+    labelled = zip(cycle_labels(scenario, len(cycles)), cycles, strict=True)
+    curves += [(f"cycle {label}", cycle.points) for label, cycle in labelled]
+    return curves_as_report(scenario.model.variables, curves)
+
+
+def curves_as_report(columns: tuple[str, ...], curves: list[tuple[str, Array]]) -> Report:
     return Report(
-        lambda: {
-            "variables": scenario.model.variables,
-            "curves": [{"name": name, "points": path.tolist()} for name, path in curves],
-        },
-        ["curve", "name", *scenario.model.variables],
+        lambda: {"variables": columns, "curves": [{"name": name, "points": path} for name, path in curves]},
+        ["curve", "name", *columns],
         lambda: (
             [number, name, *point] for number, (name, path) in enumerate(curves, 1) for point in path.tolist()
         ),

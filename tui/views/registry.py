@@ -1,4 +1,7 @@
-"""The views, in the order of their keys. A new view is one file and one entry here."""
+"""The views, in the order of their tabs. A new view is one file and one entry here.
+
+Each view's file is imported when the view is first shown, so that the first screen waits only for its own.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,13 +9,14 @@ from functools import partial
 
 from rich.console import RenderableType
 
-from commensal.core import basins
 from commensal.core.errors import unknown
 
 from ..plotting.figure import Figure
-from . import bifurcation, fates, local, orbits, papers, phase, time
+from . import suits
 from .report import Report
 from .setup import Room, Setup
+
+MAX_PANELS = 3
 
 
 @dataclass(frozen=True)
@@ -22,92 +26,173 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class View:
-    """`sweeps` counts the parameters on its axes. A view that `is_heavy` is drawn roughly first."""
+class Parts:
+    """What a view is made of, for one setup. One that is `heavy` is drawn roughly first."""
 
-    name: str
-    about: str
     panels: tuple[Panel, ...]
     report: Callable[[Setup], Report]
+    heavy: bool = False
+
+
+@dataclass(frozen=True)
+class View:
+    """`sweeps` counts the parameters on its axes. `objection` says why it means nothing for a scenario."""
+
+    key: str
+    name: str
+    short: str  # for a narrow tab row
+    about: str
+    parts: Callable[[Setup], Parts]
+    objection: suits.Objection = lambda scenario: None
     sweeps: int = 0
-    is_heavy: Callable[[Setup], bool] = lambda setup: False
+
+    def panels(self, setup: Setup) -> tuple[Panel, ...]:
+        return self.parts(setup).panels
+
+    def report(self, setup: Setup) -> Report:
+        """The view's data, with that of the pinned scenario if there is one."""
+        from .ghost import with_pinned
+
+        return with_pinned(self.parts(setup).report, setup, self.sweeps)
 
 
-def _searching(setup: Setup) -> bool:
-    return not setup.scenario.model.closed_forms
+def _overview(setup: Setup) -> Parts:
+    portrait, series = _phase(setup), _time(setup)
+    return Parts((portrait.panels[0], series.panels[0]), series.report, portrait.heavy)
 
 
-def _shaded(setup: Setup) -> bool:
-    return "basins" in setup.layers
+def _phase(setup: Setup) -> Parts:
+    if len(setup.axes) == 1:
+        from . import phase_line
+
+        return Parts((Panel("Rate and phase line", phase_line.rate_figure),), phase_line.rate_report)
+    from . import phase
+
+    return Parts((Panel("Phase portrait", phase.phase_figure),), phase.phase_report, "basins" in setup.layers)
 
 
-_PHASE, _TIME = Panel("Phase portrait", phase.phase_figure), Panel("Time series", time.time_figure)
+def _time(setup: Setup) -> Parts:
+    from . import time
+
+    panels = [Panel("Time series", time.time_figure)]
+    if setup.scenario.model.quantities:
+        panels.append(Panel("Named quantities", time.quantities_figure))
+    return Parts(tuple(panels), lambda s: time.run_report(s.scenario))
+
+
+def _local(setup: Setup) -> Parts:
+    from . import local
+
+    panels = [Panel("Linearization", local.local_text), Panel("Offsets in time", local.offsets_figure)]
+    if setup.axes[1:]:
+        panels.append(Panel("u{}-u{} plane".format(*(i + 1 for i in setup.axes)), local.plane_figure))
+    return Parts(tuple(panels), lambda s: local.linear_report(s.scenario, local.linear(s)))
+
+
+def _bifurcation(setup: Setup) -> Parts:
+    from . import bifurcation
+
+    model = setup.scenario.model
+    panels = [
+        Panel(f"Branches of {model.variables[index]}", partial(bifurcation.bifurcation_figure, slot))
+        for slot, index in enumerate(setup.axes)
+    ]
+    if "period" in setup.layers:
+        panels[1:] = [Panel("Period of the cycles", bifurcation.period_figure)]
+    return Parts(
+        tuple(panels),
+        lambda s: bifurcation.bifurcation_report(s.scenario.model, bifurcation.diagram_for(s)),
+        heavy=not model.closed_forms,
+    )
+
+
+def _regimes(setup: Setup) -> Parts:
+    from . import regimes
+
+    model = setup.scenario.model
+    return Parts(
+        (Panel("What can persist", regimes.regimes_figure),),
+        regimes.regimes_report,
+        heavy=not model.closed_forms or model.kind == "map",
+    )
+
+
+def _basins(setup: Setup) -> Parts:
+    from . import phase
+
+    return Parts((Panel("Fate of each start", phase.phase_figure),), phase.basins_report, heavy=True)
+
+
+def _orbits(setup: Setup) -> Parts:
+    from . import orbits
+
+    panels = [Panel("Orbit diagram", orbits.orbit_figure), Panel("Lyapunov exponent", orbits.exponent_figure)]
+    if orbits.has_cobweb(setup.scenario):
+        panels.append(Panel("Cobweb", orbits.cobweb_figure))
+    return Parts(
+        tuple(panels), lambda s: orbits.orbit_report(s.scenario.model, orbits.diagram_for(s)), heavy=True
+    )
+
+
+def _papers(setup: Setup) -> Parts:
+    from . import papers
+
+    return Parts(
+        (Panel("Published and computed", papers.papers_text),),
+        papers.papers_report,
+    )
+
+
+def _harvest(setup: Setup) -> Parts:
+    from commensal import core
+
+    from . import harvest
+
+    return Parts(
+        (Panel("Long-run yield", harvest.harvest_figure),),
+        lambda s: harvest.harvest_report(s.scenario.model, core.harvest(s.scenario, s.parameter())),
+        heavy=True,
+    )
+
+
+def _invasion(setup: Setup) -> Parts:
+    from . import invasion
+
+    return Parts((Panel("Will they last?", invasion.invasion_text),), invasion.invasion_report)
+
 
 VIEWS = {
     view.name: view
     for view in (
+        View("1", "overview", "Over", "portrait and time series", _overview),
+        View("2", "phase", "Phase", "the phase portrait", _phase),
+        View("3", "time", "Time", "every species and named quantity against time", _time),
+        View("4", "local", "Local", "the linearization", _local, suits.local),
         View(
-            "overview",
-            "portrait and time series",
-            (_PHASE, _TIME),
-            lambda s: time.run_report(s.scenario),
-            is_heavy=_shaded,
-        ),
-        View("phase", "the phase portrait", (_PHASE,), phase.phase_report, is_heavy=_shaded),
-        View("time", "both species against time", (_TIME,), lambda s: time.run_report(s.scenario)),
-        View(
-            "local",
-            "the linearization",
-            (
-                Panel("Linearization", local.local_text),
-                Panel("Offsets in time", local.offsets_figure),
-                Panel("u1-u2 plane", local.plane_figure),
-            ),
-            lambda s: local.linear_report(s.scenario, local.linear(s)),
-        ),
-        View(
+            "5",
             "bifurcation",
-            "equilibria against a parameter",
-            tuple(
-                Panel(f"{which} variable", partial(bifurcation.bifurcation_figure, i))
-                for i, which in enumerate(("First", "Second"))
-            ),
-            lambda s: bifurcation.bifurcation_report(s.scenario.model, bifurcation.diagram_for(s)),
+            "Bifur",
+            "equilibria and cycles against a parameter",
+            _bifurcation,
+            suits.bifurcation,
             sweeps=1,
-            is_heavy=_searching,
         ),
         View(
-            "regimes",
-            "who persists, over two parameters",
-            (Panel("What can persist", fates.regimes_figure),),
-            lambda s: fates.fate_report(fates.regime_map(s)),
-            sweeps=2,
-            is_heavy=lambda s: _searching(s) or s.scenario.model.kind == "map",
+            "6", "regimes", "Regime", "who persists, over two parameters", _regimes, suits.regimes, sweeps=2
+        ),
+        View("7", "basins", "Basin", "the fate of each start", _basins, suits.basins),
+        View("8", "orbits", "Orbit", "the orbit diagram, and chaos", _orbits, suits.orbits, sweeps=1),
+        View("9", "papers", "Paper", "published claims, checked", _papers, suits.papers),
+        View(
+            "Y", "harvest", "Harvest", "the yield of the selected parameter", _harvest, suits.sweep, sweeps=1
         ),
         View(
-            "basins",
-            "the fate of each start",
-            (Panel("Fate of each start", phase.phase_figure),),
-            lambda s: fates.fate_report(basins(s.scenario, window=phase.phase_window(s))),
-            is_heavy=lambda s: True,
-        ),
-        View(
-            "orbits",
-            "a map's orbit diagram and cobweb",
-            (
-                Panel("Orbit diagram", orbits.orbit_figure),
-                Panel("Lyapunov exponent", orbits.exponent_figure),
-                Panel("Cobweb", orbits.cobweb_figure),
-            ),
-            lambda s: orbits.orbit_report(s.scenario.model, orbits.diagram_for(s)),
-            sweeps=1,
-            is_heavy=lambda s: s.scenario.model.kind == "map",
-        ),
-        View(
-            "papers",
-            "published claims, checked",
-            (Panel("Published and computed", papers.papers_text),),
-            lambda s: papers.claims_report(papers.paper_of(s)),
+            "I",
+            "invasion",
+            "Invade",
+            "invasion rates, permanence, global stability",
+            _invasion,
+            suits.invasion,
         ),
     )
 }

@@ -4,15 +4,15 @@ import csv
 import io
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any
 
 import numpy as np
 from rich import box
 from rich.console import RenderableType
 from rich.table import Column, Table
+from rich.text import Text
 
 Cell = str | float | bool | None
 
@@ -21,7 +21,7 @@ Cell = str | float | bool | None
 class Report:
     """Each format is made only if it is asked for. `notes` and `failure` go to standard error."""
 
-    data: Callable[[], dict[str, Any]]
+    data: Callable[[], Mapping[str, object]]
     header: Sequence[str]
     rows: Callable[[], Iterable[Sequence[Cell]]]
     display: Callable[[], RenderableType]
@@ -36,11 +36,7 @@ class Report:
                 rows = 1 + 20_000 // np.size(value[:1] if len(value) else 1)
                 yield "["
                 for first in range(0, len(value), rows):
-                    part = value[first : first + rows]
-                    yield (
-                        ", " * (first > 0)
-                        + _dumped(part.tolist() if isinstance(part, np.ndarray) else part)[1:-1]
-                    )
+                    yield ", " * (first > 0) + _dumped(value[first : first + rows])[1:-1]
                 yield "]"
             else:
                 yield _dumped(value)
@@ -54,14 +50,16 @@ class Report:
             yield text.getvalue()
 
 
-def _dumped(value: Any) -> str:
+def _dumped(value: object) -> str:
     try:
-        return json.dumps(value, allow_nan=False)
+        return json.dumps(value, allow_nan=False, default=np.ndarray.tolist)
     except ValueError:
         return json.dumps(_finite(value))
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return _finite(value.tolist())
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -78,12 +76,16 @@ def _cell(value: Cell) -> Cell:
     return value if value is None or math.isfinite(value) else None
 
 
+def complex_pairs(values: Iterable[complex]) -> list[list[float]]:
+    return [[value.real, value.imag] for value in values]
+
+
 def table(
     header: Sequence[str], rows: Iterable[Sequence[RenderableType]], numeric: Iterable[int] = ()
 ) -> Table:
     right = set(numeric)
     columns = (
-        Column(name, justify="right" if i in right else "left", overflow="fold")
+        Column(Text(name), justify="right" if i in right else "left", overflow="fold")
         for i, name in enumerate(header)
     )
     result = Table(

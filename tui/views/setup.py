@@ -1,5 +1,6 @@
 """A scenario, with the choices about how it is being looked at."""
 
+import math
 from dataclasses import dataclass, replace
 
 from commensal.core.errors import InputError
@@ -11,8 +12,25 @@ LAYERS = {
     "regions": "number the threshold regions",
     "lyapunov": "draw the region of guaranteed recovery",
     "first-order": "show the papers' first-order equilibria",
+    "period": "plot the cycles' period in the Bifurcation view",
 }
 Ranges = tuple[tuple[str, Range], ...]
+
+# An axis is fitted afresh once the picture takes up less than this share of it.
+LEAST_FILL = 0.4
+# A fitted range has a margin of about this share, which may stick out of the one that is held.
+MARGIN = 0.08
+PRINTED_GRID = 320, 240
+
+
+def is_forced(scenario: Scenario) -> bool:
+    """Whether the equations use t, at these values."""
+    return scenario.field().system.uses_time
+
+
+def is_planar(scenario: Scenario) -> bool:
+    """Whether a portrait is the whole state space, with one direction at each point."""
+    return len(scenario.start) == 2 and not is_forced(scenario)
 
 
 @dataclass(frozen=True)
@@ -36,21 +54,39 @@ class Setup:
     axes: tuple[int, ...] = (0, 1)
     log: bool = False
     pinned: Scenario | None = None
+    covered: Ranges = ()  # what a fitted axis must show as well: the ghost
+    harvest: str | None = None  # the parameter that the user made a harvest
+    thorough: bool = True  # or else cycles are sought only in the quick way
 
     def __post_init__(self) -> None:
         """What was chosen for another model is dropped if this one has no place for it."""
-        variables = self.scenario.model.variables
-        usual = (0, 1)[: len(variables)]
-        if len(self.axes) != len(usual) or max(self.axes) >= len(variables):
+        model = self.scenario.model
+        usual = (0, 1)[: len(model.variables)]
+        if len(self.axes) != len(usual) or max(self.axes) >= len(model.variables):
             object.__setattr__(self, "axes", usual)
-        if self.pinned and self.pinned.model.variables != variables:
+        if self.pinned and self.pinned.model.variables != model.variables:
             object.__setattr__(self, "pinned", None)
+        if self.harvest and self.harvest not in model.names:
+            object.__setattr__(self, "harvest", None)
+
+    @property
+    def harvests(self) -> list[str]:
+        """The model's own, after the one that the user chose."""
+        return list(dict.fromkeys(filter(None, [self.harvest, *self.scenario.model.harvests])))
+
+    @property
+    def ghost(self) -> Scenario | None:
+        """The pinned scenario, run for as long as the present one."""
+        if self.pinned and self.pinned.model.kind is self.scenario.model.kind:
+            return self.pinned.configure(until=self.scenario.horizon)
+        return self.pinned
 
     def parameter(self, index: int = 0) -> str:
+        """The one along a sweep's axis."""
         model = self.scenario.model
-        names = [
-            name for name in dict.fromkeys([*self.varied, *model.focus, *model.names]) if name in model.names
-        ]
+        first = self.harvests if self.view == "harvest" else []
+        wishes = dict.fromkeys([*first, *self.varied, *model.focus, *model.names])
+        names = [name for name in wishes if name in model.names]
         if index >= len(names):
             needed = ("a parameter", "two parameters")[index]
             raise InputError(
@@ -58,14 +94,17 @@ class Setup:
             )
         return names[index]
 
-    def range(self, key: str, needed: Range) -> Range:
+    def range(self, key: str, needed: Range, log: bool = False) -> Range:
         """An axis holds still unless the picture leaves it, or shrinks into a corner of it."""
         if chosen := dict(self.chosen).get(key):
             return chosen
-        low, high = dict(self.held).get(key, needed)
-        slack = 0.08 * (needed[1] - needed[0])  # `needed` has a margin of its own
-        fits = low <= needed[0] + slack * (needed[0] != 0) and needed[1] - slack <= high
-        return (low, high) if fits and needed[1] - needed[0] > 0.4 * (high - low) else needed
+        also = dict(self.covered).get(key, needed)
+        needed = min(needed[0], also[0]), max(needed[1], also[1])
+        held = dict(self.held).get(key, needed)
+        low, high, bottom, top = map(math.log, (*held, *needed)) if log else (*held, *needed)
+        slack = 0.0 if log else MARGIN * (top - bottom)
+        fits = low <= bottom + slack * (bottom != 0) and top - slack <= high
+        return held if fits and top - bottom > LEAST_FILL * (high - low) else needed
 
     def span(self, name: str) -> Range | None:
         """The range chosen for a parameter, or the held one while the value stays well inside it."""
@@ -81,14 +120,17 @@ class Setup:
 
 @dataclass(frozen=True)
 class Room:
-    """The cells that a panel has, and whether a rough picture is wanted first."""
+    """The cells that a panel has, whether a rough picture is wanted first, and whether it is for paper."""
 
     width: int
     height: int
     coarse: bool = False
+    printed: bool = False
 
     @property
     def grid(self) -> tuple[int, int]:
         """About one sample a cell."""
+        if self.printed:
+            return PRINTED_GRID
         thinning = 4 if self.coarse else 1
         return min(max(self.width // thinning, 8), 240), min(max(self.height // thinning, 6), 120)

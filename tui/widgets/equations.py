@@ -1,5 +1,7 @@
 """The equations: in a pane of their own or, on a small screen, in one line."""
 
+from itertools import chain, repeat
+
 from rich.table import Table
 from rich.text import Text
 
@@ -7,16 +9,18 @@ from commensal.core.files.editing import equation_lines
 
 from ..explorer.scene import Scene
 from ..explorer.state import State
-from ..plotting.look import Look
+from ..plotting.look import Look, species_style
 from .pane import Face, Pane
-
-_ROLES = "first", "second"
 
 
 def _sides(state: State) -> list[tuple[str, str, str]]:
     """Each line's left side, its role, and its right side."""
     parts = (line.partition(" = ") for line in equation_lines(state.scenario.model))
-    return [(left, _ROLES[i] if i < 2 else "muted", right) for i, (left, _, right) in enumerate(parts)]
+    roles = [species_style(index)[0] for index in range(len(state.scenario.start))]
+    return [
+        (left, role, right)
+        for (left, _, right), role in zip(parts, chain(roles, repeat("muted")), strict=False)
+    ]
 
 
 class EquationsPane(Pane):

@@ -1,31 +1,42 @@
-"""The table of equilibria, and why labelled states are absent."""
+"""The table of equilibria and cycles: in a pane with its remarks or, on a small screen, as a bare strip."""
 
 from rich.segment import Segment
 
+from ..explorer.listing import Listing
 from ..explorer.scene import Scene
 from ..explorer.state import EQUILIBRIA, MODEL, State
+from ..plotting.look import Line
 from ..views.equilibria import packed
-from .pane import WAITING, Face, Pane, around
+from ..views.setup import is_forced
+from .pane import WAITING, Face, Pane
+
+
+def _rows(state: State, listing: Listing, width: int) -> list[Line]:
+    """With the chosen equilibrium marked, where that choice matters."""
+    look, lines = state.look, [[Segment(" "), *line] for line in listing.lines]
+    if listing.chosen in listing.shown and (state.focus == EQUILIBRIA or state.setup.view == "local"):
+        index = 1 + listing.shown.index(listing.chosen)
+        row = Segment.adjust_line_length([*look.line(1, ("▸", "")), *listing.lines[index]], width)
+        lines[index] = list(Segment.apply_style(row, look.style("selected")))
+    return lines
 
 
 class EquilibriaPane(Pane):
     def face(self, state: State, scene: Scene, width: int, height: int) -> Face:
         look, listing, scenario = state.look, scene.listing, state.scenario
-        preset = scenario.model.presets[1:] and MODEL not in scene.request.layout.panes and scenario.preset
-        title = f"Equilibria, preset {preset}" if preset else "Equilibria"
+        title = "Periodic states" if is_forced(scenario) else "Equilibria"
+        if listing and set(listing.shown) - set(listing.labels) and not is_forced(scenario):
+            title += " and cycles"
+        if scenario.model.presets[1:] and MODEL not in scene.request.layout.panes and scenario.preset:
+            title += f", preset {scenario.preset}"
         if listing is None:
             return Face([look.line(width, (WAITING, "muted"))], title)
-        lines = [[Segment(" "), *line] for line in listing.lines]
-        chosen = listing.labels.index(listing.chosen) if listing.chosen in listing.labels else -1
-        if chosen >= 0 and (state.focus == EQUILIBRIA or state.setup.view == "local"):
-            row = [*look.line(1, ("▸", "")), *listing.lines[chosen + 1]]
-            lines[chosen + 1] = list(
-                Segment.apply_style(Segment.adjust_line_length(row, width), look.style("selected"))
-            )
-        hidden = len(lines) - height
-        lines[1:] = lines[1:][around(len(listing.labels), chosen, height - 1)]
+        lines = _rows(state, listing, width)
         said = [look.text(remark) for remark in listing.remarks]
-        footing = f"{hidden} more: Tab here, or z" if hidden > 0 else ""
+        how = "↑↓ or z" if state.focus == EQUILIBRIA else "Tab here, then z"
+        footing = f"{listing.hidden} more: {how.removesuffix(' or z') if state.zoomed else how}" * bool(
+            listing.hidden
+        )
         room = height - len(lines)
         # What doesn't fit below the table goes on in the border.
         below = look.lines(packed(said, width - 4), width - 4) if said else []
@@ -34,3 +45,23 @@ class EquilibriaPane(Pane):
             filter(None, [footing, *("".join(part.text for part in line) for line in below[room:])])
         )
         return Face(lines, title, look.line(width - 4, (rest, "muted")))
+
+
+class StripPane(Pane):
+    bordered = False
+
+    def face(self, state: State, scene: Scene, width: int, height: int) -> Face:
+        look, listing = state.look, scene.listing
+        if listing is None:
+            return Face([look.line(width, (f" {WAITING}", "muted"))])
+        lines = _rows(state, listing, width)
+        if listing.hidden:
+            note = f" +{listing.hidden} rows: Shift+Tab"
+            note = (
+                note if Segment.get_line_length(lines[0]) + len(note) <= width else f" +{listing.hidden} rows"
+            )
+            header = Segment.adjust_line_length(lines[0], width - len(note))
+            lines[0] = [*header, *look.line(len(note), (note, "borderline"))]
+        if listing.remarks:
+            lines.append(look.line(width, (" " + ";  ".join(listing.remarks), "borderline")))
+        return Face(lines)

@@ -4,9 +4,11 @@ from rich.cells import cell_len
 
 from commensal.core.numeric import show
 
+from ..explorer.layout import STRIP
 from ..explorer.rows import Role, rows, step_for
 from ..explorer.scene import Scene
 from ..explorer.state import MODEL, State
+from ..views.ghost import differences
 from .pane import Face, Pane, around
 
 
@@ -17,19 +19,31 @@ class ParametersPane(Pane):
         values = ["…" if row.value is None else show(row.value, 6) for row in listed]
         first, second = min(max(map(cell_len, labels)), width // 2), max(5, *map(len, values))
         chosen = [row.slot for row in listed].index(state.selected)
-        lines = []
+        lines, changed = [], differences(state.setup)
         for index, (row, label, value) in enumerate(zip(listed, labels, values, strict=True)):
             name = "".join(part.text for part in look.line(first, (label, ""), fill="muted"))
             number = f" {value:<{second}} "
-            meaning = row.meaning if width - first - second > 10 else ""
+            meaning, tone = row.meaning * (width - first - second > 10), "muted"
+            if row.label in changed:
+                meaning, tone = f"pinned {show(changed[row.label][0], 6)}", "borderline"
             if index == chosen:
                 lines.append(look.line(width, (f"▸{name}{number}{meaning}", "selected"), fill="selected"))
             else:
                 role = "second" if row.slot.role is Role.PARAMETER else "first"
-                lines.append(look.line(width, (f" {name}", role), (number, ""), (meaning, "muted")))
+                lines.append(look.line(width, (f" {name}", role), (number, ""), (meaning, tone)))
         part = around(len(lines), chosen, height)
         step = dict(state.steps).get(state.selected) or step_for(listed[chosen], state.setup)
         more = "↑" * (part.start > 0) + "↓" * (part.stop < len(lines))
         footing = look.line(width, (f"step {show(step)}" + f"  more {more}" * bool(more), "muted"))
-        title = "Parameters" if MODEL in scene.request.layout.panes else state.scenario.model.id
-        return Face(lines[part], title, footing)
+        lines, panes = lines[part], scene.request.layout.panes
+        if STRIP in panes:
+            # The bare table has no room for these, and they are about the parameters.
+            said = [look.line(width, (f" {words}", "muted")) for words in _asides(state, scene)]
+            said = said[: height - len(lines)]
+            lines += [[]] * (height - len(lines) - len(said)) + said
+        return Face(lines, "Parameters" if MODEL in panes else state.scenario.model.id, footing)
+
+
+def _asides(state: State, scene: Scene) -> list[str]:
+    preset = state.scenario.preset if state.scenario.model.presets[1:] else None
+    return [*(scene.listing.absences if scene.listing else ()), *([f"preset {preset}"] if preset else ())]

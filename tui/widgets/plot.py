@@ -2,13 +2,13 @@
 
 from rich.segment import Segment
 
-from ..explorer.layout import TABS, TABS_WIDTH
+from ..explorer.layout import TABS
 from ..explorer.scene import Scene
 from ..explorer.state import PLOT, State
 from ..plotting.look import Line, Look
 from ..plotting.overlays import Area
 from ..views.page import Box
-from ..views.registry import VIEWS
+from ..views.registry import VIEWS, View
 from .pane import WAITING, Face, Pane
 
 
@@ -25,15 +25,18 @@ class PlotPane(Pane):
 
     def face(self, state: State, scene: Scene, width: int, height: int) -> Face:
         look, layout, view = state.look, scene.request.layout, VIEWS[state.setup.view]
-        title, drawing = view.panels[self.index].title, scene.drawings.get(self.index)
+        panels, drawing = view.panels(scene.request.setup), scene.drawings.get(self.index)
+        title = panels[self.index].title
         if TABS not in layout.panes and self.index == min(layout.panels):
-            title = f"{list(VIEWS).index(view.name) + 1} {view.name.title()}: {title}"
-        if len(layout.panels) < len(view.panels):
-            title += f" ({self.index + 1}/{len(view.panels)}, Tab)"
+            title = f"{view.key} {view.name.title()}: {title}"
+        if len(layout.panels) < len(panels):
+            title += f" ({self.index + 1}/{len(panels)}, Tab)"
+        share = "" if scene.progress is None else f" {scene.progress:.0%}"
         if drawing is None:
-            return Face([look.line(width, (WAITING, "muted"))], title)
+            return Face([look.line(width, (WAITING + share, "muted"))], title)
         if drawing.rough:
-            title += " (refining…)"
+            # First, where a narrow pane can't cut it off.
+            title = f"{WAITING}{share} {title}"
         if drawing.area and drawing.figure:
             lines = drawing.lines[:-1]
             if self.is_current(state):
@@ -69,12 +72,28 @@ class TabsPane(Pane):
     bordered = False
 
     def face(self, state: State, scene: Scene, width: int, height: int) -> Face:
-        spare = width - TABS_WIDTH
-        parts = []
-        for number, name in enumerate(VIEWS, 1):
-            gap = " " * min(max(1 + spare // len(VIEWS), 1), 3)
-            if name == state.setup.view:
-                parts += [(gap, ""), (f"{number} {name.title()}", "tab")]
+        views = [view for view in VIEWS.values() if _has_tab(view, state)]
+        # Whole names if they fit, or else short ones, or else the keys alone.
+        for names in ([v.name.title() for v in views], [v.short for v in views], [""] * len(views)):
+            labels = [
+                v.name.title() if v.name == state.setup.view else n for v, n in zip(views, names, strict=True)
+            ]
+            spare = width - sum(
+                len(f"{view.key} {label}".strip()) for view, label in zip(views, labels, strict=True)
+            )
+            if spare >= len(views):
+                break
+        parts, gap = [], " " * min(max(spare // len(views), 1), 3)
+        for view, label in zip(views, labels, strict=True):
+            if view.name == state.setup.view:
+                parts += [(gap, ""), (f"{view.key} {label}", "tab")]
             else:
-                parts += [(f"{gap}{number} ", "accent"), (name.title(), "muted")]
+                parts += [(gap + view.key, "accent"), (f" {label}".rstrip(), "muted")]
         return Face([state.look.line(width, *parts)])
+
+
+def _has_tab(view: View, state: State) -> bool:
+    """A model that names no harvest gets that tab once its key has made one."""
+    if view.name == state.setup.view:
+        return True
+    return not view.objection(state.scenario) and (view.name != "harvest" or bool(state.setup.harvests))

@@ -25,12 +25,18 @@ _PANE_HINTS = {
 }
 _VIEW_HINTS = {
     "phase": "b basins|n regions|v Lyapunov",
+    "time": "d log",
     "local": ", . equilibrium|= u10=L",
-    "bifurcation": "[ ] jump|w range",
+    "bifurcation": "[ ] jump|T period|w range",
     "regimes": "y other axis|w ranges",
     "orbits": "w range",
+    "harvest": "Y harvest this|w range",
 }
-_GENERAL_HINTS = "1-9 view|m model|z zoom|tab pane|p preset|E equations|[ ] jump|u undo|s save|e export"
+_PLANAR_HINTS = "n regions", "v Lyapunov", "= u10=L"
+_GENERAL_HINTS = (
+    "1-9 view|m model|z zoom|tab pane|P pin|Y harvest|E equations|p preset|[ ] jump|d log|"
+    "u undo|s save|e export"
+)
 _PICKS = {"start": "enter start here", "parameters": "enter adopt", "offset": "enter start here"}
 
 
@@ -42,9 +48,10 @@ class StatusPane(Pane):
     def present(self, state: State, scene: Scene) -> None:
         look, (width, height) = state.look, self.app.size
         limits = [look.line(width, (scene.limits or f"Limits: {WAITING}", "first"))] * bool(
-            state.scenario.model.harvests
+            state.setup.harvests
         )
-        lines = [*limits, *sentence(scene, width)][: scene.request.layout.status - 1]
+        sentence = scene.ending or [look.line(width, (WAITING, "muted"))]
+        lines = [*limits, *sentence][: scene.request.layout.status - 1]
         if state.message:
             text = Text(
                 look.text(f"! {state.message}" if state.failed else state.message),
@@ -55,11 +62,6 @@ class StatusPane(Pane):
             foot = [_hints(state, scene, width)]
         lines += [[]] * (scene.request.layout.status - len(lines) - len(foot)) + foot
         self.show(Box(0, height - len(lines), width, len(lines)), Face(lines))
-
-
-def sentence(scene: Scene, width: int) -> list[Line]:
-    look = scene.request.look
-    return look.lines(Text(look.text(scene.ending or WAITING), "run" if scene.ending else "muted"), width)
 
 
 def _hints(state: State, scene: Scene, width: int) -> Line:
@@ -74,7 +76,11 @@ def _hints(state: State, scene: Scene, width: int) -> Line:
         row = next(row for row in rows(state.setup, scene.local) if row.slot == state.selected)
         lead, hints = f"{row.label} = {show(row.value or 0, 6)}", [*hints, "z back"]
     hints = ["R resume"] * state.offered + hints
+    hints += ["a axes"] * (len(state.scenario.start) > 2) + ["P unpin"] * bool(state.setup.pinned)
     hints += _VIEW_HINTS.get(state.setup.view, "").split("|") + _GENERAL_HINTS.split("|")
+    idle = [*_PLANAR_HINTS * (len(state.scenario.start) != 2), *["P pin"] * bool(state.setup.pinned)]
+    idle += ["Y harvest"] * (state.setup.view == "harvest")
+    hints = [hint for hint in hints if hint not in idle]
     last = ["? help"] if lead else ["? help", "q quit"]
     room, kept = width - cell_len(state.look.text(lead)) - 2 * bool(lead) - 8 * len(last) + 2, []
     for hint in filter(None, dict.fromkeys(hints)):

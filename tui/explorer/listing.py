@@ -1,0 +1,53 @@
+"""The part of the table that is in sight."""
+
+from dataclasses import dataclass, field
+
+from commensal.core import equilibria
+from commensal.core.analysis.equilibria import labelled
+
+from ..plotting.look import Line, Look
+from ..views import suits
+from ..views.equilibria import absences, remarks, warnings
+from ..views.setup import Setup
+from ..views.states import entries, foremost, table_lines
+from .layout import STRIP, Layout
+from .state import EQUILIBRIA
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A header, and a line for each of the rows `shown`. `labels` are those of all the equilibria."""
+
+    lines: list[Line] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)
+    chosen: str | None = None
+    shown: list[str] = field(default_factory=list)
+    hidden: int = 0
+    absences: list[str] = field(default_factory=list)
+
+
+def rows_needed(setup: Setup) -> int:
+    return len(entries(setup)) + bool(warnings(setup.scenario))
+
+
+def listing_for(setup: Setup, layout: Layout, look: Look) -> Listing:
+    """Only the rows in sight are worked out, since a row's meaning can take runs to find."""
+    scenario, strip, box = setup.scenario, layout.panes.get(STRIP), layout.panes.get(EQUILIBRIA)
+    if reason := suits.long_run(scenario):
+        return Listing(
+            remarks=[reason if box else "The forcing has no period, so there is no long run to list."]
+        )
+    labels = [e.label for e in equilibria(scenario)]
+    chosen = setup.label or (labelled(scenario, None).label if labels else None)
+    if strip:
+        said, width = warnings(scenario), strip.width - 2
+        room = max(strip.height - 1 - bool(said), 1)
+    elif box:
+        said, width, room = remarks(scenario), box.width - 3, max(box.height - 3, 1)
+    else:
+        return Listing(labels=labels, chosen=chosen)
+    every = entries(setup)
+    rows = foremost(every, room, setup.label)
+    lines, shown = table_lines(setup, rows, width, look), [row.label for row in rows]
+    return Listing(lines, said, labels, chosen, shown, len(every) - len(rows), absences(scenario))

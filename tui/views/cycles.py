@@ -1,0 +1,64 @@
+"""The cycles at the present values or, with seasons, the periodic states: their names, curves and data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from commensal import core
+from commensal.core.dynamics.cycle import Cycle
+from commensal.core.models.base import Kind
+from commensal.core.numeric import Array
+from commensal.core.scenario import Scenario
+
+from ..plotting.figure import Curve, Figure, Mark, Stroke
+from . import suits
+from .report import complex_pairs
+from .setup import Setup, is_forced
+
+# By stability: the word, the character with its ASCII form, the role, and the curve's letter and stroke.
+STYLES = {
+    True: ("stable", "⊙0", "stable", "0", Stroke.SOLID),
+    False: ("unstable", "◌U", "unstable", "u", Stroke.DASHED),
+    None: ("undecided", "◌U", "borderline", "?", Stroke.DOTTED),
+}
+
+
+def cycles_in(setup: Setup) -> tuple[Cycle, ...]:
+    """None for forcing that has no period, where a run is all there is to show."""
+    scenario = setup.scenario
+    if suits.long_run(scenario) or suits.always_settles(scenario):
+        return ()
+    return core.cycles(scenario, thorough=setup.thorough)
+
+
+def cycle_labels(scenario: Scenario, count: int) -> list[str]:
+    return [f"{'P' if is_forced(scenario) else 'C'}{number}" for number in range(1, count + 1)]
+
+
+def present_in(cycle: Cycle) -> tuple[int, ...]:
+    return tuple(index for index, ends in enumerate(zip(cycle.min, cycle.max, strict=True)) if any(ends))
+
+
+def add_cycles(figure: Figure, scenario: Scenario, cycles: Sequence[Cycle], paths: Sequence[Array]) -> None:
+    """`paths` holds each cycle in the figure's plane. With seasons, the mark is where the year starts."""
+    noun = "periodic state" if is_forced(scenario) else "cycle"
+    for stable, (word, _, role, letter, stroke) in STYLES.items():
+        own = [path for cycle, path in zip(cycles, paths, strict=True) if cycle.stable is stable]
+        if own := [path for path in own if np.ptp(path, axis=0).any()]:
+            stroke = Stroke.POINTS if scenario.model.kind is Kind.MAP else stroke
+            figure.curves.append(Curve(own, role, letter, stroke, f"{word} {noun}"))
+    for cycle, path, label in zip(cycles, paths, cycle_labels(scenario, len(cycles)), strict=True):
+        word, glyph, role, _, _ = STYLES[cycle.stable]
+        place = path[0 if is_forced(scenario) else path[:, 1].argmax()]
+        figure.marks.append(Mark(tuple(place.tolist()), glyph, role, label))
+
+
+def cycle_data(cycle: Cycle) -> dict[str, object]:
+    return {
+        "period": cycle.period,
+        "stable": cycle.stable,
+        "multipliers": complex_pairs(cycle.multipliers),
+        "min": cycle.min,
+        "max": cycle.max,
+        "points": cycle.points,
+    }

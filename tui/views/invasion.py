@@ -1,0 +1,29 @@
+"""Will they last: invasion rates, permanence and global stability."""
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from commensal.core import permanence
+
+from .persistence import persistence_brief, persistence_data, persistence_lines
+from .report import Report
+from .setup import Room, Setup
+
+
+def _text(setup: Setup) -> RenderableType:
+    brief = persistence_brief(setup.scenario)
+    return Group(Text(brief[:1].upper() + brief[1:], "run"), *map(Text, persistence_lines(setup.scenario)))
+
+
+def invasion_text(setup: Setup, room: Room) -> RenderableType:
+    return _text(setup)
+
+
+def invasion_report(setup: Setup) -> Report:
+    found = permanence(setup.scenario)
+    return Report(
+        lambda: persistence_data(setup.scenario),
+        ["residents", "invader", "rate"],
+        lambda: ([" ".join(entry.residents), entry.invader, entry.rate] for entry in found.invasions),
+        lambda: _text(setup),
+    )

@@ -1,0 +1,64 @@
+"""The part of the state space that a portrait shows."""
+
+import numpy as np
+
+from commensal.core.analysis.equilibria import equilibria, frame
+from commensal.core.dynamics.flow import Outcome
+from commensal.core.geometry import NARROWEST, Window
+from commensal.core.scenario import Scenario
+
+from ..plotting.figure import Axis
+from .axes import axis_key, log_extent, variable_title
+from .cycles import cycles_in
+from .setup import Setup
+from .words import main_run
+
+PORTRAIT_VIEWS = "overview", "phase", "basins"
+
+
+def phase_key(index: int, log: bool = False) -> str:
+    """The key of a variable's axis in the portrait."""
+    return axis_key(f"phase {index}", log)
+
+
+def as_seen(setup: Setup) -> Scenario:
+    """The scenario, with the window that the portrait is zoomed to."""
+    scenario, chosen = setup.scenario, dict(setup.chosen)
+    zoomed = [chosen.get(phase_key(index)) for index in range(len(scenario.start))]
+    if not any(zoomed):
+        return scenario
+    rest = zoomed if all(zoomed) else frame(scenario).ranges
+    return scenario.configure(window=filter(None, (a or b for a, b in zip(zoomed, rest, strict=True))))
+
+
+def _reached(setup: Setup) -> list[tuple[float, ...]]:
+    """The corners of the boxes around the run and the cycles."""
+    run = main_run(setup.scenario)
+    corners = [corner for cycle in cycles_in(setup) for corner in (cycle.min, cycle.max)]
+    if run.outcome is not Outcome.DIVERGED:
+        corners += [tuple(run.states.min(axis=0).tolist()), tuple(run.states.max(axis=0).tolist())]
+    return corners
+
+
+def phase_window(setup: Setup) -> Window:
+    """A range for every variable, on linear axes."""
+    if window := as_seen(setup).window:
+        return window
+    needed = frame(setup.scenario, _reached(setup))
+    return Window(*(setup.range(phase_key(index), span) for index, span in enumerate(needed.ranges)))
+
+
+def phase_axes(setup: Setup, log: bool) -> list[Axis]:
+    """One for each variable that is shown."""
+    scenario, model, window = setup.scenario, setup.scenario.model, phase_window(setup)
+    floor, axes = 0.0 if model.nonnegative else -np.inf, []
+    for index in setup.axes:
+        key, span = phase_key(index, log), window.ranges[index]
+        if log:
+            points = [*scenario.starts, *(e.point for e in equilibria(scenario)), *_reached(setup)]
+            ends = span if scenario.window else ()
+            fitted = log_extent(np.array([*ends, *(point[index] for point in points)]))
+            span = span if scenario.window and span[0] > 0 else fitted
+            span, floor = setup.range(key, span, log=True), NARROWEST
+        axes.append(Axis(key, model.variables[index], span, floor, log, variable_title(model, index)))
+    return axes
