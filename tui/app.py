@@ -72,6 +72,12 @@ class Commensal(App[None], inherit_bindings=False):
         with suppress(RuntimeError):  # it has stopped already
             self._loop.call_soon_threadsafe(self.exit)
 
+    def come_back(self, message: str) -> None:
+        """After the shell has had the terminal."""
+        if message:
+            self.explorer.tell(message)
+        self.refresh(layout=True)
+
     def on_resize(self) -> None:
         self.call_later(self.explorer.sync)
 
@@ -93,6 +99,8 @@ class Commensal(App[None], inherit_bindings=False):
         try:
             if key == "ctrl+c":
                 self.exit()
+            elif key == "ctrl+z":
+                self.action_suspend_process()
             elif take := getattr(self.screen, "take", None):
                 await take(event)
             elif (command := BY_KEY.get(key)) and (ui.scene or key == "q"):
@@ -102,10 +110,13 @@ class Commensal(App[None], inherit_bindings=False):
                     ui.sync()
         except (InputError, ArithmeticError) as error:
             ui.tell(explain(error), failed=True)
+        if ui.state.source is None:
+            ui.recovery.shelf.update(ui.state.scenario)
 
     def _handle_exception(self, error: Exception) -> None:
         """A fault of ours ends the app in a sentence, and the scenario is kept."""
         self.explorer.recovery.keep(as_seen(self.explorer.state.setup))
+        self.explorer.recovery.keep_typed()
         self._exception, self._return_code = error, 1
         self._exception_event.set()
         self.panic(Text(f"commensal: {explain(error)} To go on from where you were: commensal --resume"))

@@ -52,7 +52,12 @@ class Explorer(Screen[None]):
         self.painted: Scene | None = None
         self.status = StatusPane("status")
         self.panes: list[Pane] = [
-            *(ModelPane(MODEL), EquationsPane(EQUATIONS), HeaderPane(HEADER), ParametersPane(PARAMETERS)),
+            *(
+                ModelPane(MODEL, recovery.shelf),
+                EquationsPane(EQUATIONS),
+                HeaderPane(HEADER),
+                ParametersPane(PARAMETERS),
+            ),
             *(EquilibriaPane(EQUILIBRIA), StripPane(STRIP), TabsPane(TABS)),
             *(PlotPane(index) for index in range(MAX_PANELS)),
             self.status,

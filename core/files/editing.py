@@ -15,7 +15,7 @@ from .starts import following_scale, guessing, is_far, natural_start
 from .typed_lines import LineError, Typed
 from .values import read_value
 
-__all__ = ["LineError", "equation_lines", "with_equations"]
+__all__ = ["LineError", "equation_lines", "is_related", "with_equations"]
 
 EDITED = " (edited)"
 OWN = "own equations"
@@ -80,7 +80,7 @@ def _with_new_model(scenario: Scenario, typed: Typed) -> Scenario:
     values = {name: given.get(name, 1.0) for name in names if name in reader.used or name in typed.values}
     kind = typed.kind or old.kind
     fresh = Scenario.of(custom_model(OWN, kind, typed.equations, values, definitions=typed.definitions))
-    related = _is_related(old, typed, values)
+    related = is_related(old, fresh.model)
     edited = _inheriting(scenario, fresh, typed) if related else guessing(fresh, fresh.model.variables)
     notes = [
         f"The parameter {name} is not used by the equations." for name in values if name not in reader.used
@@ -90,12 +90,12 @@ def _with_new_model(scenario: Scenario, typed: Typed) -> Scenario:
     return replace(edited, notes=tuple(notes))
 
 
-def _is_related(old: Model, typed: Typed, values: Mapping[str, float]) -> bool:
+def is_related(old: Model, new: Model) -> bool:
     """If not, it is another system altogether, to which the old name, start and meanings don't apply."""
-    if typed.equations.keys().isdisjoint(old.variables):
+    if set(new.variables).isdisjoint(old.variables):
         return False
-    shares_an_equation = bool(typed.equations.items() & _equations(old).items())
-    return shares_an_equation or not old.names or not values.keys().isdisjoint(old.names)
+    shares_an_equation = bool(_equations(new).items() & _equations(old).items())
+    return shares_an_equation or not old.names or not set(new.names).isdisjoint(old.names)
 
 
 def _inheriting(before: Scenario, fresh: Scenario, typed: Typed) -> Scenario:

@@ -77,7 +77,7 @@ class Formulas:
         return [self._done[key] for key in queue if key in self.file.definitions]
 
     def out_of_order(self, definitions: Iterable[Definition]) -> Iterator[Entry]:
-        """XPPAUT computes fixed quantities from the top down, after those written !name, and each aux last."""
+        """XPPAUT computes those written !name, then the others from the top down, and each aux last."""
         file = self.file
         last = {entry.line for _, entry in file.auxiliaries}
         for definition in definitions:
@@ -88,10 +88,8 @@ class Formulas:
             for used in self._quantities_in(key):
                 name, its_line = file.declared[used]
                 if (used not in file.derived, its_line) > (key not in file.derived, line):
-                    words = (
-                        f"{definition.name} uses {name} before it is defined: XPPAUT may take an old value"
-                    )
-                    yield Entry(words, line)
+                    words = f"{definition.name} uses {name} before it is defined"
+                    yield Entry(f"{words}, so XPPAUT may take an old value", line)
 
     def _quantities_in(self, key: str) -> list[str]:
         """The fixed quantities that a formula uses, itself or through functions."""

@@ -4,28 +4,37 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from commensal.core import InputError, load, save
+from commensal.core import InputError, Scenario, load, save
 from commensal.core.catalog import MODEL_IDS
 from commensal.core.errors import quote
+from commensal.core.models.custom import CustomModel, renamed
 
 from ..screen import Explorer
 from ..views.command import source_of
 from ..views.windows import as_seen
-from .paths import ask_and_write, completions, file_path, here, stem
+from .paths import ask_and_write, file_path, here, stem
 
 
 async def save_scenario(ui: Explorer) -> None:
-    before, source, scenario = ui.state.scenario, ui.state.source or "", as_seen(ui.state.setup)
+    before, source, seen = ui.state.scenario, ui.state.source, as_seen(ui.state.setup)
+    # A name that the model's own file states is kept.
+    takes_name = source not in MODEL_IDS and (source is None or before.model.id == Path(source).stem)
+
+    def named(scenario: Scenario, path: Path) -> Scenario:
+        is_own = takes_name and isinstance(scenario.model, CustomModel)
+        return replace(scenario, model=renamed(scenario.model, path.stem)) if is_own else scenario
 
     def done(path: Path) -> None:
         state = ui.state
         if state.scenario is before:
-            saved = source if source in MODEL_IDS else _as_model(path)
-            state = replace(state, origin=before, source=saved, origin_source=saved)
-        ui.change(state.saying(f"Saved {quote(path, 200)}."))
+            if source is None:
+                ui.recovery.shelf.models.pop(before.model.id, None)
+            saved, now = source if source in MODEL_IDS else _as_model(path), named(before, path)
+            state = replace(state.running(now), origin=now, source=saved, origin_source=saved)
+        ui.change(state.saying(f"Saved {quote(path, 200)}."), undoable=False)
 
-    name = source if source.lower().endswith(".toml") else f"{stem(scenario)}.toml"
-    await ask_and_write(ui, "Save the scenario", name, lambda path: save(scenario, path), done)
+    name = source if source and source.lower().endswith(".toml") else f"{stem(before)}.toml"
+    await ask_and_write(ui, "Save the scenario", name, lambda path: save(named(seen, path), path), done)
 
 
 def _as_model(path: Path) -> str:
@@ -34,7 +43,7 @@ def _as_model(path: Path) -> str:
 
 
 async def open_file(ui: Explorer) -> None:
-    from ..dialogs.prompt import Prompt
+    from ..dialogs.file_prompt import FilePrompt
 
     def accept(text: str) -> None:
         path = file_path(text)
@@ -44,12 +53,12 @@ async def open_file(ui: Explorer) -> None:
         words = " ".join([f"Opened {quote(path, 200)}.", *scenario.notes])
         ui.change(ui.state.opening(scenario, _as_model(path)).saying(words))
 
-    hint = f"A .toml or .ode file, from {quote(here(), 40)}. Tab completes."
-    await Prompt(ui, "Open", "", hint, accept, complete=completions).open()
+    hint = f"A .toml or .ode file, from {quote(here(), 40)}."
+    await FilePrompt(ui, "Open", hint, accept).open()
 
 
 def resume(ui: Explorer) -> None:
     scenario = ui.recovery.resume()
     if scenario is None:
         raise InputError("There is no scenario to resume.")
-    ui.change(ui.state.opening(scenario, source_of(scenario)))
+    ui.change(ui.state.opening(ui.recovery.shelf.admit(scenario), source_of(scenario)))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from commensal.core import InputError, Scenario
 from commensal.core.errors import quote
+from commensal.core.files.disk import target
 
 from ..screen import Explorer
 
@@ -16,9 +17,9 @@ def file_path(text: str) -> Path:
     name = name[1:-1] if len(name) > 1 and name[0] == name[-1] in "'\"" else name
     if not name:
         raise InputError("Type a file name.")
-    path = Path(os.path.expanduser(name))
+    path = target(name)
     if os.path.exists(path) and not os.path.isfile(path):
-        raise InputError(f"{quote(path, 200)} is a folder or a device: give a file's name.")
+        raise InputError(f"{quote(path, 200)} is a pipe or a device: give a file's name.")
     return path
 
 
@@ -81,17 +82,3 @@ def here() -> str:
         return os.getcwd()
     except OSError:
         return "a folder that is gone"
-
-
-def completions(text: str) -> list[str]:
-    folder, start = os.path.split(text)
-    try:
-        entries = [e for e in os.scandir(os.path.expanduser(folder) or ".") if e.name.startswith(start)]
-        names = [e.name + "/" * e.is_dir() for e in entries if start or not e.name.startswith(".")]
-    except (OSError, ValueError):
-        return []
-    return sorted(
-        os.path.join(folder, name)
-        for name in names
-        if name.lower().endswith(("/", ".toml", ".ode")) and name.isprintable()
-    )

@@ -36,7 +36,7 @@ class Dialog(ModalScreen[None], inherit_bindings=False):
 
     async def take(self, event: events.Key | events.Paste) -> None:
         if isinstance(event, events.Paste):
-            self.write("\n".join(map(printable, event.text.splitlines())))
+            self.paste("\n".join(map(printable, event.text.splitlines())))
         elif event.key == "escape":
             self.close()
         elif await self.press(event.key):
@@ -51,4 +51,7 @@ class Dialog(ModalScreen[None], inherit_bindings=False):
         return False
 
     def write(self, text: str) -> None:
-        """Takes text that was typed or pasted."""
+        """Takes text that was typed."""
+
+    def paste(self, text: str) -> None:
+        self.write(text)

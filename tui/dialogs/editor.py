@@ -1,8 +1,10 @@
 """The equation editor."""
 
+import re
 from collections.abc import Callable
 
 from rich.cells import cell_len
+from textual import events
 from textual.app import ComposeResult
 from textual.containers import Vertical
 from textual.widgets import TextArea
@@ -12,39 +14,105 @@ from commensal.core import InputError
 from commensal.core.files.editing import LineError
 
 from ..screen import Explorer
+from ..terminal.keys import PastedEnter
 from .dialog import Dialog
 
-_HINT = "x' = … for a flow, x(t+1) = … for a map, name = … for a definition.\nA new name becomes a parameter."
+_HINT = (
+    "x' = r*x*(1 - x/K)  a flow       K = 10    a parameter\n"
+    "x(t+1) = …          a map        x(0) = 5  a start\n"
+    "f(z) = …            a function   g = …     a quantity\n"
+    "Enter adds a line. Ctrl+U clears one, and Ctrl+L all."
+)
+_RESTORE = "Ctrl+R brings back the equations in use."
+_EQUATION = re.compile(r"(['′’]|/\s*dt|\+\s*1\s*[)\]])(\(t\))?\s*=")
+FEWEST_ROWS = 8
+_OTHER_ROWS = 7  # the frame, and the hint or a mistake
 
 
 class Editor(Dialog):
-    def __init__(self, ui: Explorer, text: str, accept: Callable[[str], None]) -> None:
-        self.area = TextArea(text, show_line_numbers=True, highlight_cursor_line=False)
+    def __init__(
+        self,
+        ui: Explorer,
+        in_use: str,
+        draft: str | None,
+        accept: Callable[[str], None],
+        remember: Callable[[str | None], None],
+    ) -> None:
+        """`remember` gets the text after every key, or None if there is nothing in it to lose."""
+        self.area = TextArea(draft or in_use, show_line_numbers=True, highlight_cursor_line=False)
         self.area.cursor_blink = False
-        super().__init__(ui, self.area, _HINT)
-        self._accept = accept
+        super().__init__(ui, self.area, f"This is the text that you left. {_RESTORE}" if draft else _HINT)
+        self._in_use, self._accept, self._remember = in_use, accept, remember
+        self._applied = False
 
     def compose(self) -> ComposeResult:
-        yield self.framed(
-            Vertical(self.area, self.note),
-            "Equations",
-            "enter apply  ctrl+n new line  ctrl+u clear line  esc cancel",
-        )
+        keys = "ctrl+s or enter twice: apply   esc: close"
+        yield self.framed(Vertical(self.area, self.note), "Equations", keys)
 
     async def open(self) -> None:
         await super().open()
+        self._fit()
         self.area.move_cursor((0, len(self.area.document[0])))
+
+    def on_resize(self) -> None:
+        self._fit()
+
+    def _fit(self) -> None:
+        wanted = max(self.area.document.line_count + 1, FEWEST_ROWS)
+        self.area.styles.height = max(min(wanted, self.app.size.height - _OTHER_ROWS), 1)
+
+    @property
+    def _draft(self) -> str | None:
+        words = self.area.text.split()
+        return None if self._applied or words in ([], self._in_use.split()) else self.area.text
+
+    async def take(self, event: events.Key | events.Paste) -> None:
+        if isinstance(event, PastedEnter):
+            self._add_line()
+        else:
+            await super().take(event)
+        self._remember(self._draft)
+        if self.is_active:
+            self._fit()
+        elif self._draft:
+            self.ui.tell("The equations are unchanged. Your text is kept: E returns to it.")
 
     def write(self, text: str) -> None:
         edit = self.area.replace(text, *self.area.selection, maintain_selection_offset=False)
         self.area.move_cursor(edit.end_location)
 
+    def paste(self, text: str) -> None:
+        """Whole lines are never run into the line that the cursor is on."""
+        row, _ = self.area.cursor_location
+        if self.area.selection.is_empty and "=" in text:
+            if "\n" in text.strip() and _EQUATION.search(text) and not self._draft:
+                self.area.select_all()
+                self.remark(f"What you pasted has replaced the model. {_RESTORE}")
+            elif "=" in self.area.document[row]:
+                self._add_line()
+        self.write(text)
+
+    def _add_line(self) -> None:
+        """Below this one, since half an equation on each of two lines is never wanted."""
+        row, _ = self.area.cursor_location
+        self.area.move_cursor((row, len(self.area.document[row])))
+        self.write("\n")
+
     async def press(self, key: str) -> bool:
-        if key in ("ctrl+n", "ctrl+j"):
-            self.write("\n")
-        elif key in ("enter", "ctrl+s"):
+        row, _ = self.area.cursor_location
+        if key == "ctrl+s" or (key == "enter" and not self.area.document[row].strip()):
             self._apply()
-        return key in ("ctrl+n", "ctrl+j", "enter", "ctrl+s")
+        elif key in ("enter", "ctrl+n", "ctrl+j"):
+            self._add_line()
+        elif key in ("ctrl+l", "ctrl+r"):
+            self.area.select_all()
+            self.write(self._in_use if key == "ctrl+r" else "")
+            self.remark("Ctrl+_ undoes that.\n" + _HINT)
+        elif key == "ctrl+underscore":
+            self.area.undo()
+        else:
+            return False
+        return True
 
     def _apply(self) -> None:
         try:
@@ -57,4 +125,5 @@ class Editor(Dialog):
         except InputError as error:
             self.remark(str(error), failed=True)
         else:
+            self._applied = True
             self.close()

@@ -30,19 +30,20 @@ class Picker(Dialog):
         choices: Mapping[str, str],
         then: Callable[[str], object],
         current: str | None = None,
+        delete: Callable[[str], object] | None = None,
     ) -> None:
-        """`choices` gives each name a description."""
+        """`choices` gives each name a description. The Delete key calls `delete`, if there is one."""
         self.entry, self.options = Entry(placeholder="type to narrow the list"), OptionList()
         super().__init__(ui, self.entry)
         self._heading, self._choices, self._then, self._current = title, choices, then, current
+        self._delete = delete
         self._listed: list[str] = []
         self._typed: str | None = None
         self._marked: int | None = None
 
     def compose(self) -> ComposeResult:
-        box = self.framed(
-            Vertical(self.entry, self.options), self._heading, "↑↓ move  enter choose  esc cancel"
-        )
+        keys = f"↑↓ move  enter choose  {'del delete  ' * bool(self._delete)}esc cancel"
+        box = self.framed(Vertical(self.entry, self.options), self._heading, keys)
         box.styles.height = min(len(self._choices), 20) + 3
         yield box
 
@@ -61,9 +62,10 @@ class Picker(Dialog):
     async def press(self, key: str) -> bool:
         if key in _MOVES:
             await self.app.run_action(_MOVES[key], self.options)
-        elif key == "enter" and self._listed:
+        elif (action := {"enter": self._then, "delete": self._delete}.get(key)) and self._listed:
             self.close()
-            await invoke(self._then, self._listed[self.options.highlighted or 0])
+            await invoke(action, self._listed[self.options.highlighted or 0])
+            return True
         return key in (*_MOVES, "enter")
 
     def _narrow(self) -> None:

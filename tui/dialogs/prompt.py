@@ -1,6 +1,5 @@
 """One line of text to type, and a question to answer with yes or no."""
 
-import os
 from collections.abc import Callable
 
 from rich.text import Text
@@ -32,12 +31,11 @@ class Prompt(Dialog):
         hint: str,
         accept: Callable[[str], Callable[[], object] | None],
         error: str = "",
-        complete: Callable[[str], list[str]] | None = None,
     ) -> None:
         """`accept` raises InputError to keep the prompt open. It may return what to do once it is closed."""
         self.entry = Entry(text)
         super().__init__(ui, self.entry, hint)
-        self._heading, self._accept, self._complete = title, accept, complete
+        self._heading, self._accept = title, accept
         if error:
             self.remark(error, failed=True)
 
@@ -52,12 +50,7 @@ class Prompt(Dialog):
         self.entry.write(text)
 
     async def press(self, key: str) -> bool:
-        if key == "tab" and self._complete:
-            names = self._complete(self.entry.value)
-            self.entry.value = os.path.commonprefix(names) or self.entry.value  # noqa: RUF071 (letter by letter)
-            self.entry.action_end()
-            self.remark("  ".join(names[:12]) or "No .toml or .ode file starts like that.")
-        elif key == "enter":
+        if key == "enter":
             try:
                 then = self._accept(self.entry.value)
             except InputError as error:
@@ -67,7 +60,7 @@ class Prompt(Dialog):
                 self.close()
                 if then:
                     await invoke(then)
-        return key in ("tab", "enter")
+        return key == "enter"
 
 
 class Confirm(Dialog):

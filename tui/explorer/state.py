@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from commensal.core import InputError, Scenario
+from commensal.core.files.starts import following_scale
 from commensal.core.geometry import Point
 
 from ..plotting.look import Look
@@ -53,6 +54,8 @@ class State:
 
     def viewing(self, setup: Setup) -> "State":
         """With another setup, and a selection and axes that suit it."""
+        if setup.scenario.guesses:
+            setup = replace(setup, scenario=following_scale(setup.scenario))
         selected = self.selected
         if selected not in slots(setup):
             selected = State.of(setup, self.source, self.look).selected

@@ -1,17 +1,23 @@
 """Textual's driver, made to survive bad bytes and a lost terminal, and to sleep when idle."""
 
+import asyncio
 import os
 import re
 import select
+import signal
+import time
 from codecs import getincrementaldecoder
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import copy_context
 from typing import Any
 
 from textual._xterm_parser import XTermParser
 from textual.app import App
 from textual.drivers.linux_driver import LinuxDriver
 from textual.events import Key
+
+from .keys import marking_pasted
 
 Filter = Callable[[str], str]
 
@@ -29,6 +35,8 @@ _LONE_ESCAPE = re.compile(r"\x1b(?=[^\[O])")
 _UNWANTED = re.compile(r"\x1b\[(>\d+u|<u|\?1004[hl]|\?2048\$p)")
 # Textual would draw on standard error, which users redirect.
 STANDARD_OUTPUT = 1
+# In the background, a process that can't be stopped looks this often for its turn at the terminal.
+BACKGROUND_WAIT = 0.1
 
 
 class _Output:
@@ -54,13 +62,53 @@ class _Output:
 
 class HardyDriver(LinuxDriver):
     def __init__(
-        self, app: App[Any], *, filters: list[Filter], lost: Callable[[], None], **options: Any
+        self,
+        app: App[None],
+        *,
+        filters: list[Filter],
+        lost: Callable[[], None],
+        returned: Callable[[str], None],
+        **options: Any,
     ) -> None:
-        """Output passes through the `filters`. The input thread calls `lost` at the end of input."""
+        """Output passes through the `filters`. The input thread calls `lost` at the end of input.
+
+        After a suspension, `returned` gets any message for the user, and must repaint the screen.
+        """
         super().__init__(app, **options)
         self._file = _Output(filters)  # type: ignore[assignment]
-        self._lost = lost
+        self._lost, self._returned = lost, returned
         self._woken, self._wake = os.pipe()
+        self.suspended = self._continued = False
+        self._main_loop, self._context = asyncio.get_running_loop(), copy_context()
+        # Textual's own handlers use SIGSTOP, which would freeze `ssh -t host commensal` for good.
+        signal.signal(signal.SIGTSTP, self._on_job_signal)
+        signal.signal(signal.SIGCONT, self._on_job_signal)
+
+    def _on_job_signal(self, number: int, _: object) -> None:
+        self._continued = number == signal.SIGCONT
+        if not self.suspended:
+            with suppress(RuntimeError):  # the app has ended
+                stop = number == signal.SIGTSTP
+                self._main_loop.call_soon_threadsafe(self._step_aside, stop, context=self._context)
+
+    def _step_aside(self, stop: bool) -> None:
+        """Gives the terminal back, stops if asked to, and takes the terminal again once it is ours."""
+        if self._app.return_code is not None:
+            return  # it is ending
+        self.suspended = True
+        self.suspend_application_mode()
+        if stop:
+            # The whole job, as the terminal would. The kernel refuses if no shell could continue it.
+            signal.signal(signal.SIGTSTP, signal.SIG_DFL)
+            os.killpg(os.getpgrp(), signal.SIGTSTP)
+            signal.signal(signal.SIGTSTP, self._on_job_signal)
+        with suppress(OSError):  # the terminal has gone, as the input thread will find
+            while os.tcgetpgrp(self.fileno) != os.getpgrp():
+                os.killpg(os.getpgrp(), signal.SIGTTOU)
+                time.sleep(BACKGROUND_WAIT)
+        self.resume_application_mode()
+        self.suspended = False
+        self._returned("" if self._continued else "There is no shell here to suspend to: q quits.")
 
     def write(self, data: str) -> None:
         if not _UNWANTED.fullmatch(data):
@@ -105,7 +153,10 @@ class HardyDriver(LinuxDriver):
             recent, wait = recent.removesuffix("\x1b"), PASTE_WAIT if pasting else wait
             for index, piece in enumerate(_LONE_ESCAPE.split(text)):
                 piece = piece.removesuffix("\x1b")
-                for event in [*[Key("escape", None)] * (index > 0), *(parser.feed(piece) if piece else ())]:
+                for event in [
+                    *[Key("escape", None)] * (index > 0),
+                    *marking_pasted(parser.feed(piece) if piece else ()),
+                ]:
                     self.process_message(event)
 
     def _read(self) -> bytes | None:

@@ -4,12 +4,14 @@ Each drop writes a file of its own, atomically, so copies that run at once never
 """
 
 import os
-import time
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from commensal.core import InputError, Scenario, load, save
+
+from .shelf import Shelf, newest_first, unique_name
 
 KEPT = 10
 # The end of a file's name, once its scenario has been offered in a session that ended normally.
@@ -22,12 +24,12 @@ class Recovery:
         self.folder = Path(home if os.path.isabs(home) else os.path.expanduser("~/.local/state"), "commensal")
         self._seen: Path | None = None
 
+    @cached_property
+    def shelf(self) -> Shelf:
+        return Shelf(self.folder / "typed")
+
     def _files(self) -> list[Path]:
-        """The newest first."""
-        try:
-            return sorted(self.folder.glob("dropped-*.toml"), reverse=True)
-        except OSError:
-            return []
+        return newest_first(self.folder, "dropped-*.toml")
 
     def resume(self) -> Scenario | None:
         """The newest scenario that can be read."""
@@ -55,12 +57,20 @@ class Recovery:
         """Returns the reason if it couldn't be kept."""
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            save(scenario, self.folder / f"dropped-{time.time_ns():020}-{os.getpid()}.toml")
+            save(scenario, self.folder / unique_name("dropped", ".toml"))
         except (OSError, InputError) as error:
             return str(error)
         for path in self._files()[KEPT:]:
             with suppress(OSError):
                 path.unlink()
+        return None
+
+    def keep_typed(self) -> str | None:
+        """The same for the shelf."""
+        try:
+            self.shelf.store()
+        except (OSError, InputError) as error:
+            return str(error)
         return None
 
     def withdraw_offer(self) -> None:

@@ -4,14 +4,23 @@ from commensal.core.catalog import MODEL_IDS
 
 from ..explorer.scene import Scene
 from ..explorer.state import State
+from ..terminal.shelf import Shelf
 from .pane import Face, Pane, around
 
 
 class ModelPane(Pane):
+    def __init__(self, id: str, shelf: Shelf) -> None:
+        super().__init__(id)
+        self._shelf = shelf
+
     def face(self, state: State, scene: Scene, width: int, height: int) -> Face:
         look, current = state.look, state.scenario.model.id
-        own = state.source not in MODEL_IDS or current not in MODEL_IDS
-        names = [current] * own + list(MODEL_IDS)
+        typed = self._shelf.in_use
+        is_listed = current in (typed if state.source is None else MODEL_IDS) and state.source in (
+            None,
+            current,
+        )
+        names = [current] * (not is_listed) + [*typed, *MODEL_IDS]
         chosen = names.index(current)
         lines = [
             look.line(width, ("▸ " + name, "selected"), fill="selected")
