@@ -47,8 +47,7 @@ class CutFinder:
         self.face = track.face
         jacobians = self.face.jacobians(track.u)
         self._blocks = blocks_along(jacobians)
-        scales = (Modes.of(self.face, block, jacobians).scale for block in self._blocks)
-        self._rates = [float(np.sort(scale)[len(scale) // 2]) or 1.0 for scale in scales]
+        self._rates = [Modes.of(self.face, block, jacobians).rate for block in self._blocks]
         self.track = track.refined(self._all_tests)[0]
         self._crossings = [(c, self._crossing(c)) for c in sign_changes(self.track.orientations[None], 0.0)]
 

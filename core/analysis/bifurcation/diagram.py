@@ -104,8 +104,9 @@ def _traced(scenario: Scenario, name: str, span: Range) -> "Traced":
 
 
 def _connected(scenario: Scenario, name: str, span: Range) -> "Traced":
-    now = min(max(scenario.parameters[name], span[0]), span[1])
-    return _trace(_without(scenario, name, span), name, span, 0, (now, span[0] + 0.382 * (span[1] - span[0])))
+    (low, high), now = span, scenario.parameters[name]
+    starts = min(max(now, low), high), low + 0.0382 * (high - low), low + 0.618 * (high - low)
+    return _trace(_without(scenario, name, span), name, span, 0, starts)
 
 
 @lru_cache(maxsize=16)

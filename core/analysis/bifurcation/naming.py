@@ -9,7 +9,7 @@ from ...geometry import Point
 from ...models.branches import Bifurcation, BifurcationType, Criticality
 from ...models.results import Survey
 from ...models.search.modes import blocks
-from ...models.search.normal_forms import UNKNOWN, Expansion, first_lyapunov, fold_coefficients
+from ...models.search.normal_forms import UNKNOWN, Estimate, Expansion, first_lyapunov, fold_coefficients
 from ...numeric import Array
 from .cuts import Cause, Cut, coincide
 from .space import NEAR_ZERO, Face, Space
@@ -43,7 +43,7 @@ def bifurcation_at(face: Face, cut: Cut, cuts: list[Cut]) -> Bifurcation | None:
     return Bifurcation(kind, value, point, criticality) if kind else None
 
 
-def involved(face: Face, block: Sequence[int]) -> list[int]:
+def _involved(face: Face, block: Sequence[int]) -> list[int]:
     """The variables that shape the centre manifold of a mode of `block`: those in feedback with it."""
     system, size = face.piece.field.system, face.space.size
     missing = system.invariant_face(face.absent.difference(block))
@@ -63,8 +63,13 @@ def _survey(space: Space, value: float) -> Survey:
     return scenario.model.survey({**scenario.parameters, space.names[0]: value}, scenario.window)
 
 
+def lyapunov_coefficient(face: Face, block: Sequence[int], place: Point) -> Estimate:
+    """The first one, for the pair of modes of `block` that is on the borderline."""
+    return first_lyapunov(face.field_at(place), place[: face.space.size], _involved(face, block))
+
+
 def _criticality(face: Face, block: Sequence[int], place: Point) -> Criticality | None:
-    coefficient, noise = first_lyapunov(face.field_at(place), place[:-1], involved(face, block))
+    coefficient, noise = lyapunov_coefficient(face, block, place)
     if not abs(coefficient) > noise:
         return None
     return Criticality.SUPERCRITICAL if coefficient < 0 else Criticality.SUBCRITICAL
@@ -74,7 +79,7 @@ def _branch_point(face: Face, cut: Cut, place: Point) -> BifurcationType | None:
     """By the lowest term of s' = a·s² + b·s³ on the centre manifold. None for a whole line of equilibria."""
     field = face.field_at(place)
     try:
-        _, a, b = fold_coefficients(Expansion(field, place[:-1], involved(face, cut.block)), field.is_map)
+        _, a, b = fold_coefficients(Expansion(field, place[:-1], _involved(face, cut.block)), field.is_map)
     except np.linalg.LinAlgError:
         a = b = UNKNOWN
     if abs(a[0]) > a[1]:

@@ -35,6 +35,8 @@ UNBOUNDED = 1e6
 SAME, SAME_NEAR_ZERO = 1e-6, 1e-9
 # A located coordinate is right to this share, and is zero if it is this small.
 ROUNDING, NEAR_ZERO = 1e-13, 1e-11
+# A curve that ends this near the end of a range, in its coordinate, has been followed throughout.
+NEAR_END = 1e-4
 # A point belongs to a piece of a threshold model if that piece's rates vanish to this share of their terms.
 AT_REST = 1e-8
 
@@ -56,7 +58,8 @@ class Space:
         window = scenario.search_window
         ranges = window.ranges if window else np.column_stack([-far, far]).tolist()
         ranges = [(max(low, 0.0) if model.nonnegative else low, high) for low, high in ranges]
-        self.low, self.high = np.hsplit(self.coordinates(np.array([*ranges, *self.spans])), 2)
+        self._bounds = np.array([*ranges, *self.spans])
+        self.low, self.high = np.hsplit(self.coordinates(self._bounds), 2)
         self._faces: dict[tuple[Sides, frozenset[int]], Face] = {}
         self._pieces: dict[Sides, Piece] = {}
 
@@ -73,6 +76,15 @@ class Space:
         """Of one located point, shape (N,), rid of its rounding."""
         place = self.place(np.where(abs(u) < NEAR_ZERO, 0.0, u)[:, None])[:, 0]
         return tuple(tidy(part, ROUNDING) + 0.0 for part in place.tolist())
+
+    def within(self, u: Array) -> Array:
+        """The places, shape (m, N), of a stretch of a curve, shape (N, m), with its ends exact and in range."""
+        places, (low, high) = self.place(u).T, self._bounds.T
+        for end in (0, -1):
+            places[end] = self.exact_place(u[:, end])
+            places[end] = np.where(u[:, end] == self.low[:, 0], low, places[end])
+            places[end] = np.where(u[:, end] == self.high[:, 0], high, places[end])
+        return np.clip(places, low, high)
 
     def holds(self, u: Array, margin: float = NEAR_ZERO) -> Mask:
         """Which of these coordinates, shape (N, m), are within the ranges."""

@@ -43,18 +43,36 @@ class Modes(NamedTuple):
         )
         return rates
 
-    def tests(self, rate: float) -> tuple[Array, Array]:
-        """The sorted growth rates, then the determinants that vanish at λ = 0 and at a flip, with their noise.
+    @property
+    def rate(self) -> float:
+        """A typical size of the eigenvalues, which keeps their products within floating point."""
+        return float(np.sort(self.scale)[len(self.scale) // 2]) or 1.0
 
-        The determinants see a center turn into a saddle. `rate` keeps them within floating point.
-        """
+    def determinant(self, rate: float, flip: bool = False) -> Array:
+        """Zero where an eigenvalue is zero (a multiplier is 1) or, with `flip`, where a multiplier is −1."""
+        product: Array = ((self.values + 2 * flip) / rate).prod(axis=0).real
+        return product
+
+    def tests(self, rate: float) -> tuple[Array, Array]:
+        """The sorted growth rates, then the determinants, which see a center turn into a saddle. With their noise."""
         noise = NOISE * self.scale
         rows, noises = list(np.sort(self.growth, axis=0)), [noise] * len(self.values)
-        for shift in (0.0, 2.0)[: 1 + self.is_map] if len(self.values) > 1 else ():
-            factors = self.values + shift
-            rows.append((factors / rate).prod(axis=0).real)
-            noises.append(np.where(abs(factors).min(axis=0) > noise, 0.0, np.inf))
+        for flip in (False, True)[: 1 + self.is_map] if len(self.values) > 1 else ():
+            rows.append(self.determinant(rate, flip))
+            noises.append(np.where(abs(self.values + 2 * flip).min(axis=0) > noise, 0.0, np.inf))
         return np.array(rows), np.array(noises)
+
+    def balanced_pair(self) -> tuple[Array, Array]:
+        """For the two modes whose growth most nearly cancels: what is left of it, and their product.
+
+        What is left is λ₁ + λ₂ or, for a map, μ₁μ₂ − 1. It is smooth where the pair turns from complex to real.
+        """
+        first, second = (self.values[indices] for indices in np.triu_indices(len(self.values), 1))
+        products = first * second
+        sums = first + second + products * self.is_map
+        nearest = np.nan_to_num(abs(sums) / (abs(first) + abs(second))).argmin(axis=0)[None]
+        left, product = (np.take_along_axis(part.real, nearest, axis=0)[0] for part in (sums, products))
+        return left, product
 
 
 def blocks_along(jacobians: tuple[Array, Array]) -> list[list[int]]:

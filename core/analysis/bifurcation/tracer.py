@@ -21,7 +21,7 @@ from ...progress import report, watching_part
 from ...scenario import Scenario
 from .cuts import Cause, Cut, CutFinder, coincide
 from .naming import NEARBY, bifurcation_at, survey_at
-from .space import NEAR_ZERO, SAME, Face, Space, same, varying_field
+from .space import NEAR_END, NEAR_ZERO, SAME, Face, Space, same, varying_field
 from .spectra import growth_signs
 from .tracks import SAMPLES, Located, Track, trace
 
@@ -30,8 +30,6 @@ MAX_TRACKS = 300
 MAX_SEARCHES = 24
 # A branch has at least this many samples between its ends.
 LEAST_SAMPLES = 8
-# A curve that ends this near the end of the range, in its coordinate, has been followed throughout.
-NEAR_END = 1e-4
 # A curve that moves less than this in that coordinate is a line of equilibria at one value, not a branch.
 LEAST_EXTENT = 1e-14
 
@@ -149,7 +147,7 @@ class Tracer:
         for start, end in track.stretches([cut.at for cut in cuts]):
             self._add_branch(track, start, end)
         for ending, u in zip(track.endings, track.u[:, [0, -1]].T, strict=True):
-            self._at_end(track.face, ending, u)
+            self._at_end(track, ending, u)
 
     def _at_cut(self, face: Face, cut: Cut, cuts: list[Cut]) -> None:
         """Records what happens there, and seeds the curves that start there."""
@@ -177,16 +175,14 @@ class Tracer:
             else:
                 self._look_beside(u)
 
-    def _at_end(self, face: Face, ending: Ending, u: Array) -> None:
+    def _at_end(self, track: Track, ending: Ending, u: Array) -> None:
         space = self.space
         if ending is Ending.STOPPED:
             beyond = abs(u[:-1]) > space.high[:-1, 0]
             if beyond.any() and not space.scenario.search_window:
                 self._note(u, f"{space.scenario.model.variables[beyond.argmax()]} grows without bound")
         elif ending is not Ending.CLOSED and space.holds(u[:, None])[0]:
-            is_corner = ending is Ending.STALLED and face.piece.has_corners
-            why = "the rates have a corner or a jump there" if is_corner else ending.value
-            self._note(u, f"a branch can't be followed past {{point}}: {why}")
+            self._note(u, f"a branch can't be followed past {{point}}: {track.reason(ending)}")
             self._look_beside(u)
 
     def _add_branch(self, track: Track, start: Located, end: Located) -> None:
@@ -203,15 +199,9 @@ class Tracer:
         u = track.between(start, end, max(LEAST_SAMPLES, math.floor(share * SAMPLES / 2)))
         if u.shape[1] < 3 or face.walls(u[:, 1:-1]).min(axis=0).max() < -NEAR_ZERO:
             return
-        places = space.place(u)
-        places[:, 0], places[:, -1] = space.exact_place(start.u), space.exact_place(end.u)
-        places = (places if first < last else places[:, ::-1]).T
-        values = np.maximum.accumulate(np.clip(places[:, -1], low, high))
-        for index, wall, limit in ((0, space.low, low), (-1, space.high, high)):
-            if abs(u[-1, [0, -1]] - wall[-1, 0]).min() <= NEAR_ZERO:
-                values[index] = limit
-        points = np.maximum(places[:, :-1], 0.0) if space.field.nonnegative else places[:, :-1]
-        self._branches.append(Branch(values, points, *_stability(face, u[:, 1:-1])))
+        places = space.within(u if first < last else u[:, ::-1])
+        values = np.maximum.accumulate(places[:, -1])
+        self._branches.append(Branch(values, places[:, :-1], *_stability(face, u[:, 1:-1])))
 
 
 def _stability(face: Face, u: Array) -> tuple[bool | None, bool]:

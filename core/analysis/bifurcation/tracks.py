@@ -128,6 +128,11 @@ class Track:
     def is_closed(self) -> bool:
         return Ending.CLOSED in self.endings
 
+    def reason(self, ending: Ending) -> str:
+        """Why it could not be followed further."""
+        is_corner = ending is Ending.STALLED and self.face.piece.has_corners
+        return "the rates have a corner or a jump there" if is_corner else ending.value
+
     def take(self, which: Indices) -> "Track":
         u, tangents, orientations = self.u[:, which], self.tangents[:, which], self.orientations[which]
         return replace(self, u=u, tangents=tangents, orientations=orientations)

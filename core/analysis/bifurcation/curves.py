@@ -1,0 +1,204 @@
+"""Curves of bifurcations in the plane of two parameters, with their special points.
+
+Bifurcations are found along a few lines of the plane, and each that lies on no known curve is followed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ...errors import InputError
+from ...geometry import Point, Range
+from ...models.branches import BifurcationType
+from ...numeric import Array, frozen, show, tidy
+from ...numerics.continuation import Ending
+from ...progress import watching_part
+from ...scenario import Scenario
+from ..grids import Sweep
+from .conditions import Condition, CurvePointType, conditions
+from .diagram import equilibrium_diagram
+from .space import NEAR_END, NEAR_ZERO, Face, Space, same, varying_field
+from .tracks import SAMPLES, Located, Track, trace, wall_cuts
+
+# The lines lie at these shares of each range: just inside its ends, and at no round number.
+LINES = (0.0011, 0.3573, 0.6877, 0.9989)
+MAX_CURVES = 200
+LEAST_SAMPLES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class BifurcationCurve:
+    """`values`, shape (m, 2), are the two parameters, and `points`, (m, n), the equilibrium that bifurcates."""
+
+    type: BifurcationType
+    values: Array
+    points: Array
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    type: CurvePointType
+    values: Point
+    point: Point
+
+
+@dataclass(frozen=True, eq=False)
+class BifurcationCurves:
+    """Each of `notes` says where and why a curve ends short of the ranges' ends."""
+
+    parameters: tuple[str, str]
+    spans: tuple[Range, Range]
+    curves: tuple[BifurcationCurve, ...]
+    points: tuple[CurvePoint, ...]
+    notes: tuple[str, ...]
+
+
+def bifurcation_curves(
+    scenario: Scenario, first: tuple[str, Range], second: tuple[str, Range]
+) -> BifurcationCurves:
+    """Every curve of bifurcations of equilibria, while two parameters run over their ranges."""
+    sweeps = Sweep.of(scenario, *first), Sweep.of(scenario, *second)
+    if sweeps[0].name == sweeps[1].name:
+        raise InputError(
+            f"{sweeps[0].shown} and {sweeps[1].shown} are one parameter: vary two different ones."
+        )
+    # The two parameters' own values play no part, so nudging them costs nothing.
+    return _curves(_with(scenario, {sweep.name: sweep.span[1] * sweep.factor for sweep in sweeps}), sweeps)
+
+
+def _with(scenario: Scenario, values: dict[str, float]) -> Scenario:
+    return replace(scenario, values=tuple({**scenario.parameters, **values}.values()))
+
+
+@lru_cache(maxsize=8)
+def _curves(scenario: Scenario, sweeps: tuple[Sweep, Sweep]) -> BifurcationCurves:
+    spans = {sweep.name: (sweep.span[0] * sweep.factor, sweep.span[1] * sweep.factor) for sweep in sweeps}
+    varying_field(scenario, spans)
+    seeds = list(_seeds(scenario, spans))
+    size = len(scenario.start)
+    with np.errstate(all="ignore"):
+        tracer = CurveTracer(
+            Space(scenario, spans, np.array([s[1][:size] for s in seeds]).reshape(-1, size)), sweeps
+        )
+        for index, seed in enumerate(seeds):
+            with watching_part(0.6 + 0.4 * index / len(seeds)):
+                tracer.add(*seed)
+    points = sorted((point for point, _ in tracer.points), key=lambda point: point.values)
+    (first, second), notes = sweeps, tuple(dict.fromkeys(tracer.notes))
+    return BifurcationCurves(
+        (first.shown, second.shown), (first.span, second.span), tuple(tracer.curves), tuple(points), notes
+    )
+
+
+def _seeds(scenario: Scenario, spans: dict[str, Range]) -> Iterator[tuple[BifurcationType, Point, int]]:
+    """The bifurcations on each line: a type, a place, and which parameter runs along the line."""
+    names = list(spans)
+    # The inner lines first, as they are farthest from the degenerate equations at zero.
+    lines = [
+        (along, share) for share in sorted(LINES, key=lambda share: abs(share - 0.5)) for along in (0, 1)
+    ]
+    for index, (along, share) in enumerate(lines):
+        name, other = names[along], names[1 - along]
+        level = spans[other][0] + share * (spans[other][1] - spans[other][0])
+        with watching_part(0.6 * index / len(lines)):
+            diagram = equilibrium_diagram(_with(scenario, {other: level}), name, spans[name], thorough=False)
+        for point in diagram.points:
+            yield (
+                point.type,
+                (*point.point, *((level, point.value) if along else (point.value, level))),
+                along,
+            )
+
+
+class CurveTracer:
+    def __init__(self, space: Space, sweeps: tuple[Sweep, Sweep]) -> None:
+        self.space, self._sweeps = space, sweeps
+        self._factors = np.array([sweep.factor for sweep in sweeps])
+        self._tracks: list[tuple[Condition, Track]] = []
+        self.curves: list[BifurcationCurve] = []
+        self.points: list[tuple[CurvePoint, Array]] = []
+        self.notes: list[str] = []
+
+    def add(self, kind: BifurcationType, place: Point, along: int = 0) -> None:
+        """Follows the curve through this bifurcation, unless it is known."""
+        u = self.space.coordinates(np.array(place)[:, None])[:, 0]
+        if self.space.on_edge(u):
+            return
+        if len(self._tracks) >= MAX_CURVES:
+            self.notes.append(f"Only {MAX_CURVES} curves were followed: narrow the window or the ranges.")
+            return
+        followed = [self._follow(kind, face, u, along) for face in self.space.faces_at(place)]
+        if not any(followed):
+            self._note(kind, u, "can't be followed from", "it is degenerate there")
+
+    def _follow(self, kind: BifurcationType, face: Face, u: Array, along: int) -> bool:
+        is_followed = False
+        for condition in conditions(kind, face, u, along):
+            alike = (track for known, track in self._tracks if _identity(known) == _identity(condition))
+            if any(track.passes(u) for track in alike):
+                is_followed = True
+            elif track := trace(face, condition.equations, u):
+                is_followed = True
+                self._tracks.append((condition, track))
+                self._examine(kind, condition, track)
+        return is_followed
+
+    def _examine(self, kind: BifurcationType, condition: Condition, track: Track) -> None:
+        face, space = track.face, self.space
+        ends = list(condition.ends(track))
+        for start, end in track.stretches([*ends, *(cut for _, cut in wall_cuts(track))]):
+            self._add_curve(kind, condition, track, start, end)
+        for ending, u in zip(track.endings, track.u[:, [0, -1]].T, strict=True):
+            if ending in (Ending.STALLED, Ending.TOO_LONG) and condition.holds(u[:, None])[0]:
+                self._note(kind, u, "can't be followed past", track.reason(ending))
+        for special, at in condition.special_points(track):
+            if _is_regular(face, at) and not any(p.type is special and same(at.u, u) for p, u in self.points):
+                place = space.exact_place(at.u)
+                self.points.append((CurvePoint(special, self._shown(place), place[: space.size]), at.u))
+                if special is CurvePointType.BOGDANOV_TAKENS:
+                    self._follow(BifurcationType.HOPF, face, at.u, 0)
+        # A curve of Hopf points ends on one of folds, unless a species is missing there.
+        for at in ends:
+            if _is_regular(face, at):
+                self._follow(BifurcationType.FOLD, face, at.u, 0)
+
+    def _add_curve(
+        self, kind: BifurcationType, condition: Condition, track: Track, start: Located, end: Located
+    ) -> None:
+        space = self.space
+        if same(start.u, end.u) and end.position - start.position < LEAST_SAMPLES:
+            return
+        extent = abs(np.diff(space.place(np.column_stack([start.u, end.u]))[space.size :])) / np.diff(
+            space.spans
+        )
+        u = track.between(start, end, max(LEAST_SAMPLES, int(min(extent.max(), 1.0) * SAMPLES / 2)))
+        inner = u[:, 1:-1]
+        if (
+            not inner.size
+            or ((track.face.walls(inner) >= -NEAR_ZERO).all(axis=0) & condition.holds(inner)).mean() < 0.5
+        ):
+            return
+        points, values = np.hsplit(space.within(u), [space.size])
+        if np.ptp(values, axis=0).any():
+            self.curves.append(BifurcationCurve(kind, frozen(values / self._factors), frozen(points)))
+
+    def _shown(self, place: Point) -> Point:
+        return tuple(tidy(value) for value in (place[self.space.size :] / self._factors).tolist())
+
+    def _note(self, kind: BifurcationType, u: Array, verb: str, why: str) -> None:
+        if self.space.holds(u[:, None])[0] and not self.space.on_edge(u, NEAR_END):
+            values = zip(self._sweeps, self._shown(self.space.exact_place(u)), strict=True)
+            where = ", ".join(f"{sweep.shown} = {show(value, 6)}" for sweep, value in values)
+            self.notes.append(f"A {kind} curve {verb} {where}: {why}.")
+
+
+def _identity(condition: Condition) -> tuple[type, Face, list[int]]:
+    return type(condition), condition.face, condition.block
+
+
+def _is_regular(face: Face, at: Located) -> bool:
+    """Whether a test function's zero is within the bounds and clear of them, where equations degenerate."""
+    inside = (face.walls(at.u[:, None]) >= -NEAR_ZERO).all() and not face.space.on_edge(at.u)
+    return bool(at.vanishes and inside and face.beneath(at.u) is face)
