@@ -16,6 +16,7 @@ from ..scenario import Scenario
 from .descent import Descent
 from .equilibria import natural_scale
 from .linearize import resting_point
+from .persistence.stability import is_global
 
 # The papers' P adds up the squares of the offsets, which makes sense while the variables' scales are within
 # this factor of each other. For the papers' own models it is the published one, and is kept for longer.
@@ -37,7 +38,7 @@ class Lyapunov:
     V < `level` converges. `matrix` is P: for two variables, the papers' [[A, B], [B, C]].
 
     JᵀP + PJ = −2Q or, for a map, JᵀPJ − P = −2Q, where Q is diagonal with entries 1/`units`².
-    `is_global` says that the model's algebra, not V, shows that every positive start converges.
+    `is_global` says that another argument, not V, shows that every positive start converges.
     """
 
     point: Point
@@ -86,9 +87,10 @@ def at_equilibrium(scenario: Scenario, equilibrium: Equilibrium) -> Lyapunov | N
                 chosen = best
     if chosen is None or not 0 < chosen.level < math.inf:
         return None
-    is_global = forms is not None and forms.has_global_attractor(scenario.parameters)
     matrix = tuple(map(tuple, chosen.P.tolist()))
-    return Lyapunov(point, matrix, chosen.level, is_global, tuple(chosen.units.tolist()))
+    return Lyapunov(
+        point, matrix, chosen.level, is_global(scenario, equilibrium.label), tuple(chosen.units.tolist())
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,11 @@
 """The papers' claims beside our results, and the list of models."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cache
 
 from rich.console import Group, RenderableType
+from rich.table import Table
 from rich.text import Text
 
 from commensal.core import reproduce
@@ -14,8 +16,11 @@ from commensal.core.models.builtin import BUILTINS
 from commensal.core.numeric import show
 from commensal.core.scenario import Scenario
 
+from . import suits
 from .report import Report, table
 from .setup import Room, Setup
+
+_HEADER = "model", "claim", "published", "computed", "agrees", "reason"
 
 _reproduce = cache(reproduce)
 
@@ -24,16 +29,40 @@ def _value(value: str | float | None) -> str:
     return "none" if value is None else value if isinstance(value, str) else show(value)
 
 
-def _claim_table(claims: list[Claim], narrow: bool) -> RenderableType:
-    rows = []
+def _verdict(claim: Claim) -> Text:
+    return Text("agrees", "stable") if claim.agrees else Text("differs", "unstable")
+
+
+def _claim_list(claims: list[Claim]) -> RenderableType:
+    """A line for each claim, and beneath it the reason, unless that only repeats an agreement.
+
+    Columns for both sides would each be as wide as the longest statement, and wrap all the others.
+    """
+    listing = Table.grid(padding=(0, 2))
+    listing.add_column(no_wrap=True)
     for claim in claims:
-        verdict = Text("agrees", "stable") if claim.agrees else Text("differs", "unstable")
-        cells = [Text(claim.claim), Text(_value(claim.published)), Text(_value(claim.computed)), verdict]
-        if narrow:
-            plain = claim.agrees and (claim.published == claim.computed or isinstance(claim.computed, float))
-            cells[0].append("" if plain else f"\n{claim.reason}", "muted")
-        rows.append(cells if narrow else [*cells, Text(claim.reason, "muted")])
-    return table(["claim", "published", "computed", "", "why"][: 4 if narrow else 5], rows)
+        published, computed = _value(claim.published), _value(claim.computed)
+        words = Text.assemble((claim.claim, "run"), ": ")
+        if claim.agrees and published == computed:
+            words.append(published)
+        else:
+            words += Text.assemble(("published ", "muted"), published, ("; computed ", "muted"), computed)
+        if not (claim.agrees and (published == computed or isinstance(claim.computed, float))):
+            words.append(f"\n{claim.reason}", "muted")
+        listing.add_row(_verdict(claim), words)
+    return listing
+
+
+def _claim_table(claims: list[Claim]) -> RenderableType:
+    rows = (
+        [*map(Text, (c.claim, _value(c.published), _value(c.computed))), _verdict(c), Text(c.reason, "muted")]
+        for c in claims
+    )
+    return table(["claim", "published", "computed", "", "why"], rows)
+
+
+def _tally(claims: Sequence[Claim]) -> str:
+    return f"{sum(claim.agrees for claim in claims)} of {len(claims)} claims agree."
 
 
 def claims_report(model: str | None, narrow: bool = False) -> Report:
@@ -44,32 +73,34 @@ def claims_report(model: str | None, narrow: bool = False) -> Report:
         for id in dict.fromkeys(claim.model for claim in claims):
             parts += [
                 Text.assemble((id, "accent"), f": {BUILTINS[id].paper}"),
-                _claim_table([c for c in claims if c.model == id], narrow),
+                (_claim_list if narrow else _claim_table)([c for c in claims if c.model == id]),
                 Text(""),
             ]
-        return Group(*parts, Text(f"{sum(claim.agrees for claim in claims)} of {len(claims)} claims agree."))
+        return Group(*parts, Text(_tally(claims)))
 
-    header = ["model", "claim", "published", "computed", "agrees", "reason"]
     return Report(
         lambda: {"claims": [asdict(claim) for claim in claims]},
-        header,
+        _HEADER,
         lambda: [list(asdict(c).values()) for c in claims],
         display,
     )
 
 
-def paper_of(setup: Setup) -> str | None:
-    """The built-in model whose claims to show. None, for any other model, shows all."""
-    model = setup.scenario.model
-    return model.id if model is BUILTINS.get(model.id) else None
+def papers_report(setup: Setup) -> Report:
+    """The claims about the model in sight, which has none unless it is built in."""
+    if reason := suits.papers(setup.scenario):
+        return Report(lambda: {"claims": []}, _HEADER, list, lambda: Text(reason), [reason])
+    return claims_report(setup.scenario.model.id)
 
 
 def papers_text(setup: Setup, room: Room) -> RenderableType:
-    claims = claims_report(paper_of(setup), narrow=room.width < 76).display()
-    note = Text(
-        "This model is from no paper. These are the claims about the built-in models.\n", "borderline"
-    )
-    return claims if paper_of(setup) else Group(note, claims)
+    """The differences come first, since a small screen shows only the first few claims."""
+    if reason := suits.papers(setup.scenario):
+        return Text(f"{reason} The command `commensal reproduce` checks those about the built-in models.")
+    model = setup.scenario.model.id
+    claims = sorted(_reproduce(model), key=lambda claim: claim.agrees)
+    source = Text.assemble((_tally(claims), "accent"), " ", (BUILTINS[model].paper, "muted"))
+    return Group(source, Text(""), _claim_list(claims))
 
 
 def models_report() -> Report:
