@@ -1,105 +1,166 @@
-"""Every branch of equilibria against one parameter."""
+"""Every branch of equilibria and of cycles against one parameter, and curves of bifurcations over two."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from rich.console import Group, RenderableType
-from rich.text import Text
 
-from commensal.core import bifurcate, equilibria
-from commensal.core.analysis.bifurcations import BifurcationDiagram, orbit_span, span_for
-from commensal.core.models.base import Domain, Model
-from commensal.core.numeric import show, show_point
+from commensal.core import InputError, equilibria
+from commensal.core.analysis.bifurcation.cycle_results import CycleBranch, CyclePoint
+from commensal.core.analysis.bifurcation.diagram import (
+    BifurcationDiagram,
+    bifurcate,
+    equilibrium_diagram,
+    orbit_span,
+    span_for,
+)
+from commensal.core.models.base import Domain, Kind
+from commensal.core.models.branches import Bifurcation, BifurcationType
+from commensal.core.numeric import Array, show
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
+from .axes import axis_key, level_axis, variable_title
+from .bifurcation_words import point_label, type_name
 from .equilibria import mark
-from .report import Report, table
 from .setup import Room, Setup
-from .time import extent
+
+# The role, ASCII letter and stroke of each verdict's branches, and of stable and unstable cycles.
+BRANCH_LOOKS = {
+    "unstable": ("unstable", ":", Stroke.DOTTED),
+    "undecided": ("muted", "?", Stroke.DASHED),
+    "neutral": ("borderline", "~", Stroke.DASHED),
+    "stable": ("stable", "*", Stroke.SOLID),
+}
+CYCLE_LOOKS = {False: ("separatrix", "c", Stroke.DASHED), True: ("second", "o", Stroke.SOLID)}
+CURVE_LOOKS = {
+    BifurcationType.TRANSCRITICAL: ("run", "t", Stroke.DASHED),
+    BifurcationType.PITCHFORK: ("run", "p", Stroke.DOTTED),
+    BifurcationType.FOLD: ("run", "f", Stroke.SOLID),
+    BifurcationType.FLIP: ("borderline", "d", Stroke.DOTTED),
+    BifurcationType.NEIMARK_SACKER: ("borderline", "n", Stroke.LONG_DASHED),
+    BifurcationType.HOPF: ("borderline", "h", Stroke.LONG_DASHED),
+}
+# A branch that runs off to infinity would flatten the rest. So an axis ends at this many times the highest
+# level that any branch keeps for a tenth of the range.
+HEADROOM, LASTING = 3.0, 0.1
 
 
 def parameter_axis(setup: Setup, index: int = 0) -> Axis:
     name = setup.parameter(index)
+    parameter = setup.scenario.model.parameter(name)
     span = setup.span(name) or (orbit_span if setup.view == "orbits" else span_for)(setup.scenario, name)
     floors = {Domain.ANY: -np.inf, Domain.NON_NEGATIVE: 0.0, Domain.POSITIVE: span[0] / 2}
-    return Axis(name, name, span, floors[setup.scenario.model.parameter(name).domain])
+    title = f"{parameter.meaning}, {name}" if parameter.meaning else ""
+    return Axis(name, name, span, floors[parameter.domain], title=title)
 
 
-def diagram_for(setup: Setup) -> BifurcationDiagram:
+def diagram_for(setup: Setup, rough: bool = False) -> BifurcationDiagram:
+    """A `rough` one has no cycles, and only the branches that the present equilibria lead to."""
     axis = parameter_axis(setup)
+    if rough:
+        return equilibrium_diagram(setup.scenario, axis.key, axis.range, thorough=False)
     return bifurcate(setup.scenario, axis.key, axis.range)
 
 
-def bifurcation_figure(index: int, setup: Setup, room: Room) -> Figure:
-    scenario, x = setup.scenario, parameter_axis(setup)
-    now, key = equilibria(scenario), f"branches {x.key} {index}"
-    # Continuation takes a while, so the rough picture is the present equilibria alone.
-    rough = room.coarse and not scenario.model.closed_forms
-    diagram = BifurcationDiagram(x.key, x.range, (), ()) if rough else diagram_for(setup)
-    levels = np.concatenate(
-        [[e.point[index] for e in now], *(branch.points[:, index] for branch in diagram.branches)]
-    )
-    # A branch that runs off to infinity would flatten the rest.
-    typical = 4 * np.percentile(abs(levels), 90) if levels.size else 0.0
-    span = dict(setup.held).get(key) if rough else None
-    span = setup.range(key, span or extent(levels[abs(levels) <= typical]))
-    figure = Figure(x, Axis(key, scenario.model.variables[index], span), picks="parameters")
-    for stable, role, letter, stroke in (
-        (False, "unstable", ":", Stroke.DOTTED),
-        (True, "stable", "*", Stroke.SOLID),
-    ):
-        paths = [
-            np.column_stack([b.values, b.points[:, index]]) for b in diagram.branches if b.stable is stable
-        ]
-        figure.curves.append(Curve(paths, role, letter, stroke, role))
+def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
+    """Of the variable `setup.axes[slot]`. A cycle is drawn as its lowest and its highest level."""
+    scenario, index = setup.scenario, setup.axes[slot]
+    x, diagram = parameter_axis(setup), diagram_for(setup, room.coarse)
+    curves = []
+    for verdict, look in BRANCH_LOOKS.items():
+        branches = (branch for branch in diagram.branches if branch.verdict == verdict)
+        curves.append(
+            Curve([np.column_stack([b.values, b.points[:, index]]) for b in branches], *look, verdict)
+        )
+    for stable, look in CYCLE_LOOKS.items():
+        cycles = (cycle for cycle in diagram.cycles if cycle.stable is stable)
+        paths = [np.column_stack([c.values, levels[:, index]]) for c in cycles for levels in (c.min, c.max)]
+        curves.append(Curve(paths, *look, f"{'stable' if stable else 'unstable'} cycle's min, max"))
     value = scenario.parameters[x.key]
-    figure.rules = [Rule(value, f"{x.key}={show(value)}", "accent")]
-    figure.marks = [Mark((value, e.point[index]), mark(e).glyph, mark(e).role) for e in reversed(now)]
-    named = {(point.type, show(point.value)): point for point in diagram.points}
-    for point in diagram.points:
-        label = f"{point.type} {show(point.value)}" if point in named.values() else ""
-        figure.marks.append(Mark((point.value, point.point[index]), "■#", "borderline", label))
-    return figure
+    now = [(mark(e), e.point[index]) for e in reversed(equilibria(scenario))]
+    marks = [Mark((value, level), sign.glyph, sign.role, legend=sign.legend) for sign, level in now]
+    marks += _point_marks(diagram.points, [point.point[index] for point in diagram.points])
+    marks += _point_marks(diagram.cycle_points, [point.max[index] for point in diagram.cycle_points])
+    labels = scenario.model.variables[index], variable_title(scenario.model, index)
+    y = _fitted_axis(setup, room, f"branches {x.key} {index}", labels, _levels(x, curves, marks))
+    return Figure(x, y, curves, marks, [_present(setup, x)], picks="parameters", notes=_notes(diagram, room))
 
 
-def bifurcation_report(model: Model, diagram: BifurcationDiagram) -> Report:
-    name = diagram.parameter
-
-    def display() -> RenderableType:
-        points = (
-            [str(p.type), show(p.value, 10), *(show(part, 8) for part in p.point)] for p in diagram.points
+def period_figure(setup: Setup, room: Room) -> Figure:
+    x, diagram = parameter_axis(setup), diagram_for(setup, room.coarse)
+    if setup.scenario.model.kind is Kind.MAP:
+        raise InputError("A map's cycles and their periods are in the Orbits view.")
+    if not (diagram.cycles or room.coarse):
+        raise InputError(f"No cycle was found for {x.key} from {show(x.range[0])} to {show(x.range[1])}.")
+    curves = [
+        Curve(
+            list(_period_paths(diagram.cycles, stable)), *look, f"{'stable' if stable else 'unstable'} cycle"
         )
-        branches = (
-            [
-                "stable" if b.stable else "unstable",
-                *(show(float(b.values[i]), 6) for i in (0, -1)),
-                *(show_point(b.points[i].tolist()) for i in (0, -1)),
-            ]
-            for b in diagram.branches
-        )
-        return Group(
-            table(["bifurcation", name, *model.variables], points, (1, 2, 3))
-            if diagram.points
-            else Text(f"No bifurcation for {name} from {show(diagram.span[0])} to {show(diagram.span[1])}."),
-            Text(""),
-            table(["branch", f"from {name}", "to", "starts at", "ends at"], branches, (1, 2)),
-        )
+        for stable, look in CYCLE_LOOKS.items()
+    ]
+    finite = {point: point.period for point in diagram.cycle_points if point.period}
+    marks = _point_marks(list(finite), list(finite.values()))
+    y = _fitted_axis(setup, room, f"period {x.key}", ("period", ""), _levels(x, curves, marks))
+    # The period is infinite at a saddle connection.
+    rules = [Rule(point.value, point_label(point)) for point in diagram.cycle_points if not point.period]
+    return Figure(x, y, curves, marks, [*rules, _present(setup, x)], picks="parameters")
 
-    return Report(
-        lambda: {
-            "parameter": name,
-            "branches": [
-                {"stable": b.stable, "values": b.values.tolist(), "points": b.points.tolist()}
-                for b in diagram.branches
-            ],
-            "points": [{"type": str(p.type), "value": p.value, "point": p.point} for p in diagram.points],
-        },
-        ["branch", "type", name, *model.variables],
-        lambda: [
-            *([None, str(p.type), p.value, *p.point] for p in diagram.points),
-            *(
-                [number, "stable" if b.stable else "unstable", value, *point]
-                for number, b in enumerate(diagram.branches, 1)
-                for value, point in zip(b.values.tolist(), b.points.tolist(), strict=True)
-            ),
-        ],
-        display,
-    )
+
+def add_curves(figure: Figure, setup: Setup) -> None:
+    """Draws the curves of bifurcations over a figure whose axes are two parameters."""
+    from commensal.core import bifurcation_curves
+
+    found = bifurcation_curves(setup.scenario, (figure.x.key, figure.x.range), (figure.y.key, figure.y.range))
+    for kind, look in CURVE_LOOKS.items():
+        if paths := [curve.values for curve in found.curves if curve.type is kind]:
+            figure.curves.append(Curve(paths, *look, type_name(kind)))
+    names = [(point.values, type_name(point.type)) for point in found.points]
+    figure.marks[:0] = [Mark(values, "■#", "borderline", name, "special point") for values, name in names]
+
+
+def _period_paths(cycles: Sequence[CycleBranch], stable: bool) -> Iterator[Array]:
+    return (np.column_stack([cycle.values, cycle.periods]) for cycle in cycles if cycle.stable is stable)
+
+
+def _present(setup: Setup, x: Axis) -> Rule:
+    value = setup.scenario.parameters[x.key]
+    return Rule(value, f"{x.key}={show(value)}", "accent")
+
+
+def _point_marks(points: Sequence[Bifurcation | CyclePoint], levels: Sequence[float]) -> list[Mark]:
+    """Points that differ only in variables that aren't shown share one mark."""
+    marks = {}
+    for point, level in zip(points, levels, strict=True):
+        is_cycle = isinstance(point, CyclePoint)
+        glyph, legend = ("▲^", "bifurcation of cycles") if is_cycle else ("■#", "bifurcation")
+        label = point_label(point)
+        marks[label, show(level)] = Mark((point.value, level), glyph, "borderline", label, legend)
+    return list(marks.values())
+
+
+def _notes(diagram: BifurcationDiagram, room: Room) -> list[tuple[str, str]]:
+    """The first of the diagram's notes. The table that `bifurcate` prints has them all."""
+    if not diagram.notes or room.coarse:
+        return []
+    more = len(diagram.notes) - 1
+    return [("!", diagram.notes[0] + f" (and {more} more)" * bool(more))]
+
+
+def _levels(x: Axis, curves: Sequence[Curve], marks: Sequence[Mark]) -> Array:
+    """The levels that the axis should hold."""
+    paths = [path for curve in curves for path in curve.paths]
+    marked = np.array([mark.point[1] for mark in marks if x.range[0] <= mark.point[0] <= x.range[1]])
+    grid = np.linspace(*x.range, 101)
+    highest = np.zeros(len(grid))
+    for path in paths:
+        highest = np.maximum(highest, abs(np.interp(grid, *path.T, left=0.0, right=0.0)))
+    lasting = np.sort(highest[highest > 0])
+    limit = HEADROOM * lasting[int((1 - LASTING) * (len(lasting) - 1))] if lasting.size else np.inf
+    levels = np.concatenate([marked[:0], *(path[:, 1] for path in paths)])
+    return np.concatenate([marked, levels[abs(levels) <= limit]])
+
+
+def _fitted_axis(setup: Setup, room: Room, key: str, labels: tuple[str, str], levels: Array) -> Axis:
+    """A rough picture keeps the last range, which would otherwise jump twice for each key."""
+    if room.coarse and (held := dict(setup.held).get(axis_key(key, setup.log))):
+        setup = setup.choosing({axis_key(key, setup.log): held} | dict(setup.chosen))
+    return level_axis(setup, key, labels[0], levels, labels[1])

@@ -1,0 +1,45 @@
+"""What to call a bifurcation, beside its mark and in a sentence."""
+
+from commensal.core.analysis.bifurcation.cycle_results import CyclePoint
+from commensal.core.models.branches import Bifurcation, Criticality
+from commensal.core.numeric import show, show_point
+
+# Where the JSON's spelling is not the textbook's.
+_NAMES = {
+    "hopf": "Hopf",
+    "neimark-sacker": "Neimark–Sacker",
+    "bogdanov-takens": "Bogdanov–Takens",
+    "bautin": "Bautin",
+    "cycle-fold": "fold of cycles",
+    "period-doubling": "period doubling",
+    "saddle-connection": "saddle connection",
+}
+_BRIEFLY = {Criticality.SUPERCRITICAL: " (gentle)", Criticality.SUBCRITICAL: " (jumps)", None: ""}
+_ONSETS = {
+    Criticality.SUPERCRITICAL: "supercritical: the oscillation grows gently",
+    Criticality.SUBCRITICAL: "subcritical: the oscillation jumps",
+    None: "whether the oscillation grows gently or jumps is undecided",
+}
+
+
+def type_name(kind: str) -> str:
+    return _NAMES.get(kind, str(kind))
+
+
+def point_label(point: Bifurcation | CyclePoint) -> str:
+    onset = _BRIEFLY[point.criticality] if isinstance(point, Bifurcation) else ""
+    return f"{type_name(point.type)} {show(point.value)}{onset}"
+
+
+def onset_words(point: Bifurcation) -> str:
+    """Empty unless an oscillation starts there."""
+    return _ONSETS[point.criticality] if point.starts_oscillation else ""
+
+
+def point_words(name: str, point: Bifurcation | CyclePoint) -> str:
+    """A sentence, for when the parameter `name` has been put on the point."""
+    start = f"{name} = {show(point.value, 10)}: {type_name(point.type)}"
+    if isinstance(point, CyclePoint):
+        period = f"period {show(point.period, 6)}" if point.period else "where the cycle's period is infinite"
+        return f"{start}, {period}."
+    return "; ".join(filter(None, [f"{start} at {show_point(point.point)}", onset_words(point)])) + "."
