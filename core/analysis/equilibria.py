@@ -1,6 +1,7 @@
 """A scenario's equilibria, and the part of the state space that they make worth looking at."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 
 from ..errors import InputError, quote
@@ -15,9 +16,19 @@ def _survey(model: Model, values: tuple[float, ...], window: Window | None) -> S
     return model.survey(dict(zip(model.names, values, strict=True)), window)
 
 
+def wide_survey(model: Model, values: tuple[float, ...], window: Window | None) -> Survey:
+    """What is in the window and what is beyond it, since runs don't keep to it."""
+    inside = _survey(model, values, window)
+    if window is None or model.closed_forms:
+        return inside
+    wide = _survey(model, values, None)
+    beyond = tuple(e for e in wide.equilibria if not window.contains(e.point, margin=1e-9))
+    return replace(wide, equilibria=inside.equilibria + beyond, lines=wide.lines or inside.lines)
+
+
 def survey(scenario: Scenario) -> Survey:
     """The equilibria, with the labelled states that are absent, lines of equilibria and what was searched."""
-    return _survey(scenario.model, scenario.values, scenario.window)
+    return _survey(scenario.model, scenario.values, scenario.search_window)
 
 
 def equilibria(scenario: Scenario) -> tuple[Equilibrium, ...]:

@@ -1,85 +1,110 @@
-"""The long-run fate of a start, with its name in plain words."""
+"""The long-run fate of a start, with who survives and its name in plain words."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
-from ..dynamics.attractors import settle_map
 from ..dynamics.fates import Fate, FateKind
-from ..dynamics.resting import closing_in, distance, slow_radius
+from ..dynamics.landscape import Landscape
 from ..dynamics.settle import settle
-from ..geometry import Point
-from ..models.base import Kind, Model
+from ..dynamics.traps import is_same_point
+from ..geometry import Point, Window
+from ..models.base import Model
 from ..models.results import Survey
 from ..numeric import show, show_point
 from ..scenario import Scenario
-from .equilibria import natural_scale, survey
+from .equilibria import equilibria, wide_survey
+
+# With more species than this on both sides, they are counted and not named.
+MOST_NAMED = 4
 
 
-def fate(scenario: Scenario, start: Point | None = None) -> Fate:
+def fate(scenario: Scenario, start: Sequence[float] | None = None) -> Fate:
     """Where the main start, or `start`, ends up. This looks beyond the horizon."""
-    if start is not None:
-        scenario = scenario.assign(zip(scenario.model.variables, start, strict=True))
-    return follow(scenario, scenario.start, natural_scale(scenario))
+    return follow(scenario, scenario.starting(start).start)
 
 
-def follow(scenario: Scenario, start: Point, scale: Point, extinct: tuple[int, ...] = ()) -> Fate:
-    found, field = survey(scenario), scenario.field()
-    if scenario.model.kind is Kind.ODE:
-        return name(settle(field, start, found, scale, extinct), scenario.model, found, scale)
-    result = settle_map(field, scenario.field(arrays=True), start, scale, extinct)
-    if result.kind is FateKind.UNDECIDED and not result.extinct:
-        result = _slow_approach(scenario, start, scale) or result
-    return name(result, scenario.model, found, scale)
+def follow(scenario: Scenario, start: Point, extinct: tuple[int, ...] = ()) -> Fate:
+    """The same from any state, with the variables numbered in `extinct` held at zero."""
+    return named(scenario, settled(landscape(scenario), start, extinct))
 
 
-def _slow_approach(scenario: Scenario, start: Point, scale: Point) -> Fate | None:
-    """A map's algebraic approach to a fixed point with a multiplier of 1."""
-    field, known, point = scenario.field(), survey(scenario).equilibria, start
-    for _ in range(5000):
-        point = field.rates(*point)
-    for equilibrium in known:
-        radius = slow_radius(equilibrium, known, scale)
-        if closing_in(
-            equilibrium.point, (radius * scale[0], radius * scale[1]), *point, *field.change(*point)
-        ):
-            return Fate(FateKind.POINT, equilibrium.point, 1, 0.0)
-    return None
+def landscape(scenario: Scenario) -> Landscape:
+    return _landscape(scenario.model, scenario.values, scenario.search_window)
 
 
-def who_persists(model: Model, point: Point) -> str:
+settled = lru_cache(maxsize=128)(settle)
+
+
+@lru_cache(maxsize=32)
+def _landscape(model: Model, values: tuple[float, ...], window: Window | None) -> Landscape:
+    parameters = dict(zip(model.names, values, strict=True))
+    field = model.field(parameters)
+
+    def survey(gone: tuple[int, ...]) -> Survey:
+        return model.survey_without(parameters, gone) if gone else wide_survey(model, values, window)
+
+    return Landscape(field, survey)
+
+
+def who_persists(model: Model, present: Sequence[int]) -> str:
+    """Such as "both persist" or "host alone", from the numbers of those that do."""
+    names = [species.removeprefix("the ") for species in model.species]
+    if len(present) == len(names):
+        return {1: f"{names[0]} persists", 2: "both persist"}.get(len(names), "all persist")
+    if not present:
+        return {1: f"{names[0]} lost", 2: "both lost"}.get(len(names), "all lost")
+    if len(present) == 1:
+        return f"{names[present[0]]} alone"
+    missing = [name for index, name in enumerate(names) if index not in present]
+    if len(missing) < len(present) - 1 and len(missing) <= MOST_NAMED:
+        return f"all but {listed(missing)}"
+    if len(present) <= MOST_NAMED:
+        return f"{listed([names[index] for index in present])} only"
+    return f"{listed([model.variables[index] for index in present])} only"
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
+def described(model: Model, result: Fate) -> Fate:
+    """With its survivors and its name."""
+    if result.present is not None:
+        result = replace(result, survivors=tuple(model.variables[index] for index in result.present))
+    if result.kind is FateKind.POINT and result.point is not None:
+        return replace(result, name=_point_words(model, result, result.point))
+    words = {
+        FateKind.PERIODIC: f"period {show(result.period or 0, 6)}",
+        FateKind.LIMIT_CYCLE: f"limit cycle, period {show(result.period or 0)}",
+    }.get(result.kind, str(result.kind))
+    if model.nonnegative and result.present is not None:
+        words += f", {who_persists(model, result.present)}"
+    return replace(result, name=words + ": ever deeper swings" * result.swings)
+
+
+def _point_words(model: Model, result: Fate, point: Point) -> str:
     if not model.nonnegative:
-        return "steady state"
-    first, second = (species.removeprefix("the ") for species in model.species)
-    return ("both lost", f"{second} alone", f"{first} alone", "both persist")[
-        2 * (point[0] > 0) + (point[1] > 0)
-    ]
+        return f"steady state, at {show_point(point)}"
+    present = result.present or ()
+    who = who_persists(model, present)
+    if not present:
+        return who.replace("lost", "extinct") if result.extinct else who
+    if result.extinct and len(result.extinct) + len(present) == len(point):
+        who = f"{listed([model.variables[index] for index in sorted(result.extinct)])} extinct"
+    return f"{who}, at {show_point(point)}"
 
 
-def name(result: Fate, model: Model, found: Survey, scale: Point) -> Fate:
-    """`result` with its name and, if it is at a known equilibrium, that one's label and exact place."""
-    point = result.point
+def named(scenario: Scenario, result: Fate) -> Fate:
+    """Described and, if it is at an equilibrium of the table, with that one's label and exact place."""
+    model, point, result = scenario.model, result.point, described(scenario.model, result)
     if result.kind is not FateKind.POINT or point is None:
-        words = {
-            FateKind.PERIODIC: f"period {result.period}",
-            FateKind.LIMIT_CYCLE: f"limit cycle, period {show(result.period or 0)}",
-        }.get(result.kind, str(result.kind))
-        if result.orbit is not None and model.nonnegative and not result.orbit.any(axis=0).all():
-            words += f", {who_persists(model, result.orbit.max(axis=0).tolist())}"
-        return replace(result, name=words)
-    nearest = min(found.equilibria, key=lambda e: distance(e.point, point, scale), default=None)
-    if (
-        nearest
-        and distance(nearest.point, point, scale)
-        < max(1e-5, slow_radius(nearest, found.equilibria, scale) / 10)
-        and all(nearest.point[i] == 0 for i in result.extinct)
-    ):
-        place = (
-            f", {who_persists(model, nearest.point)}"
-            if model.nonnegative
-            else f" at {show_point(nearest.point)}"
-        )
-        return replace(result, point=nearest.point, label=nearest.label, name=nearest.label + place)
-    if not result.extinct and found.lines:
-        return replace(result, kind=FateKind.LINE, name=str(FateKind.LINE))
-    words = f"{model.variables[result.extinct[0]]} extinct" if result.extinct else who_persists(model, point)
-    both = model.nonnegative and not any(point)
-    return replace(result, name="both extinct" if both else f"{words}, at {show_point(point)}")
+        return result
+    scale = landscape(scenario).scale
+    matches = [e for e in equilibria(scenario) if is_same_point(point, e.point, scale)]
+    if not matches:
+        return result
+    there = min(matches, key=lambda e: e.point != point)
+    who = who_persists(model, result.present or ())
+    place = f", {who}" if model.nonnegative else f" at {show_point(there.point)}"
+    return replace(result, point=there.point, label=there.label, name=there.label + place)

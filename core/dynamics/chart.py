@@ -145,10 +145,15 @@ class Chart:
         return Chart(self.field, replace(self.layout.changing(self.present, Mode.PLAIN), sides=()))
 
     def without(self, indices: Iterable[int], mode: Mode = Mode.ABSENT) -> "Chart":
-        return Chart(self.field, self.layout.changing(indices, mode))
+        layout = self.layout.changing(indices, mode)
+        return self if layout == self.layout else Chart(self.field, layout)
 
     def on(self, sides: Sides) -> "Chart":
         return self if sides == self.layout.sides else Chart(self.field, replace(self.layout, sides=sides))
+
+    def sides_at(self, u: Sequence[float], t: float = 0.0) -> Sides:
+        """On which side of each jump a state is. One on a surface starts sliding again by itself."""
+        return tuple(1 if height > 0 else -1 for height in self.formula(self.field.system.surfaces).at(u, t))
 
     def rows_of(self, other: "Chart") -> list[int]:
         """Where in u this chart has the variables of a smaller one."""

@@ -25,7 +25,8 @@ class FateKind(StrEnum):
 @dataclass(frozen=True, eq=False)
 class Fate:
     """`point` is where the survivors settle, if they do. `orbit`, shape (m, n), samples any other attractor
-    at the `times`, shape (m,); a cycle's last sample is one period after its first.
+    at the `times`, shape (m,), with `weights` for a mean over time; a cycle's last sample is one period
+    after its first.
 
     `extinct` holds the indices of the variables that reached zero in finite time. `survivors` names those
     that are left in the end, and is None if that is not one known set. `exponent` is the largest Lyapunov
@@ -45,9 +46,11 @@ class Fate:
     max: Point | None = None
     present: tuple[int, ...] | None = None  # the survivors' indices
     times: Array | None = None
+    weights: Array | None = None
     multipliers: tuple[complex, ...] = ()  # of a cycle, among the survivors; a flow's trivial 1 is left out
+    swings: bool = False  # of an undecided run: species give way to each other, in ever deeper troughs
 
     def __post_init__(self) -> None:
-        for name in ("orbit", "times"):
+        for name in ("orbit", "times", "weights"):
             if (values := getattr(self, name)) is not None:
                 object.__setattr__(self, name, frozen(values))

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 
@@ -21,6 +21,8 @@ SWITCH_WIDTH = 1e-13
 MAX_SWITCHES = 20_000
 # Forcing is sampled this often in a period, or in a run, to find a pulse that is brief but smooth.
 SAMPLES = 8192
+# A mean over a period takes this many of Gauss's nodes between each two moments, and at least this many parts.
+GAUSS_NODES, GAUSS_PARTS = 8, 16
 _SPLIT = 32
 _TURNS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1.0}
 
@@ -193,3 +195,32 @@ def _peaks(field: Field, span: float) -> Array:
     turning = (rising[:, :-1] & ~rising[:, 1:]) | (falling[:, :-1] & ~falling[:, 1:])
     peaks: Array = times[1:-1][turning.any(axis=0)]
     return peaks
+
+
+def year_of_samples(field: Field, period: float) -> tuple[Array, Array]:
+    """Times in one period, and weights that give the mean of any function of the forcing."""
+    if field.is_map:
+        return np.arange(period, dtype=float), np.full(round(period), 1 / period)
+    moments = np.clip(schedule(field, period).moments, 0.0, period)
+    edges = np.union1d(moments, np.linspace(0.0, period, GAUSS_PARTS + 1))
+    nodes, weights = np.polynomial.legendre.leggauss(GAUSS_NODES)
+    lengths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + lengths * (nodes + 1) / 2).ravel(), (lengths * weights / (2 * period)).ravel()
+
+
+def averaged(field: Field, period: float) -> Field:
+    """The field without seasons, each piece of its forcing held at its mean."""
+    times, weights = year_of_samples(field, period)
+    means = (
+        field.formula(_forcing_nodes(field.system)[1], ()).over(np.empty((0, times.size)), times) @ weights
+    )
+    system = _with_steady_forcing(field.system, len(field.parameters))
+    return replace(field, system=system, parameters=(*field.parameters, *means.tolist()), stated_period=None)
+
+
+@lru_cache(maxsize=16)
+def _with_steady_forcing(system: System, first: int) -> System:
+    """The forcing becomes further parameters, numbered from `first`."""
+    graph = system.graph
+    steady = {node: graph.parameter(number) for number, node in enumerate(_forcing_nodes(system)[1], first)}
+    return System(graph, graph.substitute(system.rates, steady), system.is_map)

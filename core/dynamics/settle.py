@@ -1,169 +1,262 @@
-"""Follows one solution of an ODE until its fate is clear."""
+"""The one judge of fate: follows a solution, in ever longer stretches, until something is shown to take it.
 
-import math
-from dataclasses import dataclass
+A run proposes, and algebra decides. A point is claimed beside an equilibrium that attracts, a cycle once
+shooting has closed it and its multipliers say that it attracts, and chaos when the exponent stands clear of
+its error. A species is lost where its invasion rate is negative, and never for being small.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..geometry import Point
-from ..models.base import Field
-from ..models.results import PointType, Survey
-from ..numeric import Array, find_root, is_zero
-from ..progress import report
+from ..numeric import Array
+from .aperiodic import STEADY, wandering
+from .chart import GONE, Chart, Mode
+from .course import END_OF_TIME, Course
 from .fates import Fate, FateKind
-from .flow import Flow, Outcome
-from .resting import (
-    BLIND_RADIUS,
-    ESCAPE,
-    SLOW_RADIUS,
-    closing_in,
-    distance,
-    double_root_near,
-    fixed_variables,
-    on_attracting_line,
-    restricted,
-    sink_near,
-    slow_radius,
-)
+from .flow import Outcome
+from .invasion import RARE_DEPTH, invasion_rates, rare_rows
+from .landscape import ESCAPE, Landscape
+from .outlines import cycle_fate, point_fate
+from .path import Path
+from .rest import NEGLIGIBLE_DEPTH, States, rest
+from .returns import NEUTRAL, SHORT_LAG, Proposal, ReturnMap, Shot, least_lag, proposals
+from .traps import Trap
 
-TOLERANCE = 1e-9
-MAX_STEPS = 20_000
-# An orbit is closed when it returns this near, as a share of its own size.
-CLOSED = 1e-6
-# The most peaks of x that one cycle may have.
-MAX_PEAKS = 4
-
-
-@dataclass(frozen=True)
-class _Peak:
-    """A moment at which x is greatest. The orbit's returns are compared there."""
-
-    t: float
-    point: Point
-    index: int  # in the path
+# The steps in each stretch. Chaos is judged from the fourth last on, when a long transient has had time to end.
+STRETCHES = (32, 48, 80, 128, 200, 320, 512, 850, 1400, 5500, 22_000, 44_000, 200_000)
+LONG = STRETCHES[-4]
+# A flow's step costs some twenty of a map's, and in the plane there is no chaos to wait for.
+MOST_STEPS_IN_FLOW, MOST_STEPS_IN_PLANE = STRETCHES[-2], STRETCHES[-3]
+# Fine enough to tell the sides of a separatrix; on a long stretch, only statistics are wanted.
+TOLERANCE, LONG_TOLERANCE = 1e-8, 1e-6
+MAX_LEAPS = 40
+# A stretch of over this many steps is in a known attractor if this share of its later part is in the trap.
+TRAPPED_STEPS, TRAPPED_SHARE = 100, 0.95
+# Troughs this deep, from which a species is still rising, belong to a cycle of replacement.
+ABYSS = -1e6
+# A slow spiral in to a focus is skipped along by this factor at a time.
+CONTRACTION = 0.6
 
 
-def settle(field: Field, start: Point, survey: Survey, scale: Point, extinct: tuple[int, ...] = ()) -> Fate:
-    flow = Flow.adaptive(field, start, TOLERANCE, extinct)
-    radii = [(e.point, slow_radius(e, survey.equilibria, scale)) for e in survey.equilibria]
-    slow = [(point, (radius * scale[0], radius * scale[1])) for point, radius in radii if radius]
-    slow.append(((0.0, 0.0), (BLIND_RADIUS * scale[0], BLIND_RADIUS * scale[1])))
-    cycles, centers = _Returns(flow), [e.point for e in survey.equilibria if e.type is PointType.CENTER]
-    for step in range(MAX_STEPS):
-        s = flow.stepper
-        if flow.outcome is not None:
-            kind = FateKind.DIVERGES if flow.outcome is Outcome.DIVERGED else FateKind.UNDEFINED
-            return Fate(kind, extinct=flow.extinct)
-        if step % 8 == 0 or s.f == s.g == 0:
-            report()
-            here = s.x, s.y
-            fixed = fixed_variables(field, here, flow.extinct)
-            point = here if len(fixed) == 2 else sink_near(restricted(field, here, fixed), here, scale)
-            point = point or next((p for p, radius in slow if closing_in(p, radius, *here, s.f, s.g)), None)
-            point = double_root_near(field, here, fixed) or point
-            terms = field.terms(*here)
-            still = is_zero(s.f, terms[0]) and is_zero(s.g, terms[1]) and math.isfinite(sum(terms))
-            if survey.lines and on_attracting_line(s.field, *here, scale):
-                return Fate(FateKind.LINE, here, extinct=flow.extinct)
-            if point or still:
-                return Fate(FateKind.POINT, point or here, extinct=flow.extinct)
-            if distance(here, (0.0, 0.0), scale) > max(ESCAPE, 1e3 * distance(start, (0.0, 0.0), scale)):
-                return Fate(FateKind.DIVERGES, extinct=flow.extinct)
-            if s.t >= 1e300:
+def settle(
+    landscape: Landscape, start: Sequence[float], extinct: Sequence[int] = (), traps: Sequence[Trap] = ()
+) -> Fate:
+    """Without its name. The variables numbered in `extinct` are held at zero.
+
+    `traps` are those of attractors already found for starts that lack the same variables.
+    """
+    chart = Chart.around(landscape.field, start, extinct)
+    return settle_from(landscape, chart, chart.coordinates(start), traps)
+
+
+def settle_from(landscape: Landscape, chart: Chart, u: Point, traps: Sequence[Trap] = ()) -> Fate:
+    with np.errstate(all="ignore"):
+        return _Judge(landscape, chart, u, traps).verdict()
+
+
+class _Judge:
+    def __init__(self, landscape: Landscape, chart: Chart, u: Point, traps: Sequence[Trap]) -> None:
+        self.traps = traps
+        self.landscape, self.scale, self.field = landscape, landscape.scale, chart.field
+        self.course = Course(chart, u, TOLERANCE, landscape.period)
+        self._earlier = chart.layout.having(Mode.EXTINCT)
+        self._ceiling = ESCAPE * np.maximum(landscape.reach, np.abs(chart.levels.at(u)))
+        self._tolerance, self._leaps = TOLERANCE, 0
+
+    def verdict(self) -> Fate:
+        fate = self._follow()
+        return replace(fate, extinct=self._earlier + self.course.extinct or fate.extinct)
+
+    def _follow(self) -> Fate:
+        stage = 0
+        while STRETCHES[stage] <= self._most_steps():
+            steps, course, size = STRETCHES[stage], self.course, self.course.chart.size
+            if not size and course.outcome is None:
+                return self._point((0.0,) * self.field.size)
+            if steps >= LONG and self._tolerance < LONG_TOLERANCE:
+                self._tolerance = LONG_TOLERANCE
+                course = self._resume(course.chart, np.array(course.u))
+            path = course.run(steps)
+            if fate := self._at_sink(path) or self._ended(path):
+                return fate
+            if course.chart.size < size:
+                stage, self.traps = 0, ()
+                continue
+            if fate := self._in_trap(path) or self._at_rest(path) or self._on_cycle(path):
+                return fate
+            if self.course is course and steps >= LONG and (fate := self._aperiodic(path, steps)):
+                return fate
+            if course.t >= END_OF_TIME or (self.course is course and steps == STRETCHES[-1]):
                 break
-        if cycles.advance() and (fate := cycles.spiral(centers, scale) or cycles.judge()):
-            return fate
-    return Fate(FateKind.UNDECIDED, extinct=flow.extinct)
+            # After a leap, the same stretch is tried again.
+            stage += self.course is course
+        return Fate(FateKind.UNDECIDED)
 
+    def _most_steps(self) -> int:
+        if self.field.is_map:
+            return STRETCHES[-1]
+        return MOST_STEPS_IN_PLANE if self._is_planar(self.course.chart.size) else MOST_STEPS_IN_FLOW
 
-class _Returns:
-    """The return map of a flow, from one peak of x to the next."""
+    def _is_planar(self, size: int) -> bool:
+        return size <= 2 and not self.field.is_map and self.landscape.period is None
 
-    def __init__(self, flow: Flow) -> None:
-        self.flow = flow
-        self.path: list[Point] = []
-        self.peaks: list[_Peak] = []
-        self.has_drifted = False
-        self.first_turn: Array | None = None
+    def _resume(self, chart: Chart, u: Array) -> Course:
+        self._earlier += self.course.extinct
+        self.course = Course(chart, tuple(u.tolist()), self._tolerance, self.landscape.period)
+        return self.course
 
-    def advance(self) -> bool:
-        """One step, and whether it passed a peak."""
-        flow, s = self.flow, self.flow.stepper
-        t0, f0 = s.t, s.f
-        flow.advance_any_stiffness()
-        peaked = flow.stepper is s and f0 > 0 >= s.f
-        if peaked:
-            t = find_root(lambda time: s.field.rates(*s.at(time))[0], t0, s.t)
-            self.peaks.append(_Peak(t, s.at(t), len(self.path)))
-            self.path.append(self.peaks[-1].point)
-        self.path.append((flow.stepper.x, flow.stepper.y))
-        return bool(peaked)
+    def _leap(self, chart: Chart, u: Array) -> None:
+        if self._leaps < MAX_LEAPS:
+            self._leaps += 1
+            self._resume(chart, u)
 
-    def _loop(self, lag: int) -> tuple[Array, Array, Array]:
-        """The path over the last `lag` returns, how far it is from closing, and the size to compare with."""
-        first, last = self.peaks[-1 - lag], self.peaks[-1]
-        loop = np.array(self.path[first.index : last.index + 1])
-        size = np.ptp(loop, axis=0)
-        if self.flow.field.nonnegative:
-            # A population of 1e-9 that returns as 1e-10 has not closed its orbit.
-            size = np.minimum(size, loop[-1])
-        return loop, loop[-1] - loop[0], size
-
-    def _closes(self, lag: int) -> bool:
-        loop, gap, size = self._loop(lag)
-        noise = 30 * TOLERANCE * abs(loop[-1])
-        return bool((abs(gap) <= CLOSED * size + noise).all() and (size > 1e3 * noise).all())
-
-    def spiral(self, centers: list[Point], scale: Point) -> Fate | None:
-        """The approach to a point that is a center only to first order, as at a Hopf point.
-
-        It slows down so much that its last turns would pass for a cycle.
-        """
-        if not centers or len(self.peaks) < 2:
+    def _ended(self, path: Path) -> Fate | None:
+        outcome, last = self.course.outcome, np.array(self.course.chart.levels.at(self.course.u))
+        if outcome is Outcome.DIVERGED or (abs(last) > self._ceiling).any():
+            return Fate(FateKind.DIVERGES)
+        if (path.chart.is_log[:, None] & (path.u < ABYSS) & (path.f > 0)).any():
+            return Fate(FateKind.UNDECIDED, swings=True)
+        if outcome is None:
             return None
-        loop, gap, _ = self._loop(1)
-        for center in centers:
-            if gap[0] < 0 and (loop.min(axis=0) < center).all() and (center < loop.max(axis=0)).all():
-                first = self.first_turn = loop if self.first_turn is None else self.first_turn
-                size = np.ptp(loop, axis=0)
-                if (size < 4 * SLOW_RADIUS * np.array(scale)).all() and size[0] < 0.8 * np.ptp(first[:, 0]):
-                    return Fate(FateKind.POINT, center, orbit=first)
+        return self._at_rest(path) or Fate(
+            FateKind.UNDEFINED if outcome is Outcome.UNDEFINED else FateKind.UNDECIDED
+        )
+
+    def _at_sink(self, path: Path) -> Fate | None:
+        sinks = self.landscape.sinks(path.chart.layout.having(*GONE))
+        states = States.of(path.chart, path.u, path.f)
+        for sink in sinks:
+            taken = sink.takes(states)
+            # A run may pass a saddle however closely, so that counts only if it is still there.
+            if taken.any() if sink.radius else taken[-1]:
+                return self._point(sink.equilibrium.point)
         return None
 
-    def judge(self) -> Fate | None:
-        for lag in range(1, min(MAX_PEAKS + 1, len(self.peaks))):
-            if self._closes(lag):
-                loop, period = self._loop(lag)[0], self.peaks[-1].t - self.peaks[-1 - lag].t
-                neutral = not self.has_drifted and self._neighbour_closes(loop, lag)
-                return Fate(
-                    FateKind.CLOSED_ORBIT if neutral else FateKind.LIMIT_CYCLE, period=period, orbit=loop
-                )
-        if len(self.peaks) > MAX_PEAKS:
-            self.has_drifted = True
-            self._leap()
+    def _at_rest(self, path: Path) -> Fate | None:
+        if self.landscape.period is not None:
+            return None
+        chart = path.chart
+        resting, neutral, vanishing = rest(chart, path.u[:, -1:], path.f[:, -1:], self.scale)
+        if not resting[0]:
+            return None
+        point = np.array(chart.levels.at(path.u[:, -1].tolist()))
+        point[np.array(chart.present)[vanishing[:, 0]]] = 0.0
+        on_line = neutral[0] and self.landscape.survey(chart.layout.having(*GONE)).lines
+        return self._point(tuple(point.tolist()), FateKind.LINE if on_line else FateKind.POINT)
+
+    def _point(self, point: Point, kind: FateKind = FateKind.POINT) -> Fate:
+        return point_fate(self.field, point, kind)
+
+    def _in_trap(self, path: Path) -> Fate | None:
+        """An attractor that is already known need not be shown again."""
+        if self.traps and len(path.t) > TRAPPED_STEPS:
+            nodes = path.returns if self.landscape.period else slice(len(path.t) // 2, None)
+            levels = path.chart.levels.over(path.u[:, nodes])
+            for trap in self.traps:
+                if levels.shape[1] > trap.patience and trap.takes(levels).mean() >= TRAPPED_SHARE:
+                    return trap.fate
         return None
 
-    def _neighbour_closes(self, loop: Array, lag: int) -> bool:
-        """Whether the orbit is one of a family, as around a center, rather than a limit cycle."""
-        x, y = loop[np.argmax(loop[:, 0])].tolist()
-        other = _Returns(Flow.adaptive(self.flow.field, (x - 0.02 * float(np.ptp(loop[:, 0])), y), TOLERANCE))
-        for _ in range(4 * len(loop) + 100):
-            if other.flow.outcome is not None:
-                break
-            if other.advance() and len(other.peaks) > lag:
-                # A neighbour that has merely fallen back onto the same cycle doesn't count.
-                apart = x - max(peak.point[0] for peak in other.peaks) > 1e-3 * np.ptp(loop[:, 0])
-                return bool(apart and other._closes(lag))
+    def _on_cycle(self, path: Path) -> Fate | None:
+        rare = np.array(path.chart.present)[rare_rows(path, self.scale)].tolist()
+        if len(rare) == path.chart.size and self.landscape.period is not None:
+            return self._dwindling(path)
+        course = self.course
+        for without in (rare, []) if rare else ([],):
+            for proposal in proposals(path, without, self.scale):
+                fate = self._try(proposal, path, without)
+                if fate or self.course is not course:
+                    return fate
+        return None
+
+    def _dwindling(self, path: Path) -> Fate | None:
+        """Under forcing, with every species rare: the empty state is a cycle with nothing to close."""
+        returns = path.u[:, path.returns]
+        is_negligible = (path.chart.depths(path.u, self.scale) < NEGLIGIBLE_DEPTH).all()
+        if is_negligible and returns.shape[1] > 1 and (returns[:, -1] < returns[:, -2]).all():
+            return self._point((0.0,) * self.field.size)
+        return None
+
+    def _try(self, proposal: Proposal, path: Path, without: list[int]) -> Fate | None:
+        """The fate, if the proposal closes and holds the run. If it only drifts, the run leaps ahead."""
+        returns = ReturnMap(proposal, self.landscape.period, self.scale)
+        if (shot := returns.close()) is None:
+            return None
+        rows = path.chart.rows_of(proposal.chart)
+        if not shot.closed:
+            if proposal.lag <= SHORT_LAG and (proposal.section or proposal.lag <= 2) and not without:
+                self._leap(shot.path.chart, shot.path.u[:, -1])
+            return None
+        if shot.radius > 1 + NEUTRAL and returns.gap(shot.path).any():
+            return None
+        if not _is_nearing(proposal, shot, returns.units):
+            return None
+        if without:
+            rates, errors = invasion_rates(shot.path, without)
+            others = [row for row in range(path.chart.size) if row not in rows]
+            if not (rates <= errors).all():
+                self._lift(path, others, rates)
+                return None
+            if not (path.u[others, -1] < path.u[others, 0]).all():
+                return None
+        return self._cycle(returns, shot, path)
+
+    def _lift(self, path: Path, rows: list[int], rates: Array) -> None:
+        """Skips the time that it takes the first of some rare species to be rare no longer."""
+        u = path.u[:, -1].copy()
+        depths = path.chart.depths(u[:, None], self.scale)[rows, 0]
+        wait = np.where(rates > 0, (RARE_DEPTH - depths) / rates, np.inf).min()
+        if path.duration < wait < np.inf:
+            u[rows] += wait * rates
+            self._leap(path.chart, u)
+
+    def _cycle(self, returns: ReturnMap, shot: Shot, path: Path) -> Fate | None:
+        proposal = returns.proposal
+        if (lag := least_lag(proposal, shot.path, returns.units)) < proposal.lag:
+            shorter = replace(proposal, lag=lag, returns=shot.path.u[:, :1])
+            again = ReturnMap(shorter, self.landscape.period, self.scale).close()
+            shot = again if again and again.closed else shot
+        # A run leaves an unstable cycle however near it is, unless it is exactly on it.
+        if shot.radius > 1 + NEUTRAL and not _repeats_exactly(proposal):
+            return None
+        kind = FateKind.PERIODIC
+        if proposal.section:
+            is_neutral = abs(shot.radius - 1) <= NEUTRAL and returns.has_closed_neighbour(shot)
+            kind = FateKind.CLOSED_ORBIT if is_neutral else FateKind.LIMIT_CYCLE
+        return cycle_fate(kind, shot.path, shot.multipliers, self.scale)
+
+    def _aperiodic(self, path: Path, steps: int) -> Fate | None:
+        is_last = steps >= self._most_steps()
+        if self._is_planar(int((~rare_rows(path, self.scale)).sum())):
+            return None
+        fate, swelling = wandering(path, self.scale, is_last)
+        sinks = [sink for sink in self.landscape.sinks(path.chart.layout.having(*GONE)) if sink.radius]
+        if swelling < -STEADY and self._contract(path, [sink.equilibrium.point for sink in sinks]):
+            return None
+        # Beside a sink, chaos may be a transient, and is watched for longer.
+        return None if fate and fate.kind is FateKind.CHAOS and sinks and steps == LONG else fate
+
+    def _contract(self, path: Path, points: list[Point]) -> bool:
+        """Leaps towards a sink that a shrinking orbit surrounds, if there is one."""
+        low, high = path.extremes()
+        for point in points:
+            centre = np.array(path.chart.coordinates(point))
+            if ((low <= centre) & (centre <= high)).all():
+                self._leap(path.chart, centre + CONTRACTION * (path.u[:, -1] - centre))
+                return True
         return False
 
-    def _leap(self) -> None:
-        """Skips ahead along a slow spiral, by Aitken's extrapolation of its returns."""
-        loop, gap, size = self._loop(1)
-        before = self.peaks[-2].point[0] - self.peaks[-3].point[0]
-        drift = float(np.max(abs(gap) / (size + 1e-300)))
-        if not before or not 0 < drift < 0.05 or (ratio := gap[0] / before) < 0.6:
-            return
-        turns = min(ratio / (1 - ratio) if ratio < 1 else math.inf, 0.1 / drift)
-        x, y = (loop[-1] + turns * gap).tolist()
-        self.flow.restart(0.0, (x, y))
-        self.peaks = []
+
+def _is_nearing(proposal: Proposal, shot: Shot, units: Array) -> bool:
+    """Whether the run's own returns were closing in on the orbit that was found."""
+    returns = proposal.returns[:, :: -proposal.lag]
+    distances = abs((returns - shot.path.u[:, :1]) / units[:, None]).max(axis=0)
+    half = max(len(distances) // 2, 1)
+    return bool(distances[:half].max() <= distances[half:].max() + 100 * LONG_TOLERANCE)
+
+
+def _repeats_exactly(proposal: Proposal) -> bool:
+    return bool((proposal.returns[:, -1] == proposal.returns[:, -1 - proposal.lag]).all())

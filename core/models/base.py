@@ -135,6 +135,12 @@ class Model(ABC):
     def survey(self, values: Values, window: Window | None) -> Survey:
         """Every equilibrium. A model that has to search does so in `window`, or far and wide."""
 
+    def survey_without(self, values: Values, gone: Sequence[int]) -> Survey:
+        """The equilibria of the others, and their stability, with the variables numbered in `gone` at zero."""
+        from .search.survey import survey  # here, so that a built-in model starts without it
+
+        return survey(self.field(values), None, gone)
+
     def aliases(self, values: Values) -> dict[str, tuple[str, float]]:
         """Other names for parameters, each with the factor that converts its value."""
         return {}

@@ -1,6 +1,6 @@
 """The six built-in models: each paper's parameters and labels, laid over the one family."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -96,6 +96,10 @@ class BuiltinModel(Model):
             (label, self._needs(key, family)) for key, label in self.labels.items() if label not in found
         ]
         return Survey(tuple(found[label] for label in sorted(found)), tuple(sorted(absent)))
+
+    def survey_without(self, values: Values, gone: Sequence[int]) -> Survey:
+        family = self.family(values)
+        return Survey(tuple(family.alone(1 - gone[0])))
 
     def _needs(self, key: str, family: Family) -> str:
         """The first condition that an absent state fails."""

@@ -96,6 +96,16 @@ class Family:
             semi_stable=min(pulls) == 1,
         )
 
+    def alone(self, index: int) -> list[Equilibrium]:
+        """The equilibria of the commensal (0) or of the host (1) with the other gone, each with one mode."""
+        found = []
+        for root in self.hosts() if index else self.commensals(Root("+", 0.0, 0.0, 0.0)):
+            value, growth, pull = self._mode(self.a22 if index else self.a11, root)
+            point = (0.0, root.level) if index else (root.level, 0.0)
+            kind = PointType.of([growth])
+            found.append(Equilibrium("", point, ((value,),), (complex(value),), kind, pull == 2, pull == 1))
+        return found
+
     def _mode(self, rate: float, root: Root) -> tuple[float, int, int]:
         """One species' eigenvalue, the sign of its growth, and from how many sides it attracts."""
         eigenvalue = rate * root.slope

@@ -3,28 +3,30 @@
 from functools import lru_cache
 
 from commensal.core import fate, simulate
-from commensal.core.analysis.equilibria import natural_scale
-from commensal.core.analysis.fate import follow, who_persists
+from commensal.core.analysis import meanings
+from commensal.core.analysis.fate import follow, listed, who_persists
 from commensal.core.analysis.reproduce import preset_claims
 from commensal.core.dynamics.fates import Fate, FateKind
+from commensal.core.dynamics.forcing import forcing_period
 from commensal.core.dynamics.trajectory import Trajectory
-from commensal.core.geometry import Point
 from commensal.core.models.base import Kind, Model
-from commensal.core.models.results import Equilibrium, HarvestLimit, PointType
+from commensal.core.models.results import Equilibrium, PointType
 from commensal.core.numeric import show, show_point
-from commensal.core.scenario import Scenario
+from commensal.core.scenario import Method, Scenario
 
-_ENDINGS = {
-    FateKind.LINE: "The run comes to rest on a line of equilibria",
-    FateKind.LIMIT_CYCLE: "The run winds onto a limit cycle",
-    FateKind.CLOSED_ORBIT: "The run follows a closed orbit",
-    FateKind.PERIODIC: "The run settles on a cycle",
-    FateKind.QUASI_PERIODIC: "The run circles for ever without repeating",
-    FateKind.CHAOS: "The run is chaotic",
-    FateKind.DIVERGES: "The run grows without bound",
-    FateKind.UNDEFINED: "Later on, the run reaches a point where the rates are undefined",
-    FateKind.UNDECIDED: "The run has not settled, and its fate is undecided",
+_MOTIONS = {
+    FateKind.LINE: "comes to rest on a line of equilibria",
+    FateKind.LIMIT_CYCLE: "winds onto a limit cycle",
+    FateKind.CLOSED_ORBIT: "follows a closed orbit",
+    FateKind.PERIODIC: "settles on a cycle",
+    FateKind.QUASI_PERIODIC: "circles for ever without repeating",
+    FateKind.CHAOS: "is chaotic",
+    FateKind.DIVERGES: "grows without bound",
+    FateKind.UNDEFINED: "later reaches a point where the rates are undefined",
+    FateKind.UNDECIDED: "has not settled, and its fate is undecided",
 }
+# A sentence gives the lowest levels of up to this many species.
+MOST_TROUGHS = 4
 
 
 @lru_cache(maxsize=8)
@@ -32,122 +34,141 @@ def main_run(scenario: Scenario) -> Trajectory:
     return simulate(scenario)
 
 
-def _capital(text: str) -> str:
+def is_commensal(model: Model) -> bool:
+    """Whether the papers' talk of dominance, and of its reversal at t*, applies."""
+    return len(model.variables) == 2 and "commensal" in model.species[0] and "host" in model.species[1]
+
+
+def _capital(model: Model, text: str) -> str:
     """Variables' names keep their case."""
-    return (
-        text[0].upper() + text[1:]
-        if text.startswith(("the ", "its ", "both ", "steady ", "host ", "commensal ", "prey ", "predator "))
-        else text
-    )
+    return text if text.split()[0].rstrip(":,") in model.variables else text[0].upper() + text[1:]
 
 
 def meaning(scenario: Scenario, equilibrium: Equilibrium) -> str:
-    model, point, values = scenario.model, equilibrium.point, equilibrium.eigenvalues
+    model = scenario.model
     if equilibrium.stable:
-        return who_persists(model, point) if model.nonnegative else "attracts"
+        present = [index for index, level in enumerate(equilibrium.point) if level]
+        words = who_persists(model, present) if model.nonnegative else "attracts"
+        return words + ", on the threshold" * equilibrium.sliding
     if equilibrium.semi_stable:
         return "on the brink"
     if equilibrium.stable is None:
-        return "neutral cycles" if equilibrium.type is PointType.CENTER else "borderline"
-    is_map = model.kind is Kind.MAP
-    if is_map and not any(value.real > 1 and not value.imag for value in values):
-        return _beyond(scenario, point)
-    if model.nonnegative:
-        growth = [equilibrium.jacobian[i][i] - is_map for i in (0, 1)]
-        if invaders := [
-            name for name, level, own in zip(model.variables, point, growth, strict=True) if level == 0 < own
-        ]:
-            return "both can invade" if invaders[1:] else f"{invaders[0]} can invade"
-    return {PointType.SADDLE: "tipping point", PointType.UNSTABLE_FOCUS: "spirals out"}.get(
-        equilibrium.type, "repels"
-    )
+        is_center = equilibrium.type is PointType.CENTER and meanings.has_closed_orbits(scenario, equilibrium)
+        return "neutral cycles" if is_center else "borderline"
+    if invaders := meanings.invaders(scenario, equilibrium):
+        return f"{_invaders(model, invaders)} can invade"
+    if model.kind is Kind.MAP and not any(
+        value.real > 1 and not value.imag for value in equilibrium.eigenvalues
+    ):
+        return _beyond(meanings.beyond(scenario, equilibrium))
+    if (tips := meanings.is_tipping_point(scenario, equilibrium)) is not None:
+        return "tipping point" if tips else "passed by"
+    fastest = max(equilibrium.eigenvalues, key=lambda value: value.real)
+    return "spirals out" if fastest.imag else "repels"
 
 
-def _beyond(scenario: Scenario, point: Point) -> str:
-    """What a map does once this fixed point has lost its stability."""
-    end = fate(scenario, (point[0] * 1.0013, point[1] * 0.9989))
+def _invaders(model: Model, indices: list[int]) -> str:
+    if len(indices) == len(model.variables) > 1:
+        return "both" if len(indices) == 2 else "all"
+    return listed([model.variables[i] for i in indices]) if len(indices) <= 3 else f"{len(indices)} species"
+
+
+def _beyond(end: Fate) -> str:
+    """What a map does once a fixed point has lost its stability."""
     if end.extinct:
         return "overshoot"
-    return (
-        f"period {end.period}" if end.kind is FateKind.PERIODIC else "repels" if end.point else str(end.kind)
-    )
+    if end.kind is FateKind.PERIODIC:
+        return f"period {end.period}"
+    return str(end.kind) if end.orbit is not None else "repels"
 
 
 def ending(scenario: Scenario) -> str:
     """How the main run ends."""
-    run, model = main_run(scenario), scenario.model
+    run, model, field = main_run(scenario), scenario.model, scenario.field()
     if run.problem:
         return run.problem
     times = {model.variables.index(event.species): event.time for event in run.extinctions}
-    end = follow(scenario, run.final, natural_scale(scenario), tuple(times))
+    if field.system.uses_time and forcing_period(field) is None:
+        parts = [
+            _losses(model, times, ()),
+            f"The run ends at {show_point(run.final)}; the forcing never repeats, so it has no long-run fate",
+        ]
+    else:
+        # RK4 may stray from the true solution, and the sentence must fit the run that is shown.
+        is_rough = scenario.method is Method.RK4 and not field.system.uses_time
+        end = follow(scenario, run.final, tuple(times)) if is_rough else fate(scenario)
+        all_died = len({*times, *end.extinct}) == len(model.variables)
+        parts = [_losses(model, times, end.extinct), "" if all_died else _settling(model, end)]
+    if is_commensal(model):
+        parts += _dominance(scenario, run, bool(parts[0]))
+    return " ".join(f"{_capital(model, part)}." for part in parts if part)
+
+
+def _losses(model: Model, times: dict[int, float], extinct: tuple[int, ...]) -> str:
     losses = [
-        (model.species[i], f"at t = {show(times[i])}" if i in times else "later")
-        for i in dict.fromkeys([*times, *end.extinct])
+        (model.species[index], f"at t = {show(times[index])}" if index in times else "later")
+        for index in dict.fromkeys([*times, *extinct])
     ]
-    parts = []
-    if losses:
-        parts.append(
-            _capital(f"{losses[0][0]} dies out {losses[0][1]}")
-            + "".join(f", {who} {when}" for who, when in losses[1:])
-        )
-    if len(losses) < 2:
-        parts.append(_settling(model, end))
-    published = {claim.claim[:2]: claim for claim in preset_claims(scenario)}
-    paper = f" (paper: {published['t*'].published or 'none'})" if "t*" in published else ""
-    if run.reversals and (not losses or paper):
-        parts.append(_reversal(scenario, run) + paper)
-    elif paper:
-        parts.append(f"No reversal{paper}")
-    if regions := published.get("th"):
-        parts.append(f"{regions.computed} regions (paper: {regions.published})")
-    return " ".join(f"{part}." for part in parts)
+    return ", ".join(f"{who} {'' if rank else 'dies out '}{when}" for rank, (who, when) in enumerate(losses))
 
 
 def _settling(model: Model, end: Fate) -> str:
+    who = who_persists(model, end.present) if model.nonnegative and end.present is not None else ""
     if end.kind is FateKind.POINT and end.point:
-        if end.extinct:
-            survivor = 1 - end.extinct[0]
-            level = end.point[survivor]
-            return _capital(
-                f"{model.species[survivor]} " + (f"settles at {show(level)}" if level else "fades away")
+        others = [index for index in range(len(end.point)) if index not in end.extinct]
+        if end.extinct and len(others) == 1:
+            level = end.point[others[0]]
+            return f"{model.species[others[0]]} " + (f"settles at {show(level)}" if level else "fades away")
+        if who and not end.present and not end.label and not end.extinct:
+            return {1: f"{model.species[0]} fades away", 2: "both fade away"}.get(
+                len(others), "all fade away"
             )
-        return _capital(f"{who_persists(model, end.point)}: → {end.label or show_point(end.point)}")
-    detail = (
-        f" of period {show(end.period)}"
-        if end.period
-        else f", at {show_point(end.point)}"
-        if end.point
-        else ""
-    )
-    exponent = f" (exponent {show(end.exponent, 2)})" if end.kind is FateKind.CHAOS and end.exponent else ""
-    return _ENDINGS[end.kind] + detail + exponent
+        return f"{who or 'steady state'}: → {end.label or show_point(end.point)}"
+    if end.swings:
+        return "the species give way to each other in ever deeper swings, so who is left is undecided"
+    words = f"{who}: the run {_MOTIONS[end.kind]}" if who else f"the run {_MOTIONS[end.kind]}"
+    if end.period:
+        words += f" of period {show(end.period)}"
+    elif end.point:
+        words += f", at {show_point(end.point)}"
+    elif end.kind is FateKind.CHAOS and end.exponent:
+        words += f" (exponent {show(end.exponent, 2)})"
+    return words + _troughs(model, end)
+
+
+def _troughs(model: Model, end: Fate) -> str:
+    """How low the survivors go, the lowest beside its own peak first if there are too many to list."""
+    if not (model.nonnegative and end.orbit is not None and end.present and end.min and end.max):
+        return ""
+    low, high = end.min, end.max
+    shown = sorted(sorted(end.present, key=lambda index: low[index] / (high[index] or 1.0))[:MOST_TROUGHS])
+    levels = (f"{model.variables[i]} {'= ' + show(low[i], 3) if low[i] else '< 1e-308'}" for i in shown)
+    return f", as low as {listed(list(levels))}"
+
+
+def _dominance(scenario: Scenario, run: Trajectory, has_losses: bool) -> list[str]:
+    """The reversal t*, and what the paper says of this very scenario."""
+    published = {claim.claim[:2]: claim for claim in preset_claims(scenario)}
+    paper = f" (paper: {published['t*'].published or 'none'})" if "t*" in published else ""
+    parts = []
+    if run.reversals and (paper or not has_losses):
+        parts.append(_reversal(scenario, run) + paper)
+    elif paper:
+        parts.append(f"no reversal{paper}")
+    if regions := published.get("th"):
+        parts.append(f"{regions.computed} regions (paper: {regions.published})")
+    return parts
 
 
 def _reversal(scenario: Scenario, run: Trajectory) -> str:
-    first = run.reversals[0]
+    first, count = run.reversals[0], len(run.reversals)
     before = run.states[run.t < first]
-    leader = (
-        int((before[:, 0] - before[:, 1]).sum() < 0) if len(before) > 1 else int(before[0, 0] < before[0, 1])
-    )
+    leader = int((before[:, 0] - before[:, 1]).sum() < 0)
     winner, loser = scenario.model.species[1 - leader], scenario.model.species[leader]
-    count = len(run.reversals)
-    more = (
-        f", and the lead changes {'back' if count == 2 else f'{count - 1} more times'}" if count > 1 else ""
+    more = {1: "", 2: ", and the lead changes back"}.get(
+        count, f", and the lead changes {count - 1} more times"
     )
-    return _capital(f"{winner} overtakes {loser} at t* = {show(first)}{more}")
-
-
-def harvest(model: Model, limit: HarvestLimit, digits: int = 4, brief: bool = False) -> str:
-    if limit.limit is None or limit.headroom is None:
-        return f"{limit.name}: no limit keeps both" if brief else f"{limit.name}: no value keeps both species"
-    lost = limit.first_lost if brief else model.species[model.variables.index(limit.first_lost)]
-    room = show(abs(limit.headroom), digits)
-    room = (
-        "at the limit"
-        if abs(limit.headroom) <= 1e-12 * limit.limit
-        else f"{room} {'left' if limit.headroom > 0 else 'over'}"
-    )
-    return f"{limit.name} < {show(limit.limit, digits)} ({room}; {lost} {'' if brief else 'goes '}first)"
+    return f"{winner} overtakes {loser} at t* = {show(first)}{more}"
 
 
 def region_words(model: Model, signs: tuple[int, int], brief: bool = False) -> str:

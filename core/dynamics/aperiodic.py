@@ -1,0 +1,47 @@
+"""Chaos and quasi-periodic motion, from a long stretch that never repeats."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .exponents import CLEAR, Estimate, block_edges, largest_exponent, swelling, trend
+from .fates import Fate, FateKind
+from .invasion import rare_rows
+from .outlines import orbit_fate
+from .path import Path
+
+# Shear alone stretches an offset in proportion to time, so this many e-folds in all show no chaos.
+SHEAR = 12.0
+# While the run can go on, an exponent must be this many standard errors, so that its value is worth quoting.
+ACCURATE = 8.0
+# An orbit with no exponent is quasi-periodic if it swells by less than this, or than this at the very end.
+STEADY, NEARLY_STEADY = 1e-4, 0.02
+
+
+def wandering(path: Path, scale: Sequence[float], is_last: bool) -> tuple[Fate | None, float]:
+    """The fate, if the path shows it, and the share by which an orbit that has no exponent is swelling.
+
+    Those who are rare must be falling, and the others must show no trend. `is_last` settles for less.
+    """
+    chart, rare = path.chart, rare_rows(path, scale)
+    rows, edges = np.flatnonzero(~rare), block_edges(len(path.t))
+    decline = Estimate.of(np.diff(path.u[rare, edges]).T, np.diff(path.t[edges])[:, None])
+    if not (rows.size and decline.is_negative().all()):
+        return None, 0.0
+    exponent = largest_exponent(path.propagators()[:, rows][:, :, rows], path.t)
+    _, u, weights = path.samples
+    u = (u / chart.units(scale)[:, None])[rows]
+    stretch, growth = float(exponent.mean) * path.duration, 0.0
+    if stretch > SHEAR and exponent.is_positive(CLEAR if is_last else ACCURATE):
+        drift = trend(u, weights)
+        kind = None if (drift.is_positive() | drift.is_negative()).any() else FateKind.CHAOS
+    elif abs(stretch) < SHEAR:
+        growth = swelling(u, weights)
+        kind = FateKind.QUASI_PERIODIC if abs(growth) < (NEARLY_STEADY if is_last else STEADY) else None
+    else:
+        kind = None
+    if kind is None:
+        return None, growth
+    fate = orbit_fate(kind, path, scale, np.array(chart.present)[rare].tolist())
+    return replace(fate, exponent=float(exponent.mean)), growth

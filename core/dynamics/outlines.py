@@ -1,0 +1,50 @@
+"""A fate, from the point or the path that a run has been shown to end on."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..geometry import Point
+from ..models.field import Field
+from ..numerics.linear import spectrum
+from .chart import GONE
+from .fates import Fate, FateKind
+from .path import Path
+from .rest import NEGLIGIBLE_DEPTH
+from .returns import SMALLEST
+
+
+def point_fate(field: Field, point: Point, kind: FateKind = FateKind.POINT) -> Fate:
+    present = tuple(index for index, level in enumerate(point) if level)
+    fate = Fate(kind, point, min=point, max=point, present=present)
+    if not field.is_map or kind is not FateKind.POINT:
+        return fate
+    counted = list(present if field.nonnegative else range(field.size))
+    radius = max(map(abs, spectrum(field.jacobian(point)[np.ix_(counted, counted)])), default=0.0)
+    return replace(fate, period=1, exponent=float(np.log(radius)) if radius > 0 else None)
+
+
+def orbit_fate(kind: FateKind, path: Path, scale: Sequence[float], lost: Sequence[int] = ()) -> Fate:
+    """The attractor that `path` samples, without the variables that are `lost` or have dwindled together."""
+    chart, (t, u, weights) = path.chart, path.samples
+    ends = np.column_stack(path.extremes())
+    negligible = ~chart.is_log & (chart.depths(ends, scale).max(axis=1) < NEGLIGIBLE_DEPTH / 2)
+    zeros = [*chart.layout.having(*GONE), *lost, *np.array(chart.present)[negligible].tolist()]
+    gone = [*chart.layout.having(*GONE), *chart.field.system.invariant_face(zeros)]
+    orbit, extremes = chart.levels.over(u), np.sort(chart.levels.over(ends))
+    orbit[gone] = extremes[gone] = 0.0
+    low, high = (tuple(column) for column in extremes.T.tolist())
+    present = tuple(index for index in range(len(orbit)) if index not in gone)
+    return Fate(kind, orbit=orbit.T, min=low, max=high, present=present, times=t - t[0], weights=weights)
+
+
+def cycle_fate(kind: FateKind, lap: Path, multipliers: tuple[complex, ...], scale: Sequence[float]) -> Fate:
+    """A lap that goes nowhere is a point."""
+    field, fate = lap.chart.field, orbit_fate(kind, lap, scale)
+    if fate.max is not None and (np.ptp(lap.u, axis=1) <= SMALLEST * lap.chart.units(scale)).all():
+        return point_fate(field, fate.max)
+    period = round(lap.duration) if field.is_map else float(f"{lap.duration:.14g}")
+    radius = max(map(abs, multipliers), default=0.0)
+    exponent = float(np.log(radius)) / period if kind is FateKind.PERIODIC and radius else None
+    return replace(fate, period=period, exponent=exponent, multipliers=multipliers)

@@ -1,0 +1,173 @@
+"""Whether states are coming to rest. The same tests serve one run's nodes and a batch's members."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..models.results import Equilibrium
+from ..numeric import Array, Mask
+from ..numerics.linear import growth_rates
+from .chart import Chart
+
+# Distances from an equilibrium are shares of its own levels. Within this one, a sink is taken to attract.
+NEAR = 0.02
+# It is also held to this share of the way to any other equilibrium, and of the root of a focus's damping
+# ratio, which is about the size of the unstable cycle that may surround it.
+CAUTION = 0.1
+# However weak the focus, the radius is no less than this. It also serves where algebra gave no verdict.
+NEAREST = 1e-4
+# A run that stays this near an unstable point is on its stable manifold, to rounding.
+ARRIVED = 1e-11
+# An approach is along the centre manifold once it is this slow beside the slowest mode that decays.
+SLOW = 0.2
+
+# A variable at this depth, the logarithm of its share of its scale, has no effect on any sum.
+NEGLIGIBLE_DEPTH = -25.0
+# A rate this small beside its terms is at rest, and a mode this slow beside the fastest is neutral.
+STILL, NEUTRAL = 1e-9, 1e-6
+# Vanishing variables are also tried this much further down, and their ratios are kept within e to this power.
+FORESIGHT = 250.0
+
+
+class States(NamedTuple):
+    """Every variable's level and its change, each of shape (n, m), and whether it is not leaving zero."""
+
+    levels: Array
+    change: Array
+    falling: Mask
+
+    @classmethod
+    def of(cls, chart: Chart, u: Array, f: Array) -> "States":
+        """From coordinates and their rates, which for a map are the changes in one step."""
+        levels, rows, is_log = chart.levels.over(u), list(chart.present), chart.is_log[:, None]
+        change, falling = np.zeros(levels.shape), np.ones(levels.shape, dtype=bool)
+        change[rows] = np.where(is_log, levels[rows] * f, f)
+        falling[rows] = ~(np.where(is_log, f, u * f) > 0)
+        return cls(levels, change, falling)
+
+
+@dataclass(frozen=True, eq=False)
+class Sink:
+    """An equilibrium, with the states that are sure to reach it. `unit` has shape (n, 1)."""
+
+    equilibrium: Equilibrium
+    unit: Array
+    radius: float
+    slowest: float  # the rate of the slowest mode that decays
+
+    @classmethod
+    def at(
+        cls,
+        equilibrium: Equilibrium,
+        others: Sequence[Equilibrium],
+        scale: Array,
+        populations: bool,
+        is_map: bool,
+    ) -> "Sink":
+        point = equilibrium.point
+        unit = [
+            abs(level) if populations and level else size for level, size in zip(point, scale, strict=True)
+        ]
+        gaps = (
+            max(abs(a - b) / size for a, b, size in zip(other.point, point, unit, strict=True))
+            for other in others
+            if other is not equilibrium
+        )
+        rates = [_rate(value) if is_map else value for value in equilibrium.eigenvalues]
+        damping = min((-rate.real / abs(rate) for rate in rates if rate.imag and rate.real < 0), default=1.0)
+        if equilibrium.stable or equilibrium.semi_stable:
+            radius = max(min(NEAR, CAUTION * math.sqrt(damping)), NEAREST)
+        elif equilibrium.stable is None and not any(rate.imag for rate in rates):
+            radius = NEAREST
+        else:
+            radius = 0.0
+        slowest = min((-rate.real for rate in rates if rate.real < 0), default=math.inf)
+        radius = min(radius, CAUTION * min(gaps, default=math.inf))
+        return cls(equilibrium, np.array(unit)[:, None], radius, slowest)
+
+    def takes(self, states: States) -> Mask:
+        point = np.array(self.equilibrium.point)[:, None]
+        offset = (states.levels - point) / self.unit
+        distance = abs(offset).max(axis=0)
+        near: Mask = distance < max(self.radius, ARRIVED)
+        if self.equilibrium.stable or not near.any():
+            return near
+        velocity = states.change / self.unit
+        closing = (offset * velocity <= 0) | (abs(offset) < NEAREST * distance)
+        closing = np.where(point == 0, states.falling, closing).all(axis=0)
+        is_slow = abs(velocity).max(axis=0) <= SLOW * self.slowest * distance
+        approaching: Mask = near & closing & (is_slow | (distance < ARRIVED))
+        return approaching
+
+
+def _rate(multiplier: complex) -> complex:
+    """Per step. A multiplier of zero is as fast as a step can tell."""
+    return complex(math.log(max(abs(multiplier), 1e-3)), math.atan2(multiplier.imag, multiplier.real))
+
+
+class Rest(NamedTuple):
+    """Which of m states rest, which of those are on a neutral mode, and the coordinates (n, m) that vanish."""
+
+    resting: Mask
+    neutral: Mask
+    vanishing: Mask
+
+
+def rest(chart: Chart, u: Array, f: Array, scale: Sequence[float], held: Mask | None = None) -> Rest:
+    """For a state of rest that no list holds: on a line of equilibria, or where the rates are undefined.
+
+    Each coordinate must either stand still with no mode growing, or be negligible and keep falling. Those
+    that are `held` at zero don't count.
+    """
+    is_log, is_map = chart.is_log[:, None], chart.field.is_map
+    vanishing = chart.depths(u, scale) < NEGLIGIBLE_DEPTH
+    gone = np.zeros(u.shape, dtype=bool) if held is None else held
+    u = _within_floats(chart, u, vanishing & ~gone & is_log, scale)
+    terms = chart.terms.over(u)
+    growth = np.where(is_log, f, np.where(u == 0, np.where(f == 0, 0.0, np.inf), f / u))
+    decay = np.where(vanishing & ~gone, -growth, np.inf).min(axis=0, initial=np.inf)
+    # What a falling variable can still do to the others is its effect now, over its rate of decay.
+    allowed = STILL * (terms + chart.units(scale)[:, None] * np.where(decay < np.inf, decay, 0.0))
+    resting: Mask = (gone | np.where(vanishing, growth <= 0, abs(f) <= allowed)).all(axis=0)
+    neutral = np.zeros_like(resting)
+    if resting.any() and chart.size:
+        resting &= keep_falling(chart, u, f, vanishing & ~gone & is_log, scale)
+        vanishing = vanishing | gone
+        counted = ~vanishing & ~vanishing[:, None]
+        slopes = np.where(counted, chart.jacobians(u), 0.0)
+        speed = np.ones(len(resting)) if is_map else abs(np.linalg.eigvals(_finite_stack(slopes))).max(axis=1)
+        speed = np.where(speed > 0, speed, 1.0)
+        # What vanishes is given a mode that decays.
+        slopes -= (vanishing * np.eye(chart.size)[..., None]) * (0.0 if is_map else speed)
+        fastest = growth_rates(slopes, is_map).max(axis=0) / speed
+        resting &= (fastest <= NEUTRAL) | (f == 0).all(axis=0)
+        neutral = abs(fastest) <= NEUTRAL
+    return Rest(resting, neutral, vanishing)
+
+
+def _within_floats(chart: Chart, u: Array, vanishing: Mask, scale: Sequence[float]) -> Array:
+    """Raises vanishing logarithms together, to where they are still negligible and their ratios are floats."""
+    depths = np.where(vanishing, chart.depths(u, scale), -np.inf)
+    highest = depths.max(axis=0, initial=-np.inf)
+    raised = np.maximum(depths - highest, -FORESIGHT) + np.maximum(highest, 2 * NEGLIGIBLE_DEPTH)
+    return np.where(vanishing, np.log([scale[index] for index in chart.present]).reshape(-1, 1) + raised, u)
+
+
+def _finite_stack(matrices: Array) -> Array:
+    return np.moveaxis(np.where(np.isfinite(matrices), matrices, 0.0), -1, 0)
+
+
+def keep_falling(chart: Chart, u: Array, f: Array, vanishing: Mask, scale: Sequence[float]) -> Mask:
+    """Whether the logarithms that are `vanishing`, shape (n, m), will still be falling much further down.
+
+    Their ratios can matter however small they all are, as under a ratio-dependent response.
+    """
+    speed = np.where(vanishing, -f, 0.0).max(axis=0)
+    later = np.where(vanishing, u + f * (FORESIGHT / np.where(speed > 0, speed, np.inf)), u)
+    there = _within_floats(chart, later, vanishing, scale)
+    growth = chart.rates.over(there) - (there if chart.field.is_map else 0.0)
+    falling: Mask = (~vanishing | (growth <= NEUTRAL * chart.terms.over(there))).all(axis=0)
+    return falling
