@@ -109,7 +109,7 @@ class Explorer(Screen[None]):
     def _request(self) -> Request | None:
         state, width = self.state, self.app.size.width
         layout, setup = self.layout_of(state), replace(state.setup, thorough=self._needs.thorough)
-        return layout and Request(setup, layout, state.look, state.fits, width)
+        return Request(setup, layout, state.look, state.fits, width) if layout else None
 
     def sync(self) -> None:
         """Brings the screen into line with the state, at once if nothing has to be computed."""

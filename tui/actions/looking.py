@@ -120,8 +120,8 @@ def toggle_layer(ui: Explorer, layer: str) -> None:
             "There is no first-order equilibrium here: see harvested-commensal or harvested-both."
         )
     if layer not in setup.layers:
-        if layer in ("regions", "lyapunov") and not is_planar(setup.scenario):
-            raise InputError("That layer needs a model of two variables, without t.")
+        if layer == "regions" and not is_planar(setup.scenario):
+            raise InputError("Threshold regions need a model of two variables, without t.")
         if layer == "basins" and (reason := VIEWS["basins"].objection(setup.scenario)):
             raise InputError(reason)
     homes = ("bifurcation",) if layer == "period" else ("phase", *PORTRAIT_VIEWS)

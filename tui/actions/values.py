@@ -70,7 +70,7 @@ async def type_value(ui: Explorer) -> None:
 async def jump(ui: Explorer, direction: int) -> None:
     from commensal.core.analysis.bifurcation.diagram import next_bifurcation, span_for
 
-    from ..views.bifurcation import point_words
+    from ..views.bifurcation_words import point_words
 
     state = ui.state
     if state.selected.role is not Role.PARAMETER:

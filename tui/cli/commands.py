@@ -213,7 +213,7 @@ def _linearize(scenario: Scenario, arguments: Arguments) -> Report:
 
 
 def _bifurcate(scenario: Scenario, arguments: Arguments) -> Report:
-    from ..views.bifurcation import bifurcation_report, curves_report
+    from ..views.bifurcation_reports import bifurcation_report, curves_report
 
     first, *second = varied(arguments, 1, 2)
     if reason := suits.bifurcation(scenario):

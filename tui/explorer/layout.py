@@ -1,11 +1,14 @@
 """Where each pane goes, at any size of terminal."""
 
+import textwrap
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from commensal.core import equilibria
 from commensal.core.catalog import MODEL_IDS
 from commensal.core.files.editing import equation_lines
+from commensal.core.models.base import Model
 
 from ..views.page import Box, arrange
 from .rows import slots
@@ -14,7 +17,7 @@ from .state import EQUATIONS, EQUILIBRIA, MODEL, PARAMETERS, PLOT, State
 SMALLEST = 60, 18
 # From this size there is a sidebar. Below it, the table takes the whole width so that it keeps its columns.
 ROOMY = 120, 30
-# On a small screen the tabs, and the equations outside the overview, show only if this leaves the plots room.
+# A small screen has both the tabs and the equations only if that leaves the plots this many rows.
 PLOT_ROWS = 18
 HEADER, TABS, STRIP = "header", "tabs", "strip"
 
@@ -79,21 +82,29 @@ def _compact(state: State, body: Box, needed: int) -> tuple[dict[str, Box], Box]
         name, table = EQUILIBRIA, min(needed + 5, body.height - 9)
     else:
         name, table = (STRIP, rows + 1) if body.height < ROOMY[1] - 2 else (EQUILIBRIA, rows + 4)
-    rest = body.height - table
-    header = rest > PLOT_ROWS or (state.setup.view == "overview" and body.height >= 20)
-    tabs = rest - header > PLOT_ROWS
-    top = header + table + tabs
-    panes = {name: Box(0, header, body.width, table), PARAMETERS: Box(0, top, side, body.height - top)}
+    # If there is a row for only one, the overview has the equations, and the other views the tabs.
+    both, one = body.height - table - 2 >= PLOT_ROWS, body.height >= 20
+    header = both or (one and state.setup.view == "overview")
+    tabs = both or (one and not header)
+    top = header + tabs + table
+    panes = {name: Box(0, header + tabs, body.width, table), PARAMETERS: Box(0, top, side, body.height - top)}
     if header:
-        panes[HEADER] = Box(0, 0, body.width, 1)
+        panes[HEADER] = Box(0, int(tabs), body.width, 1)
     if tabs:
-        panes[TABS] = Box(0, top - 1, body.width, 1)
+        panes[TABS] = Box(0, 0, body.width, 1)
     return panes, Box(side, top, body.width - side, body.height - top)
+
+
+@lru_cache(maxsize=8)
+def _equation_rows(model: Model, width: int) -> int:
+    sides = [line.partition(" = ") for line in equation_lines(model)]
+    rest = max(width - max(len(left) for left, _, _ in sides) - len(" = "), 1)
+    return sum(len(textwrap.wrap(right, rest, break_on_hyphens=False)) for _, _, right in sides)
 
 
 def _roomy(state: State, body: Box, needed: int) -> tuple[dict[str, Box], Box]:
     model, side, height = state.scenario.model, 34 if body.width < 150 else 46, body.height - 1
-    equations = 2 + min(sum(len(line) // (side - 8) + 1 for line in equation_lines(model)), 8)
+    equations = 2 + min(_equation_rows(model, side - 2), 8)
     models = min(max(height - equations - len(slots(state.setup)) - 2, 5), len(MODEL_IDS) + 2)
     table = _table_rows(needed, body.height) + 4
     right = body.width - side

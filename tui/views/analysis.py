@@ -7,7 +7,7 @@ from rich.segment import SegmentLines
 from rich.text import Text
 
 from commensal import core
-from commensal.core.analysis.lyapunov import Lyapunov, at_equilibrium
+from commensal.core.analysis.lyapunov import at_equilibrium
 from commensal.core.analysis.plane.regions import Region
 from commensal.core.dynamics.cycle import Cycle
 from commensal.core.dynamics.forcing import needed_period
@@ -52,16 +52,12 @@ def _rows(scenario: Scenario) -> Iterator[list[Cell]]:
             yield [row.label, *cycle.points[0].tolist(), *parts, "periodic", cycle.stable, words]
 
 
-def _lyapunov(scenario: Scenario, equilibrium: Equilibrium) -> Lyapunov | None:
-    return at_equilibrium(scenario, equilibrium) if is_planar(scenario) else None
-
-
 def _regions(scenario: Scenario) -> tuple[Region, ...]:
     return core.regions(scenario) if is_planar(scenario) else ()
 
 
 def _equilibrium_data(scenario: Scenario, e: Equilibrium, is_global: object) -> dict[str, object]:
-    function = _lyapunov(scenario, e)
+    function = at_equilibrium(scenario, e)
     return {
         "label": e.label,
         "point": e.point,
@@ -124,7 +120,7 @@ class _Display:
         """The work is done here, while the progress bar shows. Only the table's width is left for later."""
         model, self.setup, self.look = scenario.model, Setup(scenario), look
         self.rows = entries(self.setup)
-        functions = ((e.label, _lyapunov(scenario, e)) for e in core.equilibria(scenario))
+        functions = ((e.label, at_equilibrium(scenario, e)) for e in core.equilibria(scenario))
         self.sections = {
             "Through the seasons" if is_forced(scenario) else "Cycles": list(_cycle_lines(scenario)),
             "Will they last?": persistence_lines(scenario),

@@ -113,8 +113,8 @@ def fate_report(found: FateMap, caption: str = "") -> Report:
         counts = np.bincount(found.grid.ravel(), minlength=len(found.fates)).tolist()
         rows = (
             [
-                Text(fate.name),
-                Text(_survivor_words(fate)),
+                fate.name,
+                _survivor_words(fate),
                 show_point(fate.point, 6) if fate.point else "",
                 str(count),
                 f"{count / found.grid.size:.1%}",

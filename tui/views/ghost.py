@@ -86,7 +86,11 @@ def _overlaid(figure: Figure, ghost: Figure, words: str) -> Figure:
         for curve in ghost.curves
         if curve.role not in _BACKGROUND and curve.paths
     ]
-    marks = [replace(mark, role="ghost", label="", legend="") for mark in ghost.marks]
+    marks = [
+        replace(mark, role="ghost", label="", legend="")
+        for mark in ghost.marks
+        if mark.role not in _BACKGROUND
+    ]
     places = {rule.x for rule in figure.rules}
     rules = [Rule(rule.x, "", "ghost") for rule in ghost.rules if rule.x not in places]
     return replace(

@@ -32,7 +32,6 @@ GUIDES = ((0.3, 0.97), (0.97, 0.93), (0.97, 0.4), (0.55, 0.12))
 MAX_LABELLED = 20
 # A map's run this short has a character for each step, and not only a dot.
 MAX_STEP_MARKS = 200
-PLANAR_LAYERS = "regions", "lyapunov"
 
 _run = lru_cache(maxsize=128)(simulate)
 
@@ -69,6 +68,8 @@ def phase_figure(setup: Setup, room: Room) -> Figure:
     figure = Figure(x, y, picks="start", caption=_caption(setup, layers))
     if is_planar(scenario):
         _add_flow(figure, setup, layers)
+    if "lyapunov" in layers:
+        add_recovery(figure, setup)
     _add_runs(figure, setup, room)
     cycles = cycles_in(setup)
     add_cycles(figure, scenario, cycles, _seen(setup, (cycle.points for cycle in cycles)))
@@ -91,13 +92,13 @@ def _caption(setup: Setup, layers: frozenset[str]) -> str:
         parts.append(f"{held}, curves projected" if "basins" in layers else "projection")
     if "basins" in layers:
         parts += ["starts at t = 0"] * is_forced(scenario) + ["basins keep linear axes"] * setup.log
-    if layers.intersection(PLANAR_LAYERS) and not is_planar(scenario):
+    if "regions" in layers and not is_planar(scenario):
         parts.append("regions need two variables and no t")
     return "; ".join(parts)
 
 
 def _add_flow(figure: Figure, setup: Setup, layers: frozenset[str]) -> None:
-    """What only a plane has: arrows, guides, separatrices, nullclines and the region of sure recovery."""
+    """What only a plane has: arrows, guides, separatrices and nullclines."""
     scenario, field = setup.scenario, setup.scenario.field()
     window, is_map = figure.window.along(setup.axes), field.is_map
 
@@ -108,8 +109,9 @@ def _add_flow(figure: Figure, setup: Setup, layers: frozenset[str]) -> None:
         return f"rates ({', '.join(show(rate, 3) for rate in rates(np.array(x), np.array(y)).tolist())})"
 
     figure.arrows, figure.describe = rates, describe
-    # A map's guides would be loose dots, among which its orbit is lost.
-    if not (layers & {"basins", *PLANAR_LAYERS} or is_map or figure.x.log):
+    # Guides would hide a ghost or a cycle. A map's would be loose dots, among which its orbit is lost.
+    crowded = layers & {"basins", "regions", "lyapunov"} or setup.pinned or cycles_in(setup)
+    if not (crowded or is_map or figure.x.log):
         starts = [window.at(*shares) for shares in GUIDES]
         starts = [start for start in starts if min(start) >= 0 or not field.nonnegative]
         guides = [streamline(field, start, window, steps=80, tolerance=1e-4) for start in starts]
@@ -128,8 +130,6 @@ def _add_flow(figure: Figure, setup: Setup, layers: frozenset[str]) -> None:
         dots = Stroke.LONG_DASHED if is_map else Stroke.DOTTED
         figure.curves.append(Curve(_seen(setup, second), "second", "-", dots, names[1], names[1]))
         figure.curves.append(Curve(_seen(setup, first), "first", ":", Stroke.DASHED, names[0], names[0]))
-    if "lyapunov" in layers:
-        _add_recovery(figure, setup)
 
 
 def _log_nullclines(scenario: Scenario, window: Window) -> tuple[list[Array], list[Array]]:
@@ -164,15 +164,17 @@ def _add_equilibria(figure: Figure, setup: Setup) -> None:
     figure.marks += [replace(mark(e), point=place, label=e.label * labelled) for place, e in places.items()]
 
 
-def _add_recovery(figure: Figure, setup: Setup) -> None:
+def add_recovery(figure: Figure, setup: Setup) -> None:
     from commensal.core.analysis.lyapunov import at_equilibrium
 
     functions = [(e.label, at_equilibrium(setup.scenario, e)) for e in survey(setup.scenario).equilibria]
     for label, function in functions:
         if function:
-            outline = _seen(setup, [function.outline()])
-            figure.curves.append(Curve(outline, "recovery", "%", tag="sure recovery"))
+            outline = function.outline(setup.axes)
+            outline = outline if setup.axes[1:] else np.column_stack([outline, 0 * outline])
+            figure.curves.append(Curve([outline], "recovery", "%", tag="sure recovery"))
             scope = "global by algebra" if function.is_global else "local"
+            scope += f", sliced through {label}" * (len(function.point) > 2)
             figure.notes.append((label, f"sure recovery for V < {show(function.level)} ({scope})"))
     if not any(function for _, function in functions):
         figure.notes.append(("", "no stable hyperbolic point, so no Lyapunov region"))

@@ -13,7 +13,7 @@ from ..plotting.figure import Axis, Curve, Figure, Mark, Stroke
 from .axes import extent
 from .cycles import add_cycles, cycles_in
 from .equilibria import mark
-from .phase import curves_as_report
+from .phase import add_recovery, curves_as_report
 from .report import Report
 from .setup import Room, Setup, is_forced
 from .windows import phase_axes
@@ -76,6 +76,8 @@ def rate_figure(setup: Setup, room: Room) -> Figure:
     for line in found.lines:
         path = np.column_stack([line.points[:, 0], 0 * line.points[:, 0]])
         figure.curves.append(Curve([path], "borderline", "=", legend="equilibria"))
+    if "lyapunov" in setup.layers:
+        add_recovery(figure, setup)
     add_cycles(figure, scenario, cycles, loops)
     starts = [(start[0], float(run[0, 1]) if forced else 0.0) for start in scenario.starts]
     figure.marks += [Mark(start, "◆S", "run", legend="start") for start in starts]

@@ -91,6 +91,7 @@ def _local(setup: Setup) -> Parts:
 
 def _bifurcation(setup: Setup) -> Parts:
     from . import bifurcation
+    from .bifurcation_reports import bifurcation_report
 
     model = setup.scenario.model
     panels = [
@@ -101,7 +102,7 @@ def _bifurcation(setup: Setup) -> Parts:
         panels[1:] = [Panel("Period of the cycles", bifurcation.period_figure)]
     return Parts(
         tuple(panels),
-        lambda s: bifurcation.bifurcation_report(s.scenario.model, bifurcation.diagram_for(s)),
+        lambda s: bifurcation_report(s.scenario.model, bifurcation.diagram_for(s)),
         heavy=not model.closed_forms,
     )
 
@@ -183,9 +184,7 @@ VIEWS = {
         View("7", "basins", "Basin", "the fate of each start", _basins, suits.basins),
         View("8", "orbits", "Orbit", "the orbit diagram, and chaos", _orbits, suits.orbits, sweeps=1),
         View("9", "papers", "Paper", "published claims, checked", _papers, suits.papers),
-        View(
-            "Y", "harvest", "Harvest", "the yield of the selected parameter", _harvest, suits.sweep, sweeps=1
-        ),
+        View("Y", "harvest", "Yield", "the yield of the selected parameter", _harvest, suits.sweep, sweeps=1),
         View(
             "I",
             "invasion",

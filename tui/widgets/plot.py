@@ -74,13 +74,12 @@ class TabsPane(Pane):
     def face(self, state: State, scene: Scene, width: int, height: int) -> Face:
         views = [view for view in VIEWS.values() if _has_tab(view, state)]
         # Whole names if they fit, or else short ones, or else the keys alone.
-        for names in ([v.name.title() for v in views], [v.short for v in views], [""] * len(views)):
-            labels = [
-                v.name.title() if v.name == state.setup.view else n for v, n in zip(views, names, strict=True)
-            ]
-            spare = width - sum(
-                len(f"{view.key} {label}".strip()) for view, label in zip(views, labels, strict=True)
-            )
+        for labels in (
+            [view.name.title() for view in views],
+            [view.short for view in views],
+            [view.name.title() * (view.name == state.setup.view) for view in views],
+        ):
+            spare = width - sum(len(label) + 1 + bool(label) for label in labels)
             if spare >= len(views):
                 break
         parts, gap = [], " " * min(max(spare // len(views), 1), 3)

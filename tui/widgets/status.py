@@ -32,10 +32,8 @@ _VIEW_HINTS = {
     "orbits": "w range",
     "harvest": "Y harvest this|w range",
 }
-_PLANAR_HINTS = "n regions", "v Lyapunov", "= u10=L"
 _GENERAL_HINTS = (
-    "1-9 view|m model|z zoom|tab pane|P pin|Y harvest|E equations|p preset|[ ] jump|d log|"
-    "u undo|s save|e export"
+    "m model|z zoom|tab pane|P pin|Y harvest|E equations|p preset|[ ] jump|d log|u undo|s save|e export"
 )
 _PICKS = {"start": "enter start here", "parameters": "enter adopt", "offset": "enter start here"}
 
@@ -64,6 +62,23 @@ class StatusPane(Pane):
         self.show(Box(0, height - len(lines), width, len(lines)), Face(lines))
 
 
+def _further_hints(state: State) -> list[str]:
+    """Those that don't depend on the pane, without the keys that could only refuse."""
+    setup, count = state.setup, len(state.scenario.start)
+    hints = ["a axes"] * (count > 2) + ["P unpin"] * bool(setup.pinned) + ["1-9 view"]
+    hints += _VIEW_HINTS.get(setup.view, "").split("|") + _GENERAL_HINTS.split("|")
+    idle = {
+        "b basins": count == 1,
+        "n regions": count != 2,
+        "= u10=L": count != 2,
+        "T period": count == 1 or state.scenario.model.closed_forms,
+        "p preset": not state.scenario.model.presets[1:],
+        "P pin": setup.pinned,
+        "Y harvest": setup.view == "harvest",
+    }
+    return [hint for hint in hints if not idle.get(hint)]
+
+
 def _hints(state: State, scene: Scene, width: int) -> Line:
     lead, hints = "", _PANE_HINTS[state.focus].split("|")
     drawing = scene.drawings.get(state.page) if state.focus == PLOT else None
@@ -75,12 +90,7 @@ def _hints(state: State, scene: Scene, width: int) -> Line:
     elif state.focus == PARAMETERS and state.zoomed:
         row = next(row for row in rows(state.setup, scene.local) if row.slot == state.selected)
         lead, hints = f"{row.label} = {show(row.value or 0, 6)}", [*hints, "z back"]
-    hints = ["R resume"] * state.offered + hints
-    hints += ["a axes"] * (len(state.scenario.start) > 2) + ["P unpin"] * bool(state.setup.pinned)
-    hints += _VIEW_HINTS.get(state.setup.view, "").split("|") + _GENERAL_HINTS.split("|")
-    idle = [*_PLANAR_HINTS * (len(state.scenario.start) != 2), *["P pin"] * bool(state.setup.pinned)]
-    idle += ["Y harvest"] * (state.setup.view == "harvest")
-    hints = [hint for hint in hints if hint not in idle]
+    hints = ["R resume"] * state.offered + hints + _further_hints(state)
     last = ["? help"] if lead else ["? help", "q quit"]
     room, kept = width - cell_len(state.look.text(lead)) - 2 * bool(lead) - 8 * len(last) + 2, []
     for hint in filter(None, dict.fromkeys(hints)):
