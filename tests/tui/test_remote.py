@@ -3,7 +3,6 @@
 import getpass
 import os
 import shlex
-import shutil
 import socket
 import subprocess
 import tempfile
@@ -14,15 +13,7 @@ import pytest
 
 from commensal.tui.terminal.recovery import Recovery
 from tests.terminal import COMMAND, HANG, Terminal, environment
-
-
-def tool(name):
-    path = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
-    if path is None:
-        (pytest.fail if os.environ.get("COMMENSAL_REQUIRE_TOOLS") else pytest.skip)(
-            f"{name} is not installed"
-        )
-    return path
+from tests.tools import tool
 
 
 def eventually(condition):

@@ -1,10 +1,12 @@
 import cmath
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from scipy import special
 
 from commensal.core import InputError, load
 from commensal.core.files.editing import LineError, equation_lines, with_equations
@@ -27,7 +29,7 @@ from tests.support import typed
     ],
 )
 def test_expressions_mean_what_they_do_on_paper(text, value):
-    assert typed(text, "α", α=0.5).field().rates(2.0, 3.0)[0] == approx(value)
+    assert typed(text, "α", α=0.5).field().rates.at((2.0, 3.0))[0] == approx(value)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +41,7 @@ def test_jacobians_are_exact(name):
         return getattr(cmath, name)(x * y) / (1 + x) ** y
 
     expected = function(0.5 + 1e-12j, 0.7).imag / 1e-12, function(0.5, 0.7 + 1e-12j).imag / 1e-12
-    assert typed(f"{name}(x*y)/(1 + x)^y", "y").field().jacobian(0.5, 0.7)[:2] == approx(expected, rel=1e-12)
+    assert typed(f"{name}(x*y)/(1 + x)^y", "y").field().jacobian((0.5, 0.7))[0] == approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -65,13 +67,33 @@ def test_nothing_in_an_expression_runs_as_code(text, tmp_path):
         ("9**9**9**9", "too large|overflow"),
         ("x+" * 1000 + "x", "2,?000"),
         ("(" * 101 + "x" + ")" * 101, "100"),
-        ("x*sin(t)", "explicit t|time"),
+        ("x*y(t - 1)", "delay"),
+        ("x*sin(2πt)", r"π\*t"),
+        ("besselj(0, x)", "besselj is not supported"),
         ("x*(1 - rr)", "rr"),
     ],
 )
 def test_what_cannot_be_done_is_refused_by_name(text, message):
     with pytest.raises(InputError, match=message):
         typed(text, "y")
+
+
+def test_a_variable_at_time_t_is_that_variable_and_no_product():
+    assert typed("x(t)*y[t]^2 + a(t - 1)", "y", a=5).field().rates.at((2.0, 3.0), 7.0)[0] == 2 * 9 + 5 * 6
+    with pytest.raises(InputError, match=r"a is a constant.*a\*t"):
+        typed("a(t)*x", "y", a=5)
+
+
+def test_a_parameter_called_t_is_not_the_time():
+    assert typed("x(t)", "y", t=5).field().rates.at((2.0, 3.0), 7.0)[0] == 10
+
+
+def test_erfc_keeps_its_tail_in_values_slopes_and_bounds():
+    field = typed("erfc(x)", "y").field()
+    assert field.rates.at((6.0, 0.0))[0] == approx(special.erfc(6), rel=1e-12, abs=0)
+    assert field.jacobian((6.0, 0.0))[0, 0] == approx(-2 / math.sqrt(math.pi) * math.exp(-36), abs=0)
+    low, high, _ = field.rates.enclose(np.array([[5.0], [0.0]]), np.array([[6.0], [0.0]]))
+    assert (low[0, 0], high[0, 0]) == approx(special.erfc([6, 5]), rel=1e-12, abs=0)
 
 
 LEAVES = st.sampled_from(["x", "y", "2", "0.5", "3"])
@@ -89,7 +111,7 @@ def test_arithmetic_agrees_with_python(text):
         expected = eval(text, {"x": 1.37, "y": 0.71, "cos": math.cos})
     except ZeroDivisionError:
         return
-    assert typed(text, "y").field().rates(1.37, 0.71)[0] == approx(expected, rel=1e-9, abs=1e-9)
+    assert typed(text, "y").field().rates.at((1.37, 0.71))[0] == approx(expected, rel=1e-9, abs=1e-9)
 
 
 def test_the_editor_turns_a_new_name_into_a_parameter():
@@ -97,7 +119,7 @@ def test_the_editor_turns_a_new_name_into_a_parameter():
     first, second = equation_lines(scenario.model)
     edited = with_equations(scenario, f"{first} - q*N1\n{second}")
     assert edited.parameters == scenario.parameters | {"q": 1}
-    assert edited.field().rates(2.0, 1.0)[0] == approx(0.405 * 2 - 0.65 * 4 + 0.515 * 2 - 2)
+    assert edited.field().rates.at((2.0, 1.0))[0] == approx(0.405 * 2 - 0.65 * 4 + 0.515 * 2 - 2)
 
 
 def test_the_editor_points_at_a_mistake():

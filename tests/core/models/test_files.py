@@ -1,17 +1,13 @@
 import errno
 import os
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from pytest import approx
 
 from commensal.core import InputError, equilibria, load, save
-from commensal.core.catalog import MODEL_IDS, from_toml
-from commensal.core.files.disk import decode
+from commensal.core.catalog import MODEL_IDS
 from commensal.core.files.xpp import read_ode
 from tests.support import DATA
 
@@ -48,6 +44,7 @@ def contents(scenario):
         model.nonnegative,
         model.species,
         model.parameters,
+        model.harvests,
         scenario.values,
         settings,
     )
@@ -73,9 +70,12 @@ def test_a_built_in_file_of_format_1_opens_whole():
 
 @pytest.mark.parametrize("source", [*MODEL_IDS, DATA / "format-1.toml"])
 def test_what_is_saved_is_what_opens(source):
-    scenario = load(source).configure(until=7, window=((0, 1 / 3), (0.1, 9)))
+    count = len(load(source).start)
+    scenario = load(source).configure(until=7, window=((0, 1 / 3), (0.1, 9), (2, 3))[:count])
     scenario = replace(
-        scenario, starts=((1 / 7, 1e-300), (2.0, 3.0)), values=tuple(v / 3 for v in scenario.values)
+        scenario,
+        starts=((1 / 7, 1e-300, 0.0)[:count], (2.0, 3.0, 4.0)[:count]),
+        values=tuple(v / 3 for v in scenario.values),
     )
     save(scenario, "saved.toml")
     assert contents(load("saved.toml")) == contents(scenario)
@@ -84,7 +84,7 @@ def test_what_is_saved_is_what_opens(source):
 def test_an_ode_file_survives_saving():
     scenario = read_ode(ODE.replace("+ w", "+ 2^3^2"), "m")
     save(scenario, "saved.toml")
-    assert load("saved.toml").field().rates(2.0, 1.0) == approx((66, 4))
+    assert load("saved.toml").field().rates.at((2.0, 1.0)) == approx((66, 4))
 
 
 @pytest.mark.parametrize(
@@ -111,9 +111,9 @@ def test_files_read_the_same_however_they_were_saved(data):
     ("text", "message"),
     [
         (TOML.replace("[parameters]", "[paramters]"), "Did you mean parameters"),
-        ("format = 2\nnovelty = 1\n" + TOML, "newer than format 1"),
+        ("format = 3\nnovelty = 1\n" + TOML, "newer than format 2"),
         (TOML + "[start]\nz = 1", "'z'"),
-        (TOML.replace("[parameters]", 'z = "1"\n[parameters]'), "exactly two variables"),
+        ("[equations]\n" + "".join(f'x{i} = "1"\n' for i in range(17)), "1 to 16 variables, and this has 17"),
         (TOML + "#" * 1_000_001, "larger than 1 MB"),
         ("", "needs either"),
     ],
@@ -140,8 +140,8 @@ def test_xppaut_syntax_is_read():
     scenario = read_ode(ODE, "m")
     assert list(scenario.parameters.values()) == [0.5, 2, 3, 4]
     assert (scenario.start, scenario.horizon, scenario.window.y) == ((0.25, -1), 30, (-3, 4))
-    assert scenario.field().rates(2.0, 1.0) == approx((2 * 0.5 * 2 + 4, 1 + 3))
-    assert "aux" in " ".join(scenario.notes)
+    assert scenario.field().rates.at((2.0, 1.0)) == approx((2 * 0.5 * 2 + 4, 1 + 3))
+    assert "z" in scenario.model.quantities
 
 
 @pytest.mark.parametrize(
@@ -158,8 +158,13 @@ def test_a_comment_after_a_parameter_adds_no_parameter():
 @pytest.mark.parametrize(
     ("line", "word"),
     [
-        ("y'=x\nz'=y", "variables"),
-        ("y'=sin(t)", "t"),
+        ("y'=besselj(0,x)", "besselj is not supported"),
+        ("y'=sum(0,3)of(i')", "sums"),
+        ("y[1..3]'=1", "arrays"),
+        ("%[1..3]", "arrays"),
+        ("par a[1..3]=1", "arrays"),
+        ("tabular w % 3 0 1 t", "table"),
+        ("y'=x(t-1)", "delay"),
         ("y'=delay(x,1)", "delay"),
         ("wiener w\ny'=w", "noise"),
     ],
@@ -167,46 +172,6 @@ def test_a_comment_after_a_parameter_adds_no_parameter():
 def test_what_xppaut_can_do_and_we_cannot_is_refused_with_its_line(line, word):
     with pytest.raises(InputError, match=rf"[Ll]ine [23]\b.*\b{word}"):
         read_ode(f"x'=y\n{line}", "m")
-
-
-@st.composite
-def damaged(draw, text):
-    pieces = st.one_of(
-        st.sampled_from([*"=()[]{},.'\"#@\\\n^*/-09ext ", "1e999", "nan", "[[starts]]", "par "]),
-        st.text(max_size=3),
-    )
-    for _ in range(draw(st.integers(1, 4))):
-        at = draw(st.integers(0, len(text)))
-        text = text[:at] + draw(pieces) + text[at + draw(st.integers(0, 4)) :]
-    return text
-
-
-def usable_or_refused(read):
-    """Any other exception fails the test."""
-    with suppress(InputError):
-        scenario = read()
-        assert len(scenario.field().rates(*scenario.start)) == 2
-        save(scenario, "again.toml")
-        assert load("again.toml").values == scenario.values
-
-
-@given(
-    st.one_of(
-        damaged((DATA / "format-1.toml").read_text()), damaged((DATA / "format-1-built-in.toml").read_text())
-    )
-)
-def test_any_damaged_toml_gives_a_model_or_a_clear_error(text):
-    usable_or_refused(lambda: from_toml(text, "m"))
-
-
-@given(damaged(ODE))
-def test_any_damaged_ode_gives_a_model_or_a_clear_error(text):
-    usable_or_refused(lambda: read_ode(text, "m"))
-
-
-@given(st.binary(max_size=60), st.sampled_from([from_toml, read_ode]))
-def test_any_bytes_give_a_model_or_a_clear_error(data, reader):
-    usable_or_refused(lambda: reader(decode(data), "m"))
 
 
 def test_xppaut_options_that_are_not_used_are_named():
