@@ -1,37 +1,63 @@
 """A grid of characters, each with a role that the look turns into a style."""
 
-from functools import cache
+from itertools import pairwise
 
+import numpy as np
+from numpy.typing import NDArray
 from rich.cells import cell_len
 from rich.segment import Segment
 
-from .look import Line, Look
+from .look import ROLE_NUMBERS, Line, Look
+
+SPACE = ord(" ")
+# Fills the second cell of a wide character.
+_CONTINUED = "\0"
+
+
+def codes(text: str) -> NDArray[np.uint32]:
+    return np.frombuffer(text.encode("utf-32-le", "replace"), dtype="<u4")
+
+
+def in_cells(text: str) -> str:
+    """With one character for each cell that it takes up."""
+    return text if text.isascii() else "".join((char + _CONTINUED)[: cell_len(char)] for char in text)
 
 
 class Canvas:
+    """`chars` holds code points, and `roles` and `backgrounds` the numbers of roles, row by row."""
+
     def __init__(self, width: int, height: int) -> None:
         self.width, self.height = width, height
-        self.chars = [[" "] * width for _ in range(height)]
-        self.roles = [[""] * width for _ in range(height)]
-        self.backgrounds = [[""] * width for _ in range(height)]
+        self.chars = np.full((height, width), SPACE, dtype="<u4")
+        self.roles = np.full((height, width), ROLE_NUMBERS["muted"])
+        self.backgrounds = np.zeros((height, width), dtype=int)
 
     def write(self, column: int, row: int, text: str, role: str) -> None:
-        if not text.isascii():
-            text = "".join(char if cell_len(char) == 1 else "?" for char in text)
-        text = text[: max(self.width - column, 0)]
-        if column >= 0 and 0 <= row < self.height:
-            self.chars[row][column : column + len(text)] = text
-            self.roles[row][column : column + len(text)] = [role] * len(text)
+        """Text that doesn't fit is cut short. It must not land on half of a wide character."""
+        cells = in_cells(text)
+        room = self.width - column
+        if column < 0 or room <= 0 or not 0 <= row < self.height:
+            return
+        if len(cells) > room:
+            cells = cells[: room - (cells[room] == _CONTINUED)]
+        span = slice(column, column + len(cells))
+        self.chars[row, span] = ord(cells) if len(cells) == 1 else codes(cells)
+        self.roles[row, span] = ROLE_NUMBERS[role]
 
     def lines(self, look: Look) -> list[Line]:
-        lines, styles = [], cache(look.style)
-        for chars, roles, backgrounds in zip(self.chars, self.roles, self.backgrounds, strict=True):
-            # A space takes its neighbour's style. Fewer changes of style are fewer bytes to send.
-            line, text, start, role, background = [], "".join(chars), 0, "muted", backgrounds[0]
-            for column, char in enumerate(chars):
-                if backgrounds[column] != background or (char != " " and roles[column] != role):
-                    if column:
-                        line.append(Segment(text[start:column], styles(role, background)))
-                    start, role, background = column, roles[column], backgrounds[column]
-            lines.append([*line, Segment(text[start:], styles(role, background))])
-        return lines
+        # A space takes the role of what is before it. Fewer changes of style are fewer bytes to send.
+        inked = self.chars != SPACE
+        inked[:, 0] = True
+        roles = self.roles.ravel()[np.maximum.accumulate(np.arange(inked.size) * inked.ravel())]
+        looks = roles + len(ROLE_NUMBERS) * self.backgrounds.ravel()
+        changes = np.ones(len(looks), dtype=bool)
+        changes[1:] = looks[1:] != looks[:-1]
+        changes[:: self.width] = True
+        starts = np.flatnonzero(changes)
+        text, styles, edges = self.chars.tobytes().decode("utf-32-le"), look.numbered, starts.tolist()
+        runs = [text[start:end] for start, end in zip(edges, [*edges[1:], len(text)], strict=True)]
+        if _CONTINUED in text:
+            runs = [run.replace(_CONTINUED, "") for run in runs]
+        segments = list(map(Segment, runs, map(styles, looks[starts].tolist())))
+        rows = np.searchsorted(starts, np.arange(self.height + 1) * self.width).tolist()
+        return [segments[first:last] for first, last in pairwise(rows)]

@@ -1,75 +1,51 @@
-"""Draws axes and thinned curves with plotext, which is imported here alone."""
+"""Draws thinned curves with plotext, which is imported here alone."""
 
 import re
 import threading
-from functools import cache, lru_cache
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
+import numpy as np
 import plotext
 from plotext._signal.signal import signal_class
 
-from .canvas import Canvas
-from .thinning import Path
+from .area import Area
+from .canvas import Canvas, codes
+from .figure import Curve
+from .look import ROLE_NUMBERS
+from .thinning import Trace
 
 # Dots per cell, and plotext's name for the marker.
 RESOLUTION = {"braille": (2, 4), "block": (2, 2), "ascii": (1, 1)}
 _MARKERS = {"braille": "braille", "block": "hd"}
-# plotext is told a colour number per curve, which comes back in its output and gives the curve's role.
+# plotext is told a colour number for each role, which comes back in its output.
 _FIRST_COLOUR = 16
+_ROLE_OF_CODE = {f"38;5;{_FIRST_COLOUR + number}": number for number in ROLE_NUMBERS.values()}
 _ESCAPE = re.compile(r"\x1b\[([\d;]*)m")
 _lock = threading.Lock()  # plotext has one global figure
 
-Ticks = tuple[tuple[float, str], ...]
 
-
-def draw(
-    canvas: Canvas,
-    glyphs: str,
-    dots: tuple[int, int],
-    ticks: tuple[Ticks, Ticks],
-    curves: list[tuple[list[Path], str, str]],
-) -> None:
-    """Each curve is its paths in dots, its role, and its letter."""
-    width, height = (extent // per_cell for extent, per_cell in zip(dots, RESOLUTION[glyphs], strict=True))
+def draw(canvas: Canvas, area: Area, glyphs: str, curves: Sequence[Curve], traces: Sequence[Trace]) -> None:
+    """Each curve's trace, into the area."""
+    if not any(trace.joined.size for trace in traces):
+        return
+    dots = np.multiply(RESOLUTION[glyphs], (area.width, area.height))[:, None]
     with _lock:
-        axes = _axes(canvas.width, canvas.height, *ticks)
-        figure = _figure(width, height, dots)
-        for number, (paths, _, letter) in enumerate(curves):
-            if paths:
-                _add(figure, paths, _marker(_MARKERS.get(glyphs, letter), number))
+        figure = _bare_figure()
+        figure.clear.data()
+        figure.plot_size(area.width, area.height)
+        figure.ruler("both", 0).lim(0, 1)
+        for curve, (points, joined) in zip(curves, traces, strict=True):
+            if joined.size:
+                marker = _marker(_MARKERS.get(glyphs, curve.letter), curve.role)
+                _add(figure, Trace(points / dots, joined), marker)
         text = figure.build().string()
-    for row, line in enumerate(axes):
-        canvas.chars[row][: len(line)], canvas.roles[row][:] = line, ["muted"] * canvas.width
-    roles = {f"38;5;{_FIRST_COLOUR + number}": role for number, (_, role, _) in enumerate(curves)}
-    inside = slice(canvas.width - width, canvas.width)
-    for row, line in enumerate(text.split("\n")[:height]):
-        parts, owners = _ESCAPE.split(line), []
-        for code, run in zip(["", *parts[1::2]], parts[::2], strict=True):
-            owners += [roles.get(code, "muted")] * len(run)
-        canvas.chars[row][inside], canvas.roles[row][inside] = "".join(parts[::2]), owners
-
-
-@lru_cache(maxsize=16)
-def _axes(width: int, height: int, *ticks: Ticks) -> list[str]:
-    """An empty plot. Axes mostly hold still, and cost as much to draw as the curves do."""
-    figure = _figure(width, height, (1, 1))
-    for name, side, marks in zip("xy", ("lower", "left"), ticks, strict=True):
-        figure.axes(True, axis=name, side=side)
-        figure.ruler(name).ticks(
-            [min(max(share, 1e-4), 1 - 1e-4) for share, _ in marks], [text for _, text in marks]
-        )
-    lines = _ESCAPE.sub("", figure.build().string()).split("\n")[:height]
-    _remove_axes(figure)
-    return lines
-
-
-def _figure(width: int, height: int, extents: tuple[int, int]) -> Any:
-    figure = _bare_figure()
-    figure.clear.data()
-    figure.plot_size(width, height)
-    for name, extent in zip("xy", extents, strict=True):
-        figure.ruler(name).lim(0, extent)
-    return figure
+    parts = _ESCAPE.split(text)
+    roles = np.repeat([0, *(_ROLE_OF_CODE.get(code, 0) for code in parts[1::2])], list(map(len, parts[::2])))
+    for target, found in ((canvas.chars, codes("".join(parts[::2]))), (canvas.roles, roles)):
+        # Each row is followed by a line break, which the last may lack.
+        target[area.cells] = np.resize(found, (area.height, area.width + 1))[:, :-1]
 
 
 @cache
@@ -77,30 +53,26 @@ def _bare_figure() -> Any:
     plotext.terminal.limit(False, False)
     figure = plotext.figure
     figure.theme("colorless")
+    figure.axes(False)
     figure.ruler("both").alignment(lim="edge")
-    _remove_axes(figure)
+    figure.ruler("both").ticks([])
     return figure
 
 
-def _remove_axes(figure: Any) -> None:
-    figure.axes(False)
-    figure.ruler("both").ticks([])
-
-
 @cache
-def _marker(name: str, number: int) -> Any:
-    return plotext.marker(name, plotext.pixel(foreground=_FIRST_COLOUR + number))
+def _marker(name: str, role: str) -> Any:
+    return plotext.marker(name, plotext.pixel(foreground=_FIRST_COLOUR + ROLE_NUMBERS[role]))
 
 
-def _add(figure: Any, paths: list[Path], marker: Any) -> None:
+def _add(figure: Any, trace: Trace, marker: Any) -> None:
     """What `figure.draw(figure.signal(xs, ys))` does, at a tenth of the cost.
 
     Those calls copy the marker for each point, and read each point back to see which colours are taken.
     The private ones here are why plotext's minor version is pinned.
     """
-    signal = signal_class(sum(map(len, paths)))
-    points = ((x, y, index > 0) for path in paths for index, (x, y) in enumerate(path))
-    for number, (x, y, joined) in enumerate(points):
+    signal = signal_class(len(trace.joined))
+    for x, y in zip(*trace.points.tolist(), strict=True):
         signal._append_point(x, y, marker)
-        signal._set_connected(number, joined)
+    for index in np.flatnonzero(trace.joined).tolist():
+        signal.line(index)
     figure._signals._add(signal._set_marker(marker)._set_xside(0)._set_yside(0))

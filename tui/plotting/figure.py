@@ -8,7 +8,7 @@ from enum import Enum, IntEnum
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from commensal.core.geometry import LARGEST, NARROWEST, Range, Window
+from commensal.core.geometry import NARROWEST, Range, Window
 from commensal.core.numeric import Array, Indices, show
 
 # A logarithmic axis whose range reaches down to zero shows this many powers of ten instead.
@@ -81,25 +81,31 @@ class Shading:
     """`grid[j, i]` indexes `names`, over the window from its lower left.
 
     `styles` holds a Pattern for each name. Fates that share one are told apart when they are drawn.
-    The cells are of equal size in the data or, along the sides that `logs` marks, in its logarithm.
+    The cells are of equal size in the data, also on a logarithmic axis.
     """
 
     grid: NDArray[np.int16]
     names: list[str]
     styles: list[int]
-    logs: tuple[bool, bool] = (False, False)
 
-    def sides(self, window: Window) -> tuple["Axis", "Axis"]:
-        """The axes along which the cells are even."""
-        return Axis("", "", window.x, log=self.logs[0]), Axis("", "", window.y, log=self.logs[1])
+    def repeats(self) -> list[int]:
+        """For each fate, how many before it have its pattern."""
+        return [self.styles[:index].count(style) for index, style in enumerate(self.styles)]
+
+    def by_area(self) -> list[int]:
+        """The indices of the fates, the commonest first."""
+        counts = np.bincount(self.grid.ravel(), minlength=len(self.names))
+        order: list[int] = np.argsort(-counts, kind="stable").tolist()
+        return order
 
     def at(self, window: Window, x: ArrayLike, y: ArrayLike) -> NDArray[np.int16]:
         """The index into `names` at points of the window."""
         column, row = (
-            np.clip(side.share(values) * count, 0, count - 1).astype(int)
-            for side, values, count in zip(self.sides(window), (x, y), self.grid.shape[::-1], strict=True)
+            np.clip(np.subtract(values, low) / (high - low) * count, 0, count - 1).astype(int)
+            for (low, high), values, count in zip(window.ranges, (x, y), self.grid.shape[::-1], strict=True)
         )
-        return self.grid[row, column]
+        fates: NDArray[np.int16] = self.grid[row, column]
+        return fates
 
 
 @dataclass(frozen=True)
@@ -123,33 +129,26 @@ class Axis:
         elif self.log and low <= 0:
             object.__setattr__(self, "range", (high / 10**FALLBACK_DECADES, high))
 
+    @property
+    def length(self) -> float:
+        """In the data's units, or in those of its logarithm."""
+        low, high = self.range
+        return math.log(high) - math.log(low) if self.log else high - low
+
     def share(self, values: ArrayLike) -> Array:
         """How far along the axis each value lies: 0 at its low end, and 1 at its high end."""
-        (low, high), places = self.range, np.asarray(values, dtype=float)
+        low, places = self.range[0], np.asarray(values, dtype=float)
         with np.errstate(all="ignore"):
-            if not self.log:
-                return (places - low) / (high - low)
-            shares = (np.log(places) - math.log(low)) / (math.log(high) - math.log(low))
-            return np.where(places <= 0, FAR_BELOW, shares)
+            shares: Array = (np.log(places) - math.log(low) if self.log else places - low) / self.length
+        return np.where(places <= 0, FAR_BELOW, shares) if self.log else shares
 
     def at(self, shares: ArrayLike) -> Array:
         """The inverse of `share`. Shares beyond 0 and 1 pan or zoom out."""
-        (low, high), along = self.range, np.asarray(shares, dtype=float)
+        low, along = self.range[0], np.asarray(shares, dtype=float)
         with np.errstate(all="ignore"):
-            if self.log:
-                return np.exp(math.log(low) + along * (math.log(high) - math.log(low)))
-            return low + along * (high - low)
-
-
-def log_range(values: ArrayLike) -> Range:
-    """Whole powers of ten around the positive ones among `values`, for a logarithmic axis."""
-    sizes = np.asarray(values, dtype=float)
-    exponents = np.log10(sizes[(sizes > NARROWEST) & (sizes < LARGEST)])
-    if not exponents.size:
-        return 0.1, 10.0
-    high = math.floor(exponents.max()) + 1
-    low = max(math.ceil(exponents.min()) - 1, high - MOST_DECADES)
-    return 10.0**low, 10.0**high
+            offsets = along * self.length
+            values: Array = np.exp(math.log(low) + offsets) if self.log else low + offsets
+        return values
 
 
 @dataclass(eq=False)
@@ -187,10 +186,7 @@ class Figure:
         with np.errstate(all="ignore"):
             sides = zip((self.x, self.y), places, self.arrows(*places), strict=True)
             return np.array(
-                [
-                    rate / place / np.ptp(np.log(axis.range)) if axis.log else rate / np.ptp(axis.range)
-                    for axis, place, rate in sides
-                ]
+                [(rate / place if axis.log else rate) / axis.length for axis, place, rate in sides]
             )
 
     def read_out(self, x: float, y: float) -> str:

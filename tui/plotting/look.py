@@ -1,7 +1,9 @@
 """Colours and characters. Every meaning has a shape or a word too, so colour only ever helps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
+from itertools import cycle
 
 from rich.cells import cell_len
 from rich.console import Console, RenderableType
@@ -10,12 +12,14 @@ from rich.style import Style
 from rich.theme import Theme
 
 from ..terminal.ascii import spelt_out
-from .figure import Stroke
+from .figure import Pattern, Shading, Stroke
 
 Line = list[Segment]
 
 GLYPHS = ("braille", "block", "ascii")
-FATE_PATTERNS = "·/\\+=~:%\"'^&"
+# In the order of Pattern.
+_FATE_CHARS = "·/\\:~?%=^+"
+_REPEAT_NUMBERS = "23456789abcdefghijklmnopqrstuvwxyz"
 
 # Hues from Okabe and Ito's palette for colour-blind readers, darkened for the light theme.
 _SPECIES = (
@@ -30,6 +34,24 @@ _SPECIES = (
 )
 _SPECIES_LETTERS = "*o+x#=%&vnszuwce"
 _SPECIES_STROKES = Stroke.SOLID, Stroke.DASHED, Stroke.LONG_DASHED, Stroke.DOTTED
+# One for each Pattern, then some for fates that share one. No two backgrounds become the same one of a
+# terminal's 256 colours, whose darker tints are few: a muted one would turn grey.
+_FATES = (
+    ("#3FA060 on #084A18", "#4FAE71 on #D9F9D9", "green"),
+    ("#5F7FD0 on #0A1A5C", "#7F8FDB on #D7DCFB", "blue"),
+    ("#B0A030 on #524A08", "#BFA53A on #FFFBCF", "yellow"),
+    ("#707888 on #1C1C1E", "#80858F on #D0D0D2", "white"),
+    ("#40B0B0 on #065256", "#45A8B0 on #D3FBFD", "cyan"),
+    ("#9AA0AA on #444446", "#9A9FA9 on #EEEEEE", "bright_black"),
+    ("#B868B0 on #4E0E50", "#C286B9 on #FDDAFB", "magenta"),
+    ("#C89040 on #7A4C06", "#CC8A3A on #FDD9B2", "bright_yellow"),
+    ("#D06050 on #58100C", "#D57565 on #FDD5D5", "red"),
+    ("#58A8D8 on #084E7E", "#4F8FCB on #B2D8FB", "bright_blue"),
+    ("#A098D8 on #504C80", "#9A6FD0 on #D8B6FB", "bright_magenta"),
+    ("#68C8A0 on #087652", "#4F9A5F on #B2D9B2", "bright_green"),
+    ("#D870A8 on #7A0A4E", "#D05F6F on #FBB4B4", "bright_red"),
+    ("#C0A0A0 on #7C5656", "#95903F on #D9D9B0", "bright_cyan"),
+)
 _STYLES = {
     # role: dark, light, 16 colours, no colour
     **{f"species{index}": _SPECIES[index % len(_SPECIES)] for index in range(len(_SPECIES_LETTERS))},
@@ -49,13 +71,9 @@ _STYLES = {
     "selected": ("bold on #2B3850", "bold on #D6E4F5", "bold reverse", "bold reverse"),
     "tab": ("bold #10141C on #56B4E9", "bold #FFFFFF on #0072B2", "bold reverse", "bold reverse"),
     "cursor": ("bold #10141C on #F0E442", "bold #FFFFFF on #0072B2", "bold reverse", "bold reverse"),
-    "fate0": ("#2E8B70 on #11302B", "#4FAE91 on #DDF3EB", "green", ""),
-    "fate1": ("#3F7FA8 on #132A3F", "#5E9FCB on #DCEBF7", "blue", ""),
-    "fate2": ("#A07414 on #362A10", "#CC9A3A on #FBEED2", "yellow", ""),
-    "fate3": ("#96587C on #351E30", "#C286A9 on #F6E2EE", "magenta", ""),
-    "fate4": ("#A5562A on #3D1F14", "#D58555 on #FBE2D3", "red", ""),
-    "fate5": ("#7C8799 on #262B35", "#8A8F99 on #E6E7EA", "cyan", ""),
+    **{f"fate{index}": (*colours, "") for index, colours in enumerate(_FATES)},
 }
+ROLE_NUMBERS = {role: number for number, role in enumerate(["", *_STYLES])}
 PALETTES = ("dark", "light", "ansi", "none")
 
 
@@ -63,6 +81,25 @@ def species_style(index: int) -> tuple[str, str, Stroke]:
     """A variable's role, ASCII letter and stroke. Two that share a colour differ in stroke."""
     stroke = _SPECIES_STROKES[(index + index // len(_SPECIES)) % len(_SPECIES_STROKES)]
     return f"species{index}", _SPECIES_LETTERS[index], stroke
+
+
+def fate_colours(shading: Shading) -> list[int]:
+    """For each fate, its pattern's own colour or, if another has taken that, the next spare one."""
+    spare = cycle(range(len(Pattern), len(_FATES)))
+    return [
+        next(spare) if repeat else style
+        for style, repeat in zip(shading.styles, shading.repeats(), strict=True)
+    ]
+
+
+def fate_looks(shading: Shading, look: "Look") -> list[tuple[str, str]]:
+    """For each fate, two characters and a role. The second numbers a fate that shares its pattern."""
+    looks = []
+    for style, repeat, colour in zip(shading.styles, shading.repeats(), fate_colours(shading), strict=True):
+        char = _FATE_CHARS[style].replace("·", "." if look.ascii else "·")
+        number = _REPEAT_NUMBERS[(repeat - 1) % len(_REPEAT_NUMBERS)] if repeat else char
+        looks.append((char + number, f"fate{colour}"))
+    return looks
 
 
 @dataclass(frozen=True)
@@ -79,6 +116,11 @@ class Look:
 
     def style(self, role: str, background: str = "") -> Style:
         return _style(self.palette, role, background)
+
+    @property
+    def numbered(self) -> Callable[[int], Style]:
+        """The style for a role's number plus, times the count of roles, its background's."""
+        return partial(_numbered, self.palette)
 
     @property
     def theme(self) -> Theme:
@@ -109,6 +151,13 @@ class Look:
 def _style(palette: str, role: str, background: str) -> Style:
     style = Style.parse(_STYLES[role][PALETTES.index(palette)] or "none") if role else Style()
     return style + Style(bgcolor=_style(palette, background, "").bgcolor) if background else style
+
+
+@cache
+def _numbered(palette: str, number: int) -> Style:
+    roles = list(ROLE_NUMBERS)
+    background, role = divmod(number, len(roles))
+    return _style(palette, roles[role], roles[background])
 
 
 @cache
