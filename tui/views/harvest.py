@@ -1,26 +1,186 @@
 """The long-run yield against a harvest, and its limit in words."""
 
-from commensal.core.models.base import Model
-from commensal.core.models.limits import HarvestLimit
-from commensal.core.numeric import is_zero, show
+import math
+from collections.abc import Iterator
+from itertools import groupby
 
-from ..plotting.figure import Figure
-from .report import Report
+import numpy as np
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from commensal.core.analysis.harvest.results import Harvest, Yield
+from commensal.core.geometry import fit_range
+from commensal.core.models.base import Kind, Model
+from commensal.core.models.limits import HarvestLimit
+from commensal.core.numeric import Array, is_zero, show
+
+from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
+from .axes import extent
+from .report import Report, table
 from .setup import Room, Setup
+
+# The rows of the table that a person reads.
+ROWS = 11
+# Room above the highest point for its label, as a share of its height.
+HEADROOM = 0.15
+
+
+def _all(model: Model) -> str:
+    return {1: "the stock", 2: "both species"}.get(len(model.variables), "every species")
+
+
+def _species(model: Model, variable: str) -> str:
+    return model.species[model.variables.index(variable)]
 
 
 def limit_words(model: Model, limit: HarvestLimit, digits: int = 4, brief: bool = False) -> str:
+    if limit.endless:
+        return f"{limit.name}: no limit" if brief else f"{limit.name}: no value was found to lose a species"
     if limit.limit is None or limit.headroom is None:
-        return f"{limit.name}: no value keeps every species"
+        kept = {1: "it", 2: "both"}.get(len(model.variables), "all") if brief else _all(model)
+        return f"{limit.name}: no value keeps {kept}"
     room = f"{show(abs(limit.headroom), digits)} {'left' if limit.headroom > 0 else 'over'}"
-    room = "at the limit" if is_zero(limit.headroom, limit.limit) else room
-    lost = limit.first_lost if brief else model.species[model.variables.index(limit.first_lost or "")]
-    return f"{limit.name} < {show(limit.limit, digits)} ({room}; {lost} {'' if brief else 'goes '}first)"
+    parts = ["at the limit" if is_zero(limit.headroom, limit.limit) else room]
+    if limit.first_lost and len(model.variables) > 1:
+        parts.append(
+            f"{limit.first_lost} first" if brief else f"{_species(model, limit.first_lost)} goes first"
+        )
+    return f"{limit.name} < {show(limit.limit, digits)} ({'; '.join(parts)})"
+
+
+def _left(model: Model, survivors: tuple[str, ...] | None) -> str:
+    """Who is left, by the variables' names."""
+    if survivors is None:
+        return "undecided"
+    if len(survivors) == len(model.variables):
+        return {1: "it persists", 2: "both persist"}.get(len(survivors), "all persist")
+    return f"{', '.join(survivors)} only" if survivors else "none is left"
 
 
 def harvest_figure(setup: Setup, room: Room) -> Figure:
-    raise NotImplementedError
+    from commensal.core.analysis.harvest.yields import yield_curve  # no other view needs it
+
+    model, name = setup.scenario.model, setup.parameter()
+    result = yield_curve(setup.scenario, name, rough=room.coarse)
+    now, last = result.now, float(result.values[-1])
+    span = (0.0, last) if 0 <= now.value <= last else fit_range([now.value, last], margin=0.05)
+    key, per = f"yield {name}", "step" if model.kind is Kind.MAP else "unit time"
+    heights = extent(np.array([*result.yields, result.maximum.yield_, now.yield_]), HEADROOM)
+    figure = Figure(
+        Axis(name, name, dict(setup.chosen).get(name, span), 0.0),
+        Axis(key, "yield", setup.range(key, heights), min(heights[0], 0.0), title=f"yield per {per}"),
+        list(_curves(model, result)),
+        list(_marks(result)),
+        describe=lambda value, _: _reading(model, result, value),
+        picks="parameters",
+        traces=True,
+    )
+    if result.limit is not None:
+        lost = f", {result.first_lost} lost" if result.first_lost else ""
+        figure.rules.append(Rule(result.limit, f"limit {show(result.limit)}{lost}", "unstable"))
+    if math.isinf(result.maximum.value):
+        figure.caption = f"the yield nears {show(result.maximum.yield_)}"
+    return figure
 
 
-def harvest_report(model: Model, result: object) -> Report:
-    raise NotImplementedError
+def _curves(model: Model, result: Harvest) -> Iterator[Curve]:
+    """Solid while every species persists. A collapse is a gap, since no yield between is sustained."""
+    rows = list(zip(result.values.tolist(), result.yields.tolist(), result.survivors, strict=True))
+    if result.now.value > rows[-1][0]:
+        rows.append((result.now.value, result.now.yield_, result.now.survivors))
+    paths: dict[tuple[str, ...] | None, list[Array]] = {}
+    for survivors, group in groupby(rows, key=lambda row: row[2]):
+        paths.setdefault(survivors, []).append(np.array([row[:2] for row in group]))
+    for survivors, found in reversed(paths.items()):
+        if survivors is not None and len(survivors) == len(model.variables):
+            yield Curve(found, "stable", "*", Stroke.SOLID, _left(model, survivors))
+        elif survivors is not None:
+            yield Curve(
+                found, "unstable", ":", Stroke.DASHED if survivors else Stroke.DOTTED, _left(model, survivors)
+            )
+
+
+def _marks(result: Harvest) -> Iterator[Mark]:
+    best, safe, now = result.maximum, result.safe_maximum, result.now
+    same = math.isclose(best.value, safe.value)
+    for point, glyph, role, label, legend in (
+        (now, "◆@", "accent", "now", "the present harvest"),
+        (best, "▲^", "borderline", "maximum", "maximum sustainable yield"),
+        (safe, "●o", "stable", "safe maximum", "largest yield that keeps every species"),
+    ):
+        if math.isfinite(point.value + point.yield_) and not (same and point is best):
+            label = "maximum (safe)" if same and point is safe else label
+            yield Mark((point.value, point.yield_), glyph, role, f"{label} {show(point.yield_)}", legend)
+
+
+def _reading(model: Model, result: Harvest, value: float) -> str:
+    if not result.values[0] <= value <= result.values[-1]:
+        return ""
+    survivors = result.survivors[int(np.searchsorted(result.values, value))]
+    return (
+        f"yield = {show(float(np.interp(value, result.values, result.yields)))}   {_left(model, survivors)}"
+    )
+
+
+def _summary(model: Model, result: Harvest) -> Iterator[list[str]]:
+    def row(title: str, point: Yield) -> list[str]:
+        value = "only neared" if math.isinf(point.value) else show(point.value, 7)
+        return [title, value, show(point.yield_, 7), _left(model, point.survivors)]
+
+    yield row("maximum", result.maximum)
+    at_limit = result.limit is not None and math.isclose(result.safe_maximum.value, result.limit)
+    yield row("safe maximum, at the limit" if at_limit else "safe maximum", result.safe_maximum)
+    if result.limit is None:
+        yield [
+            "limit",
+            "none",
+            "",
+            f"no value was found to lose {'a species' if model.variables[1:] else 'it'}",
+        ]
+    else:
+        lost = result.first_lost and f"{_species(model, result.first_lost)} is lost"
+        yield [
+            "limit",
+            show(result.limit, 7),
+            "",
+            (lost + " first" * bool(model.variables[1:])) if lost else "undecided",
+        ]
+    yield row("now", result.now)
+
+
+def harvest_report(model: Model, result: Harvest) -> Report:
+    name = result.parameter
+    rows = list(zip(result.values.tolist(), result.yields.tolist(), result.survivors, strict=True))
+
+    def point(found: Yield) -> dict[str, object]:
+        survivors = None if found.survivors is None else list(found.survivors)
+        return {"value": found.value, "yield": found.yield_, "survivors": survivors}
+
+    def display() -> RenderableType:
+        places = np.unique(np.searchsorted(result.values, np.linspace(0, result.values[-1], ROWS)))
+        curve = (
+            [show(value, 6), show(catch, 6), _left(model, who)]
+            for value, catch, who in map(rows.__getitem__, places)
+        )
+        return Group(
+            table(["", name, "yield", ""], ([*map(Text, row)] for row in _summary(model, result)), (1, 2)),
+            Text(""),
+            table([name, "yield", "in the long run"], ([*map(Text, row)] for row in curve), (0, 1)),
+        )
+
+    return Report(
+        lambda: {
+            "parameter": name,
+            "limit": result.limit,
+            "first_lost": result.first_lost,
+            "values": result.values,
+            "yields": result.yields,
+            "survivors": list(result.survivors),
+            "maximum": point(result.maximum),
+            "safe_maximum": point(result.safe_maximum),
+            "now": point(result.now),
+        },
+        [name, "yield", "survivors"],
+        lambda: ([value, catch, None if who is None else " ".join(who)] for value, catch, who in rows),
+        display,
+    )

@@ -1,16 +1,48 @@
 """Whether the species last, as data and in words."""
 
+from itertools import groupby
+
 from commensal.core.analysis.equilibria import equilibria
+from commensal.core.analysis.persistence.permanence import permanence
+from commensal.core.analysis.persistence.stability import global_stability, is_global
+from commensal.core.numeric import show
 from commensal.core.scenario import Scenario
+
+# Many species have too many sets of residents to read. The JSON has them all.
+MAX_LISTED = 32
 
 
 def persistence_data(scenario: Scenario) -> dict[str, object]:
-    return {"permanent": None, "invasions": [], "global": {e.label: None for e in equilibria(scenario)}}
+    """The keys of `analyze`, with `global` by each equilibrium's label."""
+    found = permanence(scenario)
+    return {
+        "permanent": found.permanent,
+        "invasions": [
+            {"residents": list(each.residents), "invader": each.invader, "rate": each.rate, "at": each.at}
+            for each in found.invasions
+        ],
+        "global": {label: judged.verdict for label, judged in global_stability(scenario).items()},
+    }
 
 
 def persistence_lines(scenario: Scenario) -> list[str]:
-    return []
+    if not scenario.model.nonnegative:
+        return []
+    found, judged = permanence(scenario), global_stability(scenario)
+    lines = [found.reason, *(judged[e.label].argument for e in equilibria(scenario) if e.stable)]
+    states = [
+        f"  {'into ' + ', '.join(residents) + ' alone' if residents else 'when all are rare'} ({at}): "
+        + ", ".join(f"{each.invader} {show(each.rate)}" for each in group)
+        for (residents, at), group in groupby(found.invasions, key=lambda each: (each.residents, each.at))
+    ]
+    if len(states) > MAX_LISTED:
+        states[MAX_LISTED:] = [f"  and {len(states) - MAX_LISTED} more, which --format json lists"]
+    return [*lines, "Invasion rates:", *states] if states else lines
 
 
 def persistence_brief(scenario: Scenario) -> str:
-    return ""
+    """Empty if nothing is shown."""
+    for equilibrium in equilibria(scenario):
+        if equilibrium.stable and is_global(scenario, equilibrium.label):
+            return f"{equilibrium.label} is globally stable"
+    return {True: "permanent", False: "not permanent", None: ""}[permanence(scenario).permanent]

@@ -133,7 +133,7 @@ def _budget(box: Box, index: int) -> tuple[list[Monomial], list[_Loss]]:
     gains = _gains(box, terms)
     degree = max((sum(gain.powers) for gain in gains), default=0.0)
     # A map's next value is compared with its present one.
-    own = {shape: -1.0 for shape in expansion.of[field.system.variables[index]]} if field.is_map else terms
+    own = dict.fromkeys(expansion.of[field.system.variables[index]], -1.0) if field.is_map else terms
     losses = [loss for loss in _losses(box, own, index) if loss.degree >= degree]
     # Faster than linear, a gain that is held only by other bounds could blow up before they hold.
     anywhere = Box(expansion, TRANSIENT * box.upper)
@@ -151,7 +151,9 @@ def _by_box(box: Box, unit: Array, index: int) -> dict[int, float]:
         if not losses or any(not gain.coefficient < math.inf for gain in gains):
             return {}
         budgets.append((gains, losses))
-        involved = np.sum([*(gain.powers for gain in gains), *(loss.involved for loss in losses)], axis=0)
+        involved = np.sum(
+            [*(np.array(gain.powers) for gain in gains), *(loss.involved for loss in losses)], axis=0
+        )
         members += [other for other in np.flatnonzero(involved * box.free).tolist() if other not in members]
     corner, before = np.where(box.free, SMALLEST_BOX * unit, box.upper), np.zeros(len(members))
     for _ in range(BOX_ROUNDS):

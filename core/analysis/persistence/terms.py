@@ -131,7 +131,7 @@ class Expansion:
         return result
 
     def decays(self, shape: Shape) -> Iterator[Monomial]:
-        """Monomials z for which a factor of `shape` is at most its own upper bound over z, as e^−z ≤ 1/(e·z)."""
+        """Each z for which a factor of `shape` is at most its upper bound over z, as e^−z ≤ 1/(e·z)."""
         for node in shape.factors:
             operation, operands, _ = self.graph.nodes[node]
             exponent = self.of[operands[0]] if operation == "exp" and node in self.moving else {}
@@ -152,7 +152,7 @@ def enclose_always(field: Field, nodes: Sequence[int], low: Array, high: Array) 
     least, most, jumps = formula.enclose(np.repeat(low, SEASONS, 1), np.repeat(high, SEASONS, 1), times)
     shape = len(nodes), -1, SEASONS
     return Enclosure(
-        least.reshape(shape).min(2), most.reshape(shape).max(2), jumps.reshape(-1, SEASONS).any(1)
+        least.reshape(shape).min(2), most.reshape(shape).max(2), np.asarray(jumps.reshape(-1, SEASONS).any(1))
     )
 
 
@@ -161,7 +161,7 @@ def value_of(monomials: Iterable[Monomial], state: Array) -> float:
 
 
 class Box:
-    """Bounds on terms while each variable lies between zero and its entry in `upper`, which may be infinite."""
+    """Bounds on terms while each variable is between zero and its `upper` level, which may be infinite."""
 
     def __init__(self, expansion: Expansion, upper: Array) -> None:
         self.expansion, self.upper, self.free = expansion, upper, np.isinf(upper)
@@ -210,7 +210,7 @@ class Box:
         return min(found, key=lambda option: (sum(option.powers), option.coefficient), default=unbounded)
 
     def loosened(self, terms: Terms) -> Terms:
-        """Terms whose sum is no smaller, with the divisors and factors that are bounded put at their bounds."""
+        """Terms whose sum is no smaller, with bounded divisors and factors put at their bounds."""
         found = []
         for shape, coefficient in terms.items():
             most = self.largest(shape, coefficient)

@@ -6,8 +6,8 @@ from ...numeric import ZERO, Array
 
 # Rows and columns are scaled in turn this often, which takes out the units of each.
 BALANCING_ROUNDS = 3
-# Bland's rule can't cycle in exact arithmetic. This many pivots for each row and column allow for rounding.
-PIVOTS = 20
+# The simplex method needs a few pivots for each weight. If it cycles instead, its answer fails the check.
+PIVOTS = 100
 
 
 def positive_weights(rows: Array) -> Array | None:
@@ -36,14 +36,14 @@ def _best_mixture(payoffs: Array) -> Array:
         [[payoffs.T + 2, np.eye(n), np.ones((n, 1))], [-np.ones((1, m)), np.zeros((1, n + 1))]]
     )
     basis = np.arange(m, m + n)
-    for _ in range(PIVOTS * (m + n)):
-        improving = np.flatnonzero(tableau[-1, :-1] < -ZERO)
-        if not improving.size:
+    for _ in range(PIVOTS * n):
+        entering = int(tableau[-1, :-1].argmin())
+        if tableau[-1, entering] > -ZERO:
             break
-        column = tableau[:, improving[0]].copy()
+        column = tableau[:, entering].copy()
         ratios = np.where(column[:-1] > ZERO, tableau[:-1, -1] / np.maximum(column[:-1], ZERO), np.inf)
         row = np.lexsort((basis, ratios))[0]
         pivot = tableau[row] / column[row]
         tableau -= np.outer(column, pivot)
-        tableau[row], basis[row] = pivot, improving[0]
+        tableau[row], basis[row] = pivot, entering
     return tableau[-1, m:-1]

@@ -1,0 +1,140 @@
+"""A parameter taken as a harvest. Its catch is what it takes out of the rates: f(x; 0) − f(x; value)."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ...dynamics.forcing import needed_period
+from ...errors import InputError
+from ...models.base import Model
+from ...models.field import Field
+from ...models.search.balance import irregular
+from ...models.search.units import own_units
+from ...numeric import ZERO, Array
+from ...scenario import Scenario
+from ..equilibria import equilibria
+
+# The catch's sign is tried at this many states, up to this factor either side of the model's units.
+TRIED_STATES, TRIED_SPREAD = 96, 300.0
+# A seasonal catch is looked at this many times a year: more often than daily.
+MOMENTS = 1024
+# The values among which a harvest's natural size is sought.
+DECADES = 10.0 ** np.arange(-30, 31)
+_ADVICE = "Choose a quota or an effort: a parameter whose term is a loss, and is gone when it is zero."
+
+
+@dataclass(frozen=True)
+class Fishery:
+    """A model with the harvest `name` left free. Its own entry in `values` is zero."""
+
+    model: Model
+    values: tuple[float, ...]
+    name: str
+
+    def parameters(self, value: float) -> dict[str, float]:
+        return dict(zip(self.model.names, self.values, strict=True)) | {self.name: float(value)}
+
+    def scenario(self, value: float) -> Scenario:
+        values, start = tuple(self.parameters(value).values()), tuple(self.unit.tolist())
+        return Scenario(self.model, values, (start,), self.model.presets[0].horizon)
+
+    @cached_property
+    def field(self) -> Field:
+        return self.model.field(self.parameters(0.0), free=[self.name])
+
+    @cached_property
+    def leaves(self) -> tuple[int, ...]:
+        """The variables, and last the harvest."""
+        system = self.field.system
+        return (*system.variables, system.graph.parameter(self.model.names.index(self.name)))
+
+    @cached_property
+    def unit(self) -> Array:
+        return own_units(self.field).sizes
+
+    @cached_property
+    def period(self) -> float | None:
+        return needed_period(self.field)
+
+    @cached_property
+    def unharvested(self) -> list[int]:
+        """Each variable's change without the harvest."""
+        system = self.field.system
+        return system.graph.substitute(system.change, {self.leaves[-1]: system.graph.zero})
+
+    @cached_property
+    def catches(self) -> list[int]:
+        """What is taken from each variable."""
+        system = self.field.system
+        return [system.graph("sub", *pair) for pair in zip(self.unharvested, system.change, strict=True)]
+
+    @cached_property
+    def _tried(self) -> tuple[Array, Array]:
+        """Catches, shape (n, decades, states), and the size of the other terms. Rounding is made zero."""
+        field, period = self.field, self.period
+        count = MOMENTS if period else TRIED_STATES
+        spread = irregular(field.size * count).reshape(-1, 1, count) - 1
+        times = np.arange(count) * (period or 0.0) / count
+        points = np.empty((field.size + 1, len(DECADES), count))
+        points[:-1], points[-1] = self.unit[:, None, None] * TRIED_SPREAD ** (2 * spread), DECADES[:, None]
+        formula = field.formula([*self.catches, *field.system.sizes(self.unharvested)], self.leaves)
+        catches, sizes = np.split(formula.over(points, np.floor(times) if field.is_map else times), 2)
+        return np.where((abs(catches) > ZERO * sizes) & np.isfinite(sizes), catches, 0.0), sizes
+
+    @cached_property
+    def taken(self) -> list[int]:
+        """The variables that it takes from. What it gives to another, as vaccination does, is no catch."""
+        return np.flatnonzero((self._tried[0] > 0).any(axis=(1, 2))).tolist()
+
+    @cached_property
+    def also_adds(self) -> bool:
+        """Whether it adds to a variable in some states that it takes from in others, as a growth rate does."""
+        return bool((self._tried[0][self.taken] < 0).any())
+
+    @cached_property
+    def scale(self) -> float:
+        """A harvest that matters: its catch rivals the other terms, or nears its own ceiling."""
+        catches, sizes = (part[self.taken] for part in self._tried)
+        with np.errstate(all="ignore"):
+            shares = np.where(catches > 0, catches / sizes, 0.0)
+            # The typical share where anything is taken, times how often that is.
+            ordered = -np.sort(-shares, axis=2)
+            counts = (shares > 0).sum(axis=2, keepdims=True)
+            typical = (np.take_along_axis(ordered, counts // 2 % shares.shape[2], 2) * counts)[..., 0]
+            share = typical.max(axis=0) / shares.shape[2]
+        wanted = min(share.max(), 1.0) / 2
+        first = int(np.argmax(share >= wanted))
+        return float(DECADES[first] * wanted / share[first])
+
+    def check(self) -> None:
+        """A term of either sign counts if the model names it, or if all species can rest without it."""
+        named = self.name in self.model.harvests
+        if not self.taken or not (named or not self.also_adds or self._has_interior_rest()):
+            raise self.takes_nothing()
+
+    def _has_interior_rest(self) -> bool:
+        return any(all(e.point) for e in equilibria(self.scenario(0.0)))
+
+    def takes_nothing(self) -> InputError:
+        return InputError(
+            f"{self.name} takes nothing out of the populations, so it is not a harvest. {_ADVICE}"
+        )
+
+
+# What a fishery has worked out is kept with it.
+_fishery = lru_cache(maxsize=16)(Fishery)
+
+
+def fishery_for(scenario: Scenario, name: str) -> Fishery:
+    """The present harvest, start and window play no part, so that changing them costs nothing."""
+    model = scenario.model
+    if not model.parameter(name).allows(0.0):
+        raise InputError(f"{name} can't be zero, so it is not a harvest. {_ADVICE}")
+    populations = model if model.nonnegative else replace(model, nonnegative=True)
+    return _fishery(populations, tuple((scenario.parameters | {name: 0.0}).values()), name)
+
+
+def check_harvest(scenario: Scenario, name: str) -> None:
+    """Raises InputError if this parameter takes nothing out. It makes no run."""
+    fishery_for(scenario, name).check()

@@ -1,0 +1,153 @@
+"""More points on a stretch of the yield curve: evenly spread, at one harvest, and at its highest."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...numeric import Array
+from .catch import Fishery
+from .settled import Settled, restart, rests, run_from
+from .sweep import Stretch
+
+# The whole curve has about this many points where they are equilibria, and where each takes a run.
+POINTS_AT_REST, POINTS_MOVING, POINTS_ROUGH = 160, 32, 8
+# The relative error of a catch, at an equilibrium and as a mean over a run.
+NOISE_AT_REST, NOISE_MOVING = 1e-10, 1e-7
+# A peak is bracketed to the first share of its harvest. That would do for a corner, but a smooth peak is
+# flat to rounding there, so a parabola through points the second share apart then finds its top.
+ZOOM_AT_REST, ZOOM_MOVING = (1e-9, 1e-5), (3e-2, 1e-3)
+# Each round of bracketing tries this many equilibria on either side.
+SECTIONS = 15
+MAX_ROUNDS = 40
+# A yield that stays level while the harvest grows by this factor has a plateau, rather than nearing one.
+PLATEAU = 20.0
+
+
+def ties(state: Settled, catch: float) -> bool:
+    return state.catch >= catch - (NOISE_AT_REST if state.at_rest else NOISE_MOVING) * abs(catch)
+
+
+def _beside(fishery: Fishery, near: Settled, values: Array, usual: Array) -> list[Settled]:
+    """The attractor `near` at other harvests, each further from its own than the last."""
+    if near.present is None or not set(near.present) & set(fishery.taken):
+        return [replace(near, value=value) for value in values.tolist()]
+    found: list[Settled] = []
+    while len(found) < len(values):
+        last, rest = found[-1] if found else near, values[len(found) :]
+        more = rests(fishery, last, rest, np.maximum(usual, fishery.unit)) if last.at_rest else []
+        found += more or [run_from(fishery, restart(fishery, last), float(rest[0]))]
+    return found
+
+
+def _between(fishery: Fishery, stretch: Stretch, values: Array) -> list[Settled]:
+    """Each from the last state below it or, where that is about to oscillate, the first above."""
+    states, usual = stretch.states, stretch.usual
+    places = np.maximum(np.searchsorted([state.value for state in states], values, side="right") - 1, 0)
+    found: list[Settled] = []
+    for place in np.unique(places).tolist():
+        near, wanted = states[place], values[places == place]
+        if near.at_rest and place + 1 < len(states) and not states[place + 1].at_rest:
+            found += _beside(fishery, states[place + 1], wanted[::-1], usual)[::-1]
+        else:
+            found += _beside(fishery, near, wanted, usual)
+    return found
+
+
+def state_at(fishery: Fishery, stretches: Sequence[Stretch], value: float) -> Settled:
+    """At any harvest. At the very end of a stretch, it is that stretch's last state."""
+    stretch = next(
+        (each for each in stretches if value <= each.states[-1].value * (1 + NOISE_AT_REST)), stretches[-1]
+    )
+    if math.isclose(value, stretch.states[-1].value, rel_tol=NOISE_AT_REST):
+        present = stretch.present and tuple(index for index in stretch.present if index not in stretch.fading)
+        return replace(stretch.states[-1], value=value, present=present)
+    return _between(fishery, stretch, np.array([value]))[0]
+
+
+def filled(fishery: Fishery, stretch: Stretch, end: float, rough: bool, is_last: bool) -> Stretch:
+    """With its wide gaps below `end` filled, and without the crowd of points that located its ends."""
+    states = list(stretch.states)
+    if is_last and states[-1].value < end:
+        states += _beside(fishery, states[-1], np.array([end]), stretch.usual)
+    kept, wanted = [states[0]], []
+    for before, state, after in zip(states, states[1:], [*states[2:], states[-1]], strict=False):
+        resting = before.at_rest and state.at_rest
+        spacing = end / (POINTS_AT_REST if resting else POINTS_ROUGH if rough else POINTS_MOVING)
+        reach = min(state.value, end)
+        count = max(math.ceil((reach - before.value) / spacing), 1)
+        wanted += np.linspace(before.value, reach, count + 1)[
+            1 : count + (before.value < end < state.value)
+        ].tolist()
+        turning = after is state or after.sides != state.sides or before.sides != state.sides
+        moved = abs(state.catch - kept[-1].catch) > abs(state.catch) / POINTS_AT_REST
+        if turning or moved or after.value - kept[-1].value > spacing:
+            kept.append(state)
+    more = [
+        state for state in _between(fishery, stretch, np.array(wanted)) if state.present == stretch.present
+    ]
+    return replace(stretch, states=tuple(sorted([*kept, *more], key=lambda state: state.value)))
+
+
+def best_of(fishery: Fishery, stretch: Stretch, rough: bool, is_last: bool) -> Settled:
+    """The smallest harvest with the stretch's largest catch. It is infinite if that is only neared."""
+    states = stretch.states
+    place = max(range(len(states)), key=lambda number: states[number].catch)
+    most = states[place].catch
+    if ties(states[0], most) and (len(states) < 3 or ties(states[-1], most)):
+        return states[0]
+    if is_last and ties(states[-1], most):
+        place = next(number for number, state in enumerate(states) if ties(state, most))
+        if states[place].value * PLATEAU > states[-1].value:
+            return replace(states[-1], value=math.inf)
+        return _start_of_plateau(fishery, stretch, states[place - 1], states[place], rough)
+    best = states[place]
+    if best.at_rest or not rough:
+        best = _top(fishery, stretch, states[max(place - 1, 0) : place + 2])
+    return next((state for state in (states[0], states[-1]) if state.catch >= best.catch), best)
+
+
+def _start_of_plateau(
+    fishery: Fishery, stretch: Stretch, low: Settled, high: Settled, rough: bool
+) -> Settled:
+    width = ZOOM_AT_REST[0] if high.at_rest else ZOOM_MOVING[not rough]
+    level = high.catch
+    while high.value - low.value > width * high.value:
+        (middle,) = _between(fishery, stretch, np.array([(low.value + high.value) / 2]))
+        low, high = (low, middle) if ties(middle, level) else (middle, high)
+    return replace(high, catch=level)
+
+
+def _top(fishery: Fishery, stretch: Stretch, bracket: Sequence[Settled]) -> Settled:
+    """The highest point between the first and the last of `bracket`."""
+    resting = all(state.at_rest for state in bracket)
+    width, stencil = ZOOM_AT_REST if resting else ZOOM_MOVING
+
+    def at(values: Sequence[float] | Array) -> list[Settled]:
+        found = _between(fishery, stretch, np.array(values))
+        return [state for state in found if state.present == stretch.present]
+
+    best = max(bracket, key=lambda state: state.catch)
+    for _ in range(MAX_ROUNDS):
+        if bracket[-1].value - bracket[0].value <= width * bracket[-1].value:
+            break
+        ends = [state.value for state in bracket]
+        inner = [np.linspace(a, b, 2 + (SECTIONS if resting else 1))[1:-1] for a, b in pairwise(ends)]
+        states = sorted([*bracket, *at(np.concatenate(inner))], key=lambda state: state.value)
+        if len(states) == len(bracket):
+            break
+        best = max(states, key=lambda state: state.catch)
+        bracket = states[max(states.index(best) - 1, 0) : states.index(best) + 2]
+    for _ in range(1 if resting else 2):
+        h = stencil * best.value
+        inside = stretch.states[0].value < best.value - h and best.value + h < stretch.states[-1].value
+        sides = at([best.value - h, best.value + h]) if inside else []
+        bend = 2 * best.catch - sum(state.catch for state in sides)
+        if len(sides) < 2 or not bend > 0:
+            break
+        vertex = best.value + h * (sides[1].catch - sides[0].catch) / (2 * bend)
+        tops = at([vertex]) if abs(vertex - best.value) <= max(h, width * best.value) else []
+        best = next((top for top in tops if ties(top, best.catch)), best)
+    return best
