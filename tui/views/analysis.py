@@ -121,11 +121,12 @@ class _Display:
         model, self.setup, self.look = scenario.model, Setup(scenario), look
         self.rows = entries(self.setup)
         functions = ((e.label, at_equilibrium(scenario, e)) for e in core.equilibria(scenario))
+        form = "(A·u1² + 2B·u1·u2 + C·u2²)/2" if len(model.variables) == 2 else "u'·P·u/2"
         self.sections = {
             "Through the seasons" if is_forced(scenario) else "Cycles": list(_cycle_lines(scenario)),
             "Will they last?": persistence_lines(scenario),
             "Harvest limits": [limit_words(model, limit, 9) for limit in core.harvest_limits(scenario)],
-            "Lyapunov function, V = (A·u1² + 2B·u1·u2 + C·u2²)/2": [
+            f"Lyapunov function, V = {form}": [
                 f"{label}: {recovery_words(function)}" for label, function in functions if function
             ],
             "Threshold regions": [

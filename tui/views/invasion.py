@@ -5,14 +5,14 @@ from rich.text import Text
 
 from commensal.core import permanence
 
-from .persistence import persistence_brief, persistence_data, persistence_lines
+from .persistence import persistence_data, persistence_lines
 from .report import Report
 from .setup import Room, Setup
 
 
 def _text(setup: Setup) -> RenderableType:
-    brief = persistence_brief(setup.scenario)
-    return Group(Text(brief[:1].upper() + brief[1:], "run"), *map(Text, persistence_lines(setup.scenario)))
+    lines = persistence_lines(setup.scenario)
+    return Group(*(Text(line, "" if number else "run") for number, line in enumerate(lines)))
 
 
 def invasion_text(setup: Setup, room: Room) -> RenderableType:

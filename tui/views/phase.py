@@ -28,6 +28,10 @@ from .words import main_run, region_words
 
 # Where the trajectories that show the general flow start, as shares of the window.
 GUIDES = ((0.3, 0.97), (0.97, 0.93), (0.97, 0.4), (0.55, 0.12))
+# A guide takes this many steps at most or, where it would wind for ever, about one turn's worth.
+GUIDE_STEPS, LAP_STEPS = 80, 20
+# Of each of its steps, relatively: well within a dot.
+GUIDE_TOLERANCE = 1e-4
 # With more equilibria than this, their labels would hide the picture.
 MAX_LABELLED = 20
 # A map's run this short has a character for each step, and not only a dot.
@@ -112,10 +116,7 @@ def _add_flow(figure: Figure, setup: Setup, layers: frozenset[str]) -> None:
     # Guides would hide a ghost or a cycle. A map's would be loose dots, among which its orbit is lost.
     crowded = layers & {"basins", "regions", "lyapunov"} or setup.pinned or cycles_in(setup)
     if not (crowded or is_map or figure.x.log):
-        starts = [window.at(*shares) for shares in GUIDES]
-        starts = [start for start in starts if min(start) >= 0 or not field.nonnegative]
-        guides = [streamline(field, start, window, steps=80, tolerance=1e-4) for start in starts]
-        figure.curves.append(Curve(_seen(setup, guides), "guide", "."))
+        figure.curves.append(Curve(_seen(setup, _guides(scenario, window)), "guide", "."))
     if "regions" not in layers and (not is_map or "basins" in layers):
         branches = manifolds(scenario, window, only_stable="basins" not in layers)
         for stable, role, letter, stroke, name in (
@@ -130,6 +131,17 @@ def _add_flow(figure: Figure, setup: Setup, layers: frozenset[str]) -> None:
         dots = Stroke.LONG_DASHED if is_map else Stroke.DOTTED
         figure.curves.append(Curve(_seen(setup, second), "second", "-", dots, names[1], names[1]))
         figure.curves.append(Curve(_seen(setup, first), "first", ":", Stroke.DASHED, names[0], names[0]))
+
+
+def _guides(scenario: Scenario, window: Window) -> list[Array]:
+    field, found = scenario.field(), survey(scenario).equilibria
+    winds = any(e.eigenvalues[0].imag and not e.stable for e in found)
+    starts = [window.at(*shares) for shares in GUIDES]
+    return [
+        streamline(field, start, window, steps=LAP_STEPS if winds else GUIDE_STEPS, tolerance=GUIDE_TOLERANCE)
+        for start in starts
+        if min(start) >= 0 or not field.nonnegative
+    ]
 
 
 def _log_nullclines(scenario: Scenario, window: Window) -> tuple[list[Array], list[Array]]:
@@ -158,7 +170,7 @@ def _add_equilibria(figure: Figure, setup: Setup) -> None:
         stroke = Stroke.SOLID if line.straight else Stroke.POINTS
         figure.curves.append(Curve(_seen(setup, [line.points]), "borderline", "=", stroke, "equilibria"))
     # Where several project onto one place, a stable one goes on top.
-    bottom_first = sorted(found.equilibria[::-1], key=lambda e: bool(e.stable))
+    bottom_first = sorted(found.equilibria, key=lambda e: not e.stable)[::-1]
     places = {_placed(setup, e.point): e for e in bottom_first}
     labelled = len(places) <= MAX_LABELLED
     figure.marks += [replace(mark(e), point=place, label=e.label * labelled) for place, e in places.items()]
