@@ -242,7 +242,7 @@ class Reader:
             reason = f"{name} is a function: give its argument in brackets."
         elif len(factors := self._factors(name)) > 1:
             reason = f"{quote(name)} is not a known name. For a product, write {'*'.join(factors)}."
-        elif self.adopt and len(name) <= 40:
+        elif self.adopt and len(name) <= 40 and NAME.fullmatch(name):
             self._values[name] = self.graph.parameter(len(self.inputs) - len(self._variables))
             self.inputs.append(name)
             return self._values[name]

@@ -90,9 +90,10 @@ def test_another_system_in_the_same_letters_is_not_called_prey_and_predator():
         ("x' = K\nK = 1,000", (1, 0), "ambiguous"),
         ("x' = 1; y' = 2 $", (0, 15), r"\$"),
         ("x' = 1\ny(t+1) = 1", (1, 0), "every equation"),
+        ("x' = ½r", (0, 5), "not a known name"),
         ("K = 10", (0, 0), "needs an equation"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_mistake_has_its_place_and_its_cause(text, place, message):
     with pytest.raises(LineError, match=message) as caught:
