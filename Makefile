@@ -9,7 +9,7 @@ FILES := $(shell find core tui -type f -not -path '*/__pycache__/*' | sort | cks
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
 COMPILE := $(BIN)/python -m compileall -q build
 
-.PHONY: run test lint check bench screenshot clean
+.PHONY: run test lint check bench soak screenshot clean
 
 run: $(VENV)/installed-$(FILES)
 	@$(BIN)/commensal $(ARGS)
@@ -27,8 +27,12 @@ check: lint test
 bench: $(VENV)/dev-$(FILES)
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
+soak: $(VENV)/dev-$(FILES)
+	$(BIN)/python -m tests.tui.soak $(ARGS)
+
 screenshot: $(VENV)/dev-$(FILES)
 	$(BIN)/python docs/screenshot.py
+	$(BIN)/python docs/figure.py
 
 clean:
 	rm -rf $(VENV) build *.egg-info
@@ -39,10 +43,10 @@ $(BIN)/pip:
 
 $(VENV)/installed-$(FILES): pyproject.toml | $(BIN)/pip
 	@echo "Installing commensal into $(VENV) ..."
-	@$(INSTALL) -e . && $(COMPILE)
+	@$(INSTALL) -e '.[figures]' && $(COMPILE)
 	@rm -f $(VENV)/installed-* $(VENV)/dev-* && touch $@
 
 $(VENV)/dev-$(FILES): pyproject.toml | $(BIN)/pip
 	@echo "Installing commensal and its test tools into $(VENV) ..."
-	@$(INSTALL) -e '.[dev]' && $(COMPILE)
+	@$(INSTALL) -e '.[dev,figures]' && $(COMPILE)
 	@rm -f $(VENV)/installed-* $(VENV)/dev-* && touch $@ $(VENV)/installed-$(FILES)

@@ -1,74 +1,111 @@
 """Getting results out: as files, and as the command that reproduces them."""
 
-import re
 from collections.abc import Callable, Iterable
+from pathlib import Path
 
 from rich.text import Text
 
 from commensal.core import InputError
 from commensal.core.catalog import MODEL_IDS
 from commensal.core.errors import quote
-from commensal.core.files.disk import write_text
+from commensal.core.files.disk import write_bytes, write_text
 from commensal.core.scenario import Method
 
+from ..figures.export import FORMATS, figure_file, need_matplotlib
+from ..figures.screen import plain_svg
 from ..screen import Explorer
-from ..views.analysis import analysis_report, latex_table
+from ..views.analysis import analysis_report
 from ..views.command import command_for
+from ..views.latex import latex_table
 from ..views.page import page, plain
 from ..views.registry import VIEWS
 from .paths import ask_and_write, stem
+
+# The extensions that promise a format, each with the usual one for that format.
+_PROMISES = {"latex": "tex", **{name: name for name in (*FORMATS, "csv", "json", "tex", "toml", "ode")}}
+
+# What is exported, the end of the file's usual name, and what writes it and returns notes for the user.
+Choice = tuple[str, str, Callable[[Path], list[str]]]
+
+
+def _extension(path: Path) -> str:
+    return path.suffix.lower().removeprefix(".")
+
+
+def _as_text(about: str, ending: str, text: Callable[[], str | Iterable[str]]) -> Choice:
+    usual = _extension(Path(ending))
+
+    def write(path: Path) -> list[str]:
+        # A picture is opened by its extension, so it can't go under a name that promises nothing.
+        if _PROMISES.get(_extension(path), None if usual in FORMATS else usual) != usual:
+            raise InputError(f"{quote(path.name)} would promise another format: end the name in .{usual}.")
+        write_text(path, text())
+        return []
+
+    return about, ending, write
+
+
+def _choices(ui: Explorer, screen: Callable[[], str]) -> dict[str, Choice]:
+    setup, look, (width, height) = ui.setup_in_sight, ui.state.look, ui.app.size
+    scenario, view = setup.scenario, VIEWS[setup.view]
+
+    def write_figure(path: Path) -> list[str]:
+        """In whichever format the name promises."""
+        if _extension(path) not in FORMATS:
+            raise InputError(f"A figure's name ends in .pdf, .svg or .png, and {quote(path.name)} doesn't.")
+        data, notes = figure_file(setup, _extension(path))
+        write_bytes(path, data)
+        return notes
+
+    def plots() -> str:
+        return plain(page(setup, width, max(height, 30), look), look)
+
+    return {
+        "csv": _as_text("this view's data", f"{view.name}.csv", lambda: view.report(setup).csv()),
+        "json": _as_text("this view's data", f"{view.name}.json", lambda: view.report(setup).json()),
+        **{
+            f"figure {kind}": ("this view, for a paper", f"{view.name}.{kind}", write_figure)
+            for kind in FORMATS
+        },
+        "latex": _as_text("the equilibrium table", "equilibria.tex", lambda: latex_table(scenario)),
+        "text": _as_text("this view's plots", f"{view.name}.txt", plots),
+        "svg screen": _as_text("the whole screen", "screen.svg", screen),
+        "equilibria csv": _as_text(
+            "the equilibrium table", "equilibria.csv", lambda: analysis_report(scenario, look).csv()
+        ),
+        "equilibria json": _as_text(
+            "all that analyze reports", "equilibria.json", lambda: analysis_report(scenario, look).json()
+        ),
+    }
 
 
 async def export(ui: Explorer) -> None:
     from ..dialogs.picker import Picker
 
-    setup, look, (width, height) = ui.setup_in_sight, ui.state.look, ui.app.size
-    scenario, view = setup.scenario, VIEWS[setup.view]
     picture = ""
-    # Each choice: what it is, the end of the file's name, and its text.
-    choices: dict[str, tuple[str, str, Callable[[], str | Iterable[str]]]] = {
-        "csv": ("this view's data", f"{view.name}.csv", lambda: view.report(setup).csv()),
-        "json": ("this view's data", f"{view.name}.json", lambda: view.report(setup).json()),
-        "latex": ("the equilibrium table", "equilibria.tex", lambda: latex_table(scenario)),
-        "text": (
-            "this view's plots",
-            f"{view.name}.txt",
-            lambda: plain(page(setup, width, max(height, 30), look), look),
-        ),
-        "svg": ("the whole screen", f"{view.name}.svg", lambda: picture),
-        "equilibria csv": (
-            "the equilibrium table",
-            "equilibria.csv",
-            lambda: analysis_report(scenario, look).csv(),
-        ),
-        "equilibria json": (
-            "all that analyze reports",
-            "equilibria.json",
-            lambda: analysis_report(scenario, look).json(),
-        ),
-    }
+    notes: list[str] = []
+    choices, name = _choices(ui, lambda: picture), stem(ui.state.scenario)
 
     async def chosen(key: str) -> None:
         nonlocal picture
-        about, ending, text = choices[key]
-        if key == "svg":
+        about, ending, write = choices[key]
+        if key.startswith("figure"):
+            need_matplotlib()
+        if key == "svg screen":
             picture = screenshot(ui)
         await ask_and_write(
             ui,
             f"Export {about}",
-            f"{stem(scenario)}-{ending}",
-            lambda path: write_text(path, text()),
-            lambda path: ui.tell(f"Exported {quote(path, 200)}."),
+            f"{name}-{ending}",
+            lambda path: notes.extend(write(path)),
+            lambda path: ui.tell(" ".join([f"Exported {quote(path, 200)}.", *notes])),
         )
 
     await Picker(ui, "Export", {key: about for key, (about, _, _) in choices.items()}, chosen).open()
 
 
 def screenshot(ui: Explorer) -> str:
-    """Without the web fonts that Rich links to, so that looking at it fetches nothing."""
-    return re.sub(
-        r"@font-face \{.*?\}\s*", "", ui.app.export_screenshot(simplify=True), count=2, flags=re.DOTALL
-    )
+    return plain_svg(ui.app.export_screenshot(simplify=True))
 
 
 async def show_command(ui: Explorer) -> None:

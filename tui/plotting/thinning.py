@@ -65,7 +65,7 @@ def thin(curves: Sequence[Curve], x: Axis, y: Axis, size: tuple[int, int], bold:
         lengths = np.bincount(owners, _strides(lines), len(curves))
         for number in np.flatnonzero(lengths > CROWDED).tolist():
             own = owners == number
-            traces[number] = _columns(_filled(Trace(lines.points[:, own], lines.joined[own]), size))
+            traces[number] = _columns(lit_by(Trace(lines.points[:, own], lines.joined[own]), size))
             lines, owners = Trace(lines.points[:, ~own], lines.joined[~own]), owners[~own]
         if not owners.size:
             return traces
@@ -172,9 +172,10 @@ def _loose(dots: Array, size: tuple[int, int], bold: bool) -> Trace:
     return _columns(lit)
 
 
-def _filled(lines: Trace, size: tuple[int, int]) -> Mask:
+def lit_by(lines: Trace, size: tuple[int, int]) -> Mask:
     """Every dot on these lines."""
     lit = np.zeros(size, dtype=bool)
+    lit[*lines.points.astype(int)] = True
     heads, strides = np.flatnonzero(lines.joined), np.ceil(_strides(lines)).astype(int)
     for first in range(0, len(heads), FILL_BATCH):
         batch = heads[first : first + FILL_BATCH]

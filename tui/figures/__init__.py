@@ -1,0 +1,1 @@
+"""Pictures for outside the terminal: figures for a paper, drawn with matplotlib, and the screen as SVG."""

@@ -1,0 +1,106 @@
+"""A figure's curves on paper. Places are shares of the axes, and lengths are in points."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from commensal.core.numeric import Array, Mask
+
+from ..plotting.area import ON_EDGE
+from ..plotting.figure import Curve, Figure, Stroke
+from ..plotting.thinning import FARTHEST, Trace
+from . import ink
+
+MARKERS_PER_CURVE = 7
+# More loose points than this go into a PDF or an SVG as an image, which keeps the file small.
+MOST_VECTOR_POINTS = 4000
+# A map's series with no more steps than this has them joined by a thin line.
+MOST_JOINED_STEPS = 200
+# The sizes of loose points: the least, the most for a run, and the most for those that stand for a line.
+SMALLEST_POINT, LARGEST_POINT, LARGEST_DOT = 0.5, 3.0, 1.2
+# A path shorter than the first of these has no arrowhead. It stands at most the second from the start.
+SHORTEST_ARROW, ARROW_PLACE = 0.08, 0.25
+_ARROWHEAD = np.array([1, -1 + 0.6j, -0.5, -1 - 0.6j, 1])
+
+
+def shares_of(figure: Figure, points: Array) -> Array:
+    """Shape (2, m), from data of shape (m, 2)."""
+    x, y = points.reshape(-1, 2).T
+    shares: Array = np.array([figure.x.share(x), figure.y.share(y)]).clip(-FARTHEST, FARTHEST)
+    return shares
+
+
+def in_sight(shares: Array) -> Mask:
+    inside: Mask = np.logical_and.reduce((shares >= -ON_EDGE) & (shares <= 1 + ON_EDGE))
+    return inside
+
+
+def ranks(curves: Sequence[Curve]) -> list[int]:
+    """For each, how many in front of it have its stroke, and so would look the same in greyscale."""
+    used: Counter[Stroke] = Counter()
+    found = []
+    for curve in reversed(curves):
+        competes = bool(curve.legend) and curve.role not in ink.BACKGROUND
+        found.append(used[curve.stroke] if competes else 0)
+        used[curve.stroke] += competes
+    return found[::-1]
+
+
+class Pen:
+    """Draws one curve, and returns its sample for the legend. Each `rank` has a shape of marker."""
+
+    def __init__(
+        self, axes: Axes, figure: Figure, size: tuple[float, float], curve: Curve, rank: int
+    ) -> None:
+        self.axes, self.size, self.curve, self.rank = axes, np.array(size), curve, rank
+        self.colour, self.shape = ink.colour(curve.role), ink.SHAPES[rank % len(ink.SHAPES)]
+        self.paths = [shares_of(figure, path) for path in curve.paths]
+        self.is_series = figure.traces and not figure.picks
+        self.is_directed = figure.picks in ("start", "offset") and curve.role in ("run", "guide")
+
+    def line(self, outline: Trace) -> Line2D:
+        role, gap = self.curve.role, np.full((2, 1), np.nan)
+        weight, dashes = ink.weight(role), ink.DASHES[self.curve.stroke]
+        joined = np.hstack([part for path in self.paths for part in (path, gap)])
+        self.axes.plot(*joined, color=self.colour, lw=weight, ls=dashes)
+        sample = Line2D([], [], color=self.colour, lw=weight, ls=dashes)
+        if self.rank:
+            sign = ink.marker(ink.Symbol(self.shape, 2.8, face="white"), role)
+            # Staggered, so that the markers of curves that run together don't hide each other.
+            along = (np.arange(MARKERS_PER_CURVE) + (0.5 + 0.37 * self.rank) % 1) / MARKERS_PER_CURVE
+            self.axes.plot(*outline.along(along.tolist()) / np.floor(self.size)[:, None], ls="none", **sign)
+            sample.set(**sign)
+        for path in self.paths if self.is_directed else ():
+            self._arrowhead(path)
+        return sample
+
+    def _arrowhead(self, path: Array) -> None:
+        steps, seen = np.diff(path), in_sight(path)
+        lengths = np.where(seen[1:] & seen[:-1], np.hypot(*steps), 0.0).cumsum()
+        if lengths.size and lengths[-1] >= SHORTEST_ARROW:
+            index = int(np.searchsorted(lengths, min(lengths[-1] / 2, ARROW_PLACE)))
+            head = _ARROWHEAD * complex(*steps[:, index] * self.size)
+            shape = np.column_stack([head.real, head.imag])
+            self.axes.plot(
+                *path[:, index] + steps[:, index] / 2, marker=shape, ms=5.5, mew=0, color=self.colour
+            )
+
+    def points(self) -> Line2D:
+        """The more there are, the smaller each is."""
+        role, shares = self.curve.role, np.hstack(self.paths)
+        shares = shares[:, in_sight(shares)]
+        count = len(np.unique((shares.T * self.size).astype(int), axis=0))
+        largest = LARGEST_DOT if role in ("separatrix", "muted", "guide") else LARGEST_POINT
+        size = min(max(30 / math.sqrt(count + 1), SMALLEST_POINT), largest)
+        sign = ink.Symbol(self.shape, size, face="white" * (self.rank % 2))
+        if self.is_series and shares.shape[1] <= MOST_JOINED_STEPS:
+            for path in self.paths:
+                self.axes.plot(*path, color=self.colour, lw=0.3)
+        self.axes.plot(
+            *shares, ls="none", rasterized=shares.shape[1] > MOST_VECTOR_POINTS, **ink.marker(sign, role)
+        )
+        return Line2D([], [], ls="none", **ink.marker(sign._replace(size=max(size, LARGEST_DOT)), role))
