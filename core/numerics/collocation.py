@@ -28,7 +28,7 @@ ITERATIONS = 8
 WILD = 3.0
 # The error between mesh points, in units: what a new mesh aims at, what calls for a new one, and the most
 # that is accepted. The period, and the values at mesh points, have nearly twice as many correct digits.
-AIMED_ERROR, REMESH_ERROR, WORST_ERROR = 3e-8, 1e-6, 1e-5
+AIMED_ERROR, REMESH_ERROR, WORST_ERROR = 3e-8, 5e-7, 2e-5
 # The integral of Legendre's polynomial of degree DEGREE over part of an interval is at most this.
 DEFECT_TO_ERROR = 0.03
 FEWEST_INTERVALS, MOST_INTERVALS = 10, 600
@@ -40,6 +40,8 @@ WASTEFUL = 0.7
 LINGERING = 1e-4
 # What a change in the logarithm of a duration counts for, squared, beside a change of one unit in u.
 TIME_WEIGHT = 0.1
+# The same in the phase conditions. The larger it is, the more evenly a change of period is shared out.
+PHASE_WEIGHT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +185,7 @@ class Collocation(Problem[Orbit]):
         """One row of `solve_cyclic` for the end of each interval. A corner must stay on its border."""
         count, n = units.shape
         rows = np.zeros((count, 2 * n + 5))
-        rows[:, n] = TIME_WEIGHT / loop.durations
+        rows[:, n] = PHASE_WEIGHT / loop.durations
         rows[:, n + 1 : 2 * n + 1] = following(loop.end_slopes[:, 0] / units)
         rows[:, 2 * n + 1] = -following(rows[:, n])
         for j in loop.corners:
@@ -222,18 +224,21 @@ class Collocation(Problem[Orbit]):
 
     def rebase(self, solution: Orbit) -> Orbit:
         """In its own units, and on a better mesh if it needs one and Newton's method converges there."""
-        best = self.orbit(solution.loop, solution.value, solution.tangent)
+        latest = self.orbit(solution.loop, solution.value, solution.tangent)
+        best, least = latest, math.inf
         for attempt in range(REMESHINGS):
-            errors = self.errors(best)
+            errors = self.errors(latest)
+            if errors.max() < max(least, REMESH_ERROR):
+                best, least = latest, errors.max()
             shares = np.clip((errors / AIMED_ERROR) ** (1 / (DEGREE + 1)), COARSEST, FINEST)
             shares *= max(1.0, FEWEST_INTERVALS / shares.sum())
             is_wasteful = not attempt and shares.sum() < WASTEFUL * len(shares)
             if not (errors.max() > REMESH_ERROR or is_wasteful) or not shares.sum() < MOST_INTERVALS:
                 break
-            moved = self._on_mesh(best, best.loop.equidistributed(shares))
+            moved = self._on_mesh(latest, latest.loop.equidistributed(shares))
             if (corrected := self.correct(moved, moved.u)) is None:
                 break
-            best = corrected
+            latest = corrected
         return best
 
     def _on_mesh(self, orbit: Orbit, times: Array) -> Orbit:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..numeric import Array, Indices
 from .collocation import Collocation, Orbit
-from .linear import product
+from .linear import eigenvalues, product
 from .piecewise import AT_GAUSS, DEGREE, Loop, basis, basis_slopes, following
 
 Exponents = NDArray[np.complex128]
@@ -39,11 +39,12 @@ _RADAU = _radau_points()
 _AT_RADAU, _SLOPES_AT_RADAU = basis(_RADAU), basis_slopes(_RADAU)
 
 
-def exponents(problem: Collocation, orbit: Orbit) -> Exponents:
+def exponents(problem: Collocation, orbit: Orbit, fine: bool) -> Exponents:
     """The logarithms of all multipliers but the trivial one, the largest first.
 
     In the plane this is Liouville's formula, the integral of the divergence. Otherwise the direction of the
     flow is taken out step by step, so that near a saddle the trivial multiplier can't spoil the others.
+    Unless `fine`, a multiplier below about 1e-8 is only known to be that small.
     """
     loop, units = orbit.loop, orbit.units.min(axis=0)
     n = len(units)
@@ -58,7 +59,7 @@ def exponents(problem: Collocation, orbit: Orbit) -> Exponents:
         total += sum(np.log(abs(np.linalg.det(jump))) for jump in jumps.values())
         if n == 2:
             return total.astype(complex)
-        places, steps = transfers(loop, slopes)
+        places, steps = transfers(loop, slopes, fine)
         for corner, jump in jumps.items():
             before = np.searchsorted(places, corner) - 1
             steps[before] = jump @ steps[before]
@@ -66,11 +67,11 @@ def exponents(problem: Collocation, orbit: Orbit) -> Exponents:
             loop.within(places)[:, None], orbit.value, loop.pieces[places.astype(np.intp)]
         )
         normals = _normal_planes(rates[:, 0, :, -1] / units)
-        logs = product_exponents(following(normals).transpose(0, 2, 1) @ steps @ normals)
-        if logs[-1].real < min(-WELL_CONDITIONED, logs[-2].real):
+        logs = product_exponents(following(normals).transpose(0, 2, 1) @ steps @ normals, fine)
+        if logs[-1].real < max(logs[0].real, 0.0) - WELL_CONDITIONED and logs[-1].real < logs[-2].real:
             # So strong a contraction is blurred by the error in the flow's direction, but Liouville's formula holds.
             rest = logs[:-1].sum()
-            logs[-1] = complex(min(total[0] - rest.real, -WELL_CONDITIONED), np.pi * (np.cos(rest.imag) < 0))
+            logs[-1] = complex(min(total[0] - rest.real, logs[-2].real), np.pi * (np.cos(rest.imag) < 0))
         return logs[np.argsort(-logs.real, kind="stable")]
 
 
@@ -84,15 +85,21 @@ def _normal_planes(directions: Array) -> Array:
     return planes
 
 
-def transfers(loop: Loop, slopes: Slopes) -> tuple[Array, Array]:
+def transfers(loop: Loop, slopes: Slopes, fine: bool) -> tuple[Array, Array]:
     """The places, shape (m,), at which steps along the loop start, and each step's matrix for v' = A·v.
 
     Intervals are cut until every mode is resolved. Radau's method damps a stiff one that still isn't.
     """
     sampled = np.nan_to_num(slopes(AT_GAUSS[[0, -1]] @ loop.closed, loop.pieces))
     rates = np.linalg.eigvals(sampled) * loop.durations[:, None, None] / LONGEST_STEP
-    wanted = [abs(rates).max(axis=(1, 2)), np.maximum(rates.real, abs(rates.imag)).max(axis=(1, 2))]
-    for_any, for_growth = (need * MOST_STEPS / max(need.sum(), MOST_STEPS) for need in wanted)
+    for_any, for_growth = (
+        abs(rates).max(axis=(1, 2)),
+        np.maximum(rates.real, abs(rates.imag)).max(axis=(1, 2)),
+    )
+    for_growth *= MOST_STEPS / max(for_growth.sum(), MOST_STEPS)
+    # A decay must be resolved far enough to outweigh any growth.
+    allowed = MOST_STEPS if fine else min(2 * for_growth.sum() + len(for_any), MOST_STEPS)
+    for_any *= allowed / max(for_any.sum(), allowed)
     cuts = np.maximum(for_any, for_growth).astype(np.intp) + 1
 
     interval = np.repeat(np.arange(len(cuts)), cuts)
@@ -109,7 +116,7 @@ def transfers(loop: Loop, slopes: Slopes) -> tuple[Array, Array]:
     return interval + shares, -np.linalg.solve(matrix[..., d:], matrix[..., :d])[:, -d:].astype(float)
 
 
-def product_exponents(matrices: Array) -> Exponents:
+def product_exponents(matrices: Array, fine: bool) -> Exponents:
     """The logarithms of the eigenvalues of M(k−1)···M(0), the largest first, for matrices of shape (k, d, d).
 
     The product itself would lose the small ones to rounding. Orthogonal iteration through the factors parts
@@ -118,6 +125,9 @@ def product_exponents(matrices: Array) -> Exponents:
     d = matrices.shape[1]
     if not np.isfinite(matrices).all():
         return np.full(d, np.nan, dtype=complex)
+    whole, log_size = product(matrices)
+    if not fine and (log_size < WELL_CONDITIONED or d == 2):
+        return _logarithms([(whole, log_size)])
     factors, log_scale = _well_conditioned(matrices)
     end, triangles = np.eye(d), np.empty_like(factors)
     for _ in range(SWEEPS if len(factors) > 1 else 1):
@@ -126,15 +136,19 @@ def product_exponents(matrices: Array) -> Exponents:
             end, triangles[index] = np.linalg.qr(factor @ end)
     turn = start.T @ end
     cuts = [0, *(i for i in range(1, d) if abs(turn[i:, :i]).max() < DECOUPLED), d]
-    found = []
+    blocks = []
+    for group in map(slice, cuts[:-1], cuts[1:]):
+        block, log_size = product(triangles[:, group, group])
+        blocks.append((turn[group, group] @ block, log_size + log_scale))
+    return _logarithms(blocks)
+
+
+def _logarithms(blocks: list[tuple[Array, Array]]) -> Exponents:
+    """Of the eigenvalues of matrices P·e^L, given as P and L, the largest first."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        for group in map(slice, cuts[:-1], cuts[1:]):
-            block, log_size = product(triangles[:, group, group])
-            found.append(
-                np.log(np.linalg.eigvals(turn[group, group] @ block).astype(complex)) + float(log_size)
-            )
-    logs = np.concatenate(found) + log_scale
-    return logs[np.argsort(-logs.real, kind="stable")]
+        logs = np.concatenate([np.log(eigenvalues(P[..., None])[:, 0]) + float(L) for P, L in blocks])
+    ordered: Exponents = logs[np.argsort(-logs.real, kind="stable")]
+    return ordered
 
 
 def _well_conditioned(matrices: Array) -> tuple[Array, float]:

@@ -13,9 +13,9 @@ from ...numerics.piecewise import AT_GAUSS, SLOPES_AT_GAUSS
 from .cycle_problem import Sample
 
 # The parameter is flat once it moves by less than this share of its size, or of the range if that is less.
-FLAT = 1e-6
+FLAT = 1e-5
 # Its size counts as at least this share of the range; and no move below this share of its size is resolved.
-LEAST_SIZE, UNRESOLVED = 1e-2, 1e-9
+LEAST_SIZE, UNRESOLVED = 0.1, 1e-9
 # It must stay flat while the period grows by this factor, or a population's peak falls by this one.
 SLOWING, FADING = 1.25, 10.0
 # An orbit lingers where, at its speed, a whole period would take it less than this share of its own size.
@@ -37,6 +37,7 @@ class End(Enum):
     THRESHOLD = "they graze a threshold"
     ZERO = "a population touches zero"
     STALLED = "Newton's method fails even on the shortest step"
+    UNRESOLVED = "no mesh resolves their shape"
     TOO_LONG = "they take more work than is allowed"
 
 
@@ -92,20 +93,20 @@ def fading(first: Sample, last: Sample) -> End | None:
     return End.ZERO if (trough & exposed & is_deep).any() and not len(lingering_points(last)) else None
 
 
-def limit_of_slowing(sample: Sample) -> End:
+def limit_of_slowing(first: Sample, sample: Sample) -> End:
     """What an orbit whose period grows without bound lingers at: saddles, a fold, or something degenerate.
 
-    A saddle must also keep its rates when the parameter moves a little. One that doesn't, as when a death
+    A saddle must also keep its rates over the move that the parameter made since `first`. One that doesn't, as when a death
     rate tends to zero, slows the orbit without any connection being made.
     """
     problem, states = sample.problem, lingering_points(sample).T
     slowest = []
-    for value in sample.value + flatness(sample) * np.array([0.0, -1.0, 1.0]):
+    for value in sample.value + (first.value - sample.value) * np.array([0.0, -1.0, 1.0]):
         field = problem.field_at(value)
         J = field.slopes.over(states).reshape(field.size, field.size, -1)
         slowest.append(abs(eigenvalues(J[problem.present][:, problem.present]).real).min(axis=0))
     # The rates may be undefined at a state such as a ratio-dependent model's origin.
     here, below, above = np.array(slowest)[:, np.isfinite(slowest).all(axis=0)]
-    if not len(here) or (abs(above - below) > here / 2).any():
+    if not len(here) or (abs(above - below) > np.maximum(here, 1 / sample.period) / 2).any():
         return End.ENDLESS
     return End.SADDLE if (here * sample.period > HYPERBOLIC).all() else End.FOLD

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -61,7 +62,13 @@ def events(step: Step[Orbit], before: Sample, after: Sample) -> list[Event]:
     """In their order along the step, whose ends are these samples."""
     if before.special or before.is_neutral or after.is_neutral:
         return []
-    return sorted(_events(step, before, after), key=lambda event: event.share)
+    found = sorted(_events(step, before, after), key=lambda event: event.share)
+    # A window of stability may lie between two of them, so it gets an ordinary sample.
+    for first, second in list(pairwise(found)):
+        share = (first.share + second.share) / 2
+        if orbit := after.problem.correct(step.before, step.interpolate(share)):
+            found.append(Event(share, Sample(after.problem, orbit)))
+    return sorted(found, key=lambda event: event.share)
 
 
 def _events(step: Step[Orbit], before: Sample, after: Sample) -> Iterator[Event]:

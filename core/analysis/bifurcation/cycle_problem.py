@@ -22,7 +22,7 @@ from ...numerics.piecewise import AT_GAUSS, DEGREE, Loop, basis
 # A multiplier whose logarithm is nearer to zero than this can't be told from a neutral one.
 NEUTRAL = 1e-8
 # This far below its peak, a logarithm's unit has doubled: in a deep trough only relative changes count.
-DEPTH = 5.0
+DEPTH = 3.0
 # A coordinate's unit is at least these shares of its response to the others, and of its own value.
 RESPONSE, OFFSET = 0.1, 1e-3
 # Variables on an invariant face that stay below this share of their scale are taken to be at zero.
@@ -78,13 +78,13 @@ class CycleProblem(Collocation):
             )
         return self._sides.index(sides)
 
-    def joined_by(self, index: int) -> "CycleProblem":
-        """The same with one more species, and the same numbers for the pieces."""
-        modes = self.chart.layout.changing([index], Mode.LOG).modes
-        larger = CycleProblem(self.field, modes, self.scale, self.varied, self.parameter_unit)
+    def anew(self, joined_by: Sequence[int] = ()) -> "CycleProblem":
+        """For another branch, perhaps with more species. The pieces keep their numbers."""
+        modes = self.chart.layout.changing(joined_by, Mode.LOG).modes
+        other = CycleProblem(self.field, modes, self.scale, self.varied, self.parameter_unit)
         for sides in self._sides:
-            larger.piece(sides)
-        return larger
+            other.piece(sides)
+        return other
 
     def field_at(self, value: float) -> Field:
         parameters = self.field.parameters
@@ -210,7 +210,7 @@ class Sample:
     @cached_property
     def exponents(self) -> Exponents:
         """The logarithms of the multipliers among the variables that are present, without the trivial one."""
-        return floquet.exponents(self.problem, self.orbit)
+        return floquet.exponents(self.problem, self.orbit, fine=False)
 
     @cached_property
     def invasions(self) -> Exponents:
@@ -225,7 +225,7 @@ class Sample:
         if all(problem.field.system.growth[index] is not None for index in problem.absent):
             rates = slopes(AT_GAUSS @ loop.closed, loop.pieces).diagonal(axis1=2, axis2=3)
             return (loop.period * loop.mean(rates)).astype(complex)
-        return floquet.product_exponents(floquet.transfers(loop, slopes)[1])
+        return floquet.product_exponents(floquet.transfers(loop, slopes, fine=True)[1], fine=True)
 
     @property
     def is_neutral(self) -> bool:
@@ -257,7 +257,7 @@ class Sample:
         places = np.linspace(0, count, count * max(DEGREE, POINTS // count) + 1)
         u = loop.within(places)
         u[-1] = u[0]
-        logs = np.concatenate([[0.0], self.exponents, self.invasions])
+        logs = np.concatenate([[0.0], floquet.exponents(self.problem, self.orbit, fine=True), self.invasions])
         low, high = map(tuple, self.extremes.tolist())
         times = np.interp(places, np.arange(count + 1), loop.times)
         return Cycle(

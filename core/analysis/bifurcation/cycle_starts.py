@@ -8,10 +8,12 @@ import numpy as np
 
 from ...dynamics.chart import Chart
 from ...dynamics.flow import Flow
+from ...geometry import Point
 from ...numeric import Array
-from ...numerics.collocation import FEWEST_INTERVALS, MOST_INTERVALS, REMESH_ERROR, WORST_ERROR, Orbit, packed
+from ...numerics.collocation import FEWEST_INTERVALS, MOST_INTERVALS, WORST_ERROR, Orbit, packed
 from ...numerics.piecewise import AT_GAUSS, DEGREE, NODES, Loop
 from ...progress import report
+from .cycle_ends import asymmetry
 from .cycle_problem import CycleProblem, Sample
 
 # The amplitudes, as multiples of the variables' scale, among which an oscillation's natural size is sought.
@@ -26,6 +28,12 @@ STEPS_PER_INTERVAL = 3
 PATIENT = 12
 # An invader starts at this share of its scale.
 RARE = 1e-7
+# Chaos holds cycles without number. Those of up to this many turns are sought, each from this many returns
+# that miss by less than this share of the attractor's size.
+MOST_TURNS, RETURNS, NEAR_RETURN = 2, 3, 0.15
+# A loop goes twice around one cycle if its two turns are this near, in units. It may go twice around nearly
+# one if they are nearer than this share of its size.
+ONE_TURN, TWO_TURNS = 1e-4, 0.6
 
 
 def ellipse(center: Array, mode: Array, period: float, piece: int) -> Loop:
@@ -80,15 +88,23 @@ def closed(problem: CycleProblem, loop: Loop, value: float) -> Sample | None:
     if (orbit := problem.correct(rough, rough.u, PATIENT)) is None:
         return None
     found = Sample(problem, problem.rebase(orbit))
-    swing = (np.ptp(found.orbit.loop.extremes, axis=0) / found.orbit.units.min(axis=0)).max()
-    is_true = swing > math.sqrt(REMESH_ERROR) and problem.errors(found.orbit).max() < WORST_ERROR
-    return found if is_true and problem.clearance(found.orbit) > 0 and not found.is_neutral else None
+    if not (_swing(found.orbit) > ONE_TURN and problem.errors(found.orbit).max() < WORST_ERROR):
+        return None
+    if abs(asymmetry(found.orbit)).max() < ONE_TURN:
+        return halved(found)
+    return found if problem.clearance(found.orbit) > 0 and not found.is_neutral else None
+
+
+def _swing(orbit: Orbit) -> float:
+    return float((np.ptp(orbit.loop.nodes[:, 0], axis=0) / orbit.units).max())
 
 
 def halved(sample: Sample) -> Sample | None:
-    """The cycle near one turn of a cycle that goes twice around."""
+    """The cycle near one turn of a cycle that goes twice around, if it does."""
     loop = sample.orbit.loop
-    return closed(sample.problem, loop.on_mesh(_until(loop.times, loop.period / 2)), sample.value)
+    if abs(asymmetry(sample.orbit)).max() > TWO_TURNS * _swing(sample.orbit):
+        return None
+    return closed(sample.problem.anew(), loop.on_mesh(_until(loop.times, loop.period / 2)), sample.value)
 
 
 def _until(times: Array, end: float) -> Array:
@@ -142,7 +158,7 @@ def invaded(sample: Sample, number: int) -> Sample | None:
     """The cycle with a very few of the absent species `number`, whose invasion rate is zero on `sample`."""
     face, loop = sample.problem, sample.orbit.loop
     index = face.absent[number]
-    problem = face.joined_by(index)
+    problem = face.anew(joined_by=[index])
     row = problem.present.index(index)
     problem.least_units = np.insert(face.least_units, row, 1.0)
     rates = face.invasion_slopes(AT_GAUSS @ loop.closed, sample.value, loop.pieces)[..., number, number]
@@ -154,3 +170,25 @@ def invaded(sample: Sample, number: int) -> Sample | None:
     rough = problem.orbit(larger, sample.value, packed(more, np.zeros(len(logs)), 0.0))
     orbit: Orbit | None = problem.correct(rough, rough.u, PATIENT)
     return None if orbit is None else Sample(problem, orbit, special=True)
+
+
+def near_returns(orbit: Array, times: Array) -> list[tuple[Point, float]]:
+    """Where a long run, shape (m, n), comes nearest to closing after one turn, two turns and so on: the state
+    and the time that it takes. A turn is from one peak of a variable to its next, for the one with fewest.
+    """
+    sizes = np.ptp(orbit, axis=0)
+    scaled = orbit[:, sizes > 0] / sizes[sizes > 0]
+    is_peak = (scaled[1:-1] > scaled[:-2]) & (scaled[1:-1] >= scaled[2:])
+    peaks = np.flatnonzero(is_peak[:, is_peak.sum(axis=0).argmin()]) + 1
+    found = []
+    for turns in range(1, min(MOST_TURNS + 1, len(peaks))):
+        gaps = abs(scaled[peaks[turns:]] - scaled[peaks[:-turns]]).max(axis=1)
+        for best in np.argsort(gaps)[:RETURNS]:
+            if gaps[best] < NEAR_RETURN:
+                found.append(
+                    (
+                        tuple(orbit[peaks[best]].tolist()),
+                        float(times[peaks[best + turns]] - times[peaks[best]]),
+                    )
+                )
+    return found

@@ -10,7 +10,8 @@ from ...dynamics.chart import Mode
 from ...geometry import Range
 from ...numeric import Array
 from ...numerics.collocation import Orbit
-from ...numerics.continuation import Ending, Problem, Step, StepControl, follow
+from ...numerics.continuation import CUT, Ending, Problem, Step, StepControl, follow
+from ...progress import report
 from . import cycle_ends as ends
 from .cycle_ends import End
 from .cycle_events import Event, events, located
@@ -65,6 +66,7 @@ class Trace(Problem[Orbit]):
 
     def __post_init__(self) -> None:
         self.problem, self.last = self.start.problem, self.start
+        self._between: list[Step[Orbit]] = []  # from each sample to the next
         self._slowing: int | None = None  # the number of samples when the period began to grow without bound
 
     def correct(self, base: Orbit, guess: Array) -> Orbit | None:
@@ -89,17 +91,26 @@ class Trace(Problem[Orbit]):
         self.samples.append(self.start)
         path = follow(self, self.start.orbit, CONTROL, self._has_ended)
         if self._slowing is not None:
-            self.end = ends.limit_of_slowing(self.last)
+            self.end = ends.limit_of_slowing(self.samples[self._slowing - 1], self.last)
             del self.samples[self._slowing :]
         elif self.end is None:
             is_stalled = path.ending is Ending.STALLED and self.budget.left > 0
             self.end = End.STALLED if is_stalled else End.TOO_LONG
-        if (
-            all(sample.special or sample.is_neutral for sample in self.samples)
-            and self.end is not End.STALLED
-        ):
+        if self.steps and all(sample.special or sample.is_neutral for sample in self.samples):
             self.end = End.CENTER
+        if self.detailed:
+            self._add_events()
         return self
+
+    def _add_events(self) -> None:
+        """Only now is it known which samples are so near a saddle that their multipliers mean nothing."""
+        ordinary, self.samples = self.samples, self.samples[:1]
+        for part, (before, after) in zip(self._between, pairwise(ordinary), strict=False):
+            report()
+            found = events(part, before, after)
+            self.events += found
+            self.samples += [*(event.sample for event in found), after]
+        self.budget.charge(self.problem)
 
     def at(self, value: float) -> list[Sample]:
         """The branch's cycles at one value of the parameter."""
@@ -116,16 +127,14 @@ class Trace(Problem[Orbit]):
         return found[0], Sample(self.problem, replace(orbit, u=np.append(orbit.u[:-1], value)))
 
     def _has_ended(self, step: Step[Orbit]) -> bool:
+        if step.length < CONTROL.shortest / CUT and not self.problem.accepts(step.before, step.after):
+            self.end = End.UNRESOLVED
+            return True
         self.steps.append(step)
-        after = Sample(self.problem, step.after)
-        self.end, reach, after = self._cut(step, after)
-        for part, sample in self._parts(step, reach, after):
-            if self.detailed and self._slowing is None:
-                found = events(part, self.last, sample)
-                self.events += found
-                self.samples += [event.sample for event in found]
-            self.samples.append(sample)
-            self.last = sample
+        self.end, reach, after = self._cut(step, Sample(self.problem, step.after))
+        for part, self.last in self._parts(step, reach, after):
+            self._between.append(part)
+            self.samples.append(self.last)
         self.end = self.end or self._natural_end(step)
         return self.end is not None
 
@@ -133,7 +142,7 @@ class Trace(Problem[Orbit]):
         """Why the branch ends within this step, if it does, with the share of the step and the orbit there."""
         cuts: list[tuple[End, tuple[float, Sample] | None]] = []
         if not self.span[0] <= after.value <= self.span[1]:
-            cuts.append((End.RANGE, self._at(step, self.span[after.value > self.span[1]])))
+            cuts.append((End.RANGE, self._at(step, min(max(after.value, self.span[0]), self.span[1]))))
         if self.problem.field.system.surfaces and self.problem.clearance(step.after) < 0:
             grazing = located(
                 self.problem, step, lambda sample: self.problem.clearance(sample.orbit), special=False
