@@ -51,6 +51,8 @@ def _repair(line: str) -> str:
     """One line as it was meant, if it isn't valid as it stands."""
     if len(line) > 2 * MAX_LENGTH or not line.strip() or _is_valid(line):
         return line
+    if line.startswith("```"):  # Markdown's fence, copied along with the model
+        return ""
     line = line.translate(_QUOTES)
     if not (entry := _ENTRY.fullmatch(line)):
         return line

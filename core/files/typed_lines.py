@@ -130,6 +130,6 @@ def _statements(line: str) -> Iterator[tuple[str, str, int]]:
         if equals:
             is_init = keyword and keyword[2] and "(" not in left
             yield left + "(0)" * bool(is_init), right.strip(), column + len(part) - len(right.lstrip())
-        elif left.strip() not in ("", "done"):
+        elif left.strip() not in ("", "done") and not left.startswith("```"):
             raise InputError("Write an equation, x' = …, a value, K = 10, a start, x(0) = 5, or name = …")
         column += len(part) + 1

@@ -15,8 +15,8 @@ _DIRECTIVE = re.compile(r"([A-Za-z]+)\s+([^\s=('/].*)")
 _EQUATION = re.compile(r"(\w+)'|d(\w+)/dt|(\w+)\(t\+1\)", re.IGNORECASE)
 # A comma between digits is a decimal comma, since no name starts with a digit.
 _ASSIGNMENT = re.compile(r"([^\s,;=]+)(?:(\s*=\s*)((?:[^\s,;=]|(?<=\d),(?=\d))+))?[\s,;]*")
-# Other languages' comments, and rules of dashes or stars with or without a title.
-_COMMENT = re.compile(r'["%;]|//|/\*|![^=]*$|([-=*_~])\1\1|\W*$')
+# Other languages' comments, Markdown's fence, and rules of dashes or stars with or without a title.
+_COMMENT = re.compile(r'["%;]|```|//|/\*|![^=]*$|([-=*_~])\1\1|\W*$')
 _ARRAY = re.compile(r"\[\s*-?\d+\s*\.\.")
 _INTEGRAL = re.compile(r"\bint\s*[\[{]", re.IGNORECASE)
 _LAST_LINE = re.compile(r"(d|do|don|done)\W*|done\s.*|d\s+\w[^=]*", re.IGNORECASE)

@@ -149,6 +149,7 @@ def _model(
 
 _GROWING = "a11(K1·N1 − N1² + C·N1·N2 − H1)"
 _HARVESTED_HOST = "a22(K2·N2 − N2² − H2)"
+_JOURNAL = "International eJournal of Mathematics and Engineering"
 _FIRST_PAPER = "Hari Prasad and Pattabhi Ramacharyulu, Discrete Model of Commensalism Between Two Species"
 
 BUILTINS = {
@@ -180,7 +181,7 @@ BUILTINS = {
             "E1:-+ E2:-- E3:-= E4:++ E5:+- E6:+=",
             "H1 K2",
             "Phani Kumar and Pattabhi Ramacharyulu, On the Stability of Harvested Commensal–Host "
-            "Species Pair with Limited Resources",
+            f"Species Pair with Limited Resources, {_JOURNAL} 1(2), 262–272",
         ),
         _model(
             "harvested-both",
@@ -189,7 +190,7 @@ BUILTINS = {
             (_GROWING, _HARVESTED_HOST),
             "E1:++ E2:+- E3:+= E4:-+ E5:-- E6:-= E7:=+ E8:=- E9:==",
             "H1 H2",
-            "a paper whose title and authors are missing from our copy",
+            "A study of a commensal and its host, both harvested at a constant rate",
         ),
         _model(
             "mortal-harvested",
@@ -199,7 +200,8 @@ BUILTINS = {
             "E1:+= E2:++ E3:+- E4:-= E5:-+ E6:-- E7:== E8:=+ E9:=-",
             "H1 H2",
             "Seshagiri Rao, Kalyani and Pattabhi Ramacharyulu, Stability Analysis of Host-Mortal "
-            "Commensal Eco-System with a Constant Harvesting of Both the Commensal and the Host",
+            "Commensal Eco-System with a Constant Harvesting of Both the Commensal and the Host, "
+            f"{_JOURNAL} 2(3), 1046–1073",
         ),
         _model(
             "mortal-immigration",

@@ -30,7 +30,7 @@ def test_text_that_was_not_changed_changes_nothing(id):
         "x' = r*x*(1 - x/K)\nK = 10\nr = 1/2\nx(0) = 5",
         "x(0) = K/2\nK = 10, r = 0,5\n\ndx/dt = r*x*(1 - x/K)  # logistic\n",
         "x'(t) = r*x(t)*(1 - x(t)/K); K = 10^1; r = .5; x(0) = 5;",
-        "par r=0.5, K=10\ninit x=5\nx'=r*x*(1-x/K)\ndone",
+        "```\npar r=0.5, K=10\ninit x=5\nx'=r*x*(1-x/K)\ndone",
     ],
 )
 def test_a_number_gives_a_parameter_and_x_0_a_start(text):

@@ -25,6 +25,7 @@ init s=0.3,i=0.01
         "-------\npar a=2\n=== equations ===\nx'=a",
         "par a=2;\nx'=a;",
         "par b=1\\\n a=1\nx'=a+b",
+        "```xpp\nx'=2\n```",
         "x'=2\nend",
         "x'=2\ndo\nanything=(",
         "x'=2\nDONE.\nanything=(",

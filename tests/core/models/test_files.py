@@ -92,6 +92,7 @@ def test_an_ode_file_survives_saving():
     [
         TOML.encode("utf-8-sig"),
         TOML.encode("utf-16"),
+        f"```toml\n{TOML}```".encode(),
         TOML.encode("utf-16-be"),
         TOML.encode("cp1252"),
         TOML.replace("\n", "\r\n").encode(),
