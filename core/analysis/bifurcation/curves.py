@@ -78,10 +78,9 @@ def _curves(scenario: Scenario, sweeps: tuple[Sweep, Sweep]) -> BifurcationCurve
     varying_field(scenario, spans)
     seeds = list(_seeds(scenario, spans))
     size = len(scenario.start)
+    levels = np.array([place[:size] for _, place, _ in seeds]).reshape(-1, size)
     with np.errstate(all="ignore"):
-        tracer = CurveTracer(
-            Space(scenario, spans, np.array([s[1][:size] for s in seeds]).reshape(-1, size)), sweeps
-        )
+        tracer = CurveTracer(Space(scenario, spans, levels), sweeps)
         for index, seed in enumerate(seeds):
             with watching_part(0.6 + 0.4 * index / len(seeds)):
                 tracer.add(*seed)
@@ -150,9 +149,12 @@ class CurveTracer:
         ends = list(condition.ends(track))
         for start, end in track.stretches([*ends, *(cut for _, cut in wall_cuts(track))]):
             self._add_curve(kind, condition, track, start, end)
-        for ending, u in zip(track.endings, track.u[:, [0, -1]].T, strict=True):
-            if ending in (Ending.STALLED, Ending.TOO_LONG) and condition.holds(u[:, None])[0]:
-                self._note(kind, u, "can't be followed past", track.reason(ending))
+        for end in (0, -1):
+            if (
+                track.endings[end] in (Ending.STALLED, Ending.TOO_LONG)
+                and condition.holds(track.u[:, [end]])[0]
+            ):
+                self._note(kind, track.u[:, end], "can't be followed past", track.reason(end))
         for special, at in condition.special_points(track):
             if _is_regular(face, at) and not any(p.type is special and same(at.u, u) for p, u in self.points):
                 place = space.exact_place(at.u)

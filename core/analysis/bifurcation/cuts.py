@@ -1,7 +1,8 @@
 """Where a curve of equilibria turns, meets a wall or another curve, or has a mode on the borderline."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ...numeric import Array
 from .space import NEAR_ZERO, same
 from .spectra import Modes, blocks_along
-from .tracks import CROSSING, UPRIGHT, Change, Located, Sample, Track, sign_changes, wall_cuts
+from .tracks import CROSSING, UPRIGHT, Change, Located, Sample, Track, level_cut, sign_changes, wall_cuts
 
 # A crossing of two curves is interpolated from solutions this far to each side, where they are regular.
 BESIDE = 10 * CROSSING * np.array([-2.0, -1.0, 1.0, 2.0])
@@ -24,6 +25,7 @@ LASTING = 4
 class Cause(Enum):
     WALL = auto()  # the end of a range, zero for a population, or the window
     THRESHOLD = auto()
+    LANDING = auto()  # a variable that is a factor of its own rate passes through zero
     TURN = auto()  # the parameter turns back
     CROSSING = auto()  # another curve on the same face passes through
     ZERO = auto()  # an eigenvalue of 0, or a multiplier of 1
@@ -49,7 +51,7 @@ class CutFinder:
         self._blocks = blocks_along(jacobians)
         self._rates = [Modes.of(self.face, block, jacobians).rate for block in self._blocks]
         self.track = track.refined(self._all_tests)[0]
-        self._crossings = [(c, self._crossing(c)) for c in sign_changes(self.track.orientations[None], 0.0)]
+        self._crossings = [(c, self._beside(c)) for c in sign_changes(self.track.orientations[None], 0.0)]
 
     def _all_tests(self, u: Array) -> tuple[Array, Array]:
         jacobians, walls = self.face.jacobians(u), self.face.walls(u)
@@ -60,21 +62,37 @@ class CutFinder:
 
     def cuts(self) -> list[Cut]:
         """Those of the curve's shape first, then those of its modes."""
-        track, size = self.track, len(self.track.u)
-        found = [Cut(Cause.CROSSING, at) for _, at in self._crossings]
-        found += [Cut(Cause.WALL if row < 2 * size else Cause.THRESHOLD, at) for row, at in wall_cuts(track)]
+        track, size, space = self.track, len(self.track.u), self.face.space
+        found = [Cut(Cause.WALL if row < 2 * size else Cause.THRESHOLD, at) for row, at in wall_cuts(track)]
+        found += self._landings()
+        singular = [cut.at.u for cut in found if not space.is_defined(self.face.exact_place(cut.at.u))]
+        inner = [Cut(Cause.CROSSING, at) for _, at in self._crossings]
         for change in sign_changes(track.tangents[-1:], UPRIGHT):
             at = self._at_crossing(change) or track.locate(change, lambda sample: float(sample.tangent[-1]))
-            found.append(Cut(Cause.TURN, at))
+            inner.append(Cut(Cause.TURN, at))
         jacobians = self.face.jacobians(track.u)
         for block, rate in zip(self._blocks, self._rates, strict=True):
-            found += self._of_block(block, rate, *Modes.of(self.face, block, jacobians).tests(rate))
-        return found
+            tests = Modes.of(self.face, block, jacobians).tests(rate)
+            inner += self._of_block(block, rate, *tests, known=[*found, *inner])
+        # Beside a point at which the rates are 0/0, the test functions are noise.
+        return found + [cut for cut in inner if all(abs(cut.at.u - u).max() > BESIDE[-1] for u in singular)]
+
+    def _landings(self) -> Iterator[Cut]:
+        factored = [
+            index for index in self.face.moving if self.face.piece.field.system.growth[index] is not None
+        ]
+        for change in sign_changes(self.track.u[factored], NEAR_ZERO):
+            index = factored[change.row]
+            at = level_cut(self.track, change, itemgetter(index))
+            at.u[index] = 0.0
+            yield Cut(Cause.LANDING, at)
 
     def _modes(self, block: list[int], u: Array) -> Modes:
         return Modes.of(self.face, block, self.face.jacobians(u[:, None]))
 
-    def _of_block(self, block: list[int], rate: float, values: Array, noise: Array) -> Iterator[Cut]:
+    def _of_block(
+        self, block: list[int], rate: float, values: Array, noise: Array, known: list[Cut]
+    ) -> Iterator[Cut]:
         seen = set()
         for change in sign_changes(values, noise):
             row, first, last = change
@@ -87,7 +105,16 @@ class CutFinder:
                 return float(self._modes(block, sample.u).tests(rate)[0][row, 0])
 
             at = self._at_crossing(change) or self.track.locate(change, test)
-            yield Cut(self._cause(block, row, at), at, tuple(block))
+            cause = self._cause(block, row, at)
+            if cause is Cause.ZERO and block[0] in self.face.moving:
+                # Newton's method may be singular here, so a better place is sought.
+                shapes = (cut.at for cut in known if cut.cause in (Cause.LANDING, Cause.TURN, Cause.CROSSING))
+                near = min(shapes, key=lambda other: abs(other.u - at.u).max(), default=None)
+                if near and abs(near.u - at.u).max() < CROSSING:
+                    at = near
+                elif (better := self._beside(change, test, at)).vanishes:
+                    at = better
+            yield Cut(cause, at, tuple(block))
         yield from self._neutral_stretches(block, rate, abs(values[len(block) - 1]) <= noise[len(block) - 1])
 
     def _cause(self, block: list[int], row: int, at: Located) -> Cause:
@@ -122,23 +149,30 @@ class CutFinder:
                 return at
         return None
 
-    def _crossing(self, change: Change) -> Located:
-        """By the cubic through four solutions beside it, as a function of their orientation."""
+    def _beside(
+        self,
+        change: Change,
+        test: Callable[[Sample], float] = attrgetter("orientation"),
+        near: Located | None = None,
+    ) -> Located:
+        """The zero of `test`, by the cubic through four solutions beside it as a function of their test."""
         track, (_, first, last) = self.track, change
         before, after = track.sample(first), track.sample(last)
-        share = before.orientation / (before.orientation - after.orientation)
-        centre, position = before.u + share * (after.u - before.u), first + share * (last - first)
-        # A tangent is ill-conditioned so near the crossing, and a chord across it is not.
+        share = test(before) / (test(before) - test(after))
+        near = near or track.located(change, before.u + share * (after.u - before.u), False)
+        # A tangent is ill-conditioned so near a crossing, and a chord across it is not.
         direction = (after.u - before.u) / np.linalg.norm(after.u - before.u)
-        u, _, d = track.locus.solve(
-            centre[:, None] + np.outer(direction, BESIDE), np.outer(direction, BESIDE**0)
-        )
+        guesses = near.u[:, None] + np.outer(direction, BESIDE)
+        u, tangents, orientations = track.locus.solve(guesses, np.outer(direction, np.ones(len(BESIDE))))
+        if not np.isfinite(u).all():
+            return near._replace(vanishes=False)
+        d = np.array([test(Sample(*parts)) for parts in zip(u.T, tangents.T, orientations, strict=True)])
         if not (
-            d[0] / d[1] > STRAIGHT and d[3] / d[2] > STRAIGHT and d[1] / d[2] < 0 and np.isfinite(u).all()
+            d[0] / d[1] > STRAIGHT and d[3] / d[2] > STRAIGHT and d[1] / d[2] < 0 and np.isfinite(d).all()
         ):
-            return Located(position, centre, False)
+            return near._replace(vanishes=False)
         weights = np.linalg.solve(np.vander(d / d[3], increasing=True).T, np.eye(len(d))[0])
-        return Located(position, centre + (u - centre[:, None]) @ weights, True)
+        return Located(near.position, near.u + (u - near.u[:, None]) @ weights, True)
 
 
 def coincide(cuts: list[Cut], cut: Cut, cause: Cause) -> bool:

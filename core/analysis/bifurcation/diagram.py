@@ -20,9 +20,6 @@ if TYPE_CHECKING:
 
 # Closed forms cost the same over any range.
 _EVERYWHERE = 0.0, 1e150
-# Equilibria are searched for at this many values, for up to so many variables. An isolated loop of them
-# that falls between two values is missed.
-SLICES = {3: 16, 6: 8, 16: 3}
 # Bifurcations are looked for out to this many times a parameter's value or, if that is zero, out to the second.
 REACH, REACH_FROM_ZERO = 100.0, 1e6
 # A default range shows the nearest bifurcation however far it is, and others within this many times the value.
@@ -87,16 +84,19 @@ def _closed_branches(scenario: Scenario, name: str, span: Range) -> tuple[Branch
 
 
 @lru_cache(maxsize=16)
-def _trace(scenario: Scenario, name: str, span: Range, slices: int, also: tuple[float, ...] = ()) -> "Traced":
-    from .tracer import search_values, trace_branches  # here, so that a built-in model starts without it
+def _trace(
+    scenario: Scenario, name: str, span: Range, thorough: bool, also: tuple[float, ...] = ()
+) -> "Traced":
+    # Here, so that a built-in model starts without them.
+    from .starts import search_values
+    from .tracer import trace_branches
 
-    return trace_branches(scenario, name, span, [*also, *(search_values(span, slices) if slices else ())])
+    return trace_branches(scenario, name, span, [*also, *(search_values(span) if thorough else ())])
 
 
 def _traced(scenario: Scenario, name: str, span: Range) -> "Traced":
     """With the present equilibria among its starts, if they would otherwise be missed."""
-    slices = next(count for size, count in SLICES.items() if len(scenario.start) <= size)
-    request, now = (_without(scenario, name, span), name, span, slices), scenario.parameters[name]
+    request, now = (_without(scenario, name, span), name, span, True), scenario.parameters[name]
     traced = _trace(*request)
     if span[0] < now < span[1] and not all(traced.covers((*e.point, now)) for e in equilibria(scenario)):
         return _trace(*request, (now,))
@@ -105,8 +105,8 @@ def _traced(scenario: Scenario, name: str, span: Range) -> "Traced":
 
 def _connected(scenario: Scenario, name: str, span: Range) -> "Traced":
     (low, high), now = span, scenario.parameters[name]
-    starts = min(max(now, low), high), low + 0.0382 * (high - low), low + 0.618 * (high - low)
-    return _trace(_without(scenario, name, span), name, span, 0, starts)
+    starts = min(max(now, low), high), low + 0.382 * (high - low)
+    return _trace(_without(scenario, name, span), name, span, False, starts)
 
 
 @lru_cache(maxsize=16)

@@ -13,6 +13,7 @@ from ...models.search.normal_forms import UNKNOWN, Estimate, Expansion, first_ly
 from ...numeric import Array
 from .cuts import Cause, Cut, coincide
 from .space import NEAR_ZERO, Face, Space
+from .starts import survey_with
 
 # How far to each side of a point, in the parameter's coordinate, to look for the branches that meet in it.
 NEARBY = 1e-4
@@ -48,19 +49,14 @@ def _involved(face: Face, block: Sequence[int]) -> list[int]:
     system, size = face.piece.field.system, face.space.size
     missing = system.invariant_face(face.absent.difference(block))
     active = np.array([index not in missing for index in range(size)])
-    links = face.piece.feels[:, :size] & active & active[:, None]
+    links = face.piece.feels()[:, :size] & active & active[:, None]
     return next(group for group in blocks(links) if block[0] in group)
 
 
 def survey_at(space: Space, coordinate: float) -> tuple[float, Survey]:
     """The varied parameter's value at this coordinate, and the equilibria there."""
     value = float(space.unit[-1, 0] * math.sinh(coordinate))
-    return value, _survey(space, value)
-
-
-def _survey(space: Space, value: float) -> Survey:
-    scenario = space.scenario
-    return scenario.model.survey({**scenario.parameters, space.names[0]: value}, scenario.window)
+    return value, survey_with(space.scenario, space.names[0], value)
 
 
 def lyapunov_coefficient(face: Face, block: Sequence[int], place: Point) -> Estimate:
@@ -91,7 +87,7 @@ def _branch_point(face: Face, cut: Cut, place: Point) -> BifurcationType | None:
 
 def _by_counting(space: Space, u: Array, place: Point) -> BifurcationType | None:
     """Where the series says nothing: a pitchfork has two more equilibria on one side than on the other."""
-    if space.on_edge(u) or _survey(space, place[-1]).lines:
+    if space.on_edge(u) or survey_with(space.scenario, space.names[0], place[-1]).lines:
         return None
     below, above = (len(survey_at(space, u[-1] + side * NEARBY)[1].equilibria) for side in (-1, 1))
     is_pitchfork = abs(above - below) == 2 and not space.field.nonnegative

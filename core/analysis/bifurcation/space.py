@@ -6,8 +6,9 @@ linear near zero and logarithmic far out, so that one length of step suits any s
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
+from operator import or_
 
 import numpy as np
 
@@ -16,12 +17,12 @@ from ...expressions.codegen import Formula
 from ...expressions.graph import Graph
 from ...expressions.operations import STEPS
 from ...expressions.system import Sides
-from ...geometry import LARGEST, Point, Range
+from ...geometry import LARGEST, Point, Range, Window
 from ...models.field import Field
 from ...models.search.balance import Balance
 from ...models.search.survey import MAX_SURFACES
 from ...models.search.units import own_units
-from ...numeric import Array, Mask, tidy
+from ...numeric import Array, Indices, Mask, tidy
 from ...scenario import Scenario
 
 # A parameter whose range reaches zero has this share of the range as its unit.
@@ -42,9 +43,15 @@ AT_REST = 1e-8
 
 
 class Space:
-    """`spans` has the range of each varied parameter, and `levels`, shape (m, n), are some known equilibria."""
+    """`spans` has the range of each varied parameter, and `levels`, shape (m, n), are some known equilibria.
 
-    def __init__(self, scenario: Scenario, spans: Mapping[str, Range], levels: Array) -> None:
+    The variables stay within the scenario's window or, if it has none, within what was `searched`, and short
+    of `far`, where they count as unbounded.
+    """
+
+    def __init__(
+        self, scenario: Scenario, spans: Mapping[str, Range], levels: Array, searched: Window | None = None
+    ) -> None:
         model = scenario.model
         self.scenario, self.names, self.spans = scenario, tuple(spans), tuple(spans.values())
         self.field = varying_field(scenario, spans)
@@ -53,15 +60,21 @@ class Space:
         self.leaves = (*self.field.system.variables, *map(graph.parameter, self._numbers))
         middle = [low + 0.618 * (high - low) for low, high in self.spans]
         with np.errstate(all="ignore"):
-            sizes, far = _scales(own_units(self.fixed(self.field, middle)).sizes, abs(levels))
+            sizes, self.far = _scales(own_units(self.fixed(self.field, middle)).sizes, abs(levels))
         self.unit = np.array([*sizes, *map(_parameter_unit, self.spans)])[:, None]
-        window = scenario.search_window
-        ranges = window.ranges if window else np.column_stack([-far, far]).tolist()
-        ranges = [(max(low, 0.0) if model.nonnegative else low, high) for low, high in ranges]
-        self._bounds = np.array([*ranges, *self.spans])
+        self._bounds = np.array([*self._ranges(searched), *self.spans])
         self.low, self.high = np.hsplit(self.coordinates(self._bounds), 2)
         self._faces: dict[tuple[Sides, frozenset[int]], Face] = {}
         self._pieces: dict[Sides, Piece] = {}
+
+    def _ranges(self, searched: Window | None) -> Array:
+        """Shape (n, 2)."""
+        ranges = np.outer(self.far, [-1.0, 1.0])
+        if window := self.scenario.search_window:
+            ranges = np.array(window.ranges)
+        elif searched:
+            ranges = np.clip(searched.ranges, ranges[:, :1], ranges[:, 1:])
+        return np.maximum(ranges, 0.0) if self.field.nonnegative else ranges
 
     def place(self, u: Array) -> Array:
         """Of coordinates of shape (N, m)."""
@@ -86,9 +99,9 @@ class Space:
             places[end] = np.where(u[:, end] == self.high[:, 0], high, places[end])
         return np.clip(places, low, high)
 
-    def holds(self, u: Array, margin: float = NEAR_ZERO) -> Mask:
+    def holds(self, u: Array) -> Mask:
         """Which of these coordinates, shape (N, m), are within the ranges."""
-        inside: Mask = ((self.low - margin <= u) & (u <= self.high + margin)).all(axis=0)
+        inside: Mask = np.logical_and.reduce((self.low - NEAR_ZERO <= u) & (u <= self.high + NEAR_ZERO))
         return inside
 
     def on_edge(self, u: Array, margin: float = SAME_NEAR_ZERO) -> bool:
@@ -153,18 +166,31 @@ class Piece:
         rows = ((node, *slopes[i * count : (i + 1) * count]) for i, node in enumerate(self._balances))
         return self.field.formula([node for row in rows for node in row], self._leaves)
 
+    def feels(self, absent: frozenset[int] = frozenset()) -> Mask:
+        """Whether each balance depends on each entry of the place, shape (n, N), with these variables at zero."""
+        nodes = self.field.system.graph.nodes
+        vanishing = {self._leaves[index] for index in absent}
+        bits = {leaf: 1 << index for index, leaf in enumerate(self._leaves) if index not in absent}
+        for number in self._order:
+            operation, operands, _ = nodes[number]
+            factors = operands if operation == "mul" else operands[:1] if operation in ("div", "neg") else ()
+            if not vanishing.isdisjoint(factors):
+                vanishing.add(number)
+            elif operands:
+                bits[number] = reduce(or_, (bits.get(operand, 0) for operand in operands))
+        rows = np.array([[bits.get(node, 0)] for node in self._balances])
+        depends: Mask = (rows >> np.arange(len(self._leaves)) & 1).astype(bool)
+        return depends
+
     @cached_property
-    def feels(self) -> Mask:
-        """Whether each balance depends on each entry of the place, shape (n, N)."""
-        graph = self.field.system.graph
-        order = graph.needed(self._balances)
-        resting = [graph.resting_on([leaf], order) for leaf in self._leaves]
-        return np.array([[node in nodes for nodes in resting] for node in self._balances])
+    def _order(self) -> list[int]:
+        return self.field.system.graph.needed(self._balances)
 
     @cached_property
     def slopes(self) -> Formula:
-        """The Jacobian of the change, and then the size of each entry's terms."""
-        return self._with_sizes(self.field.system.jacobian(self.field.system.change))
+        """The Jacobian of the change, then each variable's invasion rate, then the sizes of all their terms."""
+        system = self.field.system
+        return self._with_sizes([*system.jacobian(system.change), *system.balance])
 
     @cached_property
     def has_corners(self) -> bool:
@@ -194,25 +220,41 @@ class Face:
         self.space, self.piece, self.absent = space, piece, absent
         self.present = [index for index in range(space.size) if index not in absent]
         varied = list(range(space.size, len(space.leaves)))
+        feels, growth = piece.feels(absent), piece.field.system.growth
         self.moving: list[int] = []
         for _ in self.present:
-            reached = piece.feels[:, [*self.moving, *varied]].any(axis=1)
-            self.moving = [index for index in self.present if reached[index]]
+            felt = [*self.moving, *varied]
+            self.moving = [index for index in self.present if feels[index, felt].any()]
+        self._invaders = [index for index in sorted(absent) if growth[index] is not None]
         self.unknowns = np.array([*self.moving, *varied])
-        starts = np.array(self.moving, dtype=int) * (len(space.leaves) + 1)
-        self._entries = starts[:, None] + np.append(0, self.unknowns + 1)
+        self._entries = self._entries_of(self.moving, self.unknowns)
         self._unit = space.unit[self.unknowns]
+
+    def _entries_of(self, rows: Sequence[int], columns: Indices) -> Indices:
+        """Where `Piece.balance` has each of these balances, followed by its slopes in `columns`."""
+        starts = np.array(rows, dtype=np.intp) * (len(self.space.leaves) + 1)
+        return starts[:, None] + np.append(0, columns + 1)
 
     def balance(self, u: Array) -> tuple[Array, Array]:
         """The moving variables' balances, shape (k, m), and their slopes in the unknowns, (k, f, m)."""
         table = evaluate(self.piece.balance, self.space.place(u))[self._entries]
         return table[:, 0], table[:, 1:] * (self._unit * np.cosh(u[self.unknowns]))
 
+    def whole_balance(self, u: Array) -> tuple[Array, Array]:
+        """The same for all variables that are present, with the parameters held."""
+        present = np.array(self.present)
+        table = self.piece.balance.over(self.space.place(u))[self._entries_of(self.present, present)]
+        return table[:, 0], table[:, 1:] * (self.space.unit * np.cosh(u))[present]
+
     def jacobians(self, u: Array) -> tuple[Array, Array]:
         """Of the change in all variables, and the size of each entry's terms. Each has shape (n, n, m)."""
         size = self.space.size
-        matrices, sizes = evaluate(self.piece.slopes, self.space.place(u)).reshape(2, size, size, -1)
-        return matrices, sizes
+        table = evaluate(self.piece.slopes, self.space.place(u)).reshape(2, size + 1, size, -1)
+        # A missing species' row holds its invasion rate alone, also where a slope such as that of √x is infinite.
+        for index in self._invaders:
+            table[:, index] = 0.0
+            table[:, index, index] = table[:, size, index]
+        return table[0, :size], table[1, :size]
 
     def walls(self, u: Array) -> Array:
         """Shape (w, m), positive within bounds: each coordinate's low end, each high end, then the guards."""
@@ -221,6 +263,12 @@ class Face:
 
     def field_at(self, place: Point) -> Field:
         return self.space.fixed(self.piece.field, place[self.space.size :])
+
+    def exact_place(self, u: Array) -> Point:
+        """Of a located point, shape (N,), with those that are missing there at exactly zero."""
+        on_face = u.copy()
+        on_face[list(self.beneath(u).absent)] = 0.0
+        return self.space.exact_place(on_face)
 
     def beneath(self, u: Array) -> "Face":
         """The smallest face that holds the coordinates u, shape (N,)."""

@@ -7,7 +7,7 @@ Where a curve meets another face, another curve or a threshold, the curve beyond
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,11 +21,16 @@ from ...progress import report, watching_part
 from ...scenario import Scenario
 from .cuts import Cause, Cut, CutFinder, coincide
 from .naming import NEARBY, bifurcation_at, survey_at
-from .space import NEAR_END, NEAR_ZERO, SAME, Face, Space, same, varying_field
+from .space import NEAR_END, NEAR_ZERO, SAME, Face, Space, same
 from .spectra import growth_signs
+from .starts import probe, surveyed_space
 from .tracks import SAMPLES, Located, Track, trace
 
-MAX_TRACKS = 300
+# The samples of all curves together: some hundreds of ordinary curves, or a few seconds.
+MAX_SAMPLES = 40_000
+MAX_NOTES = 8
+# Newton's method looks for further curves on this many faces, and for as many on each.
+MAX_PROBED = 8
 # Further searches, beside crossings and corners.
 MAX_SEARCHES = 24
 # A branch has at least this many samples between its ends.
@@ -53,32 +58,28 @@ class Traced:
             )
 
 
-def search_values(span: Range, slices: int) -> list[float]:
-    """Where to look for equilibria. Round numbers, where bifurcations like to be, are avoided until the last."""
-    (low, high), reach = span, max(map(abs, span))
-    even = [low + (high - low) * (index + 0.4142) / slices for index in range(slices)]
-    # In a generous range, all that happens may happen near zero.
-    small = [side * 3.7 * reach / 10**power for power in (3, 6, 9)[: 1 + slices // 4] for side in (1, -1)]
-    return [*even, *(value for value in small if low < value < high), low, high]
-
-
 def trace_branches(scenario: Scenario, name: str, span: Range, values: Sequence[float]) -> Traced:
     """From the equilibria at each of these `values` of the parameter, and from all that those lead to."""
-    varying_field(scenario, {name: span})
-    surveys = {}
-    for index, value in enumerate(values):
-        with watching_part(0.5 * index / len(values)):
-            surveys[value] = scenario.model.survey({**scenario.parameters, name: value}, scenario.window)
-    # The levels at the ends and near zero are not typical.
-    typical = [v for v in values if span[0] < v < span[1] and abs(v) > 0.01 * max(map(abs, span))] or values
-    levels = np.array([e.point for value in typical for e in surveys[value].equilibria])
+    space, surveys, typical = surveyed_space(scenario, name, span, values)
+    tracer, has_lines = Tracer(space), any(found.lines for found in typical)
     with np.errstate(all="ignore"):
-        tracer = Tracer(Space(scenario, {name: span}, levels.reshape(-1, len(scenario.start))))
         for index, (value, found) in enumerate(surveys.items()):
-            with watching_part(0.5 + 0.5 * index / len(values)):
-                tracer.add_survey(value, found, is_typical=value in typical)
+            with watching_part(0.4 + 0.5 * index / len(values)):
+                tracer.add_survey(value, found)
                 tracer.run()
-    return tracer.result()
+        if not has_lines:
+            tracer.probe()
+        traced = tracer.result()
+    if has_lines:
+        return replace(
+            traced, notes=(*traced.notes, "Equilibria that form whole lines or areas are not followed.")
+        )
+    if not all(found.complete for found in typical):
+        return replace(
+            traced,
+            notes=(*traced.notes, "The search for equilibria was not complete: a branch may be missing."),
+        )
+    return traced
 
 
 class Tracer:
@@ -89,20 +90,37 @@ class Tracer:
         self._branches: list[Branch] = []
         self._points: list[tuple[Bifurcation, Array]] = []
         self._searched: list[float] = []
+        self._degenerate: list[Array] = []
         self._notes: dict[str, None] = {}
+        self._samples_left = MAX_SAMPLES
 
-    def add_survey(self, value: float, found: Survey, is_typical: bool = False) -> None:
+    def add_survey(self, value: float, found: Survey) -> None:
         for equilibrium in sorted(found.equilibria, key=lambda e: not e.stable):
             self._seed((*equilibrium.point, value))
-        if is_typical and found.lines:
-            self._notes["Some equilibria form whole lines or areas, which are not followed."] = None
-        elif is_typical and not found.complete:
-            self._notes["The search for equilibria was not complete, so a branch may be missing."] = None
 
     def _seed(self, place: Point) -> None:
         u = self.space.coordinates(np.array(place)[:, None])
         if self.space.holds(u)[0] and self.space.is_defined(place):
             self._seeds.extend((face, u[:, 0]) for face in self.space.faces_at(place))
+
+    def probe(self) -> None:
+        """Looks for loops of equilibria that lie between the surveys, on the largest faces."""
+        pieces = {track.face.piece.sides for track in self._tracks} or {()}
+        faces = [*(self.space.face(sides, frozenset()) for sides in pieces), *(t.face for t in self._tracks)]
+        chosen = sorted(
+            (face for face in dict.fromkeys(faces) if face.moving), key=lambda face: len(face.absent)
+        )
+        for face in chosen[:MAX_PROBED]:
+            report()
+            roots = probe(face)
+            for _ in range(MAX_PROBED):
+                for track in self._tracks:
+                    roots = roots[:, ~track.nearest(roots)[1].any(axis=0)] if track.face is face else roots
+                if not roots.size:
+                    break
+                self._seed(face.exact_place(roots[:, 0]))
+                self.run()
+                roots = roots[:, 1:]
 
     def run(self) -> None:
         while self._seeds:
@@ -110,19 +128,25 @@ class Tracer:
             face, u = self._seeds.popleft()
             if any(track.face is face and track.passes(u) for track in self._tracks):
                 continue
-            if len(self._tracks) == MAX_TRACKS:
-                self._notes[f"Only {MAX_TRACKS} curves were followed: narrow the window or the range."] = None
+            if self._samples_left < 0:
+                self._notes["There are too many branches to follow: narrow the window or the range."] = None
                 self._seeds.clear()
             elif track := trace(face, face.balance, u):
+                self._samples_left -= track.count
                 self._examine(track)
-            elif not self.space.on_edge(u):
-                self._look_beside(u)
-                if not any(track.passes(u) for track in self._tracks):
-                    self._note(u, "the equilibrium at {point} is degenerate, and can't be followed")
+            elif face.beneath(u) is face and not self.space.on_edge(u, NEAR_END):
+                self._degenerate.append(u)
 
     def result(self) -> Traced:
+        for u in self._degenerate:
+            if not any(track.passes(u) for track in self._tracks):
+                self._note(u, "the equilibrium at {point} is degenerate, so its branch can't be followed")
+                break
         points = sorted((point for point, _ in self._points), key=lambda point: (point.value, point.point))
-        return Traced(tuple(self._branches), tuple(points), tuple(self._notes), tuple(self._tracks))
+        notes = list(self._notes)
+        if len(notes) > MAX_NOTES:
+            notes[MAX_NOTES - 1 :] = [f"There are {len(notes) - MAX_NOTES + 1} more such places."]
+        return Traced(tuple(self._branches), tuple(points), tuple(notes), tuple(self._tracks))
 
     def _note(self, u: Array, words: str) -> None:
         *point, value = self.space.exact_place(np.where(abs(u) < SAME, 0.0, u))
@@ -146,20 +170,25 @@ class Tracer:
                 self._at_cut(track.face, cut, cuts)
         for start, end in track.stretches([cut.at for cut in cuts]):
             self._add_branch(track, start, end)
-        for ending, u in zip(track.endings, track.u[:, [0, -1]].T, strict=True):
-            self._at_end(track, ending, u)
+        for end in (0, -1):
+            u = track.u[:, end]
+            if track.endings[end] in (Ending.STALLED, Ending.TOO_LONG) and self.space.holds(u[:, None])[0]:
+                self._note(u, f"a branch can't be followed past {{point}}: {track.reason(end)}")
+                self._look_beside(u)
 
     def _at_cut(self, face: Face, cut: Cut, cuts: list[Cut]) -> None:
         """Records what happens there, and seeds the curves that start there."""
         space, u = self.space, cut.at.u
         point, lower = bifurcation_at(face, cut, cuts), face.beneath(u)
-        place = space.exact_place(np.where(np.isin(np.arange(len(u)), list(lower.absent)), 0.0, u))
+        place = face.exact_place(u)
         if point and not any(point.type is other.type and same(u, at) for other, at in self._points):
             self._points.append((point, u))
         if not space.is_defined(place):
             self._note(u, "a branch reaches {point}, where the rates are undefined")
         elif lower is not face:
             self._seed(place)
+        elif cut.cause is Cause.WALL:
+            self._at_wall(u)
         elif cut.cause is Cause.THRESHOLD:
             self._note(u, "an equilibrium meets a threshold, at {point}")
             self._seed(place)
@@ -175,15 +204,15 @@ class Tracer:
             else:
                 self._look_beside(u)
 
-    def _at_end(self, track: Track, ending: Ending, u: Array) -> None:
+    def _at_wall(self, u: Array) -> None:
         space = self.space
-        if ending is Ending.STOPPED:
-            beyond = abs(u[:-1]) > space.high[:-1, 0]
-            if beyond.any() and not space.scenario.search_window:
-                self._note(u, f"{space.scenario.model.variables[beyond.argmax()]} grows without bound")
-        elif ending is not Ending.CLOSED and space.holds(u[:, None])[0]:
-            self._note(u, f"a branch can't be followed past {{point}}: {track.reason(ending)}")
-            self._look_beside(u)
+        reached = np.flatnonzero(abs(u[:-1]) >= space.high[:-1, 0] - SAME)
+        for index in () if space.scenario.search_window else reached.tolist():
+            name = space.scenario.model.variables[index]
+            if abs(space.exact_place(u)[index]) > (1 - NEAR_END) * space.far[index]:
+                self._note(u, f"{name} grows without bound")
+            else:
+                self._note(u, "a branch leaves the region that was searched, at {point}")
 
     def _add_branch(self, track: Track, start: Located, end: Located) -> None:
         space, face = self.space, track.face

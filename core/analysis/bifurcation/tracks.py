@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ...numeric import Array, Indices
+from ...numeric import Array, Indices, Mask, find_root
 from ...numerics.continuation import Ending, Problem, Step, StepControl, follow, sign_change
 from ...numerics.newton import newton, solve
 from .space import NEAR_ZERO, SAME, SAME_NEAR_ZERO, Face, same
@@ -18,10 +19,12 @@ Equations = Callable[[Array], tuple[Array, Array]]
 # At coordinates (N, m): test functions, shape (t, m), and the noise within which each counts as zero.
 Tests = Callable[[Array], tuple[Array, Array]]
 
-CONTROL = StepControl(first=0.05, shortest=1e-9, longest=0.6, turn=0.25, max_steps=1500, may_close=True)
+CONTROL = StepControl(first=0.05, shortest=1e-9, longest=0.6, turn=0.25, max_steps=1000, may_close=True)
 ITERATIONS = 7
 # Newton's last step. Beside a crossing of two curves, rounding allows no less.
 CONVERGED = 1e-9
+# For the parameter that is a share of its own coordinate, down to this: a generous range has small values.
+LEAST_VALUE = 1e-3
 # On a smooth arc the chord lies along the mean of the tangents. One that is this far off, in radians, has
 # stepped over a feature, such as a small S.
 SKEW = 0.01
@@ -33,6 +36,8 @@ SPACING, SAMPLES = 0.06, 120
 NEAR_ZERO_SAMPLES = np.outer([-1, 1], np.geomspace(1e-8, 0.03, 14)).ravel()
 # A tangent with less than this along the parameters is that of a line of equilibria, or of an asymptote.
 UPRIGHT = 1e-13
+# How far past the end of a curve to look for what stopped it.
+BEYOND = 1e-4
 # A test function is sampled again where a parabola through three samples comes within this share of zero.
 DIP, DIP_ROUNDS = 0.5, 6
 
@@ -65,7 +70,9 @@ class Locus(Problem[Sample]):
             residuals[:-1], matrices[:-1] = values / self._rows, slopes / self._rows[:, None]
             return residuals, matrices
 
-        point, converged = newton(bordered, guesses[unknowns], 1.0, ITERATIONS, CONVERGED, longest=1.0)
+        unit = np.ones(residuals.shape)
+        unit[-1] = np.minimum(abs(guesses[-1]) + LEAST_VALUE, 1.0)
+        point, converged = newton(bordered, guesses[unknowns], unit, ITERATIONS, CONVERGED)
         u[unknowns] = np.where(converged, point, np.nan)
         tangents = np.zeros(u.shape)
         tangents[unknowns] = solve(matrices, self._last.repeat(u.shape[1], axis=1))
@@ -128,10 +135,14 @@ class Track:
     def is_closed(self) -> bool:
         return Ending.CLOSED in self.endings
 
-    def reason(self, ending: Ending) -> str:
-        """Why it could not be followed further."""
-        is_corner = ending is Ending.STALLED and self.face.piece.has_corners
-        return "the rates have a corner or a jump there" if is_corner else ending.value
+    def reason(self, end: int) -> str:
+        """Why it could not be followed past its first (0) or its last (−1) sample."""
+        beyond = self.u[:, [end]] + (1 if end else -1) * BEYOND * self.tangents[:, [end]]
+        if self.endings[end] is Ending.STALLED and not np.isfinite(self.face.balance(beyond)[0]).all():
+            return "the rates are undefined beyond it"
+        if self.endings[end] is Ending.STALLED and self.face.piece.has_corners:
+            return "the rates have a corner or a jump there"
+        return self.endings[end].value
 
     def take(self, which: Indices) -> "Track":
         u, tangents, orientations = self.u[:, which], self.tangents[:, which], self.orientations[which]
@@ -173,23 +184,38 @@ class Track:
         return track, values, noise
 
     def locate(self, change: Change, test: Callable[[Sample], float]) -> Located:
-        _, first, last = change
-        step = self.step(first, last)
+        step = self.step(change.first, change.last)
         found = sign_change(self.locus, step, test) if step.cosine > 0 else None
-        if found is None:
-            return Located(float(first), step.before.u, False)
-        share, sample, vanishes = found
-        return Located(first + share * (last - first), sample.u, vanishes)
+        return (
+            self.located(change, found[1].u, found[2])
+            if found
+            else self.located(change, step.before.u, False)
+        )
 
-    def passes(self, u: Array) -> bool:
-        """Whether the curve goes through the coordinates u, shape (N,)."""
-        chords, offsets = np.diff(self.u), u[:, None] - self.u[:, :-1]
+    def located(self, change: Change, u: Array, vanishes: bool) -> Located:
+        """The point u, shape (N,), which lies within this change, with its position."""
+        within, tangent = np.arange(change.first, change.last + 1), self.tangents[:, change.first]
+        start = self.u[:, change.first]
+        position = np.interp(tangent @ (u - start), tangent @ (self.u[:, within] - start[:, None]), within)
+        return Located(float(position), u.copy(), vanishes)
+
+    def nearest(self, u: Array) -> tuple[Array, Mask]:
+        """For each chord and each of the coordinates u, (N, r): the share nearest it, and if the curve may pass.
+
+        Each has shape (m − 1, r).
+        """
+        chords, offsets = np.diff(self.u)[..., None], u[:, None] - self.u[:, :-1, None]
         squares = (chords * chords).sum(axis=0)
         shares = np.clip((chords * offsets).sum(axis=0) / squares, 0.0, 1.0)
         gaps = ((offsets - shares * chords) ** 2).sum(axis=0)
-        for first in np.flatnonzero(gaps <= (CONTROL.turn / 2) ** 2 * squares + SAME**2).tolist():
+        return shares, gaps <= (CONTROL.turn / 2) ** 2 * squares + SAME**2
+
+    def passes(self, u: Array) -> bool:
+        """Whether the curve goes through the coordinates u, shape (N,)."""
+        shares, is_near = self.nearest(u[:, None])
+        for first in np.flatnonzero(is_near).tolist():
             step = self.step(first, first + 1)
-            guess = step.interpolate(shares[first])
+            guess = step.interpolate(shares[first, 0])
             guess = guess + step.before.tangent * (step.before.tangent @ (u - guess))
             found = None if same(guess, u) else self.locus.correct(step.before, guess)
             if same(guess if found is None else found.u, u):
@@ -240,7 +266,20 @@ def trace(face: Face, equations: Equations, u: Array) -> Track | None:
     if track.is_closed:
         # The start may be a special point, whose test function would change sign unseen across the seam.
         track = track.take(np.append(np.arange(1, track.count), 1))
-    return track if track.count > 1 else None
+    return _with_turns(track) if track.count > 1 else None
+
+
+def _with_turns(track: Track) -> Track:
+    """With a sample wherever a parameter turns back, or a short visit to its range might go unseen."""
+    size, positions = track.face.space.size, []
+    for change in sign_changes(track.tangents[size:], UPRIGHT):
+        if abs(track.u[:, change.last] - track.u[:, change.first]).max() > CROSSING:
+            positions.append(track.locate(change, partial(_slope, size + change.row)).position)
+    return track.including(np.array(positions)) if positions else track
+
+
+def _slope(index: int, sample: Sample) -> float:
+    return float(sample.tangent[index])
 
 
 def sign_changes(values: Array, noise: Array | float) -> Iterator[Change]:
@@ -256,17 +295,26 @@ def wall_cuts(track: Track) -> Iterator[tuple[int, Located]]:
     """Each crossing of a wall, with its row in `Face.walls`. The coordinate that crosses is made exact."""
     face, size = track.face, len(track.u)
     walls, ends = face.walls(track.u), np.concatenate([face.space.low, face.space.high])[:, 0]
-    for change in sign_changes(walls, NEAR_ZERO):
-        row, first, last = change
-        cut = track.locate(change, lambda sample: float(face.walls(sample.u[:, None])[row, 0]))  # noqa: B023
-        if not cut.vanishes or abs(face.walls(cut.u[:, None])[row, 0]) > NEAR_ZERO:
-            # The equations are singular on the wall, so the curve is carried up to it.
-            share = walls[row, first] / (walls[row, first] - walls[row, last])
-            cut = Located(first + share * (last - first), track.step(first, last).interpolate(share), False)
-        u = cut.u.copy()
-        if row < len(ends):
-            u[row % size] = ends[row]
-        yield row, cut._replace(u=u)
+    # A sample on a wall counts as inside.
+    for change in sign_changes(walls + NEAR_ZERO, 0.0):
+        cut = level_cut(track, change, partial(_wall, face, change.row))
+        if change.row < len(ends):
+            cut.u[change.row % size] = ends[change.row]
+        yield change.row, cut
+
+
+def level_cut(track: Track, change: Change, level: Callable[[Array], float]) -> Located:
+    """The zero of a smooth function of the coordinates, even if the equations are singular there."""
+    cut = track.locate(change, lambda sample: level(sample.u))
+    if cut.vanishes and abs(level(cut.u)) <= NEAR_ZERO:
+        return cut
+    step = track.step(change.first, change.last)
+    share = find_root(lambda share: level(step.interpolate(share)), 0.0, 1.0)
+    return track.located(change, step.interpolate(share), False)
+
+
+def _wall(face: Face, row: int, u: Array) -> float:
+    return float(face.walls(u[:, None])[row, 0])
 
 
 def _reversed(sample: Sample) -> Sample:
