@@ -4,8 +4,6 @@ It needs rsvg-convert and the font DejaVu Sans Mono (Debian: librsvg2-bin, fonts
 """
 
 import asyncio
-import html
-import re
 import subprocess
 from pathlib import Path
 
@@ -16,9 +14,6 @@ from commensal.tui.explorer.state import State
 from commensal.tui.plotting.look import Look
 from commensal.tui.terminal.recovery import Recovery
 from commensal.tui.views.setup import Setup
-
-CELL = 12.2  # a character's width in Rich's SVG
-RUN = re.compile(r'<text class="([^"]+)" x="([\d.]+)" y="([\d.]+)" textLength[^>]*>([^<]*)</text>')
 
 
 async def capture() -> str:
@@ -31,16 +26,7 @@ async def capture() -> str:
         return screenshot(app.explorer)
 
 
-def cell_by_cell(run: re.Match[str]) -> str:
-    """rsvg-convert ignores textLength, so each character is placed by itself."""
-    return "".join(
-        f'<text class="{run[1]}" x="{float(run[2]) + CELL * i:.1f}" y="{run[3]}">{html.escape(char)}</text>'
-        for i, char in enumerate(html.unescape(run[4]))
-        if not char.isspace()
-    )
-
-
-picture = RUN.sub(cell_by_cell, asyncio.run(capture())).replace("Fira Code", "DejaVu Sans Mono")
+picture = asyncio.run(capture())
 subprocess.run(
     ["rsvg-convert", "--output", Path(__file__).with_suffix(".png")], input=picture.encode(), check=True
 )

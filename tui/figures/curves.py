@@ -21,7 +21,7 @@ MOST_VECTOR_POINTS = 4000
 # A map's series with no more steps than this has them joined by a thin line.
 MOST_JOINED_STEPS = 200
 # The sizes of loose points: the least, the most for a run, and the most for those that stand for a line.
-SMALLEST_POINT, LARGEST_POINT, LARGEST_DOT = 0.5, 3.0, 1.2
+SMALLEST_POINT, LARGEST_POINT, LARGEST_DOT = 0.6, 3.0, 1.2
 # A path shorter than the first of these has no arrowhead. It stands at most the second from the start.
 SHORTEST_ARROW, ARROW_PLACE = 0.08, 0.25
 _ARROWHEAD = np.array([1, -1 + 0.6j, -0.5, -1 - 0.6j, 1])
@@ -40,14 +40,20 @@ def in_sight(shares: Array) -> Mask:
 
 
 def ranks(curves: Sequence[Curve]) -> list[int]:
-    """For each, how many in front of it have its stroke, and so would look the same in greyscale."""
-    used: Counter[Stroke] = Counter()
-    found = []
-    for curve in reversed(curves):
-        competes = bool(curve.legend) and curve.role not in ink.BACKGROUND
-        found.append(used[curve.stroke] if competes else 0)
-        used[curve.stroke] += competes
-    return found[::-1]
+    """For each, how many come before it that would look the same in greyscale: the heavier, or else those
+    in front. A hairline is told from the others by its weight."""
+    used: Counter[tuple[Stroke, bool]] = Counter()
+    found = [0] * len(curves)
+    for index in sorted(range(len(curves)), key=lambda index: (-ink.weight(curves[index].role), -index)):
+        curve = curves[index]
+        if curve.legend and curve.role not in ink.BACKGROUND:
+            look = (
+                curve.stroke,
+                curve.stroke is not Stroke.POINTS and ink.weight(curve.role) < ink.USUAL_WIDTH,
+            )
+            found[index] = used[look]
+            used[look] += 1
+    return found
 
 
 class Pen:
@@ -95,7 +101,7 @@ class Pen:
         shares = shares[:, in_sight(shares)]
         count = len(np.unique((shares.T * self.size).astype(int), axis=0))
         largest = LARGEST_DOT if role in ("separatrix", "muted", "guide") else LARGEST_POINT
-        size = min(max(30 / math.sqrt(count + 1), SMALLEST_POINT), largest)
+        size = min(max(45 / math.sqrt(count + 1), SMALLEST_POINT), largest)
         sign = ink.Symbol(self.shape, size, face="white" * (self.rank % 2))
         if self.is_series and shares.shape[1] <= MOST_JOINED_STEPS:
             for path in self.paths:

@@ -16,6 +16,7 @@ from matplotlib.patches import Patch
 from commensal.core.numeric import Array, Mask
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Pattern, Shading, Stroke
+from ..plotting.gutter import MOST_TAGS
 from ..plotting.look import fate_colours
 from ..plotting.overlays import MAX_NUMBERED, innermost
 from ..plotting.thinning import Trace, lit_by, thin
@@ -23,12 +24,10 @@ from ..plotting.ticks import ticks
 from . import ink
 from .curves import Pen, in_sight, ranks, shares_of
 from .lettering import typeset
-from .placing import DISTANCES, Placer
+from .placing import BESIDE, ON, WITH_LEADERS, Placer
 
 # The frame stands this share of a side off the ranges, so that a curve along an axis can be seen.
 PADDING = 0.015
-# With more tagged curves than this, each is named in the plot as well as in the legend.
-MOST_UNTAGGED = 4
 ARROWS, ARROW_LENGTH = (15, 11), 7.0
 # A logarithmic axis of more decades than this has no ticks at 2, 3, … 9.
 MOST_DIVIDED_DECADES = 8
@@ -85,9 +84,9 @@ class Panel:
             self._number_areas()
         tagged = [(curve, trace) for curve, trace in traces if curve.tag]
         for curve, trace in tagged:
-            if len(tagged) > MOST_UNTAGGED or not curve.legend:
-                places = trace.along(np.linspace(0.95, 0.2, 16).tolist()).T / self.size
-                self.placer.label(curve.tag, places, ink.colour(curve.role), [1.5])
+            if len(tagged) > MOST_TAGS or not curve.legend:
+                places = trace.along(np.linspace(0.95, 0.5, 10).tolist()).T / self.size
+                self.placer.label(curve.tag, places, ON if curve.legend else BESIDE, ink.colour(curve.role))
         self._notes()
 
     def _frame(self) -> None:
@@ -134,13 +133,13 @@ class Panel:
         self.keys += [(key, meaning) for meaning, key in explained.items()]
         for mark, place in shown:
             if mark.label:
-                self.placer.label(mark.label, [place], "black")
+                self.placer.label(mark.label, [place], WITH_LEADERS)
 
     def _rule_labels(self) -> None:
         for rule in self.figure.rules:
             if rule.label and 0 <= (share := float(self.figure.x.share(rule.x))) <= 1:
                 places = [np.array([share, up]) for up in np.linspace(0.93, 0.07, 12)]
-                self.placer.label(rule.label, places, ink.colour(rule.role), DISTANCES[:1])
+                self.placer.label(rule.label, places, BESIDE, ink.colour(rule.role))
 
     def _arrows(self) -> None:
         across, up = np.meshgrid(*((np.arange(count) + 0.5) / count for count in ARROWS))
@@ -193,8 +192,8 @@ class Panel:
         return self.figure.x.at(across), self.figure.y.at(up)
 
     def _name_region(self, inside: Mask, name: str) -> None:
-        cells = (divmod(place, REGION_GRID[0])[::-1] for place in innermost(inside, 300)[:200:20])
-        self.placer.label(name, [(np.array(cell) + 0.5) / REGION_GRID for cell in cells], "black", [0.0])
+        cells = (divmod(place, REGION_GRID[0])[::-1] for place in innermost(inside, 300)[:400:20])
+        self.placer.label(name, [(np.array(cell) + 0.5) / REGION_GRID for cell in cells], ON, bold=True)
 
     def _number_areas(self) -> None:
         assert self.figure.areas

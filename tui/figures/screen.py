@@ -63,4 +63,5 @@ def _words(text: str, x: float, y: float, style: str) -> Iterator[str]:
         yield f'<g style="{style}">{" ".join(words)}</g>'
     if dots:
         colour = re.findall(r"#\w+", style)[0]
-        yield f'<path stroke="{colour}" stroke-width="{DOT_SIZE}" stroke-linecap="round" d="{"".join(dots)}"/>'
+        pen = f'stroke="{colour}" stroke-width="{DOT_SIZE}" stroke-linecap="round"'
+        yield f'<path {pen} d="{"".join(dots)}"/>'

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from rich.segment import Segment
 
-from . import engine
+from . import engine, gutter
 from .area import Area
 from .canvas import Canvas
 from .figure import Curve, Figure, Stroke
@@ -48,16 +48,20 @@ def render(figure: Figure, width: int, height: int, look: Look) -> Plot:
         area, key_lines = laid_out(keys)
     if not _fits(area):
         return Plot([[Segment("too small", look.style("muted"))]], None)
+    ends = gutter.ends(figure, area)
+    area = replace(area, width=area.width - gutter.breadth(ends, area.width))
     chars, roles, named = frame(area, compact)
     canvas = Canvas(width, len(chars))
-    canvas.chars[:], canvas.roles[:] = chars, roles
+    right = area.left + area.width
+    canvas.chars[:, :right], canvas.roles[:, :right] = chars, roles
+    gutter.write(canvas, ends, right)
     across, up = engine.RESOLUTION[look.glyphs]
     curves = [_in_letters(curve) for curve in figure.curves] if look.ascii else figure.curves
     # A map's orbit must stand clear of dotted curves, as in ASCII its letter makes it.
     bold = "" if look.ascii else "run"
     traces = thin(curves, figure.x, figure.y, (area.width * across, area.height * up), bold)
     engine.draw(canvas, area, look.glyphs, curves, traces)
-    tags = _tags(curves, traces, area, look)
+    tags = [] if ends else _tags(curves, traces, area, look)
     Overlays(canvas, area, look).draw(replace(figure, marks=marks), tags, "" if named else figure.y.label)
     return Plot([*canvas.lines(look), *key_lines], area)
 

@@ -26,7 +26,7 @@ CROWDED = 12_000
 # Segments are filled in this many at a time, to limit the memory taken.
 FILL_BATCH = 10_000
 # A run of loose points that lights no more dots than this is drawn with four for each.
-FEW_POINTS = 400
+FEW_POINTS = 150
 
 
 class Trace(NamedTuple):
