@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from matplotlib.axes import Axes
 
-from commensal.core.numeric import Array
+from commensal.core.numeric import Array, Indices
 
 from .lettering import SMALL, printable, width
 
@@ -40,14 +40,14 @@ class Placer:
         self.costs[self._box(place * self.size, np.array([diameter, diameter]))] = TAKEN_COST
         self._marks = np.vstack([self._marks, place * self.size])
 
-    def _cells(self, points: Array) -> tuple[Array, ...]:
+    def _cells(self, points: Array) -> tuple[Indices, ...]:
         return tuple(points.clip(0, np.subtract(self.costs.shape, 1)).astype(int).T)
 
     def _box(self, centre: Array, extent: Array) -> tuple[slice, slice]:
         low, high = np.maximum([centre - extent / 2, np.ceil(centre + extent / 2)], 0).astype(int)
         return slice(low[0], high[0]), slice(low[1], high[1])
 
-    def _leader(self, anchor: Array, offset: Array, distance: float) -> tuple[Array, ...]:
+    def _leader(self, anchor: Array, offset: Array, distance: float) -> tuple[Indices, ...]:
         """The cells that it crosses, clear of its own mark."""
         return self._cells(
             anchor + np.outer(np.arange(BESIDE[0], distance), offset / (np.hypot(*offset) or 1))

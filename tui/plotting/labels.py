@@ -76,11 +76,18 @@ class Labels:
         self.put(*best[1:], role, padding=1)
         return True
 
-    def beside(self, cell: Cell, text: str, role: str) -> bool:
-        """Only where it hides nothing."""
-        (column, row), size = cell, cell_len(text)
-        starts = column + 1, column - size
-        return self.place([(start, row + shift, text) for shift in (0, -1, 1) for start in starts], role)
+    def tag(self, cells: Sequence[Cell], text: str, role: str) -> None:
+        """Beside one of a curve's cells, where it hides nothing and, if it can, borders on no other curve."""
+        size, own = cell_len(text), {*_BACKDROP, ROLE_NUMBERS[role]}
+        spots = [(x + dx, y + dy, text) for x, y in cells for dy in (0, -1, 1) for dx in (1, -size)]
+
+        def is_alone(spot: Spot) -> bool:
+            start, row, _ = spot
+            around = slice(max(row - 1, 0), min(row + 2, self.area.height)), slice(start, start + size)
+            return own.issuperset(self.canvas.roles[around][self.canvas.chars[around] != SPACE].tolist())
+
+        if not self.place(filter(is_alone, spots), role):
+            self.place(spots, role)
 
     def name(self, marks: dict[Cell, Mark]) -> list[Cell]:
         """Writes the marks' labels, and returns the cells of those that found no place that is clear."""

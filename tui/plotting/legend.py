@@ -42,7 +42,8 @@ def legend(
         for curve in reversed(figure.curves)
         if curve.legend and curve.paths
     ]
-    needed += [entry for entry in curves if entry[1].startswith("species")]
+    # A portrait's curves are soon known by their looks. A diagram's, and the species, are not.
+    needed += [entry for entry in curves if figure.picks == "parameters" or entry[1].startswith("species")]
     others = [entry for entry in curves if entry not in needed]
     return _packed(tuple(needed), tuple(others), width, height, look)
 

@@ -8,8 +8,7 @@ from rich.cells import cell_len
 
 from commensal.core.numeric import Mask
 
-from .area import Area as Area
-from .area import Cell
+from .area import Area, Cell
 from .canvas import SPACE, Canvas, codes
 from .figure import Figure, Shading
 from .labels import Labels, by_cell
@@ -54,7 +53,7 @@ class Overlays:
         if figure.areas:
             self._number(figure)
         for text, role, cells in tags:
-            any(labels.beside(cell, text, role) for cell in cells)
+            labels.tag(cells, text, role)
         if figure.shading:
             self._shade(figure.shading)
         elif figure.arrows and not figure.areas:

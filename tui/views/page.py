@@ -8,9 +8,9 @@ from rich.segment import Segment
 
 from commensal.core.geometry import Point
 
+from ..plotting.area import Area
 from ..plotting.figure import Figure
 from ..plotting.look import Line, Look
-from ..plotting.overlays import Area
 from ..plotting.render import render
 from ..terminal.ascii import same_width
 from .registry import VIEWS

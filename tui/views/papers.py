@@ -99,8 +99,8 @@ def papers_text(setup: Setup, room: Room) -> RenderableType:
         return Text(f"{reason} The command `commensal reproduce` checks those about the built-in models.")
     model = setup.scenario.model.id
     claims = sorted(_reproduce(model), key=lambda claim: claim.agrees)
-    source = Text.assemble((_tally(claims), "accent"), " ", (BUILTINS[model].paper, "muted"))
-    return Group(source, Text(""), _claim_list(claims))
+    source = Text(f"\n{BUILTINS[model].paper}", "muted")
+    return Group(Text(_tally(claims), "accent"), _claim_list(claims), source)
 
 
 def models_report() -> Report:

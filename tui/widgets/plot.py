@@ -5,8 +5,8 @@ from rich.segment import Segment
 from ..explorer.layout import TABS
 from ..explorer.scene import Scene
 from ..explorer.state import PLOT, State
+from ..plotting.area import Area
 from ..plotting.look import Line, Look
-from ..plotting.overlays import Area
 from ..views.page import Box
 from ..views.registry import VIEWS, View
 from .pane import WAITING, Face, Pane
