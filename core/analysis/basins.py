@@ -1,207 +1,255 @@
 """The fate of every start on a grid.
 
-All starts advance together. Now and then one of them, a scout, is followed alone to its end. Each
-attractor found that way sets a trap, and a start leaves the batch when a trap takes it. So a start
-is only ever given to something that attracts, however long it lingers near a saddle.
+All starts advance together. Now and then one of them, a scout, is followed alone to its end by the one judge
+of fate. Each attractor found that way sets a trap, and a start leaves the batch when a trap takes it. So a
+start is only ever given to something that attracts, however long it lingers near a saddle. The few that no
+trap takes are followed alone, with the grid refined at the edges between their fates.
 """
 
-import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..dynamics.batch import CHUNK, Batch, batch
+from ..dynamics.batch import CHUNK, Batch, batch, face_indices, face_numbers
+from ..dynamics.chart import GONE, Chart
 from ..dynamics.fates import Fate, FateKind
-from ..dynamics.resting import distance, fixed_variables, growth, restricted
-from ..dynamics.steps import pace
+from ..dynamics.landscape import ESCAPE, Landscape
+from ..dynamics.outlines import point_fate
+from ..dynamics.rest import States, rest
+from ..dynamics.settle import settle_from
+from ..dynamics.traps import Trap, is_same, ring_for, trap_for
+from ..errors import InputError
 from ..geometry import Point, Window
-from ..models.results import PointType
 from ..numeric import Array, Indices, Mask
 from ..progress import report, watching_part
 from ..scenario import Scenario
-from .equilibria import equilibria, frame, natural_scale, survey
-from .fate import follow, name
+from .attractors import is_repelling
+from .equilibria import frame
+from .fate import landscape, named
 from .grids import FateMap, check_grid
-from .traps import Trap, fills_its_orbit, occupancy, trap_for
+from .refinement import UNKNOWN, refined
 
-MAX_STEPS = 4000
-MAX_FATES = 200
-# After this many scouts that learn nothing, the starts still in a batch get only `IMPATIENT_STEPS`.
-MAX_FAILURES, IMPATIENT_STEPS = 8, 250
+# A batch gets this many steps of a flow, of a map, or periods of a forced flow.
+FLOW_STEPS, MAP_STEPS, FORCED_STEPS = 1500, 4000, 150
+# Traps are tried once in this many steps, and states of rest are sought at every fourth try.
+LOOK_STEPS, REST_LOOKS = 3, 4
+# The first scout goes after this many looks. None is needed while this share leaves between two scouts.
+FIRST_SCOUT, EMPTYING = 4, 0.3
+MAX_FATES, MAX_SCOUTS = 200, 400
+# After this many runs that end undecided, no more are followed alone: each takes the longest time there is.
+MAX_FAILURES = 8
+# Starts that are left over are followed on a lattice of this many a side, and up to this many in all.
+LATTICE, MAX_ALONE = 8, 3000
 
 
-def basins(scenario: Scenario, grid: tuple[int, int] = (100, 100), window: Window | None = None) -> FateMap:
-    """Fates over `window`, by default the scenario's, on a grid that includes its edges."""
+def basins(
+    scenario: Scenario,
+    grid: tuple[int, int] = (100, 100),
+    window: Window | None = None,
+    axes: Sequence[int] = (0, 1),
+) -> FateMap:
+    """Fates over `window`, by default the scenario's, on a grid that includes its edges.
+
+    `axes` numbers the variables across and up. Any others are held at the scenario's start.
+    """
     check_grid(grid)
-    window = window or frame(scenario)
+    names = scenario.model.variables
+    if len(names) < 2:
+        raise InputError(f"Basins need two variables, and {scenario.model.id} has one: see its phase line.")
+    if len(set(axes)) != 2 or not set(axes) <= set(range(len(names))):
+        raise InputError(f"The axes must be two different variables, numbered from 0 to {len(names) - 1}.")
+    window = window or frame(scenario).along(axes)
     xs, ys = np.linspace(*window.x, grid[0]), np.linspace(*window.y, grid[1])
-    informed = _with_slow_attractors(scenario)
-    sizes = zip(natural_scale(informed, window.size), window.size, strict=True)
-    x_scale, y_scale = (max(natural, 1e-9 * side) for natural, side in sizes)
-    census = _Census(informed, (x_scale, y_scale))
-    total = xs.size * ys.size
-    found = np.empty(total, dtype=np.int16)
+
+    def starts(rows: Indices, columns: Indices) -> Array:
+        states = np.repeat(np.array(scenario.start)[:, None], len(rows), axis=1)
+        states[list(axes)] = xs[columns], ys[rows]
+        return states
+
+    sorter, found = _Sorter(landscape(scenario)), np.empty((ys.size, xs.size), dtype=np.intp)
     with np.errstate(all="ignore"):
-        for first in range(0, total, CHUNK):
-            cells = np.arange(first, min(first + CHUNK, total))
-            with watching_part(first / total):
-                found[cells] = census.sort(xs[cells % xs.size], ys[cells // xs.size])
-    used = sorted(np.flatnonzero(np.bincount(found)).tolist(), key=lambda index: _rank(census.fates[index]))
-    renumber = np.zeros(len(census.fates), dtype=np.int16)
-    renumber[used] = np.arange(len(used))
-    fates = tuple(census.fates[index] for index in used)
-    if informed is not scenario:
-        # Labels must be those of the scenario's own table.
-        own = scenario.model, survey(scenario), census.scale
-        fates = tuple(name(replace(fate, label=None), *own) if fate.point else fate for fate in fates)
-    return FateMap(scenario.model.variables, xs, ys, fates, renumber[found].reshape(ys.size, xs.size))
+        for first in range(0, found.size, CHUNK):
+            cells = np.divmod(np.arange(first, min(first + CHUNK, found.size)), xs.size)
+            with watching_part(first / found.size):
+                found[cells] = sorter.together(starts(*cells))
+        if (found == UNKNOWN).any():
+            found = refined(found, lambda rows, columns: sorter.alone(starts(rows, columns)), LATTICE)
+    fates, indices = _in_order(scenario, sorter.fates, found)
+    return FateMap((names[axes[0]], names[axes[1]]), xs, ys, fates, indices)
 
 
-def _with_slow_attractors(scenario: Scenario) -> Scenario:
-    """Without its window, if that hides a double root. Unless one is known, rounding carries runs past it."""
-    if scenario.window is None or scenario.model.closed_forms:
-        return scenario
-    wide = replace(scenario, window=None)
-    slow = (e for e in equilibria(wide) if e.type is PointType.NON_HYPERBOLIC and (e.stable or e.semi_stable))
-    return scenario if all(scenario.window.contains(*e.point) for e in slow) else wide
+def _in_order(
+    scenario: Scenario, fates: list[Fate], found: Indices
+) -> tuple[tuple[Fate, ...], NDArray[np.int16]]:
+    """Those that occur, named, with the most survivors first. Two of one name get numbers."""
+
+    def rank(fate: Fate) -> tuple[bool, int, int, str]:
+        return fate.present is None, -len(fate.present or ()), list(FateKind).index(fate.kind), fate.name
+
+    used = {
+        index: named(scenario, fates[index]) for index in np.flatnonzero(np.bincount(found.ravel())).tolist()
+    }
+    order = sorted(used, key=lambda index: rank(used[index]))
+    numbers, listed = np.zeros(len(fates), dtype=np.int16), list[Fate]()
+    numbers[order] = np.arange(len(order))
+    for position, index in enumerate(order):
+        twins = sum(used[earlier].name == used[index].name for earlier in order[:position])
+        listed.append(replace(used[index], name=f"{used[index].name} #{twins + 1}") if twins else used[index])
+    return tuple(listed), numbers[found]
 
 
-def _rank(fate: Fate) -> tuple[int, int, int, str]:
-    absent = max(len(fate.extinct), fate.point.count(0) if fate.point else 0)
-    return fate.point is None and fate.orbit is None, absent, list(FateKind).index(fate.kind), fate.name
+class _Sorter:
+    """Gives each start the index of its fate in `fates`. Traps are kept by the face that their starts lack."""
 
-
-class _Census:
-    def __init__(self, scenario: Scenario, scale: Point) -> None:
-        self.scenario, self.scale = scenario, scale
-        self.field = scenario.field(arrays=True)
+    def __init__(self, known: Landscape) -> None:
+        self.known = known
         self.fates: list[Fate] = []
-        self.traps: list[tuple[int, Trap]] = []
-        self._trapped: set[tuple[object, ...]] = set()
-        self._scouts = self._failures = 0
-        for equilibrium in equilibria(scenario)[:MAX_FATES]:
-            if equilibrium.stable or equilibrium.semi_stable:
-                self._learn(
-                    name(Fate(FateKind.POINT, equilibrium.point), scenario.model, survey(scenario), scale)
-                )
+        self._traps: dict[int, list[tuple[int, Trap]]] = {}
+        self._sinks: dict[tuple[int, int, int], int] = {}
+        self._scouts = self._failures = self._followed = 0
 
-    def sort(self, x: Array, y: Array) -> Indices:
-        """The index of each start's fate."""
-        found = np.full(len(x), self._plain(FateKind.UNDECIDED))
-        members = batch(lambda _: self.field, x, y, self.scale)
-        if self.field.nonnegative:
-            self._leave(members, found, np.minimum(x, y) < 0, self._plain(FateKind.UNDEFINED))
-        next_scout, size = 8, len(members)
-        while len(members) and members.steps < (
-            IMPATIENT_STEPS if self._failures >= MAX_FAILURES else MAX_STEPS
-        ):
+    def together(self, starts: Array) -> Indices:
+        """`UNKNOWN` for those that the batch could not settle."""
+        field, period = self.known.field, self.known.period
+        found = np.full(starts.shape[1], UNKNOWN)
+        members = batch(field, starts, period)
+        if field.nonnegative:
+            self._leave(members, found, (starts < 0).any(axis=0), self._index(Fate(FateKind.UNDEFINED)))
+        ceiling = ESCAPE * np.maximum(self.known.reach, abs(starts).max(axis=1))[:, None]
+        streaks = np.zeros(len(found), dtype=np.intp)
+        most, stride = (
+            (MAP_STEPS if field.is_map else FLOW_STEPS, LOOK_STEPS) if not period else (FORCED_STEPS, 1)
+        )
+        next_scout, size = FIRST_SCOUT, len(members)
+        for look in range(most // stride):
             report()
-            if members.steps == next_scout:
-                # While the traps are emptying the batch, no scout is needed.
-                if len(members) > 0.7 * size and self._failures < MAX_FAILURES:
-                    self._scout(members, found)
-                next_scout, size = next_scout + max(4, next_scout // 4), len(members)
-            self._collect(members, found)
-            if len(members):
+            self._leave(members, found, (abs(members.levels()) > ceiling).any(axis=0), FateKind.DIVERGES)
+            members.keep(~members.stuck)
+            self._collect(members, found, streaks)
+            if look % REST_LOOKS == REST_LOOKS - 1 and period is None:
+                self._collect_resting(members, found)
+            if look == next_scout:
+                if len(members) > (1 - EMPTYING) * size and not self._scout(members, found):
+                    break
+                next_scout, size = look + max(2, look // 4), len(members)
+            if not len(members):
+                break
+            for _ in range(stride):
                 members.advance()
         return found
 
-    def _collect(self, members: Batch, found: Indices) -> None:
-        gone = np.zeros(len(members), dtype=bool)
-        tests = [
-            (self._plain(FateKind.UNDEFINED), members.undefined()),
-            (self._plain(FateKind.DIVERGES), members.diverged()),
-        ]
-        for index, hit in [*tests, *((index, trap(members)) for index, trap in self.traps)]:
-            found[members.ids[hit]] = index
-            gone |= hit
-        members.keep(~gone)
+    def alone(self, starts: Array) -> Indices:
+        found = np.full(starts.shape[1], self._index(Fate(FateKind.UNDECIDED)))
+        for place, start in enumerate(starts.T.tolist()):
+            if self._failures < MAX_FAILURES and self._followed < MAX_ALONE:
+                self._followed += 1
+                chart = Chart.around(self.known.field, start)
+                found[place] = self._follow(chart, chart.coordinates(start))
+        return found
 
-    def _leave(self, members: Batch, found: Indices, who: Mask, index: int) -> None:
-        found[members.ids[who]] = index
-        members.keep(~who)
+    def _leave(self, members: Batch, found: Indices, who: Mask, index: int | FateKind) -> None:
+        if who.any():
+            found[members.ids[who]] = self._index(Fate(index)) if isinstance(index, FateKind) else index
+            members.keep(~who)
 
-    def _scout(self, members: Batch, found: Indices) -> None:
-        """Follows one member of each group that has the same variables at zero."""
-        for group in np.flatnonzero(np.bincount((members.x == 0) + 2 * (members.y == 0))).tolist():
-            for _ in range(MAX_FATES):
-                inside = np.flatnonzero((members.x == 0) + 2 * (members.y == 0) == group)
-                if not inside.size:
-                    break
-                # Golden-ratio strides spread the scouts over the batch.
-                self._scouts += 1
-                pick = inside[int(self._scouts * 0.618034 % 1 * inside.size)]
-                start = float(members.x[pick]), float(members.y[pick])
-                fate = follow(
-                    self.scenario, start, self.scale, tuple(np.flatnonzero(members.dead[:, pick]).tolist())
-                )
-                self._failures += fate.kind is FateKind.UNDECIDED
-                traps = len(self.traps)
-                self._leave(members, found, np.arange(len(members)) == pick, self._learn(fate))
-                self._collect(members, found)
-                if len(self.traps) == traps or fills_its_orbit(fate):
-                    break
+    def _collect(self, members: Batch, found: Indices, streaks: Indices) -> None:
+        """`streaks` counts, for each start, the looks in a row at which a trap has held it."""
+        states, faces = States.of(members.chart, members.u, members.f), face_numbers(members.held)
+        answers, in_trap = np.full(len(members), UNKNOWN), np.zeros(len(members), dtype=bool)
+        for face in np.flatnonzero(np.bincount(faces)).tolist():
+            places = np.flatnonzero(faces == face)
+            own = States(*(part.take(places, axis=1) for part in states))
+            for number, sink in enumerate(self.known.sinks(face_indices(face))):
+                if (sink.radius or members.steps % (REST_LOOKS * LOOK_STEPS) == 0) and (
+                    taken := sink.takes(own)
+                ).any():
+                    answers[places[taken]] = self._at_sink(
+                        face, number, members.extinct[:, places[taken.argmax()]]
+                    )
+            for index, trap in self._traps.get(face, ()):
+                held = places[trap.takes(own.levels)]
+                in_trap[held] = True
+                answers[held[streaks[members.ids[held]] + 1 >= trap.patience]] = index
+        streaks[members.ids] = (streaks[members.ids] + 1) * in_trap
+        found[members.ids] = answers
+        members.keep(answers == UNKNOWN)
 
-    def _plain(self, kind: FateKind) -> int:
-        return self._index(Fate(kind, name=str(kind)))
+    def _at_sink(self, face: int, number: int, extinct: Mask) -> int:
+        key, gone = (face, number, int(face_numbers(extinct[:, None])[0])), face_indices(face)
+        if key not in self._sinks:
+            fate = point_fate(self.known.field, self.known.sinks(gone)[number].equilibrium.point)
+            self._sinks[key] = self._index(replace(fate, extinct=face_indices(key[2])), gone)
+        return self._sinks[key]
 
-    def _learn(self, fate: Fate) -> int:
-        """The index of `fate`, which gets a trap if it has none."""
-        if fate.kind in (FateKind.LINE, FateKind.CLOSED_ORBIT) or (fate.point is None and fate.orbit is None):
-            index = self._plain(fate.kind)
-        elif len(self.fates) >= MAX_FATES:
-            return self._plain(FateKind.UNDECIDED)
-        else:
-            index = self._plain(FateKind.SEPARATRIX) if self._repels(fate) else self._index(fate)
-        # Several points can share the fate "on a separatrix", and every closed orbit encloses more starts.
-        key = index, fate.extinct, fate.name
-        if (key not in self._trapped or fills_its_orbit(fate)) and len(self.traps) < MAX_FATES:
-            self._trapped.add(key)
-            trap = trap_for(
-                self.scenario,
-                fate,
-                self.scale,
-                lambda p: self._same(fate, follow(self.scenario, p, self.scale)),
-            )
-            self.traps += [(index, trap)] if trap else []
+    def _collect_resting(self, members: Batch, found: Indices) -> None:
+        """On a line of equilibria, or with nobody left, those who lack the same species share one fate."""
+        resting, neutral, vanishing = rest(
+            members.chart, members.u, members.f, self.known.scale, members.held
+        )
+        resting &= neutral | vanishing.all(axis=0)
+        groups, answers = (
+            face_numbers(np.vstack([vanishing, members.extinct])),
+            np.full(len(members), UNKNOWN),
+        )
+        for group in np.unique(groups[resting]).tolist():
+            who = resting & (groups == group)
+            index = self._follow(*members.member(int(who.argmax())))
+            if self.fates[index].kind is FateKind.LINE or self.fates[index].present == ():
+                answers[who] = index
+        found[members.ids] = answers
+        members.keep(answers == UNKNOWN)
+
+    def _scout(self, members: Batch, found: Indices) -> bool:
+        """Follows one member of each face: in turn the farthest from the others' centre, and the nearest."""
+        if self._failures >= MAX_FAILURES or self._scouts >= MAX_SCOUTS:
+            return False
+        faces, scouts = face_numbers(members.held), np.zeros(len(members), dtype=bool)
+        places = members.u / members.chart.units(self.known.scale)[:, None]
+        for face in np.flatnonzero(np.bincount(faces)).tolist():
+            own = np.flatnonzero(faces == face)
+            distances = np.linalg.norm(places[:, own] - self._centre(members.chart, places[:, own]), axis=0)
+            scout = int(own[distances.argmin() if self._scouts % 2 else distances.argmax()])
+            found[members.ids[scout]], scouts[scout] = self._follow(*members.member(scout)), True
+        self._scouts += 1
+        members.keep(~scouts)
+        return True
+
+    def _centre(self, chart: Chart, places: Array) -> Array:
+        """The equilibrium nearest to the middle of these places, around which they may be circling."""
+        middle = np.median(places, axis=1, keepdims=True)
+        points = np.array([e.point for e in self.known.survey(()).equilibria]).reshape(-1, len(places)).T
+        if not points.size:
+            return middle
+        centres = chart.coordinates_of(points) / chart.units(self.known.scale)[:, None]
+        nearest: Array = centres[:, [np.linalg.norm(centres - middle, axis=0).argmin()]]
+        return nearest
+
+    def _follow(self, chart: Chart, u: Point) -> int:
+        """The index of this run's fate, which sets a trap if it is new, and a ring if the run spirals."""
+        gone = chart.layout.having(*GONE)
+        traps = self._traps.setdefault(sum(1 << index for index in gone), [])
+        fate = settle_from(self.known, chart, u, [trap for _, trap in traps])
+        self._failures += fate.kind is FateKind.UNDECIDED
+        index = self._index(fate, gone)
+        if self.fates[index].kind is FateKind.SEPARATRIX or not set(fate.extinct) <= set(gone):
+            return index
+        is_listed = any(e.point == fate.point for e in self.known.survey(gone).equilibria)
+        is_new = not is_listed and all(old != index for old, _ in traps)
+        ring = ring_for(self.known, fate, chart, u) if len(traps) < MAX_FATES and not self._followed else None
+        traps += [(index, trap) for trap in (trap_for(self.known, fate) if is_new else None, ring) if trap]
         return index
 
-    def _repels(self, fate: Fate) -> bool:
-        """Whether only a separatrix leads here. Starting without a species is not that."""
-        if fate.point is None:
-            return bool(fate.period and (fate.exponent or 0) > 1e-9)
-        field = self.scenario.field()
-        fixed = fixed_variables(field, fate.point, fate.extinct)
-        absent = [index for index in fixed if field.nonnegative and fate.point[index] == 0]
-        slow = any(e.label == fate.label and (e.stable or e.semi_stable) for e in equilibria(self.scenario))
-        return bool(
-            not slow
-            and growth(restricted(field, fate.point, absent), *fate.point)
-            > 1e-9 * (field.shift or pace(*field.jacobian(*fate.point)))
-        )
-
-    def _index(self, fate: Fate) -> int:
-        for index, known in enumerate(self.fates):
-            if self._same(known, fate):
+    def _index(self, fate: Fate, gone: Sequence[int] = ()) -> int:
+        if is_repelling(self.known, fate, gone):
+            fate = Fate(FateKind.SEPARATRIX)
+        elif fate.kind in (FateKind.LINE, FateKind.CLOSED_ORBIT) or fate.present is None:
+            fate = Fate(fate.kind, present=fate.present, swings=fate.swings)
+        for index, old in enumerate(self.fates):
+            if is_same(self.known, old, fate):
                 return index
-        twins = sum(known.name.partition(" #")[0] == fate.name for known in self.fates)
-        self.fates.append(replace(fate, name=f"{fate.name} #{twins + 1}") if twins else fate)
+        if len(self.fates) >= MAX_FATES and fate.present is not None:
+            return self._index(Fate(FateKind.UNDECIDED))
+        self.fates.append(fate)
         return len(self.fates) - 1
-
-    def _same(self, first: Fate, second: Fate) -> bool:
-        if first.kind is not second.kind:
-            return False
-        if first.point is not None and second.point is not None:
-            pairs = zip(first.point, second.point, self.scale, strict=True)
-            return all(math.isclose(p, q, rel_tol=1e-5, abs_tol=1e-10 * size) for p, q, size in pairs)
-        if first.orbit is None or second.orbit is None:
-            return True
-        if first.kind is FateKind.LIMIT_CYCLE and first.period and second.period:
-            # The peak of x is located exactly, unlike any other point of the orbit.
-            peaks = [orbit[orbit[:, 0].argmax()] for orbit in (first.orbit, second.orbit)]
-            gap = abs(peaks[0] - peaks[1]) / np.ptp(first.orbit, axis=0)
-            return bool(abs(first.period / second.period - 1) < 1e-3 and gap[0] < 1e-3 and gap[1] < 0.05)
-        if first.period and second.period:
-            nearest = min(distance(first.orbit[0], point, self.scale) for point in second.orbit)
-            return bool(first.period == second.period and nearest < 1e-4)
-        return bool(occupancy(first.orbit, self.scale)(*second.orbit.T).mean() > 0.2)

@@ -1,96 +1,188 @@
-"""A map's attractor along one parameter: the orbit diagram."""
+"""The attractor along one parameter: the orbit diagram.
 
-from dataclasses import dataclass
+All values run together, which is far quicker than one by one. What each run's path shows is then read by the
+same rules as any fate, and a run that leaves a doubt goes on alone.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..dynamics.attractors import HISTORY, TRANSIENT, attractors
-from ..dynamics.batch import Batch
+from ..dynamics.aperiodic import wandering
+from ..dynamics.batch import Batch, FlowBatch, batch
+from ..dynamics.fates import Fate, FateKind
+from ..dynamics.forcing import needed_period, timing_parameters
+from ..dynamics.invasion import rare_rows
+from ..dynamics.landscape import ESCAPE
+from ..dynamics.outlines import cycle_fate
+from ..dynamics.path import Path, Piece
+from ..dynamics.returns import FINE_TOLERANCE, MAX_LAG, NOISE
+from ..dynamics.settle import LONG_TOLERANCE, settle_from
 from ..errors import InputError, quote
 from ..geometry import Range
-from ..models.base import Field, Kind
-from ..numeric import Array, Indices
+from ..numeric import Array, frozen
+from ..numerics.linear import product, spectrum
 from ..progress import report, watching_part
 from ..scenario import Scenario
-from .equilibria import natural_scale
+from .fate import described, landscape, settled
 from .grids import Sweep
 
 MAX_SAMPLES = 20_000
-CHUNK = 400
+CHUNK = 256
 # How many points stand for an attractor that has no period.
 APERIODIC_POINTS = 128
+# The steps that settle a run, and then those that are read, for a map and for a flow.
+MAP_STEPS, FLOW_STEPS = (1024, 2048), (1500, 6000)
+# A batch of flows costs about as much as this many runs alone.
+FEWEST_FLOWS = 12
+# A round start can land exactly on an unstable point and hide the attractor, so it is moved by this share.
+NUDGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class OrbitDiagram:
-    """Per value: the period, the largest Lyapunov exponent, and the attractor's points, shape (n, 2).
+    """Per value: the period, the largest Lyapunov exponent, the attractor's points, shape (k, n), and its fate.
 
-    A period or an exponent that doesn't exist is None. An orbit that diverges has no points.
+    A flow's points are its states at the peaks of one variable, and its period is the number of them. With
+    seasons they are the states at the start of each year, and the period is in units of time. A period or an
+    exponent that doesn't exist is None, and an orbit that diverges has no points.
     """
 
     parameter: str
     values: Array
-    periods: tuple[int | None, ...]
+    periods: tuple[float | None, ...]
     exponents: tuple[float | None, ...]
     orbits: tuple[Array, ...]
+    fates: tuple[Fate, ...]
 
 
-def orbits(scenario: Scenario, vary: str, span: Range, samples: int = 200) -> OrbitDiagram:
-    if scenario.model.kind is not Kind.MAP:
-        raise InputError(
-            f"Orbit diagrams are for maps, and {scenario.model.id} is a flow: try discrete or ricker."
-        )
+def orbits(
+    scenario: Scenario, vary: str, span: Range, samples: int = 200, peaks_of: int | None = None
+) -> OrbitDiagram:
+    """From the scenario's start. `peaks_of` numbers a flow's variable, by default the last that oscillates."""
     if not isinstance(samples, int | np.integer) or not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"The number of samples must be 1 to {MAX_SAMPLES}, not {quote(samples)}.")
     sweep = Sweep.of(scenario, vary, span)
-    values, rows = sweep.samples(samples), []
+    needed_period(scenario.field())
+    values, size = sweep.samples(samples), len(scenario.start)
+    start = tuple(level * (1 + NUDGE * rank) for rank, level in enumerate(scenario.start, 1))
+    rows = []
     with np.errstate(all="ignore"):
         for first in range(0, samples, CHUNK):
-            with watching_part(first / samples):
-                rows += _attractors(scenario, sweep.name, values[first : first + CHUNK] * sweep.factor)
-    periods, exponents, points = zip(*rows, strict=True)
-    return OrbitDiagram(sweep.shown, values, periods, exponents, points)
+            part = values[first : first + CHUNK] * sweep.factor
+            for fate, year in _fates(replace(scenario, starts=(start,), window=None), sweep.name, part):
+                rows.append(
+                    _row(described(scenario.model, fate), year, scenario.field().is_map, size, peaks_of)
+                )
+                report(len(rows) / samples)
+    periods, points, fates = zip(*rows, strict=True)
+    return OrbitDiagram(sweep.shown, frozen(values), periods, tuple(f.exponent for f in fates), points, fates)
 
 
-def _attractors(scenario: Scenario, name: str, values: Array) -> list[tuple[int | None, float | None, Array]]:
-    def field_of(ids: Indices) -> Field:
-        return scenario.model.field({**scenario.parameters, name: values[ids]}, arrays=True)
-
-    # A round start can land exactly on an unstable point, and would hide the attractor.
-    x, y = (
-        np.full(len(values), value * (1 + nudge))
-        for value, nudge in zip(scenario.start, (1e-9, 2e-9), strict=True)
-    )
-    members = Batch(field_of, x, y, natural_scale(scenario))
-    history = np.empty((HISTORY, 2, len(values)))
-    for step in range(-TRANSIENT, HISTORY):
-        members.advance()
-        history[max(step, 0)] = members.x, members.y
-        if step % 64 == 0:
-            report()
-    history[:, :, members.diverged()] = np.nan
-    found = attractors(field_of, history, np.array(members.scale)[:, None] * 1e-3)
-    cycles = Batch(field_of, found.points[0], found.points[1], members.scale)
-    cycles.dead = members.dead
-    exact = []
-    for _ in range(max(int(found.periods.max()), 1)):
-        exact.append(np.array([cycles.x, cycles.y]))
-        cycles.advance()
-    rows: list[tuple[int | None, float | None, Array]] = []
-    for index, (period, exponent) in enumerate(
-        zip(found.periods.tolist(), found.exponents.tolist(), strict=True)
-    ):
-        points = (
-            np.array([state[:, index] for state in exact[:period]])
-            if period
-            else history[-APERIODIC_POINTS:, :, index]
-        )
-        period = 0 if members.dead[:, index].all() else period
-        rows.append(
-            (
-                period or None,
-                exponent if np.isfinite(exponent) else None,
-                points[np.isfinite(points).all(axis=1)],
+def _fates(scenario: Scenario, name: str, values: Array) -> Iterator[tuple[Fate, float | None]]:
+    """Each value's fate, and the period of its forcing."""
+    model = scenario.model
+    field = model.field({**scenario.parameters, name: values})
+    own = [
+        replace(scenario, values=tuple({**scenario.parameters, name: v}.values())) for v in values.tolist()
+    ]
+    system = field.system
+    is_smooth = not (system.uses_time or system.surfaces or timing_parameters(system))
+    if not (is_smooth and (field.is_map or (field.size > 2 and len(values) >= FEWEST_FLOWS))):
+        for each in own:
+            yield settled(landscape(each), each.start, ()), landscape(each).period
+        return
+    known = landscape(own[len(own) // 2])
+    members = batch(field, np.array(scenario.start)[:, None].repeat(len(own), axis=1), None, LONG_TOLERANCE)
+    with watching_part(0.0):
+        times, u, f = _recorded(members)
+    ceiling = ESCAPE * np.maximum(known.reach, np.abs(scenario.start))
+    for place, each in enumerate(own):
+        chart, end = members.member(place)
+        rows, fate = list(chart.present), None
+        is_bounded = (abs(members.chart.levels.over(u[:, :, place].T).T) <= ceiling).all()
+        if members.stuck[place] or not is_bounded:
+            yield settled(landscape(each), each.start, ()), None
+            continue
+        if chart.logs == tuple(members.chart.logs[row] for row in rows):
+            path = Path(
+                times[:, place], u[:, rows, place].T, f[:, rows, place].T, (Piece(0, chart),), slice(None)
             )
-        )
-    return rows
+            fate = _repeating(path, known.scale) if field.is_map else None
+            fate = fate or _chaotic(path, known.scale)
+        extinct = tuple(np.flatnonzero(members.extinct[:, place]).tolist())
+        yield replace(fate, extinct=extinct) if fate else settle_from(landscape(each), chart, end), None
+
+
+def _recorded(members: Batch) -> tuple[Array, Array, Array]:
+    """After the transient: times, shape (steps, m), and coordinates and rates, shape (steps, n, m)."""
+    skipped, kept = FLOW_STEPS if isinstance(members, FlowBatch) else MAP_STEPS
+    times, (u, f) = np.empty((kept, len(members))), np.empty((2, kept, *members.u.shape))
+    for step in range(-skipped, kept):
+        report()
+        members.advance()
+        if step >= 0:
+            times[step] = members.t if isinstance(members, FlowBatch) else step
+            u[step], f[step] = members.u, members.f
+    return times, u, f
+
+
+def _repeating(path: Path, scale: tuple[float, ...]) -> Fate | None:
+    """A map's orbit that has closed by itself, to rounding, while any who are rare keep falling."""
+    rare = rare_rows(path, scale)
+    face = path.chart.without(np.array(path.chart.present, dtype=int)[rare].tolist())
+    u = path.u[~rare]
+    gaps = abs(u[:, -2 : -2 - MAX_LAG : -1] - u[:, -1:]) / face.units(scale)[:, None]
+    closed = (gaps <= NOISE * FINE_TOLERANCE).all(axis=0)
+    if not closed.any():
+        return None
+    last = slice(-2 - int(closed.argmax()), None)
+    lap = Path(path.t[last], u[:, last], path.f[~rare, last], (Piece(0, face),), slice(None))
+    if not (path.u[rare, -1] < path.u[rare, last.start]).all():
+        return None
+    matrix, logarithm = product(lap.propagators()) if face.size else (np.empty((0, 0)), 0.0)
+    multipliers = tuple(spectrum(matrix * np.exp(logarithm)))
+    return cycle_fate(FateKind.PERIODIC, lap, multipliers, scale)
+
+
+def _chaotic(path: Path, scale: tuple[float, ...]) -> Fate | None:
+    fate = wandering(path, scale, is_last=True)[0]
+    return fate if fate and fate.kind is FateKind.CHAOS else None
+
+
+def _row(
+    fate: Fate, year: float | None, is_map: bool, size: int, peaks_of: int | None
+) -> tuple[float | None, Array, Fate]:
+    """The period, the points, and the fate without its long orbit."""
+    period = fate.period
+    if fate.point is not None:
+        points, period = np.array([fate.point]), (year or 1) if fate.present else None
+    elif fate.orbit is None:
+        points = np.empty((0, size))
+    elif year is not None or is_map:
+        points = fate.each_year(year or 1)[: -1 if period else None]
+    else:
+        points = _peaks(fate, peaks_of)
+        period = period and len(points)
+    kept = points if period else points[-APERIODIC_POINTS:]
+    return period, frozen(kept.copy()), replace(fate, orbit=None, times=None, weights=None)
+
+
+def _peaks(fate: Fate, variable: int | None) -> Array:
+    """The states at a variable's peaks, each from the parabola through the three samples around it."""
+    assert fate.orbit is not None and fate.times is not None
+    t, distinct = np.unique(fate.times, return_index=True)
+    orbit = fate.orbit[distinct]
+    if fate.period:
+        t, orbit = np.append(t[-2] - fate.period, t), np.vstack([orbit[-2], orbit])
+    moving = np.flatnonzero(np.ptp(orbit, axis=0) > 1e-6 * abs(orbit).max(axis=0)).tolist()
+    lead = variable if variable in moving else moving[-1]
+    top = np.flatnonzero((orbit[1:-1, lead] > orbit[:-2, lead]) & (orbit[1:-1, lead] >= orbit[2:, lead])) + 1
+    before, after = (t[top - 1] - t[top])[:, None], (t[top + 1] - t[top])[:, None]
+    left, right = (orbit[top - 1] - orbit[top]) / before, (orbit[top + 1] - orbit[top]) / after
+    bend = (right - left) / (after - before)
+    slope = left - bend * before
+    when = (-slope / (2 * bend))[:, [lead]]
+    peaks: Array = np.clip(orbit[top] + when * (slope + when * bend), fate.min, fate.max)
+    return peaks

@@ -1,40 +1,66 @@
 """Many solutions advancing together as arrays. The caller holds `np.errstate(all="ignore")`."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..geometry import Point
-from ..models.base import Field, Kind
-from ..numeric import Array, Indices, Mask, Real
-from .flow import FLOOR, reaches_zero
-from .resting import ESCAPE, without
-from .steps import dormand_prince, pace, real_parts, rosenbrock
+from ..models.field import Field
+from ..numeric import Array, Indices, Mask
+from ..numerics.linear import eigenvalues
+from ..numerics.newton import solve
+from ..numerics.steppers import (
+    EXPLICIT_ORDER,
+    IMPLICIT_ORDER,
+    dormand_prince,
+    error_share,
+    hermite,
+    rosenbrock,
+    step_factor,
+)
+from ..progress import report
+from .chart import ABSENT, TINY, Chart, Layout, Mode
+from .extinction import lost_in_step, reaches_zero
+from .forcing import schedule
+from .steppers import GROWING_STEP, LONGEST_STEP, STIFF_STEP, tolerances
 
 # Enough to tell which side of a separatrix a start is on, to far less than a grid cell.
 TOLERANCE = 1e-5
 # Arrays of this length keep a step's temporaries in the processor's cache.
 CHUNK = 8192
-
-FieldOf = Callable[[Indices], Field]
+# The first step, as a share of the shortest time scale.
+FIRST_STEP = 0.3
+# Once in so many steps, this many members are looked at. If this share of them is stiff, all go implicit.
+REVIEW_STEPS, REVIEWED, STIFF_SHARE = 12, 64, 0.3
+# A step that crosses zero in less than this share of itself is taken again, to end just beyond the crossing.
+LATE_CROSSING = 0.7
+# A member whose step has failed this often in a row is stuck, as is one that needs this many for a season.
+MAX_FAILURES, MAX_STEPS_IN_SEASON = 25, 2000
 
 
 class Batch:
-    """`ids` are the members' places among the first starts; `field_of` gives the equations of those.
+    """Coordinates `u` and their rates `f` have shape (n, m). `ids` are the members' places among the starts.
 
-    `dead`, shape (2, n), marks extinctions, and `before` is the state a step ago.
+    All share one chart, which has every variable. Those that are `held` at zero were absent from the start,
+    or are `extinct`. A member that is `stuck` can't be followed here, and is left to be followed alone. With
+    forcing, one advance is a whole `period`, which like its switches must be the same for all.
     """
 
-    _ARRAYS: tuple[str, ...] = ("ids", "x", "y", "f", "g", "dead", "before")
+    _ARRAYS: tuple[str, ...] = ("ids", "u", "f", "held", "extinct", "stuck")
 
-    def __init__(self, field_of: FieldOf, x: Array, y: Array, scale: Point) -> None:
-        self.field_of, self.scale = field_of, scale
-        self.ids = np.arange(len(x))
-        self.field = field_of(self.ids)
-        self.x, self.y, self.before = x, y, np.array([x, y])
-        self.dead = np.zeros((2, len(x)), dtype=bool)
-        self.f, self.g = self.field.change(x, y)
-        self.steps = 0
+    def __init__(self, field: Field, starts: Array, period: float | None) -> None:
+        system, self.period = field.system, period
+        modes = (Mode.LOG if g is not None and field.nonnegative else Mode.PLAIN for g in system.growth)
+        self.chart = Chart(field, Layout(tuple(modes)))
+        self.ids, self.steps = np.arange(starts.shape[1]), 0
+        self.held, self.extinct = np.zeros(starts.shape, dtype=bool), np.zeros(starts.shape, dtype=bool)
+        self.stuck = np.zeros(len(self), dtype=bool)
+        faces = face_numbers(starts == 0)
+        for face in np.unique(faces[faces > 0]).tolist():
+            absent = system.invariant_face(index for index in range(field.size) if face >> index & 1)
+            self.held[np.ix_(list(absent), faces == face)] = True
+        self.u = self._zeroed(self.chart.coordinates_of(starts))
+        self.f = self._change(self.u, 0.0)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -44,129 +70,179 @@ class Batch:
             kept = np.flatnonzero(mask)
             for name in self._ARRAYS:
                 setattr(self, name, getattr(self, name).take(kept, axis=-1))
-            self.field = self.field_of(self.ids)
+            if (field := self.chart.field.members(kept)) is not self.chart.field:
+                self.chart = Chart(field, self.chart.layout)
 
-    def diverged(self) -> Mask:
-        escaped: Mask = abs(self.x) / self.scale[0] + abs(self.y) / self.scale[1] > ESCAPE
-        return escaped
+    def levels(self) -> Array:
+        return self.chart.levels.over(self.u)
 
-    def undefined(self) -> Mask:
-        undefined: Mask = np.isnan(self.x + self.y)
-        return undefined
+    def move(self, shift: Array) -> None:
+        """Skips ahead by this much in each coordinate."""
+        self.u = self.u + shift
+        self.f = self._change(self.u, 0.0)
+
+    def member(self, place: int) -> tuple[Chart, Point]:
+        """One member, in the chart that it would have alone, at the start of a period of any forcing."""
+        field, levels = self.chart.field.members(place), self.levels()[:, place]
+        state = np.where(
+            self.held[:, place], 0.0, np.where(self.chart.is_log, np.maximum(levels, TINY), levels)
+        )
+        chart = Chart.around(field, state.tolist(), np.flatnonzero(self.extinct[:, place]).tolist())
+        pairs = zip(chart.present, chart.coordinates(state.tolist()), strict=True)
+        # A logarithm keeps its depth, which its level may have lost.
+        return chart, tuple(float(self.u[i, place]) if self.chart.logs[i] else value for i, value in pairs)
+
+    def _zeroed(self, u: Array) -> Array:
+        return np.where(self.held, np.where(self.chart.is_log, ABSENT, 0.0)[:, None], u)
+
+    def _change(self, u: Array, t: Array | float) -> Array:
+        """The rates of a flow, or the change in one step of a map."""
+        change = self.chart.rates.over(u, t)
+        if self.chart.field.is_map:
+            change -= u
+        change[self.held] = 0.0
+        return change
+
+    def _lose(self, lost: Mask) -> None:
+        self.extinct |= lost
+        self.held |= lost
+        self.u = self._zeroed(self.u)
 
     def advance(self) -> None:
-        """One step of a map. At zero or below is extinction, unless that is mere underflow."""
+        """One step of a map. At zero or below is extinction."""
         self.steps += 1
-        self.before = np.array([self.x, self.y])
-        new = np.array(self.field.rates(self.x, self.y))
-        if self.field.nonnegative and ((new <= 0).any() or self.dead.any()):
-            vanished = (new == 0) & (self.before > 0)
-            underflow = (
-                vanished & (np.array(self.field.terms(self.x, self.y)) < FLOOR)
-                if vanished.any()
-                else vanished
-            )
-            self.dead |= (new < 0) | (vanished & ~underflow)
-            new = np.where(self.dead, 0.0, np.where(underflow, FLOOR, new))
-        self.x, self.y = new
-        self.f, self.g = new - self.before
+        chart, year = self.chart, round(self.period or 1)
+        for t in range(year):
+            old = self.u
+            new = self.u = chart.rates.over(old, t)
+            new[self.held] = old[self.held]
+            if not np.isfinite(new.sum()) or (new[chart.exposed] <= 0).any():
+                self._lose(lost_in_step(chart, old, new, t) & ~self.held)
+                self.u[chart.exposed] = np.maximum(self.u[chart.exposed], 0.0)
+                self.stuck |= ~np.isfinite(self.u).all(axis=0)
+        self.f = self.u - old
 
 
 class FlowBatch(Batch):
-    """Each member has its own step `h`."""
+    """Each member has its own time `t` and step `h`."""
 
-    _ARRAYS = (*Batch._ARRAYS, "h")
+    _ARRAYS = (*Batch._ARRAYS, "t", "h", "_failures")
 
-    def __init__(self, field_of: FieldOf, x: Array, y: Array, scale: Point) -> None:
-        super().__init__(field_of, x, y, scale)
-        if self.field.nonnegative:
-            self.dead = np.array([(x == 0) & (self.f < 0), (y == 0) & (self.g < 0)])
-            self.f, self.g = self._rates(x, y)
-        speed = np.fmax(pace(*self.field.jacobian(x, y)), abs(self.f) / scale[0] + abs(self.g) / scale[1])
-        self.h = 0.3 / np.where(np.isfinite(speed) & (speed > 0), speed, 1e3)
-        self.implicit = False
+    def __init__(self, field: Field, starts: Array, period: float | None, tolerance: float) -> None:
+        super().__init__(field, starts, period)
+        exposed = np.isin(np.arange(field.size), self.chart.exposed)[:, None]
+        self._lose(exposed & (self.u == 0) & (self.f < 0))
+        self.f[self.held] = 0.0
+        self._relative, self._absolute = (
+            np.array(each)[:, None] for each in tolerances(self.chart, tolerance)
+        )
+        self.t, self._failures = np.zeros(len(self)), np.zeros(len(self), dtype=np.intp)
+        sizes = np.where(self.chart.is_log[:, None], 1.0, np.where(self.u == 0, np.inf, abs(self.u)))
+        speed = np.fmax(abs(self.f / sizes), abs(np.diagonal(self._jacobians()).T)).max(axis=0)
+        self.h = FIRST_STEP / np.where((speed > 0) & (speed < np.inf), speed, 1.0)
+        self.stuck = ~np.isfinite(self.f).all(axis=0)
+        self._implicit, self._reviews = False, 0
+        self._moments = schedule(field.members(0), np.inf)
 
-    def undefined(self) -> Mask:
-        undefined: Mask = ~np.isfinite(self.f + self.g) | ~(self.h > 1e-100)
-        return undefined
-
-    def _rates(self, x: Real, y: Real) -> tuple[Real, Real]:
-        f, g = self.field.rates(x, y)
-        return np.where(self.dead[0], 0.0, f), np.where(self.dead[1], 0.0, g)
-
-    def jacobian(self, x: Real, y: Real) -> tuple[Real, Real, Real, Real]:
-        return without(self.field.jacobian(x, y), self.dead)
+    def _jacobians(self) -> Array:
+        return np.where(self.held | self.held[:, None], 0.0, self.chart.jacobians(self.u, self.t))
 
     def advance(self) -> None:
         self.steps += 1
-        x0, y0, h = self.x, self.y, self.h
-        self.before = np.array([x0, y0])
-        rates = self._rates if self.dead.any() else self.field.rates
-        if self.steps % 8 == 0 and self.steps > 16:
-            decay = -h * real_parts(*self.jacobian(x0, y0))[0]
-            self.implicit = bool(np.mean(decay > (1 if self.implicit else 2)) > 0.25)
-        if self.implicit:
-            jacobian = self.jacobian(x0, y0)
-            # A longer implicit step would damp a growing mode, and stick to a saddle.
-            h = np.fmin(h, 0.5 / np.maximum(real_parts(*jacobian)[1], 1e-300))
-            x, y, f, g, ex, ey = rosenbrock(rates, lambda *_: jacobian, x0, y0, self.f, self.g, h)
-        else:
-            x, y, f, g, ex, ey = dormand_prince(rates, x0, y0, self.f, self.g, h)
-        error = (self._share(ex, x0, x, 0) + self._share(ey, y0, y, 1)) / TOLERANCE + 0 * (f + g)
-        good = error <= 1
-        exponent = -1 / 3 if self.implicit else -0.2
-        self.h = np.minimum(h * np.minimum(np.fmax(0.9 * error**exponent, 0.2), 5.0), 1e300)
-        for old, slope, new_slope in ((x0, self.f, f), (y0, self.g, g)) if self.field.nonnegative else ():
-            # A step that may have dipped below zero and come back is taken again, to short of the turn.
-            if (steep := np.flatnonzero(good & (slope * h < -2 * old) & (new_slope > 0))).size:
-                turn = h[steep] * slope[steep] / (slope[steep] - new_slope[steep])
-                dips = old[steep] + slope[steep] * turn / 2 < 0
-                good[steep[dips]], self.h[steep[dips]] = False, 0.9 * turn[dips]
-        if self.field.nonnegative and (crossed := good & (np.minimum(x, y) < 0)).any():
-            self._cross_zero(np.flatnonzero(crossed), h, good, x, y)
-            f, g = self._rates(x, y)
-        self.x, self.y, self.f, self.g = (
-            np.where(good, new, old) for new, old in ((x, x0), (y, y0), (f, self.f), (g, self.g))
-        )
-        if self.steps % 16 == 0:
-            self._land()
+        if self.period is None:
+            self._step(LONGEST_STEP)
+            return
+        now = 0.0
+        while now < self.period:
+            stop, resume = self._moments.after(now)
+            self.t = np.full(len(self), now)
+            self.f = self._change(self.u, now)
+            self._run_to(min(stop, self.period))
+            now = resume
 
-    def _share(self, error: Array, old: Array, new: Array, index: int) -> Array:
-        size = np.maximum(abs(old), abs(new))
-        size[old == 0] += 1e-3 * self.scale[index]
-        share: Array = abs(error) / size
-        return share
+    def _run_to(self, end: float) -> None:
+        for _ in range(MAX_STEPS_IN_SEASON):
+            if not (going := (self.t < end) & ~self.stuck).any():
+                return
+            report()
+            self._step(end)
+        self.stuck |= going
 
-    def _cross_zero(self, members: Indices, h: Array, good: Mask, x: Array, y: Array) -> None:
-        """Ends a step that went below zero in extinction, or takes it again, to just past zero."""
-        old, new = self.before[:, members], np.array([x[members], y[members]])
-        reached = np.where((new < 0) & (old > 0), old / (old - new), 1.0).min(axis=0)
-        early = reached < 0.7
-        good[members[early]] = False
-        self.h[members[early]] = h[members[early]] * np.maximum(1.1 * reached[early], 0.01)
-        members, old, new = members[~early], old[:, ~early], new[:, ~early]
-        field = self.field_of(self.ids[members])
-        for index, values in enumerate((x, y)):
-            below = new[index] < 0
-            lost = below & reaches_zero(field, index, *np.maximum(new, 0))
-            self.dead[index, members[lost]] = True
-            values[members] = np.where(lost, 0.0, np.where(below, old[index] / 1000, new[index]))
+    def _review_stiffness(self) -> None:
+        some = slice(None, None, len(self) // REVIEWED + 1)
+        decay = -eigenvalues(self._jacobians()[..., some]).real.min(axis=0)
+        # Once implicit, it takes a clear margin to turn back.
+        is_stiff = self.h[some] * decay > (1 if self._implicit else 2) * STIFF_STEP
+        self._implicit = bool(is_stiff.mean() > STIFF_SHARE)
 
-    def _land(self) -> None:
-        """Finishes approaches to zero that can't be stepped across, the rates being undefined beyond."""
-        for index, (values, rate) in enumerate(((self.x, self.f), (self.y, self.g))):
-            if (tiny := (values > 0) & (values < 1e-12 * self.scale[index]) & (rate < 0)).any():
-                lost = tiny & reaches_zero(self.field, index, self.x, self.y)
-                if not self.field.nonnegative:
-                    beyond = (-self.x, self.y) if index == 0 else (self.x, -self.y)
-                    lost &= np.isnan(self.field.rates(*beyond)[index])
-                self.dead[index] |= lost
-                values[lost] = 0.0
-                # Kept from underflow, which would put it on the axis for good.
-                values[tiny & ~lost & (values < FLOOR)] = FLOOR
-                self.f, self.g = self._rates(self.x, self.y)
+    def _attempt(self, h: Array) -> tuple[Array, Array, Array, Array]:
+        """The step actually taken, the new coordinates, their rates, and the error."""
+        if not self._implicit:
+
+            def rates(u: Sequence[Array], t: Array) -> tuple[Array]:
+                return (self._change(u[0], t),)
+
+            (new,), (slope,), (error,) = dormand_prince(1)(rates, self.t, (self.u,), (self.f,), h)
+            return h, new, slope, error
+        jacobians = self._jacobians()
+        growth = eigenvalues(jacobians).real.max(axis=0)
+        h = np.where(growth > 0, np.minimum(h, GROWING_STEP / growth), h)
+        matrices = 2 / h * np.eye(len(self.u))[..., None] - jacobians
+        drift = self.chart.drift.over(self.u, self.t) * ~self.held if self.period else 0.0
+        return h, *rosenbrock(self._change, lambda b: solve(matrices, b), self.t, self.u, self.f, drift, h)
+
+    def _step(self, end: float) -> None:
+        self._reviews += 1
+        if self._reviews % REVIEW_STEPS == 0:
+            self._review_stiffness()
+        moving = self.t < end
+        h, new, slope, error = self._attempt(np.minimum(self.h, end - self.t))
+        norm = error_share(error, self.u, new, self._relative, self._absolute).sum(axis=0)
+        norm[~np.isfinite(norm + slope.sum(axis=0))] = np.inf
+        good = (norm <= 1) & moving
+        factor = step_factor(norm, IMPLICIT_ORDER if self._implicit else EXPLICIT_ORDER)
+        # A step that was cut short by the end says nothing against a longer one.
+        self.h = np.where(~moving | (good & (h == end - self.t)), self.h, h * factor)
+        lost = self._touching_zero(h, new, slope, good) if self.chart.exposed else None
+        self._failures = (self._failures + 1) * (moving & ~good)
+        self.stuck |= self._failures > MAX_FAILURES
+        self.u, self.f = np.where(good, new, self.u), np.where(good, slope, self.f)
+        self.t = np.where(good, np.where(h == end - self.t, end, self.t + h), self.t)
+        if lost is not None and lost.any():
+            self._lose(lost)
+            self.f = self._change(self.u, self.t)
+
+    def _touching_zero(self, h: Array, new: Array, slope: Array, good: Mask) -> Mask:
+        """Who is lost in this step. One that passes zero early, or dips under it, is made no longer `good`."""
+        lost = np.zeros(new.shape, dtype=bool)
+        for row in self.chart.exposed:
+            old, falling = self.u[row], self.f[row]
+            near = np.flatnonzero(good & ((new[row] < 0) | ((old < -h * falling) & (slope[row] > 0))))
+            if not near.size:
+                continue
+            u0, f0, u1, f1, step = old[near], falling[near], new[row, near], slope[row, near], h[near]
+            turn = f0 / (f0 - f1)
+            dips = (u1 >= 0) & (hermite(u0, f0, u1, f1, step, turn) < 0)
+            share = np.where(dips, turn, np.where(u0 > 0, u0 / (u0 - u1), 1.0))
+            chart = Chart(self.chart.field.members(near), self.chart.layout)
+            dies = (u1 < 0) & (share >= LATE_CROSSING) & reaches_zero(chart, row, new[:, near], self.t[near])
+            again = (dips | (u1 < 0)) & ~dies
+            lost[row, near[dies]], good[near[again]] = True, False
+            shorter = np.where(dips, share, np.where(share < LATE_CROSSING, 1.1 * share, 0.5))
+            self.h[near[again]] = (step * shorter)[again]
+        return lost & good
 
 
-def batch(field_of: FieldOf, x: Array, y: Array, scale: Point) -> Batch:
-    is_map = field_of(np.arange(1)).kind is Kind.MAP
-    return (Batch if is_map else FlowBatch)(field_of, x, y, scale)
+def batch(field: Field, starts: Array, period: float | None, tolerance: float = TOLERANCE) -> Batch:
+    """From starts of shape (n, m). Any parameter of `field` may have a value for each."""
+    return Batch(field, starts, period) if field.is_map else FlowBatch(field, starts, period, tolerance)
+
+
+def face_numbers(mask: Mask) -> Indices:
+    """For each column of a mask of shape (n, m), a number whose bits are its entries."""
+    numbers: Indices = (1 << np.arange(len(mask))) @ mask
+    return numbers
+
+
+def face_indices(number: int) -> tuple[int, ...]:
+    return tuple(index for index in range(number.bit_length()) if number >> index & 1)

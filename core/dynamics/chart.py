@@ -24,6 +24,8 @@ from ..numeric import Array, Mask
 UNDERFLOW_DEPTH = -230.0
 # Stands in for zero as a size, just above the denormal numbers.
 TINY = 1e-300
+# The logarithm that stands for a level of zero: its exponential underflows.
+ABSENT = -1e4
 
 
 class Mode(Enum):

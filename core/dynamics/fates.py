@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+import numpy as np
+
 from ..geometry import Point
-from ..numeric import Array, frozen
+from ..numeric import ZERO, Array, frozen
 
 
 class FateKind(StrEnum):
@@ -54,3 +56,10 @@ class Fate:
         for name in ("orbit", "times", "weights"):
             if (values := getattr(self, name)) is not None:
                 object.__setattr__(self, name, frozen(values))
+
+    def each_year(self, period: float) -> Array:
+        """The samples of `orbit` that are a whole number of the forcing's periods from the first."""
+        assert self.orbit is not None and self.times is not None
+        years = self.times / period
+        on_the_year = np.flatnonzero(abs(years - years.round()) <= ZERO * (1 + years))
+        return self.orbit[on_the_year[np.unique(years[on_the_year].round(), return_index=True)[1]]]

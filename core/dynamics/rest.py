@@ -10,7 +10,7 @@ import numpy as np
 from ..models.results import Equilibrium
 from ..numeric import Array, Mask
 from ..numerics.linear import growth_rates
-from .chart import Chart
+from .chart import ABSENT, Chart
 
 # Distances from an equilibrium are shares of its own levels. Within this one, a sink is taken to attract.
 NEAR = 0.02
@@ -134,6 +134,7 @@ def rest(chart: Chart, u: Array, f: Array, scale: Sequence[float], held: Mask | 
     resting: Mask = (gone | np.where(vanishing, growth <= 0, abs(f) <= allowed)).all(axis=0)
     neutral = np.zeros_like(resting)
     if resting.any() and chart.size:
+        resting &= _still_without(chart, u, vanishing | gone)
         resting &= keep_falling(chart, u, f, vanishing & ~gone & is_log, scale)
         vanishing = vanishing | gone
         counted = ~vanishing & ~vanishing[:, None]
@@ -146,6 +147,14 @@ def rest(chart: Chart, u: Array, f: Array, scale: Sequence[float], held: Mask | 
         resting &= (fastest <= NEUTRAL) | (f == 0).all(axis=0)
         neutral = abs(fastest) <= NEUTRAL
     return Rest(resting, neutral, vanishing)
+
+
+def _still_without(chart: Chart, u: Array, vanishing: Mask) -> Mask:
+    """Whether the others stand still once those that are vanishing are gone, where the rates then exist."""
+    face = np.where(vanishing, np.where(chart.is_log, ABSENT, 0.0)[:, None], u)
+    change = chart.rates.over(face) - (face if chart.field.is_map else 0.0)
+    still: Mask = (vanishing | ~(abs(change) > STILL * chart.terms.over(face))).all(axis=0)
+    return still
 
 
 def _within_floats(chart: Chart, u: Array, vanishing: Mask, scale: Sequence[float]) -> Array:

@@ -152,12 +152,10 @@ def trap_for(landscape: Landscape, fate: Fate) -> Trap | None:
     if fate.kind is FateKind.POINT and fate.point is not None:
         is_regular = np.isfinite(field.jacobian(fate.point)).all()
         return Points(landscape, fate, np.array(fate.point)[:, None]) if is_regular else None
-    if orbit is None or fate.times is None or fate.kind is FateKind.CLOSED_ORBIT:
+    if orbit is None or fate.kind is FateKind.CLOSED_ORBIT:
         return None
     if landscape.period is not None:
-        years = fate.times / landscape.period
-        on_the_year = np.flatnonzero(abs(years - years.round()) <= 1e-12 * (1 + years))
-        orbit = orbit[on_the_year[np.unique(years[on_the_year].round(), return_index=True)[1]]]
+        orbit = fate.each_year(landscape.period)
     return (
         Points(landscape, fate, orbit[:-1].T)
         if fate.kind is FateKind.PERIODIC
