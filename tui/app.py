@@ -103,6 +103,8 @@ class Commensal(App[None], inherit_bindings=False):
                 self.action_suspend_process()
             elif take := getattr(self.screen, "take", None):
                 await take(event)
+            elif isinstance(event, events.Paste):
+                ui.tell("Nothing here takes text. To paste equations, press E first.")
             elif (command := BY_KEY.get(key)) and (ui.scene or key == "q"):
                 cleared = ui.state = ui.state.saying("")
                 await invoke(command.action, ui)

@@ -41,21 +41,23 @@ async def test_a_failed_save_or_open_says_why_and_asks_again():
     async with exploring() as user:
         assert "No such file or directory" in await user.press("right", "s", *"no/where.toml", "enter")
         assert "Saved" in await user.press(*"here.toml", "enter")
-        assert "newer than format 1" in await user.press("o", *"new.toml", "enter")
+        assert "newer than format 2" in await user.press("o", *"new.toml", "enter")
         assert user.scenario == load("here.toml")
 
 
-@pytest.mark.parametrize("number", range(1, len(VIEWS) + 1), ids=VIEWS)
+@pytest.mark.parametrize("view", VIEWS.values(), ids=VIEWS)
 @in_loop
-async def test_every_view_exports_its_data_and_its_picture(number):
-    async with exploring(load("discrete")) as user:
-        await user.press(str(number))
+async def test_every_view_exports_its_data_and_its_picture(view):
+    async with exploring(load("harvested-both" if view.name == "harvest" else "discrete")) as user:
+        await user.press(view.key)
+        setup = user.ui.state.setup
+        assert setup.view == view.name
         for kind in ("csv", "json", "text"):
             assert "Exported" in await user.press("e", *kind, "enter", *f"out.{kind}", "enter")
     rows = list(csv.reader(Path("out.csv").read_text().splitlines()))
     assert len(rows) > 2 and len({len(row) for row in rows}) == 1
     assert json.loads(Path("out.json").read_text())
-    assert list(VIEWS.values())[number - 1].panels[0].title in Path("out.text").read_text()
+    assert view.panels(setup)[0].title in Path("out.text").read_text()
 
 
 @in_loop
@@ -80,6 +82,6 @@ async def test_the_copied_command_reproduces_the_view(capsys):
 @in_loop
 async def test_edited_equations_get_a_command_once_they_are_saved():
     async with exploring(load(DATA / "format-1.toml")) as user:
-        assert "press s" in await user.press("E", *"*2", "enter", "c")
+        assert "press s" in await user.press("E", *"*2", "ctrl+s", "c")
         assert "commensal plot mine.toml" in await user.press("s", *"mine", "enter", "c")
-    assert load("mine.toml").field().rates(1, 1)[0] == approx(2 * (0.5 - 1 + 1))
+    assert load("mine.toml").field().rates.at((1, 1))[0] == approx(2 * (0.5 - 1 + 1))

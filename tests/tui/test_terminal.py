@@ -2,6 +2,7 @@
 
 import base64
 import re
+import shlex
 import signal
 import sys
 import termios
@@ -12,6 +13,7 @@ import pytest
 from commensal.core import load
 from commensal.tui.terminal.recovery import KEPT, Recovery
 from tests.terminal import COMMAND, RIGHT, Terminal
+from tests.tools import tool
 
 
 def started(*words, **options):
@@ -82,8 +84,9 @@ def test_only_ascii_is_sent_where_nothing_else_can_be_shown(words, variables):
 )
 def test_no_more_colours_are_sent_than_the_terminal_has(variables, banned):
     with started(**variables) as terminal:
-        terminal.send("7m")
-        terminal.expect("extinct", "narrow")
+        for key, shown in (("7", "extinct"), ("m", "narrow")):
+            terminal.send(key)
+            terminal.expect(shown)
         codes = {
             int(code)
             for style in re.findall(rb"\x1b\[([\d;]+)m", terminal.output)
@@ -174,9 +177,95 @@ def test_only_the_latest_scenarios_are_kept():
 
 def test_quitting_keeps_equations_that_were_never_saved():
     with started() as terminal:
-        terminal.send("E - z\rq")
+        terminal.send("E - z\r\rq")
         assert terminal.exit_status() == 0 and b"--resume" in terminal.output
     assert "z" in Recovery().resume().parameters
+
+
+def test_typed_equations_outlast_another_model_and_a_quit():
+    with started() as terminal:
+        terminal.send("E - z\x13mbasic\rq")
+        assert terminal.exit_status() == 0 and b"--resume" in terminal.output
+    assert "z" in Recovery().resume().parameters
+    with started() as terminal:
+        terminal.send("medited\r")
+        terminal.expect("not in a file", "harvested-both (edited)")
+        terminal.send("smine\r")
+        terminal.expect("Saved")
+        terminal.send("q")
+        assert terminal.exit_status() == 0
+    assert "z" in load("mine.toml").parameters and not Recovery().shelf.models
+
+
+@pytest.mark.parametrize("how", ["Esc, q", "Ctrl+C", "hang up"])
+def test_text_in_the_editor_outlasts_the_session(how):
+    with started() as terminal:
+        terminal.send("E - half(")
+        terminal.expect("- half(")
+        terminal.hang_up() if how == "hang up" else terminal.send("\x03" if how == "Ctrl+C" else "\x1bq")
+        terminal.exit_status()
+    with started() as terminal:
+        terminal.send("E")
+        terminal.expect("- half(", "the text that you left")
+
+
+@pytest.mark.parametrize("form", ["\x1b[200~{}\x1b[201~", "\x0c{}"], ids=["marked", "unmarked"])
+def test_a_pasted_model_goes_in_whole_though_it_has_empty_lines(form):
+    with started() as terminal:
+        terminal.send("E" + form.format("u' = u*(K - u - v)\r\rv' = v*(u - 1)\r\rK = 7\r"))
+        terminal.expect("K = 7", "apply")
+        terminal.send("\x13q")
+        assert terminal.exit_status() == 0
+    scenario = Recovery().resume()
+    assert (scenario.model.variables, scenario.parameters) == (("u", "v"), {"K": 7})
+
+
+@pytest.fixture
+def shell():
+    """The app, started from a shell that has job control."""
+    with Terminal(tool("bash"), "--norc", "-i", PS1="ready> ", HISTFILE="history") as terminal:
+        terminal.expect("ready>")
+        terminal.send(f"{shlex.quote(COMMAND)}\r")
+        terminal.expect("both persist", absent=["computing"])
+        yield terminal
+        terminal.send("\x03")
+
+
+def suspend(terminal):
+    terminal.send("\x1a")
+    terminal.expect("Stopped")
+    terminal.send("printf '\\033[H\\033[2J'\r")  # pyte has no second screen to go back to
+    terminal.expect("ready>", absent=["Stopped", "both persist"])
+
+
+@pytest.mark.parametrize(("keys", "shown"), [("", "adjust"), ("E - z", "- z")])
+def test_ctrl_z_suspends_and_the_screen_comes_back_whole(shell, keys, shown):
+    shell.send(keys)
+    shell.expect(shown)
+    shell.drain(1)
+    before = shell.text
+    suspend(shell)
+    assert shell.output.rfind(b"?1049l") > shell.output.rfind(b"?1049h")
+    shell.send("bg; sleep 0.3; fg\r")
+    shell.expect(before)
+
+
+def test_a_suspended_app_that_is_killed_keeps_its_scenario(shell):
+    shell.send("\r1.234\r")
+    shell.expect("▸H1    1.234")
+    suspend(shell)
+    shell.send("kill %1\r")
+    shell.expect("--resume")
+    assert Recovery().resume().parameters["H1"] == 1.234
+
+
+def test_ctrl_z_with_no_shell_to_return_to_does_not_freeze_the_app():
+    with started() as terminal:
+        terminal.send("\x1a")
+        terminal.expect("no shell")
+        terminal.send("q")
+        assert terminal.exit_status() == 0
+        assert_restored(terminal)
 
 
 def test_a_paste_is_text_and_one_that_never_ends_does_not_lock_the_keyboard():

@@ -14,6 +14,8 @@ from ..views.command import source_of
 from ..views.windows import as_seen
 from .paths import ask_and_write, file_path, here, stem
 
+_EXPORTS = (".pdf", ".svg", ".png", ".csv", ".json", ".tex", ".latex")
+
 
 async def save_scenario(ui: Explorer) -> None:
     before, source, seen = ui.state.scenario, ui.state.source, as_seen(ui.state.setup)
@@ -23,6 +25,11 @@ async def save_scenario(ui: Explorer) -> None:
     def named(scenario: Scenario, path: Path) -> Scenario:
         is_own = takes_name and isinstance(scenario.model, CustomModel)
         return replace(scenario, model=renamed(scenario.model, path.stem)) if is_own else scenario
+
+    def write(path: Path) -> None:
+        if path.suffix.lower() in _EXPORTS:
+            raise InputError(f"A scenario is saved as .toml. For a {path.suffix} file, press e to export.")
+        save(named(seen, path), path)
 
     def done(path: Path) -> None:
         state = ui.state
@@ -34,7 +41,7 @@ async def save_scenario(ui: Explorer) -> None:
         ui.change(state.saying(f"Saved {quote(path, 200)}."), undoable=False)
 
     name = source if source and source.lower().endswith(".toml") else f"{stem(before)}.toml"
-    await ask_and_write(ui, "Save the scenario", name, lambda path: save(named(seen, path), path), done)
+    await ask_and_write(ui, "Save the scenario", name, write, done)
 
 
 def _as_model(path: Path) -> str:
