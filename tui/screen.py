@@ -25,7 +25,7 @@ from .plotting.look import Look
 from .terminal.recovery import Recovery
 from .views.page import Box
 from .views.registry import MAX_PANELS
-from .views.setup import Setup
+from .views.setup import Search, Setup
 from .widgets.equations import EquationsPane, HeaderPane
 from .widgets.equilibria import EquilibriaPane, StripPane
 from .widgets.model import ModelPane
@@ -63,7 +63,6 @@ class Explorer(Screen[None]):
             self.status,
         ]
         self._complete: Scene | None = None  # the last one that was painted with nothing more to come
-        self._swept: Request | None = None  # of the last one that was finished
         self._needs, self._needs_of = Needs(), (state.fits, -1)
         self._held: dict[str, Range] = {}
         self._unpainted: list[tuple[Scene, State]] = []
@@ -108,7 +107,8 @@ class Explorer(Screen[None]):
 
     def _request(self) -> Request | None:
         state, width = self.state, self.app.size.width
-        layout, setup = self.layout_of(state), replace(state.setup, thorough=self._needs.thorough)
+        search = Search.THOROUGH if self._needs.thorough else Search.QUICK
+        layout, setup = self.layout_of(state), replace(state.setup, search=search)
         return Request(setup, layout, state.look, state.fits, width) if layout else None
 
     def sync(self) -> None:
@@ -127,8 +127,10 @@ class Explorer(Screen[None]):
         elif not old or old.request != request:
             if old and old.request.fits != state.fits:
                 self._held.clear()
-            warm = bool(self._swept and request.only_moves_marker(self._swept, self._held))
-            self.scene = Scene(request, tuple(self._held.items()), warm)
+            known = (
+                old.stage if old and old.stage and request.only_moves_marker(old.request, self._held) else 0
+            )
+            self.scene = Scene(request, tuple(self._held.items()), known)
             self._unpainted.append((self.scene, state))
             self._background.submit(self.scene)
             self._keep_waiting()
@@ -141,8 +143,6 @@ class Explorer(Screen[None]):
             return
         if scene.request.fits == self.state.fits:
             self._held |= scene.ranges
-        if scene.finished:
-            self._swept = scene.request
         if scene is self.scene:
             # Read first: the thread may go on to check the scene, and change its needs.
             checked = scene.checked

@@ -21,6 +21,8 @@ def show_view(ui: Explorer, name: str) -> None:
     if reason := VIEWS[name].objection(state.scenario):
         raise InputError(f"No {name.title()} view here. {reason}")
     focus = PARAMETERS if state.zoomed and state.focus != PLOT else state.focus
+    if "papers" in (name, state.setup.view):
+        focus = PLOT if name == "papers" else PARAMETERS
     ui.change(
         replace(state, page=0, scroll=0, cursor=None, focus=focus, fits=state.fits + 1).viewing(
             replace(state.setup, view=name)

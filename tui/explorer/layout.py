@@ -64,6 +64,9 @@ def layout_for(state: State, width: int, height: int, needs: Needs) -> Layout | 
         return Layout(status, panels={state.page: body})
     if state.zoomed and state.focus != PARAMETERS:
         return Layout(status, {state.focus: body})
+    if state.setup.view == "papers" and state.focus == PLOT and not roomy:
+        # The claims depend on neither the parameters nor the table, and need the room.
+        return Layout(status, {TABS: Box(0, 0, width, 1)}, {0: Box(0, 1, width, body.height - 1)})
     panes, view = ({}, body) if state.zoomed else (_roomy if roomy else _compact)(state, body, needs.table)
     boxes = arrange(state.setup, view)
     layout = Layout(status, panes, dict(enumerate(boxes)) if boxes else {state.page: view})

@@ -7,8 +7,9 @@ from commensal.core.analysis.equilibria import labelled
 
 from ..plotting.look import Line, Look
 from ..views import suits
+from ..views.cycles import cycle_warnings
 from ..views.equilibria import absences, remarks, warnings
-from ..views.setup import Setup
+from ..views.setup import Search, Setup
 from ..views.states import entries, foremost, table_lines
 from .layout import STRIP, Layout
 from .state import EQUILIBRIA
@@ -25,10 +26,11 @@ class Listing:
     shown: list[str] = field(default_factory=list)
     hidden: int = 0
     absences: list[str] = field(default_factory=list)
+    whole: bool = True  # or else its cycles are still to come
 
 
 def rows_needed(setup: Setup) -> int:
-    return len(entries(setup)) + bool(warnings(setup.scenario))
+    return len(entries(setup)) + bool(warnings(setup.scenario) or cycle_warnings(setup))
 
 
 def listing_for(setup: Setup, layout: Layout, look: Look) -> Listing:
@@ -41,13 +43,14 @@ def listing_for(setup: Setup, layout: Layout, look: Look) -> Listing:
     labels = [e.label for e in equilibria(scenario)]
     chosen = setup.label or (labelled(scenario, None).label if labels else None)
     if strip:
-        said, width = warnings(scenario), strip.width - 2
+        said, width = warnings(scenario) + cycle_warnings(setup), strip.width - 2
         room = max(strip.height - 1 - bool(said), 1)
     elif box:
-        said, width, room = remarks(scenario), box.width - 3, max(box.height - 3, 1)
+        said, width, room = cycle_warnings(setup) + remarks(scenario), box.width - 3, max(box.height - 3, 1)
     else:
         return Listing(labels=labels, chosen=chosen)
     every = entries(setup)
     rows = foremost(every, room, setup.label)
-    lines, shown = table_lines(setup, rows, width, look), [row.label for row in rows]
-    return Listing(lines, said, labels, chosen, shown, len(every) - len(rows), absences(scenario))
+    shown, whole = [row.label for row in rows], setup.search is not Search.NOT_YET
+    lines = table_lines(setup, rows, width, look) if rows or whole else [[]]
+    return Listing(lines, said, labels, chosen, shown, len(every) - len(rows), absences(scenario), whole)

@@ -1,28 +1,39 @@
 """All that has to be computed for one screen. It is filled in part by part, away from the keys."""
 
+import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypeVar
 
 from rich.text import Text
 
-from commensal.core import InputError
+from commensal.core import InputError, survey
 from commensal.core.errors import explain
 from commensal.core.geometry import Range
+from commensal.core.progress import watching
 
 from ..plotting.look import Line, Look
 from ..views import suits
 from ..views.cycles import cycles_in
 from ..views.page import Drawing, draw
 from ..views.registry import VIEWS
-from ..views.setup import Ranges, Room, Setup
+from ..views.setup import Ranges, Room, Search, Setup
+from ..views.windows import PORTRAIT_VIEWS
 from ..views.words import ending
 from .layout import Layout, Needs
 from .listing import Listing, listing_for, rows_needed
 from .rows import Local
 
 T = TypeVar("T")
+
+# A picture waits this long for its cycles, in seconds of computing, and is then drawn without them first.
+CYCLE_WAIT = 0.05
+
+
+class _TooSlow(BaseException):
+    """Not an Exception, so that nothing on the way takes it for a failure."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +45,7 @@ class Request:
     width: int
 
     def only_moves_marker(self, earlier: "Request", held: dict[str, Range]) -> bool:
-        """Whether this shows the same sweep as `earlier`, which is then known already."""
+        """Whether this shows the same sweep as `earlier`, so that what is known of that still holds."""
         setup, view, values = self.setup, VIEWS[self.setup.view], self.setup.scenario.parameters
         if not 0 < view.sweeps <= len(values) or setup.scenario.model != earlier.setup.scenario.model:
             return False
@@ -55,7 +66,7 @@ class Scene:
 
     request: Request
     held: Ranges = ()
-    warm: bool = False  # its sweep is known already, so no rough picture need come first
+    stage: int = 0  # the furthest that is known of its pictures, where the rough ones count first
     needs: Needs = field(default_factory=Needs)
     listing: Listing | None = None
     drawings: dict[int, Drawing] = field(default_factory=dict)
@@ -71,32 +82,40 @@ class Scene:
     def fill(self) -> Iterator[None]:
         """Pauses after each part, the quickest first."""
         setup = replace(self.request.setup, held=self.held)
-        heavy = VIEWS[setup.view].parts(setup).heavy and not self.warm
-        self.needs = self.needs._replace(table=self._attempt(partial(rows_needed, setup), lambda _: 1))
+        first, *later = [*range(VIEWS[setup.view].parts(setup).rough_stages), None][self.stage :] or [None]
+        slow = not self._attempt(partial(_has_quick_cycles, setup), lambda _: True)
+        early = replace(setup, search=Search.NOT_YET) if slow else setup
         if setup.view == "local":
             self.local = self._attempt(partial(_local, setup), lambda _: None)
-        yield
-        if heavy:
-            yield from self._describe(setup)
-            yield from self._draw(setup, coarse=True)
+        if _has_quick_limits(setup):
+            self.limits = self._attempt(partial(_limits, setup), str)
+        parts = [self._draw(early, first), self._list(early)]
+        for part in reversed(parts) if later else parts:
+            yield from part
+        if slow:
             self.ready = True
             yield
-            yield from self._draw(setup, coarse=False)
-        else:
-            yield from self._draw(setup, coarse=False)
-            yield from self._describe(setup)
+            yield from self._list(setup)
+        self._conclude(setup)
+        if later:
+            self.ready = True
+            for stage in later:
+                yield
+                yield from self._draw(setup, stage)
+                self.stage += 1
+        elif slow and setup.view in PORTRAIT_VIEWS:
+            yield from self._draw(setup, None)
         if self.limits is None:
             yield
             self.limits = self._attempt(partial(_limits, setup), str)
-        self.ready = True
-        self.checked = setup.thorough or suits.always_settles(setup.scenario)
-        self.finished = True
+        self.checked = setup.search is Search.THOROUGH or suits.always_settles(setup.scenario)
+        self.ready = self.finished = True
         yield
 
     def check(self) -> None:
         def missed_any() -> bool:
             setup = self.request.setup
-            return len(cycles_in(replace(setup, thorough=True))) != len(cycles_in(setup))
+            return len(cycles_in(replace(setup, search=Search.THOROUGH))) != len(cycles_in(setup))
 
         self.needs = self.needs._replace(thorough=self._attempt(missed_any, lambda _: False))
         self.checked = True
@@ -115,19 +134,20 @@ class Scene:
                 self.faults.append(error)
             return instead(explain(error))
 
-    def _describe(self, setup: Setup) -> Iterator[None]:
+    def _list(self, setup: Setup) -> Iterator[None]:
         layout, look = self.request.layout, self.request.look
+        self.needs = self.needs._replace(table=self._attempt(partial(rows_needed, setup), lambda _: 1))
         self.listing = self._attempt(
             partial(listing_for, setup, layout, look), lambda why: Listing([], [why])
         )
-        if _has_quick_limits(setup):
-            self.limits = self._attempt(partial(_limits, setup), str)
         yield
-        words = self._attempt(partial(ending, setup.scenario), str)
+
+    def _conclude(self, setup: Setup) -> None:
+        look, words = self.request.look, self._attempt(partial(ending, setup.scenario), str)
         self.ending = look.lines(Text(look.text(words), "run"), self.request.width)
         self.needs = self.needs._replace(sentence=len(self.ending))
 
-    def _draw(self, setup: Setup, coarse: bool) -> Iterator[None]:
+    def _draw(self, setup: Setup, stage: int | None) -> Iterator[None]:
         look = self.request.look
 
         def drawing(index: int, room: Room) -> Drawing:
@@ -136,7 +156,7 @@ class Scene:
             return draw(index, setup, room, look)
 
         for index, box in self.request.layout.panels.items():
-            room = Room(box.width - 2, box.height - 2, coarse)
+            room = Room(box.width - 2, box.height - 2, stage is not None, stage=stage or 0)
 
             def excuse(why: str, width: int = room.width) -> Drawing:
                 return Drawing(look.lines(Text(look.text(why), "borderline"), width))
@@ -144,6 +164,21 @@ class Scene:
             self.drawings[index] = self._attempt(partial(drawing, index, room), excuse)
             if not self.ready:
                 yield
+
+
+def _has_quick_cycles(setup: Setup) -> bool:
+    """Finds them, unless that would hold up the picture, as telling chaos from a long cycle does."""
+
+    def watch(_: float | None) -> None:
+        if time.thread_time() > due:
+            raise _TooSlow
+
+    survey(setup.scenario)
+    due = time.thread_time() + CYCLE_WAIT
+    with suppress(_TooSlow), watching(watch):
+        cycles_in(setup)
+        return True
+    return False
 
 
 def _local(setup: Setup) -> Local:

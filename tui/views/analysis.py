@@ -17,7 +17,7 @@ from commensal.core.numeric import show, show_complex
 from commensal.core.scenario import Scenario
 
 from ..plotting.look import Look
-from .cycles import cycle_data, cycles_in
+from .cycles import cycle_data, cycle_warnings, cycles_in
 from .equilibria import first_order, meaning_of, packed, remarks
 from .harvest import limit_words
 from .local import recovery_words
@@ -35,6 +35,7 @@ def analysis_report(scenario: Scenario, look: Look) -> Report:
     header = ["label", *model.variables, *modes, "type", "stable", "meaning"]
     guessed = found.searched and not scenario.window
     notes = [f"No window was given, so the search covered {found.searched}."] if guessed else []
+    notes += cycle_warnings(Setup(scenario))
     return Report(
         lambda: _data(scenario), header, lambda: _rows(scenario), lambda: _Display(scenario, look), notes
     )

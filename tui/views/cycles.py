@@ -1,11 +1,13 @@
 """The cycles at the present values or, with seasons, the periodic states: their names, curves and data."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from commensal import core
 from commensal.core.dynamics.cycle import Cycle
+from commensal.core.errors import explain
 from commensal.core.models.base import Kind
 from commensal.core.numeric import Array
 from commensal.core.scenario import Scenario
@@ -13,7 +15,7 @@ from commensal.core.scenario import Scenario
 from ..plotting.figure import Curve, Figure, Mark, Stroke
 from . import suits
 from .report import complex_pairs
-from .setup import Setup, is_forced
+from .setup import Search, Setup, is_forced
 
 # By stability: the word, the character with its ASCII form, the role, and the curve's letter and stroke.
 STYLES = {
@@ -23,12 +25,24 @@ STYLES = {
 }
 
 
+@lru_cache(maxsize=16)
+def _sought(scenario: Scenario, search: Search) -> tuple[tuple[Cycle, ...], str | None]:
+    """The cycles, and what stopped the search. A failure here must not take the equilibria or run with it."""
+    if search is Search.NOT_YET or suits.always_settles(scenario) or suits.long_run(scenario):
+        return (), None
+    try:
+        return core.cycles(scenario, thorough=search is Search.THOROUGH), None
+    except ArithmeticError as error:
+        return (), f"Cycles could not be sought. {explain(error)}"
+
+
 def cycles_in(setup: Setup) -> tuple[Cycle, ...]:
-    """None for forcing that has no period, where a run is all there is to show."""
-    scenario = setup.scenario
-    if suits.long_run(scenario) or suits.always_settles(scenario):
-        return ()
-    return core.cycles(scenario, thorough=setup.thorough)
+    return _sought(setup.scenario, setup.search)[0]
+
+
+def cycle_warnings(setup: Setup) -> list[str]:
+    _, problem = _sought(setup.scenario, setup.search)
+    return [problem] if problem else []
 
 
 def cycle_labels(scenario: Scenario, count: int) -> list[str]:
@@ -49,8 +63,9 @@ def add_cycles(figure: Figure, scenario: Scenario, cycles: Sequence[Cycle], path
             figure.curves.append(Curve(own, role, letter, stroke, f"{word} {noun}"))
     for cycle, path, label in zip(cycles, paths, cycle_labels(scenario, len(cycles)), strict=True):
         word, glyph, role, _, _ = STYLES[cycle.stable]
+        legend = f"{word} {noun} at t = 0" * is_forced(scenario)
         place = path[0 if is_forced(scenario) else path[:, 1].argmax()]
-        figure.marks.append(Mark(tuple(place.tolist()), glyph, role, label))
+        figure.marks.append(Mark(tuple(place.tolist()), glyph, role, label, legend))
 
 
 def cycle_data(cycle: Cycle) -> dict[str, object]:

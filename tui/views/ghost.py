@@ -13,7 +13,7 @@ from commensal.core.numeric import show
 from ..plotting.figure import Figure, Rule
 from .registry import VIEWS
 from .report import Cell, Report
-from .setup import Room, Setup
+from .setup import Room, Search, Setup
 
 # Curves that only give the eye a background. Twice as many would hide the comparison.
 _BACKGROUND = "guide", "faint", "muted", "separatrix", "recovery"
@@ -50,7 +50,13 @@ def _as_pinned(setup: Setup, sweeps: int) -> Setup:
     varied = tuple(setup.parameter(index) for index in range(sweeps))
     if missing := [name for name in varied if name not in scenario.parameters]:
         raise InputError(f"The pinned scenario has no parameter {missing[0]}.")
-    return replace(setup, scenario=scenario, pinned=None, varied=varied, thorough=True)
+    return replace(
+        setup,
+        scenario=scenario,
+        pinned=None,
+        varied=varied,
+        search=Search.QUICK if setup.search is Search.NOT_YET else setup.search,
+    )
 
 
 @lru_cache(maxsize=12)

@@ -6,7 +6,7 @@ import numpy as np
 
 from commensal.core import Scenario, orbits
 from commensal.core.analysis.orbits import OrbitDiagram
-from commensal.core.geometry import fit_range
+from commensal.core.geometry import Range, fit_range
 from commensal.core.models.base import Kind, Model
 from commensal.core.numeric import show
 
@@ -18,26 +18,58 @@ from .report import Report, table
 from .setup import Room, Setup, is_forced
 from .words import main_run
 
-# How many values are tried, and how many for the rough picture. A flow's each cost a long run.
-SAMPLES = {Kind.MAP: (240, 40), Kind.ODE: (120, 8)}
+# How many values of the parameter are tried: for a rough picture, for the screen and for paper.
+ROUGH_SAMPLES = {Kind.MAP: 40, Kind.ODE: 6}
+SAMPLES = {Kind.MAP: 240, Kind.ODE: 120}
+PRINTED_SAMPLES = {Kind.MAP: 900, Kind.ODE: 240}
+# A flow's values each cost a long run. They come in interleaved lots, in this order, and each is drawn.
+LOTS = (0, 2, 1, 3)
 # A variable whose attractor stays within this share of its size is unmoved by the parameter.
 UNMOVED = 1e-6
 # An exponent is minus infinity at a superstable point, which would flatten the part that matters.
 LOWEST_EXPONENT = -1.5
 COBWEB_STEPS = 300
 
-_orbits = lru_cache(maxsize=8)(orbits)
+_orbits = lru_cache(maxsize=24)(orbits)
 
 
 def has_cobweb(scenario: Scenario) -> bool:
     return scenario.model.kind is Kind.MAP and not is_forced(scenario)
 
 
-def diagram_for(setup: Setup, coarse: bool = False) -> OrbitDiagram:
-    axis = parameter_axis(setup)
+def rough_stages(scenario: Scenario) -> int:
+    """For a flow: the present value, a few values, and then all the lots but the last."""
+    return 1 if scenario.model.kind is Kind.MAP else 1 + len(LOTS)
+
+
+def _samplings(setup: Setup, span: Range, room: Room | None) -> list[tuple[Range, int]]:
+    """Stretches of the parameter, each with its number of values."""
+    kind, stage = setup.scenario.model.kind, room.stage if room and room.coarse else None
+    count = (PRINTED_SAMPLES if room and room.printed else SAMPLES)[kind]
+    if stage is not None and (kind is Kind.MAP or stage <= 1):
+        return [(span, ROUGH_SAMPLES[kind])]
+    if kind is Kind.MAP:
+        return [(span, count)]
+    lots = (np.linspace(*span, count)[first :: len(LOTS)] for first in LOTS[: stage and stage - 1])
+    return [((float(lot[0]), float(lot[-1])), len(lot)) for lot in lots]
+
+
+def diagram_for(setup: Setup, room: Room | None = None) -> OrbitDiagram:
+    """A flow's has the peaks of the variable that is up in the portrait."""
+    axis, is_flow = parameter_axis(setup), setup.scenario.model.kind is Kind.ODE
+    peaks_of = setup.axes[-1] if is_flow and not is_forced(setup.scenario) else None
+    if is_flow and room and room.coarse and not room.stage:
+        value = setup.scenario.parameters[axis.key]
+        span = value, value + (axis.range[1] - axis.range[0])  # only its first value is taken
+        return _orbits(setup.scenario, axis.key, span, 1, peaks_of)
     # The varied parameter's own value plays no part, so nudging it only moves the marker.
     scenario = setup.scenario.assign([(axis.key, axis.range[1])])
-    return _orbits(scenario, axis.key, axis.range, SAMPLES[scenario.model.kind][coarse])
+    parts = [_orbits(scenario, axis.key, *part, peaks_of) for part in _samplings(setup, axis.range, room)]
+    values = np.concatenate([part.values for part in parts])
+    rows = [row for p in parts for row in zip(p.periods, p.exponents, p.orbits, p.fates, strict=True)]
+    order = np.argsort(values)
+    periods, exponents, points, fates = zip(*(rows[index] for index in order), strict=True)
+    return OrbitDiagram(axis.key, values[order], periods, exponents, points, fates)
 
 
 def _figure(setup: Setup, diagram: OrbitDiagram, y: Axis) -> Figure:
@@ -60,12 +92,13 @@ def _figure(setup: Setup, diagram: OrbitDiagram, y: Axis) -> Figure:
 
 
 def orbit_figure(setup: Setup, room: Room) -> Figure:
-    diagram, model = diagram_for(setup, room.coarse), setup.scenario.model
+    diagram, model = diagram_for(setup, room), setup.scenario.model
     states = np.concatenate(diagram.orbits)
     values = np.repeat(diagram.values, [len(orbit) for orbit in diagram.orbits])
-    # The variable that is up in the portrait, unless this parameter leaves it unmoved.
-    levels = states[:, setup.axes[-1]]
-    index = setup.axes[-1 if not levels.size or np.ptp(levels) > UNMOVED * abs(levels).max() else 0]
+    # The variable that is up in the portrait, unless this parameter leaves a map's unmoved.
+    index, levels = setup.axes[-1], states[:, setup.axes[-1]]
+    if model.kind is Kind.MAP and levels.size and np.ptp(levels) <= UNMOVED * abs(levels).max():
+        index = setup.axes[0]
     name, key = model.variables[index], f"orbits {diagram.parameter} {index}"
     figure = _figure(
         setup, diagram, level_axis(setup, key, name, states[:, index], variable_title(model, index))
@@ -79,7 +112,7 @@ def orbit_figure(setup: Setup, room: Room) -> Figure:
 
 
 def exponent_figure(setup: Setup, room: Room) -> Figure:
-    diagram = diagram_for(setup, room.coarse)
+    diagram = diagram_for(setup, room)
     exponents = np.array(diagram.exponents, dtype=float)
     figure = _figure(
         setup,

@@ -27,11 +27,11 @@ class Panel:
 
 @dataclass(frozen=True)
 class Parts:
-    """What a view is made of, for one setup. One that is `heavy` is drawn roughly first."""
+    """What a view is made of, for one setup. One that takes long is drawn roughly first, once or more."""
 
     panels: tuple[Panel, ...]
     report: Callable[[Setup], Report]
-    heavy: bool = False
+    rough_stages: int = 0
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class View:
 
 def _overview(setup: Setup) -> Parts:
     portrait, series = _phase(setup), _time(setup)
-    return Parts((portrait.panels[0], series.panels[0]), series.report, portrait.heavy)
+    return Parts((portrait.panels[0], series.panels[0]), series.report, portrait.rough_stages)
 
 
 def _phase(setup: Setup) -> Parts:
@@ -103,7 +103,7 @@ def _bifurcation(setup: Setup) -> Parts:
     return Parts(
         tuple(panels),
         lambda s: bifurcation_report(s.scenario.model, bifurcation.diagram_for(s)),
-        heavy=not model.closed_forms,
+        rough_stages=not model.closed_forms,
     )
 
 
@@ -114,14 +114,14 @@ def _regimes(setup: Setup) -> Parts:
     return Parts(
         (Panel("What can persist", regimes.regimes_figure),),
         regimes.regimes_report,
-        heavy=not model.closed_forms or model.kind == "map",
+        rough_stages=not model.closed_forms or model.kind == "map",
     )
 
 
 def _basins(setup: Setup) -> Parts:
     from . import phase
 
-    return Parts((Panel("Fate of each start", phase.phase_figure),), phase.basins_report, heavy=True)
+    return Parts((Panel("Fate of each start", phase.phase_figure),), phase.basins_report, rough_stages=1)
 
 
 def _orbits(setup: Setup) -> Parts:
@@ -131,7 +131,9 @@ def _orbits(setup: Setup) -> Parts:
     if orbits.has_cobweb(setup.scenario):
         panels.append(Panel("Cobweb", orbits.cobweb_figure))
     return Parts(
-        tuple(panels), lambda s: orbits.orbit_report(s.scenario.model, orbits.diagram_for(s)), heavy=True
+        tuple(panels),
+        lambda s: orbits.orbit_report(s.scenario.model, orbits.diagram_for(s)),
+        orbits.rough_stages(setup.scenario),
     )
 
 
@@ -152,7 +154,7 @@ def _harvest(setup: Setup) -> Parts:
     return Parts(
         (Panel("Long-run yield", harvest.harvest_figure),),
         lambda s: harvest.harvest_report(s.scenario.model, core.harvest(s.scenario, s.parameter())),
-        heavy=True,
+        rough_stages=1,
     )
 
 

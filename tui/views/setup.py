@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 from commensal.core.errors import InputError
 from commensal.core.geometry import Point, Range
@@ -21,6 +22,14 @@ LEAST_FILL = 0.4
 # A fitted range has a margin of about this share, which may stick out of the one that is held.
 MARGIN = 0.08
 PRINTED_GRID = 320, 240
+
+
+class Search(Enum):
+    """How far cycles are sought. The app starts with less, to keep up with the keys."""
+
+    NOT_YET = auto()
+    QUICK = auto()
+    THOROUGH = auto()
 
 
 def is_forced(scenario: Scenario) -> bool:
@@ -56,7 +65,7 @@ class Setup:
     pinned: Scenario | None = None
     covered: Ranges = ()  # what a fitted axis must show as well: the ghost
     harvest: str | None = None  # the parameter that the user made a harvest
-    thorough: bool = True  # or else cycles are sought only in the quick way
+    search: Search = Search.THOROUGH
 
     def __post_init__(self) -> None:
         """What was chosen for another model is dropped if this one has no place for it."""
@@ -126,6 +135,7 @@ class Room:
     height: int
     coarse: bool = False
     printed: bool = False
+    stage: int = 0  # counts the rough pictures that came before this rough one
 
     @property
     def grid(self) -> tuple[int, int]:

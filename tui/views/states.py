@@ -24,19 +24,21 @@ LONGEST_NAME = 8  # of a column, in a table narrower than WIDE
 WIDE = 110
 # The ways to draw the table, the fullest first: its digits, and the columns that are left out.
 _NARROWING = (
-    (6, ""),
-    (4, ""),
-    (4, "verdict"),
-    (4, "verdict modes"),
-    (3, "verdict modes"),
-    (3, "verdict modes leading"),
-    (3, "verdict modes leading type"),
-    (4, "verdict modes hidden"),
-    (3, "verdict modes leading hidden"),
-    (3, "verdict modes leading hidden type"),
-    (3, "verdict modes leading hidden levels"),
-    (3, "verdict modes leading hidden levels type"),
+    (6, "leading"),
+    (4, "leading"),
+    (4, "leading verdict"),
+    (3, "leading verdict"),
+    (4, "modes verdict"),
+    (3, "modes verdict"),
+    (4, "modes verdict hidden"),
+    (3, "modes verdict hidden"),
+    (3, "modes verdict hidden leading"),
+    (3, "modes verdict hidden leading type"),
+    (3, "modes verdict hidden leading levels"),
+    (3, "modes verdict hidden leading levels type"),
 )
+# With more variables than this, the table gives only the eigenvalue that decides stability.
+MOST_MODES = 3
 
 
 @dataclass(frozen=True)
@@ -150,10 +152,14 @@ def _columns(setup: Setup, rows: Sequence[Entry], digits: int, width: int) -> li
         columns.append(_Column(group, name, [_level(row, index, digits) for row in rows], True))
     if approximate := "first-order" in setup.layers and first_order(scenario):
         columns.append(_Column("", "first order", [show_point(approximate[r.label], digits) for r in rows]))
-    modes = zip(*(_modes(scenario, row, digits, many) for row in rows), strict=True)
-    for number, cells in enumerate(modes, 1):
-        name = f"top {symbol}" if many else symbol + str(number) * (len(names) > 1)
-        columns.append(_Column("leading" if many else "modes", name, list(cells), True))
+    leading = [_modes(scenario, row, digits, leading=True)[0] for row in rows]
+    if len(names) <= MOST_MODES:
+        modes = zip(*(_modes(scenario, row, digits, leading=False) for row in rows), strict=True)
+        for number, cells in enumerate(modes, 1):
+            columns.append(_Column("modes", symbol + str(number) * (len(names) > 1), list(cells), True))
+    else:
+        columns.append(_Column("modes", f"top {symbol}", leading, True))
+    columns.append(_Column("leading", f"top {symbol}", leading, True))
     types, verdicts, meanings = map(list, zip(*(_words(scenario, row) for row in rows), strict=True))
     columns.append(_Column("" if approximate else "type", "verdict" if forced else "type", types))
     columns += [] if forced else [_Column("verdict", "verdict", verdicts)]

@@ -31,6 +31,7 @@ class EquilibriaPane(Pane):
             title += f", preset {scenario.preset}"
         if listing is None:
             return Face([look.line(width, (WAITING, "muted"))], title)
+        title = title if listing.whole else f"{WAITING} {title}"
         lines = _rows(state, listing, width)
         said = [look.text(remark) for remark in listing.remarks]
         how = "↑↓ or z" if state.focus == EQUILIBRIA else "Tab here, then z"
@@ -55,11 +56,10 @@ class StripPane(Pane):
         if listing is None:
             return Face([look.line(width, (f" {WAITING}", "muted"))])
         lines = _rows(state, listing, width)
-        if listing.hidden:
-            note = f" +{listing.hidden} rows: Shift+Tab"
-            note = (
-                note if Segment.get_line_length(lines[0]) + len(note) <= width else f" +{listing.hidden} rows"
-            )
+        if listing.hidden or not listing.whole:
+            note = f" +{listing.hidden} rows" if listing.whole else f" {look.text(WAITING)}"
+            how = ": Shift+Tab" * listing.whole
+            note += how * (Segment.get_line_length(lines[0]) + len(note + how) <= width)
             header = Segment.adjust_line_length(lines[0], width - len(note))
             lines[0] = [*header, *look.line(len(note), (note, "borderline"))]
         if listing.remarks:
