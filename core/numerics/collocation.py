@@ -64,6 +64,12 @@ class Orbit:
     def value(self) -> float:
         return float(self.u[-1])
 
+    @cached_property
+    def asymmetry(self) -> Array:
+        """u(t + T/2) − u(t) at the mesh points, in units. It vanishes at a Hopf point and a period doubling."""
+        loop = self.loop
+        return (loop.at(loop.times[:-1] + loop.period / 2) - loop.nodes[:, 0]) / self.units
+
 
 def packed(nodes: Array, log_durations: Array, value: float) -> Array:
     return np.concatenate([nodes.ravel(), log_durations, [value]])
@@ -130,7 +136,7 @@ class Collocation(Problem[Orbit]):
                     change, tangent, length = self._newton_step(base, u)
                 except np.linalg.LinAlgError:
                     return None
-                if not length < WILD or (iteration > 2 and length > previous):
+                if not length < WILD or (iteration > iterations // 3 and length > previous):
                     return None
                 u, previous = u + change, length
                 if length < CONVERGED:

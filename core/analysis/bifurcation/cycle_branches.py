@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -17,8 +17,8 @@ from ..fate import landscape
 from .cycle_ends import End
 from .cycle_problem import CycleProblem, Sample, modes_at
 from .cycle_results import CycleBranch, CyclePoint, CyclePointType
-from .cycle_search import Search, is_same
-from .cycle_starts import from_hopf, halved, invaded
+from .cycle_search import Search, is_fate
+from .cycle_starts import WEAK, from_hopf, halved, invaded
 from .cycle_tracing import Budget, Trace
 from .cycles import can_cycle
 
@@ -30,8 +30,10 @@ DOUBLINGS = 2
 MEETS = 0.03
 # Cycles that no branch leads to are sought at most at this many values, with no gap wider than this share.
 MOST_SEEDS, WIDEST_GAP = 12, 0.26
-# They are also sought this far beyond a fold, as a share of the range, as they may be born there.
-BESIDE_FOLD = 0.002
+# They are also sought this far beyond a fold or a threshold, as a share of the range: they may be born there.
+BESIDE = 0.002
+# They are moved by this share of their spacing off the round values, at which a model is apt to be degenerate.
+UNEVEN = 0.0382
 # Values nearer than this share of the range are one.
 ONE_VALUE = 1e-6
 # A cycle is taken for a double of another if its period is this near to a power of two times as long.
@@ -54,15 +56,14 @@ def follow_cycles(
         with watching_part(0.0):
             diagram.follow_from_hopf(hopf)
     ends = [trace.last.value for trace in diagram.traces]
-    values = _seed_values(span, equilibrium_branches, ends, scenario.parameters[name])
-    for done, value in enumerate(values, 1):
-        with watching_part(done / (len(values) + 1)):
+    diagram.values += _seed_values(span, equilibrium_branches, ends)
+    for done, value in enumerate(islice(diagram.values, 2 * MOST_SEEDS), 1):  # which grow meanwhile
+        with watching_part(done / (len(diagram.values) + 1)):
             report()
             diagram.follow_from_seeds(value)
-    traces = [trace for trace in diagram.traces if trace.end is not End.CENTER]
     branches = tuple(branch for run in diagram.runs() for branch in _branches(run))
-    points = sorted((point for trace in traces for point in _points(trace)), key=lambda point: point.value)
-    return branches, tuple(points), tuple(dict.fromkeys(diagram.notes))
+    points = sorted((point for trace in diagram.traces for point in _points(trace)), key=lambda p: p.value)
+    return branches, tuple(points), tuple(dict.fromkeys([*diagram.endings(), *diagram.notes]))
 
 
 class _Diagram:
@@ -72,6 +73,7 @@ class _Diagram:
         self.budget = Budget(WORK)
         self.traces: list[Trace] = []
         self.notes: list[str] = []
+        self.values: list[float] = []  # at which to look for seeds
         self._halves: dict[Trace, Trace] = {}  # for a trace from a seed, the one that leaves it the other way
         self._waiting: deque[tuple[Sample, int]] = deque()  # starts, each with the doublings that led to it
 
@@ -96,16 +98,17 @@ class _Diagram:
             return
         known = self._known(value)
         search = Search(self.scenario.assign([(self.name, value)]), self.budget, self.name, self.width, known)
-        search.thoroughly(as_seeds=True)
-        if search.unclosed:
-            self.notes.append(
-                f"A cycle at {self._where(value)} can't be followed: Newton's method fails on it."
-            )
+        # A branch that a spiral leads to starts at a Hopf point: if not in the range, it comes in at an end.
+        search.thoroughly(spirals=value in self.span, as_seeds=True)
         for seed in sorted(search.found[len(known) :], key=lambda sample: sample.period):
             powers = (math.log2(seed.period / other.period) for other in search.found)
             doublings = max(round(power) for power in powers if abs(power - round(power)) < DOUBLE)
             if doublings <= DOUBLINGS:
                 self._follow(seed, doublings)
+        for end in search.unclosed:
+            is_special = any(abs(abs(multiplier) - 1) < WEAK for multiplier in end.multipliers)
+            if not (is_special or any(is_fate(sample, end) for sample in self._known(value))):
+                self.notes.append(f"A cycle at {self._where(value)} can't be followed: no mesh resolves it.")
 
     def _known(self, value: float) -> list[Sample]:
         return [sample for trace in self.traces for sample in trace.at(value)]
@@ -118,23 +121,20 @@ class _Diagram:
             if start.special:
                 if not self._completes_a_trace(start):
                     self._trace(start, doublings)
-            elif not any(is_same(start, old) for old in self._known(start.value)):
+            elif not any(map(start.is_same, self._known(start.value))):
                 onward = self._trace(start, doublings)
                 if onward.end is not End.CLOSED:
                     back = Sample(start.problem, replace(start.orbit, tangent=-start.orbit.tangent))
                     self._halves[onward] = self._trace(back, doublings)
 
+    def _meets(self, first: Sample, second: Sample, reach: float = MEETS) -> bool:
+        is_near = abs(first.value - second.value) < reach * self.width and first.distance(second) < MEETS
+        return is_near and first.problem.present == second.problem.present
+
     def _completes_a_trace(self, start: Sample) -> bool:
         """Whether a branch has already been followed, from its other end, to within sight of this start."""
         for trace in self.traces:
-            last = trace.last
-            is_near = abs(last.value - start.value) < MEETS * self.width and last.distance(start) < MEETS
-            if (
-                trace.end is End.MERGED
-                and is_near
-                and last.problem.present == start.problem.present
-                and not last.special
-            ):
+            if trace.end is End.MERGED and not trace.last.special and self._meets(trace.last, start):
                 trace.samples.append(start)
                 trace.last = start
                 return True
@@ -144,10 +144,12 @@ class _Diagram:
         allowed = min(self.budget.left, BRANCH_WORK)
         trace = Trace(start, self.span, Budget(allowed)).run()
         self.budget.left -= allowed - trace.budget.left
+        if trace.end is End.CENTER:
+            return trace
         self.traces.append(trace)
-        if trace.end and trace.end not in _UNREMARKABLE:
-            verb = "end" if trace.end in (End.FOLD, End.ENDLESS, End.ZERO) else "are not followed further"
-            self.notes.append(f"At {self._where(trace.last.value)}, cycles {verb}: {trace.end.value}.")
+        if trace.end is End.THRESHOLD and not self._is_continued(trace):
+            beyond = trace.last.value + math.copysign(BESIDE * self.width, trace.last.orbit.tangent[-1])
+            self.values += [beyond] if self.span[0] < beyond < self.span[1] else []
         if trace.end is End.MERGED and doublings and (half := halved(trace.last)):
             self._waiting.append((half, doublings - 1))
         for event in trace.events:
@@ -163,39 +165,53 @@ class _Diagram:
                 )
         return trace
 
+    def _is_continued(self, trace: Trace) -> bool:
+        """Whether another trace ends where this one does, as on the two sides of a threshold."""
+        return any(
+            other is not trace and self._meets(other.last, trace.last, BESIDE) for other in self.traces
+        )
+
+    def endings(self) -> Iterator[str]:
+        for trace in self.traces:
+            if trace.end in (End.FOLD, End.ENDLESS, End.ZERO):
+                yield f"At {self._where(trace.last.value)}, cycles end: {trace.end.value}."
+            elif trace.end and trace.end not in _UNREMARKABLE and not self._is_continued(trace):
+                yield f"At {self._where(trace.last.value)}, cycles are not followed further: {trace.end.value}."
+
     def runs(self) -> Iterator[list[Sample]]:
         """Each whole branch's samples, from one end to the other."""
         for trace in self.traces:
-            if trace.end is not End.CENTER and trace not in self._halves.values():
-                back = self._halves.get(trace)
-                yield [*(back.samples[:0:-1] if back else ()), *trace.samples]
+            if trace in self._halves.values():
+                continue
+            samples = [*(back.samples[:0:-1] if (back := self._halves.get(trace)) else ()), *trace.samples]
+            special = [index for index, sample in enumerate(samples) if sample.special]
+            if trace.end is End.CLOSED and special:
+                samples = [*samples[special[0] : -1], *samples[: special[0] + 1]]
+            yield samples
 
 
-def _seed_values(
-    span: Range, branches: Sequence[Branch], cycle_ends: Sequence[float], present: float
-) -> list[float]:
+def _seed_values(span: Range, branches: Sequence[Branch], cycle_ends: Sequence[float]) -> list[float]:
     """The range's ends, beyond each fold, and between the values at which anything changes, widest gap first."""
     low, high = span
     width = high - low
+    # Each end of a branch of equilibria, with the side to which the branch leaves it.
     tips = [
-        (b.values[end], np.sign(b.values[inner] - b.values[end]))
-        for b in branches
-        if len(b.values) > 1
-        for end, inner in ((0, 1), (-1, -2))
+        (float(branch.values[end]), np.sign(branch.values[inner] - branch.values[end]))
+        for branch in branches
+        for end, inner in (((0, 1), (-1, -2)) if len(branch.values) > 1 else ())
     ]
-    marks = sorted({low, high, *cycle_ends, *(float(value) for value, _ in tips)})
-    gaps = sorted(
-        (gap for gap in pairwise(marks) if gap[1] - gap[0] > ONE_VALUE * width),
-        key=lambda gap: gap[0] - gap[1],
-    )
-    values = [low, high]
+    marks = [low]
+    for mark in sorted({high, *cycle_ends, *(value for value, _ in tips)}):
+        marks += [mark] if mark - marks[-1] > ONE_VALUE * width else []
+    values = [high, low]
     for mark in marks[1:-1]:
-        # At a fold, more branches leave to one side than to the other.
-        if excess := sum(side for value, side in tips if abs(value - mark) <= ONE_VALUE * width):
-            values += [mark - math.copysign(BESIDE_FOLD * width, excess)] if abs(excess) > 1 else []
-    for a, b in gaps:
-        values += np.linspace(a, b, max(math.ceil((b - a) / (WIDEST_GAP * width)) + 1, 3))[1:-1].tolist()
-    return [value for value in dict.fromkeys([present, *values]) if low <= value <= high][:MOST_SEEDS]
+        excess = sum(side for value, side in tips if abs(value - mark) <= ONE_VALUE * width)
+        if abs(excess) > 1:
+            values.append(mark - math.copysign(BESIDE * width, excess))
+    for start, end in sorted(pairwise(marks), key=lambda gap: gap[0] - gap[1]):
+        parts = max(math.ceil((end - start) / (WIDEST_GAP * width)), 2)
+        values += [start + (end - start) * (part - UNEVEN) / parts for part in range(1, parts)]
+    return [value for value in values if low <= value <= high][:MOST_SEEDS]
 
 
 def _branches(samples: Sequence[Sample]) -> Iterator[CycleBranch]:

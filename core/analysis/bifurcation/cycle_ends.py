@@ -6,14 +6,16 @@ from enum import Enum
 
 import numpy as np
 
+from ...geometry import Range
 from ...numeric import Array
-from ...numerics.collocation import Orbit
 from ...numerics.linear import eigenvalues
 from ...numerics.piecewise import AT_GAUSS, SLOPES_AT_GAUSS
 from .cycle_problem import Sample
 
 # The parameter is flat once it moves by less than this share of its size, or of the range if that is less.
 FLAT = 1e-5
+# Within this share, it is flat to the error of the method, and its turns are not to be believed.
+ROUNDING = 1e-8
 # Its size counts as at least this share of the range; and no move below this share of its size is resolved.
 LEAST_SIZE, UNRESOLVED = 0.1, 1e-9
 # It must stay flat while the period grows by this factor, or a population's peak falls by this one.
@@ -41,26 +43,17 @@ class End(Enum):
     TOO_LONG = "they take more work than is allowed"
 
 
-def asymmetry(orbit: Orbit) -> Array:
-    """u(t + T/2) − u(t) at the mesh points, in units. It vanishes at a Hopf point and at a period doubling."""
-    loop = orbit.loop
-    return (loop.at(loop.times[:-1] + loop.period / 2) - loop.nodes[:, 0]) / orbit.units
-
-
-def flatness(sample: Sample) -> float:
+def _tolerance(sample: Sample, share: float) -> float:
     width, size = sample.problem.parameter_unit, abs(sample.value)
-    return max(FLAT * min(width, max(size, LEAST_SIZE * width)), UNRESOLVED * size)
+    return max(share * min(width, max(size, LEAST_SIZE * width)), UNRESOLVED * size)
 
 
-def flat_stretch(samples: Sequence[Sample]) -> Sample:
-    """The first of the latest samples that all have the last one's value of the parameter."""
-    first = last = samples[-1]
-    tolerance = flatness(last)
-    for sample in reversed(samples):
-        if abs(sample.value - last.value) > tolerance:
-            break
-        first = sample
-    return first
+def flat_from(samples: Sequence[Sample], share: float) -> int:
+    """The index from which all samples have the last one's value of the parameter, to within this share."""
+    index, tolerance = len(samples) - 1, _tolerance(samples[-1], share)
+    while index and abs(samples[index - 1].value - samples[-1].value) <= tolerance:
+        index -= 1
+    return index
 
 
 def lingering_points(sample: Sample) -> Array:
@@ -70,8 +63,8 @@ def lingering_points(sample: Sample) -> Array:
     slopes = (SLOPES_AT_GAUSS @ loop.rises / loop.durations[:, None, None]).reshape(u.shape)
     below_peak = np.exp(np.minimum(u - u.max(axis=0), 0.0))
     weights = np.where(problem.chart.is_log, below_peak, 1.0) / sample.orbit.units.min(axis=0)
-    lingers = abs(slopes * weights).max(axis=1) * loop.period < LINGERS
     speeds = abs(slopes * weights).max(axis=1)
+    lingers = speeds * loop.period < LINGERS
     stretches = np.split(np.arange(len(u)), np.flatnonzero(np.diff(lingers)) + 1)
     return problem.levels(u[[part[speeds[part].argmin()] for part in stretches if lingers[part[0]]]])
 
@@ -81,12 +74,17 @@ def is_slowing(first: Sample, last: Sample) -> bool:
     return last.period > SLOWING * first.period and len(lingering_points(last)) > 0
 
 
-def fading(first: Sample, last: Sample) -> End | None:
-    """Whether, over a flat stretch, a population is vanishing altogether, or its trough is reaching zero."""
+def fading(first: Sample, last: Sample, span: Range) -> End | None:
+    """Whether, over a flat stretch, a population is vanishing, its trough is reaching zero, or the cycle is
+    coming to a halt at an end of the range, as when a rate tends to zero there.
+    """
+    is_at_end = min(abs(last.value - end) for end in span) < _tolerance(last, FLAT)
+    if is_at_end and last.period > SLOWING * first.period:
+        return End.ENDLESS
     problem = last.problem
     fall = first.orbit.loop.extremes - last.orbit.loop.extremes
     trough, peak = (fall > math.log(FADING)) & problem.chart.is_log
-    if peak.any() and abs(math.log(last.period / first.period)) < math.sqrt(FLAT):
+    if peak.any() and abs(math.log(last.period / first.period)) < math.log(SLOWING):
         return End.MERGED
     exposed = np.array([problem.field.system.growth[index] is None for index in problem.present])
     is_deep = np.ptp(last.orbit.loop.extremes, axis=0) > -math.log(FLAT)

@@ -22,7 +22,7 @@ LOCATED = 1e-9
 REAL_ANGLE = 1e-4
 # A product of up to 15 multipliers stays finite if each is capped at e to this power.
 CAPPED = 40.0
-# A branch goes straight through a multiplier of 1 if this share of its tangent lies along the parameter there.
+# The parameter's direction is beyond doubt if it moves by this share of a step's length.
 STRAIGHT = 1e-4
 
 
@@ -60,7 +60,7 @@ def located(
 
 def events(step: Step[Orbit], before: Sample, after: Sample) -> list[Event]:
     """In their order along the step, whose ends are these samples."""
-    if before.special or before.is_neutral or after.is_neutral:
+    if before.is_neutral and after.is_neutral:
         return []
     found = sorted(_events(step, before, after), key=lambda event: event.share)
     # A window of stability may lie between two of them, so it gets an ordinary sample.
@@ -75,12 +75,12 @@ def _events(step: Step[Orbit], before: Sample, after: Sample) -> Iterator[Event]
     problem = after.problem
 
     def zero(test: Callable[[Sample], float]) -> tuple[float, Sample] | None:
-        return located(problem, step, test) if test(before) * test(after) < 0 else None
+        return located(problem, step, test) if (test(before) > 0) != (test(after) > 0) else None
 
     if found := zero(partial(_characteristic, 1.0)):
         # Without a turn in the parameter, another branch of cycles crosses this one.
-        turns = abs(found[1].orbit.tangent[-1]) < STRAIGHT * problem.parameter_unit
-        turns |= step.before.tangent[-1] * step.after.tangent[-1] < 0
+        is_flat = abs(after.value - before.value) < STRAIGHT * problem.parameter_unit * step.length
+        turns = is_flat or step.before.tangent[-1] * step.after.tangent[-1] < 0
         yield Event(*found, CyclePointType.FOLD if turns else None)
     if len(after.exponents) > 1:
         if found := zero(partial(_characteristic, -1.0)):

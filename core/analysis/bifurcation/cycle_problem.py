@@ -21,6 +21,8 @@ from ...numerics.piecewise import AT_GAUSS, DEGREE, Loop, basis
 
 # A multiplier whose logarithm is nearer to zero than this can't be told from a neutral one.
 NEUTRAL = 1e-8
+# Two cycles at one value of the parameter are the same if their `distance` is below this.
+SAME = 1e-4
 # This far below its peak, a logarithm's unit has doubled: in a deep trough only relative changes count.
 DEPTH = 3.0
 # A coordinate's unit is at least these shares of its response to the others, and of its own value.
@@ -136,14 +138,21 @@ class CycleProblem(Collocation):
         return np.array(self._formula((guard,), value, before, slopes=True).at(point.tolist()))
 
     def clearance(self, orbit: Orbit) -> float:
-        """Negative if the orbit is on the wrong side of a threshold anywhere."""
-        least, loop = math.inf, orbit.loop
+        """Negative if the orbit is on the wrong side of a threshold anywhere, or crosses where it should slide."""
+        loop, margins = orbit.loop, [math.inf]
         for piece, sides in enumerate(self._sides):
-            guards = tuple(node for node, _ in self.field.system.guards(sides))
-            if guards:
-                states = (_AT_WATCH @ loop.closed[loop.pieces == piece]).transpose(2, 0, 1)
-                least = min(least, self._formula(guards, orbit.value, piece).over(states).min(initial=least))
-        return least
+            inside = loop.pieces == piece
+            if sides and inside.any():
+                points = (_AT_WATCH @ loop.closed[inside]).reshape(-1, self.chart.size)
+                points = np.concatenate([points, loop.nodes[inside, 0]]) if 0 in sides else points
+                guards = tuple(node for node, _ in self.field.system.guards(sides))
+                margins.append(self._formula(guards, orbit.value, piece).over(points.T).min())
+        for corner in loop.corners:
+            before, after = loop.pieces[[corner - 1, corner]]
+            if 0 not in (*self._sides[before], *self._sides[after]):
+                normal = self.border(loop.nodes[corner, 0], orbit.value, before, after)[:-2]
+                margins.append(-normal @ loop.end_slopes[corner, 0] * loop.period)
+        return min(margins)
 
     def fit_units(self, loop: Loop, value: float) -> None:
         """Takes the least units from a loop of a typical size, so that the model's own units don't matter."""
@@ -250,6 +259,9 @@ class Sample:
             return max(
                 abs(math.log(self.period / other.period)), float((gaps / units)[shared].max(initial=0.0))
             )
+
+    def is_same(self, other: "Sample") -> bool:
+        return self.problem.present == other.problem.present and self.distance(other) < SAME
 
     def cycle(self) -> Cycle:
         loop = self.orbit.loop

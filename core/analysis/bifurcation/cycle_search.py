@@ -5,16 +5,19 @@ an equilibrium, another cycle or a separatrix. With more variables, a cycle may 
 are sought around spirals, within cycles that go twice around, and among the near returns of chaos.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from ...dynamics.chart import Chart
+from ...dynamics.chart import UNDERFLOW_DEPTH, Chart
 from ...dynamics.fates import Fate, FateKind
+from ...dynamics.flow import Flow
 from ...dynamics.landscape import Landscape
 from ...dynamics.settle import settle
+from ...dynamics.traps import is_same
 from ...expressions.system import System
 from ...geometry import Point
 from ...models.results import Equilibrium, Survey
@@ -25,12 +28,14 @@ from ..attractors import attractors
 from ..equilibria import equilibria
 from ..fate import landscape
 from .cycle_homotopy import loops_around
-from .cycle_problem import CycleProblem, Sample, modes_at
-from .cycle_starts import closed, halved, near_returns, reversed_in_time, run_loop
-from .cycle_tracing import SAME, Budget
+from .cycle_problem import SAME, CycleProblem, Sample, modes_at
+from .cycle_starts import at_rest, closed, halved, near_returns, reversed_in_time, run_loop
+from .cycle_tracing import Budget
 
 # A run starts this far from an equilibrium or a cycle, in units: near, yet not too slow to leave.
 NUDGE = 0.03
+# A rough run has this tolerance and this many steps, and has escaped at this multiple of the model's reach.
+ROUGH, ROUGH_STEPS, FAR = 1e-4, 400, 10.0
 # The most equilibria that are searched around, and the most cycles that are listed.
 MOST_EQUILIBRIA, MOST_CYCLES = 12, 24
 
@@ -80,9 +85,7 @@ class Search:
         return CycleProblem(self.field, modes, self.landscape.scale, self.varied, self.width)
 
     def _add(self, sample: Sample | None) -> None:
-        while (
-            sample and len(self.found) < MOST_CYCLES and not any(is_same(sample, old) for old in self.found)
-        ):
+        while sample and len(self.found) < MOST_CYCLES and not any(map(sample.is_same, self.found)):
             self.budget.charge(sample.problem)
             self.found.append(sample)
             sample = halved(sample) if sample.problem.chart.size > 2 else None
@@ -97,10 +100,11 @@ class Search:
 
     def take(self, end: Fate, backward: bool = False) -> None:
         """Adds the cycle on which a run ends, unless it is known."""
-        if end.kind is not FateKind.LIMIT_CYCLE or end.orbit is None or end.period is None:
+        if end.kind is not FateKind.LIMIT_CYCLE or end.orbit is None or end.times is None or not end.period:
             return
-        if not any(_is_fate(sample, end) for sample in self.found):
-            sample = self._close(_fullest(end.orbit), end.period, backward)
+        is_old = any(is_same(self.landscape, end, old) for old in self.unclosed)
+        if not (is_old or any(is_fate(sample, end) for sample in self.found)):
+            sample = self._close(_slowest(end.orbit, end.times), end.period, backward)
             self._add(sample)
             if sample is None and not backward:
                 self.unclosed.append(end)
@@ -122,25 +126,19 @@ class Search:
         for rest in sorted(roomy, key=lambda e: -np.count_nonzero(e.point))[:MOST_EQUILIBRIA]:
             yield rest, self._problem(rest.point)
 
-    def _from_planar_rest(self, rest: Equilibrium, problem: CycleProblem, thorough: bool) -> None:
-        chart = problem.chart
-        units = chart.units(problem.scale)
-        J = np.array(rest.jacobian)[np.ix_(problem.present, problem.present)]
+    def _from_planar_rest(self, rest: Equilibrium, problem: CycleProblem) -> None:
+        """Runs that leave a saddle along its four separatrices, or any other equilibrium in one direction."""
+        center, J, _ = at_rest(problem, rest.point, self.value)
+        units = problem.chart.units(problem.scale)
         if not np.isfinite(J).all():
             return
-        center = np.array(chart.coordinates(rest.point))
-        rates, vectors = np.linalg.eig(J)
-        if (rates.real.prod() if not rates.imag.any() else 1.0) < 0:
-            for rate, vector in zip(rates.real, vectors.real.T, strict=True) if thorough else ():
-                along = vector / np.where(chart.is_log, np.take(rest.point, problem.present), 1.0)
-                for side in (NUDGE, -NUDGE):
-                    self._run(problem, center + side * along / abs(along / units).max(), backward=rate < 0)
+        if J[0, 0] * J[1, 1] >= J[0, 1] * J[1, 0]:
+            self._run(problem, center + NUDGE * units * [1.0, 0.0], backward=J.trace() < 0)
             return
-        attracts = rates.real.sum() < 0
-        around = [s for s in self.found if s.problem.present == problem.present and _surrounds(s, center)]
-        innermost = min(around, key=lambda sample: np.ptp(sample.extremes, axis=0).sum(), default=None)
-        if thorough or (rates.imag.any() and not (innermost and _repels(innermost) == attracts)):
-            self._run(problem, center + NUDGE * units * [1.0, 0.0], backward=attracts)
+        rates, vectors = np.linalg.eig(J * units / units[:, None])
+        for rate, vector in zip(rates.real, vectors.real.T, strict=True):
+            for side in (NUDGE, -NUDGE):
+                self._run(problem, center + side * vector * units, backward=rate < 0)
 
     def _beside(self, sample: Sample, sides: Iterable[float]) -> None:
         """Runs that leave a cycle from its highest point, outward (1) or inward (−1)."""
@@ -150,23 +148,61 @@ class Search:
             u[0] += side * NUDGE * min(np.ptp(points[:, 0]), sample.orbit.units[:, 0].min())
             self._run(sample.problem, u, backward=not _repels(sample))
 
-    def quickly(self) -> None:
-        """In the plane, from each spiral that no cycle accounts for, and outward from each unstable cycle."""
-        for rest, problem in self._rests() if self.field.size == 2 else ():
-            self._from_planar_rest(rest, problem, thorough=False)
+    def quickly(self, own: Fate) -> None:
+        """In the plane: the cycle of the start's `own` fate, one around each spiral, and one around those."""
+        self.take(own)
+        for rest in equilibria(self.scenario):
+            rate = rest.eigenvalues[0]
+            if not (rate.imag and rate.real):
+                continue
+            problem, attracts = self._problem(rest.point), rate.real < 0
+            center = np.array(problem.chart.coordinates(rest.point))
+            if len(center) < 2 or any(_repels(s) == attracts and _surrounds(s, center) for s in self.found):
+                continue
+            units = problem.chart.units(problem.scale)
+            # No cycle lies between a spiral and a start that it attracts.
+            u = (
+                np.array(problem.chart.coordinates(self.scenario.start))
+                if own.label == rest.label
+                else center
+            )
+            u = u if abs((u - center) / units).max() > NUDGE else center + NUDGE * units * [1.0, 0.0]
+            if not (attracts and self._soon_escapes(problem, u)):
+                self._run(problem, u, backward=attracts)
         for sample in self.found:
             if _repels(sample):
                 self._beside(sample, [1.0])
 
-    def thoroughly(self, as_seeds: bool) -> None:
-        """Seeds for branches need no cycles within chaos, and in the plane no runs from elsewhere."""
+    def _soon_escapes(self, problem: CycleProblem, u: Array) -> bool:
+        """Whether a rough run back in time leaves the model's reach, as it does unless a cycle holds it."""
+        state, field = problem.chart.levels.at(u.tolist()), self.field
+        chart = Chart.around(replace(field, system=_negated(field.system)), state)
+        flow, reach = (
+            Flow.adaptive(chart, chart.coordinates(state), ROUGH),
+            (FAR * self.landscape.reach).tolist(),
+        )
+        for _ in range(ROUGH_STEPS):
+            flow.advance()
+            if (
+                flow.outcome
+                or flow.extinctions
+                or any(abs(x) > far for x, far in zip(flow.state, reach, strict=True))
+            ):
+                return True
+        return False
+
+    def thoroughly(self, spirals: bool = True, as_seeds: bool = False) -> None:
+        """Seeds for branches need no cycles within chaos, and in the plane no runs from elsewhere.
+
+        `spirals` says whether to search around those that have three or more variables.
+        """
         ends = () if as_seeds and self.field.size == 2 else attractors(self.scenario)
         for end in ends:
             self.take(end)
         for rest, problem in self._rests():
             if problem.chart.size == 2:
-                self._from_planar_rest(rest, problem, thorough=True)
-            else:
+                self._from_planar_rest(rest, problem)
+            elif spirals:
                 for loop in loops_around(problem, rest.point, self.value, self.budget):
                     self._add(closed(problem, loop, self.value))
         for end in () if as_seeds else ends:
@@ -180,11 +216,7 @@ class Search:
                 self._beside(sample, [1.0, -1.0])
 
 
-def is_same(first: Sample, second: Sample) -> bool:
-    return first.problem.present == second.problem.present and first.distance(second) < SAME
-
-
-def _is_fate(sample: Sample, end: Fate) -> bool:
+def is_fate(sample: Sample, end: Fate) -> bool:
     if end.min is None or end.max is None or end.period is None:
         return False
     room = np.sqrt(SAME) * np.ptp(sample.extremes, axis=0) + SAME * abs(sample.extremes)
@@ -197,10 +229,13 @@ def _repels(sample: Sample) -> bool:
     return bool(sample.exponents[0].real > 0)
 
 
-def _fullest(orbit: Array) -> Point:
-    """The state whose rarest population is least rare, so that none has underflowed."""
-    peaks = abs(orbit).max(axis=0)
-    return tuple(orbit[(abs(orbit[:, peaks > 0]) / peaks[peaks > 0]).min(axis=1).argmax()].tolist())
+def _slowest(orbit: Array, times: Array) -> Point:
+    """Where a run is best closed, since an error in the period moves its end least. Nothing has underflowed."""
+    moving = orbit[:, np.ptp(orbit, axis=0) > 0]
+    with np.errstate(all="ignore"):
+        speeds = abs(np.diff(moving, axis=0) / np.ptp(moving, axis=0)).max(axis=1) / np.diff(times)
+    is_whole = (abs(moving[:-1]) > math.exp(UNDERFLOW_DEPTH)).all(axis=1) & (speeds >= 0)
+    return tuple(orbit[np.where(is_whole, speeds, np.inf).argmin()].tolist())
 
 
 def _surrounds(sample: Sample, center: Array) -> bool:

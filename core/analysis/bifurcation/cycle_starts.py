@@ -6,14 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...dynamics.chart import Chart
+from ...dynamics.chart import Chart, Mode
 from ...dynamics.flow import Flow
 from ...geometry import Point
 from ...numeric import Array
 from ...numerics.collocation import FEWEST_INTERVALS, MOST_INTERVALS, WORST_ERROR, Orbit, packed
 from ...numerics.piecewise import AT_GAUSS, DEGREE, NODES, Loop
 from ...progress import report
-from .cycle_ends import asymmetry
 from .cycle_problem import CycleProblem, Sample
 
 # The amplitudes, as multiples of the variables' scale, among which an oscillation's natural size is sought.
@@ -26,6 +25,8 @@ RUN_TOLERANCE, RUN_STEPS = 1e-8, 20_000
 STEPS_PER_INTERVAL = 3
 # Newton's method may take this many steps from a rough loop.
 PATIENT = 12
+# A multiplier this near to 1 is checked, and is not believed if one more step moves it by this share of its gap.
+WEAK, CREEPING = 1e-2, 0.1
 # An invader starts at this share of its scale.
 RARE = 1e-7
 # Chaos holds cycles without number. Those of up to this many turns are sought, each from this many returns
@@ -90,9 +91,19 @@ def closed(problem: CycleProblem, loop: Loop, value: float) -> Sample | None:
     found = Sample(problem, problem.rebase(orbit))
     if not (_swing(found.orbit) > ONE_TURN and problem.errors(found.orbit).max() < WORST_ERROR):
         return None
-    if abs(asymmetry(found.orbit)).max() < ONE_TURN:
+    if abs(found.orbit.asymmetry).max() < ONE_TURN:
         return halved(found)
-    return found if problem.clearance(found.orbit) > 0 and not found.is_neutral else None
+    return found if problem.clearance(found.orbit) > 0 and _is_isolated(found) else None
+
+
+def _is_isolated(sample: Sample) -> bool:
+    """At a fold, Newton's method only creeps, and the multiplier that should be 1 halves its gap each step."""
+    gap = abs(sample.exponents).min()
+    if gap > WEAK or sample.is_neutral:
+        return not sample.is_neutral
+    fixed = sample.problem.orbit(sample.orbit.loop, sample.value)
+    again = sample.problem.correct(fixed, fixed.u)
+    return again is not None and abs(abs(Sample(sample.problem, again).exponents).min() / gap - 1) < CREEPING
 
 
 def _swing(orbit: Orbit) -> float:
@@ -102,7 +113,7 @@ def _swing(orbit: Orbit) -> float:
 def halved(sample: Sample) -> Sample | None:
     """The cycle near one turn of a cycle that goes twice around, if it does."""
     loop = sample.orbit.loop
-    if abs(asymmetry(sample.orbit)).max() > TWO_TURNS * _swing(sample.orbit):
+    if abs(sample.orbit.asymmetry).max() > TWO_TURNS * _swing(sample.orbit):
         return None
     return closed(sample.problem.anew(), loop.on_mesh(_until(loop.times, loop.period / 2)), sample.value)
 
@@ -115,6 +126,7 @@ def _until(times: Array, end: float) -> Array:
 
 def run_loop(problem: CycleProblem, chart: Chart, state: Sequence[float], period: float) -> Loop | None:
     """A run in `chart` for one period, as a loop in the problem's coordinates, with a mesh like its steps."""
+    chart = chart.without(set(problem.present) - set(chart.present), Mode.PLAIN)
     flow = Flow.adaptive(chart, chart.coordinates(state), RUN_TOLERANCE)
     rows, pieces, times = [], [], [0.0]
     while flow.stepper.t < period:

@@ -1,12 +1,10 @@
 """One branch of cycles, followed from a start to its end."""
 
-import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from ...dynamics.chart import Mode
 from ...geometry import Range
 from ...numeric import Array
 from ...numerics.collocation import Orbit
@@ -15,24 +13,16 @@ from ...progress import report
 from . import cycle_ends as ends
 from .cycle_ends import End
 from .cycle_events import Event, events, located
-from .cycle_problem import CycleProblem, Sample
+from .cycle_problem import SAME, CycleProblem, Sample
+from .cycle_sampling import one_way, orbits_within, steps_through
 
 CONTROL = StepControl(first=0.003, shortest=1e-6, longest=0.4, turn=0.25, max_steps=500)
-# Samples lie so close that straight lines between them miss no period or extreme by more than this share.
-INTERPOLATED = 3e-3
-# That doesn't hold within this share of the range, nor below this share of a peak; and a step is cut in at
-# most this many parts.
-NEGLIGIBLE_MOVE, NEGLIGIBLE_LEVEL, MOST_PARTS = 1e-4, 1e-12, 8
-# No step crosses more than this share of the range, lest two special points within it hide each other.
-LONGEST_MOVE = 0.05
 # A shrinking cycle keeps this share of its asymmetry in a step, and has merged when this much is left, in units.
 SHRINKING, MERGED = 0.2, 0.005
 # A canard too can linger while the parameter is flat, but its period stops growing short of this factor.
 UNBOUNDED = 20.0
 # Closed orbits that are all neutral, for this many steps at one value of the parameter, surround a center.
 CENTER_STEPS = 10
-# Two cycles at one value of the parameter are the same if their `distance` is below this.
-SAME = 1e-4
 
 
 @dataclass
@@ -48,26 +38,20 @@ class Budget:
         problem.work = 0
 
 
-@dataclass(eq=False)
 class Trace(Problem[Orbit]):
-    """Call `run`. `steps` then lead through the `samples`, and `last` is the last orbit that was found.
+    """Call `run`, and then read `samples`, `events` and `end`. `last` is the last orbit that was found.
 
-    A trace that isn't `detailed` has no samples between steps, and looks for no special points.
+    A trace that isn't `detailed` has no samples between its steps, and looks for no special points.
     """
 
-    start: Sample
-    span: Range
-    budget: Budget
-    detailed: bool = True
-    samples: list[Sample] = field(default_factory=list)
-    steps: list[Step[Orbit]] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
-    end: End | None = None
-
-    def __post_init__(self) -> None:
-        self.problem, self.last = self.start.problem, self.start
+    def __init__(self, start: Sample, span: Range, budget: Budget, detailed: bool = True) -> None:
+        self.start, self.span, self.budget, self.detailed = start, span, budget, detailed
+        self.problem, self.last, self.samples = start.problem, start, [start]
+        self.steps: list[Step[Orbit]] = []
+        self.events: list[Event] = []
+        self.end: End | None = None
         self._between: list[Step[Orbit]] = []  # from each sample to the next
-        self._slowing: int | None = None  # the number of samples when the period began to grow without bound
+        self._slowing: int | None = None  # the sample from which the period seems to grow without bound
 
     def correct(self, base: Orbit, guess: Array) -> Orbit | None:
         self.budget.charge(self.problem)
@@ -78,47 +62,50 @@ class Trace(Problem[Orbit]):
 
     def rebase(self, solution: Orbit) -> Orbit:
         """A special orbit can't be corrected on a new mesh, since two branches meet there."""
-        return (
-            solution if solution is self.start.orbit and self.start.special else self.problem.rebase(solution)
-        )
+        is_special = solution is self.start.orbit and self.start.special
+        return solution if is_special else self.problem.rebase(solution)
 
     def accepts(self, before: Orbit, after: Orbit) -> bool:
-        old, new = ends.asymmetry(before), ends.asymmetry(after)
+        old, new = before.asymmetry, after.asymmetry
         keeps_shape = abs(old).max() < MERGED or np.vdot(old, new) > SHRINKING * np.vdot(old, old)
         return bool(keeps_shape) and self.problem.accepts(before, after)
 
     def run(self) -> "Trace":
-        self.samples.append(self.start)
         path = follow(self, self.start.orbit, CONTROL, self._has_ended)
         if self._slowing is not None:
-            self.end = ends.limit_of_slowing(self.samples[self._slowing - 1], self.last)
-            del self.samples[self._slowing :]
+            self.end = ends.limit_of_slowing(self.samples[self._slowing], self.last)
+            del self.samples[min(self._slowing, ends.flat_from(self.samples, ends.ROUNDING)) + 1 :]
         elif self.end is None:
             is_stalled = path.ending is Ending.STALLED and self.budget.left > 0
             self.end = End.STALLED if is_stalled else End.TOO_LONG
-        if self.steps and all(sample.special or sample.is_neutral for sample in self.samples):
+        decided = [i for i, sample in enumerate(self.samples) if not (sample.special or sample.is_neutral)]
+        if self.steps and not decided:
             self.end = End.CENTER
-        if self.detailed:
-            self._add_events()
+        elif decided and self.detailed:
+            self._add_events(range(decided[0], decided[-1]))
         return self
 
-    def _add_events(self) -> None:
-        """Only now is it known which samples are so near a saddle that their multipliers mean nothing."""
+    def _add_events(self, trusted: range) -> None:
+        """Only now is it known which samples' multipliers mean nothing, being neutral or too near a saddle."""
         ordinary, self.samples = self.samples, self.samples[:1]
-        for part, (before, after) in zip(self._between, pairwise(ordinary), strict=False):
+        for index, (before, after) in enumerate(pairwise(ordinary)):
             report()
-            found = events(part, before, after)
+            found = events(self._between[index], before, after) if index in trusted else []
             self.events += found
             self.samples += [*(event.sample for event in found), after]
         self.budget.charge(self.problem)
 
     def at(self, value: float) -> list[Sample]:
         """The branch's cycles at one value of the parameter."""
-        found = (self._at(step, value) for step in self.steps)
-        return [sample for _, sample in filter(None, found)]
+        if exact := [sample for sample in self.samples if sample.value == value and not sample.special]:
+            return exact + [s for s in self._crossings(value) if not any(s.is_same(e) for e in exact)]
+        return self._crossings(value)
+
+    def _crossings(self, value: float) -> list[Sample]:
+        return [found[1] for step in self._between if (found := self._at(step, value))]
 
     def _at(self, step: Step[Orbit], value: float) -> tuple[float, Sample] | None:
-        if (step.before.value - value) * (step.after.value - value) > 0:
+        if (step.before.value - value) * (step.after.value - value) >= 0:
             return None
         found = located(self.problem, step, lambda sample: sample.value - value, special=False)
         if found is None:
@@ -127,26 +114,33 @@ class Trace(Problem[Orbit]):
         return found[0], Sample(self.problem, replace(orbit, u=np.append(orbit.u[:-1], value)))
 
     def _has_ended(self, step: Step[Orbit]) -> bool:
-        if step.length < CONTROL.shortest / CUT and not self.problem.accepts(step.before, step.after):
+        # The shortest step is taken even if it isn't accepted.
+        if step.length * CUT < CONTROL.shortest and not self.problem.accepts(step.before, step.after):
             self.end = End.UNRESOLVED
             return True
         self.steps.append(step)
-        self.end, reach, after = self._cut(step, Sample(self.problem, step.after))
-        for part, self.last in self._parts(step, reach, after):
-            self._between.append(part)
-            self.samples.append(self.last)
+        for part in one_way(self.problem, step):
+            self.end = self.end or self._record(part)
         self.end = self.end or self._natural_end(step)
         return self.end is not None
 
+    def _record(self, step: Step[Orbit]) -> End | None:
+        end, reach, after = self._cut(step, Sample(self.problem, step.after))
+        if reach:
+            within = orbits_within(step, reach, self.last, after) if self.detailed else []
+            self._between += steps_through(self.problem, [step.before, *within, after.orbit])
+            self.samples += [*(Sample(self.problem, orbit) for orbit in within), after]
+            self.last = after
+        return end
+
     def _cut(self, step: Step[Orbit], after: Sample) -> tuple[End | None, float, Sample]:
         """Why the branch ends within this step, if it does, with the share of the step and the orbit there."""
+        problem, (low, high) = self.problem, self.span
         cuts: list[tuple[End, tuple[float, Sample] | None]] = []
-        if not self.span[0] <= after.value <= self.span[1]:
-            cuts.append((End.RANGE, self._at(step, min(max(after.value, self.span[0]), self.span[1]))))
-        if self.problem.field.system.surfaces and self.problem.clearance(step.after) < 0:
-            grazing = located(
-                self.problem, step, lambda sample: self.problem.clearance(sample.orbit), special=False
-            )
+        if not low <= after.value <= high:
+            cuts.append((End.RANGE, self._at(step, low if after.value < low else high)))
+        if problem.field.system.surfaces and problem.clearance(step.after) < 0:
+            grazing = located(problem, step, lambda sample: problem.clearance(sample.orbit), special=False)
             cuts.append((End.THRESHOLD, grazing))
         if len(self.steps) > 1 and not self.start.special and self._slowing is None:
             again = self._at(step, self.start.value)
@@ -155,48 +149,15 @@ class Trace(Problem[Orbit]):
         stops = [(end, *(found or (0.0, self.last))) for end, found in cuts]
         return min(stops, key=lambda stop: stop[1], default=(None, 1.0, after))
 
-    def _parts(self, step: Step[Orbit], reach: float, after: Sample) -> list[tuple[Step[Orbit], Sample]]:
-        """The step up to the share `reach`, where it has the orbit `after`, in parts, each with its end."""
-        if not reach:
-            return []
-        count = self._parts_needed(step, reach, after) if self.detailed else 1
-        guesses = (step.interpolate(reach * part / count) for part in range(1, count))
-        between = [Sample(self.problem, orbit) for g in guesses if (orbit := self.correct(step.before, g))]
-        samples = [*between, after]
-        orbits = [step.before, *(sample.orbit for sample in samples)]
-        parts = (
-            Step(a, b, self.inner(a, a.tangent, b.u - a.u), self.inner(a, a.tangent, b.tangent))
-            for a, b in pairwise(orbits)
-        )
-        return list(zip(parts, samples, strict=True))
-
-    def _parts_needed(self, step: Step[Orbit], reach: float, after: Sample) -> int:
-        """From how far the middle of the step is off the straight line between its ends."""
-        middle = Sample(self.problem, replace(step.before, u=step.interpolate(reach / 2)))
-        samples = self.last, middle, after
-        first, half, last = (sample.value / self.problem.parameter_unit for sample in samples)
-        if max(abs(half - first), abs(last - first)) < NEGLIGIBLE_MOVE:
-            return 1
-        start, true, end = (np.append(sample.extremes, sample.period) for sample in samples)
-        line = start + (end - start) * (half - first) / (last - first or math.inf)
-        shares = [1.0 if mode is Mode.PLAIN else NEGLIGIBLE_LEVEL for mode in self.problem.modes]
-        floors = np.append(np.tile(abs(middle.extremes).max(axis=0) * shares, 2), 0.0)
-        with np.errstate(all="ignore"):
-            error = np.nan_to_num(abs(true - line) / np.maximum(abs(true), floors)).max()
-        return math.ceil(
-            min(max(math.sqrt(error / INTERPOLATED), abs(last - first) / LONGEST_MOVE), MOST_PARTS)
-        )
-
     def _natural_end(self, step: Step[Orbit]) -> End | None:
-        left = abs(ends.asymmetry(step.after)).max()
-        if left < MERGED and left < abs(ends.asymmetry(step.before)).max():
+        if abs(step.after.asymmetry).max() < min(MERGED, abs(step.before.asymmetry).max()):
             return End.MERGED
-        first = ends.flat_stretch(self.samples)
-        if first is self.start and len(self.steps) == CENTER_STEPS and self.last.is_neutral:
+        first, last = self.samples[ends.flat_from(self.samples, ends.FLAT)], self.last
+        if first is self.start and len(self.steps) == CENTER_STEPS and last.is_neutral:
             return End.CENTER
-        if not ends.is_slowing(first, self.last):
+        if not ends.is_slowing(first, last):
             self._slowing = None
-            return ends.fading(first, self.last)
+            return ends.fading(first, last, self.span)
         if self._slowing is None:
-            self._slowing = len(self.samples)
-        return End.ENDLESS if self.last.period > UNBOUNDED * self.samples[self._slowing - 1].period else None
+            self._slowing = len(self.samples) - 1
+        return End.ENDLESS if last.period > UNBOUNDED * self.samples[self._slowing].period else None

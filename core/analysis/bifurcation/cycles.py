@@ -31,10 +31,12 @@ def cycles(scenario: Scenario, thorough: bool = True) -> tuple[Cycle, ...]:
     if system.is_map:
         ends = attractors(scenario) if thorough else (fate(scenario),)
         found = [_of_fate(scenario, end) for end in ends if end.kind is FateKind.PERIODIC]
-    elif can_cycle(system):
+    elif not can_cycle(system):
+        return ()
+    elif thorough or len(system.rates) == 2:
         found = _of_flow(scenario, thorough)
     else:
-        return ()
+        found = [_of_fate(scenario, end) for end in [fate(scenario)] if end.kind is FateKind.LIMIT_CYCLE]
     return tuple(sorted(found, key=lambda c: (c.max.count(0), sum(c.max) - sum(c.min), c.period)))
 
 
@@ -50,30 +52,34 @@ def can_cycle(system: System) -> bool:
 def _of_flow(scenario: Scenario, thorough: bool) -> list[Cycle]:
     # Imported here, so that a model that can't cycle starts without collocation.
     from .cycle_search import Search
+    from .cycle_starts import WEAK
     from .cycle_tracing import Budget
 
     search = Search(scenario, Budget(WORK))
-    search.take(fate(scenario))
     if thorough:
-        search.thoroughly(as_seeds=False)
+        search.take(fate(scenario))
+        search.thoroughly()
     else:
-        search.quickly()
+        search.quickly(fate(scenario))
     return [
         *(sample.cycle() for sample in search.found),
-        *(_of_fate(scenario, end) for end in search.unclosed),
+        *(_of_fate(scenario, end, WEAK) for end in search.unclosed),
     ]
 
 
-def _of_fate(scenario: Scenario, end: Fate) -> Cycle:
-    """The orbit that a run has closed by shooting, with a multiplier for each species that it lacks."""
+def _of_fate(scenario: Scenario, end: Fate, neutral: float = NEUTRAL) -> Cycle:
+    """The orbit that a run has closed by shooting, with a multiplier for each species that it lacks.
+
+    Its stability is undecided if a multiplier is within `neutral` of the unit circle.
+    """
     assert end.orbit is not None and end.times is not None and end.period and end.min and end.max
     field = scenario.field()
     missing = [index for index in range(field.size) if not (end.min[index] or end.max[index])]
     counted = missing[: field.size - len(end.multipliers) - (not field.is_map)]
     # One that has no invasion rate has died out in a finite time, so nothing is left of an offset.
     rates = [rate[0] if (rate := invasion_rate(scenario, end, index)) else -np.inf for index in counted]
-    own = [*end.multipliers, *multipliers(end.period * np.array(rates, dtype=complex))]
+    own = [*end.multipliers, *multipliers((end.period * np.array(rates)).astype(complex))]
     radius = max(map(abs, own), default=0.0)
     listed = tuple(sorted(own if field.is_map else [1 + 0j, *own], key=abs, reverse=True))
-    stable = None if abs(radius - 1) <= NEUTRAL else radius < 1
+    stable = None if abs(radius - 1) <= neutral else radius < 1
     return Cycle(end.period, stable, listed, end.min, end.max, end.orbit, end.times - end.times[0])

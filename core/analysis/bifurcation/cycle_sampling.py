@@ -1,0 +1,62 @@
+"""How finely a branch of cycles is sampled, so that straight lines between the samples can be trusted."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...dynamics.chart import Mode
+from ...numerics.collocation import Orbit
+from ...numerics.continuation import Step
+from .cycle_problem import CycleProblem, Sample
+
+# A straight line between neighbours misses no period or extreme by more than about this share of itself.
+INTERPOLATED = 3e-3
+# That doesn't hold within this share of the range, nor below this share of a peak; and a step is cut in at
+# most this many parts.
+NEGLIGIBLE_MOVE, NEGLIGIBLE_LEVEL, MOST_PARTS = 1e-4, 1e-12, 10
+# No part crosses more than this share of the range, lest two special points within it hide each other.
+LONGEST_MOVE = 0.04
+
+
+def steps_through(problem: CycleProblem, orbits: Sequence[Orbit]) -> list[Step[Orbit]]:
+    """From each of these orbits, which share a mesh, to the next."""
+    return [
+        Step(a, b, problem.inner(a, a.tangent, b.u - a.u), problem.inner(a, a.tangent, b.tangent))
+        for a, b in pairwise(orbits)
+    ]
+
+
+def one_way(problem: CycleProblem, step: Step[Orbit]) -> list[Step[Orbit]]:
+    """The step, cut in two near where the parameter turns back, so that it passes no value twice."""
+    first, last = step.before.tangent[-1], step.after.tangent[-1]
+    if first * last < 0 and min(abs(first), abs(last)) > NEGLIGIBLE_MOVE * problem.parameter_unit:
+        turn = problem.correct(step.before, step.interpolate(first / (first - last)))
+        return steps_through(problem, [step.before, turn, step.after]) if turn else [step]
+    return [step]
+
+
+def orbits_within(step: Step[Orbit], reach: float, before: Sample, after: Sample) -> list[Orbit]:
+    """Those needed between the step's start and its share `reach`, where it has these two samples."""
+    middle = Sample(after.problem, replace(step.before, u=step.interpolate(reach / 2)))
+    count = _parts_needed(before, middle, after)
+    guesses = (step.interpolate(reach * part / count) for part in range(1, count))
+    return [orbit for guess in guesses if (orbit := after.problem.correct(step.before, guess))]
+
+
+def _parts_needed(before: Sample, middle: Sample, after: Sample) -> int:
+    """From how far `middle` is off the straight line between the others. That falls as the square."""
+    problem, samples = after.problem, (before, middle, after)
+    first, half, last = (sample.value / problem.parameter_unit for sample in samples)
+    if max(abs(half - first), abs(last - first)) < NEGLIGIBLE_MOVE:
+        return 1
+    start, true, end = (np.append(sample.extremes, sample.period) for sample in samples)
+    line = start + (end - start) * (half - first) / (last - first or math.inf)
+    # A variable that may change sign is judged against its whole swing.
+    shares = [1.0 if mode is Mode.PLAIN else NEGLIGIBLE_LEVEL for mode in problem.modes]
+    floors = np.append(np.tile(abs(middle.extremes).max(axis=0) * shares, 2), 0.0)
+    with np.errstate(all="ignore"):
+        error = np.nanmax(abs(true - line) / np.maximum(abs(true), floors))
+    return math.ceil(min(max(math.sqrt(error / INTERPOLATED), abs(last - first) / LONGEST_MOVE), MOST_PARTS))
