@@ -20,7 +20,7 @@ Number = TypeVar("Number", bound=np.generic)
 # A sum counts as zero when it is this small beside the terms that went into it.
 ZERO = 1e-12
 
-_DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_DECIMAL = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 

@@ -96,7 +96,7 @@ def _apply(operation: str, operands: list[Interval]) -> Interval:
         case "lt" | "le":
             return function(b, c), function(a, d)
         case "eq":
-            return ((a == d) & (b == c)) * 1.0, ((a <= d) & (c <= b)) * 1.0
+            return function(a, d) * function(b, c), np.where((a <= d) & (c <= b), 1.0, 0.0)
         case "where":
             (p, q), always, never = operands[1], (a > 0) | (b < 0), (a == 0) & (b == 0)
             return (
@@ -124,8 +124,9 @@ def _magnitude(a: Real, b: Real) -> Interval:
     return np.maximum(np.maximum(a, -b), 0.0), np.maximum(-a, b)
 
 
-def _meets(a: Real, b: Real, phase: float, period: float) -> Real:
-    return np.floor((b - phase) / period) >= np.ceil((a - phase) / period)
+def _meets(a: Real, b: Real, phase: float, period: float) -> Mask:
+    meets: Mask = np.floor((b - phase) / period) >= np.ceil((a - phase) / period)
+    return meets
 
 
 def _product(a: Real, b: Real, c: Real, d: Real) -> Interval:
@@ -157,5 +158,6 @@ def _power(a: Real, b: Real, c: Real, d: Real) -> Interval:
         a, b = _within(a, b, 0.0, math.inf)
     elif c % 2 == 0:
         a, b = _magnitude(a, b)
-    low, high = a ** abs(c), b ** abs(c)
+    size = -c if c < 0 else c
+    low, high = a**size, b**size
     return _reciprocal(low, high) if c < 0 else (low, high)

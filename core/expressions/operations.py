@@ -31,6 +31,10 @@ def _float_phi(z: float, k: float) -> float:
     return math.expm1(z) / z if z else 1.0
 
 
+def _where(test: Real, a: Real, b: Real) -> Array:
+    return np.where(test != 0, a, b)
+
+
 OPERATIONS: dict[str, Callable[..., Array]] = {
     "add": np.add,
     "sub": np.subtract,
@@ -45,7 +49,7 @@ OPERATIONS: dict[str, Callable[..., Array]] = {
     "lt": lambda a, b: np.less(a, b) * 1.0,
     "le": lambda a, b: np.less_equal(a, b) * 1.0,
     "eq": lambda a, b: np.equal(a, b) * 1.0,
-    "where": lambda test, a, b: np.where(test != 0, a, b),
+    "where": _where,
     "erf": np.vectorize(math.erf, otypes=[float]),
     "erfc": np.vectorize(math.erfc, otypes=[float]),
     "phi": phi,

@@ -99,6 +99,8 @@ class Typed:
             raise InputError(
                 f"{quote(name)} is defined twice, first on line {self.places[name][0] + 1}.{hint}"
             )
+        if len(self.places) == MAX_LINES:
+            raise InputError(f"A model has at most {MAX_LINES:,} names.")
         self.places[name] = place
 
     def _count_by_t(self) -> None:

@@ -18,6 +18,7 @@ _ASSIGNMENT = re.compile(r"([^\s,;=]+)(?:(\s*=\s*)((?:[^\s,;=]|(?<=\d),(?=\d))+)
 # Other languages' comments, Markdown's fence, and rules of dashes or stars with or without a title.
 _COMMENT = re.compile(r'["%;]|```|//|/\*|![^=]*$|([-=*_~])\1\1|\W*$')
 _ARRAY = re.compile(r"\[\s*-?\d+\s*\.\.")
+_NEXT_ASSIGNMENT = re.compile(r"[^\W\d]\w*\s*=(?!=)")
 _INTEGRAL = re.compile(r"\bint\s*[\[{]", re.IGNORECASE)
 _LAST_LINE = re.compile(r"(d|do|don|done)\W*|done\s.*|d\s+\w[^=]*", re.IGNORECASE)
 _PROSE = re.compile(r"[^\W\d_]+[.,:!]?(\s+[^\s=('/][^=]*)?")
@@ -177,13 +178,21 @@ def _assignments(text: str) -> Iterator[tuple[str, str, str]]:
         position = match.end()
 
 
+def _ends_in_a_value(text: str) -> bool:
+    """Otherwise a backslash may have cut a name in two."""
+    _, equals, value = text.rpartition("=")
+    return bool(equals) and "," not in value and len(value.split()) == 1
+
+
 def _statements(text: str) -> Iterator[Entry]:
     """Up to `done`, without comments, and with continued lines joined."""
     pending: list[str] = []
     for number, line in enumerate([*text.translate(_TYPOGRAPHY).split("\n"), ""], 1):
         if line.lstrip().lower().startswith("#include"):
             raise InputError(f"Line {number}: #include is not supported: paste the other file in.")
-        line = line.partition("#")[0].rstrip()
+        line = line.partition("#")[0].strip()
+        if pending and _NEXT_ASSIGNMENT.match(line) and _ends_in_a_value(pending[-1]):
+            line = f" {line}"
         pending.append(line.removesuffix("\\"))
         if line.endswith("\\"):
             continue

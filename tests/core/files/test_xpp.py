@@ -26,6 +26,7 @@ init s=0.3,i=0.01
         "par a=2;\nx'=a;",
         "par b=1\\\n a=1\nx'=a+b",
         "```xpp\nx'=2\n```",
+        "par b=1\\\nrate=1,ha\\\n lf=2\nx'=ra\\\n te*half",
         "x'=2\nend",
         "x'=2\ndo\nanything=(",
         "x'=2\nDONE.\nanything=(",
@@ -53,6 +54,11 @@ def test_a_seventeenth_variable_is_refused_on_its_line():
     assert len(read_ode("\n".join(lines[:16]), "m").start) == 16
     with pytest.raises(InputError, match=r"Line 17: x16 .*at most 16 variables"):
         read_ode("\n".join(lines), "m")
+
+
+def test_a_value_of_a_million_digits_is_refused_and_does_not_hang():
+    with pytest.raises(InputError, match="Line 2: a must be a finite number"):
+        read_ode("x'=a\npar a=" + "1" * 999_000 + "x", "m")
 
 
 def test_each_aux_is_a_named_quantity_that_survives_saving():
