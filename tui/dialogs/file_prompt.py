@@ -9,8 +9,8 @@ from textual.app import ComposeResult
 from textual.containers import Vertical
 from textual.widgets import Static
 
+from ..explorer.layout import around
 from ..screen import Explorer
-from ..widgets.pane import around
 from .prompt import Prompt
 
 ROWS = 8

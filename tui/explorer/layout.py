@@ -1,7 +1,7 @@
 """Where each pane goes, at any size of terminal."""
 
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -51,12 +51,23 @@ class Layout:
     status: int
     panes: dict[str, Box] = field(default_factory=dict)
     panels: dict[int, Box] = field(default_factory=dict)
+    browsing: bool = False  # the table has the focus, so it scrolls
 
 
 def layout_for(state: State, width: int, height: int, needs: Needs) -> Layout | None:
     """None if the terminal is too small."""
     if width < SMALLEST[0] or height < SMALLEST[1]:
         return None
+    return replace(_placed(state, width, height, needs), browsing=state.focus == EQUILIBRIA)
+
+
+def around(count: int, chosen: int, height: int) -> slice:
+    """The `height` of `count` rows to show, so that the chosen one is among them."""
+    first = max(min(chosen - height // 2, count - height), 0)
+    return slice(first, first + height)
+
+
+def _placed(state: State, width: int, height: int, needs: Needs) -> Layout:
     roomy = width >= ROOMY[0] and height >= ROOMY[1]
     status = max(2 + roomy, min(1 + bool(state.setup.harvests) + needs.sentence, 5, height - 14))
     body = Box(0, 0, width, height - status)

@@ -11,7 +11,7 @@ from ..views.cycles import cycle_warnings
 from ..views.equilibria import absences, remarks, warnings
 from ..views.setup import Search, Setup
 from ..views.states import entries, foremost, table_lines
-from .layout import STRIP, Layout
+from .layout import STRIP, Layout, around
 from .state import EQUILIBRIA
 
 
@@ -50,7 +50,10 @@ def listing_for(setup: Setup, layout: Layout, look: Look) -> Listing:
     else:
         return Listing(labels=labels, chosen=chosen)
     every = entries(setup)
-    rows = foremost(every, room, setup.label)
+    if layout.browsing:
+        rows = every[around(len(every), labels.index(chosen) if chosen in labels else 0, room)]
+    else:
+        rows = foremost(every, room, setup.label)
     shown, whole = [row.label for row in rows], setup.search is not Search.NOT_YET
     lines = table_lines(setup, rows, width, look) if rows or whole else [[]]
     return Listing(lines, said, labels, chosen, shown, len(every) - len(rows), absences(scenario), whole)

@@ -23,6 +23,8 @@ STYLES = {
     False: ("unstable", "◌U", "unstable", "u", Stroke.DASHED),
     None: ("undecided", "◌U", "borderline", "?", Stroke.DOTTED),
 }
+# Each point of a map's cycle has the cycle's character, up to this many. Dots would be lost under the run.
+MOST_MARKED = 65
 
 
 @lru_cache(maxsize=16)
@@ -56,7 +58,7 @@ def present_in(cycle: Cycle) -> tuple[int, ...]:
 def add_cycles(figure: Figure, scenario: Scenario, cycles: Sequence[Cycle], paths: Sequence[Array]) -> None:
     """`paths` holds each cycle in the figure's plane. With seasons, the mark is where the year starts."""
     noun = "periodic state" if is_forced(scenario) else "cycle"
-    for stable, (word, _, role, letter, stroke) in STYLES.items():
+    for stable, (word, _, role, letter, stroke) in reversed(STYLES.items()):
         own = [path for cycle, path in zip(cycles, paths, strict=True) if cycle.stable is stable]
         if own := [path for path in own if np.ptp(path, axis=0).any()]:
             stroke = Stroke.POINTS if scenario.model.kind is Kind.MAP else stroke
@@ -65,6 +67,8 @@ def add_cycles(figure: Figure, scenario: Scenario, cycles: Sequence[Cycle], path
         word, glyph, role, _, _ = STYLES[cycle.stable]
         legend = f"{word} {noun} at t = 0" * is_forced(scenario)
         place = path[0 if is_forced(scenario) else path[:, 1].argmax()]
+        if scenario.model.kind is Kind.MAP and len(path) <= MOST_MARKED:
+            figure.marks += [Mark(tuple(point), glyph, role) for point in path.tolist()]
         figure.marks.append(Mark(tuple(place.tolist()), glyph, role, label, legend))
 
 

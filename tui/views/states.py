@@ -94,10 +94,14 @@ def present_words(model: Model, present: tuple[int, ...]) -> str:
 
 def cycle_meaning(scenario: Scenario, cycle: Cycle) -> str:
     model, present, period = scenario.model, present_in(cycle), f"period {show(cycle.period)}"
-    named = model.nonnegative and len(model.variables) <= 2
-    if named and (len(present) < len(model.variables) or is_forced(scenario)):
-        return f"{who_persists(model, present)}, {period}" if cycle.stable else period
-    return period
+    everyone = len(present) == len(model.variables)
+    if not model.nonnegative or len(model.variables) > 2 or (everyone and not is_forced(scenario)):
+        return period
+    if cycle.stable:
+        return f"{who_persists(model, present)}, {period}" if present else who_persists(model, present)
+    if not present:
+        return "none present"
+    return period if everyone else f"only {present_words(model, present)}, {period}"
 
 
 def _level(row: Entry, index: int, digits: int) -> str:
@@ -177,7 +181,8 @@ def _fitted(setup: Setup, rows: Sequence[Entry], width: int, look: Look) -> list
             ]
         columns = [column for column in by_digits[digits] if column.group not in left_out.split()]
         # Six digits need room to spare, so that the table doesn't flip between six and four.
-        if sum(column.width + (5 if digits == 6 else 1) for column in columns) <= width:
+        gaps = (5 if digits == 6 else 1 if column.numeric else 2 for column in columns)
+        if sum(column.width for column in columns) + sum(gaps) <= width:
             break
     return columns
 

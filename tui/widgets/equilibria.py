@@ -57,7 +57,7 @@ class StripPane(Pane):
             return Face([look.line(width, (f" {WAITING}", "muted"))])
         lines = _rows(state, listing, width)
         if listing.hidden or not listing.whole:
-            note = f" +{listing.hidden} rows" if listing.whole else f" {look.text(WAITING)}"
+            note = f" +{listing.hidden} more" if listing.whole else f" {look.text(WAITING)}"
             how = ": Shift+Tab" * listing.whole
             note += how * (Segment.get_line_length(lines[0]) + len(note + how) <= width)
             header = Segment.adjust_line_length(lines[0], width - len(note))

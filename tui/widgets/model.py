@@ -2,10 +2,11 @@
 
 from commensal.core.catalog import MODEL_IDS
 
+from ..explorer.layout import around
 from ..explorer.scene import Scene
 from ..explorer.state import State
 from ..terminal.shelf import Shelf
-from .pane import Face, Pane, around
+from .pane import Face, Pane
 
 
 class ModelPane(Pane):

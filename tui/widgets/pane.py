@@ -108,9 +108,3 @@ class Pane(Widget):
                 self._strips[y - edge] = Strip([*left, *inside, *right], width)
             strips.append(self._strips[y - edge])
         return [strip.crop(crop.x, crop.right) for strip in strips]
-
-
-def around(count: int, chosen: int, height: int) -> slice:
-    """The `height` of `count` rows to show, so that the chosen one is among them."""
-    first = max(min(chosen - height // 2, count - height), 0)
-    return slice(first, first + height)

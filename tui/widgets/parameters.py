@@ -4,12 +4,12 @@ from rich.cells import cell_len
 
 from commensal.core.numeric import show
 
-from ..explorer.layout import STRIP
+from ..explorer.layout import STRIP, around
 from ..explorer.rows import Role, rows, step_for
 from ..explorer.scene import Scene
 from ..explorer.state import MODEL, State
 from ..views.ghost import differences
-from .pane import Face, Pane, around
+from .pane import Face, Pane
 
 
 class ParametersPane(Pane):
