@@ -45,7 +45,7 @@ S = TypeVar("S", bound=Solution)
 class Problem(ABC, Generic[S]):
     @abstractmethod
     def correct(self, base: S, guess: Array) -> S | None:
-        """The solution on the plane through `guess` normal to `base.tangent`, or None if Newton's method fails.
+        """The solution on the plane through `guess` normal to `base.tangent`. None if none is found.
 
         It is in the coordinates of `base`, and its tangent makes an acute angle with that of `base`.
         """
@@ -55,7 +55,7 @@ class Problem(ABC, Generic[S]):
         return float(a @ b)
 
     def rebase(self, solution: S) -> S:
-        """The same solution, made ready for a step from it: on a new mesh, say, or with a new phase condition."""
+        """The same solution, made ready for a step from it: on a new mesh, or with a new phase condition."""
         return solution
 
     def accepts(self, before: S, after: S) -> bool:

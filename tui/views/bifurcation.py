@@ -74,7 +74,7 @@ def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
     for stable, look in CYCLE_LOOKS.items():
         cycles = (cycle for cycle in diagram.cycles if cycle.stable is stable)
         paths = [np.column_stack([c.values, levels[:, index]]) for c in cycles for levels in (c.min, c.max)]
-        curves.append(Curve(paths, *look, f"{'stable' if stable else 'unstable'} cycle's min, max"))
+        curves.append(Curve(paths, *look, _cycle_name(stable) + ": lowest and highest" * room.printed))
     value = scenario.parameters[x.key]
     now = [(mark(e), e.point[index]) for e in reversed(equilibria(scenario))]
     marks = [Mark((value, level), sign.glyph, sign.role, legend=sign.legend) for sign, level in now]
@@ -82,7 +82,10 @@ def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
     marks += _point_marks(diagram.cycle_points, [point.max[index] for point in diagram.cycle_points])
     labels = scenario.model.variables[index], variable_title(scenario.model, index)
     y = _fitted_axis(setup, room, f"branches {x.key} {index}", labels, _levels(x, curves, marks))
-    return Figure(x, y, curves, marks, [_present(setup, x)], picks="parameters", notes=_notes(diagram, room))
+    figure = Figure(x, y, curves, marks, [_present(setup, x)], picks="parameters")
+    figure.notes = _notes(diagram, room) if slot == 0 else []
+    figure.caption = "projection" if len(scenario.start) > len(setup.axes) else ""
+    return figure
 
 
 def period_figure(setup: Setup, room: Room) -> Figure:
@@ -92,9 +95,7 @@ def period_figure(setup: Setup, room: Room) -> Figure:
     if not (diagram.cycles or room.coarse):
         raise InputError(f"No cycle was found for {x.key} from {show(x.range[0])} to {show(x.range[1])}.")
     curves = [
-        Curve(
-            list(_period_paths(diagram.cycles, stable)), *look, f"{'stable' if stable else 'unstable'} cycle"
-        )
+        Curve(list(_period_paths(diagram.cycles, stable)), *look, _cycle_name(stable))
         for stable, look in CYCLE_LOOKS.items()
     ]
     finite = {point: point.period for point in diagram.cycle_points if point.period}
@@ -115,6 +116,10 @@ def add_curves(figure: Figure, setup: Setup) -> None:
             figure.curves.append(Curve(paths, *look, type_name(kind)))
     names = [(point.values, type_name(point.type)) for point in found.points]
     figure.marks[:0] = [Mark(values, "■#", "borderline", name, "special point") for values, name in names]
+
+
+def _cycle_name(stable: bool) -> str:
+    return "stable cycle" if stable else "unstable cycle"
 
 
 def _period_paths(cycles: Sequence[CycleBranch], stable: bool) -> Iterator[Array]:
@@ -152,7 +157,7 @@ def _levels(x: Axis, curves: Sequence[Curve], marks: Sequence[Mark]) -> Array:
     grid = np.linspace(*x.range, 101)
     highest = np.zeros(len(grid))
     for path in paths:
-        highest = np.maximum(highest, abs(np.interp(grid, *path.T, left=0.0, right=0.0)))
+        highest = np.maximum(highest, abs(np.interp(grid, path[:, 0], path[:, 1], left=0.0, right=0.0)))
     lasting = np.sort(highest[highest > 0])
     limit = HEADROOM * lasting[int((1 - LASTING) * (len(lasting) - 1))] if lasting.size else np.inf
     levels = np.concatenate([marked[:0], *(path[:, 1] for path in paths)])
@@ -161,6 +166,7 @@ def _levels(x: Axis, curves: Sequence[Curve], marks: Sequence[Mark]) -> Array:
 
 def _fitted_axis(setup: Setup, room: Room, key: str, labels: tuple[str, str], levels: Array) -> Axis:
     """A rough picture keeps the last range, which would otherwise jump twice for each key."""
-    if room.coarse and (held := dict(setup.held).get(axis_key(key, setup.log))):
-        setup = setup.choosing({axis_key(key, setup.log): held} | dict(setup.chosen))
+    shown = axis_key(key, setup.log)
+    if room.coarse and (held := dict(setup.chosen).get(shown) or dict(setup.held).get(shown)):
+        setup = setup.choosing({shown: held})
     return level_axis(setup, key, labels[0], levels, labels[1])

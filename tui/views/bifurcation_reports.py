@@ -73,9 +73,8 @@ def _diagram_rows(diagram: BifurcationDiagram) -> Iterator[Sequence[Cell]]:
             (f"{_STABILITY[c.stable]} cycle {end}", c.values, getattr(c, end)) for end in ("min", "max")
         ]
     for number, (kind, values, points) in enumerate(lines, 1):
-        yield from (
-            [number, kind, v, *point] for v, point in zip(values.tolist(), points.tolist(), strict=True)
-        )
+        for value, point in zip(values.tolist(), points.tolist(), strict=True):
+            yield [number, kind, value, *point]
     for p in diagram.cycle_points:
         yield from ([None, f"{p.type} {end}", p.value, *getattr(p, end)] for end in ("min", "max"))
 

@@ -79,12 +79,12 @@ class Invasion(Condition):
     """A missing species' invasion rate is zero."""
 
     def residuals(self, u: Array) -> Array:
-        return self.modes(u).determinant(self.rate)[None]
+        return np.array([self.modes(u).determinant(self.rate)])
 
 
 class Flip(Condition):
     def residuals(self, u: Array) -> Array:
-        return self.modes(u).determinant(self.rate, flip=True)[None]
+        return np.array([self.modes(u).determinant(self.rate, flip=True)])
 
 
 class Fold(Condition):
@@ -93,7 +93,8 @@ class Fold(Condition):
     def _matrices(self, u: Array) -> Array:
         """Shape (m, k, k)."""
         own = [self.face.moving.index(index) for index in self.block]
-        return np.moveaxis((self.face.balance(u)[1] / self.rows)[own][:, own], -1, 0)
+        slopes: Array = self.face.balance(u)[1] / self.rows
+        return np.moveaxis(slopes[own][:, own], -1, 0)
 
     def residuals(self, u: Array) -> Array:
         return np.array([np.linalg.det(self._matrices(u))])
@@ -133,7 +134,7 @@ class Rotation(Condition):
     """Two modes' growth cancels: a Hopf or Neimark–Sacker point if they are complex, else a mere saddle."""
 
     def residuals(self, u: Array) -> Array:
-        return self.modes(u).balanced_pair()[0][None]
+        return np.array(self.modes(u).balanced_pair()[:1])
 
     def _turning(self, u: Array) -> tuple[Array, Array]:
         """ω² or, for a map, 4·sin²θ: positive while the pair is complex. With its noise."""
@@ -163,7 +164,7 @@ class Rotation(Condition):
 
 
 class Crossing(Condition):
-    """Two branches cross on one face: the balances are singular, also with the parameter `along` for a variable.
+    """Two branches cross on one face: the balances are singular, even with the parameter `along` free.
 
     One balance then follows from the others, and is left out. The crossing persists only while it does.
     """
@@ -178,9 +179,8 @@ class Crossing(Condition):
 
     def residuals(self, u: Array) -> Array:
         slopes = (self.face.balance(u)[1] / self.rows).T
-        return np.linalg.det(np.array([slopes[:, : len(self._columns)], slopes[:, self._columns]])).astype(
-            float
-        )
+        held, freed = slopes[:, : len(self._columns)], slopes[:, self._columns]
+        return np.array([np.linalg.det(held), np.linalg.det(freed)])
 
     def holds(self, u: Array) -> Mask:
         balances, slopes = self.face.balance(u)

@@ -18,19 +18,20 @@ from ...progress import watching_part
 from ...scenario import Scenario
 from ..grids import Sweep
 from .conditions import Condition, CurvePointType, conditions
-from .diagram import equilibrium_diagram
+from .diagram import BifurcationDiagram, equilibrium_diagram
 from .space import NEAR_END, NEAR_ZERO, Face, Space, same, varying_field
-from .tracks import SAMPLES, Located, Track, trace, wall_cuts
+from .stretches import stretch
+from .tracer import TOO_MANY
+from .tracks import Located, Track, trace, wall_cuts
 
 # The lines lie at these shares of each range: just inside its ends, and at no round number.
 LINES = (0.0011, 0.3573, 0.6877, 0.9989)
 MAX_CURVES = 200
-LEAST_SAMPLES = 8
 
 
 @dataclass(frozen=True, eq=False)
 class BifurcationCurve:
-    """`values`, shape (m, 2), are the two parameters, and `points`, (m, n), the equilibrium that bifurcates."""
+    """`values`, shape (m, 2), are the two parameters, and `points`, (m, n), are the equilibria."""
 
     type: BifurcationType
     values: Array
@@ -76,7 +77,16 @@ def _with(scenario: Scenario, values: dict[str, float]) -> Scenario:
 def _curves(scenario: Scenario, sweeps: tuple[Sweep, Sweep]) -> BifurcationCurves:
     spans = {sweep.name: (sweep.span[0] * sweep.factor, sweep.span[1] * sweep.factor) for sweep in sweeps}
     varying_field(scenario, spans)
-    seeds = list(_seeds(scenario, spans))
+    seeds, lines = [], list(_lines(scenario, spans))
+    for along, level, diagram in lines:
+        for point in diagram.points:
+            seeds.append(
+                (
+                    point.type,
+                    (*point.point, *((level, point.value) if along else (point.value, level))),
+                    along,
+                )
+            )
     size = len(scenario.start)
     levels = np.array([place[:size] for _, place, _ in seeds]).reshape(-1, size)
     with np.errstate(all="ignore"):
@@ -84,6 +94,8 @@ def _curves(scenario: Scenario, sweeps: tuple[Sweep, Sweep]) -> BifurcationCurve
         for index, seed in enumerate(seeds):
             with watching_part(0.6 + 0.4 * index / len(seeds)):
                 tracer.add(*seed)
+    if any(TOO_MANY in diagram.notes for _, _, diagram in lines):
+        tracer.notes.insert(0, "There are too many equilibria to follow, so curves may be missing.")
     points = sorted((point for point, _ in tracer.points), key=lambda point: point.values)
     (first, second), notes = sweeps, tuple(dict.fromkeys(tracer.notes))
     return BifurcationCurves(
@@ -91,8 +103,8 @@ def _curves(scenario: Scenario, sweeps: tuple[Sweep, Sweep]) -> BifurcationCurve
     )
 
 
-def _seeds(scenario: Scenario, spans: dict[str, Range]) -> Iterator[tuple[BifurcationType, Point, int]]:
-    """The bifurcations on each line: a type, a place, and which parameter runs along the line."""
+def _lines(scenario: Scenario, spans: dict[str, Range]) -> Iterator[tuple[int, float, BifurcationDiagram]]:
+    """For each line: which parameter runs along it, the other's value, and the diagram."""
     names = list(spans)
     # The inner lines first, as they are farthest from the degenerate equations at zero.
     lines = [
@@ -103,12 +115,7 @@ def _seeds(scenario: Scenario, spans: dict[str, Range]) -> Iterator[tuple[Bifurc
         level = spans[other][0] + share * (spans[other][1] - spans[other][0])
         with watching_part(0.6 * index / len(lines)):
             diagram = equilibrium_diagram(_with(scenario, {other: level}), name, spans[name], thorough=False)
-        for point in diagram.points:
-            yield (
-                point.type,
-                (*point.point, *((level, point.value) if along else (point.value, level))),
-                along,
-            )
+        yield along, level, diagram
 
 
 class CurveTracer:
@@ -148,13 +155,15 @@ class CurveTracer:
         face, space = track.face, self.space
         ends = list(condition.ends(track))
         for start, end in track.stretches([*ends, *(cut for _, cut in wall_cuts(track))]):
-            self._add_curve(kind, condition, track, start, end)
-        for end in (0, -1):
+            if (u := stretch(track, start, end)) is not None and condition.holds(u[:, 1:-1]).mean() > 0.5:
+                points, values = np.hsplit(space.within(u), [space.size])
+                self.curves.append(BifurcationCurve(kind, frozen(values / self._factors), frozen(points)))
+        for tip in (0, -1):
             if (
-                track.endings[end] in (Ending.STALLED, Ending.TOO_LONG)
-                and condition.holds(track.u[:, [end]])[0]
+                track.endings[tip] in (Ending.STALLED, Ending.TOO_LONG)
+                and condition.holds(track.u[:, [tip]])[0]
             ):
-                self._note(kind, track.u[:, end], "can't be followed past", track.reason(end))
+                self._note(kind, track.u[:, tip], "can't be followed past", track.reason(tip))
         for special, at in condition.special_points(track):
             if _is_regular(face, at) and not any(p.type is special and same(at.u, u) for p, u in self.points):
                 place = space.exact_place(at.u)
@@ -165,26 +174,6 @@ class CurveTracer:
         for at in ends:
             if _is_regular(face, at):
                 self._follow(BifurcationType.FOLD, face, at.u, 0)
-
-    def _add_curve(
-        self, kind: BifurcationType, condition: Condition, track: Track, start: Located, end: Located
-    ) -> None:
-        space = self.space
-        if same(start.u, end.u) and end.position - start.position < LEAST_SAMPLES:
-            return
-        extent = abs(np.diff(space.place(np.column_stack([start.u, end.u]))[space.size :])) / np.diff(
-            space.spans
-        )
-        u = track.between(start, end, max(LEAST_SAMPLES, int(min(extent.max(), 1.0) * SAMPLES / 2)))
-        inner = u[:, 1:-1]
-        if (
-            not inner.size
-            or ((track.face.walls(inner) >= -NEAR_ZERO).all(axis=0) & condition.holds(inner)).mean() < 0.5
-        ):
-            return
-        points, values = np.hsplit(space.within(u), [space.size])
-        if np.ptp(values, axis=0).any():
-            self.curves.append(BifurcationCurve(kind, frozen(values / self._factors), frozen(points)))
 
     def _shown(self, place: Point) -> Point:
         return tuple(tidy(value) for value in (place[self.space.size :] / self._factors).tolist())

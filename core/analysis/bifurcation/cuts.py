@@ -50,7 +50,7 @@ class CutFinder:
         jacobians = self.face.jacobians(track.u)
         self._blocks = blocks_along(jacobians)
         self._rates = [Modes.of(self.face, block, jacobians).rate for block in self._blocks]
-        self.track = track.refined(self._all_tests)[0]
+        self.track = track.refined(self._all_tests)
         self._crossings = [(c, self._beside(c)) for c in sign_changes(self.track.orientations[None], 0.0)]
 
     def _all_tests(self, u: Array) -> tuple[Array, Array]:

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 
 # Closed forms cost the same over any range.
 _EVERYWHERE = 0.0, 1e150
-# Bifurcations are looked for out to this many times a parameter's value or, if that is zero, out to the second.
+# Bifurcations are sought out to this many times a parameter's value or, if that is zero, to the second.
 REACH, REACH_FROM_ZERO = 100.0, 1e6
-# A default range shows the nearest bifurcation however far it is, and others within this many times the value.
+# A default range shows the nearest bifurcation however far, and others within this many times the value.
 NEIGHBOURS = 5.0
 # It puts the farthest of them at about this share of its width.
 PLACING = 0.8
@@ -30,7 +30,7 @@ PLACING = 0.8
 
 @dataclass(frozen=True, eq=False)
 class BifurcationDiagram:
-    """`points` are those of equilibria. Each of `notes` says where and why a branch ends at no bifurcation."""
+    """`points` are those of equilibria. `notes` say where and why a branch ends at no bifurcation."""
 
     parameter: str
     span: Range
@@ -42,20 +42,24 @@ class BifurcationDiagram:
 
 
 def bifurcate(scenario: Scenario, vary: str, span: Range) -> BifurcationDiagram:
-    """Every branch of equilibria and of cycles while `vary` runs over `span`, with the bifurcations in order."""
+    """Every branch of equilibria and cycles while `vary` runs over `span`, and the bifurcations."""
     diagram, model = equilibrium_diagram(scenario, vary, span), scenario.model
     # A built-in model's host ignores its commensal, so neither can cycle.
     if model.closed_forms or model.kind is Kind.MAP or len(model.variables) == 1:
         return diagram
     name, span = diagram.parameter, diagram.span
-    cycles, points, notes = _cycles(_without(scenario, name, span), name, span, _traced(scenario, name, span))
+    traced, now = _traced(scenario, name, span), scenario.parameters[name]
+    cycles, points, notes = _cycles(_without(scenario, name, span), name, span, traced)
+    is_bare = span[0] <= now <= span[1] and not any(c.values[0] <= now <= c.values[-1] for c in cycles)
+    if is_bare and _cycles_now(scenario):
+        cycles, points, notes = _cycles(scenario, name, span, traced)
     return replace(diagram, cycles=cycles, cycle_points=points, notes=(*diagram.notes, *notes))
 
 
 def equilibrium_diagram(
     scenario: Scenario, vary: str, span: Range, thorough: bool = True
 ) -> BifurcationDiagram:
-    """The same without cycles. If not `thorough`, it has only the branches that the present equilibria lead to."""
+    """The same without cycles. Unless `thorough`, it starts from two values only, and may lack a branch."""
     sweep = Sweep.of(scenario, vary, span)
     if not (forms := scenario.model.closed_forms):
         traced = (_traced if thorough else _connected)(scenario, sweep.name, sweep.span)
@@ -72,7 +76,7 @@ def equilibrium_diagram(
 
 
 def _without(scenario: Scenario, name: str, span: Range) -> Scenario:
-    """The key of a cache, in which the varied parameter's own value plays no part: nudging it costs nothing."""
+    """A cache's key, in which the varied parameter's own value plays no part: nudging it costs nothing."""
     values = {**scenario.parameters, name: span[1]}
     return replace(scenario, values=tuple(values.values()))
 
@@ -91,7 +95,7 @@ def _trace(
     from .starts import search_values
     from .tracer import trace_branches
 
-    return trace_branches(scenario, name, span, [*also, *(search_values(span) if thorough else ())])
+    return trace_branches(scenario, name, span, [*also, *(search_values(span) if thorough else ())], thorough)
 
 
 def _traced(scenario: Scenario, name: str, span: Range) -> "Traced":
@@ -117,6 +121,12 @@ def _cycles(
 
     hopf_points = tuple(point for point in traced.points if point.type is BifurcationType.HOPF)
     return follow_cycles(scenario, name, span, hopf_points, traced.branches)
+
+
+def _cycles_now(scenario: Scenario) -> bool:
+    from .cycles import can_cycle, cycles
+
+    return can_cycle(scenario.model.system) and bool(cycles(scenario, thorough=False))
 
 
 def _wide_span(scenario: Scenario, name: str, reach: float) -> Range:

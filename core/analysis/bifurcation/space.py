@@ -27,15 +27,15 @@ from ...scenario import Scenario
 
 # A parameter whose range reaches zero has this share of the range as its unit.
 PARAMETER_UNIT = 0.02
-# A variable's unit is its least level at rest, but no less than this share of its median level: in logarithms,
-# a branch that goes to zero would otherwise run on with the parameter constant to rounding.
+# A variable's unit is its least level at rest, but no less than this share of its median level. Or else, in
+# logarithms, a branch that goes to zero would run on with the parameter constant to rounding.
 LEAST_UNIT = 1e-4
 # A branch is taken to grow without bound at this many times a variable's median level.
 UNBOUNDED = 1e6
 # Coordinates that differ by no more than this share, or this much near zero, are those of one point.
 SAME, SAME_NEAR_ZERO = 1e-6, 1e-9
-# A located coordinate is right to this share, and is zero if it is this small.
-ROUNDING, NEAR_ZERO = 1e-13, 1e-11
+# A located coordinate is zero if it is this small, and a number of six digits if it is relatively as near.
+NEAR_ZERO = 1e-11
 # A curve that ends this near the end of a range, in its coordinate, has been followed throughout.
 NEAR_END = 1e-4
 # A point belongs to a piece of a threshold model if that piece's rates vanish to this share of their terms.
@@ -88,10 +88,10 @@ class Space:
     def exact_place(self, u: Array) -> Point:
         """Of one located point, shape (N,), rid of its rounding."""
         place = self.place(np.where(abs(u) < NEAR_ZERO, 0.0, u)[:, None])[:, 0]
-        return tuple(tidy(part, ROUNDING) + 0.0 for part in place.tolist())
+        return tuple(map(_rounded, place.tolist()))
 
     def within(self, u: Array) -> Array:
-        """The places, shape (m, N), of a stretch of a curve, shape (N, m), with its ends exact and in range."""
+        """The places, shape (m, N), of a stretch of a curve, (N, m), with its ends exact and in range."""
         places, (low, high) = self.place(u).T, self._bounds.T
         for end in (0, -1):
             places[end] = self.exact_place(u[:, end])
@@ -167,7 +167,7 @@ class Piece:
         return self.field.formula([node for row in rows for node in row], self._leaves)
 
     def feels(self, absent: frozenset[int] = frozenset()) -> Mask:
-        """Whether each balance depends on each entry of the place, shape (n, N), with these variables at zero."""
+        """Whether each balance depends on each entry of the place, shape (n, N), with these at zero."""
         nodes = self.field.system.graph.nodes
         vanishing = {self._leaves[index] for index in absent}
         bits = {leaf: 1 << index for index, leaf in enumerate(self._leaves) if index not in absent}
@@ -188,7 +188,7 @@ class Piece:
 
     @cached_property
     def slopes(self) -> Formula:
-        """The Jacobian of the change, then each variable's invasion rate, then the sizes of all their terms."""
+        """The Jacobian of the change, then each variable's balance, then the sizes of their terms."""
         system = self.field.system
         return self._with_sizes([*system.jacobian(system.change), *system.balance])
 
@@ -233,7 +233,7 @@ class Face:
     def _entries_of(self, rows: Sequence[int], columns: Indices) -> Indices:
         """Where `Piece.balance` has each of these balances, followed by its slopes in `columns`."""
         starts = np.array(rows, dtype=np.intp) * (len(self.space.leaves) + 1)
-        return starts[:, None] + np.append(0, columns + 1)
+        return np.add.outer(starts, [0, *(columns + 1)]).astype(np.intp)
 
     def balance(self, u: Array) -> tuple[Array, Array]:
         """The moving variables' balances, shape (k, m), and their slopes in the unknowns, (k, f, m)."""
@@ -250,7 +250,7 @@ class Face:
         """Of the change in all variables, and the size of each entry's terms. Each has shape (n, n, m)."""
         size = self.space.size
         table = evaluate(self.piece.slopes, self.space.place(u)).reshape(2, size + 1, size, -1)
-        # A missing species' row holds its invasion rate alone, also where a slope such as that of √x is infinite.
+        # A missing species' row holds its invasion rate alone, also where a slope (of √x) is infinite.
         for index in self._invaders:
             table[:, index] = 0.0
             table[:, index, index] = table[:, size, index]
@@ -302,10 +302,15 @@ def same(u: Array, other: Array) -> bool:
     return bool((abs(u - other) <= SAME * np.minimum(abs(u), 1.0) + SAME_NEAR_ZERO).all())
 
 
+def _rounded(value: float) -> float:
+    short = float(f"{value:.6g}")
+    return (short if abs(short - value) <= NEAR_ZERO * abs(value) else tidy(value)) + 0.0
+
+
 def _parameter_unit(span: Range) -> float:
     nearer, farther = sorted(map(abs, span))
     is_clear_of_zero = min(span) > 0 or max(span) < 0
-    return max(nearer, ROUNDING * farther) if is_clear_of_zero else PARAMETER_UNIT * farther
+    return max(nearer, NEAR_ZERO * farther) if is_clear_of_zero else PARAMETER_UNIT * farther
 
 
 def _scales(own: Array, levels: Array) -> tuple[Array, Array]:

@@ -21,7 +21,7 @@ NOISE = 10 * ZERO
 
 
 class Modes(NamedTuple):
-    """A block's eigenvalues, shape (k, m), and the size of their terms, (m,). For a map, multipliers less 1."""
+    """A block's eigenvalues, shape (k, m), and the size of their terms, (m,). A map's are less 1."""
 
     values: NDArray[np.complex128]
     scale: Array
@@ -54,7 +54,7 @@ class Modes(NamedTuple):
         return product
 
     def tests(self, rate: float) -> tuple[Array, Array]:
-        """The sorted growth rates, then the determinants, which see a center turn into a saddle. With their noise."""
+        """The sorted growth rates, then the determinants (for a center that becomes a saddle), and noise."""
         noise = NOISE * self.scale
         rows, noises = list(np.sort(self.growth, axis=0)), [noise] * len(self.values)
         for flip in (False, True)[: 1 + self.is_map] if len(self.values) > 1 else ():
@@ -65,7 +65,7 @@ class Modes(NamedTuple):
     def balanced_pair(self) -> tuple[Array, Array]:
         """For the two modes whose growth most nearly cancels: what is left of it, and their product.
 
-        What is left is λ₁ + λ₂ or, for a map, μ₁μ₂ − 1. It is smooth where the pair turns from complex to real.
+        What is left is λ₁ + λ₂ or, for a map, μ₁μ₂ − 1. It stays smooth where the pair turns real.
         """
         first, second = (self.values[indices] for indices in np.triu_indices(len(self.values), 1))
         products = first * second
@@ -81,7 +81,7 @@ def blocks_along(jacobians: tuple[Array, Array]) -> list[list[int]]:
 
 
 def growth_signs(face: Face, u: Array) -> Array:
-    """At coordinates (N, m): 1 where a mode grows, −1 where all decay, 0 on the borderline, NaN if undefined."""
+    """At coordinates (N, m): 1 where a mode grows, −1 where all decay, 0 if neither, NaN if undefined."""
     jacobians = face.jacobians(u)
     signs = []
     for block in blocks_along(jacobians):

@@ -1,4 +1,4 @@
-"""Equilibria from which to follow branches: a full search at a few values, and Newton's method at many more."""
+"""Equilibria to follow branches from: a full search at a few values, and Newton's method at many more."""
 
 from collections.abc import Sequence
 

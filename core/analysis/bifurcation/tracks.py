@@ -32,7 +32,7 @@ SKEW = 0.01
 CROSSING = 1e-5
 # Test functions are sampled at least this closely, and this many times over a parameter's range.
 SPACING, SAMPLES = 0.06, 120
-# In a generous range all may happen near zero, so there are samples at these coordinates of the parameter too.
+# In a generous range all may happen near zero, so the parameter is sampled at these coordinates too.
 NEAR_ZERO_SAMPLES = np.outer([-1, 1], np.geomspace(1e-8, 0.03, 14)).ravel()
 # A tangent with less than this along the parameters is that of a line of equilibria, or of an asymptote.
 UPRIGHT = 1e-13
@@ -115,7 +115,7 @@ class Located(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """Samples of a curve: `u` and `tangents` (N, m), and `orientations` (m,). A closed one repeats its first."""
+    """Samples of a curve: `u` and `tangents` (N, m), and `orientations` (m,). A loop repeats its first."""
 
     locus: Locus
     u: Array
@@ -171,17 +171,15 @@ class Track:
     def including(self, positions: Array) -> "Track":
         return self.at(np.array(sorted({*range(self.count), *positions.tolist()}), dtype=float))
 
-    def refined(self, tests: Tests) -> tuple["Track", Array, Array]:
-        """With samples where a test function may dip through zero and back, and with `tests` at all samples."""
+    def refined(self, tests: Tests) -> "Track":
+        """With samples wherever a test function may dip through zero and back."""
         track = self
-        values, noise = tests(track.u)
         for _ in range(DIP_ROUNDS):
-            positions = _dips(track.u, values, noise)
+            positions = _dips(track.u, *tests(track.u))
             if not positions.size:
                 break
             track = track.including(positions)
-            values, noise = tests(track.u)
-        return track, values, noise
+        return track
 
     def locate(self, change: Change, test: Callable[[Sample], float]) -> Located:
         step = self.step(change.first, change.last)
@@ -200,7 +198,7 @@ class Track:
         return Located(float(position), u.copy(), vanishes)
 
     def nearest(self, u: Array) -> tuple[Array, Mask]:
-        """For each chord and each of the coordinates u, (N, r): the share nearest it, and if the curve may pass.
+        """For each chord and each of the coordinates u, (N, r): the nearest share, and whether it is near.
 
         Each has shape (m − 1, r).
         """
