@@ -20,7 +20,7 @@ SAMPLES_PER_HALF_TURN = 20
 MAX_SAMPLES = 100_000
 # The default offsets of successive variables, as shares of their scales. They differ, to excite every mode.
 OFFSET_SHARES = 0.05, 0.1
-# Modes this many times the offset that they add up to come from nearly parallel eigenvectors, and say nothing.
+# Modes this many times the size of their sum come from nearly parallel eigenvectors, and say nothing.
 CANCELLING = 1e6
 # Of e^A with |A| below 1/2: enough for every digit, also along a chain of 16 variables.
 TAYLOR_TERMS = 30

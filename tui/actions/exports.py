@@ -12,11 +12,8 @@ from commensal.core.files.disk import write_bytes, write_text
 from commensal.core.scenario import Method
 
 from ..figures.export import FORMATS, figure_file, need_matplotlib
-from ..figures.screen import plain_svg
 from ..screen import Explorer
-from ..views.analysis import analysis_report
 from ..views.command import command_for
-from ..views.latex import latex_table
 from ..views.page import page, plain
 from ..views.registry import VIEWS
 from .paths import ask_and_write, stem
@@ -46,6 +43,9 @@ def _as_text(about: str, ending: str, text: Callable[[], str | Iterable[str]]) -
 
 
 def _choices(ui: Explorer, screen: Callable[[], str]) -> dict[str, Choice]:
+    from ..views.analysis import analysis_report
+    from ..views.latex import latex_table
+
     setup, look, (width, height) = ui.setup_in_sight, ui.state.look, ui.app.size
     scenario, view = setup.scenario, VIEWS[setup.view]
 
@@ -105,6 +105,8 @@ async def export(ui: Explorer) -> None:
 
 
 def screenshot(ui: Explorer) -> str:
+    from ..figures.screen import plain_svg
+
     return plain_svg(ui.app.export_screenshot(simplify=True))
 
 

@@ -65,14 +65,17 @@ class Pen:
         self.axes, self.size, self.curve, self.rank = axes, np.array(size), curve, rank
         self.colour, self.shape = ink.colour(curve.role), ink.SHAPES[rank % len(ink.SHAPES)]
         self.paths = [shares_of(figure, path) for path in curve.paths]
+        self.is_diagram = figure.picks == "parameters" and not figure.shading
         self.is_series = figure.traces and not figure.picks
         self.is_directed = figure.picks in ("start", "offset") and curve.role in ("run", "guide")
 
     def line(self, outline: Trace) -> Line2D:
-        role, gap = self.curve.role, np.full((2, 1), np.nan)
+        role = self.curve.role
         weight, dashes = ink.weight(role), ink.DASHES[self.curve.stroke]
-        joined = np.hstack([part for path in self.paths for part in (path, gap)])
-        self.axes.plot(*joined, color=self.colour, lw=weight, ls=dashes)
+        # Dashed branches that coincide would fill each other's gaps, and pass for a solid one.
+        gaps = "white" if self.is_diagram and self.curve.stroke is not Stroke.SOLID else None
+        for path in self.paths:
+            self.axes.plot(*path, color=self.colour, lw=weight, ls=dashes, gapcolor=gaps)
         sample = Line2D([], [], color=self.colour, lw=weight, ls=dashes)
         if self.rank:
             sign = ink.marker(ink.Symbol(self.shape, 2.8, face="white"), role)

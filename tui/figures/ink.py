@@ -41,6 +41,8 @@ _SYMBOLS = {
     "×": Symbol("X", 6.5, face="white"),
     "◇": Symbol("D", 4.5, face="white"),
     "◐": Symbol("o", 5.5, "left"),
+    "⊙": Symbol("p", 5.5),
+    "◌": Symbol("p", 5.5, face="white"),
     "◆": Symbol("D", 4),
     "■": Symbol("s", 4),
     "□": Symbol("s", 4.5, face="white"),
@@ -54,7 +56,7 @@ _SYMBOLS = {
     "•": Symbol("o", 2.5),
     "∘": Symbol("o", 3, face="white"),
 }
-_OTHER_SYMBOL = Symbol("p", 5)
+_OTHER_SYMBOL = Symbol("d", 5)
 
 HATCHES = {
     Pattern.STEADY: "",
@@ -93,10 +95,6 @@ def tint(fate: int) -> str:
 
 def weight(role: str) -> float:
     return _WIDTHS.get(role, USUAL_WIDTH)
-
-
-def has_symbol(glyph: str) -> bool:
-    return glyph in _SYMBOLS
 
 
 def symbol(glyph: str) -> Symbol:

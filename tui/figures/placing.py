@@ -80,7 +80,7 @@ class Placer:
             return
         _, place, offset, distance = min(options, key=lambda option: option[0])
         self.costs[self._box(place * self.size + offset, extent)] = TAKEN_COST
-        self.costs[self._leader(place * self.size, offset, distance)] = TAKEN_COST
+        self.costs[self._leader(place * self.size, offset, distance)] = TAKEN_COST * HEIGHT
         # It ends at the label's nearest corner or side.
         end = tuple(0.5 - np.sign(offset.round(2)) / 2)
         leader = {"arrowstyle": "-", "lw": 0.4, "color": colour, "shrinkA": 0, "shrinkB": 2.5, "relpos": end}

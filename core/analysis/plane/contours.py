@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
-from ...numeric import Array, Mask
+from ...numeric import Array, Indices, Mask
 
 # Its values at points of shape (2, ...).
 Surface = Callable[[Array], Array]
@@ -20,10 +21,7 @@ def contours(
     """Polylines, each of shape (n, 2). Poles are left out, as are points that `accept` rejects."""
     grid = np.array(np.meshgrid(xs, ys))
     values = function(grid)
-    node = np.arange(values.size).reshape(values.shape)
-    # The grid's edges as pairs of nodes: first those that run across, then those that run up.
-    tails = np.concatenate([node[:, :-1].ravel(), node[:-1].ravel()])
-    heads = np.concatenate([node[:, 1:].ravel(), node[1:].ravel()])
+    tails, heads, sides = _mesh(len(ys), len(xs))
     flat = values.ravel()
     cut = np.flatnonzero(((flat[tails] > 0) != (flat[heads] > 0)) & np.isfinite(flat[tails] + flat[heads]))
     if not cut.size:
@@ -36,17 +34,25 @@ def contours(
         genuine &= accept(points)
     vertex = np.full(len(tails), -1)
     vertex[cut[genuine]] = np.flatnonzero(genuine)
-    rows, columns = values.shape
-    across = vertex[: rows * (columns - 1)].reshape(rows, columns - 1)
-    up = vertex[rows * (columns - 1) :].reshape(rows - 1, columns)
-    cells = np.stack([across[:-1], up[:, 1:], across[1:], up[:, :-1]], axis=-1).reshape(-1, 4)
+    cells = vertex[sides]
     links: dict[int, list[int]] = defaultdict(list)
-    for cell in cells[(cells >= 0).sum(axis=1) > 1].tolist():
+    for cell in cells[:, (cells >= 0).sum(axis=0) > 1].T.tolist():
         ends = [index for index in cell if index >= 0]
         for first, second in zip(ends[::2], ends[1::2], strict=False):
             links[first].append(second)
             links[second].append(first)
     return [points[:, chain].T for chain in _chains(links)]
+
+
+@lru_cache(maxsize=4)
+def _mesh(rows: int, columns: int) -> tuple[Indices, Indices, Indices]:
+    """The nodes at both ends of each edge, and each cell's four edges in turn, shape (4, cells)."""
+    node = np.arange(rows * columns).reshape(rows, columns)
+    tails = np.concatenate([node[:, :-1].ravel(), node[:-1].ravel()])
+    heads = np.concatenate([node[:, 1:].ravel(), node[1:].ravel()])
+    across = np.arange(rows * (columns - 1)).reshape(rows, columns - 1)
+    up = across.size + node[:-1]
+    return tails, heads, np.array([across[:-1], up[:, 1:], across[1:], up[:, :-1]]).reshape(4, -1)
 
 
 def _refine(function: Surface, a: Array, b: Array, fa: Array, fb: Array) -> tuple[Array, Mask]:

@@ -16,6 +16,9 @@ INSETS = 1.3e-7, 0.7e-7
 ON_AXIS = 1e-3
 # Where its slope is zero, a rate this small beside its terms is zero too: the square of the point's error.
 TOUCHING = 1e-9
+# A double branch is sought only where a parabola's turning value is within this share of its second
+# difference. The share allows for the cubic term, and most models are spared the search.
+GRAZING = 0.25
 # Fewer points than this are a crossing of two simple branches, not a double one.
 FEWEST_POINTS = 4
 
@@ -58,11 +61,23 @@ def _crossing(field: Field, index: int, xs: Array, ys: Array) -> list[Array]:
     return curves
 
 
+def _grazes(values: Array) -> bool:
+    """Whether the parabola through some three neighbours of one sign turns between them, close to zero."""
+    before, middle, after = values[:-2], values[1:-1], values[2:]
+    slope, bend = (after - before) / 2, before - 2 * middle + after
+    turning = (abs(slope) <= abs(bend)) & ((before > 0) == (after > 0)) & ((middle > 0) == (after > 0))
+    slope, bend = slope[turning], bend[turning]
+    return bool((abs(middle[turning] - slope * slope / (2 * bend)) <= GRAZING * abs(bend)).any())
+
+
 def touching(field: Field, index: int, xs: Array, ys: Array) -> list[Array]:
     """Double branches, where the rate comes to zero without changing sign: a slope is zero there too."""
     node = field.system.change[index]
     change, slopes = _surface(field, node), field.system.jacobian([node])
-    typical = np.nan_to_num(abs(change(np.array(np.meshgrid(xs[::8], ys[::8])))), posinf=0.0).mean()
+    values = change(np.array(np.meshgrid(xs, ys)))
+    if not (_grazes(values) or _grazes(values.T)):
+        return []
+    typical = np.nan_to_num(abs(values), posinf=0.0).mean()
 
     def vanishes(points: Array) -> Mask:
         small: Mask = abs(change(points)) <= TOUCHING * field.terms.over(points)[index] + ZERO * typical

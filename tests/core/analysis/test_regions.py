@@ -102,3 +102,10 @@ def test_a_streamline_keeps_to_the_solution_in_three_variables():
     assert len(x) > 100 and np.column_stack([x, y]) == approx(
         np.column_stack([np.cos(10 * np.log(z)), -np.sin(10 * np.log(z))]), abs=2e-3
     )
+
+
+@pytest.mark.parametrize("radius", [0.37, 0.95])
+def test_a_curved_double_nullcline_is_found(radius):
+    scenario = model({"x": f"exp(x)*(x² + y² - {radius}²)²", "y": "-y"}, window=[(-1, 1)] * 2)
+    points = np.vstack(nullclines(scenario, scenario.window)[0])
+    assert np.hypot(*points.T) == approx(radius, abs=1e-4) and np.ptp(points[:, 0]) > 1.9 * radius
