@@ -36,24 +36,29 @@ MORE_SPREAD = (0.02, 1.3)
 LEAST_SAMPLES = 64
 
 
-def attractors(scenario: Scenario, absent: Sequence[int] = ()) -> tuple[Fate, ...]:
+def attractors(scenario: Scenario, absent: Sequence[int] = (), patient: bool = True) -> tuple[Fate, ...]:
     """What starts end in that have every variable but those numbered in `absent`.
 
     It holds every stable equilibrium, and the fates of the scenario's start, of a few spread-out starts, and
     of the runs that leave each unstable equilibrium. An attractor that none of these leads to is missed.
+    Unless `patient`, chaos is left undecided.
     """
-    found = _attractors(landscape(scenario), scenario.start, tuple(sorted(absent)))
+    found = _attractors(landscape(scenario), scenario.start, tuple(sorted(absent)), patient)
     return tuple(named(scenario, fate) for fate in found)
 
 
 @lru_cache(maxsize=64)
-def _attractors(known: Landscape, start: Point, absent: tuple[int, ...]) -> tuple[Fate, ...]:
+def _attractors(known: Landscape, start: Point, absent: tuple[int, ...], patient: bool) -> tuple[Fate, ...]:
     field, listed = known.field, known.survey(absent).equilibria
     found = [point_fate(field, e.point) for e in listed if e.stable]
     traps: list[Trap] = []
     for state in _starts(known, start, absent):
         # The first start is the scenario's own, whose fate is often known already.
-        fate = settle(known, state, absent, traps) if traps else settled(known, state, absent)
+        fate = (
+            settled(known, state, absent)
+            if patient and not traps
+            else settle(known, state, absent, traps, patient)
+        )
         if is_repelling(known, fate, absent) or any(is_same(known, old, fate) for old in found):
             continue
         found.append(fate)

@@ -33,6 +33,8 @@ from .refinement import UNKNOWN, refined
 
 # A batch gets this many steps of a flow, of a map, or periods of a forced flow.
 FLOW_STEPS, MAP_STEPS, FORCED_STEPS = 1500, 4000, 150
+# Where the rates jump, a batch only chatters along the jump, and gets this many.
+CHATTERING_STEPS = 150
 # Traps are tried once in this many steps, and states of rest are sought at every fourth try.
 LOOK_STEPS, REST_LOOKS = 3, 4
 # The first scout goes after this many looks. None is needed while this share leaves between two scouts.
@@ -122,6 +124,7 @@ class _Sorter:
         most, stride = (
             (MAP_STEPS if field.is_map else FLOW_STEPS, LOOK_STEPS) if not period else (FORCED_STEPS, 1)
         )
+        most = min(most, CHATTERING_STEPS) if field.system.surfaces else most
         next_scout, size = FIRST_SCOUT, len(members)
         for look in range(most // stride):
             report()

@@ -4,14 +4,14 @@ import numpy as np
 
 from ..dynamics.fates import Fate, FateKind
 from ..dynamics.traps import is_same
-from ..models.results import Equilibrium
+from ..models.results import Equilibrium, PointType
 from ..models.search.modes import blocks
 from ..numeric import ZERO, Array
 from ..numerics.linear import spectrum
 from ..scenario import Scenario
 from .attractors import departures
 from .equilibria import equilibria
-from .fate import follow, landscape
+from .fate import fate, follow, landscape
 
 # Each answer may take runs, so in a longer table than this the saddles go without.
 MOST_FOLLOWED = 40
@@ -67,6 +67,9 @@ def beyond(scenario: Scenario, equilibrium: Equilibrium) -> Fate:
 
 def has_closed_orbits(scenario: Scenario, equilibrium: Equilibrium) -> bool:
     """Whether a point with neutral modes is a true center, and not a Hopf point that algebra left open."""
-    point = np.array(equilibrium.point)
+    point, own = np.array(equilibrium.point), fate(scenario)
+    centers = sum(e.type is PointType.CENTER for e in equilibria(scenario))
+    if own.kind is FateKind.CLOSED_ORBIT and centers == 1:
+        return True
     start = point + WIDE_OF_CENTER * (departures(landscape(scenario), equilibrium)[0] - point)
     return follow(scenario, tuple(start.tolist())).kind in (FateKind.CLOSED_ORBIT, FateKind.QUASI_PERIODIC)

@@ -141,7 +141,7 @@ def _repeating(path: Path, scale: tuple[float, ...]) -> Fate | None:
     lap = Path(path.t[last], u[:, last], path.f[~rare, last], (Piece(0, face),), slice(None))
     if not (path.u[rare, -1] < path.u[rare, last.start]).all():
         return None
-    matrix, logarithm = product(lap.propagators()) if face.size else (np.empty((0, 0)), 0.0)
+    matrix, logarithm = product(lap.propagators())
     multipliers = tuple(spectrum(matrix * np.exp(logarithm)))
     return cycle_fate(FateKind.PERIODIC, lap, multipliers, scale)
 

@@ -36,6 +36,8 @@ REVIEW_STEPS, REVIEWED, STIFF_SHARE = 12, 64, 0.3
 LATE_CROSSING = 0.7
 # A member whose step has failed this often in a row is stuck, as is one that needs this many for a season.
 MAX_FAILURES, MAX_STEPS_IN_SEASON = 25, 2000
+# So is one whose step is this share of the season.
+CRAWL = 1e-7
 
 
 class Batch:
@@ -54,7 +56,7 @@ class Batch:
         self.chart = Chart(field, Layout(tuple(modes)))
         self.ids, self.steps = np.arange(starts.shape[1]), 0
         self.held, self.extinct = np.zeros(starts.shape, dtype=bool), np.zeros(starts.shape, dtype=bool)
-        self.stuck = np.zeros(len(self), dtype=bool)
+        self.stuck = ~np.isfinite(field.rates.over(starts)).all(axis=0)
         faces = face_numbers(starts == 0)
         for face in np.unique(faces[faces > 0]).tolist():
             absent = system.invariant_face(index for index in range(field.size) if face >> index & 1)
@@ -140,7 +142,7 @@ class FlowBatch(Batch):
         sizes = np.where(self.chart.is_log[:, None], 1.0, np.where(self.u == 0, np.inf, abs(self.u)))
         speed = np.fmax(abs(self.f / sizes), abs(np.diagonal(self._jacobians()).T)).max(axis=0)
         self.h = FIRST_STEP / np.where((speed > 0) & (speed < np.inf), speed, 1.0)
-        self.stuck = ~np.isfinite(self.f).all(axis=0)
+        self.stuck |= ~np.isfinite(self.f).all(axis=0)
         self._implicit, self._reviews = False, 0
         self._moments = schedule(field.members(0), np.inf)
 
@@ -166,6 +168,7 @@ class FlowBatch(Batch):
                 return
             report()
             self._step(end)
+            self.stuck |= self.h < CRAWL * end
         self.stuck |= going
 
     def _review_stiffness(self) -> None:

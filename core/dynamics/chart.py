@@ -128,7 +128,7 @@ class Chart:
 
     @classmethod
     def around(
-        cls, field: Field, state: Sequence[float], extinct: Iterable[int] = (), t: float = 0.0
+        cls, field: Field, state: Sequence[float], extinct: Sequence[int] = (), t: float = 0.0
     ) -> "Chart":
         """The chart that suits a run from this state."""
         system = field.system
@@ -139,7 +139,10 @@ class Chart:
         )
         heights = field.formula(system.surfaces).at(state, t) if system.surfaces else ()
         layout = Layout(tuple(modes), tuple(1 if height > 0 else -1 for height in heights))
-        absent = system.invariant_face(index for index, x in enumerate(state) if not x)
+        zeros = [index for index, x in enumerate(state) if not x]
+        # Where the rates are undefined, as y/x is at zero, nothing says that a variable stays there.
+        is_defined = not zeros or extinct or math.isfinite(sum(field.rates.at(state, t)))
+        absent = system.invariant_face(zeros if is_defined else ())
         return cls(field, layout.changing(absent, Mode.ABSENT).changing(extinct, Mode.EXTINCT))
 
     def plain(self) -> "Chart":

@@ -14,6 +14,9 @@ from .path import Path
 from .rest import NEGLIGIBLE_DEPTH
 from .returns import SMALLEST
 
+# A step in a logarithm can be long, so a path of few nodes is sampled more finely, for its means and its picture.
+FEW_NODES, FINE_PARTS = 100, 8
+
 
 def point_fate(field: Field, point: Point, kind: FateKind = FateKind.POINT) -> Fate:
     present = tuple(index for index, level in enumerate(point) if level)
@@ -27,7 +30,7 @@ def point_fate(field: Field, point: Point, kind: FateKind = FateKind.POINT) -> F
 
 def orbit_fate(kind: FateKind, path: Path, scale: Sequence[float], lost: Sequence[int] = ()) -> Fate:
     """The attractor that `path` samples, without the variables that are `lost` or have dwindled together."""
-    chart, (t, u, weights) = path.chart, path.samples
+    chart, (t, u, weights) = path.chart, path.sampled(FINE_PARTS if len(path.t) < FEW_NODES else 2)
     ends = np.column_stack(path.extremes())
     negligible = ~chart.is_log & (chart.depths(ends, scale).max(axis=1) < NEGLIGIBLE_DEPTH / 2)
     zeros = [*chart.layout.having(*GONE), *lost, *np.array(chart.present)[negligible].tolist()]

@@ -59,17 +59,23 @@ class Path:
 
     @cached_property
     def samples(self) -> Samples:
-        """For a flow, the nodes and the middle of each step, weighted by Simpson's rule."""
+        """For a flow, the nodes and the middle of each step."""
+        return self.sampled(2)
+
+    def sampled(self, parts: int) -> Samples:
+        """With each step of a flow cut into this even number of parts, weighted by Simpson's rule."""
         if self.chart.field.is_map:
             return Samples(self.t, self.u, np.append(np.diff(self.t), 0.0) / self.duration)
-        count, steps = 2 * len(self.t) - 1, np.diff(self.t)
+        count, steps = parts * (len(self.t) - 1) + 1, np.diff(self.t)
         t, u, weights = np.empty(count), np.empty((len(self.u), count)), np.zeros(count)
-        t[::2], t[1::2] = self.t, self.t[:-1] + steps / 2
-        u[:, ::2], u[:, 1::2] = self.u, self.within(0.5)
-        weights[1::2] = 4 * steps
-        weights[:-1:2] += steps
-        weights[2::2] += steps
-        return Samples(t, u, weights / (6 * self.duration))
+        t[::parts], u[:, ::parts] = self.t, self.u
+        weights[:-1:parts] += steps
+        weights[parts::parts] += steps
+        for part in range(1, parts):
+            t[part::parts] = self.t[:-1] + steps * part / parts
+            u[:, part::parts] = self.within(part / parts)
+            weights[part::parts] = (4 if part % 2 else 2) * steps
+        return Samples(t, u, weights / (3 * parts * self.duration))
 
     def extremes(self) -> tuple[Array, Array]:
         """The least and the greatest of each coordinate, also between the nodes."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..models.results import Equilibrium
 from ..numeric import Array, Mask
-from ..numerics.linear import growth_rates
+from ..numerics.linear import fastest_growth
+from ..numerics.newton import least_squares
 from .chart import ABSENT, Chart
 
 # Distances from an equilibrium are shares of its own levels. Within this one, a sink is taken to attract.
@@ -122,39 +123,43 @@ def rest(chart: Chart, u: Array, f: Array, scale: Sequence[float], held: Mask | 
     Each coordinate must either stand still with no mode growing, or be negligible and keep falling. Those
     that are `held` at zero don't count.
     """
-    is_log, is_map = chart.is_log[:, None], chart.field.is_map
-    vanishing = chart.depths(u, scale) < NEGLIGIBLE_DEPTH
+    is_log, units = chart.is_log[:, None], chart.units(scale)[:, None]
     gone = np.zeros(u.shape, dtype=bool) if held is None else held
-    u = _within_floats(chart, u, vanishing & ~gone & is_log, scale)
-    terms = chart.terms.over(u)
-    growth = np.where(is_log, f, np.where(u == 0, np.where(f == 0, 0.0, np.inf), f / u))
-    decay = np.where(vanishing & ~gone, -growth, np.inf).min(axis=0, initial=np.inf)
+    fading = (chart.depths(u, scale) < NEGLIGIBLE_DEPTH) & ~gone
+    u = _within_floats(chart, u, fading & is_log, scale)
+    growth = np.where(is_log, f, np.where(f == 0, 0.0, f / u))
+    decay = np.where(fading, -growth, np.inf).min(axis=0, initial=np.inf)
     # What a falling variable can still do to the others is its effect now, over its rate of decay.
-    allowed = STILL * (terms + chart.units(scale)[:, None] * np.where(decay < np.inf, decay, 0.0))
-    resting: Mask = (gone | np.where(vanishing, growth <= 0, abs(f) <= allowed)).all(axis=0)
-    neutral = np.zeros_like(resting)
-    if resting.any() and chart.size:
-        resting &= _still_without(chart, u, vanishing | gone)
-        resting &= keep_falling(chart, u, f, vanishing & ~gone & is_log, scale)
-        vanishing = vanishing | gone
-        counted = ~vanishing & ~vanishing[:, None]
-        slopes = np.where(counted, chart.jacobians(u), 0.0)
-        speed = np.ones(len(resting)) if is_map else abs(np.linalg.eigvals(_finite_stack(slopes))).max(axis=1)
-        speed = np.where(speed > 0, speed, 1.0)
-        # What vanishes is given a mode that decays.
-        slopes -= (vanishing * np.eye(chart.size)[..., None]) * (0.0 if is_map else speed)
-        fastest = growth_rates(slopes, is_map).max(axis=0) / speed
-        resting &= (fastest <= NEUTRAL) | (f == 0).all(axis=0)
-        neutral = abs(fastest) <= NEUTRAL
+    allowed = STILL * (chart.terms.over(u) + units * np.where(decay < np.inf, decay, 0.0))
+    resting: Mask = (gone | np.where(fading, growth <= 0, abs(f) <= allowed)).all(axis=0)
+    neutral, vanishing = np.zeros_like(resting), fading | gone
+    if chart.size and (some := np.flatnonzero(resting)).size:
+        own = Chart(chart.field.members(some), chart.layout)
+        fastest = fastest_growth(own.jacobians(u[:, some]), ~vanishing[:, some], chart.field.is_map)
+        neutral[some] = abs(fastest) <= NEUTRAL
+        resting[some] = (fastest <= NEUTRAL) | (f[:, some] == 0).all(axis=0)
+        resting[some] &= _is_root(own, u[:, some], vanishing[:, some], units)
+        resting[some] &= keep_falling(own, u[:, some], f[:, some], (fading & is_log)[:, some], scale)
     return Rest(resting, neutral, vanishing)
 
 
-def _still_without(chart: Chart, u: Array, vanishing: Mask) -> Mask:
-    """Whether the others stand still once those that are vanishing are gone, where the rates then exist."""
+def _is_root(chart: Chart, u: Array, vanishing: Mask, units: Array) -> Mask:
+    """Whether Newton's method would leave the others where they are, once those that vanish are gone.
+
+    A rate can be tiny far from any root, as that of x' = −x² is.
+    """
     face = np.where(vanishing, np.where(chart.is_log, ABSENT, 0.0)[:, None], u)
-    change = chart.rates.over(face) - (face if chart.field.is_map else 0.0)
-    still: Mask = (vanishing | ~(abs(change) > STILL * chart.terms.over(face))).all(axis=0)
-    return still
+    face = np.where((np.isfinite(chart.rates.over(face)) | vanishing).all(axis=0), face, u)
+    change, slopes = chart.rates.over(face), chart.jacobians(face)
+    if chart.field.is_map:
+        change, slopes = change - face, slopes - np.eye(chart.size)[..., None]
+    change = np.where(vanishing, 0.0, change)
+    slopes = np.where(vanishing | vanishing[:, None], 0.0, slopes * units)
+    is_small = (abs(change) <= STILL * chart.terms.over(face)) | vanishing
+    found: Mask = (is_small & (abs(least_squares(slopes / units[:, None], change / units)) < NEAREST)).all(
+        axis=0
+    )
+    return found
 
 
 def _within_floats(chart: Chart, u: Array, vanishing: Mask, scale: Sequence[float]) -> Array:
@@ -163,10 +168,6 @@ def _within_floats(chart: Chart, u: Array, vanishing: Mask, scale: Sequence[floa
     highest = depths.max(axis=0, initial=-np.inf)
     raised = np.maximum(depths - highest, -FORESIGHT) + np.maximum(highest, 2 * NEGLIGIBLE_DEPTH)
     return np.where(vanishing, np.log([scale[index] for index in chart.present]).reshape(-1, 1) + raised, u)
-
-
-def _finite_stack(matrices: Array) -> Array:
-    return np.moveaxis(np.where(np.isfinite(matrices), matrices, 0.0), -1, 0)
 
 
 def keep_falling(chart: Chart, u: Array, f: Array, vanishing: Mask, scale: Sequence[float]) -> Mask:

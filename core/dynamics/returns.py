@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric import Array
+from ..numeric import Array, Indices
 from ..numerics.linear import product, spectrum
 from ..numerics.newton import newton, solve
+from ..numerics.steppers import hermite_crossing
 from .chart import Chart
 from .course import Course, Section
 from .path import Path
@@ -88,15 +89,11 @@ def proposals(path: Path, without: Sequence[int], scale: Sequence[float]) -> Ite
             yield Proposal(face, section, lag, lag * len(path.t) // (returns.shape[1] - 1), returns)
 
 
-def _crossings(path: Path, rows: list[int], section: Section, steps: Array) -> Array:
-    """Where these steps meet the section, by a few secant steps on their cubics."""
-    lead = rows[section.row]
-    rise = np.diff(path.u[lead])
-    rise = np.where(rise > 0, rise, np.inf)
-    share = np.clip((section.level - path.u[lead, :-1]) / rise, 0.0, 1.0)
-    for _ in range(2):
-        share = np.clip(share + (section.level - path.within(share)[lead]) / rise, 0.0, 1.0)
-    found: Array = path.within(share)[rows][:, steps]
+def _crossings(path: Path, rows: list[int], section: Section, steps: Indices) -> Array:
+    """Where these steps meet the section."""
+    u, f = path.u[rows], path.f[rows]
+    ends = u[:, steps], f[:, steps], u[:, steps + 1], f[:, steps + 1], np.diff(path.t)[steps]
+    found = hermite_crossing(*ends, section.row, section.level)
     found[section.row] = section.level
     return found
 

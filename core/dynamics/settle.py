@@ -42,24 +42,33 @@ CONTRACTION = 0.6
 
 
 def settle(
-    landscape: Landscape, start: Sequence[float], extinct: Sequence[int] = (), traps: Sequence[Trap] = ()
+    landscape: Landscape,
+    start: Sequence[float],
+    extinct: Sequence[int] = (),
+    traps: Sequence[Trap] = (),
+    patient: bool = True,
 ) -> Fate:
     """Without its name. The variables numbered in `extinct` are held at zero.
 
-    `traps` are those of attractors already found for starts that lack the same variables.
+    `traps` are those of attractors already found for starts that lack the same variables. Unless it is
+    `patient`, the judge takes no long stretch, and so leaves chaos undecided.
     """
     chart = Chart.around(landscape.field, start, extinct)
-    return settle_from(landscape, chart, chart.coordinates(start), traps)
+    return settle_from(landscape, chart, chart.coordinates(start), traps, patient)
 
 
-def settle_from(landscape: Landscape, chart: Chart, u: Point, traps: Sequence[Trap] = ()) -> Fate:
+def settle_from(
+    landscape: Landscape, chart: Chart, u: Point, traps: Sequence[Trap] = (), patient: bool = True
+) -> Fate:
     with np.errstate(all="ignore"):
-        return _Judge(landscape, chart, u, traps).verdict()
+        return _Judge(landscape, chart, u, traps, patient).verdict()
 
 
 class _Judge:
-    def __init__(self, landscape: Landscape, chart: Chart, u: Point, traps: Sequence[Trap]) -> None:
-        self.traps = traps
+    def __init__(
+        self, landscape: Landscape, chart: Chart, u: Point, traps: Sequence[Trap], patient: bool
+    ) -> None:
+        self.traps, self._patient = traps, patient
         self.landscape, self.scale, self.field = landscape, landscape.scale, chart.field
         self.course = Course(chart, u, TOLERANCE, landscape.period)
         self._earlier = chart.layout.having(Mode.EXTINCT)
@@ -96,6 +105,8 @@ class _Judge:
         return Fate(FateKind.UNDECIDED)
 
     def _most_steps(self) -> int:
+        if not self._patient:
+            return LONG - 1
         if self.field.is_map:
             return STRETCHES[-1]
         return MOST_STEPS_IN_PLANE if self._is_planar(self.course.chart.size) else MOST_STEPS_IN_FLOW

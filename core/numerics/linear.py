@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numeric import Array
+from ..numeric import Array, Mask
 
 
 def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
@@ -26,12 +26,16 @@ def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
         return np.where(finite, values, np.nan).astype(complex)
 
 
-def growth_rates(matrices: Array, is_map: bool) -> Array:
-    """For each mode, Re λ or, for a map, ln |λ|: negative where it decays. Shape (n, m)."""
-    values = eigenvalues(matrices)
-    with np.errstate(divide="ignore"):
-        rates: Array = np.log(abs(values)) if is_map else values.real
-    return rates
+def fastest_growth(jacobians: Array, counted: Mask, is_map: bool) -> Array:
+    """Among the `counted` variables, shape (n, m): the largest |λ| − 1 or, for a flow, Re λ over the largest |λ|."""
+    values = eigenvalues(np.where(counted & counted[:, None], jacobians, 0.0))
+    if is_map:
+        growth: Array = abs(values).max(axis=0) - 1
+        return growth
+    # Each variable that was left out gave a mode of exactly zero.
+    left_out = abs(values).argsort(axis=0).argsort(axis=0) < (~counted).sum(axis=0)
+    speed = np.maximum(abs(values).max(axis=0), np.finfo(float).tiny)
+    return np.where(left_out, -1.0, values.real / speed).max(axis=0)
 
 
 def product(matrices: Array) -> tuple[Array, Array]:
@@ -44,7 +48,7 @@ def product(matrices: Array) -> tuple[Array, Array]:
         while len(matrices) > 1:
             paired = len(matrices) // 2 * 2
             pairs = matrices[1:paired:2] @ matrices[:paired:2]
-            size = abs(pairs).max(axis=(-2, -1))
+            size = abs(pairs).max(axis=(-2, -1), initial=0.0)
             total = total + np.log(size).sum(axis=0)
             pairs /= np.where(size > 0, size, 1.0)[..., None, None]
             matrices = np.concatenate([pairs, matrices[paired:]])

@@ -44,6 +44,8 @@ _RADAU = np.array(
 radau_shares = _RADAU.sum(axis=1)
 # Its linear systems are solved in batches of this many entries, to bound the memory.
 _ENTRIES_AT_ONCE = 500_000
+# An accurate step is nearly straight, so each of these gains a digit or more.
+_CHORD_STEPS = 4
 # The power of h in each method's error estimate.
 EXPLICIT_ORDER, IMPLICIT_ORDER = 5, 3
 # A step changes by no less and no more than these factors, and aims under the tolerance by the third.
@@ -130,6 +132,17 @@ def hermite(y0: Array, f0: Array, y1: Array, f1: Array, h: Array, share: Array |
     return y0 + share * (rise + (1 - share) * ((h * f0 - rise) * (1 - share) - (h * f1 - rise) * share))
 
 
+def hermite_crossing(
+    y0: Array, f0: Array, y1: Array, f1: Array, h: Array, row: int, level: Array | float
+) -> Array:
+    """The states, shape (n, m), at which these steps' cubics pass `level` in one component: the chord method."""
+    share = np.zeros(len(h))
+    for _ in range(_CHORD_STEPS):
+        miss = level - hermite(y0[row], f0[row], y1[row], f1[row], h, share)
+        share = np.clip(share + miss / (y1[row] - y0[row]), 0.0, 1.0)
+    return hermite(y0, f0, y1, f1, h, share)
+
+
 def propagators(jacobians: Array, h: Array) -> Array:
     """Φ(h) for Φ' = J(t)·Φ and Φ(0) = I, over steps of lengths `h`, shape (m,): the result is (m, n, n).
 
@@ -138,11 +151,14 @@ def propagators(jacobians: Array, h: Array) -> Array:
     """
     size = len(jacobians)
     found = np.empty((len(h), size, size))
-    batch = max(_ENTRIES_AT_ONCE // (3 * size) ** 2, 1)
+    batch = max(_ENTRIES_AT_ONCE // max(3 * size, 1) ** 2, 1)
     identities = np.tile(np.eye(size), (3, 1))
     for first in range(0, len(h), batch):
         part = slice(first, first + batch)
         scaled = np.nan_to_num(jacobians[..., part] * h[part])
-        coupling = np.einsum("ij,abjm->miajb", _RADAU, scaled).reshape(-1, 3 * size, 3 * size)
-        found[part] = np.linalg.solve(np.eye(3 * size) - coupling, identities[None])[:, -size:]
+        coupling = np.einsum("ij,abjm->miajb", _RADAU, scaled).reshape(len(h[part]), 3 * size, 3 * size)
+        try:
+            found[part] = np.linalg.solve(np.eye(3 * size) - coupling, identities[None])[:, 2 * size :]
+        except np.linalg.LinAlgError:
+            found[part] = np.nan
     return found

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from ...dynamics.batch import batch, face_numbers
+from ...dynamics.batch import batch
 from ...dynamics.chart import Chart
 from ...dynamics.fates import Fate
 from ...dynamics.invasion import RARE_DEPTH
@@ -21,7 +21,7 @@ from ..attractors import attractors
 from ..fate import landscape
 from .steady import steady_states
 from .tally import Motion, Tally
-from .watch import Watch
+from .watch import Foci, Watch
 
 # Up to this many variables every face is tried. With more, the runs lead to the faces that matter.
 MOST_FOR_EVERY_FACE = 4
@@ -30,6 +30,8 @@ GUESSES = (0.08, 3.0)
 # Runs start this far from an equilibrium that doesn't attract, in its logarithms, and at these multiples of
 # the model's size.
 OFFSETS, SPREAD = (0.05, 0.5), (0.21, 1.9)
+# Roots from two guesses that agree to this share are one.
+SAME_ROOT = 1e-4
 
 
 def scenario_at(scenario: Scenario, values: ManyValues, cell: int) -> Scenario:
@@ -50,25 +52,20 @@ def all_at_once(scenario: Scenario, values: ManyValues, count: int) -> Indices:
     """`scenario` is that of a typical cell. Each of `values` may have an entry for every cell."""
     known, field = landscape(scenario), scenario.model.field(values)
     tally, everyone = Tally(count, field.size, field.nonnegative), (1 << field.size) - 1
-    cells = np.arange(count)
     neutral, foci = np.zeros(count, dtype=bool), list[tuple[Indices, Array]]()
     if known.period is None:
         neutral, foci = _add_equilibria(known, field, tally)
-    open = tally.could_gain(cells, everyone)
-    owners, starts = zip(*_starts(known, scenario.start, open, foci, neutral), strict=True)
+    unsettled = tally.could_gain(np.arange(count), everyone)
+    owners, starts, centres = zip(*_starts(known, scenario.start, unsettled, foci, neutral), strict=True)
     owner = np.concatenate(owners)
     if owner.size:
 
         def follow(cell: int, chart: Chart, u: Point) -> Fate:
-            return _alone(scenario_at(scenario, values, cell), chart, u)
+            return settle_from(landscape(scenario_at(scenario, values, cell)), chart, u)
 
         members = batch(field.members(owner), np.hstack(starts), known.period)
-        Watch(known, members, owner, tally, neutral).run(follow)
+        Watch(known, members, owner, tally, Foci(np.hstack(centres), neutral[owner])).run(follow)
     return tally.codes()
-
-
-def _alone(scenario: Scenario, chart: Chart, u: Point) -> Fate:
-    return settle_from(landscape(scenario), chart, u)
 
 
 def _guesses(known: Landscape, field: Field) -> Iterator[tuple[Array, Mask]]:
@@ -90,8 +87,7 @@ def _add_equilibria(known: Landscape, field: Field, tally: Tally) -> tuple[Mask,
     cells = np.tile(np.arange(count), guesses.shape[1])
     present = faces.repeat(count, axis=1)
     steady = steady_states(field.members(cells), guesses.repeat(count, axis=1), present, scale)
-    survivors = face_numbers(abs(steady.points) > (0.0 if field.nonnegative else 1e-9 * scale))
-    tally.add(cells[steady.attracts], survivors[steady.attracts], Motion.STEADY)
+    tally.add(cells[steady.attracts], steady.survivors[steady.attracts], Motion.STEADY)
     inner = steady.found & ~steady.attracts & (present.all(axis=0) | (not field.nonnegative))
     if field.size == 2 and not field.is_map:
         # In the plane a cycle must surround a point that is no saddle.
@@ -107,17 +103,17 @@ def _distinct(points: Array, scale: Array) -> list[tuple[Indices, Array]]:
     found = []
     for guess in range(points.shape[1]):
         own = points[:, guess]
-        gaps = abs(points[:, :guess] - own[:, None]) / (abs(own) + 1e-6 * scale)[:, None]
-        cells = np.flatnonzero(np.isfinite(own).all(axis=0) & ~(gaps.max(axis=0) < 1e-4).any(axis=0))
+        gaps = abs(points[:, :guess] - own[:, None]) / (abs(own) + SAME_ROOT * scale)[:, None]
+        cells = np.flatnonzero(np.isfinite(own).all(axis=0) & ~(gaps.max(axis=0) < SAME_ROOT).any(axis=0))
         found.append((cells, own[:, cells]))
     return found
 
 
 def _starts(
-    known: Landscape, own: Point, open: Mask, foci: list[tuple[Indices, Array]], neutral: Mask
-) -> Iterator[tuple[Indices, Array]]:
-    """The cells that are still `open`, each time with a start for each."""
-    field, cells = known.field, np.flatnonzero(open)
+    known: Landscape, own: Point, unsettled: Mask, foci: list[tuple[Indices, Array]], neutral: Mask
+) -> Iterator[tuple[Indices, Array, Array]]:
+    """Some of the `unsettled` cells at a time, with a start for each and the focus that it may circle."""
+    field, cells = known.field, np.flatnonzero(unsettled)
     # Unlike factors keep a start off any line of symmetry.
     uneven = np.linspace(1.0, 0.77, field.size)
     rare = np.exp(RARE_DEPTH - 1) * np.array(known.scale)
@@ -127,13 +123,16 @@ def _starts(
         # A face may hold an oscillation, which only a run along it finds.
         missing = np.eye(field.size, dtype=bool)[: MOST_FOR_EVERY_FACE * (field.size > 1)]
         common += [np.where(who, rare, SPREAD[0] * uneven * known.reach) for who in missing]
+    centres = np.full((field.size, len(unsettled)), np.nan)
+    for owners, points in foci:
+        centres[:, owners] = points
     for start in common:
-        yield cells, start[:, None].repeat(len(cells), axis=1)
+        yield cells, start[:, None].repeat(len(cells), axis=1), centres[:, cells]
     for (owners, points), offset in product(foci, OFFSETS):
         # Close to a center, every spiral is too slow to be told from a closed orbit.
-        wanted = open[owners] & ~(neutral[owners] & (offset == OFFSETS[0]))
+        wanted = unsettled[owners] & ~(neutral[owners] & (offset == OFFSETS[0]))
         shift = offset * (uneven * (-1) ** np.arange(field.size))[:, None]
         moved = (
             points * np.exp(shift) if field.nonnegative else points + shift * np.array(known.scale)[:, None]
         )
-        yield owners[wanted], moved[:, wanted]
+        yield owners[wanted], moved[:, wanted], points[:, wanted]

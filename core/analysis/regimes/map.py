@@ -29,6 +29,7 @@ _KINDS = {
     Motion.CLOSED_ORBITS: FateKind.CLOSED_ORBIT,
     Motion.EITHER: FateKind.EITHER,
     Motion.DIVERGES: FateKind.DIVERGES,
+    Motion.UNDEFINED: FateKind.UNDEFINED,
     Motion.UNDECIDED: FateKind.UNDECIDED,
 }
 

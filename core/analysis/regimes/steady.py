@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...dynamics.batch import face_numbers
 from ...models.field import Field
-from ...numeric import ZERO, Array, Mask
-from ...numerics.linear import eigenvalues
+from ...numeric import ZERO, Array, Indices, Mask
+from ...numerics.linear import fastest_growth
 from ...numerics.newton import newton
 
 ITERATIONS = 14
@@ -25,6 +26,7 @@ class Steady(NamedTuple):
     attracts: Mask
     neutral: Mask
     repels: Mask
+    survivors: Indices  # the variables that aren't zero there, as bits
 
 
 def steady_states(field: Field, guesses: Array, present: Mask, scale: Array) -> Steady:
@@ -51,18 +53,7 @@ def steady_states(field: Field, guesses: Array, present: Mask, scale: Array) -> 
     counted = present | (change >= -noise)
     jacobians = field.slopes.over(points).reshape(size, size, -1)
     whole, own = np.full((2, len(found)), np.nan)
-    whole[found] = _fastest(jacobians[..., found], counted[:, found], field.is_map)
-    own[found] = _fastest(jacobians[..., found], present[:, found], field.is_map)
-    return Steady(points, found, whole < -NEUTRAL, abs(whole) <= NEUTRAL, own > NEUTRAL)
-
-
-def _fastest(jacobians: Array, counted: Mask, is_map: bool) -> Array:
-    """The growth of the fastest mode among the `counted` variables, as a pure number."""
-    values = eigenvalues(np.where(counted & counted[:, None], jacobians, 0.0))
-    if is_map:
-        growth: Array = abs(values).max(axis=0) - 1
-        return growth
-    # Each variable that was left out gave a mode of exactly zero.
-    left_out = abs(values).argsort(axis=0).argsort(axis=0) < (~counted).sum(axis=0)
-    speed = np.maximum(abs(values).max(axis=0), np.finfo(float).tiny)
-    return np.where(left_out, -1.0, values.real / speed).max(axis=0)
+    whole[found] = fastest_growth(jacobians[..., found], counted[:, found], field.is_map)
+    own[found] = fastest_growth(jacobians[..., found], present[:, found], field.is_map)
+    survivors = face_numbers(abs(points) > (0.0 if in_logs else CONVERGED * scale))
+    return Steady(points, found, whole < -NEUTRAL, abs(whole) <= NEUTRAL, own > NEUTRAL, survivors)

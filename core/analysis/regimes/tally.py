@@ -18,7 +18,8 @@ class Motion(IntEnum):
     OSCILLATING = 3
     EITHER = 4
     DIVERGES = 5
-    UNDECIDED = 6
+    UNDEFINED = 6
+    UNDECIDED = 7
 
 
 _MOTIONS = {
@@ -47,7 +48,7 @@ class Tally:
         self._everyone, self._populations = (1 << size) - 1, populations
         self._rank = np.full(count, -1)
         self._union, self._doubt = np.zeros(count, dtype=np.intp), np.zeros(count, dtype=np.intp)
-        self._diverges = np.zeros(count, dtype=bool)
+        self._diverges, self._undefined = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
 
     def add(self, cells: Indices, survivors: Indices | int, motion: Indices | int) -> None:
         # More survivors come first, and then the more settled motion. Other variables have only the second.
@@ -71,7 +72,9 @@ class Tally:
             self.add(cells, survivors, _MOTIONS.get(fate.kind, Motion.OSCILLATING))
         elif fate.kind is FateKind.DIVERGES:
             self.add_divergence(cells)
-        elif fate.kind is FateKind.UNDECIDED:
+        elif fate.kind is FateKind.UNDEFINED:
+            self._undefined[cell] = True
+        else:
             self.add_doubt(cells, self._everyone)
 
     @property
@@ -94,6 +97,7 @@ class Tally:
         cases = {
             Motion.UNDECIDED: (self._doubt > 0) & self.could_gain(everywhere, self._doubt) & ~self._diverges,
             Motion.DIVERGES: self._diverges & (~self.has_any | (self._populations & (self.best == 0))),
+            Motion.UNDEFINED: self._undefined & ~self.has_any,
             Motion.EITHER: self.has_any & self._populations & (self._union != self.best),
         }
         others = np.where(self.has_any, regimes, encoded(0, Motion.UNDECIDED))

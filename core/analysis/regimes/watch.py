@@ -1,17 +1,17 @@
 """Runs of many cells at once, for what their equilibria leave open: who goes on oscillating, and who is lost.
 
-The runs are watched window by window. An oscillation lasts if its swing has stopped growing and nobody in it
-is waning. In the plane that is the Poincaré–Bendixson theorem: a turn that ends inside the last one traps
-the run around a point that repels. A rare species is lost if it keeps falling beside such an oscillation,
-which is its invasion rate being negative.
+The runs are watched window by window. In the plane, a turn that ends inside the last one traps the run
+around a point that repels, so there is a cycle (the Poincaré–Bendixson theorem). Elsewhere an oscillation
+lasts if its swing has stopped growing and nobody in it is waning. A rare species is lost if it keeps falling
+beside such an oscillation, which is its invasion rate being negative.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
-from ...dynamics.batch import Batch, FlowBatch, face_numbers
+from ...dynamics.batch import Batch, face_numbers
 from ...dynamics.chart import Chart
 from ...dynamics.fates import Fate
 from ...dynamics.invasion import RARE_DEPTH
@@ -19,13 +19,12 @@ from ...dynamics.landscape import ESCAPE, Landscape
 from ...dynamics.rest import NEAR, NEGLIGIBLE_DEPTH, rest
 from ...geometry import Point
 from ...numeric import Array, Indices, Mask
-from ...numerics.steppers import hermite
-from ...progress import report
 from .steady import steady_states
 from .tally import Motion, Tally
+from .windows import Turns, Window, observe
 
 # The steps in each window, for a flow, a map and a forced system (in its periods).
-FLOW_WINDOWS = (24, 40, 48, 64, 96, 128, 128, 256, 256, 512, 512)
+FLOW_WINDOWS = (24, 24, 32, 48, 64, 96, 128, 128, 256, 256, 512, 512, 1024)
 MAP_WINDOWS = (32, 64, 128, 128, 256, 256, 256, 512, 512, 512, 1024, 1024)
 FORCED_WINDOWS = (2, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 # Outside the plane an oscillation may be a transient. It is believed from the first of these windows on or,
@@ -39,69 +38,37 @@ SAME_SWING = 5e-3
 LEAST_SWING = 1e-3
 # A decline that keeps this share of its pace is no approach to a level. It is skipped ahead by the second.
 KEEPS_PACE, SKIP = 0.7, 2.0
-# From the window numbered, this few cells are quicker followed alone. At most so many runs ever are.
-FEW_CELLS, FEW_FROM, MOST_ALONE = 3, 5, 150
+# From the window numbered, this few cells are quicker followed alone.
+FEW_CELLS, FEW_FROM = 3, 6
+# At most so many runs of a flow, or of a map, are followed alone.
+MOST_FLOWS_ALONE, MOST_MAPS_ALONE = 150, 1000
 
 # The fate of a run in one cell, from its coordinates.
 Follow = Callable[[int, Chart, Point], Fate]
 
 
-@dataclass(frozen=True)
-class Window:
-    """Each coordinate's extremes and mean, in its unit, and its peaks: shape (n, m). `pace` is the mean's change."""
+class Foci(NamedTuple):
+    """For each start, an equilibrium that it may come to circle, shape (n, m), and whether that is a center."""
 
-    low: Array
-    high: Array
-    mean: Array
-    peaks: Indices
-    pace: Array
-
-    def of(self, kept: Mask) -> "Window":
-        return Window(*(getattr(self, field.name)[:, kept] for field in fields(self)))
-
-
-def observe(members: Batch, steps: int, last: Window | None) -> Window:
-    """Advances the members. Between two steps of a flow, an extreme is read from the cubic through them."""
-    low, high = np.full(members.u.shape, np.inf), np.full(members.u.shape, -np.inf)
-    total, peaks = np.zeros(members.u.shape), np.zeros(members.u.shape, dtype=np.intp)
-    flow = members if isinstance(members, FlowBatch) and members.period is None else None
-    for _ in range(steps):
-        report()
-        u, f, t = members.u, members.f, flow.t if flow else 0.0
-        members.advance()
-        seen = members.u
-        if flow and (turning := np.nonzero(f * flow.f < 0))[0].size:
-            seen, before, after = seen.copy(), f[turning], flow.f[turning]
-            step = (flow.t - t)[turning[1]]
-            seen[turning] = hermite(u[turning], before, seen[turning], after, step, before / (before - after))
-            peaks[turning] += before > 0
-        np.minimum(low, seen, out=low)
-        np.maximum(high, seen, out=high)
-        total += seen
-    mean = (low + high) / 2 if flow else total / steps
-    return Window(
-        low, high, mean, peaks if flow else peaks + steps, (mean - last.mean) / steps if last else 0 * mean
-    )
+    points: Array
+    neutral: Mask
 
 
 class Watch:
-    """`cells` gives the cell of each start. `neutral` marks the cells that have a center."""
+    """`cells` gives the cell of each start."""
 
-    def __init__(self, known: Landscape, members: Batch, cells: Indices, tally: Tally, neutral: Mask) -> None:
-        self.known, self.members, self._cells, self.tally, self._neutral = (
-            known,
-            members,
-            cells,
-            tally,
-            neutral,
-        )
+    def __init__(self, known: Landscape, members: Batch, cells: Indices, tally: Tally, foci: Foci) -> None:
+        self.known, self.members, self._cells, self.tally, self._foci = known, members, cells, tally, foci
         field = known.field
         self._units = members.chart.units(known.scale)[:, None]
         self._is_planar = field.size <= 2 and not field.is_map and known.period is None
         self._windows = FORCED_WINDOWS if known.period else MAP_WINDOWS if field.is_map else FLOW_WINDOWS
-        self._ceiling = ESCAPE * np.maximum(
-            known.reach[:, None], abs(members.levels()).max(axis=1, keepdims=True)
+        self._ceiling = ESCAPE * np.maximum(known.reach, abs(members.levels()).max(axis=1))[:, None]
+        self._runs_left = MOST_MAPS_ALONE if field.is_map else MOST_FLOWS_ALONE
+        self._turns = (
+            Turns(members.chart.coordinates_of(foci.points)) if self._is_planar and field.size == 2 else None
         )
+        self._failed: set[int] = set()
 
     @property
     def cells(self) -> Indices:
@@ -109,39 +76,40 @@ class Watch:
 
     def run(self, follow: Follow) -> None:
         members, last = self.members, None
-        stuck: list[tuple[int, int, Chart, Point]] = []
         for number, steps in enumerate(self._windows):
             if not len(members) or (number >= FEW_FROM and np.unique(self.cells).size <= FEW_CELLS):
                 break
             start = members.u
-            window = observe(members, steps, last)
-            done = self._judge(window, last, number)
-            for place in np.flatnonzero(members.stuck & ~done).tolist()[: MOST_ALONE - len(stuck)]:
-                now, members.u = members.u, start
-                stuck.append((int(self.cells[place]), int(self._alive()[place]), *members.member(place)))
-                members.u, done[place] = now, True
-            going = ~done & self.tally.could_gain(self.cells, self._alive())
-            self.tally.add_doubt(self.cells[going & members.stuck], self._alive()[going & members.stuck])
-            members.keep(going := going & ~members.stuck)
+            window = observe(members, steps, last, self._turns)
+            done, alive = self._judge(window, last, number)
+            members.u = np.where(members.stuck, start, members.u)
+            self._follow_alone(follow, members.stuck & ~done)
+            going = ~done & ~members.stuck & self.tally.could_gain(self.cells, alive)
+            members.keep(going)
             last = window.of(going)
-        self._follow_alone(follow, stuck)
+        self._follow_alone(follow, np.ones(len(members), dtype=bool))
 
-    def _alive(self) -> Indices:
-        return face_numbers(~self.members.held)
+    def _follow_alone(self, follow: Follow, who: Mask) -> None:
+        """Once a run in a cell has come to nothing, its others are not tried: such runs take the longest."""
+        cells, alive = self.cells, face_numbers(~self.members.held)
+        for place in np.flatnonzero(who).tolist():
+            cell, own = int(cells[place]), slice(place, place + 1)
+            if cell in self._failed or not self.tally.could_gain(cells[own], alive[own])[0]:
+                continue
+            if not self._runs_left:
+                self.tally.add_doubt(cells[own], alive[own])
+                continue
+            self._runs_left -= 1
+            fate = follow(cell, *self.members.member(place))
+            self.tally.add_fate(cell, fate)
+            if fate.present is None:
+                self._failed.add(cell)
 
-    def _follow_alone(self, follow: Follow, stuck: list[tuple[int, int, Chart, Point]]) -> None:
-        cells, alive, room = self.cells, self._alive(), MOST_ALONE - len(stuck)
-        self.tally.add_doubt(cells[room:], alive[room:])
-        left = [(int(cells[i]), int(alive[i]), *self.members.member(i)) for i in range(len(cells))[:room]]
-        for cell, living, chart, u in [*stuck, *left]:
-            if self.tally.could_gain(np.array([cell]), living)[0]:
-                self.tally.add_fate(cell, follow(cell, chart, u))
-
-    def _judge(self, window: Window, last: Window | None, number: int) -> Mask:
-        """Adds to the tally what this window has shown, and says which members are done."""
+    def _judge(self, window: Window, last: Window | None, number: int) -> tuple[Mask, Indices]:
+        """Tallies what this window has shown. Says which members are done, and who may yet survive in each."""
         members, chart, scale = self.members, self.members.chart, self.known.scale
-        done: Mask = (abs(chart.levels.over(window.high)) > self._ceiling).any(axis=0)
-        done |= (abs(chart.levels.over(window.low)) > self._ceiling).any(axis=0)
+        ends = np.stack([window.low, window.high], axis=1)
+        done: Mask = (abs(chart.levels.over(ends)).max(axis=1) > self._ceiling).any(axis=0)
         self.tally.add_divergence(self.cells[done])
         depths = np.maximum(chart.depths(window.high, scale), chart.depths(window.low, scale))
         rare = ~members.held & (depths < np.where(chart.is_log, RARE_DEPTH, NEGLIGIBLE_DEPTH)[:, None])
@@ -152,65 +120,69 @@ class Watch:
         if self.known.period is None:
             arrived, repelled = self._at_rest(window, present)
             done |= arrived
-        if last is not None:
-            done |= self._lasting(window, last, number, present, repelled, ~done & ~members.stuck)
-        return done
+        going = ~done & ~members.stuck
+        if self._turns:
+            done |= self._trapped(self._turns, going)
+        if last is None or self._is_planar:
+            return done, face_numbers(~members.held)
+        has_turned = (present & (window.peaks > 1) & (last.peaks > 1)).any(axis=0) | ~present.any(axis=0)
+        steadily = abs(window.pace - last.pace) < (1 - KEEPS_PACE) * abs(window.pace)
+        is_falling = np.where(chart.is_log[:, None], window.pace < 0, window.mean * window.pace <= 0)
+        lost = rare & has_turned & is_falling & (steadily | (depths < NEGLIGIBLE_DEPTH))
+        going &= has_turned & (lost == rare).all(axis=0)
+        done |= self._lasting(window, last, number, present, going, repelled)
+        return done, face_numbers(~members.held & ~(lost & (number >= TRUSTED)))
 
     def _at_rest(self, window: Window, present: Mask) -> tuple[Mask, Mask]:
         """Who has come to rest, and who is circling an equilibrium that doesn't hold it."""
         members, chart, cells = self.members, self.members.chart, self.cells
         scale = np.array(self.known.scale)[:, None]
         steady = steady_states(chart.field, chart.levels.over(window.mean), present, scale)
-        self.tally.add(
-            cells[steady.attracts], face_numbers(steady.points != 0)[steady.attracts], Motion.STEADY
-        )
+        self.tally.add(cells[steady.attracts], steady.survivors[steady.attracts], Motion.STEADY)
         unit = np.where(present & chart.field.nonnegative, steady.points, scale)
         arrived = steady.attracts & (abs(members.levels() - steady.points) <= NEAR * unit).all(axis=0)
         resting, neutral, vanishing = rest(chart, members.u, members.f, self.known.scale, members.held)
-        resting &= ~arrived
-        survivors = face_numbers(~vanishing & ~members.held)
-        # With a root of its own that repels, it is only on a separatrix.
-        counted = resting & ~steady.repels
-        motion = np.where(neutral & ~steady.found, Motion.LINE, Motion.STEADY)
-        self.tally.add(cells[counted], survivors[counted], motion[counted])
+        # Beside a root of its own that repels, it is only on a separatrix.
+        counted = resting & ~arrived & ~steady.repels
+        motion = np.where(neutral & bool(self.known.survey(()).lines), Motion.LINE, Motion.STEADY)
+        self.tally.add(cells[counted], face_numbers(~vanishing & ~members.held)[counted], motion[counted])
         return arrived | resting, steady.repels | steady.neutral
 
+    def _trapped(self, turns: Turns, going: Mask) -> Mask:
+        """In the plane: whose last turn around its focus ended no further out than it began."""
+        cells, ids = self.cells, self.members.ids
+        trapped = going & (turns.gain[ids] <= JITTER)
+        around_center = np.where(turns.gain[ids] < -SAME_SWING, Motion.STEADY, Motion.CLOSED_ORBITS)
+        motion = np.where(self._foci.neutral[ids], around_center, Motion.OSCILLATING)
+        self.tally.add(cells[trapped], face_numbers(~self.members.held)[trapped], motion[trapped])
+        return trapped
+
     def _lasting(
-        self, window: Window, last: Window, number: int, present: Mask, repelled: Mask, open: Mask
+        self, window: Window, last: Window, number: int, present: Mask, going: Mask, repelled: Mask
     ) -> Mask:
-        members, chart, cells = self.members, self.members.chart, self.cells
+        """Outside the plane: whose swing is no wider than before, with none of those `present` waning."""
+        chart, cells = self.members.chart, self.cells
         swing, before = (
             np.where(present, (each.high - each.low) / self._units, 0.0).max(axis=0)
             for each in (window, last)
         )
-        has_turned = (present & (window.peaks > 1) & (last.peaks > 1)).any(axis=0) | ~present.any(axis=0)
-        shrinking = swing < (1 - SAME_SWING) * before
-        holding = (
-            has_turned & (swing <= (1 + JITTER) * before + LEAST_SWING * JITTER) & (repelled | ~shrinking)
-        )
-        holding &= (swing > LEAST_SWING) | (self.known.period is not None)
+        is_shrinking = swing < (1 - SAME_SWING) * before
+        lasts = going & (swing <= (1 + JITTER) * before + LEAST_SWING * JITTER) & (repelled | ~is_shrinking)
+        lasts &= (swing > LEAST_SWING) | (self.known.period is not None)
         drop = np.minimum(last.high - window.high, last.low - window.low) / self._units
-        waning = has_turned & (drop > JITTER) & chart.field.nonnegative & (not self._is_planar)
-        rare = ~present & ~members.held
-        falling = window.pace < 0
-        steadily = abs(window.pace - last.pace) < (1 - KEEPS_PACE) * abs(window.pace)
-        is_lost = falling & (steadily | (chart.depths(window.high, self.known.scale) < NEGLIGIBLE_DEPTH))
-        lasts = open & holding & ~(present & waning).any(axis=0) & (is_lost | ~rare).all(axis=0)
-        if not self._is_planar:
-            has_another = self.tally.has_any[cells] & ~rare.any(axis=0)
-            lasts &= number >= np.where(has_another, TRUSTED_BESIDE_ANOTHER, TRUSTED - rare.any(axis=0))
-        is_center = self._neutral[cells] & self._is_planar
-        motion = np.where(
-            is_center, np.where(shrinking, Motion.STEADY, Motion.CLOSED_ORBITS), Motion.OSCILLATING
-        )
-        motion[~present.any(axis=0)] = Motion.STEADY
+        waning = present & going & (drop > JITTER) & chart.field.nonnegative
+        is_whole = (present | self.members.held).all(axis=0)
+        needed = np.where(self.tally.has_any[cells] & is_whole, TRUSTED_BESIDE_ANOTHER, TRUSTED - ~is_whole)
+        lasts &= ~waning.any(axis=0) & (number >= needed)
+        motion = np.where(present.any(axis=0), Motion.OSCILLATING, Motion.STEADY)
         self.tally.add(cells[lasts], face_numbers(present)[lasts], motion[lasts])
-        self._skip(present & waning & (window.pace < KEEPS_PACE * last.pace) & (last.pace < 0), window)
+        self._skip(waning & (window.pace < KEEPS_PACE * last.pace) & (last.pace < 0), window)
         return lasts
 
     def _skip(self, declining: Mask, window: Window) -> None:
         """A slow decline is hurried on, and the window with it, so that the next is compared fairly."""
-        if (declining := declining & self.members.chart.is_log[:, None]).any():
-            self.members.move(-SKIP * declining)
+        shift = -SKIP * (declining & self.members.chart.is_log[:, None])
+        if shift.any():
+            self.members.move(shift)
             for levels in (window.low, window.high, window.mean):
-                levels -= SKIP * declining
+                levels += shift

@@ -47,6 +47,8 @@ class Classifier:
         """Without a label. `nullity` counts the eigenvalues that are known to vanish (for a map, to be 1)."""
         size, is_map = self.field.size, self.field.is_map
         full, sizes = np.array([self._slopes.at(point), self._sizes.at(point)]).reshape(2, size, size)
+        if not np.isfinite(full).all():
+            self._mend_absent_rows(point, full, sizes)
         sizes = np.where(sizes < np.inf, sizes, abs(full))
         full[is_zero(full, sizes) & (sizes < np.inf)] = 0.0
         jacobian = tuple(map(tuple, (full + np.eye(size) if is_map else full).tolist()))
@@ -72,6 +74,15 @@ class Classifier:
         eigenvalues = tuple(value + is_map for value in values)
         stable = None if pull is None else pull is Pull.ALL
         return Equilibrium("", point, jacobian, eigenvalues, kind, stable, pull is Pull.ONE_SIDE)
+
+    def _mend_absent_rows(self, point: Point, matrix: Array, sizes: Array) -> None:
+        """The row of x·g at x = 0 is g alone, though the product rule gives 0·∞ where g holds a root of x."""
+        system = self.field.system
+        for index, (level, g) in enumerate(zip(point, system.growth, strict=True)):
+            if not level and g is not None:
+                nodes = [system.balance[index], *system.sizes([system.balance[index]])]
+                matrix[index] = sizes[index] = 0.0
+                matrix[index, index], sizes[index, index] = self.field.formula(nodes).at(point)
 
     def _growth(self, value: complex) -> int:
         if not self.field.is_map:
