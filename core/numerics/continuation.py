@@ -193,7 +193,7 @@ def sign_change(
         found[share] = result, solution
         bracket[result > 0] = share
         is_narrow = abs(bracket[True] - bracket[False]) <= tolerance
-        return 0.0 if is_narrow or abs(result) <= tolerance * min(abs(first), abs(last)) else result
+        return 0.0 if is_narrow or abs(result) <= tolerance * abs(last - first) < math.inf else result
 
     find_root(value, 0.0, 1.0)
     nearest = min(found, key=lambda share: abs(found[share][0]))

@@ -1,6 +1,7 @@
 """Every branch of equilibria and of cycles against one parameter, and curves of bifurcations over two."""
 
 from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from commensal.core.analysis.bifurcation.diagram import (
     span_for,
 )
 from commensal.core.models.base import Domain, Kind
-from commensal.core.models.branches import Bifurcation, BifurcationType
+from commensal.core.models.branches import Bifurcation, BifurcationType, Branch
 from commensal.core.numeric import Array, show
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
@@ -22,6 +23,8 @@ from .axes import axis_key, level_axis, variable_title
 from .bifurcation_words import point_label, type_name
 from .equilibria import mark
 from .setup import Room, Setup
+
+Special = TypeVar("Special", Bifurcation, CyclePoint)
 
 # The role, ASCII letter and stroke of each verdict's branches, and of stable and unstable cycles.
 BRANCH_LOOKS = {
@@ -42,6 +45,8 @@ CURVE_LOOKS = {
 # A branch that runs off to infinity would flatten the rest. So an axis ends at this many times the highest
 # level that any branch keeps for a tenth of the range.
 HEADROOM, LASTING = 3.0, 0.1
+# With more points of one kind than this, only those at the ends of stable branches are marked.
+MOST_POINTS = 8
 
 
 def parameter_axis(setup: Setup, index: int = 0) -> Axis:
@@ -78,8 +83,10 @@ def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
     value = scenario.parameters[x.key]
     now = [(mark(e), e.point[index]) for e in reversed(equilibria(scenario))]
     marks = [Mark((value, level), sign.glyph, sign.role, legend=sign.legend) for sign, level in now]
-    marks += _point_marks(diagram.points, [point.point[index] for point in diagram.points])
-    marks += _point_marks(diagram.cycle_points, [point.max[index] for point in diagram.cycle_points])
+    points = _worth_marking(diagram.points, diagram.branches)
+    marks += _point_marks(points, [point.point[index] for point in points])
+    cycle_points = _worth_marking(diagram.cycle_points, diagram.cycles)
+    marks += _point_marks(cycle_points, [point.max[index] for point in cycle_points])
     labels = scenario.model.variables[index], variable_title(scenario.model, index)
     y = _fitted_axis(setup, room, f"branches {x.key} {index}", labels, _levels(x, curves, marks))
     figure = Figure(x, y, curves, marks, [_present(setup, x)], picks="parameters")
@@ -98,11 +105,12 @@ def period_figure(setup: Setup, room: Room) -> Figure:
         Curve(list(_period_paths(diagram.cycles, stable)), *look, _cycle_name(stable))
         for stable, look in CYCLE_LOOKS.items()
     ]
-    finite = {point: point.period for point in diagram.cycle_points if point.period}
+    points = _worth_marking(diagram.cycle_points, diagram.cycles)
+    finite = {point: point.period for point in points if point.period}
     marks = _point_marks(list(finite), list(finite.values()))
     y = _fitted_axis(setup, room, f"period {x.key}", ("period", ""), _levels(x, curves, marks))
     # The period is infinite at a saddle connection.
-    rules = [Rule(point.value, point_label(point)) for point in diagram.cycle_points if not point.period]
+    rules = [Rule(point.value, point_label(point)) for point in points if not point.period]
     return Figure(x, y, curves, marks, [*rules, _present(setup, x)], picks="parameters")
 
 
@@ -129,6 +137,16 @@ def _period_paths(cycles: Sequence[CycleBranch], stable: bool) -> Iterator[Array
 def _present(setup: Setup, x: Axis) -> Rule:
     value = setup.scenario.parameters[x.key]
     return Rule(value, f"{x.key}={show(value)}", "accent")
+
+
+def _worth_marking(points: Sequence[Special], branches: Sequence[Branch | CycleBranch]) -> Sequence[Special]:
+    """In a cascade, or among many species, most bifurcations are of states that nobody would see."""
+    if len(points) <= MOST_POINTS:
+        return points
+    ends = np.array([branch.values[[0, -1]] for branch in branches if branch.stable])
+    return [point for point in points if np.isclose(ends, point.value, rtol=1e-9, atol=0.0).any()][
+        :MOST_POINTS
+    ]
 
 
 def _point_marks(points: Sequence[Bifurcation | CyclePoint], levels: Sequence[float]) -> list[Mark]:

@@ -4,7 +4,7 @@ Bifurcations are found along a few lines of the plane, and each that lies on no 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -66,11 +66,7 @@ def bifurcation_curves(
             f"{sweeps[0].shown} and {sweeps[1].shown} are one parameter: vary two different ones."
         )
     # The two parameters' own values play no part, so nudging them costs nothing.
-    return _curves(_with(scenario, {sweep.name: sweep.span[1] * sweep.factor for sweep in sweeps}), sweeps)
-
-
-def _with(scenario: Scenario, values: dict[str, float]) -> Scenario:
-    return replace(scenario, values=tuple({**scenario.parameters, **values}.values()))
+    return _curves(scenario.assign((sweep.name, sweep.span[1] * sweep.factor) for sweep in sweeps), sweeps)
 
 
 @lru_cache(maxsize=8)
@@ -114,7 +110,9 @@ def _lines(scenario: Scenario, spans: dict[str, Range]) -> Iterator[tuple[int, f
         name, other = names[along], names[1 - along]
         level = spans[other][0] + share * (spans[other][1] - spans[other][0])
         with watching_part(0.6 * index / len(lines)):
-            diagram = equilibrium_diagram(_with(scenario, {other: level}), name, spans[name], thorough=False)
+            diagram = equilibrium_diagram(
+                scenario.assign([(other, level)]), name, spans[name], thorough=False
+            )
         yield along, level, diagram
 
 

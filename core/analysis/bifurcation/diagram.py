@@ -23,7 +23,7 @@ _EVERYWHERE = 0.0, 1e150
 # Bifurcations are sought out to this many times a parameter's value or, if that is zero, to the second.
 REACH, REACH_FROM_ZERO = 100.0, 1e6
 # A default range shows the nearest bifurcation however far, and others within this many times the value.
-NEIGHBOURS = 5.0
+NEIGHBOURS = 3.0
 # It puts the farthest of them at about this share of its width.
 PLACING = 0.8
 
@@ -77,8 +77,7 @@ def equilibrium_diagram(
 
 def _without(scenario: Scenario, name: str, span: Range) -> Scenario:
     """A cache's key, in which the varied parameter's own value plays no part: nudging it costs nothing."""
-    values = {**scenario.parameters, name: span[1]}
-    return replace(scenario, values=tuple(values.values()))
+    return scenario.assign([(name, span[1])])
 
 
 @lru_cache(maxsize=16)

@@ -11,12 +11,15 @@ from ...numeric import Array
 from ...numerics.newton import newton
 from ...progress import watching_part
 from ...scenario import Scenario
+from ..equilibria import survey
 from .space import PARAMETER_UNIT, SAME, Face, Space, varying_field
 
 # The shares of the range at which to search. They avoid round numbers, where bifurcations like to be.
 SHARES = (0.4142, 0.8284, 0.1213, 0.6213)
 # In a generous range, all that happens may happen near zero: at these shares of its reach.
 SMALL = (3.7e-3, 3.7e-6, 3.7e-9)
+# With more variables than this, a search that is not complete has run for a second or so. So few are made.
+FEW_VARIABLES, MAX_INCOMPLETE = 3, 2
 # Newton's method starts at this many values, from so many states at each, and may take so many steps.
 PROBED_VALUES, PROBED_STATES, PROBE_STEPS = 48, 6, 14
 # Those states reach out to this coordinate, about 70 units.
@@ -35,7 +38,7 @@ def search_values(span: Range) -> list[float]:
 
 
 def survey_with(scenario: Scenario, name: str, value: float) -> Survey:
-    return scenario.model.survey({**scenario.parameters, name: value}, scenario.search_window)
+    return survey(scenario.assign([(name, value)]))
 
 
 def surveyed_space(
@@ -47,9 +50,14 @@ def surveyed_space(
     for index, value in enumerate(values):
         with watching_part(0.4 * index / len(values)):
             surveys[value] = survey_with(scenario, name, value)
+        if (
+            len(scenario.start) > FEW_VARIABLES
+            and sum(not s.complete for s in surveys.values()) == MAX_INCOMPLETE
+        ):
+            break
     # At the ends and near zero, the levels are not typical and the equations may be degenerate.
-    inner = [v for v in values if span[0] < v < span[1] and abs(v) > PARAMETER_UNIT * max(map(abs, span))]
-    typical = [surveys[value] for value in inner or values]
+    inner = [v for v in surveys if span[0] < v < span[1] and abs(v) > PARAMETER_UNIT * max(map(abs, span))]
+    typical = [surveys[value] for value in inner or surveys]
     usual, every = (_levels(group, len(scenario.start)) for group in (typical, list(surveys.values())))
     # Where a variable is never present at a typical value, the others are all that there is to go by.
     levels = np.concatenate([usual, every * ~usual.any(axis=0)])

@@ -36,6 +36,10 @@ SPACING, SAMPLES = 0.06, 120
 NEAR_ZERO_SAMPLES = np.outer([-1, 1], np.geomspace(1e-8, 0.03, 14)).ravel()
 # A tangent with less than this along the parameters is that of a line of equilibria, or of an asymptote.
 UPRIGHT = 1e-13
+# With two parameters the slopes are by differences, and a tangent is known only to this.
+ROUGH_TANGENT = 1e-8
+# A zero is located to this share of the coordinates: their last digit.
+ROUNDING = 4e-16
 # How far past the end of a curve to look for what stopped it.
 BEYOND = 1e-4
 # A test function is sampled again where a parabola through three samples comes within this share of zero.
@@ -183,7 +187,8 @@ class Track:
 
     def locate(self, change: Change, test: Callable[[Sample], float]) -> Located:
         step = self.step(change.first, change.last)
-        found = sign_change(self.locus, step, test) if step.cosine > 0 else None
+        tolerance = ROUNDING * abs(step.before.u).max() / step.length if step.length > 0 else 1.0
+        found = sign_change(self.locus, step, test, tolerance) if step.cosine > 0 else None
         return (
             self.located(change, found[1].u, found[2])
             if found
@@ -270,7 +275,8 @@ def trace(face: Face, equations: Equations, u: Array) -> Track | None:
 def _with_turns(track: Track) -> Track:
     """With a sample wherever a parameter turns back, or a short visit to its range might go unseen."""
     size, positions = track.face.space.size, []
-    for change in sign_changes(track.tangents[size:], UPRIGHT):
+    noise = UPRIGHT if len(track.face.space.names) == 1 else ROUGH_TANGENT
+    for change in sign_changes(track.tangents[size:], noise):
         if abs(track.u[:, change.last] - track.u[:, change.first]).max() > CROSSING:
             positions.append(track.locate(change, partial(_slope, size + change.row)).position)
     return track.including(np.array(positions)) if positions else track

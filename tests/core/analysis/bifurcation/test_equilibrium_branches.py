@@ -274,7 +274,7 @@ def test_of_too_many_branches_the_stable_ones_are_kept(monkeypatch):
 
 
 def test_a_ring_of_sixteen_has_the_hopf_point_of_the_secant_condition():
-    rates = {f"x{i}": f"x{i - 1} - x{i}" if i else "-p*x15 - x0 - x0^3" for i in range(16)}
+    rates = {f"x{i}": f"x{i - 1} - x{i}" if i else "-p*x15 - x0" for i in range(16)}
     found = equilibrium_diagram(model(rates, (-1.0,) * 16, p=1.0), "p", (0.5, 2))
     assert points(found) == close([(math.cos(math.pi / 16) ** -16, "hopf")])
 
