@@ -8,7 +8,7 @@ class HarvestLimit:
     """The largest harvest that keeps every species, and the variable lost first beyond it.
 
     `limit` is None if no value of this harvest keeps them all or, if it is `endless`, none loses any.
-    `first_lost` is None where no loss was seen.
+    `first_lost` is None where no loss was seen. An `obstacle` says why no limit was sought.
     """
 
     name: str
@@ -16,6 +16,7 @@ class HarvestLimit:
     limit: float | None
     first_lost: str | None
     endless: bool = False
+    obstacle: str = ""
 
     @property
     def headroom(self) -> float | None:

@@ -9,7 +9,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from commensal.core.analysis.harvest.results import Harvest, Yield
-from commensal.core.geometry import fit_range
+from commensal.core.geometry import Range, fit_range
 from commensal.core.models.base import Kind, Model
 from commensal.core.models.limits import HarvestLimit
 from commensal.core.numeric import Array, is_zero, show
@@ -34,14 +34,18 @@ def _species(model: Model, variable: str) -> str:
 
 
 def limit_words(model: Model, limit: HarvestLimit, digits: int = 4, brief: bool = False) -> str:
+    if limit.obstacle:
+        return f"{limit.name}: no limit, as {limit.obstacle}"
     if limit.endless:
         return f"{limit.name}: no limit" if brief else f"{limit.name}: no value was found to lose a species"
     if limit.limit is None or limit.headroom is None:
         kept = {1: "it", 2: "both"}.get(len(model.variables), "all") if brief else _all(model)
-        return f"{limit.name}: no value keeps {kept}"
+        return f"{limit.name}: no value {'keeps' if limit.first_lost else 'was found to keep'} {kept}"
     room = f"{show(abs(limit.headroom), digits)} {'left' if limit.headroom > 0 else 'over'}"
     parts = ["at the limit" if is_zero(limit.headroom, limit.limit) else room]
-    if limit.first_lost and len(model.variables) > 1:
+    if limit.first_lost is None:
+        parts.append("undecided beyond")
+    elif len(model.variables) > 1:
         parts.append(
             f"{limit.first_lost} first" if brief else f"{_species(model, limit.first_lost)} goes first"
         )
@@ -58,17 +62,35 @@ def _left(model: Model, survivors: tuple[str, ...] | None) -> str:
 
 
 def harvest_figure(setup: Setup, room: Room) -> Figure:
-    from commensal.core.analysis.harvest.yields import yield_curve  # no other view needs it
+    # Imported here, as no other view needs them.
+    from commensal.core.analysis.harvest.sketch import quick_curve, resting_yields
+    from commensal.core.analysis.harvest.yields import harvest
 
-    model, name = setup.scenario.model, setup.parameter()
-    result = yield_curve(setup.scenario, name, rough=room.coarse)
-    now, last = result.now, float(result.values[-1])
+    scenario, name = setup.scenario, setup.parameter()
+    if result := quick_curve(scenario, name) if room.coarse else harvest(scenario, name):
+        return _whole_figure(setup, result)
+    value = scenario.parameters[name]
+    span = setup.span(name) or fit_range([2 * value], margin=0)
+    paths = resting_yields(scenario, name, span)
+    heights = extent(np.concatenate([[0.0], *(path[:, 1] for path in paths)]), HEADROOM)
+    x, y = _axes(setup, span, dict(setup.held).get(f"yield {name}", heights))
+    curves = [Curve(paths, "stable", "*", Stroke.SOLID, "at rest")]
+    return Figure(x, y, curves, rules=[Rule(value, "now", "accent")], caption="oscillations still to come")
+
+
+def _axes(setup: Setup, span: Range, heights: Range) -> tuple[Axis, Axis]:
+    name, per = setup.parameter(), "step" if setup.scenario.model.kind is Kind.MAP else "unit time"
+    key = f"yield {name}"
+    y = Axis(key, "yield", setup.range(key, heights), min(heights[0], 0.0), title=f"yield per {per}")
+    return Axis(name, name, dict(setup.chosen).get(name, span), 0.0), y
+
+
+def _whole_figure(setup: Setup, result: Harvest) -> Figure:
+    model, now, last = setup.scenario.model, result.now, float(result.values[-1])
     span = (0.0, last) if 0 <= now.value <= last else fit_range([now.value, last], margin=0.05)
-    key, per = f"yield {name}", "step" if model.kind is Kind.MAP else "unit time"
     heights = extent(np.array([*result.yields, result.maximum.yield_, now.yield_]), HEADROOM)
     figure = Figure(
-        Axis(name, name, dict(setup.chosen).get(name, span), 0.0),
-        Axis(key, "yield", setup.range(key, heights), min(heights[0], 0.0), title=f"yield per {per}"),
+        *_axes(setup, span, heights),
         list(_curves(model, result)),
         list(_marks(result)),
         describe=lambda value, _: _reading(model, result, value),
@@ -143,7 +165,7 @@ def _summary(model: Model, result: Harvest) -> Iterator[list[str]]:
             "limit",
             show(result.limit, 7),
             "",
-            (lost + " first" * bool(model.variables[1:])) if lost else "undecided",
+            (lost + " first" * bool(model.variables[1:])) if lost else "undecided beyond",
         ]
     yield row("now", result.now)
 
@@ -157,7 +179,8 @@ def harvest_report(model: Model, result: Harvest) -> Report:
         return {"value": found.value, "yield": found.yield_, "survivors": survivors}
 
     def display() -> RenderableType:
-        places = np.unique(np.searchsorted(result.values, np.linspace(0, result.values[-1], ROWS)))
+        wanted = np.linspace(0, result.values[-1], ROWS)
+        places = np.unique(abs(result.values - wanted[:, None]).argmin(axis=1))
         curve = (
             [show(value, 6), show(catch, 6), _left(model, who)]
             for value, catch, who in map(rows.__getitem__, places)

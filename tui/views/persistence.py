@@ -1,10 +1,12 @@
 """Whether the species last, as data and in words."""
 
+from collections.abc import Iterable
 from itertools import groupby
 
 from commensal.core.analysis.equilibria import equilibria
-from commensal.core.analysis.persistence.permanence import permanence
-from commensal.core.analysis.persistence.stability import global_stability, is_global
+from commensal.core.analysis.fate import listed
+from commensal.core.analysis.persistence.permanence import Invasion, permanence
+from commensal.core.analysis.persistence.stability import global_stability
 from commensal.core.numeric import show
 from commensal.core.scenario import Scenario
 
@@ -31,18 +33,15 @@ def persistence_lines(scenario: Scenario) -> list[str]:
     found, judged = permanence(scenario), global_stability(scenario)
     lines = [found.reason, *(judged[e.label].argument for e in equilibria(scenario) if e.stable)]
     states = [
-        f"  {'into ' + ', '.join(residents) + ' alone' if residents else 'when all are rare'} ({at}): "
-        + ", ".join(f"{each.invader} {show(each.rate)}" for each in group)
+        _rates(residents, at, group)
         for (residents, at), group in groupby(found.invasions, key=lambda each: (each.residents, each.at))
     ]
     if len(states) > MAX_LISTED:
-        states[MAX_LISTED:] = [f"  and {len(states) - MAX_LISTED} more, which --format json lists"]
-    return [*lines, "Invasion rates:", *states] if states else lines
+        states[MAX_LISTED:] = [f"  and {len(states) - MAX_LISTED} more, which the JSON lists"]
+    return [*lines, "Invasion rates (growth per head while rare):", *states] if states else lines
 
 
-def persistence_brief(scenario: Scenario) -> str:
-    """Empty if nothing is shown."""
-    for equilibrium in equilibria(scenario):
-        if equilibrium.stable and is_global(scenario, equilibrium.label):
-            return f"{equilibrium.label} is globally stable"
-    return {True: "permanent", False: "not permanent", None: ""}[permanence(scenario).permanent]
+def _rates(residents: tuple[str, ...], at: str, invasions: Iterable[Invasion]) -> str:
+    place = f"with {listed(residents)} alone" if residents else "when all are rare"
+    rates = ", ".join(f"{each.invader} {'+' * (each.rate > 0)}{show(each.rate)}" for each in invasions)
+    return f"  {place} ({at}): {rates}"

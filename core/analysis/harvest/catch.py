@@ -89,7 +89,7 @@ class Fishery:
 
     @cached_property
     def also_adds(self) -> bool:
-        """Whether it adds to a variable in some states that it takes from in others, as a growth rate does."""
+        """Whether it sometimes adds to a variable that it takes from, as a growth rate does."""
         return bool((self._tried[0][self.taken] < 0).any())
 
     @cached_property
@@ -103,18 +103,19 @@ class Fishery:
             counts = (shares > 0).sum(axis=2, keepdims=True)
             typical = (np.take_along_axis(ordered, counts // 2 % shares.shape[2], 2) * counts)[..., 0]
             share = typical.max(axis=0) / shares.shape[2]
-        wanted = min(share.max(), 1.0) / 2
-        first = int(np.argmax(share >= wanted))
-        return float(DECADES[first] * wanted / share[first])
+            wanted = min(share.max(), 1.0) / 2
+            first = int(np.argmax(share >= wanted))
+            # With no other terms to rival, there is no natural size.
+            return float(DECADES[first] * wanted / share[first]) or 1.0
 
     def check(self) -> None:
         """A term of either sign counts if the model names it, or if all species can rest without it."""
         named = self.name in self.model.harvests
-        if not self.taken or not (named or not self.also_adds or self._has_interior_rest()):
+        if not self.taken or not (named or not self.also_adds or self._can_rest()):
             raise self.takes_nothing()
 
-    def _has_interior_rest(self) -> bool:
-        return any(all(e.point) for e in equilibria(self.scenario(0.0)))
+    def _can_rest(self) -> bool:
+        return not self.period and any(all(e.point) for e in equilibria(self.scenario(0.0)))
 
     def takes_nothing(self) -> InputError:
         return InputError(

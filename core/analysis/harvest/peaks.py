@@ -10,10 +10,10 @@ import numpy as np
 from ...numeric import Array
 from .catch import Fishery
 from .settled import Settled, restart, rests, run_from
-from .sweep import Stretch
+from .stretches import EXACT, Stretch
 
-# The whole curve has about this many points where they are equilibria, and where each takes a run.
-POINTS_AT_REST, POINTS_MOVING, POINTS_ROUGH = 160, 32, 8
+# The whole curve has about this many points: at rest, on cycles, in chaos, and in a rough picture.
+POINTS_AT_REST, POINTS_MOVING, POINTS_NOISY, POINTS_ROUGH = 160, 30, 10, 5
 # The relative error of a catch, at an equilibrium and as a mean over a run.
 NOISE_AT_REST, NOISE_MOVING = 1e-10, 1e-7
 # A peak is bracketed to the first share of its harvest. That would do for a corner, but a smooth peak is
@@ -56,14 +56,17 @@ def _between(fishery: Fishery, stretch: Stretch, values: Array) -> list[Settled]
     return found
 
 
-def state_at(fishery: Fishery, stretches: Sequence[Stretch], value: float) -> Settled:
-    """At any harvest. At the very end of a stretch, it is that stretch's last state."""
+def state_at(fishery: Fishery, stretches: Sequence[Stretch], value: float, rough: bool) -> Settled:
+    """At any harvest. If that would take a run, a `rough` catch is read off the curve instead."""
     stretch = next(
         (each for each in stretches if value <= each.states[-1].value * (1 + NOISE_AT_REST)), stretches[-1]
     )
     if math.isclose(value, stretch.states[-1].value, rel_tol=NOISE_AT_REST):
-        present = stretch.present and tuple(index for index in stretch.present if index not in stretch.fading)
-        return replace(stretch.states[-1], value=value, present=present)
+        return replace(stretch.states[-1], value=value, present=stretch.last_present)
+    values, catches = np.array([(state.value, state.catch) for state in stretch.states]).T
+    near = stretch.states[max(int(np.searchsorted(values, value)) - 1, 0)]
+    if rough and not near.at_rest:
+        return replace(near, value=value, catch=float(np.interp(value, values, catches)))
     return _between(fishery, stretch, np.array([value]))[0]
 
 
@@ -72,17 +75,19 @@ def filled(fishery: Fishery, stretch: Stretch, end: float, rough: bool, is_last:
     states = list(stretch.states)
     if is_last and states[-1].value < end:
         states += _beside(fishery, states[-1], np.array([end]), stretch.usual)
-    kept, wanted = [states[0]], []
+    kept, wanted, height = [states[0]], [], np.nan_to_num([abs(state.catch) for state in states]).max()
     for before, state, after in zip(states, states[1:], [*states[2:], states[-1]], strict=False):
-        resting = before.at_rest and state.at_rest
-        spacing = end / (POINTS_AT_REST if resting else POINTS_ROUGH if rough else POINTS_MOVING)
-        reach = min(state.value, end)
-        count = max(math.ceil((reach - before.value) / spacing), 1)
-        wanted += np.linspace(before.value, reach, count + 1)[
-            1 : count + (before.value < end < state.value)
-        ].tolist()
+        count = (
+            POINTS_ROUGH if rough else POINTS_NOISY if before.is_noisy or state.is_noisy else POINTS_MOVING
+        )
+        count = POINTS_AT_REST if before.at_rest and state.at_rest else count
+        spacing, grid = end / count, np.arange(1, count + 1) * end / count
+        # A run is not worth making beside another.
+        margin = NOISE_AT_REST * end if count == POINTS_AT_REST else spacing / 3
+        inside = (before.value + margin < grid) & (grid < state.value - margin)
+        wanted += grid[inside].tolist()
         turning = after is state or after.sides != state.sides or before.sides != state.sides
-        moved = abs(state.catch - kept[-1].catch) > abs(state.catch) / POINTS_AT_REST
+        moved = abs(state.catch - kept[-1].catch) > height / POINTS_AT_REST
         if turning or moved or after.value - kept[-1].value > spacing:
             kept.append(state)
     more = [
@@ -104,9 +109,9 @@ def best_of(fishery: Fishery, stretch: Stretch, rough: bool, is_last: bool) -> S
             return replace(states[-1], value=math.inf)
         return _start_of_plateau(fishery, stretch, states[place - 1], states[place], rough)
     best = states[place]
-    if best.at_rest or not rough:
+    if best.at_rest or not (rough or best.is_noisy):
         best = _top(fishery, stretch, states[max(place - 1, 0) : place + 2])
-    return next((state for state in (states[0], states[-1]) if state.catch >= best.catch), best)
+    return next((state for state in (states[0], states[-1]) if state.catch >= best.catch * (1 - EXACT)), best)
 
 
 def _start_of_plateau(

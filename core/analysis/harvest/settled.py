@@ -23,14 +23,16 @@ from .catch import Fishery
 
 # Beside a fold, rounding keeps Newton's steps from getting much shorter than this.
 CONVERGED, ITERATIONS = 1e-8, 12
-# Steps are measured against each level itself, but not against less than this share of its usual size.
+# A residual under this share of its terms is rounding alone, as where a level is too near zero to converge.
+ROUNDING = 2e-15
+# A species that is just entering may move by this share of its unit without having jumped.
 SMALL = 1e-4
 # A level that moves by more than this share of its usual size has jumped to another branch.
 JUMP = 0.2
 # A run starts with this share of a unit of each missing species, and this far off an equilibrium.
 RARE, OFFSET = 1e-6, 1e-2
 # How far from a threshold, relatively, the catch on either side is read.
-BESIDE = 1e-11
+BESIDE = 1e-13
 _UNKNOWN = FateKind.DIVERGES, FateKind.UNDEFINED, FateKind.UNDECIDED
 
 
@@ -53,6 +55,15 @@ class Settled:
     def at_rest(self) -> bool:
         return self.sides is not None
 
+    @property
+    def diverges(self) -> bool:
+        return self.end is not None and self.end.kind is FateKind.DIVERGES
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the orbit never repeats, so that its mean is an estimate, and each run is long."""
+        return self.end is not None and self.end.kind in (FateKind.CHAOS, FateKind.QUASI_PERIODIC)
+
 
 class _Piece:
     """The equilibria of the variables `present`, on these sides of the thresholds, at many harvests at once.
@@ -71,7 +82,7 @@ class _Piece:
         self._guards = formula([node for node, _ in whole.guards(sides)], leaves)
         self._catches = formula([fishery.catches[i] for i in fishery.taken if i in present], leaves)
 
-    def solve(self, guess: Point, values: Array, usual: Array) -> tuple[Array, Mask]:
+    def solve(self, guess: Point, values: Array) -> tuple[Array, Mask]:
         """The points, and which of them are positive roots within this piece."""
         rows, count = self.present, len(self.present)
         points = np.zeros((len(guess) + 1, len(values)))
@@ -82,12 +93,15 @@ class _Piece:
             found = self._equations.over(points)
             return found[:count], found[count:].reshape(count, count, -1)
 
-        good = np.ones(len(values), dtype=bool)
+        converged: Mask = np.ones(len(values), dtype=bool)
         if rows:
-            unit = np.maximum(points[rows], SMALL * usual[rows, None])
-            points[rows], good = newton(equations, points[rows], unit, ITERATIONS, CONVERGED, linear=_step)
+            unit = np.where(points[rows] > 0, points[rows], SMALL * self.fishery.unit[rows, None])
+            points[rows], converged = newton(
+                equations, points[rows], unit, ITERATIONS, CONVERGED, linear=_step
+            )
         residuals, sizes = np.split(self._misfits.over(points), 2)
-        good &= (abs(residuals) <= CONVERGED * sizes).all(axis=0) & (points[rows] > 0).all(axis=0)
+        solved = (abs(residuals) <= np.where(converged, CONVERGED, ROUNDING) * sizes) & (sizes < np.inf)
+        good = (solved & (points[rows] > 0)).all(axis=0)
         return points, good & (self._guards.over(points) >= 0).all(axis=0)
 
     def modes(self, points: Array) -> tuple[Array, Mask]:
@@ -100,7 +114,7 @@ class _Piece:
         held = (found[:size] < 0) & (points[:-1] == 0)
         decaying = -np.eye(size)[..., None] * (not is_map)
         values = eigenvalues(np.where(held | held[:, None], decaying, found[size:].reshape(size, size, -1)))
-        growth: Array = abs(values) - 1 - ZERO if is_map else values.real - ZERO * abs(values.imag)
+        growth = np.where(is_map, abs(values) - 1 - ZERO, values.real - ZERO * abs(values.imag))
         growth[(found[:size] > 0) & (points[:-1] == 0)] = math.inf
         return growth, (values.imag != 0) | (is_map & (values.real < 0))
 
@@ -137,7 +151,7 @@ def rests(fishery: Fishery, near: Settled, values: Array, usual: Array) -> list[
     report()
     piece = _piece(fishery, near.present or (), near.sides or ())
     with np.errstate(all="ignore"):
-        points, good = piece.solve(near.point, values, usual)
+        points, good = piece.solve(near.point, values)
         moves = abs(np.diff(points[:-1], axis=1, prepend=np.array(near.point)[:, None]))
         good &= (moves <= JUMP * np.maximum(usual[:, None], points[:-1])).all(axis=0)
         good &= (piece.modes(points)[0] <= 0).all(axis=0)

@@ -14,23 +14,17 @@ from functools import lru_cache
 import numpy as np
 
 from ...dynamics.fates import FateKind
-from ...dynamics.forcing import forcing_period, needed_period
+from ...dynamics.forcing import needed_period
 from ...errors import InputError
-from ...expressions.structure import logarithm
 from ...models.base import Model
-from ...models.search.units import own_units
 from ...numeric import Array, show
 from ...scenario import Scenario
 from ..attractors import attractors
-from .boundary import BoundaryState, boundary, everywhere
+from ..fate import listed
+from .boundary import BoundaryState, boundary
 from .bounds import upper_bounds
-from .terms import enclose_always
 from .weights import positive_weights
-
-# Beside a variable's unit: a level that counts as rare, and one that stands for any start.
-RARE, ANY_START = 1e-9, 1e9
-# A seasonal quota is looked for at this many times of the year.
-MOMENTS = 4096
+from .zeros import exhaustible, irregularity
 
 
 @dataclass(frozen=True)
@@ -82,42 +76,39 @@ def _permanence(scenario: Scenario) -> Permanence:
 
 def by_rates(scenario: Scenario) -> tuple[bool | None, str]:
     """The verdict and its reason, without any run that has every species."""
-    model, unit = scenario.model, own_units(scenario.field()).sizes
-    if exhausted := _exhaustible(scenario, unit):
+    model, size = scenario.model, len(scenario.start)
+    if exhausted := exhaustible(scenario):
         return False, f"{exhausted} is still taken when almost none is left, so a small stock reaches zero"
     found = boundary(scenario)
     for state in found.states:
         if set(state.signs().values()) == {-1}:
             missing = " or ".join(model.variables[index] for index in state.rates)
             return False, f"{missing} can't invade {_words(model, state)}"
-    if unbounded := [
-        name for name, top in zip(model.variables, upper_bounds(scenario), strict=True) if top == math.inf
-    ]:
-        return None, f"the equations don't show that {', '.join(unbounded)} can't grow without bound"
+    unbounded = [model.variables[i] for i in range(size) if upper_bounds(scenario)[i] == math.inf]
+    if unbounded:
+        return None, f"the equations don't show that {listed(unbounded)} can't grow without bound"
     if doubt := found.gap or irregularity(scenario):
         return None, doubt
     if not found.states:
         return True, "runs are bounded, and every population is replenished when it is rare"
-    weights = positive_weights(np.array([_row(state, len(unit), -1) for state in found.states]))
-    if weights is not None:
-        listed = ", ".join(show(weight, 3) for weight in weights / weights.max())
-        rates = (
-            f"the sum of the invasion rates, with weights {listed}," if unit[1:].size else "the invasion rate"
-        )
+    if rounds := _weights_in_turn(found.states, list(range(size))):
+        shown = " and then ".join(", ".join(show(p, 3) for p in each / each.max()) for each in rounds)
+        rates = f"the sum of the invasion rates, with weights {shown}," if size > 1 else "the invasion rate"
         test = "is positive at every boundary state (an average Lyapunov function)"
         return True, f"runs are bounded, and {rates} {test}"
-    if cycle := _attracting_cycle(found.states, len(unit)):
-        order = " → ".join(
-            "+".join(model.variables[i] for i in state.present) for state in [*cycle, cycle[0]]
+    if ring := _attracting_cycle(found.states, size):
+        residents = ("+".join(model.variables[i] for i in state.present) for state in [*ring, ring[0]])
+        return (
+            False,
+            f"the cycle of replacement {' → '.join(residents)} attracts, so each in turn falls ever lower",
         )
-        return False, f"the cycle of replacement {order} attracts, so each in turn falls ever lower"
     return None, "no weights make the invasion rates add up to a gain at every boundary state"
 
 
 def _words(model: Model, state: BoundaryState) -> str:
     if not state.present:
         return "when all are rare"
-    return f"{' and '.join(model.variables[index] for index in state.present)} alone ({state.name})"
+    return f"{listed([model.variables[index] for index in state.present])} alone ({state.name})"
 
 
 def _row(state: BoundaryState, size: int, side: int) -> Array:
@@ -128,44 +119,28 @@ def _row(state: BoundaryState, size: int, side: int) -> Array:
     return row
 
 
-def _exhaustible(scenario: Scenario, unit: Array) -> str:
-    """A variable that falls even at zero, as under a constant harvest, with the others rare or at rest."""
-    field = scenario.field()
-    period = forcing_period(field)
-    times = np.linspace(0, period or 0, MOMENTS if period else 1, endpoint=False)
-    levels = [RARE * unit, *(e.point for e in everywhere(scenario).equilibria if all(e.point))]
-    for index, name in enumerate(scenario.model.variables):
-        states = np.repeat(np.array(levels).T[..., None], len(times), axis=2)
-        states[index] = 0.0
-        if (field.rates.over(states, np.floor(times) if field.is_map else times)[index] < 0).any():
-            return name
-    return ""
+def _weights_in_turn(states: Sequence[BoundaryState], species: list[int]) -> list[Array]:
+    """The weights of each round of the test, which shows that these species last. Empty if it fails.
 
-
-def irregularity(scenario: Scenario) -> str:
-    """Why the test doesn't apply: a population may reach zero, or a rate has no limit there."""
-    field, upper = scenario.field(), np.array(upper_bounds(scenario))[:, None]
-    unit = own_units(field).sizes
-    system, zero, far = field.system, np.zeros(upper.shape), ANY_START * np.maximum(upper, unit[:, None])
-    slopes, inflows = system.jacobian(system.rates), np.zeros(upper.shape)
-    for index, (name, g) in enumerate(zip(scenario.model.variables, system.growth, strict=True)):
-        high = far.copy()
-        high[index] *= field.is_map
-        if g is None:
-            # Just off zero in the others, where a ratio such as S/N is defined.
-            inflows[index] = enclose_always(field, [system.rates[index]], high * RARE / ANY_START, high).low
-        elif field.is_map:
-            least = enclose_always(field, [logarithm(system.graph, g)], zero, high).low.item()
-            inflows[index] = 0.0 if least > -math.inf else -1.0
-        if not inflows[index] >= 0:
-            return f"from some starts, {name} may {'overshoot' if field.is_map else 'reach'} zero"
-    at_origin = field.rates.at([0.0] * field.size)
-    low = np.where(np.greater(at_origin, 0), RARE * unit, 0.0)[:, None]
-    for index, (name, g) in enumerate(zip(scenario.model.variables, system.growth, strict=True)):
-        nodes = slopes[index * field.size : (index + 1) * field.size] if g is None else [g]
-        if not np.isfinite(enclose_always(field, nodes, low, upper)[:2]).all():
-            return f"the growth of {name} per head has no finite limit on part of the boundary"
-    return ""
+    A parasitoid without hosts has no offspring at all, and no weight can offset a rate of −∞. So the others
+    are shown to last first, and only the states that have all of those are left for the next round.
+    """
+    lacking = [state for state in states if not set(species) <= set(state.present)]
+    if not lacking:
+        return []
+    size = len(lacking[0].present) + len(lacking[0].rates)
+    rows = np.array([_row(state, size, -1) for state in lacking])
+    first = [index for index in species if (rows[:, index] > -math.inf).all()]
+    rounds: list[Array] = []
+    if 0 < len(first) < len(species):
+        if not (rounds := _weights_in_turn(lacking, first)):
+            return []
+        rows = rows[[set(first) <= set(state.present) for state in lacking]]
+    if (found := positive_weights(rows[:, species])) is None:
+        return []
+    weights = np.zeros(size)
+    weights[species] = found
+    return [*rounds, weights]
 
 
 def _attracting_cycle(states: Sequence[BoundaryState], size: int) -> list[BoundaryState]:

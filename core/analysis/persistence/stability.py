@@ -20,7 +20,8 @@ from ..equilibria import equilibria, labelled
 from .boundary import boundary, everywhere, is_same, search_gap
 from .bounds import upper_bounds
 from .no_cycles import no_cycle
-from .permanence import by_rates, irregularity
+from .permanence import by_rates
+from .zeros import irregularity
 
 # Fates that show some start to end elsewhere than at an equilibrium.
 _ELSEWHERE = {

@@ -12,6 +12,8 @@ PIVOTS = 100
 
 def positive_weights(rows: Array) -> Array | None:
     """p > 0 with `rows` @ p > 0, for `rows` of shape (m, n). None if there is none clear of rounding."""
+    if not len(rows):
+        return np.ones(rows.shape[1])
     if not (np.isfinite(rows).all() and (rows > 0).any(axis=1).all()):
         return None
     scaled, units = rows, np.ones(rows.shape[1])

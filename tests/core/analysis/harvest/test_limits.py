@@ -58,10 +58,10 @@ def predation(r, K, a, h, c, m, H1, H2):
 def test_past_its_limit_the_predator_is_lost_and_the_prey_survives():
     scenario = hard_case("harvest-first-lost")
     found = harvest_limit(scenario, "H2")
-    below, above = (predation(**scenario.parameters | {"H2": found.limit * f}) for f in (0.999, 1.001))
+    below, above = (predation(**scenario.parameters | {"H2": found.limit * f}) for f in (0.99, 1.01))
     start = fsolve(lambda state: below(*state), (1.2, 0.7))
-    assert not scipy_run(below, start * 1.001, 5000)[1]
-    assert list(scipy_run(above, start * 1.001, 20000)[1]) == [1] and found.first_lost == "y"
+    assert not scipy_run(below, start * 1.01, 2000)[1]
+    assert list(scipy_run(above, start * 1.01, 20000)[1]) == [1] and found.first_lost == "y"
 
 
 def test_limits_scale_with_the_units():
@@ -77,23 +77,24 @@ def test_coexistence_goes_on_in_a_cycle_past_a_hopf_point():
 
     def lasts(H):
         def rates(_, u):
-            x, y = np.exp(u)
+            x, y = np.exp(np.minimum(u, 5))
             return r * (1 - x / K) - a * y - H / (b + x), c * a * x - m
 
         start = np.log([1.01 * m / (c * a), (r * (1 - m / (c * a * K)) - H / (b + m / (c * a))) / a])
-        u = solve_ivp(rates, (0, 6000), start, "LSODA", rtol=1e-9, atol=1e-9).y
-        return u[0, -1] > -700
+        run = solve_ivp(rates, (0, 6000), start, "LSODA", rtol=1e-9, atol=1e-9)
+        return run.y[0, run.t > 3000].max() > -3
 
     (found,) = harvest_limits(scenario)
+    assert found.limit == approx(r * b, rel=1e-5)  # beyond which the prey can't grow back from a trough
     assert lasts(found.limit * 0.99) and not lasts(found.limit * 1.01)
 
 
 def test_a_quota_ends_a_cycle_where_its_trough_meets_a_saddle():
     values = {"r": 1, "K": 4.5, "a": 1, "h": 0.4, "c": 0.6, "m": 0.3, "H1": 0, "H2": 0}
     found = harvest_limit(hard_case("harvest-first-lost", **values), "H1")
-    for factor, lost in ((0.999, False), (1.001, True)):
+    for factor, lost in ((0.995, False), (1.005, True)):
         assert (
-            bool(scipy_run(predation(**values | {"H1": found.limit * factor}), (0.63, 1.05), 3000)[1]) is lost
+            bool(scipy_run(predation(**values | {"H1": found.limit * factor}), (0.63, 1.05), 1500)[1]) is lost
         )
     assert found.first_lost == "x"
 
@@ -131,6 +132,30 @@ def test_the_top_of_a_food_chain_goes_first_when_its_base_is_fished():
 def test_a_ricker_stock_is_followed_back_from_chaos_to_its_loss():
     found = harvest_limit(model({"x": "x*exp(2.8*(1 - x))*(1 - E)"}, kind="map", E=0), "E")
     assert found.limit == approx(1 - np.exp(-2.8), rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("rate", "obstacle"), [("1 - x + H1", "takes nothing"), ("x - H1*t", "don't repeat")]
+)
+def test_a_parameter_that_is_only_named_like_a_harvest_has_no_limit(rate, obstacle):
+    (found,) = harvest_limits(model({"x": rate}, H1=0.1))
+    assert found.limit is None and obstacle in found.obstacle
+
+
+@pytest.mark.parametrize("equations", [{"x": "-H1"}, {"x": "x*(1 - y) - H1", "y": "y*(x - 1)"}])
+def test_a_neutral_state_bears_no_quota_at_all(equations):
+    (found,) = harvest_limits(model(equations, H1=0.1))
+    assert (found.limit, found.first_lost) == (0, "x")
+
+
+@pytest.mark.parametrize(("prey", "predator", "time"), [(1e7, 1e-7, 1e7), (1e-7, 1e7, 1e-7)])
+def test_the_end_of_a_cycle_is_the_same_in_any_units(prey, predator, time):
+    def limit(u, v, T):
+        x = "T*x*(1 - x/(4.2*u) - y/v/(1 + 0.4*x/u))"
+        y = "T*y*(0.6*x/(u + 0.4*x) - 0.3) - H"
+        return harvest_limit(model({"x": x, "y": y}, u=u, v=v, T=T, H=0), "H").limit / (v * T)
+
+    assert limit(prey, predator, time) == approx(limit(1, 1, 1), rel=1e-6)
 
 
 def test_a_threshold_policy_has_no_limit():

@@ -115,7 +115,7 @@ def test_on_a_threshold_the_catch_is_filippovs_share():
     x = (math.sqrt(4.2) - 1) / 2  # the root of (1 − x)(1 + x/2) = 0.6
     surplus = x / (1 + x / 2) - 0.2
     assert found.now.yield_ == approx(0.6 * surplus, rel=1e-9)
-    assert found.limit is None and found.maximum.yield_ >= found.now.yield_
+    assert found.limit is None and pair(found.maximum) == approx((surplus, 0.6 * surplus), rel=1e-8)
 
 
 def test_a_threshold_shared_by_two_harvests_is_split_between_them():
@@ -135,6 +135,18 @@ def test_a_yield_that_only_nears_its_ceiling_has_no_best_harvest():
     found = harvest(model({"x": "2 - x - E*x"}, E=1), "E")
     assert pair(found.maximum) == (math.inf, approx(2, rel=1e-7))
     assert found.yields[-1] > 1.8 and found.limit is None
+
+
+def test_gompertzs_stock_has_a_peak_and_no_limit():
+    found = harvest(model({"x": "x*log(3/x) - E*x"}, E=1), "E")
+    assert pair(found.maximum) == approx((1, 3 / math.e), rel=1e-8) and found.limit is None
+
+
+def test_a_rival_is_kept_from_the_first_harvest_that_leaves_it_room():
+    # y can rest once x = 1 − E is down to 0.3, and the yield E·x only falls from there.
+    found = harvest(model({"x": "x*(1 - x - E)", "y": "y*(1 - y - 2*x) - 0.04"}, E=0), "E")
+    assert (*pair(found.maximum), *pair(found.safe_maximum)) == approx((0.5, 0.25, 0.7, 0.21), rel=1e-8)
+    assert found.maximum.survivors == ("x",)
 
 
 def test_results_cannot_be_changed():
@@ -157,6 +169,8 @@ def test_results_cannot_be_changed():
         (hard_case("harvest-threshold"), "T", "takes nothing out"),
         (model({"x": "x*(1 - x) - if(x > 2, E*x, 0)"}, E=1), "E", "takes nothing out"),
         (model(COMMENSAL | {"x": "x*(-3 - x + y)"}, E=0.2), "E", "no coexistence to lose.* x is lost"),
+        (load("amensalism"), "b1", "grow without bound"),
+        (load("lotka-volterra"), "c", "yield grows without bound"),
         (model({"x": "x*(1 - x - E*t)"}, E=0.2), "E", "don't repeat"),
     ],
 )

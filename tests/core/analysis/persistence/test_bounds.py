@@ -56,7 +56,7 @@ def test_a_flow_ends_within_its_bounds(name):
     assert np.isfinite(upper).all()
     start = np.minimum(3 * upper, 4)
     run = solve_ivp(
-        lambda t, u: rates(np.exp(u).tolist(), t) / np.exp(u), (0, 150), np.log(start), max_step=0.2
+        lambda t, u: rates(np.exp(u).tolist(), t) / np.exp(u), (0, 150), np.log(start), "LSODA", max_step=0.2
     )
     assert (np.exp(run.y[:, run.t > 100]).max(axis=1) <= upper).all()
 

@@ -114,6 +114,17 @@ def test_a_disease_is_permanent_above_its_threshold(beta, verdict):
     assert permanence(sir).permanent is verdict
 
 
+@pytest.mark.parametrize(("eggs", "verdict"), [(2, True), (0.5, False)])
+def test_a_parasitoid_lasts_if_it_can_invade_its_host(eggs, verdict):
+    scenario = model({"x": "x*exp(1.5*(1 - x) - y)", "y": "c*x*(1 - exp(-y))"}, kind="map", c=eggs)
+    assert rates(scenario) == approx({((), "x"): 1.5, ((), "y"): -math.inf, (("x",), "y"): math.log(eggs)})
+    assert permanence(scenario).permanent is verdict
+
+
+def test_a_harvest_that_leaves_some_adults_cannot_overshoot():
+    assert permanence(model({"J": "3*A/(1 + A)", "A": "0.4*J + 0.5*A - 0.2*A"}, kind="map")).permanent
+
+
 def test_stages_of_a_map_are_permanent_together():
     assert permanence(reference_model(SPECIES[7])).permanent
 
