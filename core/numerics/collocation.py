@@ -11,7 +11,7 @@ sharp turns, and a growing period is taken up where the orbit lingers, so steps 
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +63,15 @@ class Orbit:
     @property
     def value(self) -> float:
         return float(self.u[-1])
+
+    def exactly_at(self, value: float) -> "Orbit":
+        """With the parameter put on a value that it misses only by the error of a search."""
+        return replace(self, u=np.append(self.u[:-1], value))
+
+    @property
+    def swing(self) -> float:
+        """The widest range of a coordinate over the mesh points, in units."""
+        return float((np.ptp(self.loop.nodes[:, 0], axis=0) / self.units).max())
 
     @cached_property
     def asymmetry(self) -> Array:

@@ -22,8 +22,10 @@ from .cycle_starts import WEAK, from_hopf, halved, invaded
 from .cycle_tracing import Budget, Trace
 from .cycles import can_cycle
 
-# The work that one diagram may do, and one of its branches, in the units of `Budget`: some tens of seconds.
-WORK, BRANCH_WORK = 6e5, 2e5
+# The work that one diagram may do, and one of its branches, in the units of `Budget`: ten or twenty seconds.
+WORK, BRANCH_WORK = 5e5, 2e5
+# The same for a first picture: under a second.
+QUICK_WORK = 2.5e4
 # A cascade is followed through this many doublings, to four times the first period.
 DOUBLINGS = 2
 # A branch's end is at a start of another if they are this near, by `distance` and as a share of the range.
@@ -47,30 +49,36 @@ def follow_cycles(
     span: Range,
     hopf_points: Sequence[Bifurcation],
     equilibrium_branches: Sequence[Branch],
+    thorough: bool = True,
 ) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
-    """The branches, their special points, and a note for each branch that stops short. For a flow without t."""
+    """The branches, their special points, and a note for each branch that stops short. For a flow without t.
+
+    Unless `thorough`, only the Hopf points' own branches are followed, and not for long: a first picture.
+    """
     if not can_cycle(scenario.model.system):
         return (), (), ()
-    diagram = _Diagram(scenario, name, span)
+    diagram = _Diagram(scenario, name, span, thorough)
     for hopf in hopf_points:
         with watching_part(0.0):
             diagram.follow_from_hopf(hopf)
     ends = [trace.last.value for trace in diagram.traces]
-    diagram.values += _seed_values(span, equilibrium_branches, ends)
+    if thorough:
+        diagram.values += _seed_values(span, equilibrium_branches, ends, scenario.parameters[name])
     for done, value in enumerate(islice(diagram.values, 2 * MOST_SEEDS), 1):  # which grow meanwhile
         with watching_part(done / (len(diagram.values) + 1)):
             report()
             diagram.follow_from_seeds(value)
     branches = tuple(branch for run in diagram.runs() for branch in _branches(run))
     points = sorted((point for trace in diagram.traces for point in _points(trace)), key=lambda p: p.value)
-    return branches, tuple(points), tuple(dict.fromkeys([*diagram.endings(), *diagram.notes]))
+    notes = dict.fromkeys([*diagram.endings(), *diagram.notes]) if thorough else ()
+    return branches, tuple(points), tuple(notes)
 
 
 class _Diagram:
-    def __init__(self, scenario: Scenario, name: str, span: Range) -> None:
+    def __init__(self, scenario: Scenario, name: str, span: Range, thorough: bool) -> None:
         self.scenario, self.name, self.span, self.width = scenario, name, span, span[1] - span[0]
         self.field = scenario.model.field(scenario.parameters, [name])
-        self.budget = Budget(WORK)
+        self.thorough, self.budget = thorough, Budget(WORK if thorough else QUICK_WORK)
         self.traces: list[Trace] = []
         self.notes: list[str] = []
         self.values: list[float] = []  # at which to look for seeds
@@ -101,10 +109,10 @@ class _Diagram:
         # A branch that a spiral leads to starts at a Hopf point: if not in the range, it comes in at an end.
         search.thoroughly(spirals=value in self.span, as_seeds=True)
         for seed in sorted(search.found[len(known) :], key=lambda sample: sample.period):
-            powers = (math.log2(seed.period / other.period) for other in search.found)
-            doublings = max(round(power) for power in powers if abs(power - round(power)) < DOUBLE)
-            if doublings <= DOUBLINGS:
-                self._follow(seed, doublings)
+            alike = [other for other in search.found if other.problem.present == seed.problem.present]
+            powers = [math.log2(seed.period / other.period) for other in alike]
+            if not any(round(power) > DOUBLINGS and abs(power - round(power)) < DOUBLE for power in powers):
+                self._follow(seed, min(round(max(powers)), DOUBLINGS))
         for end in search.unclosed:
             is_special = any(abs(abs(multiplier) - 1) < WEAK for multiplier in end.multipliers)
             if not (is_special or any(is_fate(sample, end) for sample in self._known(value))):
@@ -123,7 +131,7 @@ class _Diagram:
                     self._trace(start, doublings)
             elif not any(map(start.is_same, self._known(start.value))):
                 onward = self._trace(start, doublings)
-                if onward.end is not End.CLOSED:
+                if onward in self.traces and onward.end is not End.CLOSED:
                     back = Sample(start.problem, replace(start.orbit, tangent=-start.orbit.tangent))
                     self._halves[onward] = self._trace(back, doublings)
 
@@ -144,7 +152,7 @@ class _Diagram:
         allowed = min(self.budget.left, BRANCH_WORK)
         trace = Trace(start, self.span, Budget(allowed)).run()
         self.budget.left -= allowed - trace.budget.left
-        if trace.end is End.CENTER:
+        if trace.end is End.CENTER or self._is_repeat(trace):
             return trace
         self.traces.append(trace)
         if trace.end is End.THRESHOLD and not self._is_continued(trace):
@@ -152,7 +160,7 @@ class _Diagram:
             self.values += [beyond] if self.span[0] < beyond < self.span[1] else []
         if trace.end is End.MERGED and doublings and (half := halved(trace.last)):
             self._waiting.append((half, doublings - 1))
-        for event in trace.events:
+        for event in trace.events if self.thorough else ():
             sample = event.sample
             if event.invader is not None and (mixed := invaded(sample, event.invader)):
                 self._waiting.append((mixed, doublings))
@@ -164,6 +172,17 @@ class _Diagram:
                     f"Doubled cycles are followed up to {2**DOUBLINGS} times the first period only."
                 )
         return trace
+
+    def _is_repeat(self, trace: Trace) -> bool:
+        """Whether it shares a special point with an older one. Where the parameter is flat, nothing else tells."""
+        older = [event for other in self.traces for event in other.events if event.type]
+        return any(
+            new.type is old.type
+            and abs(new.sample.value - old.sample.value) < ONE_VALUE * self.width
+            and new.sample.is_same(old.sample)
+            for new in trace.events
+            for old in older
+        )
 
     def _is_continued(self, trace: Trace) -> bool:
         """Whether another trace ends where this one does, as on the two sides of a threshold."""
@@ -190,7 +209,9 @@ class _Diagram:
             yield samples
 
 
-def _seed_values(span: Range, branches: Sequence[Branch], cycle_ends: Sequence[float]) -> list[float]:
+def _seed_values(
+    span: Range, branches: Sequence[Branch], cycle_ends: Sequence[float], present: float
+) -> list[float]:
     """The range's ends, beyond each fold, and between the values at which anything changes, widest gap first."""
     low, high = span
     width = high - low
@@ -203,7 +224,7 @@ def _seed_values(span: Range, branches: Sequence[Branch], cycle_ends: Sequence[f
     marks = [low]
     for mark in sorted({high, *cycle_ends, *(value for value, _ in tips)}):
         marks += [mark] if mark - marks[-1] > ONE_VALUE * width else []
-    values = [high, low]
+    values = list(dict.fromkeys([high, low, present]))
     for mark in marks[1:-1]:
         excess = sum(side for value, side in tips if abs(value - mark) <= ONE_VALUE * width)
         if abs(excess) > 1:

@@ -16,6 +16,8 @@ from .cycle_tracing import Budget, Trace
 
 # The branch may first stray from λ = 0 by its own distance from there, and this share of the frequency.
 DETOUR = 0.1
+# This many modes are tried, the least damped first, and none that decays at over this share of its frequency.
+MOST_MODES, DAMPED = 3, 0.3
 
 
 class _Damped(CycleProblem):
@@ -42,7 +44,8 @@ def loops_around(problem: CycleProblem, point: Point, value: float, budget: Budg
         return []
     rates, right = np.linalg.eig(J)
     loops = []
-    for mode in np.flatnonzero((rates.imag > 0) & (rates.real != 0)):
+    spirals = np.flatnonzero((rates.imag > 0) & (rates.real != 0) & (-rates.real < DAMPED * rates.imag))
+    for mode in sorted(spirals, key=lambda mode: -rates.real[mode])[:MOST_MODES]:
         left_rates, left = np.linalg.eig(J.T)
         v, w = right[:, mode], left[:, np.argmin(abs(left_rates - rates[mode]))]
         growth, frequency = float(rates[mode].real), float(rates[mode].imag)

@@ -19,8 +19,12 @@ from ...numerics.collocation import Collocation, Orbit
 from ...numerics.floquet import Exponents
 from ...numerics.piecewise import AT_GAUSS, DEGREE, Loop, basis
 
-# A multiplier whose logarithm is nearer to zero than this can't be told from a neutral one.
-NEUTRAL = 1e-8
+# A multiplier whose logarithm is nearer to zero than this can't be told from a neutral one: in the plane,
+# where it is an integral, and with more variables.
+NEUTRAL_IN_PLANE, NEUTRAL = 1e-8, 1e-6
+# Nor can it within this distance, for a cycle whose two turns differ by less than this share of its swing:
+# it lies so near a cycle of half the period that its own errors are magnified.
+NEUTRAL_NEAR_DOUBLING, NEAR_DOUBLING = 1e-4, 0.2
 # Two cycles at one value of the parameter are the same if their `distance` is below this.
 SAME = 1e-4
 # This far below its peak, a logarithm's unit has doubled: in a deep trough only relative changes count.
@@ -236,17 +240,24 @@ class Sample:
             return (loop.period * loop.mean(rates)).astype(complex)
         return floquet.product_exponents(floquet.transfers(loop, slopes, fine=True)[1], fine=True)
 
+    @cached_property
+    def _doubt(self) -> float:
+        if self.problem.chart.size == 2:
+            return NEUTRAL_IN_PLANE
+        is_near = abs(self.orbit.asymmetry).max() < NEAR_DOUBLING * self.orbit.swing
+        return NEUTRAL_NEAR_DOUBLING if is_near else NEUTRAL
+
     @property
     def is_neutral(self) -> bool:
-        """Whether a multiplier is 1, as on the closed orbits around a center."""
-        return bool(abs(self.exponents).min() < NEUTRAL)
+        """Whether a multiplier may be 1, as on the closed orbits around a center."""
+        return bool(abs(self.exponents).min() < self._doubt)
 
     @cached_property
     def stable(self) -> bool | None:
         if self.special:
             return None
         largest = np.concatenate([self.exponents, self.invasions]).real.max()
-        return bool(largest < 0) if abs(largest) > NEUTRAL else None
+        return bool(largest < 0) if abs(largest) > self._doubt else None
 
     def distance(self, other: "Sample") -> float:
         """In period and in the extremes of the variables that both have, as a share of their units."""

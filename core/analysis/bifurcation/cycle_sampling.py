@@ -29,13 +29,20 @@ def steps_through(problem: CycleProblem, orbits: Sequence[Orbit]) -> list[Step[O
     ]
 
 
-def one_way(problem: CycleProblem, step: Step[Orbit]) -> list[Step[Orbit]]:
-    """The step, cut in two near where the parameter turns back, so that it passes no value twice."""
+def turning_share(step: Step[Orbit]) -> float | None:
+    """About where the parameter turns back within the step, if it does."""
     first, last = step.before.tangent[-1], step.after.tangent[-1]
-    if first * last < 0 and min(abs(first), abs(last)) > NEGLIGIBLE_MOVE * problem.parameter_unit:
-        turn = problem.correct(step.before, step.interpolate(first / (first - last)))
-        return steps_through(problem, [step.before, turn, step.after]) if turn else [step]
-    return [step]
+    return float(first / (first - last)) if first * last < 0 else None
+
+
+def one_way(problem: CycleProblem, step: Step[Orbit]) -> list[Step[Orbit]]:
+    """The step, cut in two where the parameter turns back, so that it passes no value twice."""
+    share = turning_share(step)
+    slope = min(abs(step.before.tangent[-1]), abs(step.after.tangent[-1])) / problem.parameter_unit
+    turn = (
+        problem.correct(step.before, step.interpolate(share)) if share and slope > NEGLIGIBLE_MOVE else None
+    )
+    return steps_through(problem, [step.before, turn, step.after]) if turn else [step]
 
 
 def orbits_within(step: Step[Orbit], reach: float, before: Sample, after: Sample) -> list[Orbit]:

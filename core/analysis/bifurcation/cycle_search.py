@@ -54,7 +54,7 @@ def _backward(forward: Landscape) -> Landscape:
         if all(rate.real > 0 for rate in e.eigenvalues)
     )
     field = replace(forward.field, system=_negated(forward.field.system))
-    reverse = Landscape(field, lambda gone: Survey(() if gone else sinks))
+    reverse = Landscape(field, lambda gone: Survey(() if gone else sinks), bounded=lambda: False)
     reverse.scale, reverse.reach = forward.scale, forward.reach
     return reverse
 
@@ -114,7 +114,7 @@ class Search:
         start = problem.levels(u[None])[0]
         if np.isfinite(start).all() and self.budget.left > 0:
             known = _backward(self.landscape) if backward else self.landscape
-            self.take(settle(known, tuple(start.tolist())), backward)
+            self.take(settle(known, tuple(start.tolist()), patient=False), backward)
 
     def _rests(self) -> Iterator[tuple[Equilibrium, CycleProblem]]:
         """The equilibria that have room for a cycle around them, those with the most species first."""
@@ -196,7 +196,7 @@ class Search:
 
         `spirals` says whether to search around those that have three or more variables.
         """
-        ends = () if as_seeds and self.field.size == 2 else attractors(self.scenario)
+        ends = () if as_seeds and self.field.size == 2 else attractors(self.scenario, patient=not as_seeds)
         for end in ends:
             self.take(end)
         for rest, problem in self._rests():

@@ -25,7 +25,7 @@ RUN_TOLERANCE, RUN_STEPS = 1e-8, 20_000
 STEPS_PER_INTERVAL = 3
 # Newton's method may take this many steps from a rough loop.
 PATIENT = 12
-# A multiplier this near to 1 is checked, and is not believed if one more step moves it by this share of its gap.
+# A multiplier this near to 1 is not believed if one more Newton step moves it by this share of its gap.
 WEAK, CREEPING = 1e-2, 0.1
 # An invader starts at this share of its scale.
 RARE = 1e-7
@@ -88,8 +88,8 @@ def closed(problem: CycleProblem, loop: Loop, value: float) -> Sample | None:
     rough = problem.orbit(loop, value)
     if (orbit := problem.correct(rough, rough.u, PATIENT)) is None:
         return None
-    found = Sample(problem, problem.rebase(orbit))
-    if not (_swing(found.orbit) > ONE_TURN and problem.errors(found.orbit).max() < WORST_ERROR):
+    found = Sample(problem, problem.rebase(orbit).exactly_at(value))
+    if not (found.orbit.swing > ONE_TURN and problem.errors(found.orbit).max() < WORST_ERROR):
         return None
     if abs(found.orbit.asymmetry).max() < ONE_TURN:
         return halved(found)
@@ -106,14 +106,10 @@ def _is_isolated(sample: Sample) -> bool:
     return again is not None and abs(abs(Sample(sample.problem, again).exponents).min() / gap - 1) < CREEPING
 
 
-def _swing(orbit: Orbit) -> float:
-    return float((np.ptp(orbit.loop.nodes[:, 0], axis=0) / orbit.units).max())
-
-
 def halved(sample: Sample) -> Sample | None:
     """The cycle near one turn of a cycle that goes twice around, if it does."""
     loop = sample.orbit.loop
-    if abs(sample.orbit.asymmetry).max() > TWO_TURNS * _swing(sample.orbit):
+    if abs(sample.orbit.asymmetry).max() > TWO_TURNS * sample.orbit.swing:
         return None
     return closed(sample.problem.anew(), loop.on_mesh(_until(loop.times, loop.period / 2)), sample.value)
 

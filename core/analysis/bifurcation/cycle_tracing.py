@@ -14,13 +14,17 @@ from . import cycle_ends as ends
 from .cycle_ends import End
 from .cycle_events import Event, events, located
 from .cycle_problem import SAME, CycleProblem, Sample
-from .cycle_sampling import one_way, orbits_within, steps_through
+from .cycle_sampling import one_way, orbits_within, steps_through, turning_share
 
 CONTROL = StepControl(first=0.003, shortest=1e-6, longest=0.4, turn=0.25, max_steps=500)
 # A shrinking cycle keeps this share of its asymmetry in a step, and has merged when this much is left, in units.
 SHRINKING, MERGED = 0.2, 0.005
 # A canard too can linger while the parameter is flat, but its period stops growing short of this factor.
 UNBOUNDED = 20.0
+# If Newton's method fails before that, as it does once a trough underflows, this factor is taken as evidence.
+EVIDENT = 3.0
+# The most steps of a trace that is only a means to its end.
+FEW_STEPS = 100
 # Closed orbits that are all neutral, for this many steps at one value of the parameter, surround a center.
 CENTER_STEPS = 10
 
@@ -66,16 +70,24 @@ class Trace(Problem[Orbit]):
         return solution if is_special else self.problem.rebase(solution)
 
     def accepts(self, before: Orbit, after: Orbit) -> bool:
-        old, new = before.asymmetry, after.asymmetry
-        keeps_shape = abs(old).max() < MERGED or np.vdot(old, new) > SHRINKING * np.vdot(old, old)
-        return bool(keeps_shape) and self.problem.accepts(before, after)
+        """A cycle must not shrink through a Hopf point or a period doubling, and go back the way it came."""
+        old = before.asymmetry
+        if abs(old).max() >= MERGED:
+            (step,) = steps_through(self.problem, [before, after])
+            turn = turning_share(step)
+            narrowest = [after] if turn is None else [after, replace(before, u=step.interpolate(turn))]
+            if any(np.vdot(old, orbit.asymmetry) < SHRINKING * np.vdot(old, old) for orbit in narrowest):
+                return False
+        return self.problem.accepts(before, after)
 
     def run(self) -> "Trace":
-        path = follow(self, self.start.orbit, CONTROL, self._has_ended)
+        control = CONTROL if self.detailed else replace(CONTROL, max_steps=FEW_STEPS)
+        path = follow(self, self.start.orbit, control, self._has_ended)
         if self._slowing is not None:
-            self.end = ends.limit_of_slowing(self.samples[self._slowing], self.last)
+            if self.last.period > EVIDENT * self.samples[self._slowing].period:
+                self.end = ends.limit_of_slowing(self.samples[self._slowing], self.last)
             del self.samples[min(self._slowing, ends.flat_from(self.samples, ends.ROUNDING)) + 1 :]
-        elif self.end is None:
+        if self.end is None:
             is_stalled = path.ending is Ending.STALLED and self.budget.left > 0
             self.end = End.STALLED if is_stalled else End.TOO_LONG
         decided = [i for i, sample in enumerate(self.samples) if not (sample.special or sample.is_neutral)]
@@ -108,10 +120,7 @@ class Trace(Problem[Orbit]):
         if (step.before.value - value) * (step.after.value - value) >= 0:
             return None
         found = located(self.problem, step, lambda sample: sample.value - value, special=False)
-        if found is None:
-            return None
-        orbit = found[1].orbit
-        return found[0], Sample(self.problem, replace(orbit, u=np.append(orbit.u[:-1], value)))
+        return found and (found[0], Sample(self.problem, found[1].orbit.exactly_at(value)))
 
     def _has_ended(self, step: Step[Orbit]) -> bool:
         # The shortest step is taken even if it isn't accepted.
@@ -158,6 +167,8 @@ class Trace(Problem[Orbit]):
         if not ends.is_slowing(first, last):
             self._slowing = None
             return ends.fading(first, last, self.span)
+        if not self.detailed:
+            return End.ENDLESS
         if self._slowing is None:
             self._slowing = len(self.samples) - 1
         return End.ENDLESS if last.period > UNBOUNDED * self.samples[self._slowing].period else None
