@@ -59,7 +59,7 @@ def parameter_axis(setup: Setup, index: int = 0) -> Axis:
 
 
 def diagram_for(setup: Setup, rough: bool = False) -> BifurcationDiagram:
-    """A `rough` one has no cycles, and only the branches that the present equilibria lead to."""
+    """A `rough` one has no cycles, and comes from a quicker search for equilibria."""
     axis = parameter_axis(setup)
     if rough:
         return equilibrium_diagram(setup.scenario, axis.key, axis.range, thorough=False)

@@ -25,7 +25,7 @@ NOISE = 1e-7
 # How far from a point, in its coordinates, the equations are looked at for their usual size and structure.
 AROUND = 0.1
 # The first Lyapunov coefficient is dear, so it is taken at one sample in so many.
-LYAPUNOV_STRIDE = 3
+LYAPUNOV_STRIDE = 5
 
 
 class CurvePointType(StrEnum):

@@ -6,6 +6,7 @@ Bifurcations are found along a few lines of the plane, and each that lies on no 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -24,8 +25,9 @@ from .stretches import stretch
 from .tracer import TOO_MANY
 from .tracks import Located, Track, trace, wall_cuts
 
-# The lines lie at these shares of each range: just inside its ends, and at no round number.
-LINES = (0.0011, 0.3573, 0.6877, 0.9989)
+# The lines lie at these shares of each range: at no round number, and last just inside its ends, where the
+# equations may be nearly degenerate.
+LINES = (0.3573, 0.6877, 0.9989, 0.0011)
 MAX_CURVES = 200
 
 
@@ -73,16 +75,8 @@ def bifurcation_curves(
 def _curves(scenario: Scenario, sweeps: tuple[Sweep, Sweep]) -> BifurcationCurves:
     spans = {sweep.name: (sweep.span[0] * sweep.factor, sweep.span[1] * sweep.factor) for sweep in sweeps}
     varying_field(scenario, spans)
-    seeds, lines = [], list(_lines(scenario, spans))
-    for along, level, diagram in lines:
-        for point in diagram.points:
-            seeds.append(
-                (
-                    point.type,
-                    (*point.point, *((level, point.value) if along else (point.value, level))),
-                    along,
-                )
-            )
+    lines = list(_lines(scenario, spans))
+    seeds = [seed for line in lines for seed in _seeds(*line)]
     size = len(scenario.start)
     levels = np.array([place[:size] for _, place, _ in seeds]).reshape(-1, size)
     with np.errstate(all="ignore"):
@@ -102,11 +96,8 @@ def _curves(scenario: Scenario, sweeps: tuple[Sweep, Sweep]) -> BifurcationCurve
 def _lines(scenario: Scenario, spans: dict[str, Range]) -> Iterator[tuple[int, float, BifurcationDiagram]]:
     """For each line: which parameter runs along it, the other's value, and the diagram."""
     names = list(spans)
-    # The inner lines first, as they are farthest from the degenerate equations at zero.
-    lines = [
-        (along, share) for share in sorted(LINES, key=lambda share: abs(share - 0.5)) for along in (0, 1)
-    ]
-    for index, (along, share) in enumerate(lines):
+    lines = list(product(LINES, (0, 1)))
+    for index, (share, along) in enumerate(lines):
         name, other = names[along], names[1 - along]
         level = spans[other][0] + share * (spans[other][1] - spans[other][0])
         with watching_part(0.6 * index / len(lines)):
@@ -114,6 +105,14 @@ def _lines(scenario: Scenario, spans: dict[str, Range]) -> Iterator[tuple[int, f
                 scenario.assign([(other, level)]), name, spans[name], thorough=False
             )
         yield along, level, diagram
+
+
+def _seeds(
+    along: int, level: float, diagram: BifurcationDiagram
+) -> Iterator[tuple[BifurcationType, Point, int]]:
+    for point in diagram.points:
+        values = (level, point.value) if along else (point.value, level)
+        yield point.type, (*point.point, *values), along
 
 
 class CurveTracer:

@@ -2,22 +2,26 @@
 
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
-from operator import attrgetter, itemgetter
+from functools import partial
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from ...numeric import Array
 from .space import NEAR_ZERO, same
-from .spectra import Modes, blocks_along
+from .spectra import NOISE, Modes, blocks_along
 from .tracks import CROSSING, UPRIGHT, Change, Located, Sample, Track, level_cut, sign_changes, wall_cuts
 
 # A crossing of two curves is interpolated from solutions this far to each side, where they are regular.
 BESIDE = 10 * CROSSING * np.array([-2.0, -1.0, 1.0, 2.0])
 # A determinant that passes through zero is this many times larger at twice the distance, or more.
 STRAIGHT = 1.5
-# Rounding splits a double eigenvalue by about its square root. A pair turns only if it is further apart.
-TURNING = 1e-6
+# A pair of modes turns if its imaginary part is this many times its noise. Beside a zero eigenvalue, it must
+# be above the second share of its terms: rounding splits a double one by about its square root.
+TURNING, SPLIT = 100.0, 1e-6
+# A test function is zero at a point that is already known if it is this share of its change between samples.
+VANISHED = 1e-7
 # A mode that is on the borderline for this many samples in a row is so along a stretch, not at a point.
 LASTING = 4
 
@@ -67,15 +71,22 @@ class CutFinder:
         found += self._landings()
         singular = [cut.at.u for cut in found if not space.is_defined(self.face.exact_place(cut.at.u))]
         inner = [Cut(Cause.CROSSING, at) for _, at in self._crossings]
-        for change in sign_changes(track.tangents[-1:], UPRIGHT):
-            at = self._at_crossing(change) or track.locate(change, lambda sample: float(sample.tangent[-1]))
-            inner.append(Cut(Cause.TURN, at))
+        inner += (self._turn(change, found) for change in sign_changes(track.tangents[-1:], UPRIGHT))
         jacobians = self.face.jacobians(track.u)
         for block, rate in zip(self._blocks, self._rates, strict=True):
             tests = Modes.of(self.face, block, jacobians).tests(rate)
-            inner += self._of_block(block, rate, *tests, known=[*found, *inner])
+            inner += self._of_block(block, rate, *tests, shapes=[*found, *inner])
         # Beside a point at which the rates are 0/0, the test functions are noise.
         return found + [cut for cut in inner if all(abs(cut.at.u - u).max() > BESIDE[-1] for u in singular)]
+
+    def _turn(self, change: Change, others: list[Cut]) -> Cut:
+        """A turn at the very value at which a species reaches zero is the tip of a pitchfork, however flat."""
+        at = self._at_crossing(change) or self.track.locate(change, lambda sample: float(sample.tangent[-1]))
+        for cause, other, _ in others:
+            is_within = change.first <= other.position <= change.last
+            if cause is Cause.LANDING and is_within and abs(other.u[-1] - at.u[-1]) < UPRIGHT:
+                return Cut(Cause.TURN, other)
+        return Cut(Cause.TURN, at)
 
     def _landings(self) -> Iterator[Cut]:
         factored = [
@@ -83,48 +94,58 @@ class CutFinder:
         ]
         for change in sign_changes(self.track.u[factored], NEAR_ZERO):
             index = factored[change.row]
-            at = level_cut(self.track, change, itemgetter(index))
-            at.u[index] = 0.0
+            at = level_cut(self.track, change, index, 0.0)
             yield Cut(Cause.LANDING, at)
 
     def _modes(self, block: list[int], u: Array) -> Modes:
         return Modes.of(self.face, block, self.face.jacobians(u[:, None]))
 
     def _of_block(
-        self, block: list[int], rate: float, values: Array, noise: Array, known: list[Cut]
-    ) -> Iterator[Cut]:
-        seen = set()
-        for change in sign_changes(values, noise):
-            row, first, last = change
-            # Both members of a complex pair have the same growth.
-            if (ends := (first, values[row, first], values[row, last])) in seen:
-                continue
-            seen.add(ends)
+        self, block: list[int], rate: float, values: Array, noise: Array, shapes: list[Cut]
+    ) -> list[Cut]:
+        found: list[Cut] = []
+        known = [cut.at for cut in shapes if cut.cause in (Cause.LANDING, Cause.TURN, Cause.CROSSING)]
+        changes = list(sign_changes(values, noise))
+        singular = [change for change in changes if change.row == len(block)]
+        for change in changes:
+            test = partial(self._test, block, rate, change.row)
+            is_singular = any(other.first < change.last and change.first < other.last for other in singular)
+            slack = VANISHED * abs(values[change.row, change.last] - values[change.row, change.first])
+            within = (at for at in known if at.vanishes and change.first <= at.position <= change.last)
+            at = self._at_crossing(change) or next((at for at in within if abs(test(at)) <= slack), None)
+            if at is None:
+                at = self.track.locate(change, test)
+                is_zero = self._cause(block, change.row, at, is_singular) in (Cause.ZERO, Cause.ABRUPT)
+                if is_zero and block[0] in self.face.moving:
+                    at = self._relocated(change, test, at, known)
+                known.append(at)
+            found.append(Cut(self._cause(block, change.row, at, is_singular), at, tuple(block)))
+        leading = len(block) - 1
+        return [*found, *self._neutral_stretches(block, rate, abs(values[leading]) <= noise[leading])]
 
-            def test(sample: Sample, row: int = row) -> float:
-                return float(self._modes(block, sample.u).tests(rate)[0][row, 0])
+    def _test(self, block: list[int], rate: float, row: int, at: Sample | Located) -> float:
+        return float(self._modes(block, at.u).tests(rate)[0][row, 0])
 
-            at = self._at_crossing(change) or self.track.locate(change, test)
-            cause = self._cause(block, row, at)
-            if cause is Cause.ZERO and block[0] in self.face.moving:
-                # Newton's method may be singular here, so a better place is sought.
-                shapes = (cut.at for cut in known if cut.cause in (Cause.LANDING, Cause.TURN, Cause.CROSSING))
-                near = min(shapes, key=lambda other: abs(other.u - at.u).max(), default=None)
-                if near and abs(near.u - at.u).max() < CROSSING:
-                    at = near
-                elif (better := self._beside(change, test, at)).vanishes:
-                    at = better
-            yield Cut(cause, at, tuple(block))
-        yield from self._neutral_stretches(block, rate, abs(values[len(block) - 1]) <= noise[len(block) - 1])
+    def _relocated(
+        self, change: Change, test: Callable[[Sample], float], at: Located, known: list[Located]
+    ) -> Located:
+        """A better place for a zero eigenvalue, at which Newton's method may be singular."""
+        for other in known:
+            if abs(other.u - at.u).max() < CROSSING:
+                return other
+        better = self._beside(change, test, at)
+        return better if better.vanishes else at
 
-    def _cause(self, block: list[int], row: int, at: Located) -> Cause:
+    def _cause(self, block: list[int], row: int, at: Located, is_singular: bool) -> Cause:
+        """`is_singular` says that the block's determinant changes sign close by."""
         if not at.vanishes:
             return Cause.ABRUPT
         if row >= len(block):
             return Cause.ZERO if row == len(block) else Cause.FLIP
         modes = self._modes(block, at.u)
-        value = modes.values[np.argsort(modes.growth[:, 0])[row], 0]
-        if abs(value.imag) > TURNING * modes.scale[0]:
+        mode = np.argsort(modes.growth[:, 0])[row]
+        value, noise = modes.values[mode, 0], max(NOISE * modes.scale[0], abs(modes.growth[mode, 0]))
+        if abs(value.imag) > (SPLIT * modes.scale[0] if is_singular else TURNING * noise):
             return Cause.ROTATION
         return Cause.FLIP if modes.is_map and value.real < -1 else Cause.ZERO
 

@@ -59,10 +59,10 @@ def bifurcate(scenario: Scenario, vary: str, span: Range) -> BifurcationDiagram:
 def equilibrium_diagram(
     scenario: Scenario, vary: str, span: Range, thorough: bool = True
 ) -> BifurcationDiagram:
-    """The same without cycles. Unless `thorough`, it starts from two values only, and may lack a branch."""
+    """The same without cycles. Unless `thorough`, it starts from few values, and may lack a branch."""
     sweep = Sweep.of(scenario, vary, span)
     if not (forms := scenario.model.closed_forms):
-        traced = (_traced if thorough else _connected)(scenario, sweep.name, sweep.span)
+        traced = _traced(scenario, sweep.name, sweep.span, thorough)
         return BifurcationDiagram(sweep.shown, sweep.span, traced.branches, traced.points, notes=traced.notes)
     low, high = (end * sweep.factor for end in sweep.span)
     branches = _closed_branches(_without(scenario, sweep.name, (low, high)), sweep.name, (low, high))
@@ -86,30 +86,32 @@ def _closed_branches(scenario: Scenario, name: str, span: Range) -> tuple[Branch
     return tuple(forms.branches(scenario.parameters, name, span) if forms else ())
 
 
-@lru_cache(maxsize=16)
-def _trace(
-    scenario: Scenario, name: str, span: Range, thorough: bool, also: tuple[float, ...] = ()
-) -> "Traced":
+@lru_cache(maxsize=32)
+def _trace(scenario: Scenario, name: str, span: Range, thorough: bool, also: float | None = None) -> "Traced":
+    """Each builds on the one before: the first picture, then the `thorough` one, then one value more."""
     # Here, so that a built-in model starts without them.
     from .starts import search_values
     from .tracer import trace_branches
 
-    return trace_branches(scenario, name, span, [*also, *(search_values(span) if thorough else ())], thorough)
+    if also is not None:
+        values, earlier = [also, *search_values(span, thorough)], _trace(scenario, name, span, thorough)
+    else:
+        values, earlier = (
+            search_values(span, thorough),
+            _trace(scenario, name, span, False) if thorough else None,
+        )
+    return trace_branches(scenario, name, span, values, thorough, earlier)
 
 
-def _traced(scenario: Scenario, name: str, span: Range) -> "Traced":
+def _traced(scenario: Scenario, name: str, span: Range, thorough: bool = True) -> "Traced":
     """With the present equilibria among its starts, if they would otherwise be missed."""
-    request, now = (_without(scenario, name, span), name, span, True), scenario.parameters[name]
+    request, now = (_without(scenario, name, span), name, span, thorough), scenario.parameters[name]
     traced = _trace(*request)
-    if span[0] < now < span[1] and not all(traced.covers((*e.point, now)) for e in equilibria(scenario)):
-        return _trace(*request, (now,))
+    if span[0] <= now < span[1] and not all(
+        traced.tracer.covers((*e.point, now)) for e in equilibria(scenario)
+    ):
+        return _trace(*request, now)
     return traced
-
-
-def _connected(scenario: Scenario, name: str, span: Range) -> "Traced":
-    (low, high), now = span, scenario.parameters[name]
-    starts = min(max(now, low), high), low + 0.382 * (high - low)
-    return _trace(_without(scenario, name, span), name, span, False, starts)
 
 
 @lru_cache(maxsize=16)
@@ -136,12 +138,12 @@ def _wide_span(scenario: Scenario, name: str, reach: float) -> Range:
 
 
 def _points_around(scenario: Scenario, name: str) -> list[Bifurcation]:
-    """The bifurcations far and wide that the present equilibria lead to, other than at zero."""
+    """The bifurcations far and wide, from a quick search."""
     reach = REACH * abs(scenario.parameters[name]) or REACH_FROM_ZERO
     if forms := scenario.model.closed_forms:
         return forms.bifurcations(scenario.parameters, name, (0.0, min(2 * reach, 1e300)))
     try:
-        return list(_connected(scenario, name, _wide_span(scenario, name, reach)).points)
+        return list(_traced(scenario, name, _wide_span(scenario, name, reach), thorough=False).points)
     except InputError:  # seasons have no equilibria
         return []
 
@@ -163,14 +165,21 @@ def span_for(scenario: Scenario, name: str) -> Range:
 
 
 def orbit_span(scenario: Scenario, name: str) -> Range:
-    """For an orbit diagram. Period doubling runs its course by 1.6 times the first flip."""
+    """For an orbit diagram: past a map's first flip, or around the value and the Hopf point nearest to it."""
     value, domain = scenario.parameters[name], scenario.model.parameter(name).domain
-    flips = [
-        p.value for p in _points_around(scenario, name) if p.type is BifurcationType.FLIP and p.value > 0
-    ]
+    points = _points_around(scenario, name)
+    flips = [point.value for point in points if point.type is BifurcationType.FLIP and point.value > 0]
     if flips and value >= 0:
+        # Period doubling runs its course by 1.6 times the first flip, and the range is twice what it is given.
         return default_span(max(0.8 * min(flips), 0.55 * value), domain)
-    return span_for(scenario, name)
+    onsets = [point.value for point in points if point.type is BifurcationType.HOPF and all(point.point)]
+    onset = min(onsets, key=lambda other: abs(other - value), default=0.0)
+    if not (onset > 0 and value >= 0):
+        return span_for(scenario, name)
+    width = max(abs(value - onset), onset / 3)
+    return fit_range(
+        [max(min(value, onset) - width / 2, 0.0), max(value, onset) + width], margin=0, zero=False
+    )
 
 
 def next_bifurcation(scenario: Scenario, name: str, direction: int, span: Range) -> Bifurcation | CyclePoint:

@@ -38,6 +38,8 @@ SAME, SAME_NEAR_ZERO = 1e-6, 1e-9
 NEAR_ZERO = 1e-11
 # A curve that ends this near the end of a range, in its coordinate, has been followed throughout.
 NEAR_END = 1e-4
+# Units that differ by up to this power of ten serve equally well.
+LIKE_SIZES = 1.5
 # A point belongs to a piece of a threshold model if that piece's rates vanish to this share of their terms.
 AT_REST = 1e-8
 
@@ -75,6 +77,11 @@ class Space:
         elif searched:
             ranges = np.clip(searched.ranges, ranges[:, :1], ranges[:, 1:])
         return np.maximum(ranges, 0.0) if self.field.nonnegative else ranges
+
+    def resembles(self, other: "Space") -> bool:
+        """Whether the two have units and bounds of like sizes."""
+        mine, others = (np.append(space.unit, abs(space._bounds).max(axis=1)) for space in (self, other))
+        return bool(np.allclose(np.log10(mine), np.log10(others), rtol=0.0, atol=LIKE_SIZES))
 
     def place(self, u: Array) -> Array:
         """Of coordinates of shape (N, m)."""

@@ -15,7 +15,7 @@ from ..equilibria import survey
 from .space import PARAMETER_UNIT, SAME, Face, Space, varying_field
 
 # The shares of the range at which to search. They avoid round numbers, where bifurcations like to be.
-SHARES = (0.4142, 0.8284, 0.1213, 0.6213)
+SHARES = (0.1213, 0.6213, 0.4142, 0.8284)
 # In a generous range, all that happens may happen near zero: at these shares of its reach.
 SMALL = (3.7e-3, 3.7e-6, 3.7e-9)
 # With more variables than this, a search that is not complete has run for a second or so. So few are made.
@@ -26,15 +26,12 @@ PROBED_VALUES, PROBED_STATES, PROBE_STEPS = 48, 6, 14
 PROBE_REACH = 5.0
 
 
-def search_values(span: Range) -> list[float]:
+def search_values(span: Range, thorough: bool) -> list[float]:
+    """Those of a first picture are the first of a `thorough` search too."""
     (low, high), reach = span, max(map(abs, span))
-    small = (side * SMALL[0] * reach for side in (1, -1))
-    return [
-        *(low + share * (high - low) for share in SHARES),
-        *(v for v in small if low < v < high),
-        low,
-        high,
-    ]
+    inner = [low + share * (high - low) for share in SHARES]
+    small = [value for value in (SMALL[0] * reach, -SMALL[0] * reach) if low < value < high]
+    return [*inner, *small, low, high] if thorough else inner[:2]
 
 
 def survey_with(scenario: Scenario, name: str, value: float) -> Survey:
@@ -50,10 +47,8 @@ def surveyed_space(
     for index, value in enumerate(values):
         with watching_part(0.4 * index / len(values)):
             surveys[value] = survey_with(scenario, name, value)
-        if (
-            len(scenario.start) > FEW_VARIABLES
-            and sum(not s.complete for s in surveys.values()) == MAX_INCOMPLETE
-        ):
+        incomplete = sum(not found.complete for found in surveys.values())
+        if len(scenario.start) > FEW_VARIABLES and incomplete == MAX_INCOMPLETE:
             break
     # At the ends and near zero, the levels are not typical and the equations may be degenerate.
     inner = [v for v in surveys if span[0] < v < span[1] and abs(v) > PARAMETER_UNIT * max(map(abs, span))]
@@ -78,7 +73,7 @@ def probe(face: Face) -> Array:
     """Coordinates, shape (N, r), of equilibria on this face, by Newton's method from scattered states."""
     space, present = face.space, face.present
     (low, high), reach = space.spans[0], max(map(abs, space.spans[0]))
-    even = low + (high - low) * (np.arange(PROBED_VALUES) + SHARES[0]) / PROBED_VALUES
+    even = low + (high - low) * (np.arange(PROBED_VALUES) + SHARES[2]) / PROBED_VALUES
     small = np.outer([1, -1], SMALL).ravel() * reach
     values = np.concatenate([even, small[(low < small) & (small < high)]]).repeat(PROBED_STATES)
     u = np.zeros((space.size + 1, len(values)))

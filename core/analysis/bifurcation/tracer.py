@@ -5,7 +5,8 @@ Where a curve meets another face, another curve or a threshold, the curve beyond
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,29 +40,29 @@ MAX_SEARCHES = 24
 
 @dataclass(frozen=True, eq=False)
 class Traced:
-    """A note says where and why a branch ends, if that is at no bifurcation."""
+    """A note says where and why a branch ends, if that is at no bifurcation. `tracer` is never run again."""
 
     branches: tuple[Branch, ...]
     points: tuple[Bifurcation, ...]
-    notes: tuple[str, ...] = ()
-    tracks: tuple[Track, ...] = ()
-
-    def covers(self, place: Point) -> bool:
-        """Whether an equilibrium, followed by the parameter's value, is on a curve that has been traced."""
-        with np.errstate(all="ignore"):
-            return any(
-                track.passes(track.face.space.coordinates(np.array(place)[:, None])[:, 0])
-                for track in self.tracks
-                if not any(place[index] for index in track.face.absent)
-            )
+    notes: tuple[str, ...]
+    tracer: "Tracer"
 
 
 def trace_branches(
-    scenario: Scenario, name: str, span: Range, values: Sequence[float], thorough: bool
+    scenario: Scenario,
+    name: str,
+    span: Range,
+    values: Sequence[float],
+    thorough: bool,
+    earlier: Traced | None,
 ) -> Traced:
-    """From the equilibria at each of these `values` of the parameter, and from all that those lead to."""
+    """From the equilibria at these `values` of the parameter, and from all that those lead to.
+
+    What was traced `earlier` is kept if its coordinates suit these equilibria too.
+    """
     space, surveys, typical = surveyed_space(scenario, name, span, values)
-    tracer = Tracer(space, MAX_SAMPLES[thorough])
+    tracer = earlier.tracer.copy() if earlier and earlier.tracer.space.resembles(space) else Tracer(space)
+    tracer.max_samples = MAX_SAMPLES[thorough]
     with np.errstate(all="ignore"):
         for value, found in surveys.items():
             tracer.add_survey(value, found)
@@ -75,8 +76,9 @@ def trace_branches(
 
 
 class Tracer:
-    def __init__(self, space: Space, samples: int) -> None:
-        """It starts no new curve once it has taken so many `samples`."""
+    """It starts no new curve once those that it has followed have `max_samples`."""
+
+    def __init__(self, space: Space) -> None:
         self.space, self.name = space, space.names[0]
         self._seeds: deque[tuple[Face, Array]] = deque()
         self._tracks: list[Track] = []
@@ -85,7 +87,19 @@ class Tracer:
         self._searched: list[float] = []
         self._degenerate: list[Array] = []
         self._notes: dict[str, None] = {}
-        self._samples_left, self._gave_up = samples, False
+        self._probed: set[Face] = set()
+        self.max_samples, self._samples = 0, 0
+
+    def copy(self) -> "Tracer":
+        twin = copy(self)
+        vars(twin).update({name: copy(part) for name, part in vars(self).items() if isinstance(part, Sized)})
+        return twin
+
+    def covers(self, place: Point) -> bool:
+        """Whether an equilibrium, followed by the parameter's value, is on a curve that has been traced."""
+        u = self.space.coordinates(np.array(place)[:, None])[:, 0]
+        with np.errstate(all="ignore"):
+            return any(track.passes(u) for track in self._tracks if not u[list(track.face.absent)].any())
 
     def add_survey(self, value: float, found: Survey) -> None:
         for equilibrium in found.equilibria:
@@ -100,57 +114,63 @@ class Tracer:
 
     def probe(self) -> None:
         """Looks for loops of equilibria that lie between the surveys, on the largest faces."""
-        pieces = {track.face.piece.sides for track in self._tracks} or {()}
+        pieces = sorted({track.face.piece.sides for track in self._tracks} or {()})
         faces = [*(self.space.face(sides, frozenset()) for sides in pieces), *(t.face for t in self._tracks)]
-        chosen = sorted(
-            (face for face in dict.fromkeys(faces) if face.moving), key=lambda face: len(face.absent)
-        )
-        for face in () if self._gave_up else chosen[:MAX_PROBED]:
-            report()
-            roots = probe(face)
-            for _ in range(MAX_PROBED):
-                for track in self._tracks:
-                    roots = roots[:, ~track.nearest(roots)[1].any(axis=0)] if track.face is face else roots
-                if not roots.size:
-                    break
-                self._seed(face.exact_place(roots[:, 0]))
-                self.run()
-                roots = roots[:, 1:]
+        moving = [face for face in dict.fromkeys(faces) if face.moving]
+        for face in sorted(moving, key=lambda face: len(face.absent))[:MAX_PROBED]:
+            if not (self._seeds or face in self._probed):
+                self._probed.add(face)
+                self._follow_from(face, probe(face))
+
+    def _follow_from(self, face: Face, roots: Array) -> None:
+        for _ in range(MAX_PROBED):
+            for track in (track for track in self._tracks if track.face is face):
+                roots = roots[:, ~track.nearest(roots)[1].any(axis=0)]
+            if not roots.size:
+                return
+            self._seed(face.exact_place(roots[:, 0]))
+            self.run()
+            roots = roots[:, 1:]
 
     def run(self) -> None:
-        while self._seeds and not self._gave_up:
-            face, u = self._seeds.popleft()
+        """Seeds are left over only if there are too many curves."""
+        while self._seeds:
+            face, u = self._seeds[0]
+            is_new = not any(track.face is face and track.passes(u) for track in self._tracks)
+            if is_new and self._samples > self.max_samples:
+                return
+            self._seeds.popleft()
             with watching_part(1 - 0.6 * len(self._seeds) / (len(self._seeds) + len(self._tracks) + 1)):
                 report()
-                if not any(track.face is face and track.passes(u) for track in self._tracks):
+                if is_new:
                     self._follow(face, u)
 
     def _follow(self, face: Face, u: Array) -> None:
-        if self._samples_left < 0:
-            self._gave_up = True
-        elif track := trace(face, face.balance, u):
-            self._samples_left -= track.count
+        if track := trace(face, face.balance, u):
+            self._samples += track.count
             self._examine(track)
         elif face.beneath(u) is face and not self.space.on_edge(u, NEAR_END):
             self._degenerate.append(u)
 
     def result(self, *remarks: str) -> Traced:
-        for u in self._degenerate:
-            if not any(track.passes(u) for track in self._tracks):
-                self._note(u, "the equilibrium at {point} is degenerate, so its branch can't be followed")
-                break
         notes = list(self._notes)
+        lost = next((u for u in self._degenerate if not any(t.passes(u) for t in self._tracks)), None)
+        if lost is not None:
+            notes.append(self._words(lost, "the equilibrium at {point} is degenerate, and can't be followed"))
         if len(notes) > MAX_NOTES:
             notes[MAX_NOTES - 1 :] = [f"There are {len(notes) - MAX_NOTES + 1} more such places."]
         branches = sorted(self._branches, key=_order)
         points = sorted((point for point, _ in self._points), key=lambda point: (point.value, point.point))
-        notes = [TOO_MANY] * self._gave_up + [*notes, *remarks]
-        return Traced(tuple(branches), tuple(points), tuple(notes), tuple(self._tracks))
+        notes = [TOO_MANY] * bool(self._seeds) + [*notes, *remarks]
+        return Traced(tuple(branches), tuple(points), tuple(notes), self)
+
+    def _words(self, u: Array, words: str) -> str:
+        *point, value = self.space.exact_place(np.where(abs(u) < SAME, 0.0, u))
+        return f"At {self.name} = {show(value, 6)}, {words.format(point=show_point(point))}."
 
     def _note(self, u: Array, words: str) -> None:
-        *point, value = self.space.exact_place(np.where(abs(u) < SAME, 0.0, u))
         if not self.space.on_edge(u, NEAR_END):
-            self._notes[f"At {self.name} = {show(value, 6)}, {words.format(point=show_point(point))}."] = None
+            self._notes[self._words(u, words)] = None
 
     def _look_beside(self, u: Array) -> None:
         """Searches just to each side of a point at which curves may start."""

@@ -296,29 +296,30 @@ def sign_changes(values: Array, noise: Array | float) -> Iterator[Change]:
 
 
 def wall_cuts(track: Track) -> Iterator[tuple[int, Located]]:
-    """Each crossing of a wall, with its row in `Face.walls`. The coordinate that crosses is made exact."""
+    """Each crossing of a wall, with its row in `Face.walls`."""
     face, size = track.face, len(track.u)
-    walls, ends = face.walls(track.u), np.concatenate([face.space.low, face.space.high])[:, 0]
+    levels = np.concatenate([face.space.low, face.space.high])[:, 0].tolist()
     # A sample on a wall counts as inside.
-    for change in sign_changes(walls + NEAR_ZERO, 0.0):
-        cut = level_cut(track, change, partial(_wall, face, change.row))
-        if change.row < len(ends):
-            cut.u[change.row % size] = ends[change.row]
-        yield change.row, cut
+    for change in sign_changes(face.walls(track.u) + NEAR_ZERO, 0.0):
+        if change.row < len(levels):
+            yield change.row, level_cut(track, change, change.row % size, levels[change.row])
+        else:
+            yield change.row, track.locate(change, partial(_wall, face, change.row))
 
 
-def level_cut(track: Track, change: Change, level: Callable[[Array], float]) -> Located:
-    """The zero of a smooth function of the coordinates, even if the equations are singular there."""
-    cut = track.locate(change, lambda sample: level(sample.u))
-    if cut.vanishes and abs(level(cut.u)) <= NEAR_ZERO:
-        return cut
+def level_cut(track: Track, change: Change, index: int, level: float) -> Located:
+    """Where one coordinate has exactly this level. If the equations are singular there, it is interpolated."""
     step = track.step(change.first, change.last)
-    share = find_root(lambda share: level(step.interpolate(share)), 0.0, 1.0)
-    return track.located(change, step.interpolate(share), False)
+    guess = step.interpolate(find_root(lambda share: step.interpolate(share)[index] - level, 0.0, 1.0))
+    guess[index] = level
+    u = track.locus.solve(guess[:, None], np.eye(len(guess))[:, [index]])[0][:, 0]
+    u[index] = level
+    is_solved = bool(abs(u - guess).max() <= CONTROL.turn * step.length)
+    return track.located(change, u if is_solved else guess, is_solved)
 
 
-def _wall(face: Face, row: int, u: Array) -> float:
-    return float(face.walls(u[:, None])[row, 0])
+def _wall(face: Face, row: int, sample: Sample) -> float:
+    return float(face.walls(sample.u[:, None])[row, 0])
 
 
 def _reversed(sample: Sample) -> Sample:
