@@ -89,8 +89,12 @@ class Terminal:
 
     @property
     def text(self):
-        self._stream.feed(bytes(self.output[self._shown :]))
-        self._shown = len(self.output)
+        return self.text_at(len(self.output))
+
+    def text_at(self, end):
+        """The screen after that many bytes of output. It can't go back."""
+        self._stream.feed(bytes(self.output[self._shown : end]))
+        self._shown = end
         return "\n".join(self.screen.display)
 
     def expect(self, *phrases, absent=()):

@@ -63,6 +63,12 @@ class User:
         assert not (self.ui.scene and self.ui.scene.faults)
         return self.text
 
+    async def sees(self, words):
+        """Waits for them, without waiting for the screen to settle."""
+        async with asyncio.timeout(HANG):
+            while words not in self.text:
+                await asyncio.sleep(0.02)
+
     def set_size(self, width, height):
         self.app.post_message(events.Resize(Size(width, height), Size(width, height)))
 

@@ -177,15 +177,15 @@ async def test_layers_show_the_papers_analyses():
         assert all(part in text for part in ("VIII", "IX", "both decline"))
         assert "sure recovery for V <" in await user.press("n", "v")
         assert "first order" in await user.press("f")
-        assert "differs" in await user.press("9", "tab", "end")
+        assert "differs" in await user.press("9", "end")
 
 
 @in_loop
 async def test_the_editor_points_at_a_mistake_and_adds_a_parameter():
     async with exploring() as user:
-        assert "never closed" in await user.press("E", *" - q*(N1", "enter")
-        assert "New parameter, set to 1: q" in await user.press("end", ")", "enter")
-        assert user.scenario.field().rates(1, 0)[0] == approx(0.5 * (2 - 1 - 0.95) - 1)
+        assert "never closed" in await user.press("E", *" - q*(N1", "ctrl+s")
+        assert "New parameter, set to 1: q" in await user.press("end", ")", "ctrl+s")
+        assert user.scenario.field().rates.at((1, 0))[0] == approx(0.5 * (2 - 1 - 0.95) - 1)
 
 
 @in_loop
@@ -194,7 +194,8 @@ async def test_the_palette_runs_commands_and_help_lists_them():
         await user.press("ctrl+p", *"theme", "enter")
         assert user.app.theme == "light"
         assert "choose a parameter" in await user.press("?")
-        assert "non-hyperbolic" in await user.press("end")
+        user.send("end")
+        await user.sees("non-hyperbolic")
 
 
 @in_loop
@@ -218,10 +219,7 @@ async def test_slow_work_blocks_no_key_and_leaves_nothing_stale(monkeypatch):
     async with exploring() as user:
         monkeypatch.setattr(scene, "draw", slow)
         user.send("right", "right")
-        for _ in range(1000):
-            await user.pilot.pause(0.02)
-            if "1.05" in user.text:
-                break
+        await user.sees("1.05")
         assert "1.05" in user.text and "computing…" in user.text
         assert "4.148" not in user.text and "2.517" not in user.text and "◆" not in user.text
         release.set()
@@ -241,7 +239,7 @@ async def test_a_users_brackets_stay_text():
 async def test_without_colour_each_fate_has_its_own_pattern():
     async with exploring(load("harvested-both", "nine-regions"), SIZES[1], Look("ascii", "none")) as user:
         text = await user.press("7")
-        assert all(pattern * 4 in text for pattern in (".", "/", "\\", "+"))
+        assert all(pattern * 4 in text for pattern in (".", "/", "\\", ":"))
 
 
 @in_loop
@@ -272,7 +270,7 @@ async def test_any_row_can_be_set_by_its_name():
 @in_loop
 async def test_new_variables_start_afresh_and_reset_brings_the_model_back():
     async with exploring() as user:
-        await user.press("+", "E", "ctrl+u", *"x' = 1 - x", "down", "end", "ctrl+u", *"y' = -y", "enter")
+        await user.press("+", "E", "ctrl+u", *"x' = 1 - x", "down", "end", "ctrl+u", *"y' = -y", "ctrl+s")
         assert "own equations" in user.text and user.scenario.window is None
         await user.press("r")
         assert user.scenario == load("harvested-both") and user.ui.state.source == "harvested-both"
@@ -281,17 +279,17 @@ async def test_new_variables_start_afresh_and_reset_brings_the_model_back():
 @in_loop
 async def test_zooming_in_on_typed_equations_loses_no_equilibrium_and_is_saved():
     async with exploring(load("competition")) as user:
-        table = user.text.splitlines()[2:7]
+        table = user.text.splitlines()[1:6]
         await user.press("tab", "+", "+", "s", *"zoomed", "enter")
-        assert user.text.splitlines()[2:7] == table
-        assert load("zoomed.toml").window.x == user.ui.scene.ranges["phase x"]
+        assert user.text.splitlines()[1:6] == table
+        assert load("zoomed.toml").window.x == user.ui.scene.ranges["phase 0"]
 
 
 @in_loop
 async def test_in_ascii_the_editor_writes_powers_out():
     async with exploring(look=Look("ascii")) as user:
         assert "1  N1' = a11(K1*N1 - N1^2" in await user.press("E")
-        await user.press("enter")
+        await user.press("ctrl+s")
         assert user.scenario == load("harvested-both")
 
 

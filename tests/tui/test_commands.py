@@ -7,9 +7,13 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
+from commensal.core import load
 from commensal.core.catalog import MODEL_IDS
+from commensal.core.models.base import Kind
 from commensal.tui.cli.main import main
+from commensal.tui.views import orbits
 from commensal.tui.views.registry import VIEWS
+from commensal.tui.views.setup import Setup
 from tests.terminal import COMMAND, Terminal
 
 COMMANDS = {
@@ -22,7 +26,15 @@ COMMANDS = {
     "basins harvested-both --grid 9x7 --window 0:5 0:5": "x y fates grid",
     "orbits discrete --vary a2=1:3.3 --samples 12": "values periods exponents orbits",
     "reproduce": "claims",
+    "fate food-chain b1=2.2": "kind name survivors point period exponent min max",
+    "harvest harvested-stock --of H": "parameter limit first_lost values yields maximum safe_maximum",
+    "bifurcate rosenzweig-macarthur --vary K=1:8": "branches points cycles cycle_points",
+    "bifurcate competition --vary a12=0.5:2 --vary a21=0.3:2": "parameters curves points",
+    "analyze prey-predator-host": "equilibria cycles permanent invasions",
+    "plot competition --view invasion": "permanent invasions global",
 }
+# By the number of parameters on the axes. Telling chaos takes about a second for each value.
+SHORT_OF_CHAOS = ["b1=2", "b1=2 --vary b1=1.8:2.2", "b1=2 --vary b1=1.8:2.05 --vary d2=0.009:0.011"]
 
 
 @pytest.fixture
@@ -39,7 +51,9 @@ def strict_json(text):
     return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} in JSON"))
 
 
-@pytest.mark.parametrize(("line", "keys"), COMMANDS.items(), ids=[line.split()[0] for line in COMMANDS])
+@pytest.mark.parametrize(
+    ("line", "keys"), COMMANDS.items(), ids=[" ".join(line.split()[:2]) for line in COMMANDS]
+)
 def test_each_command_has_its_keys_and_all_three_formats(run, line, keys):
     assert set(keys.split()) <= set(strict_json(run(f"{line} --format json")))
     rows = list(csv.reader(run(f"{line} --format csv").splitlines()))
@@ -81,9 +95,8 @@ def test_the_grid_is_indexed_by_row_then_column(run):
         ("linearize harvested-both --at E9", "E1, E2, E4, E5"),
         ("basins basic --grid 2001x2001", "2000x2000"),
         ("basins basic --window 2:1 0:1", "reversed"),
-        ("orbits basic --vary a1=0:1", "for maps"),
         ("--format json analyze basic", "command first"),
-        ("plot basic --output x.svg", "press e in the app"),
+        ("analyze basic --output x.svg", "doesn't write"),
         ("", "commensal analyze"),
     ],
 )
@@ -102,11 +115,14 @@ def test_negative_numbers_work_as_typed(run):
 
 
 @pytest.mark.parametrize("model", MODEL_IDS)
-def test_every_view_of_every_model_can_be_plotted(run, model):
+def test_every_view_of_every_model_can_be_plotted(run, model, monkeypatch):
+    monkeypatch.setitem(orbits.SAMPLES, Kind.ODE, 8)
+    scenario = load(model)
     for view in VIEWS.values():
-        if view.name != "orbits" or model in ("discrete", "ricker"):
-            lines = run(f"plot {model} --view {view.name} --size 44x12").splitlines()
-            assert lines[0].startswith(view.panels[0].title) and max(map(len, lines)) <= 44
+        if not view.objection(scenario) and (view.name != "harvest" or scenario.model.harvests):
+            options = SHORT_OF_CHAOS[view.sweeps] if model == "food-chain" else ""
+            lines = run(f"plot {model} {options} --view {view.name} --size 44x12").splitlines()
+            assert lines[0].startswith(view.panels(Setup(scenario))[0].title) and max(map(len, lines)) <= 44
 
 
 @pytest.mark.parametrize(
@@ -144,7 +160,9 @@ def test_a_closed_pipe_is_quiet():
 
 def test_commands_do_not_load_textual():
     code = """import sys
+from commensal.core.models.base import Kind
 from commensal.tui.cli.main import main
+from commensal.tui.views import orbits
 main(["plot", "basic"])
 print("textual" in sys.modules)"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("False\n")

@@ -75,7 +75,7 @@ _SCENARIO, _RUN, _OUTPUT = "preset window", "until method step", "ascii output f
 _VIEW = "view axes log pin layer also at offset vary of blocks"
 COMMANDS = {
     "explore": (
-        "open the app; this is what bare `commensal` does",
+        "open the app; so do `commensal` and `commensal MODEL`",
         f"{_SCENARIO} {_RUN} {_VIEW} resume ascii",
     ),
     "models": ("list the models, with their parameters and presets", _OUTPUT),

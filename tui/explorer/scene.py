@@ -52,8 +52,10 @@ class Request:
         names = [setup.parameter(index) for index in range(view.sweeps)]
         if not all(name in held and replace(setup, held=tuple(held.items())).span(name) for name in names):
             return False
+        if names != [earlier.setup.parameter(index) for index in range(view.sweeps)]:
+            return False
         before = setup.scenario.assign((name, earlier.setup.scenario.parameters[name]) for name in names)
-        return replace(self, setup=replace(setup, scenario=before)) == earlier
+        return replace(self, setup=replace(setup, scenario=before, varied=earlier.setup.varied)) == earlier
 
 
 @dataclass(eq=False)

@@ -83,7 +83,7 @@ class State:
         """The work of `old`, in the present view."""
         setup = replace(old.setup, view=self.setup.view, layers=self.setup.layers, log=self.setup.log)
         if old.scenario.model.variables == self.scenario.model.variables:
-            setup = replace(setup, axes=self.setup.axes)
+            setup = replace(setup, axes=self.setup.axes, harvest=self.setup.harvest)
         same = old.fits == self.fits
         moved = replace(
             self, origin=old.origin, origin_source=old.origin_source, source=old.source, steps=old.steps

@@ -109,9 +109,9 @@ def _cycle_lines(scenario: Scenario) -> Iterator[str]:
             yield f"{row.label}: period {show(cycle.period, 9)}; multipliers {multipliers}"
             sides = zip(scenario.model.variables, cycle.min, cycle.max, strict=True)
             yield "    " + ", ".join(
-                f"{name} at {show(low, 7)}"
+                f"{name} at {show(low, 5)}"
                 if low == high
-                else f"{name} from {show(low, 7)} to {show(high, 7)}"
+                else f"{name} from {show(low, 5)} to {show(high, 5)}"
                 for name, low, high in sides
             )
 

@@ -10,7 +10,7 @@ from commensal.core.scenario import Method, Scenario
 
 from .registry import VIEWS
 from .setup import Setup
-from .windows import PORTRAIT_VIEWS, as_seen, phase_axes, phase_window
+from .windows import PORTRAIT_VIEWS, phase_axes, phase_window, set_window
 
 
 def _span(span: Range) -> str:
@@ -49,7 +49,11 @@ def command_for(setup: Setup, source: str) -> str:
         words += [word for start in scenario.starts[1:] for word in ("--also", *map(exact, start))]
     layers = setup.layers - {"period"} if has_portrait else setup.layers & {"period"}
     words += [word for layer in sorted(layers) for word in ("--layer", layer)]
-    for axis in (parameter_axis(setup, index) for index in range(view.sweeps)):
+    if view.name == "harvest":
+        words += ["--of", setup.parameter()]
+    # A yield curve has a range of its own, unless the user chose one.
+    fitted = view.name == "harvest" and setup.parameter() not in dict(setup.chosen)
+    for axis in (parameter_axis(setup, index) for index in range(0 if fitted else view.sweeps)):
         words += ["--vary", f"{axis.key}={_span(axis.range)}"]
     if view.name == "local":
         result = linear(setup)
@@ -58,7 +62,7 @@ def command_for(setup: Setup, source: str) -> str:
 
 
 def _window(setup: Setup) -> tuple[Range, ...]:
-    scenario, seen = setup.scenario, as_seen(setup).window
+    scenario, seen = setup.scenario, set_window(setup)
     if setup.view not in PORTRAIT_VIEWS:
         return seen.ranges if seen else ()
     # For typed equations a whole window is also where equilibria are sought, so none is made up for them.

@@ -92,7 +92,6 @@ def _overlaid(figure: Figure, ghost: Figure, words: str) -> Figure:
         for curve in ghost.curves
         if curve.role not in _BACKGROUND and curve.paths
     ]
-    curves[-1:] = [replace(curve, legend="pinned") for curve in curves[-1:]]
     marks = [
         replace(mark, role="ghost", label="", legend="")
         for mark in ghost.marks

@@ -62,10 +62,12 @@ def rate_figure(setup: Setup, room: Room) -> Figure:
     # The phase line needs a row on each side of it.
     span = min(span[0], -span[1] / 5), max(span[1], -span[0] / 5)
     y = Axis("phase rate", name, setup.range("phase rate", span), title=f"rate, {name}")
-    figure = Figure(x, y, picks="start", traces=True, caption="the curve is for t = 0" * forced)
+    figure = Figure(x, y, picks="start", traces=True, caption="dotted: the rate at t = 0" * forced)
     figure.describe = lambda level, _: f"{name} = {show(scenario.field().change.at((level,))[0])}"
+    # A map's step can overshoot, so arrows that meet there don't make a fixed point stable.
+    line = "way of the next step" if scenario.model.kind is Kind.MAP else "phase line"
     figure.curves = [
-        Curve([np.column_stack([x.range, (0.0, 0.0)])], "muted", "-", legend="" if forced else "phase line"),
+        Curve([np.column_stack([x.range, (0.0, 0.0)])], "muted", "-", legend=line * (not forced)),
         Curve([graph], "first", "*", Stroke.DOTTED if forced else Stroke.SOLID, name),
     ]
     if forced:
@@ -73,8 +75,8 @@ def rate_figure(setup: Setup, room: Room) -> Figure:
         figure.curves.append(Curve([run], "run", "o", stroke, "run"))
     else:
         figure.marks = _arrows(scenario, x, min(room.width // ARROW_GAP, 20))
-    for line in found.lines:
-        path = np.column_stack([line.points[:, 0], 0 * line.points[:, 0]])
+    for continuum in found.lines:
+        path = np.column_stack([continuum.points[:, 0], 0 * continuum.points[:, 0]])
         figure.curves.append(Curve([path], "borderline", "=", legend="equilibria"))
     if "lyapunov" in setup.layers:
         add_recovery(figure, setup)

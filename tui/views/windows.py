@@ -1,10 +1,13 @@
 """The part of the state space that a portrait shows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from commensal.core.analysis.equilibria import equilibria, frame
 from commensal.core.dynamics.flow import Outcome
 from commensal.core.geometry import NARROWEST, Window
+from commensal.core.models.custom import CustomModel
 from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Axis
@@ -22,13 +25,21 @@ def phase_key(index: int, log: bool = False) -> str:
 
 
 def as_seen(setup: Setup) -> Scenario:
-    """The scenario, with the window that the portrait is zoomed to."""
+    """The scenario as it is saved: with the portrait's zoom, and the harvest that the user chose."""
+    scenario, model = setup.scenario, setup.scenario.model
+    if isinstance(model, CustomModel) and setup.harvest and setup.harvest not in model.harvests:
+        model = replace(model, stated_harvests=(setup.harvest, *model.stated_harvests))
+    return replace(scenario, model=model, window=set_window(setup))
+
+
+def set_window(setup: Setup) -> Window | None:
+    """The one that the portrait is zoomed to, or else the scenario's own."""
     scenario, chosen = setup.scenario, dict(setup.chosen)
     zoomed = [chosen.get(phase_key(index)) for index in range(len(scenario.start))]
     if not any(zoomed):
-        return scenario
-    rest = zoomed if all(zoomed) else frame(scenario).ranges
-    return scenario.configure(window=filter(None, (a or b for a, b in zip(zoomed, rest, strict=True))))
+        return scenario.window
+    rest = list(filter(None, zoomed)) if all(zoomed) else frame(scenario).ranges
+    return Window(*(own or other for own, other in zip(zoomed, rest, strict=True)))
 
 
 def _reached(setup: Setup) -> list[tuple[float, ...]]:
@@ -42,7 +53,7 @@ def _reached(setup: Setup) -> list[tuple[float, ...]]:
 
 def phase_window(setup: Setup) -> Window:
     """A range for every variable, on linear axes."""
-    if window := as_seen(setup).window:
+    if window := set_window(setup):
         return window
     needed = frame(setup.scenario, _reached(setup))
     return Window(*(setup.range(phase_key(index), span) for index, span in enumerate(needed.ranges)))
