@@ -116,3 +116,10 @@ def test_two_parameters_give_curves_in_each_format(capsys):
         "curve,type,a12,a21,x,y\n1,transcritical,1.5,"
     )
     assert "transcritical" in printed(capsys, command).out
+
+
+def test_with_three_species_the_cycles_from_hopf_points_are_drawn_before_the_rest():
+    setup = setup_of(load("food-chain"), b1=(2, 2.25))
+    figure = bifurcation_figure(0, setup, Room(60, 20, coarse=True, stage=1))
+    assert [path[0, 0] for path in drawn(figure)["stable cycle"].paths] == approx([2.1137865] * 2)
+    assert figure.caption == "projection"

@@ -5,11 +5,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from commensal.core import InputError, equilibria
+from commensal.core import InputError, Scenario, equilibria
 from commensal.core.analysis.bifurcation.cycle_results import CycleBranch, CyclePoint
 from commensal.core.analysis.bifurcation.diagram import (
     BifurcationDiagram,
     bifurcate,
+    cycle_diagram,
     equilibrium_diagram,
     orbit_span,
     span_for,
@@ -58,18 +59,25 @@ def parameter_axis(setup: Setup, index: int = 0) -> Axis:
     return Axis(name, name, span, floors[parameter.domain], title=title)
 
 
-def diagram_for(setup: Setup, rough: bool = False) -> BifurcationDiagram:
-    """A `rough` one has no cycles, and comes from a quicker search for equilibria."""
+def rough_stages(scenario: Scenario) -> int:
+    """The equilibria come first. Where cycles may take seconds, those from Hopf points come next."""
+    if scenario.model.closed_forms:
+        return 0
+    return 2 if scenario.model.kind is Kind.ODE and len(scenario.start) > 2 else 1
+
+
+def diagram_for(setup: Setup, room: Room | None = None) -> BifurcationDiagram:
     axis = parameter_axis(setup)
-    if rough:
-        return equilibrium_diagram(setup.scenario, axis.key, axis.range, thorough=False)
+    if room and room.coarse:
+        rough = cycle_diagram if room.stage else equilibrium_diagram
+        return rough(setup.scenario, axis.key, axis.range, thorough=False)
     return bifurcate(setup.scenario, axis.key, axis.range)
 
 
 def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
     """Of the variable `setup.axes[slot]`. A cycle is drawn as its lowest and its highest level."""
     scenario, index = setup.scenario, setup.axes[slot]
-    x, diagram = parameter_axis(setup), diagram_for(setup, room.coarse)
+    x, diagram = parameter_axis(setup), diagram_for(setup, room)
     curves = []
     for verdict, look in BRANCH_LOOKS.items():
         branches = (branch for branch in diagram.branches if branch.verdict == verdict)
@@ -96,7 +104,7 @@ def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
 
 
 def period_figure(setup: Setup, room: Room) -> Figure:
-    x, diagram = parameter_axis(setup), diagram_for(setup, room.coarse)
+    x, diagram = parameter_axis(setup), diagram_for(setup, room)
     if setup.scenario.model.kind is Kind.MAP:
         raise InputError("A map's cycles and their periods are in the Orbits view.")
     if not (diagram.cycles or room.coarse):
@@ -183,8 +191,12 @@ def _levels(x: Axis, curves: Sequence[Curve], marks: Sequence[Mark]) -> Array:
 
 
 def _fitted_axis(setup: Setup, room: Room, key: str, labels: tuple[str, str], levels: Array) -> Axis:
-    """A rough picture keeps the last range, which would otherwise jump twice for each key."""
+    """The first picture keeps the last range, which would otherwise jump twice for each key."""
     shown = axis_key(key, setup.log)
-    if room.coarse and (held := dict(setup.chosen).get(shown) or dict(setup.held).get(shown)):
+    if (
+        room.coarse
+        and not room.stage
+        and (held := dict(setup.chosen).get(shown) or dict(setup.held).get(shown))
+    ):
         setup = setup.choosing({shown: held})
     return level_axis(setup, key, labels[0], levels, labels[1])

@@ -103,7 +103,7 @@ def _bifurcation(setup: Setup) -> Parts:
     return Parts(
         tuple(panels),
         lambda s: bifurcation_report(s.scenario.model, bifurcation.diagram_for(s)),
-        rough_stages=not model.closed_forms,
+        rough_stages=bifurcation.rough_stages(setup.scenario),
     )
 
 

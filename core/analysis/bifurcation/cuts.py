@@ -80,7 +80,7 @@ class CutFinder:
         return found + [cut for cut in inner if all(abs(cut.at.u - u).max() > BESIDE[-1] for u in singular)]
 
     def _turn(self, change: Change, others: list[Cut]) -> Cut:
-        """A turn at the very value at which a species reaches zero is the tip of a pitchfork, however flat."""
+        """A turn at the very value at which a species reaches zero is a pitchfork's tip, however flat."""
         at = self._at_crossing(change) or self.track.locate(change, lambda sample: float(sample.tangent[-1]))
         for cause, other, _ in others:
             is_within = change.first <= other.position <= change.last

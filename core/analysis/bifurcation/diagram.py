@@ -26,6 +26,8 @@ REACH, REACH_FROM_ZERO = 100.0, 1e6
 NEIGHBOURS = 3.0
 # It puts the farthest of them at about this share of its width.
 PLACING = 0.8
+# Continuation tells values from zero down to this share of the range.
+RESOLVED = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +45,21 @@ class BifurcationDiagram:
 
 def bifurcate(scenario: Scenario, vary: str, span: Range) -> BifurcationDiagram:
     """Every branch of equilibria and cycles while `vary` runs over `span`, and the bifurcations."""
+    return cycle_diagram(scenario, vary, span, thorough=True)
+
+
+def cycle_diagram(scenario: Scenario, vary: str, span: Range, thorough: bool) -> BifurcationDiagram:
+    """Unless `thorough`, it has only the cycles that start at Hopf points."""
     diagram, model = equilibrium_diagram(scenario, vary, span), scenario.model
     # A built-in model's host ignores its commensal, so neither can cycle.
     if model.closed_forms or model.kind is Kind.MAP or len(model.variables) == 1:
         return diagram
     name, span = diagram.parameter, diagram.span
-    traced, now = _traced(scenario, name, span), scenario.parameters[name]
-    cycles, points, notes = _cycles(_without(scenario, name, span), name, span, traced)
+    request, now = (name, span, _traced(scenario, name, span), thorough), scenario.parameters[name]
+    cycles, points, notes = _cycles(_without(scenario, name, span), *request)
     is_bare = span[0] <= now <= span[1] and not any(c.values[0] <= now <= c.values[-1] for c in cycles)
-    if is_bare and _cycles_now(scenario):
-        cycles, points, notes = _cycles(scenario, name, span, traced)
+    if thorough and is_bare and _cycles_now(scenario):
+        cycles, points, notes = _cycles(scenario, *request)
     return replace(diagram, cycles=cycles, cycle_points=points, notes=(*diagram.notes, *notes))
 
 
@@ -63,7 +70,8 @@ def equilibrium_diagram(
     sweep = Sweep.of(scenario, vary, span)
     if not (forms := scenario.model.closed_forms):
         traced = _traced(scenario, sweep.name, sweep.span, thorough)
-        return BifurcationDiagram(sweep.shown, sweep.span, traced.branches, traced.points, notes=traced.notes)
+        notes = *_too_wide(sweep, scenario.parameters[sweep.name]), *traced.notes
+        return BifurcationDiagram(sweep.shown, sweep.span, traced.branches, traced.points, notes=notes)
     low, high = (end * sweep.factor for end in sweep.span)
     branches = _closed_branches(_without(scenario, sweep.name, (low, high)), sweep.name, (low, high))
     points = forms.bifurcations(scenario.parameters, sweep.name, (low, high))
@@ -73,6 +81,16 @@ def equilibrium_diagram(
         tuple(replace(branch, values=branch.values / sweep.factor) for branch in branches),
         tuple(replace(point, value=tidy(point.value / sweep.factor)) for point in points),
     )
+
+
+def _too_wide(sweep: Sweep, value: float) -> list[str]:
+    """A note, if the present value is so small a part of the range that what happens near it may be lost."""
+    (low, high), least = sweep.span, RESOLVED * max(map(abs, sweep.span))
+    if not (value and low <= value <= high and abs(value) < least):
+        return []
+    return [
+        f"This range is too wide to show all that happens for {sweep.shown} below {show(least)}: narrow it."
+    ]
 
 
 def _without(scenario: Scenario, name: str, span: Range) -> Scenario:
@@ -93,13 +111,11 @@ def _trace(scenario: Scenario, name: str, span: Range, thorough: bool, also: flo
     from .starts import search_values
     from .tracer import trace_branches
 
+    values, earlier = search_values(span, thorough), None
     if also is not None:
-        values, earlier = [also, *search_values(span, thorough)], _trace(scenario, name, span, thorough)
-    else:
-        values, earlier = (
-            search_values(span, thorough),
-            _trace(scenario, name, span, False) if thorough else None,
-        )
+        values, earlier = [also, *values], _trace(scenario, name, span, thorough)
+    elif thorough:
+        earlier = _trace(scenario, name, span, False)
     return trace_branches(scenario, name, span, values, thorough, earlier)
 
 
@@ -116,12 +132,12 @@ def _traced(scenario: Scenario, name: str, span: Range, thorough: bool = True) -
 
 @lru_cache(maxsize=16)
 def _cycles(
-    scenario: Scenario, name: str, span: Range, traced: "Traced"
+    scenario: Scenario, name: str, span: Range, traced: "Traced", thorough: bool
 ) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
     from .cycle_branches import follow_cycles
 
     hopf_points = tuple(point for point in traced.points if point.type is BifurcationType.HOPF)
-    return follow_cycles(scenario, name, span, hopf_points, traced.branches)
+    return follow_cycles(scenario, name, span, hopf_points, traced.branches, thorough)
 
 
 def _cycles_now(scenario: Scenario) -> bool:
@@ -170,7 +186,7 @@ def orbit_span(scenario: Scenario, name: str) -> Range:
     points = _points_around(scenario, name)
     flips = [point.value for point in points if point.type is BifurcationType.FLIP and point.value > 0]
     if flips and value >= 0:
-        # Period doubling runs its course by 1.6 times the first flip, and the range is twice what it is given.
+        # Period doubling runs its course by 1.6 times the first flip. The range is twice what is given.
         return default_span(max(0.8 * min(flips), 0.55 * value), domain)
     onsets = [point.value for point in points if point.type is BifurcationType.HOPF and all(point.point)]
     onset = min(onsets, key=lambda other: abs(other - value), default=0.0)

@@ -212,7 +212,7 @@ class Tracer:
         elif cut.cause is Cause.THRESHOLD:
             self._note(u, "an equilibrium meets a threshold, at {point}")
             self._seed(place)
-        elif cut.cause is Cause.ABRUPT and not coincide(cuts, cut, Cause.ZERO):
+        elif cut.cause is Cause.ABRUPT and not any(coincide(cuts, cut, c) for c in (Cause.ZERO, Cause.FLIP)):
             self._note(u, "the stability at {point} changes abruptly: the rates are not smooth there")
         elif cut.cause is Cause.ZERO and not point and not coincide(cuts, cut, Cause.TURN):
             self._note(u, "a whole line of equilibria appears, and stability changes across it")
@@ -227,14 +227,17 @@ class Tracer:
                 self._look_beside(u)
 
     def _at_wall(self, u: Array) -> None:
+        """The ends of the range, zero and the window need no note."""
         space = self.space
-        reached = np.flatnonzero(abs(u[:-1]) >= space.high[:-1, 0] - SAME)
-        for index in () if space.scenario.search_window else reached.tolist():
-            name = space.scenario.model.variables[index]
-            if abs(space.exact_place(u)[index]) > (1 - NEAR_END) * space.far[index]:
-                self._note(u, f"{name} grows without bound")
-            else:
-                self._note(u, "a branch leaves the region that was searched, at {point}")
+        if space.scenario.search_window:
+            return
+        place = space.exact_place(u)
+        if unbounded := np.flatnonzero(np.abs(place[:-1]) > (1 - NEAR_END) * space.far).tolist():
+            # The asymptote is a little further on, which shows only if it is at zero.
+            asymptote = np.where(abs(u) < NEAR_END, 0.0, u)
+            self._note(asymptote, f"{space.scenario.model.variables[unbounded[0]]} grows without bound")
+        elif (abs(u[:-1]) >= space.high[:-1, 0] - SAME).any():
+            self._note(u, "a branch leaves the region that was searched, at {point}")
 
 
 def _order(branch: Branch) -> tuple[list[bool], float]:

@@ -308,7 +308,7 @@ def wall_cuts(track: Track) -> Iterator[tuple[int, Located]]:
 
 
 def level_cut(track: Track, change: Change, index: int, level: float) -> Located:
-    """Where one coordinate has exactly this level. If the equations are singular there, it is interpolated."""
+    """Where one coordinate has exactly this level. It is interpolated if the equations are singular."""
     step = track.step(change.first, change.last)
     guess = step.interpolate(find_root(lambda share: step.interpolate(share)[index] - level, 0.0, 1.0))
     guess[index] = level

@@ -353,3 +353,19 @@ def test_the_default_range_shows_the_value_and_the_nearest_bifurcation(rate, val
 def test_an_orbit_diagrams_default_range_reaches_chaos():
     low, high = orbit_span(model({"x": "x*exp(p*(1 - x))"}, kind="map", p=0.5), "p")
     assert low <= 0.5 and 2.7 < high < 4
+
+
+def test_a_flows_orbit_diagram_spends_its_range_on_the_road_to_chaos():
+    low, high = orbit_span(load("food-chain"), "b1")
+    assert 1 < low < 2.1137 and 3 < high < 5
+
+
+def test_a_range_too_wide_to_resolve_says_so():
+    assert "too wide" in diagram("x*(1 - x) - p", (0, 1e40)).notes[0]
+
+
+def test_a_hopf_point_is_seen_beside_a_variable_a_hundred_million_times_faster():
+    found = diagram("x*(1 - x/p - z/(1 + 0.4*x)); y*(0.6*x/(1 + 0.4*x) - 0.3); 1e8*(y - z)", (1, 12))
+    assert [(p.type, p.value, p.criticality) for p in found.points] == [
+        ("hopf", approx(3.75), "supercritical")
+    ]
