@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ...dynamics.forcing import needed_period
+from ...dynamics.forcing import needed_period, year_of_samples
 from ...errors import InputError
 from ...models.base import Model
 from ...models.field import Field
@@ -17,8 +17,6 @@ from ..equilibria import equilibria
 
 # The catch's sign is tried at this many states, up to this factor either side of the model's units.
 TRIED_STATES, TRIED_SPREAD = 96, 300.0
-# A seasonal catch is looked at this many times a year: more often than daily.
-MOMENTS = 1024
 # The values among which a harvest's natural size is sought.
 DECADES = 10.0 ** np.arange(-30, 31)
 _ADVICE = "Choose a quota or an effort: a parameter whose term is a loss, and is gone when it is zero."
@@ -54,8 +52,13 @@ class Fishery:
         return own_units(self.field).sizes
 
     @cached_property
+    def forced(self) -> Field:
+        """With some harvest, without which any seasons of its own would be switched off."""
+        return self.model.field(self.parameters(1.0))
+
+    @cached_property
     def period(self) -> float | None:
-        return needed_period(self.field)
+        return needed_period(self.forced)
 
     @cached_property
     def unharvested(self) -> list[int]:
@@ -70,16 +73,24 @@ class Fishery:
         return [system.graph("sub", *pair) for pair in zip(self.unharvested, system.change, strict=True)]
 
     @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        """Each tried state's time, with some in the briefest season, and its weight in a mean."""
+        times, weights = (
+            year_of_samples(self.forced, self.period) if self.period else (np.zeros(1), np.ones(1))
+        )
+        repeats = 1 + TRIED_STATES // len(times)
+        return np.repeat(times, repeats), np.repeat(weights, repeats) / repeats
+
+    @cached_property
     def _tried(self) -> tuple[Array, Array]:
         """Catches, shape (n, decades, states), and the size of the other terms. Rounding is made zero."""
-        field, period = self.field, self.period
-        count = MOMENTS if period else TRIED_STATES
+        field, times = self.field, self._moments[0]
+        count = len(times)
         spread = irregular(field.size * count).reshape(-1, 1, count) - 1
-        times = np.arange(count) * (period or 0.0) / count
         points = np.empty((field.size + 1, len(DECADES), count))
         points[:-1], points[-1] = self.unit[:, None, None] * TRIED_SPREAD ** (2 * spread), DECADES[:, None]
         formula = field.formula([*self.catches, *field.system.sizes(self.unharvested)], self.leaves)
-        catches, sizes = np.split(formula.over(points, np.floor(times) if field.is_map else times), 2)
+        catches, sizes = np.split(formula.over(points, times), 2)
         return np.where((abs(catches) > ZERO * sizes) & np.isfinite(sizes), catches, 0.0), sizes
 
     @cached_property
@@ -99,10 +110,9 @@ class Fishery:
         with np.errstate(all="ignore"):
             shares = np.where(catches > 0, catches / sizes, 0.0)
             # The typical share where anything is taken, times how often that is.
-            ordered = -np.sort(-shares, axis=2)
-            counts = (shares > 0).sum(axis=2, keepdims=True)
-            typical = (np.take_along_axis(ordered, counts // 2 % shares.shape[2], 2) * counts)[..., 0]
-            share = typical.max(axis=0) / shares.shape[2]
+            middle = (shares > 0).sum(axis=2, keepdims=True) // 2
+            typical = np.take_along_axis(-np.sort(-shares, axis=2), middle, axis=2)[..., 0]
+            share = (typical * ((shares > 0) @ self._moments[1])).max(axis=0)
             wanted = min(share.max(), 1.0) / 2
             first = int(np.argmax(share >= wanted))
             # With no other terms to rival, there is no natural size.

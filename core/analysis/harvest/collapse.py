@@ -25,7 +25,7 @@ BRIEF, LONGER, ATTEMPTS = 32, 4, 9
 
 @lru_cache(maxsize=16)
 def swept_limit(fishery: Fishery, rough: bool) -> HarvestLimit:
-    if fishery.field.system.uses_time and forcing_period(fishery.field) is None:
+    if fishery.forced.system.uses_time and forcing_period(fishery.forced) is None:
         return HarvestLimit(fishery.name, 0.0, None, None, obstacle="the equations don't repeat in t")
     if not fishery.taken:
         return HarvestLimit(fishery.name, 0.0, None, None, obstacle="it takes nothing out")

@@ -10,7 +10,7 @@ import numpy as np
 from ...numeric import Array
 from .catch import Fishery
 from .settled import Settled, restart, rests, run_from
-from .stretches import EXACT, Stretch
+from .stretches import EXACT, ROUGH, Stretch
 
 # The whole curve has about this many points: at rest, on cycles, in chaos, and in a rough picture.
 POINTS_AT_REST, POINTS_MOVING, POINTS_NOISY, POINTS_ROUGH = 160, 30, 10, 5
@@ -117,7 +117,7 @@ def best_of(fishery: Fishery, stretch: Stretch, rough: bool, is_last: bool) -> S
 def _start_of_plateau(
     fishery: Fishery, stretch: Stretch, low: Settled, high: Settled, rough: bool
 ) -> Settled:
-    width = ZOOM_AT_REST[0] if high.at_rest else ZOOM_MOVING[not rough]
+    width = ZOOM_AT_REST[0] if high.at_rest else ROUGH if rough else 10 * NOISE_MOVING
     level = high.catch
     while high.value - low.value > width * high.value:
         (middle,) = _between(fishery, stretch, np.array([(low.value + high.value) / 2]))

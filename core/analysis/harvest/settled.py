@@ -100,9 +100,9 @@ class _Piece:
                 equations, points[rows], unit, ITERATIONS, CONVERGED, linear=_step
             )
         residuals, sizes = np.split(self._misfits.over(points), 2)
-        solved = (abs(residuals) <= np.where(converged, CONVERGED, ROUNDING) * sizes) & (sizes < np.inf)
+        solved = (abs(residuals) <= np.where(converged, ZERO, ROUNDING) * sizes) & (sizes < np.inf)
         good = (solved & (points[rows] > 0)).all(axis=0)
-        return points, good & (self._guards.over(points) >= 0).all(axis=0)
+        return points, np.logical_and(good, (self._guards.over(points) >= 0).all(axis=0))
 
     def modes(self, points: Array) -> tuple[Array, Mask]:
         """How fast each mode grows beyond rounding, shape (n, m), and which of them oscillate.

@@ -6,7 +6,8 @@ slightly larger harvest shows what takes its place.
 """
 
 import math
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -33,8 +34,7 @@ FIRST_STEP, STEP_GROWTH = 1 / 8, 1.4
 FAR_AT_REST, FAR_MOVING = 1e9, 300.0
 # A population under this share of its largest level, where a branch ends, has reached zero there.
 VANISHED = 1e-5
-# One that rests stably under this share of its unit only nears zero, as under Gompertz's law. Where a branch
-# crosses zero, rounding ends it far above this.
+# One that goes on resting stably under this share of its unit only nears zero, as under Gompertz's law.
 DWINDLED = 1e-40
 # No ordinary model comes near these counts, which only keep an odd one from going on for ever.
 MAX_STRETCHES, MAX_STEPS, MAX_BATCHES = 24, 200, 200
@@ -86,18 +86,20 @@ def _follow(fishery: Fishery, first: Settled, rough: bool) -> tuple[Stretch, Set
         if states[-1].at_rest:
             states += while_at_rest(fishery, states[-1], Stretch(tuple(states)).usual)
             last, stretch = states[-1], Stretch(tuple(states))
-            if _is_endless(fishery, last):
+            if _is_endless(fishery, states):
                 break
             fading = tuple(i for i in last.present or () if last.point[i] < VANISHED * stretch.usual[i])
             after = _handover(fishery, last, fading)
-            if after is None and (fading or not starts_to_oscillate(fishery, last)):
+            # A center that the least harvest upsets spirals out too slowly for a run beside it.
+            abrupt = fading or last.value <= JUST_PAST * fishery.scale
+            if after is None and (abrupt or not starts_to_oscillate(fishery, last)):
                 after = _collapse(fishery, last)
             if after and after.present != last.present:
                 return replace(stretch, fading=fading), after
             if after:
                 states.append(after)
                 continue
-            step = FIRST_STEP * min(fishery.scale, last.value or math.inf)
+            step = FIRST_STEP * min(fishery.scale, last.value)
         elif states[-1].value > FAR_MOVING * fishery.scale:
             break
         after = run_from(fishery, restart(fishery, states[-1]), states[-1].value + step)
@@ -115,9 +117,13 @@ def _follow(fishery: Fishery, first: Settled, rough: bool) -> tuple[Stretch, Set
     return Stretch(tuple(states)), None
 
 
-def _is_endless(fishery: Fishery, last: Settled) -> bool:
-    dwindled = any(last.point[i] < DWINDLED * fishery.unit[i] for i in last.present or ())
-    return dwindled or last.value > FAR_AT_REST * fishery.scale
+def _is_endless(fishery: Fishery, states: Sequence[Settled]) -> bool:
+    """Whether the harvest is far beyond its scale, or a level has been dwindling for some way."""
+    last, present = states[-1], states[-1].present or ()
+    if last.value > FAR_AT_REST * fishery.scale:
+        return True
+    earlier = states[max(bisect_left(states, last.value * (1 - ROUGH), key=lambda state: state.value) - 1, 0)]
+    return any(max(last.point[i], earlier.point[i]) < DWINDLED * fishery.unit[i] for i in present)
 
 
 def while_at_rest(
@@ -128,7 +134,7 @@ def while_at_rest(
     usual = np.where(usual > VANISHED * fishery.unit, usual, fishery.unit)
     for _ in range(MAX_BATCHES):
         value, offsets = states[-1].value, step * np.arange(1, BATCH + 1)
-        if step <= EXACT * (value or fishery.scale) or _is_endless(fishery, states[-1]):
+        if step <= EXACT * (value or fishery.scale) or (down_to is None and _is_endless(fishery, states)):
             break
         values = value + offsets if down_to is None else value - offsets[offsets <= value - down_to]
         found = rests(fishery, states[-1], values, usual) if values.size else []

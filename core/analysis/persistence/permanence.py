@@ -17,7 +17,7 @@ from ...dynamics.fates import FateKind
 from ...dynamics.forcing import needed_period
 from ...errors import InputError
 from ...models.base import Model
-from ...numeric import Array, show
+from ...numeric import ZERO, Array, show
 from ...scenario import Scenario
 from ..attractors import attractors
 from ..fate import listed
@@ -25,6 +25,9 @@ from .boundary import BoundaryState, boundary
 from .bounds import upper_bounds
 from .weights import positive_weights
 from .zeros import exhaustible, irregularity
+
+# Of a weight, as it is reported.
+MOST_DIGITS = 14
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ def by_rates(scenario: Scenario) -> tuple[bool | None, str]:
     if not found.states:
         return True, "runs are bounded, and every population is replenished when it is rare"
     if rounds := _weights_in_turn(found.states, list(range(size))):
-        shown = " and then ".join(", ".join(show(p, 3) for p in each / each.max()) for each in rounds)
+        shown = " and then ".join(", ".join(show(p, MOST_DIGITS) for p in each) for each in rounds)
         rates = f"the sum of the invasion rates, with weights {shown}," if size > 1 else "the invasion rate"
         test = "is positive at every boundary state (an average Lyapunov function)"
         return True, f"runs are bounded, and {rates} {test}"
@@ -139,7 +142,11 @@ def _weights_in_turn(states: Sequence[BoundaryState], species: list[int]) -> lis
     if (found := positive_weights(rows[:, species])) is None:
         return []
     weights = np.zeros(size)
-    weights[species] = found
+    # The shortest decimals that do, so that a reader can check them.
+    for digits in range(1, MOST_DIGITS + 1):
+        weights[species] = [float(f"{weight:.{digits}g}") for weight in found / found.max()]
+        if (rows[:, species] @ weights[species] > ZERO * (abs(rows[:, species]) @ weights[species])).all():
+            break
     return [*rounds, weights]
 
 

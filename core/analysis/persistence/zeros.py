@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...dynamics.forcing import forcing_period
+from ...dynamics.forcing import forcing_period, year_of_samples
 from ...expressions.structure import logarithm
 from ...models.field import Field
 from ...models.search.units import own_units
@@ -16,20 +16,18 @@ from .terms import Box, Expansion, enclose_always
 
 # Beside a variable's unit: a level that counts as rare, and one that stands for any start.
 RARE, ANY_START = 1e-9, 1e9
-# A seasonal quota is looked for at this many times of the year.
-MOMENTS = 4096
 
 
 def exhaustible(scenario: Scenario) -> str:
     """A variable that falls even at zero, as under a constant harvest, with the others rare or at rest."""
     field = scenario.field()
     period, unit = forcing_period(field), own_units(field).sizes
-    times = np.linspace(0, period or 0, MOMENTS if period else 1, endpoint=False)
+    times = year_of_samples(field, period)[0] if period else np.zeros(1)
     levels = [RARE * unit, *(e.point for e in everywhere(scenario).equilibria if all(e.point))]
     for index, name in enumerate(scenario.model.variables):
         states = np.repeat(np.array(levels).T[..., None], len(times), axis=2)
         states[index] = 0.0
-        if (field.rates.over(states, np.floor(times) if field.is_map else times)[index] < 0).any():
+        if (field.rates.over(states, times)[index] < 0).any():
             return name
     return ""
 

@@ -158,6 +158,23 @@ def test_the_end_of_a_cycle_is_the_same_in_any_units(prey, predator, time):
     assert limit(prey, predator, time) == approx(limit(1, 1, 1), rel=1e-6)
 
 
+@pytest.mark.parametrize("unit", [1e-7, 1, 1e7])
+def test_stages_that_make_one_another_are_lost_together_at_their_threshold(unit):
+    # The reproduction number is 9·(2/3)/(2 + E).
+    equations = {"S": "N - 9*S*I/N - S", "L": "9*S*I/N - 3*L", "I": "2*L - 2*I - E*I"}
+    found = harvest_limit(model(equations, N=unit, E=0), "E")
+    assert found.limit == approx(4, rel=1e-10) and found.first_lost in ("L", "I")
+
+
+@pytest.mark.parametrize(
+    ("kind", "young", "adults"),
+    [("ode", "3*A/(1 + A) - J", "0.2*J - 0.5*A - E*A"), ("map", "3*A/(1 + A)", "0.2*J + 0.5*A - E*A")],
+)
+def test_a_stock_with_a_young_stage_is_lost_when_an_adult_no_longer_replaces_itself(kind, young, adults):
+    found = harvest_limit(model({"J": young, "A": adults}, kind=kind, E=0), "E")
+    assert found.limit == approx(3 * 0.2 - 0.5, rel=1e-10)
+
+
 def test_a_threshold_policy_has_no_limit():
     found = harvest_limit(hard_case("harvest-threshold"), "h")
     assert found.limit is None and found.endless

@@ -110,6 +110,17 @@ def test_a_three_day_season_has_its_exact_limit_and_peak():
     assert pair(found.maximum) == (approx(best.x, rel=1e-5), approx(-best.fun, rel=1e-6))
 
 
+def test_a_season_of_two_hours_is_not_missed():
+    season = "if(mod(t, 365) > 200, if(mod(t, 365) < 200.08, E, 0), 0)"
+    found = harvest(model({"x": f"0.002*x*(1 - x) - {season}*x"}, E=1), "E")
+    assert found.limit == approx(0.002 * 365 / 0.08, rel=1e-6)
+
+
+def test_the_length_of_a_season_is_a_harvest_too():
+    found = harvest(model({"x": "x*(0.1 - 0.001*x) - if(mod(t, 12) > 12 - L, 0.4*x, 0)"}, L=1), "L")
+    assert found.limit == approx(12 * 0.1 / 0.4, rel=1e-6) and 0 < found.maximum.yield_ < 2.5
+
+
 def test_on_a_threshold_the_catch_is_filippovs_share():
     found = harvest(hard_case("harvest-threshold"), "h")
     x = (math.sqrt(4.2) - 1) / 2  # the root of (1 − x)(1 + x/2) = 0.6
