@@ -144,6 +144,15 @@ def _reading(model: Model, result: Harvest, value: float) -> str:
     )
 
 
+def _loss(model: Model, result: Harvest) -> str:
+    alone = len(model.variables) == 1
+    if result.limit is None:
+        return f"no value was found to lose {'it' if alone else 'a species'}"
+    if result.first_lost is None:
+        return "undecided beyond"
+    return f"{_species(model, result.first_lost)} is lost{'' if alone else ' first'}"
+
+
 def _summary(model: Model, result: Harvest) -> Iterator[list[str]]:
     def row(title: str, point: Yield) -> list[str]:
         value = "only neared" if math.isinf(point.value) else show(point.value, 7)
@@ -152,21 +161,7 @@ def _summary(model: Model, result: Harvest) -> Iterator[list[str]]:
     yield row("maximum", result.maximum)
     at_limit = result.limit is not None and math.isclose(result.safe_maximum.value, result.limit)
     yield row("safe maximum, at the limit" if at_limit else "safe maximum", result.safe_maximum)
-    if result.limit is None:
-        yield [
-            "limit",
-            "none",
-            "",
-            f"no value was found to lose {'a species' if model.variables[1:] else 'it'}",
-        ]
-    else:
-        lost = result.first_lost and f"{_species(model, result.first_lost)} is lost"
-        yield [
-            "limit",
-            show(result.limit, 7),
-            "",
-            (lost + " first" * bool(model.variables[1:])) if lost else "undecided beyond",
-        ]
+    yield ["limit", "none" if result.limit is None else show(result.limit, 7), "", _loss(model, result)]
     yield row("now", result.now)
 
 
@@ -181,10 +176,8 @@ def harvest_report(model: Model, result: Harvest) -> Report:
     def display() -> RenderableType:
         wanted = np.linspace(0, result.values[-1], ROWS)
         places = np.unique(abs(result.values - wanted[:, None]).argmin(axis=1))
-        curve = (
-            [show(value, 6), show(catch, 6), _left(model, who)]
-            for value, catch, who in map(rows.__getitem__, places)
-        )
+        picked = (rows[place] for place in places)
+        curve = ([show(value, 6), show(catch, 6), _left(model, who)] for value, catch, who in picked)
         return Group(
             table(["", name, "yield", ""], ([*map(Text, row)] for row in _summary(model, result)), (1, 2)),
             Text(""),

@@ -89,17 +89,20 @@ def boundary(scenario: Scenario) -> Boundary:
     if (faces is None or len(faces) > MAX_FACES) and not averaging:
         gaps.append("there are too many sets of residents to run")
     ends: list[Fate] = []
+    divided = False  # whether some residents have two attractors, which an unstable cycle may part
     for present in (faces or [])[:MAX_FACES]:
         report()
         absent = tuple(index for index in range(field.size) if index not in present)
-        for end in attractors(scenario, absent) if present else [point_fate(field, (0.0,) * field.size)]:
+        found = attractors(scenario, absent) if present else (point_fate(field, (0.0,) * field.size),)
+        divided |= len(found) > 1 and not (averaging or field.is_map)
+        for end in found:
             if end.kind not in (FateKind.POINT, FateKind.SEPARATRIX, *_RECURRENT):
                 gaps += [] if averaging else [f"with a species missing, a run's fate is: {end.kind}"]
             elif end.present == present and (seasonal or end.kind in _RECURRENT):
                 states += _moving(scenario, end, states, averaging)
                 ends.append(end)
-    if seasonal and field.size > 1:
-        states += _unstable_years(scenario, ends)
+    if divided or (seasonal and field.size > 1):
+        states += _other_cycles(scenario, ends)
     states.sort(key=lambda state: (len(state.present), state.present))
     return Boundary(tuple(states), next(filter(None, gaps), ""))
 
@@ -132,24 +135,24 @@ def _at_rest(scenario: Scenario, equilibrium: Equilibrium) -> BoundaryState:
     )
 
 
-def _unstable_years(scenario: Scenario, ends: Sequence[Fate]) -> Iterator[BoundaryState]:
-    """The periodic states on the boundary that no run ended in."""
-    from ..seasons import periodic_states
+def _other_cycles(scenario: Scenario, ends: Sequence[Fate]) -> Iterator[BoundaryState]:
+    """The cycles or, with seasons, the periodic states on the boundary that no run ended in."""
+    from ..bifurcation.cycles import cycles
 
     field, seen = scenario.field(), [end.max or end.point or () for end in ends]
-    for cycle in periodic_states(scenario, thorough=False):
+    for cycle in cycles(scenario, thorough=not field.system.uses_time):
         missing = [index for index, level in enumerate(cycle.max) if not level]
         if missing and not any(np.allclose(cycle.max, top, rtol=SAME_ORBIT, atol=0.0) for top in seen):
             present = tuple(index for index in range(field.size) if index not in missing)
             rates = by_products(field, cycle.points, cycle.times, missing)
-            yield BoundaryState("periodic state", present, False, rates)
+            yield BoundaryState("unstable cycle", present, False, rates)
 
 
 def _is_lotka_volterra(field: Field) -> bool:
     """Whether each growth rate per head is linear in the state.
 
     The mean of any orbit is then an equilibrium, and the invasion rates on it are those there (Hofbauer and
-    Sigmund, "Evolutionary Games and Population Dynamics", theorems 5.2.3 and 13.6.1).
+    Sigmund, "Evolutionary Games and Population Dynamics").
     """
     system, graph = field.system, field.system.graph
     nodes = [logarithm(graph, g) if field.is_map else g for g in system.growth if g is not None]

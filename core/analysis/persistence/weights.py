@@ -31,7 +31,7 @@ def _best_mixture(payoffs: Array) -> Array:
     """The p ≥ 0, to within a factor, that makes the least of `payoffs` @ p largest. Entries are within ±1.
 
     This is a matrix game. With A = payoffs + 2 > 0, the simplex method maximizes Σy subject to Aᵀy ≤ 1 and
-    y ≥ 0, and p is that program's dual solution (Chvátal, "Linear Programming", chapter 15).
+    y ≥ 0, and p is that program's dual solution (Chvátal, "Linear Programming").
     """
     m, n = payoffs.shape
     tableau = np.block(

@@ -102,6 +102,20 @@ def test_an_unstable_cycle_that_cannot_be_invaded_is_found():
     assert rates(scenario)[("x",), "y"] > 0 and permanence(scenario).permanent is False
 
 
+def test_an_unstable_cycle_of_a_flow_is_found_between_two_attractors():
+    # Around (2, 2), a stable focus lies inside cycles of radius² 0.2 (unstable) and 0.6 (stable).
+    radius = "((x - 2)^2 + (y - 2)^2)"
+    pull = f"({radius} - 0.2)*({radius} - 0.6)"
+    equations = {
+        "x": f"2 - y - (x - 2)*{pull}",
+        "y": f"x - 2 - (y - 2)*{pull}",
+        "z": f"z*(1 - z - 2/(1 + 100*({radius} - 0.2)^2))",
+    }
+    found = permanence(model(equations))
+    assert sorted(each.rate for each in found.invasions) == approx([1 - 2 / 5, 1 - 2 / 17], rel=1e-5)
+    assert found.permanent is False and "unstable cycle" in found.reason
+
+
 def test_an_epidemic_with_a_latent_stage_invades_at_its_dominant_eigenvalue():
     scenario = reference_model(SPECIES[6])
     assert rates(scenario) == approx({(("S",), "E"): 80.91356304845557, (("S",), "I"): 80.91356304845557})
