@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..dynamics.batch import CHUNK, Batch, batch, face_indices, face_numbers
 from ..dynamics.chart import GONE, Chart
 from ..dynamics.fates import Fate, FateKind
-from ..dynamics.landscape import ESCAPE, Landscape
+from ..dynamics.landscape import Landscape
 from ..dynamics.outlines import point_fate
 from ..dynamics.rest import States, rest
 from ..dynamics.settle import settle_from
@@ -32,18 +32,21 @@ from .grids import FateMap, check_grid
 from .refinement import UNKNOWN, refined
 
 # A batch gets this many steps of a flow, of a map, or periods of a forced flow.
-FLOW_STEPS, MAP_STEPS, FORCED_STEPS = 1500, 4000, 150
+FLOW_STEPS, MAP_STEPS, FORCED_STEPS = 2000, 50_000, 150
 # Where the rates jump, a batch only chatters along the jump, and gets this many.
-CHATTERING_STEPS = 150
-# Traps are tried once in this many steps, and states of rest are sought at every fourth try.
-LOOK_STEPS, REST_LOOKS = 3, 4
-# The first scout goes after this many looks. None is needed while this share leaves between two scouts.
-FIRST_SCOUT, EMPTYING = 4, 0.3
-MAX_FATES, MAX_SCOUTS = 200, 400
-# After this many runs that end undecided, no more are followed alone: each takes the longest time there is.
-MAX_FAILURES = 8
+CHATTERING_STEPS = 100
+# Traps are tried once in this many steps or, later, in this share of those so far.
+LOOK_STEPS, LOOK_SHARE = 3, 0.02
+# States of rest are sought at one look in this many, and the first scout goes after as many.
+REST_LOOKS = 4
+# No scout is needed while this share of the batch leaves between two, or after this many that set no trap.
+EMPTYING, MAX_IDLE_SCOUTS = 0.3, 6
+MAX_FATES = 200
+# A run that ends undecided takes the longest time there is. After this many the judge is less patient, and
+# after this many no more are followed.
+PATIENT_FAILURES, MAX_FAILURES = 2, 30
 # Starts that are left over are followed on a lattice of this many a side, and up to this many in all.
-LATTICE, MAX_ALONE = 8, 3000
+LATTICE, MAX_ALONE = 6, 3000
 
 
 def basins(
@@ -110,7 +113,8 @@ class _Sorter:
         self.fates: list[Fate] = []
         self._traps: dict[int, list[tuple[int, Trap]]] = {}
         self._sinks: dict[tuple[int, int, int], int] = {}
-        self._scouts = self._failures = self._followed = 0
+        self._resting: dict[int, int] = {}
+        self._scouts = self._idle_scouts = self._failures = self._followed = 0
 
     def together(self, starts: Array) -> Indices:
         """`UNKNOWN` for those that the batch could not settle."""
@@ -119,27 +123,26 @@ class _Sorter:
         members = batch(field, starts, period)
         if field.nonnegative:
             self._leave(members, found, (starts < 0).any(axis=0), self._index(Fate(FateKind.UNDEFINED)))
-        ceiling = ESCAPE * np.maximum(self.known.reach, abs(starts).max(axis=1))[:, None]
+        largest = abs(starts).max(axis=1, keepdims=True)
         streaks = np.zeros(len(found), dtype=np.intp)
-        most, stride = (
-            (MAP_STEPS if field.is_map else FLOW_STEPS, LOOK_STEPS) if not period else (FORCED_STEPS, 1)
-        )
+        most = FORCED_STEPS if period and not field.is_map else MAP_STEPS if field.is_map else FLOW_STEPS
         most = min(most, CHATTERING_STEPS) if field.system.surfaces else most
-        next_scout, size = FIRST_SCOUT, len(members)
-        for look in range(most // stride):
-            report()
-            self._leave(members, found, (abs(members.levels()) > ceiling).any(axis=0), FateKind.DIVERGES)
+        look, next_scout, size, self._idle_scouts = 0, REST_LOOKS, len(members), 0
+        while len(members) and members.steps < most:
+            self._leave(members, found, self.known.escaped(members.levels(), largest), FateKind.DIVERGES)
             members.keep(~members.stuck)
             self._collect(members, found, streaks)
             if look % REST_LOOKS == REST_LOOKS - 1 and period is None:
                 self._collect_resting(members, found)
             if look == next_scout:
-                if len(members) > (1 - EMPTYING) * size and not self._scout(members, found):
-                    break
+                if len(members) > (1 - EMPTYING) * size and self._idle_scouts < MAX_IDLE_SCOUTS:
+                    self._scout(members, found)
                 next_scout, size = look + max(2, look // 4), len(members)
-            if not len(members):
-                break
-            for _ in range(stride):
+            look += 1
+            for _ in range(
+                max(1 if period else LOOK_STEPS, int(LOOK_SHARE * members.steps)) * bool(len(members))
+            ):
+                report()
                 members.advance()
         return found
 
@@ -165,9 +168,7 @@ class _Sorter:
             places = np.flatnonzero(faces == face)
             own = States(*(part.take(places, axis=1) for part in states))
             for number, sink in enumerate(self.known.sinks(face_indices(face))):
-                if (sink.radius or members.steps % (REST_LOOKS * LOOK_STEPS) == 0) and (
-                    taken := sink.takes(own)
-                ).any():
+                if sink.radius and (taken := sink.takes(own)).any():
                     answers[places[taken]] = self._at_sink(
                         face, number, members.extinct[:, places[taken.argmax()]]
                     )
@@ -198,16 +199,17 @@ class _Sorter:
         )
         for group in np.unique(groups[resting]).tolist():
             who = resting & (groups == group)
-            index = self._follow(*members.member(int(who.argmax())))
+            if group not in self._resting:
+                self._resting[group] = self._follow(*members.member(int(who.argmax())))
+            index = self._resting[group]
             if self.fates[index].kind is FateKind.LINE or self.fates[index].present == ():
                 answers[who] = index
         found[members.ids] = answers
         members.keep(answers == UNKNOWN)
 
-    def _scout(self, members: Batch, found: Indices) -> bool:
+    def _scout(self, members: Batch, found: Indices) -> None:
         """Follows one member of each face: in turn the farthest from the others' centre, and the nearest."""
-        if self._failures >= MAX_FAILURES or self._scouts >= MAX_SCOUTS:
-            return False
+        traps = sum(map(len, self._traps.values()))
         faces, scouts = face_numbers(members.held), np.zeros(len(members), dtype=bool)
         places = members.u / members.chart.units(self.known.scale)[:, None]
         for face in np.flatnonzero(np.bincount(faces)).tolist():
@@ -216,8 +218,8 @@ class _Sorter:
             scout = int(own[distances.argmin() if self._scouts % 2 else distances.argmax()])
             found[members.ids[scout]], scouts[scout] = self._follow(*members.member(scout)), True
         self._scouts += 1
+        self._idle_scouts += traps == sum(map(len, self._traps.values()))
         members.keep(~scouts)
-        return True
 
     def _centre(self, chart: Chart, places: Array) -> Array:
         """The equilibrium nearest to the middle of these places, around which they may be circling."""
@@ -233,7 +235,9 @@ class _Sorter:
         """The index of this run's fate, which sets a trap if it is new, and a ring if the run spirals."""
         gone = chart.layout.having(*GONE)
         traps = self._traps.setdefault(sum(1 << index for index in gone), [])
-        fate = settle_from(self.known, chart, u, [trap for _, trap in traps])
+        fate = settle_from(
+            self.known, chart, u, [trap for _, trap in traps], self._failures < PATIENT_FAILURES
+        )
         self._failures += fate.kind is FateKind.UNDECIDED
         index = self._index(fate, gone)
         if self.fates[index].kind is FateKind.SEPARATRIX or not set(fate.extinct) <= set(gone):

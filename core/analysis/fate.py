@@ -1,5 +1,6 @@
 """The long-run fate of a start, with who survives and its name in plain words."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -15,7 +16,7 @@ from ..numeric import show, show_point
 from ..scenario import Scenario
 from .equilibria import equilibria, wide_survey
 
-# With more species than this on both sides, they are counted and not named.
+# Words list no more than this many species by their full names, or levels.
 MOST_NAMED = 4
 
 
@@ -44,7 +45,12 @@ def _landscape(model: Model, values: tuple[float, ...], window: Window | None) -
     def survey(gone: tuple[int, ...]) -> Survey:
         return model.survey_without(parameters, gone) if gone else wide_survey(model, values, window)
 
-    return Landscape(field, survey)
+    def bounded() -> bool:
+        from .persistence.bounds import upper_bounds  # here, since few runs ever get far enough to ask
+
+        return all(map(math.isfinite, upper_bounds(replace(Scenario.of(model), values=values))))
+
+    return Landscape(field, survey, bounded)
 
 
 def who_persists(model: Model, present: Sequence[int]) -> str:
@@ -80,7 +86,7 @@ def described(model: Model, result: Fate) -> Fate:
     }.get(result.kind, str(result.kind))
     if model.nonnegative and result.present is not None:
         words += f", {who_persists(model, result.present)}"
-    return replace(result, name=words + ": ever deeper swings" * result.swings)
+    return replace(result, name=words + ": troughs too deep to follow" * result.swings)
 
 
 def _point_words(model: Model, result: Fate, point: Point) -> str:
@@ -92,7 +98,7 @@ def _point_words(model: Model, result: Fate, point: Point) -> str:
         return who.replace("lost", "extinct") if result.extinct else who
     if result.extinct and len(result.extinct) + len(present) == len(point):
         who = f"{listed([model.variables[index] for index in sorted(result.extinct)])} extinct"
-    return f"{who}, at {show_point(point)}"
+    return f"{who}, at {show_point(point)}" if len(point) <= MOST_NAMED else f"{who}, steady"
 
 
 def named(scenario: Scenario, result: Fate) -> Fate:

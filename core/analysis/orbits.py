@@ -14,7 +14,6 @@ from ..dynamics.batch import Batch, FlowBatch, batch
 from ..dynamics.fates import Fate, FateKind
 from ..dynamics.forcing import needed_period, timing_parameters
 from ..dynamics.invasion import rare_rows
-from ..dynamics.landscape import ESCAPE
 from ..dynamics.outlines import cycle_fate
 from ..dynamics.path import Path, Piece
 from ..dynamics.returns import FINE_TOLERANCE, MAX_LAG, NOISE
@@ -97,12 +96,12 @@ def _fates(scenario: Scenario, name: str, values: Array) -> Iterator[tuple[Fate,
     members = batch(field, np.array(scenario.start)[:, None].repeat(len(own), axis=1), None, LONG_TOLERANCE)
     with watching_part(0.0):
         times, u, f = _recorded(members)
-    ceiling = ESCAPE * np.maximum(known.reach, np.abs(scenario.start))
+    start = np.array(scenario.start)[:, None]
     for place, each in enumerate(own):
         chart, end = members.member(place)
         rows, fate = list(chart.present), None
-        is_bounded = (abs(members.chart.levels.over(u[:, :, place].T).T) <= ceiling).all()
-        if members.stuck[place] or not is_bounded:
+        has_escaped = known.escaped(members.chart.levels.over(u[:, :, place].T), start).any()
+        if members.stuck[place] or has_escaped:
             yield settled(landscape(each), each.start, ()), None
             continue
         if chart.logs == tuple(members.chart.logs[row] for row in rows):

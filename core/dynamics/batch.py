@@ -19,7 +19,7 @@ from ..numerics.steppers import (
     step_factor,
 )
 from ..progress import report
-from .chart import ABSENT, TINY, Chart, Layout, Mode
+from .chart import ABSENT, TINY, Chart
 from .extinction import lost_in_step, reaches_zero
 from .forcing import schedule
 from .steppers import GROWING_STEP, LONGEST_STEP, STIFF_STEP, tolerances
@@ -52,8 +52,7 @@ class Batch:
 
     def __init__(self, field: Field, starts: Array, period: float | None) -> None:
         system, self.period = field.system, period
-        modes = (Mode.LOG if g is not None and field.nonnegative else Mode.PLAIN for g in system.growth)
-        self.chart = Chart(field, Layout(tuple(modes)))
+        self.chart = Chart.shared(field)
         self.ids, self.steps = np.arange(starts.shape[1]), 0
         self.held, self.extinct = np.zeros(starts.shape, dtype=bool), np.zeros(starts.shape, dtype=bool)
         self.stuck = ~np.isfinite(field.rates.over(starts)).all(axis=0)
@@ -102,7 +101,7 @@ class Batch:
         change = self.chart.rates.over(u, t)
         if self.chart.field.is_map:
             change -= u
-        change[self.held] = 0.0
+        np.copyto(change, 0.0, where=self.held)
         return change
 
     def _lose(self, lost: Mask) -> None:
@@ -117,18 +116,26 @@ class Batch:
         for t in range(year):
             old = self.u
             new = self.u = chart.rates.over(old, t)
-            new[self.held] = old[self.held]
-            if not np.isfinite(new.sum()) or (new[chart.exposed] <= 0).any():
-                self._lose(lost_in_step(chart, old, new, t) & ~self.held)
-                self.u[chart.exposed] = np.maximum(self.u[chart.exposed], 0.0)
-                self.stuck |= ~np.isfinite(self.u).all(axis=0)
+            np.copyto(new, old, where=self.held)
+            if not np.isfinite(new.sum()) or (chart.exposed and (new[chart.exposed] <= 0).any()):
+                self._cross_zero(old, t)
         self.f = self.u - old
+
+    def _cross_zero(self, old: Array, t: int) -> None:
+        exposed = np.isin(np.arange(len(old)), self.chart.exposed)[:, None]
+        odd = (~np.isfinite(self.u) | (exposed & (self.u <= 0))) & ~self.held
+        if (who := np.flatnonzero(odd.any(axis=0) & ~self.stuck)).size:
+            chart, lost = Chart(self.chart.field.members(who), self.chart.layout), np.zeros_like(odd)
+            lost[:, who] = lost_in_step(chart, old[:, who], self.u[:, who], t) & odd[:, who]
+            self._lose(lost)
+            self.u = np.where(exposed, np.maximum(self.u, 0.0), self.u)
+            self.stuck |= ~np.isfinite(self.u).all(axis=0)
 
 
 class FlowBatch(Batch):
     """Each member has its own time `t` and step `h`."""
 
-    _ARRAYS = (*Batch._ARRAYS, "t", "h", "_failures")
+    _ARRAYS = (*Batch._ARRAYS, "t", "h", "_failures", "_growth")
 
     def __init__(self, field: Field, starts: Array, period: float | None, tolerance: float) -> None:
         super().__init__(field, starts, period)
@@ -143,7 +150,7 @@ class FlowBatch(Batch):
         speed = np.fmax(abs(self.f / sizes), abs(np.diagonal(self._jacobians()).T)).max(axis=0)
         self.h = FIRST_STEP / np.where((speed > 0) & (speed < np.inf), speed, 1.0)
         self.stuck |= ~np.isfinite(self.f).all(axis=0)
-        self._implicit, self._reviews = False, 0
+        self._implicit, self._reviews, self._growth = False, 0, np.zeros(len(self))
         self._moments = schedule(field.members(0), np.inf)
 
     def _jacobians(self) -> Array:
@@ -177,6 +184,8 @@ class FlowBatch(Batch):
         # Once implicit, it takes a clear margin to turn back.
         is_stiff = self.h[some] * decay > (1 if self._implicit else 2) * STIFF_STEP
         self._implicit = bool(is_stiff.mean() > STIFF_SHARE)
+        if self._implicit:
+            self._growth = eigenvalues(self._jacobians()).real.max(axis=0)
 
     def _attempt(self, h: Array) -> tuple[Array, Array, Array, Array]:
         """The step actually taken, the new coordinates, their rates, and the error."""
@@ -187,10 +196,8 @@ class FlowBatch(Batch):
 
             (new,), (slope,), (error,) = dormand_prince(1)(rates, self.t, (self.u,), (self.f,), h)
             return h, new, slope, error
-        jacobians = self._jacobians()
-        growth = eigenvalues(jacobians).real.max(axis=0)
-        h = np.where(growth > 0, np.minimum(h, GROWING_STEP / growth), h)
-        matrices = 2 / h * np.eye(len(self.u))[..., None] - jacobians
+        h = np.where(self._growth > 0, np.minimum(h, GROWING_STEP / self._growth), h)
+        matrices = 2 / h * np.eye(len(self.u))[..., None] - self._jacobians()
         drift = self.chart.drift.over(self.u, self.t) * ~self.held if self.period else 0.0
         return h, *rosenbrock(self._change, lambda b: solve(matrices, b), self.t, self.u, self.f, drift, h)
 

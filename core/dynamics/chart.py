@@ -59,6 +59,7 @@ class _Code:
 
     def __init__(self, whole: System, layout: Layout) -> None:
         self.whole, self.layout = whole, layout
+        self._converted: dict[Nodes, Nodes] = {}
         self.system, graph = whole.piece(layout.sides), whole.graph
         self.present = layout.having(Mode.PLAIN, Mode.LOG, Mode.NEGATIVE_LOG)
         self.leaves = tuple(whole.variables[index] for index in self.present)
@@ -77,9 +78,10 @@ class _Code:
         ]
 
     def converted(self, nodes: Sequence[int]) -> Nodes:
-        return tuple(
-            self.whole.graph.substitute(nodes, dict(zip(self.whole.variables, self.levels, strict=True)))
-        )
+        if (key := tuple(nodes)) not in self._converted:
+            levels = dict(zip(self.whole.variables, self.levels, strict=True))
+            self._converted[key] = tuple(self.whole.graph.substitute(key, levels))
+        return self._converted[key]
 
     def program(self, nodes: Sequence[int]) -> Program:
         return self.whole.program(nodes, self.leaves)
@@ -144,6 +146,12 @@ class Chart:
         is_defined = not zeros or extinct or math.isfinite(sum(field.rates.at(state, t)))
         absent = system.invariant_face(zeros if is_defined else ())
         return cls(field, layout.changing(absent, Mode.ABSENT).changing(extinct, Mode.EXTINCT))
+
+    @classmethod
+    def shared(cls, field: Field) -> "Chart":
+        """One chart for many runs: it has every variable, and logarithms where no run can change sign."""
+        modes = (Mode.LOG if g is not None and field.nonnegative else Mode.PLAIN for g in field.system.growth)
+        return cls(field, Layout(tuple(modes)))
 
     def plain(self) -> "Chart":
         """Without logarithms, and with any jumps left in the rates: as the papers compute."""

@@ -50,7 +50,7 @@ class Fate:
     times: Array | None = None
     weights: Array | None = None
     multipliers: tuple[complex, ...] = ()  # of a cycle, among the survivors; a flow's trivial 1 is left out
-    swings: bool = False  # of an undecided run: species give way to each other, in ever deeper troughs
+    swings: bool = False  # of an undecided run: it crashes and recovers, with troughs too deep to follow
 
     def __post_init__(self) -> None:
         for name in ("orbit", "times", "weights"):

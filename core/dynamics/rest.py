@@ -135,21 +135,26 @@ def rest(chart: Chart, u: Array, f: Array, scale: Sequence[float], held: Mask | 
     neutral, vanishing = np.zeros_like(resting), fading | gone
     if chart.size and (some := np.flatnonzero(resting)).size:
         own = Chart(chart.field.members(some), chart.layout)
-        fastest = fastest_growth(own.jacobians(u[:, some]), ~vanishing[:, some], chart.field.is_map)
+        face = _on_face(own, u[:, some], vanishing[:, some])
+        fastest = fastest_growth(own.jacobians(face), ~vanishing[:, some], chart.field.is_map)
         neutral[some] = abs(fastest) <= NEUTRAL
         resting[some] = (fastest <= NEUTRAL) | (f[:, some] == 0).all(axis=0)
-        resting[some] &= _is_root(own, u[:, some], vanishing[:, some], units)
+        resting[some] &= _is_root(own, face, vanishing[:, some], units)
         resting[some] &= keep_falling(own, u[:, some], f[:, some], (fading & is_log)[:, some], scale)
     return Rest(resting, neutral, vanishing)
 
 
-def _is_root(chart: Chart, u: Array, vanishing: Mask, units: Array) -> Mask:
-    """Whether Newton's method would leave the others where they are, once those that vanish are gone.
+def _on_face(chart: Chart, u: Array, vanishing: Mask) -> Array:
+    """With those that vanish at zero, unless the others' rates are undefined there."""
+    face = np.where(vanishing, np.where(chart.is_log, ABSENT, 0.0)[:, None], u)
+    return np.where((np.isfinite(chart.rates.over(face)) | vanishing).all(axis=0), face, u)
+
+
+def _is_root(chart: Chart, face: Array, vanishing: Mask, units: Array) -> Mask:
+    """Whether Newton's method would leave those who remain where they are.
 
     A rate can be tiny far from any root, as that of x' = −x² is.
     """
-    face = np.where(vanishing, np.where(chart.is_log, ABSENT, 0.0)[:, None], u)
-    face = np.where((np.isfinite(chart.rates.over(face)) | vanishing).all(axis=0), face, u)
     change, slopes = chart.rates.over(face), chart.jacobians(face)
     if chart.field.is_map:
         change, slopes = change - face, slopes - np.eye(chart.size)[..., None]

@@ -24,9 +24,12 @@ from .path import Path
 CLOSE, MAX_LAG = 0.05, 1024
 # An oscillation smaller than this, in its coordinate's unit, is the solver's own error.
 SMALLEST = 1e-7
+# A population under this share of its scale has closed on zero.
+DEEPEST = 1e-30
 # The solver's tolerance on a lap, and the finer one for a multiplier within `WEAK` of the unit circle.
 TOLERANCE, FINE_TOLERANCE, WEAK = 1e-9, 1e-12, 0.02
-# A gap this many times the tolerance is closed, and so is one that a step of this share would close.
+# A gap is closed at this many times the tolerance, or at one tolerance for each so many steps of the lap. So
+# is one that a move of the second share would close.
 NOISE, CONVERGED = 10.0, 1e-7
 # A multiplier this near the unit circle is on it: the fine tolerance gives it no more digits.
 NEUTRAL = 1e-7
@@ -121,6 +124,10 @@ class ReturnMap:
 
     def __init__(self, proposal: Proposal, period: float | None, scale: Sequence[float]) -> None:
         self.proposal, self.period, self.units = proposal, period, proposal.chart.units(scale)
+        # A population that isn't in logarithms must close relative to its own level too, however deep.
+        exposed = proposal.chart.exposed
+        self.units[exposed] *= np.clip(proposal.returns[exposed, -1] / self.units[exposed], DEEPEST, 1.0)
+        self.steps = 0  # in all its laps
         section = proposal.section
         self.free = [row for row in range(proposal.chart.size) if not section or row != section.row]
         self.tolerance = FINE_TOLERANCE if proposal.chart.field.is_map else TOLERANCE
@@ -136,6 +143,7 @@ class ReturnMap:
         course = Course(chart, tuple(u.tolist()), self.tolerance, self.period)
         # A finer tolerance takes more steps, and a drifting loop may grow.
         path = course.lap(proposal.lag, proposal.section, 40 * proposal.steps + 2000)
+        self.steps += len(path.t) if path else 0
         return None if course.extinct else path
 
     def slope(self, path: Path) -> Array:
@@ -152,7 +160,7 @@ class ReturnMap:
     def gap(self, path: Path) -> Array:
         """P(u) − u, made zero if the solver's error could account for it."""
         gap: Array = (path.u[:, -1] - path.u[:, 0])[self.free]
-        noise = NOISE * self.tolerance * self.units[self.free]
+        noise = max(NOISE, len(path.t) / NOISE) * self.tolerance * self.units[self.free]
         return np.zeros_like(gap) if (abs(gap) <= noise).all() else gap
 
     def _measured(self, free: Array) -> tuple[Shot, Array]:
@@ -195,7 +203,8 @@ class ReturnMap:
         assert self.last
         path, step = self.last.path, solve(matrices, gaps)[:, 0]
         size = np.ptp(path.u, axis=1) + SMALLEST * self.units if self.proposal.section else self.units
-        longest = np.minimum(self._reach * size, LONGEST_MOVE * self.units)[self.free]
+        units = np.where(path.chart.is_log, self.units, np.maximum(self.units, size))
+        longest = np.minimum(self._reach * size, LONGEST_MOVE * units)[self.free]
         step = step / max(1.0, float((abs(step) / longest).max(initial=0.0)))
         exposed = np.array([row in path.chart.exposed for row in self.free], dtype=bool)
         return np.where(exposed, np.minimum(step, (1 - TOLERANCE) * path.u[self.free, 0]), step)[:, None]

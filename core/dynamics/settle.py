@@ -18,10 +18,10 @@ from .course import END_OF_TIME, Course
 from .fates import Fate, FateKind
 from .flow import Outcome
 from .invasion import RARE_DEPTH, invasion_rates, rare_rows
-from .landscape import ESCAPE, Landscape
+from .landscape import Landscape
 from .outlines import cycle_fate, point_fate
 from .path import Path
-from .rest import NEGLIGIBLE_DEPTH, States, rest
+from .rest import NEAR, NEAREST, NEGLIGIBLE_DEPTH, States, rest
 from .returns import NEUTRAL, SHORT_LAG, Proposal, ReturnMap, Shot, least_lag, proposals
 from .traps import Trap
 
@@ -32,11 +32,13 @@ LONG = STRETCHES[-4]
 MOST_STEPS_IN_FLOW, MOST_STEPS_IN_PLANE = STRETCHES[-2], STRETCHES[-3]
 # Fine enough to tell the sides of a separatrix; on a long stretch, only statistics are wanted.
 TOLERANCE, LONG_TOLERANCE = 1e-8, 1e-6
-MAX_LEAPS = 40
+# Shooting is given up after this many leaps, or this many steps in its laps.
+MAX_LEAPS, MAX_SHOOTING_STEPS = 40, 100_000
 # A stretch of over this many steps is in a known attractor if this share of its later part is in the trap.
 TRAPPED_STEPS, TRAPPED_SHARE = 100, 0.95
-# Troughs this deep, from which a species is still rising, belong to a cycle of replacement.
-ABYSS = -1e6
+# Troughs this deep, from which a species is still rising, can't be followed. With peaks this many times the
+# model's size, they belong to swings that grow without bound, as Nicholson and Bailey's do.
+ABYSS, GROWING_SWING = -1e6, 1e4
 # A slow spiral in to a focus is skipped along by this factor at a time.
 CONTRACTION = 0.6
 
@@ -72,8 +74,8 @@ class _Judge:
         self.landscape, self.scale, self.field = landscape, landscape.scale, chart.field
         self.course = Course(chart, u, TOLERANCE, landscape.period)
         self._earlier = chart.layout.having(Mode.EXTINCT)
-        self._ceiling = ESCAPE * np.maximum(landscape.reach, np.abs(chart.levels.at(u)))
-        self._tolerance, self._leaps = TOLERANCE, 0
+        self._start = np.array(chart.levels.at(u))[:, None]
+        self._tolerance, self._leaps, self._shooting_steps = TOLERANCE, 0, 0
 
     def verdict(self) -> Fate:
         fate = self._follow()
@@ -125,11 +127,12 @@ class _Judge:
             self._resume(chart, u)
 
     def _ended(self, path: Path) -> Fate | None:
-        outcome, last = self.course.outcome, np.array(self.course.chart.levels.at(self.course.u))
-        if outcome is Outcome.DIVERGED or (abs(last) > self._ceiling).any():
+        outcome, levels = self.course.outcome, path.chart.levels.over(path.u)
+        if outcome is Outcome.DIVERGED or self.landscape.escaped(levels, self._start).any():
             return Fate(FateKind.DIVERGES)
         if (path.chart.is_log[:, None] & (path.u < ABYSS) & (path.f > 0)).any():
-            return Fate(FateKind.UNDECIDED, swings=True)
+            is_growing = self.landscape.escaped(levels, self._start, GROWING_SWING).any()
+            return Fate(FateKind.DIVERGES) if is_growing else Fate(FateKind.UNDECIDED, swings=True)
         if outcome is None:
             return None
         return self._at_rest(path) or Fate(
@@ -137,8 +140,10 @@ class _Judge:
         )
 
     def _at_sink(self, path: Path) -> Fate | None:
-        sinks = self.landscape.sinks(path.chart.layout.having(*GONE))
-        states = States.of(path.chart, path.u, path.f)
+        gone, states = path.chart.layout.having(*GONE), States.of(path.chart, path.u, path.f)
+        sinks, late = self.landscape.sinks(gone), states.levels[:, len(path.t) // 2 :]
+        if (np.ptp(late, axis=1) < NEAR * np.maximum(abs(late[:, -1]), self.scale)).all():
+            sinks = sinks + self.landscape.unlisted_sinks(late[:, -1], gone)
         for sink in sinks:
             taken = sink.takes(states)
             # A run may pass a saddle however closely, so that counts only if it is still there.
@@ -155,7 +160,7 @@ class _Judge:
             return None
         point = np.array(chart.levels.at(path.u[:, -1].tolist()))
         point[np.array(chart.present)[vanishing[:, 0]]] = 0.0
-        on_line = neutral[0] and self.landscape.survey(chart.layout.having(*GONE)).lines
+        on_line = neutral[0] and self.landscape.has_lines(chart.layout.having(*GONE))
         return self._point(tuple(point.tolist()), FateKind.LINE if on_line else FateKind.POINT)
 
     def _point(self, point: Point, kind: FateKind = FateKind.POINT) -> Fate:
@@ -194,13 +199,18 @@ class _Judge:
     def _try(self, proposal: Proposal, path: Path, without: list[int]) -> Fate | None:
         """The fate, if the proposal closes and holds the run. If it only drifts, the run leaps ahead."""
         returns = ReturnMap(proposal, self.landscape.period, self.scale)
-        if (shot := returns.close()) is None:
+        shot = returns.close() if self._shooting_steps < MAX_SHOOTING_STEPS else None
+        self._shooting_steps += returns.steps
+        if shot is None:
             return None
         rows = path.chart.rows_of(proposal.chart)
         if not shot.closed:
             if proposal.lag <= SHORT_LAG and (proposal.section or proposal.lag <= 2) and not without:
                 self._leap(shot.path.chart, shot.path.u[:, -1])
             return None
+        # Beside a point that attracts only by its nonlinear terms, a small orbit closes to rounding.
+        if not without and (fate := self._at_sink(shot.path)):
+            return fate
         if shot.radius > 1 + NEUTRAL and returns.gap(shot.path).any():
             return None
         if not _is_nearing(proposal, shot, returns.units):
@@ -213,7 +223,7 @@ class _Judge:
                 return None
             if not (path.u[others, -1] < path.u[others, 0]).all():
                 return None
-        return self._cycle(returns, shot, path)
+        return self._cycle(returns, shot)
 
     def _lift(self, path: Path, rows: list[int], rates: Array) -> None:
         """Skips the time that it takes the first of some rare species to be rare no longer."""
@@ -224,7 +234,7 @@ class _Judge:
             u[rows] += wait * rates
             self._leap(path.chart, u)
 
-    def _cycle(self, returns: ReturnMap, shot: Shot, path: Path) -> Fate | None:
+    def _cycle(self, returns: ReturnMap, shot: Shot) -> Fate | None:
         proposal = returns.proposal
         if (lag := least_lag(proposal, shot.path, returns.units)) < proposal.lag:
             shorter = replace(proposal, lag=lag, returns=shot.path.u[:, :1])
@@ -235,6 +245,8 @@ class _Judge:
             return None
         kind = FateKind.PERIODIC
         if proposal.section:
+            if (np.ptp(shot.path.u, axis=1) < NEAREST * returns.units).all():
+                return None  # the solver's own error, around a state of rest
             is_neutral = abs(shot.radius - 1) <= NEUTRAL and returns.has_closed_neighbour(shot)
             kind = FateKind.CLOSED_ORBIT if is_neutral else FateKind.LIMIT_CYCLE
         return cycle_fate(kind, shot.path, shot.multipliers, self.scale)

@@ -172,6 +172,8 @@ class _Integration:
         report(stepper.t / self.until)
         if self.method is Method.RK4:
             return
+        if isinstance(stepper, AdaptiveStepper):
+            stepper.allow_for_rounding()
         if steps % STALL_STEPS == 0:
             if stepper.t <= (1 + STALL_SHARE) * self._last_checked:
                 flow.outcome = Outcome.STALLED

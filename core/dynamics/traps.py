@@ -32,12 +32,11 @@ class Trap(ABC):
     patience = 1
 
     def __init__(self, landscape: Landscape, fate: Fate) -> None:
-        assert fate.present is not None and fate.max is not None and fate.min is not None
+        assert fate.present is not None
         self.fate, field = fate, landscape.field
         self._lost = [i for i in range(field.size) if i not in fate.present and field.nonnegative]
         self._rare = RARE * np.array(landscape.scale)[self._lost, None]
-        chart = Chart.around(field, fate.max)
-        self.chart = (chart if field.nonnegative else chart.plain()).without(self._lost)
+        self.chart = Chart.shared(field).without(self._lost)
         self.units = self.chart.units(landscape.scale)[:, None]
 
     def place(self, levels: Array) -> Array:

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from commensal.core import fate, simulate
 from commensal.core.analysis import meanings
-from commensal.core.analysis.fate import follow, listed, who_persists
+from commensal.core.analysis.fate import MOST_NAMED, follow, listed, who_persists
 from commensal.core.analysis.reproduce import preset_claims
 from commensal.core.dynamics.fates import Fate, FateKind
 from commensal.core.dynamics.forcing import forcing_period
@@ -25,8 +25,6 @@ _MOTIONS = {
     FateKind.UNDEFINED: "later reaches a point where the rates are undefined",
     FateKind.UNDECIDED: "has not settled, and its fate is undecided",
 }
-# A sentence gives the lowest levels of up to this many species.
-MOST_TROUGHS = 4
 
 
 @lru_cache(maxsize=8)
@@ -123,9 +121,10 @@ def _settling(model: Model, end: Fate) -> str:
             return {1: f"{model.species[0]} fades away", 2: "both fade away"}.get(
                 len(others), "all fade away"
             )
-        return f"{who or 'steady state'}: → {end.label or show_point(end.point)}"
+        place = end.label or (show_point(end.point) if len(end.point) <= MOST_NAMED else "a steady state")
+        return f"{who or 'steady state'}: → {place}"
     if end.swings:
-        return "the species give way to each other in ever deeper swings, so who is left is undecided"
+        return "the run crashes and recovers, with troughs too deep to follow, so who is left is undecided"
     words = f"{who}: the run {_MOTIONS[end.kind]}" if who else f"the run {_MOTIONS[end.kind]}"
     if end.period:
         words += f" of period {show(end.period)}"
@@ -141,9 +140,14 @@ def _troughs(model: Model, end: Fate) -> str:
     if not (model.nonnegative and end.orbit is not None and end.present and end.min and end.max):
         return ""
     low, high = end.min, end.max
-    shown = sorted(sorted(end.present, key=lambda index: low[index] / (high[index] or 1.0))[:MOST_TROUGHS])
-    levels = (f"{model.variables[i]} {'= ' + show(low[i], 3) if low[i] else '< 1e-308'}" for i in shown)
+    shown = sorted(sorted(end.present, key=lambda index: low[index] / (high[index] or 1.0))[:MOST_NAMED])
+    levels = (f"{model.variables[i]} {_level(model, i, low[i])}" for i in shown)
     return f", as low as {listed(list(levels))}"
+
+
+def _level(model: Model, index: int, level: float) -> str:
+    """A species whose rate has itself as a factor is never at zero, though its level may underflow."""
+    return f"= {show(level, 3)}" if level or model.system.growth[index] is None else "< 1e-308"
 
 
 def _dominance(scenario: Scenario, run: Trajectory, has_losses: bool) -> list[str]:

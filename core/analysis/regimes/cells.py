@@ -29,7 +29,7 @@ MOST_FOR_EVERY_FACE = 4
 GUESSES = (0.08, 3.0)
 # Runs start this far from an equilibrium that doesn't attract, in its logarithms, and at these multiples of
 # the model's size.
-OFFSETS, SPREAD = (0.05, 0.5), (0.21, 1.9)
+OFFSETS, SPREAD = (0.5, 0.05), (0.21, 1.9)
 # Roots from two guesses that agree to this share are one.
 SAME_ROOT = 1e-4
 
@@ -130,7 +130,7 @@ def _starts(
         yield cells, start[:, None].repeat(len(cells), axis=1), centres[:, cells]
     for (owners, points), offset in product(foci, OFFSETS):
         # Close to a center, every spiral is too slow to be told from a closed orbit.
-        wanted = unsettled[owners] & ~(neutral[owners] & (offset == OFFSETS[0]))
+        wanted = unsettled[owners] & ~(neutral[owners] & (offset == min(OFFSETS)))
         shift = offset * (uneven * (-1) ** np.arange(field.size))[:, None]
         moved = (
             points * np.exp(shift) if field.nonnegative else points + shift * np.array(known.scale)[:, None]

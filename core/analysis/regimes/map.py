@@ -53,7 +53,7 @@ def regimes(
         codes = plane.by_algebra()
         if (codes == UNKNOWN).any():
             # A batch costs little more for many cells than for few, so it takes a wider margin at each edge.
-            lattice, margin = (SPARSE_LATTICE, 1) if plane.needs_own_runs else (LATTICE, 2)
+            lattice, margin = (SPARSE_LATTICE, 0) if plane.needs_own_runs else (LATTICE, 1)
             codes = refined(codes, plane.by_search, lattice, margin)
     occurring = sorted(np.flatnonzero(np.bincount(codes.ravel())).tolist(), key=_rank)
     numbers = np.zeros(max(occurring) + 1, dtype=np.int16)

@@ -15,9 +15,10 @@ from ...dynamics.batch import Batch, face_numbers
 from ...dynamics.chart import Chart
 from ...dynamics.fates import Fate
 from ...dynamics.invasion import RARE_DEPTH
-from ...dynamics.landscape import ESCAPE, Landscape
+from ...dynamics.landscape import Landscape
 from ...dynamics.rest import NEAR, NEGLIGIBLE_DEPTH, rest
 from ...geometry import Point
+from ...models.base import MAX_VARIABLES
 from ...numeric import Array, Indices, Mask
 from .steady import steady_states
 from .tally import Motion, Tally
@@ -63,11 +64,13 @@ class Watch:
         self._units = members.chart.units(known.scale)[:, None]
         self._is_planar = field.size <= 2 and not field.is_map and known.period is None
         self._windows = FORCED_WINDOWS if known.period else MAP_WINDOWS if field.is_map else FLOW_WINDOWS
-        self._ceiling = ESCAPE * np.maximum(known.reach, abs(members.levels()).max(axis=1))[:, None]
+        self._largest = abs(members.levels()).max(axis=1, keepdims=True)
         self._runs_left = MOST_MAPS_ALONE if field.is_map else MOST_FLOWS_ALONE
         self._turns = (
             Turns(members.chart.coordinates_of(foci.points)) if self._is_planar and field.size == 2 else None
         )
+        self._invaded = np.zeros(members.u.shape, dtype=bool)
+        self._rare_below = members.chart.coordinates_of(np.exp(RARE_DEPTH) * np.array(known.scale)[:, None])
         self._failed: set[int] = set()
 
     @property
@@ -85,9 +88,19 @@ class Watch:
             members.u = np.where(members.stuck, start, members.u)
             self._follow_alone(follow, members.stuck & ~done)
             going = ~done & ~members.stuck & self.tally.could_gain(self.cells, alive)
+            if number >= TRUSTED - 1 and not self._is_planar:
+                going &= self._last_of_a_kind(going, face_numbers(window.high > self._rare_below))
             members.keep(going)
             last = window.of(going)
         self._follow_alone(follow, np.ones(len(members), dtype=bool))
+
+    def _last_of_a_kind(self, going: Mask, common: Indices) -> Mask:
+        """Of a cell's runs that have the same species, one is enough: that which started nearest to a focus."""
+        places = np.flatnonzero(going)[::-1]
+        kinds = (self.cells << MAX_VARIABLES | common & face_numbers(~self.members.held))[places]
+        kept = np.zeros_like(going)
+        kept[places[np.unique(kinds, return_index=True)[1]]] = True
+        return kept
 
     def _follow_alone(self, follow: Follow, who: Mask) -> None:
         """Once a run in a cell has come to nothing, its others are not tried: such runs take the longest."""
@@ -109,7 +122,7 @@ class Watch:
         """Tallies what this window has shown. Says which members are done, and who may yet survive in each."""
         members, chart, scale = self.members, self.members.chart, self.known.scale
         ends = np.stack([window.low, window.high], axis=1)
-        done: Mask = (abs(chart.levels.over(ends)).max(axis=1) > self._ceiling).any(axis=0)
+        done = self.known.escaped(abs(chart.levels.over(ends)).max(axis=1), self._largest)
         self.tally.add_divergence(self.cells[done])
         depths = np.maximum(chart.depths(window.high, scale), chart.depths(window.low, scale))
         rare = ~members.held & (depths < np.where(chart.is_log, RARE_DEPTH, NEGLIGIBLE_DEPTH)[:, None])
@@ -127,24 +140,35 @@ class Watch:
             return done, face_numbers(~members.held)
         has_turned = (present & (window.peaks > 1) & (last.peaks > 1)).any(axis=0) | ~present.any(axis=0)
         steadily = abs(window.pace - last.pace) < (1 - KEEPS_PACE) * abs(window.pace)
-        is_falling = np.where(chart.is_log[:, None], window.pace < 0, window.mean * window.pace <= 0)
+        is_falling = np.where(
+            chart.is_log[:, None], np.maximum(window.pace, window.gain) < 0, window.mean * window.pace <= 0
+        )
         lost = rare & has_turned & is_falling & (steadily | (depths < NEGLIGIBLE_DEPTH))
-        going &= has_turned & (lost == rare).all(axis=0)
-        done |= self._lasting(window, last, number, present, going, repelled)
+        rising = rare & has_turned & chart.is_log[:, None] & (window.gain >= 0) & (depths < 2 * RARE_DEPTH)
+        # One that has invaded before, and has crashed with the others still there, comes and goes with them.
+        returning = rising & self._invaded[:, members.ids]
+        going &= has_turned & (lost | returning | ~rare).all(axis=0)
+        done |= self._lasting(window, last, number, present, returning, going, repelled)
+        lifted = rising & ~self._invaded[:, members.ids]
+        self._invaded[:, members.ids] |= lifted
+        self._skip(np.where(lifted, RARE_DEPTH - depths, 0.0), window)
         return done, face_numbers(~members.held & ~(lost & (number >= TRUSTED)))
 
     def _at_rest(self, window: Window, present: Mask) -> tuple[Mask, Mask]:
         """Who has come to rest, and who is circling an equilibrium that doesn't hold it."""
         members, chart, cells = self.members, self.members.chart, self.cells
         scale = np.array(self.known.scale)[:, None]
-        steady = steady_states(chart.field, chart.levels.over(window.mean), present, scale)
+        # The middle of a deep swing in a logarithm is far below the equilibrium that it circles.
+        guesses = np.where(chart.is_log[:, None], np.maximum(window.mean, window.high - SKIP), window.mean)
+        steady = steady_states(chart.field, chart.levels.over(guesses), present, scale)
         self.tally.add(cells[steady.attracts], steady.survivors[steady.attracts], Motion.STEADY)
         unit = np.where(present & chart.field.nonnegative, steady.points, scale)
         arrived = steady.attracts & (abs(members.levels() - steady.points) <= NEAR * unit).all(axis=0)
-        resting, neutral, vanishing = rest(chart, members.u, members.f, self.known.scale, members.held)
+        rates = np.where(arrived, np.nan, members.f)
+        resting, neutral, vanishing = rest(chart, members.u, rates, self.known.scale, members.held)
         # Beside a root of its own that repels, it is only on a separatrix.
         counted = resting & ~arrived & ~steady.repels
-        motion = np.where(neutral & bool(self.known.survey(()).lines), Motion.LINE, Motion.STEADY)
+        motion = np.where(neutral & self.known.has_lines(()), Motion.LINE, Motion.STEADY)
         self.tally.add(cells[counted], face_numbers(~vanishing & ~members.held)[counted], motion[counted])
         return arrived | resting, steady.repels | steady.neutral
 
@@ -158,7 +182,14 @@ class Watch:
         return trapped
 
     def _lasting(
-        self, window: Window, last: Window, number: int, present: Mask, going: Mask, repelled: Mask
+        self,
+        window: Window,
+        last: Window,
+        number: int,
+        present: Mask,
+        returning: Mask,
+        going: Mask,
+        repelled: Mask,
     ) -> Mask:
         """Outside the plane: whose swing is no wider than before, with none of those `present` waning."""
         chart, cells = self.members.chart, self.cells
@@ -175,13 +206,13 @@ class Watch:
         needed = np.where(self.tally.has_any[cells] & is_whole, TRUSTED_BESIDE_ANOTHER, TRUSTED - ~is_whole)
         lasts &= ~waning.any(axis=0) & (number >= needed)
         motion = np.where(present.any(axis=0), Motion.OSCILLATING, Motion.STEADY)
-        self.tally.add(cells[lasts], face_numbers(present)[lasts], motion[lasts])
-        self._skip(waning & (window.pace < KEEPS_PACE * last.pace) & (last.pace < 0), window)
+        self.tally.add(cells[lasts], face_numbers(present | returning)[lasts], motion[lasts])
+        declining = waning & chart.is_log[:, None] & (window.pace < KEEPS_PACE * last.pace) & (last.pace < 0)
+        self._skip(-SKIP * declining, window)
         return lasts
 
-    def _skip(self, declining: Mask, window: Window) -> None:
-        """A slow decline is hurried on, and the window with it, so that the next is compared fairly."""
-        shift = -SKIP * (declining & self.members.chart.is_log[:, None])
+    def _skip(self, shift: Array, window: Window) -> None:
+        """A slow change is hurried on, and the window with it, so that the next is compared fairly."""
         if shift.any():
             self.members.move(shift)
             for levels in (window.low, window.high, window.mean):

@@ -14,13 +14,15 @@ from ...progress import report
 class Window:
     """For each coordinate and member, shape (n, m).
 
-    `pace` is the change in `mean` a step since the last window. Every step of a map counts among the `peaks`.
+    `pace` is the change in `mean` a step since the last window, and `gain` the change over this one. Every
+    step of a map counts among the `peaks`.
     """
 
     low: Array
     high: Array
     mean: Array
     pace: Array
+    gain: Array
     peaks: Indices
 
     def of(self, kept: Mask) -> "Window":
@@ -52,7 +54,7 @@ class Turns:
 
 def observe(members: Batch, steps: int, last: Window | None, turns: Turns | None) -> Window:
     """Advances the members. Between two steps of a flow, an extreme is read from the cubic through them."""
-    shape = members.u.shape
+    start, shape = members.u, members.u.shape
     low, high = np.full(shape, np.inf), np.full(shape, -np.inf)
     total, peaks = np.zeros(shape), np.zeros(shape, dtype=np.intp)
     flow = members if isinstance(members, FlowBatch) and members.period is None else None
@@ -74,4 +76,4 @@ def observe(members: Batch, steps: int, last: Window | None, turns: Turns | None
         np.maximum(high, seen, out=high)
     mean = (low + high) / 2 if flow else total / steps
     pace = (mean - last.mean) / steps if last else np.zeros(shape)
-    return Window(low, high, mean, pace, peaks if flow else peaks + steps)
+    return Window(low, high, mean, pace, members.u - start, peaks if flow else peaks + steps)

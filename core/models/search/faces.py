@@ -7,6 +7,7 @@ import numpy as np
 
 from ...geometry import Point
 from ...numeric import ZERO, Array, Mask, tidy
+from ...numerics.newton import newton
 from ...progress import report
 from ..results import Continuum
 from . import continua
@@ -16,6 +17,8 @@ from .roots import EPSILON, SINGULAR, SMEAR, Roots, are_drowned, are_simple, des
 
 # With more faces than this, only those with few species present or few missing are searched.
 MAX_FACES = 512
+# Then the faces on the way to a community are searched too, up to this many for each species.
+PIVOTS = 3
 # Newton's method starts from about this many of the boxes left in doubt.
 MAX_SEEDS = 300
 MAX_MULTIPLE_ROOTS = 50
@@ -69,7 +72,31 @@ def _faces(balance: Balance, reaches_zero: Mask) -> tuple[Mask, bool]:
     present = np.repeat(balance.living, len(missing), axis=1)
     for column, group in enumerate(missing):
         present[group, column] = False
+    if not every_face:
+        present = np.unique(np.hstack([present, _assembled(balance, optional)]), axis=1)
     return present[:, ~balance.undefined_at_zero(present)], every_face
+
+
+def _assembled(balance: Balance, optional: list[int]) -> Mask:
+    """The faces on the way to a community that nobody can invade, which is where a stable state must be.
+
+    From all together, the species that is most negative at the root leaves or, if none is, the best invader
+    joins (Murty's principal pivoting).
+    """
+    present, visited = balance.living.copy(), []
+    for _ in range(PIVOTS * balance.size):
+        visited.append(present.copy())
+
+        def equations(points: Array) -> tuple[Array, Array]:
+            return balance.residuals(points, present), balance.jacobians(points, present)
+
+        root = newton(equations, present * balance.unit, balance.unit)[0]
+        levels = np.where(present, root / balance.unit, np.inf)[optional, 0]
+        rates = np.where(present, -np.inf, balance.values.over(root) / balance.sizes.over(root))[optional, 0]
+        if not (levels.min() < 0 or rates.max() > 0):
+            break
+        present[optional[levels.argmin() if levels.min() < 0 else rates.argmax()]] ^= True
+    return np.hstack(visited)
 
 
 def _linear_faces(balance: Balance, origins: Roots) -> tuple[Mask, Mask]:
