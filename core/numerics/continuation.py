@@ -13,8 +13,11 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Generic, Protocol, TypeVar
 
+import numpy as np
+
 from ..numeric import Array, find_root
 from ..progress import report
+from .steppers import hermite
 
 # A step is taken again, shorter, if it turns this many times as far as was aimed at.
 REJECTED_TURN = 2.0
@@ -84,10 +87,10 @@ class Step(Generic[S]):
 
     def interpolate(self, share: float | Array) -> Array:
         """Hermite's cubic, from `before` at 0 to `after` at 1. Shares of shape (m, 1) give shape (m, N)."""
-        chord = self.after.u - self.before.u
-        leaving = self.length * self.before.tangent - chord
-        arriving = self.length / self.cosine * self.after.tangent - chord
-        return self.before.u + share * (chord + (1 - share) * ((1 - share) * leaving - share * arriving))
+        before, after = self.before, self.after
+        return hermite(
+            before.u, before.tangent, after.u, after.tangent / self.cosine, np.array(self.length), share
+        )
 
 
 class Ending(Enum):

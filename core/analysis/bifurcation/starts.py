@@ -90,5 +90,6 @@ def probe(face: Face) -> Array:
     )
     # A root at zero belongs to another face, or is a singular point that Newton's method is drawn to.
     is_root = converged & (abs(u[present]).max(axis=0) > SAME) & (face.walls(u) >= 0).all(axis=0)
-    roots: Array = u[:, is_root]
-    return roots
+    roots = u[:, is_root]
+    distinct: Array = roots[:, np.unique(np.round(roots / SAME), axis=1, return_index=True)[1]]
+    return distinct

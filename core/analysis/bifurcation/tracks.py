@@ -12,6 +12,7 @@ import numpy as np
 from ...numeric import Array, Indices, Mask, find_root
 from ...numerics.continuation import Ending, Problem, Step, StepControl, follow, sign_change
 from ...numerics.newton import newton, solve
+from ...numerics.steppers import hermite
 from .space import NEAR_ZERO, SAME, SAME_NEAR_ZERO, Face, same
 
 # At coordinates (N, m): f − 1 residuals, shape (f − 1, m), and their slopes in the unknowns, (f − 1, f, m).
@@ -19,7 +20,7 @@ Equations = Callable[[Array], tuple[Array, Array]]
 # At coordinates (N, m): test functions, shape (t, m), and the noise within which each counts as zero.
 Tests = Callable[[Array], tuple[Array, Array]]
 
-CONTROL = StepControl(first=0.05, shortest=1e-9, longest=0.6, turn=0.25, max_steps=1000, may_close=True)
+CONTROL = StepControl(first=0.1, shortest=1e-9, longest=0.6, turn=0.25, max_steps=1000, may_close=True)
 ITERATIONS = 7
 # Newton's last step. Beside a crossing of two curves, rounding allows no less.
 CONVERGED = 1e-9
@@ -38,6 +39,8 @@ NEAR_ZERO_SAMPLES = np.outer([-1, 1], np.geomspace(1e-8, 0.03, 14)).ravel()
 UPRIGHT = 1e-13
 # With two parameters the slopes are by differences, and a tangent is known only to this.
 ROUGH_TANGENT = 1e-8
+# Nor do they resolve a feature this small.
+TOO_FINE = 2e-3
 # A zero is located to this share of the coordinates: their last digit.
 ROUNDING = 4e-16
 # How far past the end of a curve to look for what stopped it.
@@ -95,8 +98,12 @@ class Locus(Problem[Sample]):
         return length < CROSSING or bool(is_smooth and (before.orientation > 0) == (after.orientation > 0))
 
     def leaves(self, step: Step[Sample]) -> bool:
-        size = self.face.space.size
+        space, size = self.face.space, self.face.space.size
         if max(abs(end.tangent[size:]).max() for end in (step.before, step.after)) < UPRIGHT:
+            return True
+        # As K goes to zero, a term such as x/K has ever finer features, which differences can't see.
+        is_at_zero = ((space.low[size:, 0] == 0) & (step.after.u[size:] < TOO_FINE)).any()
+        if len(space.names) == 2 and is_at_zero and step.length < TOO_FINE:
             return True
         return not self.face.walls(step.after.u[:, None]).min() >= -SAME_NEAR_ZERO
 
@@ -163,13 +170,11 @@ class Track:
     def at(self, positions: Array) -> "Track":
         """With samples at these positions instead. Those that Newton's method can't settle are left out."""
         firsts = np.minimum(positions.astype(int), self.count - 2)
-        guesses = np.empty((len(self.u), len(positions)))
-        for first in set(firsts.tolist()):
-            within = firsts == first
-            guesses[:, within] = self.step(first, first + 1).interpolate(positions[within, None] - first).T
-        u, tangents, orientations = self.locus.solve(guesses, self.tangents[:, firsts])
-        chords = abs(self.u[:, firsts + 1] - self.u[:, firsts]).max(axis=0)
-        found = (abs(u - guesses).max(axis=0) <= chords / 4) & np.isfinite(tangents).all(axis=0)
+        start, end, leaving, arriving = (a[:, firsts + k] for a in (self.u, self.tangents) for k in (0, 1))
+        lengths, cosines = ((end - start) * leaving).sum(axis=0), (leaving * arriving).sum(axis=0)
+        guesses = hermite(start, leaving, end, arriving / cosines, lengths, positions - firsts)
+        u, tangents, orientations = self.locus.solve(guesses, leaving)
+        found = (abs(u - guesses).max(axis=0) <= lengths / 4) & np.isfinite(tangents).all(axis=0)
         return Track(self.locus, u, tangents, orientations, self.endings).take(np.flatnonzero(found))
 
     def including(self, positions: Array) -> "Track":
