@@ -34,6 +34,8 @@ FIRST_STEP, STEP_GROWTH = 1 / 8, 1.4
 FAR_AT_REST, FAR_MOVING = 1e9, 300.0
 # A population under this share of its largest level, where a branch ends, has reached zero there.
 VANISHED = 1e-5
+# One that is down to this share of its level, just short of where it can't invade, is fading out there.
+NEARLY_GONE = 0.2
 # One that goes on resting stably under this share of its unit only nears zero, as under Gompertz's law.
 DWINDLED = 1e-40
 # No ordinary model comes near these counts, which only keep an odd one from going on for ever.
@@ -222,6 +224,8 @@ def _by_invasion(
     before = run_from(fishery, restart(fishery, good), max(edge * (1 - margin), good.value))
     if before.present != good.present:
         return None
-    if run_from(fishery, restart(fishery, before), edge * (1 + margin)).present == good.present:
+    # For a rough picture, it is enough that the species is seen to be nearly gone.
+    seen = tolerance >= ROUGH and before.point[index] < NEARLY_GONE * good.point[index]
+    if not seen and run_from(fishery, restart(fishery, before), edge * (1 + margin)).present == good.present:
         return None
     return [before, replace(state, present=good.present, sides=None)], (index,), state

@@ -175,6 +175,13 @@ def test_a_stock_with_a_young_stage_is_lost_when_an_adult_no_longer_replaces_its
     assert found.limit == approx(3 * 0.2 - 0.5, rel=1e-10)
 
 
+@pytest.mark.parametrize("rough", [False, True])
+def test_a_seasonal_stock_can_outlast_the_harvest_at_which_it_could_invade(rough):
+    # A rare stock grows while E < 1. Such weak seasons move the fold at E = 2 by only 1e-8.
+    scenario = model({"x": "x*(1 + 2*x - x^2 - E + 0.001*sin(10*t))"}, E=0)
+    assert harvest_limit(scenario, "E", rough).limit == approx(2, rel=2e-2 if rough else 1e-5)
+
+
 def test_a_threshold_policy_has_no_limit():
     found = harvest_limit(hard_case("harvest-threshold"), "h")
     assert found.limit is None and found.endless
