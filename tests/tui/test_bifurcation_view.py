@@ -123,3 +123,10 @@ def test_with_three_species_the_cycles_from_hopf_points_are_drawn_before_the_res
     figure = bifurcation_figure(0, setup, Room(60, 20, coarse=True, stage=1))
     assert [path[0, 0] for path in drawn(figure)["stable cycle"].paths] == approx([2.1137865] * 2)
     assert figure.caption == "projection"
+
+
+def test_among_many_points_only_those_that_end_a_stable_branch_are_marked():
+    total = "x0 + x1 + x2 + x3 + x4"
+    rates = {f"x{i}": f"x{i}*({1 if i else 'p'} - 0.8*x{i} - 0.2*({total}))" for i in range(5)}
+    figure = bifurcation_figure(0, setup_of(model(rates, p=0.7), p=(0.01, 0.9)), Room(60, 20, coarse=True))
+    assert [mark.label for mark in figure.marks if mark.label] == ["transcritical 0.5"]

@@ -17,7 +17,7 @@ from commensal.core.analysis.bifurcation.diagram import (
 )
 from commensal.core.models.base import Domain, Kind
 from commensal.core.models.branches import Bifurcation, BifurcationType, Branch
-from commensal.core.numeric import Array, show
+from commensal.core.numeric import ZERO, Array, show
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
 from .axes import axis_key, level_axis, variable_title
@@ -46,8 +46,9 @@ CURVE_LOOKS = {
 # A branch that runs off to infinity would flatten the rest. So an axis ends at this many times the highest
 # level that any branch keeps for a tenth of the range.
 HEADROOM, LASTING = 3.0, 0.1
-# With more points of one kind than this, only those at the ends of stable branches are marked.
-MOST_POINTS = 8
+# With more points of one kind than this, only those at the ends of stable branches are marked, and
+# only if they are this share of the range apart.
+MOST_POINTS, LEAST_GAP = 8, 0.03
 
 
 def parameter_axis(setup: Setup, index: int = 0) -> Axis:
@@ -91,9 +92,9 @@ def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
     value = scenario.parameters[x.key]
     now = [(mark(e), e.point[index]) for e in reversed(equilibria(scenario))]
     marks = [Mark((value, level), sign.glyph, sign.role, legend=sign.legend) for sign, level in now]
-    points = _worth_marking(diagram.points, diagram.branches)
+    points = _worth_marking(diagram.points, diagram.branches, x)
     marks += _point_marks(points, [point.point[index] for point in points])
-    cycle_points = _worth_marking(diagram.cycle_points, diagram.cycles)
+    cycle_points = _worth_marking(diagram.cycle_points, diagram.cycles, x)
     marks += _point_marks(cycle_points, [point.max[index] for point in cycle_points])
     labels = scenario.model.variables[index], variable_title(scenario.model, index)
     y = _fitted_axis(setup, room, f"branches {x.key} {index}", labels, _levels(x, curves, marks))
@@ -113,7 +114,7 @@ def period_figure(setup: Setup, room: Room) -> Figure:
         Curve(list(_period_paths(diagram.cycles, stable)), *look, _cycle_name(stable))
         for stable, look in CYCLE_LOOKS.items()
     ]
-    points = _worth_marking(diagram.cycle_points, diagram.cycles)
+    points = _worth_marking(diagram.cycle_points, diagram.cycles, x)
     finite = {point: point.period for point in points if point.period}
     marks = _point_marks(list(finite), list(finite.values()))
     y = _fitted_axis(setup, room, f"period {x.key}", ("period", ""), _levels(x, curves, marks))
@@ -147,14 +148,19 @@ def _present(setup: Setup, x: Axis) -> Rule:
     return Rule(value, f"{x.key}={show(value)}", "accent")
 
 
-def _worth_marking(points: Sequence[Special], branches: Sequence[Branch | CycleBranch]) -> Sequence[Special]:
+def _worth_marking(
+    points: Sequence[Special], branches: Sequence[Branch | CycleBranch], x: Axis
+) -> list[Special]:
     """In a cascade, or among many species, most bifurcations are of states that nobody would see."""
     if len(points) <= MOST_POINTS:
-        return points
+        return list(points)
     ends = np.array([branch.values[[0, -1]] for branch in branches if branch.stable])
-    return [point for point in points if np.isclose(ends, point.value, rtol=1e-9, atol=0.0).any()][
-        :MOST_POINTS
-    ]
+    kept: list[Special] = []
+    for point in points:
+        is_clear = not kept or point.value - kept[-1].value > LEAST_GAP * (x.range[1] - x.range[0])
+        if is_clear and np.isclose(ends, point.value, rtol=ZERO, atol=0.0).any():
+            kept.append(point)
+    return kept
 
 
 def _point_marks(points: Sequence[Bifurcation | CyclePoint], levels: Sequence[float]) -> list[Mark]:

@@ -13,10 +13,11 @@ import numpy as np
 from ...models.branches import BifurcationType
 from ...models.search.balance import irregular
 from ...numeric import Array, Mask
+from .locus import Sample
 from .naming import lyapunov_coefficient
 from .space import Face
 from .spectra import Modes, blocks_along
-from .tracks import Located, Sample, Track, sign_changes
+from .tracks import Located, Track, sign_changes
 
 # The step of the central differences that give a condition's slopes: near the cube root of the rounding.
 NUDGE = 1e-5

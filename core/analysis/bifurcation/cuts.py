@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numeric import Array
+from .locus import CROSSING, UPRIGHT, Sample
 from .space import NEAR_ZERO, same
 from .spectra import NOISE, Modes, blocks_along
-from .tracks import CROSSING, UPRIGHT, Change, Located, Sample, Track, level_cut, sign_changes, wall_cuts
+from .tracks import Change, Located, Track, level_cut, sign_changes, wall_cuts
 
 # A crossing of two curves is interpolated from solutions this far to each side, where they are regular.
 BESIDE = 10 * CROSSING * np.array([-2.0, -1.0, 1.0, 2.0])

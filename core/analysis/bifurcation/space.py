@@ -6,24 +6,19 @@ linear near zero and logarithmic far out, so that one length of step suits any s
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, reduce
 from itertools import product
-from operator import or_
 
 import numpy as np
 
 from ...errors import InputError
-from ...expressions.codegen import Formula
-from ...expressions.graph import Graph
-from ...expressions.operations import STEPS
 from ...expressions.system import Sides
 from ...geometry import LARGEST, Point, Range, Window
 from ...models.field import Field
-from ...models.search.balance import Balance
 from ...models.search.survey import MAX_SURFACES
 from ...models.search.units import own_units
 from ...numeric import Array, Indices, Mask, tidy
 from ...scenario import Scenario
+from .pieces import Piece, evaluate
 
 # A parameter whose range reaches zero has this share of the range as its unit.
 PARAMETER_UNIT = 0.02
@@ -40,8 +35,6 @@ NEAR_ZERO = 1e-11
 NEAR_END = 1e-4
 # Units that differ by up to this power of ten serve equally well.
 LIKE_SIZES = 1.5
-# A point belongs to a piece of a threshold model if that piece's rates vanish to this share of their terms.
-AT_REST = 1e-8
 
 
 class Space:
@@ -124,7 +117,7 @@ class Space:
 
     def piece(self, sides: Sides) -> "Piece":
         if sides not in self._pieces:
-            self._pieces[sides] = Piece(self, sides)
+            self._pieces[sides] = Piece(self.field, sides, self.leaves, self.unit[: self.size, 0])
         return self._pieces[sides]
 
     def face(self, sides: Sides, zeros: frozenset[int]) -> "Face":
@@ -146,75 +139,6 @@ class Space:
     def is_defined(self, place: Point) -> bool:
         rates = self.fixed(self.field, place[self.size :]).rates.at(place[: self.size])
         return bool(np.isfinite(rates).all())
-
-
-class Piece:
-    """The smooth equations on given sides of the thresholds, as formulas of a place."""
-
-    def __init__(self, space: Space, sides: Sides) -> None:
-        self.sides, self._leaves, self._unit = sides, space.leaves, space.unit[: space.size, 0]
-        self.field = replace(space.field, system=space.field.system.piece(sides))
-        self._guards = [node for node, _ in space.field.system.guards(sides)] if sides else []
-
-    def _with_sizes(self, nodes: Sequence[int]) -> Formula:
-        return self.field.formula([*nodes, *self.field.system.sizes(nodes)], self._leaves)
-
-    @cached_property
-    def _balances(self) -> list[int]:
-        system = self.field.system
-        nodes = Balance(self.field, self._unit, ()).nodes
-        moving = system.graph.resting_on(system.variables, system.graph.needed(nodes))
-        return [_without_constant_factors(system.graph, node, moving) for node in nodes]
-
-    @cached_property
-    def balance(self) -> Formula:
-        """Row by row: each variable's balance, then its derivative in each entry of the place."""
-        count, slopes = len(self._leaves), self.field.system.jacobian(self._balances, self._leaves)
-        rows = ((node, *slopes[i * count : (i + 1) * count]) for i, node in enumerate(self._balances))
-        return self.field.formula([node for row in rows for node in row], self._leaves)
-
-    def feels(self, absent: frozenset[int] = frozenset()) -> Mask:
-        """Whether each balance depends on each entry of the place, shape (n, N), with these at zero."""
-        nodes = self.field.system.graph.nodes
-        vanishing = {self._leaves[index] for index in absent}
-        bits = {leaf: 1 << index for index, leaf in enumerate(self._leaves) if index not in absent}
-        for number in self._order:
-            operation, operands, _ = nodes[number]
-            factors = operands if operation == "mul" else operands[:1] if operation in ("div", "neg") else ()
-            if not vanishing.isdisjoint(factors):
-                vanishing.add(number)
-            elif operands:
-                bits[number] = reduce(or_, (bits.get(operand, 0) for operand in operands))
-        rows = np.array([[bits.get(node, 0)] for node in self._balances])
-        depends: Mask = (rows >> np.arange(len(self._leaves)) & 1).astype(bool)
-        return depends
-
-    @cached_property
-    def _order(self) -> list[int]:
-        return self.field.system.graph.needed(self._balances)
-
-    @cached_property
-    def slopes(self) -> Formula:
-        """The Jacobian of the change, then each variable's balance, then the sizes of their terms."""
-        system = self.field.system
-        return self._with_sizes([*system.jacobian(system.change), *system.balance])
-
-    @cached_property
-    def has_corners(self) -> bool:
-        program = self.balance.program
-        return any(program.graph.nodes[number].operation in STEPS for number in program.varying)
-
-    def guards(self, places: Array) -> Array:
-        """Shape (g, m): positive where this piece holds, as shares of their terms."""
-        if not self._guards:
-            return np.empty((0, places.shape[1]))
-        values, sizes = np.split(evaluate(self._with_sizes(self._guards), places), 2)
-        return np.where(values == 0, 0.0, values / sizes)
-
-    def rests_at(self, place: Point) -> bool:
-        change, terms = np.split(np.array(self._with_sizes(self.field.system.change).at(place)), 2)
-        holds = self.guards(np.array(place)[:, None]) >= -AT_REST
-        return bool((abs(change) <= AT_REST * terms).all() and holds.all())
 
 
 class Face:
@@ -297,13 +221,6 @@ def varying_field(scenario: Scenario, spans: Mapping[str, Range]) -> Field:
     return field.members(0)
 
 
-def evaluate(formula: Formula, places: Array) -> Array:
-    """Shape (k, m), at places of shape (N, m). A single place is spared numpy's overhead."""
-    if places.shape[1] == 1:
-        return np.array(formula.at(places[:, 0].tolist()))[:, None]
-    return formula.over(places)
-
-
 def same(u: Array, other: Array) -> bool:
     """Whether two located points, each of shape (N,), are one."""
     return bool((abs(u - other) <= SAME * np.minimum(abs(u), 1.0) + SAME_NEAR_ZERO).all())
@@ -330,14 +247,3 @@ def _scales(own: Array, levels: Array) -> tuple[Array, Array]:
             units[index] = max(min(own[index], ordered[0]), LEAST_UNIT * median)
             far[index] = max(UNBOUNDED * max(median, own[index]), 10 * ordered[-1])
     return units, np.minimum(far, LARGEST)
-
-
-def _without_constant_factors(graph: Graph, node: int, moving: set[int]) -> int:
-    """A node with the same zeros in the state: a rate r in r·(1 − x/K) moves no equilibrium."""
-    while True:
-        operation, operands, _ = graph.nodes[node]
-        kept = [operand for operand in operands if operand in moving]
-        is_multiple = operation in ("neg", "mul") or (operation == "div" and operands[0] in moving)
-        if not (is_multiple and len(kept) == 1):
-            return node
-        node = kept[0]

@@ -10,102 +10,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numeric import Array, Indices, Mask, find_root
-from ...numerics.continuation import Ending, Problem, Step, StepControl, follow, sign_change
-from ...numerics.newton import newton, solve
+from ...numerics.continuation import Ending, Step, StepControl, follow, sign_change
 from ...numerics.steppers import hermite
-from .space import NEAR_ZERO, SAME, SAME_NEAR_ZERO, Face, same
+from .locus import CROSSING, UPRIGHT, Equations, Locus, Sample
+from .space import NEAR_ZERO, SAME, Face, same
 
-# At coordinates (N, m): f − 1 residuals, shape (f − 1, m), and their slopes in the unknowns, (f − 1, f, m).
-Equations = Callable[[Array], tuple[Array, Array]]
 # At coordinates (N, m): test functions, shape (t, m), and the noise within which each counts as zero.
 Tests = Callable[[Array], tuple[Array, Array]]
 
 CONTROL = StepControl(first=0.1, shortest=1e-9, longest=0.6, turn=0.25, max_steps=1000, may_close=True)
-ITERATIONS = 7
-# Newton's last step. Beside a crossing of two curves, rounding allows no less.
-CONVERGED = 1e-9
-# For the parameter that is a share of its own coordinate, down to this: a generous range has small values.
-LEAST_VALUE = 1e-3
-# On a smooth arc the chord lies along the mean of the tangents. One that is this far off, in radians, has
-# stepped over a feature, such as a small S.
-SKEW = 0.01
-# Two curves that come this near are taken to cross. A step that seems to pass a crossing is cut to this.
-CROSSING = 1e-5
 # Test functions are sampled at least this closely, and this many times over a parameter's range.
 SPACING, SAMPLES = 0.06, 120
 # In a generous range all may happen near zero, so the parameter is sampled at these coordinates too.
 NEAR_ZERO_SAMPLES = np.outer([-1, 1], np.geomspace(1e-8, 0.03, 14)).ravel()
-# A tangent with less than this along the parameters is that of a line of equilibria, or of an asymptote.
-UPRIGHT = 1e-13
 # With two parameters the slopes are by differences, and a tangent is known only to this.
 ROUGH_TANGENT = 1e-8
-# Nor do they resolve a feature this small.
-TOO_FINE = 2e-3
 # A zero is located to this share of the coordinates: their last digit.
 ROUNDING = 4e-16
 # How far past the end of a curve to look for what stopped it.
 BEYOND = 1e-4
 # A test function is sampled again where a parabola through three samples comes within this share of zero.
 DIP, DIP_ROUNDS = 0.5, 6
-
-
-class Sample(NamedTuple):
-    """`orientation` is the determinant of the slopes and the tangent: it changes sign where curves cross."""
-
-    u: Array
-    tangent: Array
-    orientation: float
-
-
-class Locus(Problem[Sample]):
-    """The curve on which `equations` vanish. Each is divided by its entry in `rows`, shape (f − 1, 1)."""
-
-    def __init__(self, face: Face, equations: Equations, rows: Array) -> None:
-        self.face, self._equations, self._rows = face, equations, rows
-        self._last = np.eye(len(face.unknowns))[:, -1:]
-
-    def solve(self, guesses: Array, normals: Array) -> tuple[Array, Array, Array]:
-        """The points, tangents and orientations on the planes through `guesses`, shape (N, m), or NaN."""
-        unknowns, u = self.face.unknowns, guesses.copy()
-        matrices = np.empty((len(unknowns), len(unknowns), u.shape[1]))
-        residuals = np.zeros(matrices.shape[1:])
-        matrices[-1] = normals[unknowns]
-
-        def bordered(point: Array) -> tuple[Array, Array]:
-            u[unknowns] = point
-            values, slopes = self._equations(u)
-            residuals[:-1], matrices[:-1] = values / self._rows, slopes / self._rows[:, None]
-            return residuals, matrices
-
-        unit = np.ones(residuals.shape)
-        unit[-1] = np.minimum(abs(guesses[-1]) + LEAST_VALUE, 1.0)
-        point, converged = newton(bordered, guesses[unknowns], unit, ITERATIONS, CONVERGED)
-        u[unknowns] = np.where(converged, point, np.nan)
-        tangents = np.zeros(u.shape)
-        tangents[unknowns] = solve(matrices, self._last.repeat(u.shape[1], axis=1))
-        lengths = np.sqrt((tangents * tangents).sum(axis=0))
-        return u, tangents / lengths, np.linalg.det(matrices.T) * lengths
-
-    def correct(self, base: Sample, guess: Array) -> Sample | None:
-        u, tangent, orientation = self.solve(guess[:, None], base.tangent[:, None])
-        is_found = math.isfinite(u.sum() + tangent.sum())
-        return Sample(u[:, 0], tangent[:, 0], float(orientation[0])) if is_found else None
-
-    def accepts(self, before: Sample, after: Sample) -> bool:
-        chord, mean = after.u - before.u, before.tangent + after.tangent
-        length = math.sqrt(chord @ chord)
-        is_smooth = chord @ mean >= math.cos(SKEW) * length * math.sqrt(mean @ mean)
-        return length < CROSSING or bool(is_smooth and (before.orientation > 0) == (after.orientation > 0))
-
-    def leaves(self, step: Step[Sample]) -> bool:
-        space, size = self.face.space, self.face.space.size
-        if max(abs(end.tangent[size:]).max() for end in (step.before, step.after)) < UPRIGHT:
-            return True
-        # As K goes to zero, a term such as x/K has ever finer features, which differences can't see.
-        is_at_zero = ((space.low[size:, 0] == 0) & (step.after.u[size:] < TOO_FINE)).any()
-        if len(space.names) == 2 and is_at_zero and step.length < TOO_FINE:
-            return True
-        return not self.face.walls(step.after.u[:, None]).min() >= -SAME_NEAR_ZERO
 
 
 class Change(NamedTuple):
