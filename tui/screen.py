@@ -127,10 +127,7 @@ class Explorer(Screen[None]):
         elif not old or old.request != request:
             if old and old.request.fits != state.fits:
                 self._held.clear()
-            known = (
-                old.stage if old and old.stage and request.only_moves_marker(old.request, self._held) else 0
-            )
-            self.scene = Scene(request, tuple(self._held.items()), known)
+            self.scene = Scene.after(old, request, self._held)
             self._unpainted.append((self.scene, state))
             self._background.submit(self.scene)
             self._keep_waiting()

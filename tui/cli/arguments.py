@@ -1,16 +1,13 @@
-"""The command line's grammar, and its values as a scenario."""
+"""The command line's grammar."""
 
 import argparse
 import os
 import re
-from dataclasses import replace
 from typing import NoReturn, TypedDict
 
-from commensal.core import InputError, Scenario, load
+from commensal.core import InputError
 from commensal.core.catalog import MODEL_IDS
 from commensal.core.errors import printable, quote, unknown
-from commensal.core.geometry import Point, Range, parse_range
-from commensal.core.numeric import parse_number
 
 from ..views.registry import VIEWS
 from ..views.setup import LAYERS
@@ -108,7 +105,7 @@ _NEGATIVE = re.compile(r"-(\d|[.,]\d|inf|nan)", re.IGNORECASE)
 _LISTS = "--window", "--also", "--offset"
 _LIST_WORD = re.compile(r"\s*[-+−–]?(\d|[.,]\d|inf|nan)[^=]*|[^=]*:[^=]*", re.IGNORECASE)
 # Joins a list's words into one. No argument can hold it.
-_JOIN = "\0"
+JOIN = "\0"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -175,7 +172,7 @@ def _gathered(argv: list[str]) -> list[str]:
     for word in argv:
         in_list = len(words) > 1 and words[-2] in _LISTS
         if in_list and _LIST_WORD.fullmatch(word) and not os.path.isfile(word):
-            words[-1] += _JOIN + word
+            words[-1] += JOIN + word
         else:
             words.append(word)
     return words
@@ -210,104 +207,3 @@ def _checked_output(path: str, model: str | None) -> str:
     if all(map(os.path.isfile, files)) and os.path.samefile(*files):
         raise InputError(f"--output {quote(path)} would overwrite the model's own file: choose another name.")
     return path
-
-
-def scenario_from(arguments: argparse.Namespace, base: Scenario | None = None) -> Scenario:
-    scenario = base or load(arguments.model, arguments.preset)
-    notes = scenario.notes
-    for word in arguments.values:
-        if "=" not in word:
-            raise InputError(f"Expected NAME=VALUE, such as H1=0.5, not {quote(word.strip())}.")
-    method = arguments.method or ("rk4" if arguments.step else None)
-    if arguments.step and method and method.lower() != "rk4":
-        raise InputError(f"--step belongs to --method rk4; {quote(method)} chooses its own steps.")
-    scenario = scenario.assign(
-        (name.strip(), value) for name, _, value in (word.partition("=") for word in arguments.values)
-    )
-    notes += scenario.notes
-    window = None if plane_window(scenario, arguments) else _window(scenario, arguments.window)
-    scenario = scenario.configure(until=arguments.until, window=window, method=method, step=arguments.step)
-    starts = (
-        (scenario.start, *(point(scenario, words, "--also") for words in arguments.also))
-        if arguments.also
-        else scenario.starts
-    )
-    return replace(scenario, starts=starts, notes=notes)
-
-
-def _window(scenario: Scenario, text: str | None) -> list[Range] | None:
-    if text is None:
-        return None
-    words = text.split(_JOIN)
-    scenario.check_length(words, "--window needs a range LO:HI")
-    pairs = zip(words, scenario.model.variables, strict=True)
-    return [parse_range(word, f"The window of {name}") for word, name in pairs]
-
-
-def plane_window(scenario: Scenario, arguments: argparse.Namespace) -> dict[int, Range]:
-    """With more than two variables, a view's --window may have the ranges of its two axes only."""
-    words, names = (arguments.window or "").split(_JOIN), scenario.model.variables
-    if not len(words) == 2 < len(names) or "axes" not in COMMANDS[arguments.command][1].split():
-        return {}
-    pairs = zip(axes(scenario, arguments), words, strict=True)
-    return {index: parse_range(word, f"The window of {names[index]}") for index, word in pairs}
-
-
-def axes(scenario: Scenario, arguments: argparse.Namespace) -> tuple[int, int]:
-    names = scenario.model.variables
-    if not arguments.axes:
-        return 0, 1
-    if len(names) == 1:
-        raise InputError(f"--axes chooses two variables, and this model has only {names[0]}.")
-    chosen = []
-    for word in arguments.axes:
-        matches = [word] if word in names else [name for name in names if name.casefold() == word.casefold()]
-        if len(matches) != 1:
-            raise unknown("variable for --axes:", word, names)
-        chosen.append(names.index(matches[0]))
-    if chosen[0] == chosen[1]:
-        raise InputError(f"--axes names {names[chosen[0]]} twice: give two different variables.")
-    return chosen[0], chosen[1]
-
-
-def pinned(scenario: Scenario, arguments: argparse.Namespace) -> Scenario | None:
-    """The present scenario, a preset or a file, with the values that --pin gives."""
-    bases = [word for word in arguments.pin if "=" not in word or os.path.isfile(word)]
-    if bases[1:]:
-        raise InputError("--pin takes one preset or file, and any number of NAME=VALUE.")
-    base, model = scenario, scenario.model
-    if bases:
-        is_preset = bases[0].lower() in (preset.name for preset in model.presets)
-        base = Scenario.of(model, bases[0]) if is_preset else load(bases[0])
-    if base.model.variables != model.variables:
-        raise InputError(f"--pin needs a scenario with the same variables: {', '.join(model.variables)}.")
-    parts = (word.partition("=") for word in arguments.pin if word not in bases)
-    return base.assign((name.strip(), value) for name, _, value in parts) if arguments.pin else None
-
-
-def point(scenario: Scenario, text: str, option: str) -> Point:
-    words = text.split(_JOIN)
-    scenario.check_length(words, f"{option} needs a value")
-    return tuple(parse_number(word.strip(), option) for word in words)
-
-
-def varied(arguments: argparse.Namespace, least: int, most: int) -> list[tuple[str, Range]]:
-    if not least <= len(arguments.vary) <= most:
-        times = "one or two" if (least, most) == (1, 2) else ("no", "one", "two")[most]
-        example = ", such as --vary H1=0:5" * bool(most)
-        raise InputError(f"This takes {times} --vary NAME=LO:HI{example}; it got {len(arguments.vary)}.")
-    parts = [text.partition("=") for text in arguments.vary]
-    if not all(equals for _, equals, _ in parts):
-        raise InputError("--vary is written NAME=LO:HI, such as H1=0:5.")
-    return [
-        (name.strip(), parse_range(ends, f"The range of {printable(name[:40])}")) for name, _, ends in parts
-    ]
-
-
-def whole_numbers(text: str, option: str, example: str) -> list[int]:
-    words = re.split("[xX×]", text.strip())
-    if len(words) != len(example.split("x")) or not all(re.fullmatch("[0-9]{1,18}", word) for word in words):
-        raise InputError(
-            f"{option} is written like {example}, in positive whole numbers, not {quote(text.strip())}."
-        )
-    return [int(word) for word in words]

@@ -19,7 +19,7 @@ from ..views.registry import VIEWS, find_view
 from ..views.report import Report
 from ..views.setup import LAYERS, Setup
 from . import output
-from .arguments import axes, pinned, plane_window, point, scenario_from, varied, whole_numbers
+from .values import axes, pinned, plane_window, point, scenario_from, varied, whole_numbers
 
 Arguments = argparse.Namespace
 SMALLEST_PLOT, LARGEST_PLOT = (20, 8), (500, 200)

@@ -30,6 +30,8 @@ T = TypeVar("T")
 
 # A picture waits this long for its cycles, in seconds of computing, and is then drawn without them first.
 CYCLE_WAIT = 0.05
+# Where a view's pictures took less than this in all, a rough one first would only delay the next.
+QUICK_PICTURES = 0.2
 
 
 class _TooSlow(BaseException):
@@ -68,7 +70,10 @@ class Scene:
 
     request: Request
     held: Ranges = ()
-    stage: int = 0  # the furthest that is known of its pictures, where the rough ones count first
+    stage: int = 0  # the picture to start from, and then the last one drawn; the rough ones count first
+    cycle_wait: float = CYCLE_WAIT
+    cycle_seconds: float = 0.0
+    picture_seconds: float = 0.0
     needs: Needs = field(default_factory=Needs)
     listing: Listing | None = None
     drawings: dict[int, Drawing] = field(default_factory=dict)
@@ -81,32 +86,49 @@ class Scene:
     checked: bool = False
     faults: list[Exception] = field(default_factory=list)  # those that are our mistake, not the scenario's
 
+    @classmethod
+    def after(cls, earlier: "Scene | None", request: Request, held: dict[str, Range]) -> "Scene":
+        """With what the scene before it has shown: a sweep that still holds, and which parts take long."""
+        scene = cls(request, tuple(held.items()))
+        if earlier is None or earlier.request.fits != request.fits:
+            return scene
+        if earlier.cycle_seconds > 2 * CYCLE_WAIT or (earlier.cycle_wait == 0 and not earlier.finished):
+            scene.cycle_wait = 0.0
+        was_quick = earlier.finished and earlier.picture_seconds < QUICK_PICTURES
+        same_sweep = request.only_moves_marker(earlier.request, held)
+        if same_sweep or (was_quick and not VIEWS[request.setup.view].sweeps):
+            scene.stage = earlier.stage
+        return scene
+
     def fill(self) -> Iterator[None]:
         """Pauses after each part, the quickest first."""
         setup = replace(self.request.setup, held=self.held)
-        first, *later = [*range(VIEWS[setup.view].parts(setup).rough_stages), None][self.stage :] or [None]
-        slow = not self._attempt(partial(_has_quick_cycles, setup), lambda _: True)
+        final = VIEWS[setup.view].parts(setup).rough_stages
+        slow = not self._attempt(partial(_has_cycles_within, self.cycle_wait, setup), lambda _: True)
         early = replace(setup, search=Search.NOT_YET) if slow else setup
+        # A portrait shows the cycles, so without them it is drawn again.
+        again = slow and setup.view in PORTRAIT_VIEWS
+        self.stage = 0 if again else min(self.stage, final)
+        later = range(self.stage + (not again), final + 1)
         if setup.view == "local":
             self.local = self._attempt(partial(_local, setup), lambda _: None)
         if _has_quick_limits(setup):
             self.limits = self._attempt(partial(_limits, setup), str)
-        parts = [self._draw(early, first), self._list(early)]
-        for part in reversed(parts) if later else parts:
+        parts = [self._draw(early, self.stage, final), self._list(early)]
+        for part in reversed(parts) if later and not slow else parts:
             yield from part
         if slow:
             self.ready = True
             yield
+            begun = time.thread_time()
             yield from self._list(setup)
+            self.cycle_seconds = time.thread_time() - begun
         self._conclude(setup)
-        if later:
+        for stage in later:
             self.ready = True
-            for stage in later:
-                yield
-                yield from self._draw(setup, stage)
-                self.stage += 1
-        elif slow and setup.view in PORTRAIT_VIEWS:
-            yield from self._draw(setup, None)
+            yield
+            yield from self._draw(setup, stage, final)
+            self.stage = stage
         if self.limits is None:
             yield
             self.limits = self._attempt(partial(_limits, setup), str)
@@ -149,7 +171,7 @@ class Scene:
         self.ending = look.lines(Text(look.text(words), "run"), self.request.width)
         self.needs = self.needs._replace(sentence=len(self.ending))
 
-    def _draw(self, setup: Setup, stage: int | None) -> Iterator[None]:
+    def _draw(self, setup: Setup, stage: int, final: int) -> Iterator[None]:
         look = self.request.look
 
         def drawing(index: int, room: Room) -> Drawing:
@@ -158,17 +180,19 @@ class Scene:
             return draw(index, setup, room, look)
 
         for index, box in self.request.layout.panels.items():
-            room = Room(box.width - 2, box.height - 2, stage is not None, stage=stage or 0)
+            room = Room(box.width - 2, box.height - 2, stage < final, stage=stage)
 
             def excuse(why: str, width: int = room.width) -> Drawing:
                 return Drawing(look.lines(Text(look.text(why), "borderline"), width))
 
+            begun = time.thread_time()
             self.drawings[index] = self._attempt(partial(drawing, index, room), excuse)
+            self.picture_seconds += time.thread_time() - begun
             if not self.ready:
                 yield
 
 
-def _has_quick_cycles(setup: Setup) -> bool:
+def _has_cycles_within(seconds: float, setup: Setup) -> bool:
     """Finds them, unless that would hold up the picture, as telling chaos from a long cycle does."""
 
     def watch(_: float | None) -> None:
@@ -176,7 +200,7 @@ def _has_quick_cycles(setup: Setup) -> bool:
             raise _TooSlow
 
     survey(setup.scenario)
-    due = time.thread_time() + CYCLE_WAIT
+    due = time.thread_time() + seconds
     with suppress(_TooSlow), watching(watch):
         cycles_in(setup)
         return True

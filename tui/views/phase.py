@@ -22,7 +22,7 @@ from .cycles import add_cycles, cycle_labels, cycles_in
 from .equilibria import first_order, mark
 from .fates import cell_centres, fate_report, shading, slice_words
 from .report import Report, table
-from .setup import Room, Setup, is_forced, is_planar
+from .setup import Room, Search, Setup, is_forced, is_planar
 from .windows import phase_axes, phase_window
 from .words import main_run, region_words
 
@@ -83,7 +83,8 @@ def phase_figure(setup: Setup, room: Room) -> Figure:
     _add_equilibria(figure, setup)
     if "regions" in layers and is_planar(scenario):
         _add_regions(figure, setup, brief=room.width < 70)
-    if "basins" in layers:
+    # Basins rest on the attractors, so where those take long to find, the curves come first.
+    if "basins" in layers and setup.search is not Search.NOT_YET:
         inner = Window(*map(cell_centres, (x.range, y.range), room.grid))
         found = _basins(replace(scenario, starts=scenario.starts[:1]), room.grid, inner, setup.axes)
         figure.shading = shading(found, scenario.model)

@@ -68,7 +68,9 @@ def _phase(setup: Setup) -> Parts:
         return Parts((Panel("Rate and phase line", phase_line.rate_figure),), phase_line.rate_report)
     from . import phase
 
-    return Parts((Panel("Phase portrait", phase.phase_figure),), phase.phase_report, "basins" in setup.layers)
+    return Parts(
+        (Panel("Phase portrait", phase.phase_figure),), phase.phase_report, int("basins" in setup.layers)
+    )
 
 
 def _time(setup: Setup) -> Parts:
@@ -110,11 +112,10 @@ def _bifurcation(setup: Setup) -> Parts:
 def _regimes(setup: Setup) -> Parts:
     from . import regimes
 
-    model = setup.scenario.model
     return Parts(
         (Panel("What can persist", regimes.regimes_figure),),
         regimes.regimes_report,
-        rough_stages=not model.closed_forms or model.kind == "map",
+        regimes.rough_stages(setup.scenario),
     )
 
 

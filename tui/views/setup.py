@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import lru_cache
 
 from commensal.core.errors import InputError
 from commensal.core.geometry import Point, Range
@@ -32,6 +33,7 @@ class Search(Enum):
     THOROUGH = auto()
 
 
+@lru_cache(maxsize=8)
 def is_forced(scenario: Scenario) -> bool:
     """Whether the equations use t, at these values."""
     return scenario.field().system.uses_time

@@ -14,6 +14,8 @@ Objection = Callable[[Scenario], str | None]
 
 
 def long_run(scenario: Scenario) -> str | None:
+    if not is_forced(scenario):
+        return None
     try:
         needed_period(scenario.field())
     except InputError as error:

@@ -1,11 +1,13 @@
 """The table of equilibria and cycles: in a pane with its remarks or, on a small screen, as a bare strip."""
 
+from functools import lru_cache
+
 from rich.segment import Segment
 
 from ..explorer.listing import Listing
 from ..explorer.scene import Scene
 from ..explorer.state import EQUILIBRIA, MODEL, State
-from ..plotting.look import Line
+from ..plotting.look import Line, Look
 from ..views.equilibria import packed
 from ..views.setup import is_forced
 from .pane import WAITING, Face, Pane
@@ -21,6 +23,11 @@ def _rows(state: State, listing: Listing, width: int) -> list[Line]:
     return lines
 
 
+@lru_cache(maxsize=4)
+def _wrapped(remarks: tuple[str, ...], width: int, look: Look) -> list[Line]:
+    return look.lines(packed(list(map(look.text, remarks)), width), width) if remarks else []
+
+
 class EquilibriaPane(Pane):
     def face(self, state: State, scene: Scene, width: int, height: int) -> Face:
         look, listing, scenario = state.look, scene.listing, state.scenario
@@ -33,14 +40,13 @@ class EquilibriaPane(Pane):
             return Face([look.line(width, (WAITING, "muted"))], title)
         title = title if listing.whole else f"{WAITING} {title}"
         lines = _rows(state, listing, width)
-        said = [look.text(remark) for remark in listing.remarks]
         how = "↑↓ or z" if state.focus == EQUILIBRIA else "Tab here, then z"
         footing = f"{listing.hidden} more: {how.removesuffix(' or z') if state.zoomed else how}" * bool(
             listing.hidden
         )
         room = height - len(lines)
         # What doesn't fit below the table goes on in the border.
-        below = look.lines(packed(said, width - 4), width - 4) if said else []
+        below = _wrapped(tuple(listing.remarks), width - 4, look)
         lines += [[Segment(" "), *line] for line in below[:room]]
         rest = ";  ".join(
             filter(None, [footing, *("".join(part.text for part in line) for line in below[room:])])
