@@ -31,6 +31,8 @@ WILD = 3.0
 AIMED_ERROR, REMESH_ERROR, WORST_ERROR = 3e-8, 5e-7, 2e-5
 # The integral of Legendre's polynomial of degree DEGREE over part of an interval is at most this.
 DEFECT_TO_ERROR = 0.03
+# An interval of this many time constants has lost those extra digits, so its error counts this much more.
+STIFF, STIFF_WEIGHT = 12.0, 20.0
 FEWEST_INTERVALS, MOST_INTERVALS = 10, 600
 # One new mesh may merge two intervals, or cut one in this many; and this many meshes are tried in a row.
 COARSEST, FINEST, REMESHINGS = 0.5, 6.0, 8
@@ -226,10 +228,14 @@ class Collocation(Problem[Orbit]):
         loop, units = orbit.loop, orbit.units[:, None]
         n = units.shape[2]
         found = self.linearised(loop.closed[:, ::DEGREE], orbit.value, loop.pieces)
-        reach = DEFECT_TO_ERROR * loop.durations[:, None, None]
-        # In a stiff equation, a small error makes a large defect.
-        damping = 1 + reach * abs(found[..., range(n), range(n)])
-        errors = (reach * abs(loop.end_slopes - found[..., n + 1]) / (damping * units)).max(axis=(1, 2))
+        defects = (loop.end_slopes - found[..., n + 1]) * loop.durations[:, None, None] / units
+        first, last = DEFECT_TO_ERROR * defects.transpose(1, 0, 2)
+        stiffness = loop.durations[:, None, None] * abs(found[..., range(n), range(n)])
+        # In a stiff equation, a small error makes a large defect. What is alike at both ends is then an error
+        # that was made elsewhere, since Gauss's method doesn't damp it, and no finer mesh here would mend it.
+        damping = 1 + DEFECT_TO_ERROR * stiffness.min(axis=1)
+        errors = ((abs(last - first) + abs(last + first) / damping) / (2 * damping)).max(axis=1)
+        errors *= 1 + STIFF_WEIGHT * np.minimum(stiffness.max(axis=(1, 2)) / STIFF, 1.0) ** 2
         travel = abs(loop.end_slopes / units).max(axis=(1, 2)) * loop.period
         weighted: Array = errors / np.minimum(np.maximum(travel, LINGERING), 1.0)
         return weighted

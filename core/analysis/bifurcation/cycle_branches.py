@@ -8,6 +8,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 
+from ...dynamics.fates import Fate
 from ...geometry import Range
 from ...models.branches import Bifurcation, Branch
 from ...numeric import show
@@ -15,10 +16,12 @@ from ...progress import report, watching_part
 from ...scenario import Scenario
 from ..fate import landscape
 from .cycle_ends import End
+from .cycle_events import ONE_VALUE
+from .cycle_kinks import piecewise_field
 from .cycle_problem import CycleProblem, Sample, modes_at
 from .cycle_results import CycleBranch, CyclePoint, CyclePointType
 from .cycle_search import Search, is_fate
-from .cycle_starts import WEAK, from_hopf, halved, invaded
+from .cycle_starts import WEAK, from_hopf, halved, invaded, rerun
 from .cycle_tracing import Budget, Trace
 from .cycles import can_cycle
 
@@ -36,8 +39,6 @@ MOST_SEEDS, WIDEST_GAP = 12, 0.26
 BESIDE = 0.002
 # They are moved by this share of their spacing off the round values, at which a model is apt to be degenerate.
 UNEVEN = 0.0382
-# Values nearer than this share of the range are one.
-ONE_VALUE = 1e-6
 # A cycle is taken for a double of another if its period is this near to a power of two times as long.
 DOUBLE = 0.1
 _UNREMARKABLE = End.RANGE, End.CLOSED, End.MERGED, End.CENTER, End.SADDLE
@@ -58,9 +59,8 @@ def follow_cycles(
     if not can_cycle(scenario.model.system):
         return (), (), ()
     diagram = _Diagram(scenario, name, span, thorough)
-    for hopf in hopf_points:
-        with watching_part(0.0):
-            diagram.follow_from_hopf(hopf)
+    with watching_part(0.0):
+        diagram.follow_from_hopf_points(hopf_points)
     ends = [trace.last.value for trace in diagram.traces]
     if thorough:
         diagram.values += _seed_values(span, equilibrium_branches, ends, scenario.parameters[name])
@@ -77,32 +77,40 @@ def follow_cycles(
 class _Diagram:
     def __init__(self, scenario: Scenario, name: str, span: Range, thorough: bool) -> None:
         self.scenario, self.name, self.span, self.width = scenario, name, span, span[1] - span[0]
-        self.field = scenario.model.field(scenario.parameters, [name])
+        self.field = piecewise_field(scenario, name)
         self.thorough, self.budget = thorough, Budget(WORK if thorough else QUICK_WORK)
         self.traces: list[Trace] = []
         self.notes: list[str] = []
         self.values: list[float] = []  # at which to look for seeds
+        self._unclosed: list[tuple[float, Fate]] = []  # cycles that runs found, but that gave no seed
         self._halves: dict[Trace, Trace] = {}  # for a trace from a seed, the one that leaves it the other way
         self._waiting: deque[tuple[Sample, int]] = deque()  # starts, each with the doublings that led to it
 
     def _where(self, value: float) -> str:
         return f"{self.name} = {show(value, 6)}"
 
-    def follow_from_hopf(self, hopf: Bifurcation) -> None:
+    def follow_from_hopf_points(self, points: Sequence[Bifurcation]) -> None:
+        """Those with the most species first, in case the work runs out."""
         varied, scale = self.scenario.model.names.index(self.name), landscape(self.scenario).scale
-        problem = CycleProblem(self.field, modes_at(self.field, hopf.point), scale, varied, self.width)
-        if start := from_hopf(problem, hopf.point, hopf.value):
-            self._follow(start, 0)
-        else:
-            self.notes.append(f"No cycles can be started from the Hopf point at {self._where(hopf.value)}.")
+        for hopf in sorted(points, key=lambda hopf: hopf.point.count(0)):
+            problem = CycleProblem(self.field, modes_at(self.field, hopf.point), scale, varied, self.width)
+            if start := from_hopf(problem, hopf.point, hopf.value):
+                self._waiting.append((start, 0))
+            else:
+                self.notes.append(
+                    f"No cycles can be started from the Hopf point at {self._where(hopf.value)}."
+                )
+        self._follow()
 
-    def follow_from_seeds(self, value: float) -> None:
-        if not self.scenario.model.parameter(self.name).allows(value):
-            return
+    def _is_spent(self) -> bool:
         if self.budget.left <= 0:
             self.notes.append(
-                "The search for further cycles was cut short: it takes more work than is allowed."
+                "Some cycles may be missing: following them all takes more work than is allowed."
             )
+        return self.budget.left <= 0
+
+    def follow_from_seeds(self, value: float) -> None:
+        if not self.scenario.model.parameter(self.name).allows(value) or self._is_spent():
             return
         known = self._known(value)
         search = Search(self.scenario.assign([(self.name, value)]), self.budget, self.name, self.width, known)
@@ -112,19 +120,17 @@ class _Diagram:
             alike = [other for other in search.found if other.problem.present == seed.problem.present]
             powers = [math.log2(seed.period / other.period) for other in alike]
             if not any(round(power) > DOUBLINGS and abs(power - round(power)) < DOUBLE for power in powers):
-                self._follow(seed, min(round(max(powers)), DOUBLINGS))
-        for end in search.unclosed:
-            is_special = any(abs(abs(multiplier) - 1) < WEAK for multiplier in end.multipliers)
-            if not (is_special or any(is_fate(sample, end) for sample in self._known(value))):
-                self.notes.append(f"A cycle at {self._where(value)} can't be followed: no mesh resolves it.")
+                self._waiting.append((seed, min(round(max(powers)), DOUBLINGS)))
+                self._follow()
+        ordinary = (end for end in search.unclosed if all(abs(abs(m) - 1) > WEAK for m in end.multipliers))
+        self._unclosed += [(value, end) for end in ordinary]
 
     def _known(self, value: float) -> list[Sample]:
         return [sample for trace in self.traces for sample in trace.at(value)]
 
-    def _follow(self, first: Sample, doublings: int) -> None:
-        """The branch through `first`, and all that it leads to."""
-        self._waiting.append((first, doublings))
-        while self._waiting:
+    def _follow(self) -> None:
+        """The branches through the starts that are waiting, and all that they lead to."""
+        while self._waiting and not self._is_spent():
             start, doublings = self._waiting.popleft()
             if start.special:
                 if not self._completes_a_trace(start):
@@ -149,15 +155,17 @@ class _Diagram:
         return False
 
     def _trace(self, start: Sample, doublings: int) -> Trace:
-        allowed = min(self.budget.left, BRANCH_WORK)
-        trace = Trace(start, self.span, Budget(allowed)).run()
-        self.budget.left -= allowed - trace.budget.left
+        with self.budget.at_most(BRANCH_WORK) as part:
+            trace = Trace(start, self.span, part).run()
         if trace.end is End.CENTER or self._is_repeat(trace):
             return trace
         self.traces.append(trace)
         if trace.end is End.THRESHOLD and not self._is_continued(trace):
             beyond = trace.last.value + math.copysign(BESIDE * self.width, trace.last.orbit.tangent[-1])
-            self.values += [beyond] if self.span[0] < beyond < self.span[1] else []
+            if self.span[0] < beyond < self.span[1] and (seed := rerun(trace.last, beyond)):
+                self._waiting.append((seed, doublings))
+            elif self.span[0] < beyond < self.span[1]:
+                self.values.append(beyond)
         if trace.end is End.MERGED and doublings and (half := halved(trace.last)):
             self._waiting.append((half, doublings - 1))
         for event in trace.events if self.thorough else ():
@@ -175,14 +183,7 @@ class _Diagram:
 
     def _is_repeat(self, trace: Trace) -> bool:
         """Whether it shares a special point with an older one. Where the parameter is flat, nothing else tells."""
-        older = [event for other in self.traces for event in other.events if event.type]
-        return any(
-            new.type is old.type
-            and abs(new.sample.value - old.sample.value) < ONE_VALUE * self.width
-            and new.sample.is_same(old.sample)
-            for new in trace.events
-            for old in older
-        )
+        return any(new.is_same(old) for other in self.traces for old in other.events for new in trace.events)
 
     def _is_continued(self, trace: Trace) -> bool:
         """Whether another trace ends where this one does, as on the two sides of a threshold."""
@@ -191,6 +192,9 @@ class _Diagram:
         )
 
     def endings(self) -> Iterator[str]:
+        for value, end in self._unclosed:
+            if not any(is_fate(sample, end) for sample in self._known(value)):
+                yield f"A cycle at {self._where(value)} can't be followed: Newton's method fails on it."
         for trace in self.traces:
             if trace.end in (End.FOLD, End.ENDLESS, End.ZERO):
                 yield f"At {self._where(trace.last.value)}, cycles end: {trace.end.value}."

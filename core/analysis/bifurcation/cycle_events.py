@@ -18,6 +18,8 @@ from .cycle_results import CyclePointType
 
 # Special points are located to this share of a step.
 LOCATED = 1e-9
+# Values nearer than this share of the range are one.
+ONE_VALUE = 1e-6
 # A pair of multipliers nearer to the real axis than this angle is a strong resonance, not a plain torus point.
 REAL_ANGLE = 1e-4
 # A product of up to 15 multipliers stays finite if each is capped at e to this power.
@@ -34,6 +36,15 @@ class Event:
     sample: Sample
     type: CyclePointType | None = None
     invader: int | None = None
+
+    def is_same(self, other: "Event") -> bool:
+        gap = abs(self.sample.value - other.sample.value) / self.sample.problem.parameter_unit
+        return (
+            bool(self.type)
+            and self.type is other.type
+            and gap < ONE_VALUE
+            and self.sample.is_same(other.sample)
+        )
 
 
 def _characteristic(root: float, sample: Sample) -> float:
@@ -56,6 +67,17 @@ def located(
 ) -> tuple[float, Sample] | None:
     found = locate(problem, step, lambda orbit: test(Sample(problem, orbit)), LOCATED)
     return found and (found[0], Sample(problem, found[1], special))
+
+
+def may_have_jumped(step: Step[Orbit], before: Sample, after: Sample) -> bool:
+    """Along one branch, a multiplier passes 1 just where the parameter turns back, unless another crosses it."""
+    slopes = step.before.tangent[-1], step.after.tangent[-1]
+    is_flat = min(map(abs, slopes)) < STRAIGHT * after.problem.parameter_unit
+    if is_flat or before.special or before.is_neutral or after.is_neutral:
+        return False
+    return bool(
+        (_characteristic(1.0, before) * _characteristic(1.0, after) < 0) != (slopes[0] * slopes[1] < 0)
+    )
 
 
 def events(step: Step[Orbit], before: Sample, after: Sample) -> list[Event]:

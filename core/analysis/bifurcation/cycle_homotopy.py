@@ -16,6 +16,8 @@ from .cycle_tracing import Budget, Trace
 
 # The branch may first stray from λ = 0 by its own distance from there, and this share of the frequency.
 DETOUR = 0.1
+# The most work for one mode, in the units of `Budget`. An ordinary one of 16 variables needs most of it.
+WORK = 7e4
 # This many modes are tried, the least damped first, and none that decays at over this share of its frequency.
 MOST_MODES, DAMPED = 3, 0.3
 
@@ -52,7 +54,8 @@ def loops_around(problem: CycleProblem, point: Point, value: float, budget: Budg
         far = 2 * growth + np.copysign(DETOUR * frequency, growth)
         damped = _Damped(problem, value, center, 2 * (np.outer(v, w) / (w @ v)).real, abs(far))
         if start := from_hopf(damped, point, growth):
-            trace = Trace(start, (min(0.0, far), max(0.0, far)), budget, detailed=False).run()
+            with budget.at_most(WORK) as part:
+                trace = Trace(start, (min(0.0, far), max(0.0, far)), part, detailed=False).run()
             if trace.end is End.RANGE and trace.last.value == 0:
                 loop = trace.last.orbit.loop
                 loops.append(Loop(loop.nodes, loop.durations, np.full_like(loop.pieces, piece)))

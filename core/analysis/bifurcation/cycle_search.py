@@ -28,6 +28,7 @@ from ..attractors import attractors
 from ..equilibria import equilibria
 from ..fate import landscape
 from .cycle_homotopy import loops_around
+from .cycle_kinks import piecewise_field
 from .cycle_problem import SAME, CycleProblem, Sample, modes_at
 from .cycle_starts import at_rest, closed, halved, near_returns, reversed_in_time, run_loop
 from .cycle_tracing import Budget
@@ -74,7 +75,7 @@ class Search:
     ) -> None:
         model = scenario.model
         self.scenario, self.budget, self.width = scenario, budget, width
-        self.field = model.field(scenario.parameters, [] if name is None else [name])
+        self.field = piecewise_field(scenario, name)
         self.varied = None if name is None else model.names.index(name)
         self.value = 0.0 if name is None else scenario.parameters[name]
         self.landscape, self.found = landscape(scenario), list(known)
@@ -234,7 +235,7 @@ def _slowest(orbit: Array, times: Array) -> Point:
     moving = orbit[:, np.ptp(orbit, axis=0) > 0]
     with np.errstate(all="ignore"):
         speeds = abs(np.diff(moving, axis=0) / np.ptp(moving, axis=0)).max(axis=1) / np.diff(times)
-    is_whole = (abs(moving[:-1]) > math.exp(UNDERFLOW_DEPTH)).all(axis=1) & (speeds >= 0)
+    is_whole = (abs(moving[:-1]) > math.exp(UNDERFLOW_DEPTH)).all(axis=1) & (speeds > 0)
     return tuple(orbit[np.where(is_whole, speeds, np.inf).argmin()].tolist())
 
 

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...dynamics.chart import Chart, Mode
 from ...dynamics.flow import Flow
+from ...dynamics.steppers import AdaptiveStepper
 from ...geometry import Point
 from ...numeric import Array
 from ...numerics.collocation import FEWEST_INTERVALS, MOST_INTERVALS, WORST_ERROR, Orbit, packed
@@ -23,6 +25,8 @@ NONLINEAR = 0.3
 RUN_TOLERANCE, RUN_STEPS = 1e-8, 20_000
 # This many of its steps make one interval of the first mesh.
 STEPS_PER_INTERVAL = 3
+# Its first step, also after a threshold, is this share of the period. A sliver would spoil the mesh.
+FIRST_STEP = 1e-2
 # Newton's method may take this many steps from a rough loop.
 PATIENT = 12
 # A multiplier this near to 1 is not believed if one more Newton step moves it by this share of its gap.
@@ -123,7 +127,11 @@ def _until(times: Array, end: float) -> Array:
 def run_loop(problem: CycleProblem, chart: Chart, state: Sequence[float], period: float) -> Loop | None:
     """A run in `chart` for one period, as a loop in the problem's coordinates, with a mesh like its steps."""
     chart = chart.without(set(problem.present) - set(chart.present), Mode.PLAIN)
-    flow = Flow.adaptive(chart, chart.coordinates(state), RUN_TOLERANCE)
+    flow = Flow(
+        chart,
+        chart.coordinates(state),
+        partial(AdaptiveStepper, tolerance=RUN_TOLERANCE, h=FIRST_STEP * period),
+    )
     rows, pieces, times = [], [], [0.0]
     while flow.stepper.t < period:
         flow.advance_any_stiffness(period)
@@ -156,6 +164,14 @@ def _hermite(ends: Array, durations: Array) -> Array:
     progress = (np.arange(len(ends))[:, None, None] + s) / len(ends)
     spread: Array = nodes - progress * (ends[-1, 1, 0] - ends[0, 0, 0])
     return spread
+
+
+def rerun(sample: Sample, value: float) -> Sample | None:
+    """The cycle at a nearby value of the parameter, where it may meet the thresholds in another way."""
+    problem = sample.problem.anew()
+    state = problem.levels(sample.orbit.loop.nodes[0])[DEGREE // 2].tolist()
+    loop = run_loop(problem, Chart.around(problem.field_at(value), state), state, sample.period)
+    return loop and closed(problem, loop, value)
 
 
 def reversed_in_time(loop: Loop) -> Loop:
@@ -191,6 +207,9 @@ def near_returns(orbit: Array, times: Array) -> list[tuple[Point, float]]:
     found = []
     for turns in range(1, min(MOST_TURNS + 1, len(peaks))):
         gaps = abs(scaled[peaks[turns:]] - scaled[peaks[:-turns]]).max(axis=1)
+        if turns > 1:
+            # One that closes already after the first turn is the shorter cycle again.
+            gaps[abs(np.diff(scaled[peaks], axis=0)).max(axis=1)[: len(gaps)] < NEAR_RETURN] = np.inf
         for best in np.argsort(gaps)[:RETURNS]:
             if gaps[best] < NEAR_RETURN:
                 found.append(

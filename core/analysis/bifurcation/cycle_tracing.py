@@ -1,5 +1,7 @@
 """One branch of cycles, followed from a start to its end."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -12,13 +14,15 @@ from ...numerics.continuation import CUT, Ending, Problem, Step, StepControl, fo
 from ...progress import report
 from . import cycle_ends as ends
 from .cycle_ends import End
-from .cycle_events import Event, events, located
+from .cycle_events import Event, events, located, may_have_jumped
 from .cycle_problem import SAME, CycleProblem, Sample
 from .cycle_sampling import one_way, orbits_within, steps_through, turning_share
 
 CONTROL = StepControl(first=0.003, shortest=1e-6, longest=0.4, turn=0.25, max_steps=500)
 # A shrinking cycle keeps this share of its asymmetry in a step, and has merged when this much is left, in units.
 SHRINKING, MERGED = 0.2, 0.005
+# A step that may have jumped to another branch is believed once it is this short.
+CAREFUL = 0.01
 # A canard too can linger while the parameter is flat, but its period stops growing short of this factor.
 UNBOUNDED = 20.0
 # If Newton's method fails before that, as it does once a trough underflows, this factor is taken as evidence.
@@ -41,6 +45,23 @@ class Budget:
         self.left -= problem.work * (n / 2 + (n / 5) ** 3)
         problem.work = 0
 
+    @contextmanager
+    def at_most(self, work: float) -> Iterator["Budget"]:
+        """A part for one job, so that it can't starve the others."""
+        allowed = min(self.left, work)
+        part = Budget(allowed)
+        yield part
+        self.left -= allowed - part.left
+
+
+def _keeps_its_shape(step: Step[Orbit]) -> bool:
+    """A cycle must not shrink through a Hopf point or a period doubling, and go back the way it came."""
+    old, turn = step.before.asymmetry, turning_share(step)
+    if abs(old).max() < MERGED:
+        return True
+    narrowest = [step.after] if turn is None else [step.after, replace(step.before, u=step.interpolate(turn))]
+    return all(np.vdot(old, orbit.asymmetry) > SHRINKING * np.vdot(old, old) for orbit in narrowest)
+
 
 class Trace(Problem[Orbit]):
     """Call `run`, and then read `samples`, `events` and `end`. `last` is the last orbit that was found.
@@ -55,6 +76,7 @@ class Trace(Problem[Orbit]):
         self.events: list[Event] = []
         self.end: End | None = None
         self._between: list[Step[Orbit]] = []  # from each sample to the next
+        self._tried = start  # the end of the latest step, whose multipliers may be known already
         self._slowing: int | None = None  # the sample from which the period seems to grow without bound
 
     def correct(self, base: Orbit, guess: Array) -> Orbit | None:
@@ -70,15 +92,11 @@ class Trace(Problem[Orbit]):
         return solution if is_special else self.problem.rebase(solution)
 
     def accepts(self, before: Orbit, after: Orbit) -> bool:
-        """A cycle must not shrink through a Hopf point or a period doubling, and go back the way it came."""
-        old = before.asymmetry
-        if abs(old).max() >= MERGED:
-            (step,) = steps_through(self.problem, [before, after])
-            turn = turning_share(step)
-            narrowest = [after] if turn is None else [after, replace(before, u=step.interpolate(turn))]
-            if any(np.vdot(old, orbit.asymmetry) < SHRINKING * np.vdot(old, old) for orbit in narrowest):
-                return False
-        return self.problem.accepts(before, after)
+        (step,) = steps_through(self.problem, [before, after])
+        self._tried = Sample(self.problem, after)
+        if not (self.problem.accepts(before, after) and _keeps_its_shape(step)):
+            return False
+        return step.length < CAREFUL or not may_have_jumped(step, self.last, self._tried)
 
     def run(self) -> "Trace":
         control = CONTROL if self.detailed else replace(CONTROL, max_steps=FEW_STEPS)
@@ -103,6 +121,9 @@ class Trace(Problem[Orbit]):
         for index, (before, after) in enumerate(pairwise(ordinary)):
             report()
             found = events(self._between[index], before, after) if index in trusted else []
+            if any(new.is_same(old) for new in found for old in self.events):
+                self.end, self.last = End.STRAYED, before
+                break
             self.events += found
             self.samples += [*(event.sample for event in found), after]
         self.budget.charge(self.problem)
@@ -134,7 +155,9 @@ class Trace(Problem[Orbit]):
         return self.end is not None
 
     def _record(self, step: Step[Orbit]) -> End | None:
-        end, reach, after = self._cut(step, Sample(self.problem, step.after))
+        end, reach, after = self._cut(
+            step, self._tried if self._tried.orbit is step.after else Sample(self.problem, step.after)
+        )
         if reach:
             within = orbits_within(step, reach, self.last, after) if self.detailed else []
             self._between += steps_through(self.problem, [step.before, *within, after.orbit])
@@ -147,7 +170,8 @@ class Trace(Problem[Orbit]):
         problem, (low, high) = self.problem, self.span
         cuts: list[tuple[End, tuple[float, Sample] | None]] = []
         if not low <= after.value <= high:
-            cuts.append((End.RANGE, self._at(step, low if after.value < low else high)))
+            edge = low if after.value < low else high
+            cuts.append((End.RANGE, None if self.last.value == edge else self._at(step, edge)))
         if problem.field.system.surfaces and problem.clearance(step.after) < 0:
             grazing = located(problem, step, lambda sample: problem.clearance(sample.orbit), special=False)
             cuts.append((End.THRESHOLD, grazing))
