@@ -17,7 +17,7 @@ from ..dynamics.chart import GONE, Chart
 from ..dynamics.fates import Fate, FateKind
 from ..dynamics.landscape import Landscape
 from ..dynamics.outlines import point_fate
-from ..dynamics.rest import States, rest
+from ..dynamics.rest import ABYSS, States, rest
 from ..dynamics.settle import settle_from
 from ..dynamics.traps import Trap, is_same, ring_for, trap_for
 from ..errors import InputError
@@ -130,7 +130,8 @@ class _Sorter:
         look, next_scout, size, self._idle_scouts = 0, REST_LOOKS, len(members), 0
         while len(members) and members.steps < most:
             self._leave(members, found, self.known.escaped(members.levels(), largest), FateKind.DIVERGES)
-            members.keep(~members.stuck)
+            is_deep = members.chart.is_log[:, None] & (members.u < ABYSS) & (members.f >= 0) & ~members.held
+            members.keep(~members.stuck & ~is_deep.any(axis=0))
             self._collect(members, found, streaks)
             if look % REST_LOOKS == REST_LOOKS - 1 and period is None:
                 self._collect_resting(members, found)
@@ -190,7 +191,7 @@ class _Sorter:
     def _collect_resting(self, members: Batch, found: Indices) -> None:
         """On a line of equilibria, or with nobody left, those who lack the same species share one fate."""
         resting, neutral, vanishing = rest(
-            members.chart, members.u, members.f, self.known.scale, members.held
+            members.chart, members.u, members.f, self.known.scale, self.known.has_lines(()), members.held
         )
         resting &= neutral | vanishing.all(axis=0)
         groups, answers = (

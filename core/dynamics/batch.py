@@ -180,7 +180,8 @@ class FlowBatch(Batch):
 
     def _review_stiffness(self) -> None:
         some = slice(None, None, len(self) // REVIEWED + 1)
-        decay = -eigenvalues(self._jacobians()[..., some]).real.min(axis=0)
+        values = eigenvalues(self._jacobians()[..., some])
+        decay = np.where(values.real < 0, abs(values), 0.0).max(axis=0)
         # Once implicit, it takes a clear margin to turn back.
         is_stiff = self.h[some] * decay > (1 if self._implicit else 2) * STIFF_STEP
         self._implicit = bool(is_stiff.mean() > STIFF_SHARE)

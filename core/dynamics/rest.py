@@ -25,6 +25,8 @@ ARRIVED = 1e-11
 # An approach is along the centre manifold once it is this slow beside the slowest mode that decays.
 SLOW = 0.2
 
+# A trough this deep, from which a species is still rising, is too long to be followed.
+ABYSS = -1e6
 # A variable at this depth, the logarithm of its share of its scale, has no effect on any sum.
 NEGLIGIBLE_DEPTH = -25.0
 # A rate this small beside its terms is at rest, and a mode this slow beside the fastest is neutral.
@@ -117,7 +119,9 @@ class Rest(NamedTuple):
     vanishing: Mask
 
 
-def rest(chart: Chart, u: Array, f: Array, scale: Sequence[float], held: Mask | None = None) -> Rest:
+def rest(
+    chart: Chart, u: Array, f: Array, scale: Sequence[float], has_lines: bool, held: Mask | None = None
+) -> Rest:
     """For a state of rest that no list holds: on a line of equilibria, or where the rates are undefined.
 
     Each coordinate must either stand still with no mode growing, or be negligible and keep falling. Those
@@ -139,7 +143,7 @@ def rest(chart: Chart, u: Array, f: Array, scale: Sequence[float], held: Mask | 
         fastest = fastest_growth(own.jacobians(face), ~vanishing[:, some], chart.field.is_map)
         neutral[some] = abs(fastest) <= NEUTRAL
         resting[some] = (fastest <= NEUTRAL) | (f[:, some] == 0).all(axis=0)
-        resting[some] &= _is_root(own, face, vanishing[:, some], units)
+        resting[some] &= _is_root(own, face, vanishing[:, some], units, has_lines)
         resting[some] &= keep_falling(own, u[:, some], f[:, some], (fading & is_log)[:, some], scale)
     return Rest(resting, neutral, vanishing)
 
@@ -150,7 +154,7 @@ def _on_face(chart: Chart, u: Array, vanishing: Mask) -> Array:
     return np.where((np.isfinite(chart.rates.over(face)) | vanishing).all(axis=0), face, u)
 
 
-def _is_root(chart: Chart, face: Array, vanishing: Mask, units: Array) -> Mask:
+def _is_root(chart: Chart, face: Array, vanishing: Mask, units: Array, has_lines: bool) -> Mask:
     """Whether Newton's method would leave those who remain where they are.
 
     A rate can be tiny far from any root, as that of x' = −x² is.
@@ -161,9 +165,9 @@ def _is_root(chart: Chart, face: Array, vanishing: Mask, units: Array) -> Mask:
     change = np.where(vanishing, 0.0, change)
     slopes = np.where(vanishing | vanishing[:, None], 0.0, slopes * units)
     is_small = (abs(change) <= STILL * chart.terms.over(face)) | vanishing
-    found: Mask = (is_small & (abs(least_squares(slopes / units[:, None], change / units)) < NEAREST)).all(
-        axis=0
-    )
+    # Along a line of equilibria there is no one root to step to.
+    step = 0.0 if has_lines else least_squares(slopes / units[:, None], change / units)
+    found: Mask = (is_small & (abs(step) < NEAREST)).all(axis=0)
     return found
 
 

@@ -19,6 +19,7 @@ from ..numerics.steppers import hermite_crossing
 from .chart import Chart
 from .course import Course, Section
 from .path import Path
+from .rest import NEAREST
 
 # Returns this near, as a share of the orbit's size, propose a cycle. At most this many may lie between them.
 CLOSE, MAX_LAG = 0.05, 1024
@@ -81,7 +82,7 @@ def proposals(path: Path, without: Sequence[int], scale: Sequence[float]) -> Ite
         row = int((size / units).argmax())
         section = Section(row, float(late[row].max() + late[row].min()) / 2)
         steps = np.flatnonzero((u[row, :-1] < section.level) & (u[row, 1:] >= section.level))
-        if len(rows) < 2 or len(steps) < 2 or size[row] <= SMALLEST * units[row]:
+        if len(rows) < 2 or len(steps) < 2 or size[row] <= NEAREST * units[row]:
             return
         returns = _crossings(path, rows, section, steps)
         face = path.chart_at(int(steps[-1])).without(without)

@@ -21,7 +21,7 @@ from .invasion import RARE_DEPTH, invasion_rates, rare_rows
 from .landscape import Landscape
 from .outlines import cycle_fate, point_fate
 from .path import Path
-from .rest import NEAR, NEAREST, NEGLIGIBLE_DEPTH, States, rest
+from .rest import ABYSS, NEAR, NEAREST, NEGLIGIBLE_DEPTH, States, rest
 from .returns import NEUTRAL, SHORT_LAG, Proposal, ReturnMap, Shot, least_lag, proposals
 from .traps import Trap
 
@@ -36,9 +36,9 @@ TOLERANCE, LONG_TOLERANCE = 1e-8, 1e-6
 MAX_LEAPS, MAX_SHOOTING_STEPS = 40, 100_000
 # A stretch of over this many steps is in a known attractor if this share of its later part is in the trap.
 TRAPPED_STEPS, TRAPPED_SHARE = 100, 0.95
-# Troughs this deep, from which a species is still rising, can't be followed. With peaks this many times the
-# model's size, they belong to swings that grow without bound, as Nicholson and Bailey's do.
-ABYSS, GROWING_SWING = -1e6, 1e4
+# Peaks this many times the model's size, with troughs of this depth between them, are swings that grow without
+# bound, as Nicholson and Bailey's do, unless the equations show a bound.
+GROWING_SWING = 1e3
 # A slow spiral in to a focus is skipped along by this factor at a time.
 CONTRACTION = 0.6
 
@@ -130,9 +130,13 @@ class _Judge:
         outcome, levels = self.course.outcome, path.chart.levels.over(path.u)
         if outcome is Outcome.DIVERGED or self.landscape.escaped(levels, self._start).any():
             return Fate(FateKind.DIVERGES)
-        if (path.chart.is_log[:, None] & (path.u < ABYSS) & (path.f > 0)).any():
-            is_growing = self.landscape.escaped(levels, self._start, GROWING_SWING).any()
-            return Fate(FateKind.DIVERGES) if is_growing else Fate(FateKind.UNDECIDED, swings=True)
+        recovering = path.chart.depths(path.u, self.scale)[path.chart.is_log[:, None] & (path.f > 0)].min(
+            initial=0.0
+        )
+        if recovering < -GROWING_SWING and self.landscape.escaped(levels, self._start, GROWING_SWING).any():
+            return Fate(FateKind.DIVERGES)
+        if recovering < ABYSS:
+            return Fate(FateKind.UNDECIDED, swings=True)
         if outcome is None:
             return None
         return self._at_rest(path) or Fate(
@@ -155,13 +159,15 @@ class _Judge:
         if self.landscape.period is not None:
             return None
         chart = path.chart
-        resting, neutral, vanishing = rest(chart, path.u[:, -1:], path.f[:, -1:], self.scale)
+        has_lines = self.landscape.has_lines(chart.layout.having(*GONE))
+        resting, neutral, vanishing = rest(chart, path.u[:, -1:], path.f[:, -1:], self.scale, has_lines)
         if not resting[0]:
             return None
         point = np.array(chart.levels.at(path.u[:, -1].tolist()))
         point[np.array(chart.present)[vanishing[:, 0]]] = 0.0
-        on_line = neutral[0] and self.landscape.has_lines(chart.layout.having(*GONE))
-        return self._point(tuple(point.tolist()), FateKind.LINE if on_line else FateKind.POINT)
+        return self._point(
+            tuple(point.tolist()), FateKind.LINE if neutral[0] and has_lines else FateKind.POINT
+        )
 
     def _point(self, point: Point, kind: FateKind = FateKind.POINT) -> Fate:
         return point_fate(self.field, point, kind)
@@ -245,7 +251,7 @@ class _Judge:
             return None
         kind = FateKind.PERIODIC
         if proposal.section:
-            if (np.ptp(shot.path.u, axis=1) < NEAREST * returns.units).all():
+            if (np.ptp(shot.path.u, axis=1) < NEAREST / 2 * returns.units).all():
                 return None  # the solver's own error, around a state of rest
             is_neutral = abs(shot.radius - 1) <= NEUTRAL and returns.has_closed_neighbour(shot)
             kind = FateKind.CLOSED_ORBIT if is_neutral else FateKind.LIMIT_CYCLE

@@ -23,7 +23,7 @@ from .chart import TINY, Chart
 NOISE = 2e-15
 # A logarithm's error is absolute, but for this share of it: at a depth of 1e5, fewer digits are left.
 DEEP_LOGARITHM = 1e-4
-# A step that is this share of the fastest decay time is held back by stability, not by accuracy.
+# A step that is this share of the time scale of a decaying mode is held back by stability, not by accuracy.
 STIFF_STEP = 1.0
 # An implicit step longer than this share of the fastest growth time would damp that mode, and stick to a saddle.
 GROWING_STEP = 0.5
@@ -164,5 +164,8 @@ class AdaptiveStepper(Stepper):
         return step[0]
 
     def is_stiff(self) -> bool:
-        decay = max((-value.real for value in spectrum(self.chart.jacobian(self.u, self.t))), default=0.0)
+        decay = max(
+            (abs(value) for value in spectrum(self.chart.jacobian(self.u, self.t)) if value.real < 0),
+            default=0.0,
+        )
         return STIFF_STEP < self.h * decay < math.inf

@@ -4,7 +4,8 @@ from pytest import approx
 
 from commensal.core import InputError, basins, load
 from commensal.core.analysis.plane.manifolds import manifolds
-from tests.support import family_rates, scipy_run, typed, typed_in
+from commensal.core.geometry import Window
+from tests.support import family_rates, hard_case, model, scipy_run, typed, typed_in
 
 SQUARE = [(-2, 2), (-2, 2)]
 
@@ -123,3 +124,62 @@ def test_rounding_at_a_typed_double_root_does_not_scramble_its_basin(corner):
     found = basins(typed_in(scenario).configure(window=[(corner[0], 15), (corner[1], 5)]), (8, 8))
     (index,) = set(found.grid[1:].ravel())
     assert found.fates[index].point == approx((1.0936, 0.32))
+
+
+def off_the_axes(found):
+    return [found.fates[index] for index in np.unique(found.grid[1:, 1:])]
+
+
+def test_closed_orbits_fill_the_saddle_loop_and_all_else_diverges():
+    found = basins(hard_case("basins-closed-orbits"), (41, 41))
+    x, y = np.meshgrid(found.x[1:], found.y[1:])
+
+    def conserved(x, y):
+        return np.log(y) - y - (3 * x - x * x / 2 - 2 * np.log(x))
+
+    inside = (conserved(x, y) > conserved(2, 1)) & (x < 2)
+    kinds = np.array([str(fate.kind) for fate in found.fates])[found.grid[1:, 1:]]
+    assert (kinds == np.where(inside, "closed orbit", "diverges")).all()
+
+
+def test_a_slow_predator_has_one_cycle_for_every_start():
+    (only,) = off_the_axes(basins(hard_case("basins-slow-fast", ep=0.1)))
+    assert (only.kind, only.period) == ("limit cycle", approx(276.4447, rel=1e-6))
+
+
+def test_a_cycle_that_barely_attracts_is_one_fate():
+    (only,) = off_the_axes(basins(hard_case("basins-weak-cycle"), (10, 10)))
+    assert (only.kind, only.period) == ("limit cycle", approx(37.450723, rel=1e-7))
+    assert only.multipliers == (approx(0.999987, abs=1e-6),)
+
+
+def test_an_epidemic_in_head_counts_ends_endemic_from_every_start_with_a_case():
+    found = basins(hard_case("fate-head-counts"))
+    assert [found.fates[i].point for i in np.unique(found.grid[1:])] == [approx((25057.7, 28.758), rel=1e-4)]
+
+
+def test_an_unstable_cycle_is_the_edge_between_a_point_and_a_cycle():
+    growth = "(-(x² + y² - 1)*(x² + y² - 2.25)/10)"
+    found = basins(typed(f"{growth}*x - y", f"{growth}*y + x", SQUARE), (30, 30))
+    is_point = np.array([fate.kind == "point" for fate in found.fates])[found.grid]
+    assert len(found.fates) == 2 and (is_point == (np.hypot(*np.meshgrid(found.x, found.y)) < 1)).all()
+
+
+def test_a_slice_holds_the_other_variables_at_the_start():
+    # x and z compete alike, so the one that starts ahead wins.
+    scenario = model({"x": "x*(1 - x - 2*z)", "y": "y*(1 - y)", "z": "z*(1 - z - 2*x)"}, (1, 0, 1))
+    found = basins(scenario, (8, 7), Window((0.1, 2), (0.13, 2.1)), axes=(0, 2))
+    winners = np.array([fate.survivors for fate in found.fates])[found.grid, 0]
+    assert found.axes == ("x", "z") and (winners == np.where(found.x > found.y[:, None], "x", "z")).all()
+
+
+def test_sinks_beyond_the_search_are_points_and_not_cycles():
+    found = basins(typed("y", "-sin(x) - 0.1*y", [(-7, 7), (-3, 3)]), (6, 6))
+    turns = np.array([fate.point for fate in found.fates]) / (2 * np.pi)
+    assert turns == approx(turns.round(), abs=1e-9) and abs(turns).max() > 2
+
+
+def test_an_epidemic_without_births_ends_on_a_line_whatever_the_start():
+    scenario = model({"S": "-3*S*I/(S + I + R)", "I": "3*S*I/(S + I + R) - I", "R": "I"}, (990, 10, 0))
+    (only,) = off_the_axes(basins(scenario, (10, 10)))
+    assert (only.kind, only.survivors) == ("line of equilibria", ("S", "R"))

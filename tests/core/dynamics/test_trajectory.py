@@ -1,12 +1,27 @@
 import math
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from hypothesis import given
 from pytest import approx
 
-from commensal.core import fate, load, simulate
-from tests.support import BUILTIN, built_in_flows, cases, family_rates, scipy_run, typed, typed_in
+from commensal.core import equilibria, fate, load, simulate
+from tests.support import (
+    BUILTIN,
+    SEASONS,
+    SPECIES,
+    built_in_flows,
+    cases,
+    family_rates,
+    hard_case,
+    model,
+    reference_model,
+    scipy_run,
+    typed,
+    typed_in,
+)
 
 
 def run_of(case):
@@ -137,10 +152,10 @@ def test_underflow_in_a_map_is_not_extinction():
     assert simulate(load("ricker", r2=10, x=0, y=0.1).configure(until=5)).extinctions == ()
 
 
-def test_sliding_along_a_jump_is_named():
+def test_a_run_slides_along_a_jump():
     run = simulate(typed("x*(1 - x) - 0.3*heav(x - 0.5)", "y*(1 - y)", start=(0.2, 0.1)))
-    assert (run.outcome, run.t[-1]) == ("stalled", approx(math.log(4), rel=1e-2))
-    assert "rates jump" in run.problem and len(run.t) < 50_000
+    assert run.outcome == "completed"
+    assert run.states[:, 0] == approx(np.minimum(logistic(run.t, 1, 1, 0.2), 0.5), rel=1e-8)
 
 
 def test_a_scarce_parasitoid_is_not_rounded_to_extinction():
@@ -149,3 +164,46 @@ def test_a_scarce_parasitoid_is_not_rounded_to_extinction():
         x, y = x * math.exp(1 - x / 10 - 0.2 * y), -x * math.expm1(-0.2 * y)
     run = simulate(typed("x*exp(1 - x/10 - 0.2y)", "x*(1 - exp(-0.2y))", start=(40, 20), kind="map", until=7))
     assert not run.extinctions and run.final == approx((x, y), rel=1e-9, abs=0)
+
+
+@cases(SPECIES + SEASONS)
+def test_runs_of_any_number_of_species_match_the_reference(case):
+    assert simulate(reference_model(case)).final == approx(case["final"], rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("method", ["auto", "lsoda", "rk4"])
+def test_a_brief_season_in_a_quiet_year_is_not_stepped_over(method):
+    scenario = model(
+        {"x": "-if(mod(t, 365) > 200, if(mod(t, 365) < 200.003, 100, 0), 0)*x"}, (1,), until=3650
+    )
+    run = simulate(scenario.configure(method=method, step=0.5))
+    assert run.final == approx((math.exp(-3),), rel=1e-3 if method == "rk4" else 1e-7)
+
+
+def test_a_trough_far_below_floating_point_is_exact():
+    run = simulate(hard_case("simulate-deep-trough"))
+    assert run.final == approx((6.2937e6, 1.69e-30), rel=3e-3, abs=0)
+
+
+def test_a_ratio_of_two_fading_species_is_followed_to_the_end():
+    run = simulate(hard_case("simulate-fading"))
+    assert (run.outcome, run.final[1]) == ("completed", approx(2.1e-243, rel=0.03, abs=0))
+
+
+def test_a_threshold_harvest_slides_to_its_state_of_rest():
+    scenario = hard_case("harvest-threshold")
+    # On y = 0.6 the prey rests where (1 − x)(1 + x/2) = 0.6.
+    rest = (math.sqrt(4.2) - 1) / 2, 0.6
+    assert simulate(scenario).final == approx(rest, rel=1e-6)
+    assert fate(scenario).point == approx(rest)
+    assert [e.point for e in equilibria(scenario) if e.sliding] == [approx(rest)]
+
+
+def test_two_stiff_runs_in_threads_disturb_neither_each_other_nor_the_warning_filters():
+    scenarios = [load("harvested-both", a11=rate).configure(method="lsoda") for rate in (1e4, 1e6)]
+    expected = [scipy_run(family_rates(s.parameters), s.start, 10, "Radau")[0] for s in scenarios]
+    filters = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        finals = [run.final for run in pool.map(simulate, scenarios * 4)]
+    assert np.array(finals) == approx(np.array(expected * 4), rel=1e-6)
+    assert warnings.filters == filters

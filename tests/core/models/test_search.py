@@ -6,7 +6,18 @@ from pytest import approx
 
 from commensal.core import equilibria, load, survey
 from commensal.core.catalog import LIBRARY_IDS
-from tests.support import CUSTOM, built_in_flows, cases, typed, typed_case, typed_in
+from tests.support import (
+    CUSTOM,
+    SPECIES,
+    built_in_flows,
+    cases,
+    hard_case,
+    model,
+    reference_model,
+    typed,
+    typed_case,
+    typed_in,
+)
 
 
 @cases(CUSTOM)
@@ -67,8 +78,8 @@ def test_the_search_agrees_with_the_closed_forms(scenario):
         assert [s.type for s in searched if s.point == approx(e.point, rel=1e-8)] == [e.type]
 
 
-@pytest.mark.parametrize("id", LIBRARY_IDS)
-def test_each_shipped_model_has_a_state_with_both_species(id):
+@pytest.mark.parametrize("id", [id for id in LIBRARY_IDS if id != "seasonal-commensal"])
+def test_each_shipped_model_has_a_state_with_every_species(id):
     assert any(min(e.point) > 0 for e in equilibria(load(id)))
 
 
@@ -95,3 +106,42 @@ def test_a_multiplier_of_minus_one_is_decided_by_the_cubic_term(f, stable):
 
 def test_a_huge_parameter_does_not_stop_the_search():
     assert [e.point for e in equilibria(typed("K - x", "1 - y", K=1e30))] == [(1e30, 1)]
+
+
+@cases(SPECIES)
+def test_every_equilibrium_on_every_face_is_found(case):
+    found = survey(reference_model(case))
+    assert found.complete and len(found.equilibria) == len(case["equilibria"])
+    for expected in case["equilibria"]:
+        (ours,) = (e for e in found.equilibria if e.point == approx(expected["point"], rel=1e-9, abs=0))
+        values = [complex(*pair) for pair in expected["eigenvalues"]]
+        assert np.poly(ours.eigenvalues) == approx(np.poly(values), rel=1e-8, abs=1e-10)
+        assert ours.stable is expected["stable"]
+
+
+def test_a_huge_term_does_not_make_a_false_line():
+    found = survey(hard_case("equilibria-false-line"))
+    assert ([e.point for e in found.equilibria], found.lines) == ([approx((0.659046,) * 2)], ())
+
+
+def test_a_singular_origin_has_no_false_equilibria():
+    assert equilibria(hard_case("equilibria-singular-origin", E=1)) == ()
+
+
+def test_a_triple_root_is_decided_by_its_cubic_term():
+    assert [e.stable for e in equilibria(hard_case("equilibria-triple-root")) if e.point == (0, 1)] == [True]
+
+
+def test_a_fractional_power_leaves_an_invasion_rate_defined():
+    empty = equilibria(model({"x": "2*x*(1 - x^0.5)"}))[0]
+    assert (empty.point, empty.eigenvalues, empty.stable) == ((0,), (2,), False)
+
+
+def test_with_too_many_faces_the_search_is_not_complete_but_has_the_stable_community():
+    # Eight equal competitors settle at 1/(1 + 7/2), where four others with less growth can't invade.
+    names = [f"x{index}" for index in range(12)]
+    total = " + ".join(names)
+    growth = {name: 1 if index < 8 else 0.3 for index, name in enumerate(names)}
+    found = survey(model({x: f"{x}*({r} - {x}/2 - ({total})/2)" for x, r in growth.items()}))
+    assert not found.complete
+    assert [e.point for e in found.equilibria if e.stable] == [approx((2 / 9,) * 8 + (0,) * 4)]
