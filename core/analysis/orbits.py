@@ -14,10 +14,13 @@ from ..dynamics.batch import Batch, FlowBatch, batch
 from ..dynamics.fates import Fate, FateKind
 from ..dynamics.forcing import needed_period, timing_parameters
 from ..dynamics.invasion import rare_rows
+from ..dynamics.landscape import Landscape
 from ..dynamics.outlines import cycle_fate
 from ..dynamics.path import Path, Piece
+from ..dynamics.rest import rest
 from ..dynamics.returns import FINE_TOLERANCE, MAX_LAG, NOISE
 from ..dynamics.settle import LONG_TOLERANCE, settle_from
+from ..dynamics.traps import SAME_POINT
 from ..errors import InputError, quote
 from ..geometry import Range
 from ..numeric import Array, frozen
@@ -28,13 +31,15 @@ from .fate import described, landscape, settled
 from .grids import Sweep
 
 MAX_SAMPLES = 20_000
-CHUNK = 256
+CHUNK = 128
 # How many points stand for an attractor that has no period.
 APERIODIC_POINTS = 128
 # The steps that settle a run, and then those that are read, for a map and for a flow.
-MAP_STEPS, FLOW_STEPS = (1024, 2048), (1500, 6000)
+MAP_STEPS, FLOW_STEPS = (1024, 2048), (1500, 10_000)
 # A batch of flows costs about as much as this many runs alone.
 FEWEST_FLOWS = 12
+# During the transient, a flow is looked at once in this many steps, to see whether all is at rest.
+REST_STEPS = 100
 # A round start can land exactly on an unstable point and hide the attractor, so it is moved by this share.
 NUDGE = 1e-9
 
@@ -89,20 +94,23 @@ def _fates(scenario: Scenario, name: str, values: Array) -> Iterator[tuple[Fate,
     system = field.system
     is_smooth = not (system.uses_time or system.surfaces or timing_parameters(system))
     if not (is_smooth and (field.is_map or (field.size > 2 and len(values) >= FEWEST_FLOWS))):
-        for each in own:
-            yield settled(landscape(each), each.start, ()), landscape(each).period
+        yield from _one_by_one(own)
         return
     known = landscape(own[len(own) // 2])
     members = batch(field, np.array(scenario.start)[:, None].repeat(len(own), axis=1), None, LONG_TOLERANCE)
     with watching_part(0.0):
-        times, u, f = _recorded(members)
+        recorded = _recorded(members, known)
+    if recorded is None:
+        yield from _one_by_one(own)
+        return
+    times, u, f = recorded
     start = np.array(scenario.start)[:, None]
     for place, each in enumerate(own):
         chart, end = members.member(place)
         rows, fate = list(chart.present), None
         has_escaped = known.escaped(members.chart.levels.over(u[:, :, place].T), start).any()
         if members.stuck[place] or has_escaped:
-            yield settled(landscape(each), each.start, ()), None
+            yield from _one_by_one([each])
             continue
         if chart.logs == tuple(members.chart.logs[row] for row in rows):
             path = Path(
@@ -114,13 +122,26 @@ def _fates(scenario: Scenario, name: str, values: Array) -> Iterator[tuple[Fate,
         yield replace(fate, extinct=extinct) if fate else settle_from(landscape(each), chart, end), None
 
 
-def _recorded(members: Batch) -> tuple[Array, Array, Array]:
-    """After the transient: times, shape (steps, m), and coordinates and rates, shape (steps, n, m)."""
+def _one_by_one(scenarios: list[Scenario]) -> Iterator[tuple[Fate, float | None]]:
+    for scenario in scenarios:
+        known = landscape(scenario)
+        yield settled(known, scenario.start, ()), known.period
+
+
+def _recorded(members: Batch, known: Landscape) -> tuple[Array, Array, Array] | None:
+    """After the transient: times, shape (steps, m), and coordinates and rates, shape (steps, n, m).
+
+    None if nearly all the runs of a flow come to rest, which each shows sooner alone.
+    """
     skipped, kept = FLOW_STEPS if isinstance(members, FlowBatch) else MAP_STEPS
     times, (u, f) = np.empty((kept, len(members))), np.empty((2, kept, *members.u.shape))
     for step in range(-skipped, kept):
         report()
         members.advance()
+        if isinstance(members, FlowBatch) and step < 0 and step % REST_STEPS == 0:
+            resting = rest(members.chart, members.u, members.f, known.scale, True, members.held).resting
+            if (~resting).sum() < min(FEWEST_FLOWS, len(members)) / 2:
+                return None
         if step >= 0:
             times[step] = members.t if isinstance(members, FlowBatch) else step
             u[step], f[step] = members.u, members.f
@@ -175,8 +196,8 @@ def _peaks(fate: Fate, variable: int | None) -> Array:
     orbit = fate.orbit[distinct]
     if fate.period:
         t, orbit = np.append(t[-2] - fate.period, t), np.vstack([orbit[-2], orbit])
-    moving = np.flatnonzero(np.ptp(orbit, axis=0) > 1e-6 * abs(orbit).max(axis=0)).tolist()
-    lead = variable if variable in moving else moving[-1]
+    moving = np.flatnonzero(np.ptp(orbit, axis=0) > SAME_POINT * abs(orbit).max(axis=0)).tolist()
+    lead = variable if variable in moving else max(moving, default=0)
     top = np.flatnonzero((orbit[1:-1, lead] > orbit[:-2, lead]) & (orbit[1:-1, lead] >= orbit[2:, lead])) + 1
     before, after = (t[top - 1] - t[top])[:, None], (t[top + 1] - t[top])[:, None]
     left, right = (orbit[top - 1] - orbit[top]) / before, (orbit[top + 1] - orbit[top]) / after

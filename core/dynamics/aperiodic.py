@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .exponents import CLEAR, Estimate, block_edges, largest_exponent, swelling, trend
+from .exponents import CLEAR, Estimate, block_edges, leading_exponents, swelling, trend
 from .fates import Fate, FateKind
 from .invasion import rare_rows
 from .outlines import orbit_fate
@@ -29,14 +29,17 @@ def wandering(path: Path, scale: Sequence[float], is_last: bool) -> tuple[Fate |
     decline = Estimate.of(np.diff(path.u[rare, edges]).T, np.diff(path.t[edges])[:, None])
     if not (rows.size and decline.is_negative().all()):
         return None, 0.0
-    exponent = largest_exponent(path.propagators()[:, rows][:, :, rows], path.t)
+    means, errors = leading_exponents(path.propagators()[:, rows][:, :, rows], path.t)
+    exponent = Estimate(means[0], errors[0])
+    # One exponent of an autonomous flow is zero on any orbit. Only a second makes it a torus.
+    neutral = means[: 1 if chart.field.is_map or chart.field.system.uses_time else 2]
     _, u, weights = path.samples
     u = (u / chart.units(scale)[:, None])[rows]
     stretch, growth = float(exponent.mean) * path.duration, 0.0
     if stretch > SHEAR and exponent.is_positive(CLEAR if is_last else ACCURATE):
         drift = trend(u, weights)
         kind = None if (drift.is_positive() | drift.is_negative()).any() else FateKind.CHAOS
-    elif abs(stretch) < SHEAR:
+    elif (abs(neutral) * path.duration < SHEAR).all():
         growth = swelling(u, weights)
         kind = FateKind.QUASI_PERIODIC if abs(growth) < (NEARLY_STEADY if is_last else STEADY) else None
     else:

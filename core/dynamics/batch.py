@@ -34,6 +34,8 @@ FIRST_STEP = 0.3
 REVIEW_STEPS, REVIEWED, STIFF_SHARE = 12, 64, 0.3
 # A step that crosses zero in less than this share of itself is taken again, to end just beyond the crossing.
 LATE_CROSSING = 0.7
+# Where the rates hold ratios, a step changes no logarithm by more than this.
+PLUNGE = 100.0
 # A member whose step has failed this often in a row is stuck, as is one that needs this many for a season.
 MAX_FAILURES, MAX_STEPS_IN_SEASON = 25, 2000
 # So is one whose step is this share of the season.
@@ -98,6 +100,7 @@ class Batch:
 
     def _change(self, u: Array, t: Array | float) -> Array:
         """The rates of a flow, or the change in one step of a map."""
+        u = self.chart.raised(u, self.held) if self.chart.has_ratios else u
         change = self.chart.rates.over(u, t)
         if self.chart.field.is_map:
             change -= u
@@ -154,7 +157,11 @@ class FlowBatch(Batch):
         self._moments = schedule(field.members(0), np.inf)
 
     def _jacobians(self) -> Array:
-        return np.where(self.held | self.held[:, None], 0.0, self.chart.jacobians(self.u, self.t))
+        return np.where(
+            self.held | self.held[:, None],
+            0.0,
+            self.chart.jacobians(self.chart.raised(self.u, self.held), self.t),
+        )
 
     def advance(self) -> None:
         self.steps += 1
@@ -214,6 +221,9 @@ class FlowBatch(Batch):
         factor = step_factor(norm, IMPLICIT_ORDER if self._implicit else EXPLICIT_ORDER)
         # A step that was cut short by the end says nothing against a longer one.
         self.h = np.where(~moving | (good & (h == end - self.t)), self.h, h * factor)
+        if self.chart.has_ratios:
+            # A ratio is a difference of logarithms, whose digits go if they plunge before anyone has looked.
+            self.h = np.fmin(self.h, PLUNGE / abs(slope[self.chart.is_log]).max(axis=0))
         lost = self._touching_zero(h, new, slope, good) if self.chart.exposed else None
         self._failures = (self._failures + 1) * (moving & ~good)
         self.stuck |= self._failures > MAX_FAILURES

@@ -22,6 +22,9 @@ from ..numeric import Array, Mask
 
 # Below e to this power, the cube of a population underflows, and a ratio of two needs more than floats.
 UNDERFLOW_DEPTH = -230.0
+# Arrays have no more than floats. Logarithms below the first of these are raised together, which keeps their
+# ratios, and no ratio is more extreme than e to the second.
+RAISED_BELOW, WIDEST_RATIO = -100.0, 200.0
 # Stands in for zero as a size, just above the denormal numbers.
 TINY = 1e-300
 # The logarithm that stands for a level of zero: its exponential underflows.
@@ -168,6 +171,10 @@ class Chart:
         """On which side of each jump a state is. One on a surface starts sliding again by itself."""
         return tuple(1 if height > 0 else -1 for height in self.formula(self.field.system.surfaces).at(u, t))
 
+    @property
+    def has_ratios(self) -> bool:
+        return self._code.has_ratios
+
     def rows_of(self, other: "Chart") -> list[int]:
         """Where in u this chart has the variables of a smaller one."""
         return [self.present.index(index) for index in other.present]
@@ -236,7 +243,7 @@ class Chart:
         return self.slopes.over(u, t).reshape(self.size, self.size, *u.shape[1:])
 
     def _at_any_depth(self, formula: Formula) -> Function:
-        if not self._code.has_ratios:
+        if not self.has_ratios:
             return formula.at
         quick, rows = formula.at, np.flatnonzero(self.is_log).tolist()
 
@@ -245,6 +252,15 @@ class Chart:
             return extended.evaluate(formula, u, t) if deep else quick(u, t)
 
         return at
+
+    def raised(self, u: Array, held: Mask | None = None) -> Array:
+        """Coordinates, shape (n, m), at which the rates are the same, but no ratio in them underflows."""
+        deep = self.is_log[:, None] & (u < RAISED_BELOW) & (True if held is None else ~held)
+        if not (self.has_ratios and deep.any()):
+            return u
+        highest = np.where(deep, u, -np.inf).max(axis=0)
+        lifted = np.maximum(u - highest, -WIDEST_RATIO) + np.maximum(highest, 1.5 * RAISED_BELOW)
+        return np.where(deep, lifted, u)
 
     def coordinates(self, state: Sequence[float]) -> Point:
         pairs = zip(self.present, self.logs, strict=True)

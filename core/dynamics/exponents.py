@@ -40,20 +40,21 @@ def block_edges(count: int) -> slice:
     return slice(count - 1 - BLOCKS * length, None, length)
 
 
-def largest_exponent(propagators: Array, t: Array) -> Estimate:
-    """From each step's propagator, shape (m − 1, n, n), and the nodes' times (Benettin's method)."""
+def leading_exponents(propagators: Array, t: Array) -> Estimate:
+    """The largest two, from each step's propagator, shape (m − 1, n, n), and the nodes' times.
+
+    This is Benettin's method. A second exponent far below the first is lost in rounding, but stays far below.
+    """
     edges = block_edges(len(t))
     size = propagators.shape[-1]
     blocks = propagators[edges.start :].reshape(BLOCKS, edges.step, size, size)
-    matrices, gains = product(np.moveaxis(blocks, 0, 1))
-    offset = np.linspace(1, 2, size)
-    # The first round only turns the offset into the direction that grows fastest.
-    for block in (-1, *range(BLOCKS)):
-        offset = matrices[max(block, 0)] @ offset
-        length = np.linalg.norm(offset)
-        offset = offset / length
-        gains[block] += np.log(length) if block >= 0 else 0.0
-    return Estimate.of(gains, np.diff(t[edges]))
+    matrices, logarithms = product(np.moveaxis(blocks, 0, 1))
+    offsets, gains = np.vander(np.linspace(1, 2, size), min(size, 2)), []
+    # The first round only turns the offsets into the directions that grow fastest.
+    for matrix in (matrices[0], *matrices):
+        offsets, triangle = np.linalg.qr(np.nan_to_num(matrix) @ offsets)
+        gains.append(np.log(abs(np.diagonal(triangle))))
+    return Estimate.of(gains[1:] + logarithms[:, None], np.diff(t[edges])[:, None])
 
 
 def trend(values: Array, weights: Array) -> Estimate:

@@ -24,6 +24,8 @@ CRAWL, CRAWL_STEPS = 1e-13, 1500
 LANDING = 1e-10
 # Two extinctions this near in time, relatively, are at one moment.
 SIMULTANEOUS = 1e-14
+# After a jump in the rates, a run goes on with at least this share of its step.
+RESUMED_STEP = 0.01
 # Stiffness and rounding are looked at once in this many steps.
 REVIEW_STEPS = 12
 
@@ -168,6 +170,8 @@ class Flow:
         gradient = chart.guard_gradient(number, u, t)
         beyond = next_chart(chart, number, np.array(u)[:, None], t)[0][0]
         self.restart(beyond, t, u)
+        # A first step that is scaled to a coordinate at zero would not get clear of the surface's rounding.
+        self.stepper.h = max(self.stepper.h, stepper.h * RESUMED_STEP)
         if (speed := gradient[:-1] @ arriving + gradient[-1]) < 0:
             self.saltation = np.eye(chart.size) + np.outer(self.stepper.f - arriving, gradient[:-1]) / speed
         if t - t0 <= CRAWL * t0:

@@ -31,7 +31,7 @@ ABYSS = -1e6
 NEGLIGIBLE_DEPTH = -25.0
 # A rate this small beside its terms is at rest, and a mode this slow beside the fastest is neutral.
 STILL, NEUTRAL = 1e-9, 1e-6
-# Vanishing variables are also tried this much further down, and their ratios are kept within e to this power.
+# Vanishing variables are also tried this much further down.
 FORESIGHT = 250.0
 
 
@@ -130,7 +130,7 @@ def rest(
     is_log, units = chart.is_log[:, None], chart.units(scale)[:, None]
     gone = np.zeros(u.shape, dtype=bool) if held is None else held
     fading = (chart.depths(u, scale) < NEGLIGIBLE_DEPTH) & ~gone
-    u = _within_floats(chart, u, fading & is_log, scale)
+    u = chart.raised(u, gone)
     growth = np.where(is_log, f, np.where(f == 0, 0.0, f / u))
     decay = np.where(fading, -growth, np.inf).min(axis=0, initial=np.inf)
     # What a falling variable can still do to the others is its effect now, over its rate of decay.
@@ -144,7 +144,7 @@ def rest(
         neutral[some] = abs(fastest) <= NEUTRAL
         resting[some] = (fastest <= NEUTRAL) | (f[:, some] == 0).all(axis=0)
         resting[some] &= _is_root(own, face, vanishing[:, some], units, has_lines)
-        resting[some] &= keep_falling(own, u[:, some], f[:, some], (fading & is_log)[:, some], scale)
+        resting[some] &= _keep_falling(own, u[:, some], f[:, some], (fading & is_log)[:, some])
     return Rest(resting, neutral, vanishing)
 
 
@@ -171,22 +171,14 @@ def _is_root(chart: Chart, face: Array, vanishing: Mask, units: Array, has_lines
     return found
 
 
-def _within_floats(chart: Chart, u: Array, vanishing: Mask, scale: Sequence[float]) -> Array:
-    """Raises vanishing logarithms together, to where they are still negligible and their ratios are floats."""
-    depths = np.where(vanishing, chart.depths(u, scale), -np.inf)
-    highest = depths.max(axis=0, initial=-np.inf)
-    raised = np.maximum(depths - highest, -FORESIGHT) + np.maximum(highest, 2 * NEGLIGIBLE_DEPTH)
-    return np.where(vanishing, np.log([scale[index] for index in chart.present]).reshape(-1, 1) + raised, u)
-
-
-def keep_falling(chart: Chart, u: Array, f: Array, vanishing: Mask, scale: Sequence[float]) -> Mask:
+def _keep_falling(chart: Chart, u: Array, f: Array, vanishing: Mask) -> Mask:
     """Whether the logarithms that are `vanishing`, shape (n, m), will still be falling much further down.
 
     Their ratios can matter however small they all are, as under a ratio-dependent response.
     """
     speed = np.where(vanishing, -f, 0.0).max(axis=0)
     later = np.where(vanishing, u + f * (FORESIGHT / np.where(speed > 0, speed, np.inf)), u)
-    there = _within_floats(chart, later, vanishing, scale)
+    there = chart.raised(later, ~vanishing)
     growth = chart.rates.over(there) - (there if chart.field.is_map else 0.0)
     falling: Mask = (~vanishing | (growth <= NEUTRAL * chart.terms.over(there))).all(axis=0)
     return falling

@@ -39,6 +39,8 @@ TRAPPED_STEPS, TRAPPED_SHARE = 100, 0.95
 # Peaks this many times the model's size, with troughs of this depth between them, are swings that grow without
 # bound, as Nicholson and Bailey's do, unless the equations show a bound.
 GROWING_SWING = 1e3
+# Down to this depth, the difference of two logarithms keeps enough digits.
+LEGIBLE_DEPTH = -2000.0
 # A slow spiral in to a focus is skipped along by this factor at a time.
 CONTRACTION = 0.6
 
@@ -91,12 +93,12 @@ class _Judge:
                 self._tolerance = LONG_TOLERANCE
                 course = self._resume(course.chart, np.array(course.u))
             path = course.run(steps)
-            if fate := self._at_sink(path) or self._ended(path):
+            if fate := self._at_sink(path) or self._at_rest(path) or self._ended(path):
                 return fate
             if course.chart.size < size:
                 stage, self.traps = 0, ()
                 continue
-            if fate := self._in_trap(path) or self._at_rest(path) or self._on_cycle(path):
+            if fate := self._in_trap(path) or self._on_cycle(path):
                 return fate
             if self.course is course and steps >= LONG and (fate := self._aperiodic(path, steps)):
                 return fate
@@ -139,9 +141,7 @@ class _Judge:
             return Fate(FateKind.UNDECIDED, swings=True)
         if outcome is None:
             return None
-        return self._at_rest(path) or Fate(
-            FateKind.UNDEFINED if outcome is Outcome.UNDEFINED else FateKind.UNDECIDED
-        )
+        return Fate(FateKind.UNDEFINED if outcome is Outcome.UNDEFINED else FateKind.UNDECIDED)
 
     def _at_sink(self, path: Path) -> Fate | None:
         gone, states = path.chart.layout.having(*GONE), States.of(path.chart, path.u, path.f)
@@ -156,17 +156,21 @@ class _Judge:
         return None
 
     def _at_rest(self, path: Path) -> Fate | None:
-        if self.landscape.period is not None:
+        if self.landscape.period is not None or self.course.chart.size < path.chart.size:
             return None
         chart = path.chart
         has_lines = self.landscape.has_lines(chart.layout.having(*GONE))
-        resting, neutral, vanishing = rest(chart, path.u[:, -1:], path.f[:, -1:], self.scale, has_lines)
-        if not resting[0]:
+        # Ratios of vanishing species lose their digits at great depth, so a state on the way is tried too.
+        shallow = np.flatnonzero(chart.depths(path.u, self.scale).min(axis=0, initial=0.0) > LEGIBLE_DEPTH)
+        nodes = [*shallow[-1:].tolist(), -1] if chart.has_ratios else [-1]
+        resting, neutral, vanishing = rest(chart, path.u[:, nodes], path.f[:, nodes], self.scale, has_lines)
+        if not resting.any():
             return None
-        point = np.array(chart.levels.at(path.u[:, -1].tolist()))
-        point[np.array(chart.present)[vanishing[:, 0]]] = 0.0
+        first = int(resting.argmax())
+        point = np.array(chart.levels.at(path.u[:, nodes[first]].tolist()))
+        point[np.array(chart.present, dtype=int)[vanishing[:, first]]] = 0.0
         return self._point(
-            tuple(point.tolist()), FateKind.LINE if neutral[0] and has_lines else FateKind.POINT
+            tuple(point.tolist()), FateKind.LINE if neutral[first] and has_lines else FateKind.POINT
         )
 
     def _point(self, point: Point, kind: FateKind = FateKind.POINT) -> Fate:

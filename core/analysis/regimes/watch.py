@@ -163,11 +163,12 @@ class Watch:
         steady = steady_states(chart.field, chart.levels.over(guesses), present, scale)
         self.tally.add(cells[steady.attracts], steady.survivors[steady.attracts], Motion.STEADY)
         unit = np.where(present & chart.field.nonnegative, steady.points, scale)
-        arrived = steady.attracts & (abs(members.levels() - steady.points) <= NEAR * unit).all(axis=0)
+        is_near = (abs(members.levels() - steady.points) <= NEAR * unit).all(axis=0)
+        arrived = steady.attracts & is_near
         rates, has_lines = np.where(arrived, np.nan, members.f), self.known.has_lines(())
         resting, neutral, vanishing = rest(chart, members.u, rates, self.known.scale, has_lines, members.held)
         # Beside a root of its own that repels, it is only on a separatrix.
-        counted = resting & ~arrived & ~steady.repels
+        counted = resting & ~(steady.repels & is_near)
         motion = np.where(neutral & has_lines, Motion.LINE, Motion.STEADY)
         self.tally.add(cells[counted], face_numbers(~vanishing & ~members.held)[counted], motion[counted])
         return arrived | resting, steady.repels | steady.neutral

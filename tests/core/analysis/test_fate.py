@@ -40,6 +40,7 @@ def test_a_deep_cycle_has_its_extremes():
         ("fate-period-91", {}, "periodic", ("x", "y"), 91),
         ("fate-unlike-units", {}, "quasi-periodic", ("x", "y"), None),
         ("equilibria-singular-origin", {"E": 1}, "point", (), None),
+        ("equilibria-singular-origin", {"E": 1.001}, "point", (), None),
         ("simulate-fading", {}, "point", (), None),
     ],
 )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from pytest import approx
+from scipy.integrate import solve_ivp
 
 from commensal.core import equilibria, fate, load, simulate
 from tests.support import (
@@ -207,3 +208,15 @@ def test_two_stiff_runs_in_threads_disturb_neither_each_other_nor_the_warning_fi
         finals = [run.final for run in pool.map(simulate, scenarios * 4)]
     assert np.array(finals) == approx(np.array(expected * 4), rel=1e-6)
     assert warnings.filters == filters
+
+
+def test_a_jump_at_zero_is_crossed():
+    def rates(_, state):
+        x, y = state
+        return y, (1 - abs(x)) * y - x
+
+    start = -2.081248165678786, 0.9036224290641798
+    scenario = model({"x": "y", "y": "(1 - if(x < 0, -x, x))*y - x"}, start, until=20)
+    expected = solve_ivp(rates, (0, 20), start, "DOP853", rtol=1e-12, atol=1e-12).y[:, -1]
+    assert simulate(scenario).final == approx(expected, rel=1e-6)
+    assert fate(scenario).kind == "limit cycle"
