@@ -77,7 +77,7 @@ class Orbit:
 
     @cached_property
     def asymmetry(self) -> Array:
-        """u(t + T/2) − u(t) at the mesh points, in units. It vanishes at a Hopf point and a period doubling."""
+        """u(t + T/2) − u(t) at the mesh points, in units: zero at a Hopf point or a period doubling."""
         loop = self.loop
         return (loop.at(loop.times[:-1] + loop.period / 2) - loop.nodes[:, 0]) / self.units
 
@@ -94,6 +94,18 @@ def parts(u: Array, count: int) -> tuple[Array, Array]:
 def unpacked(u: Array, pieces: Indices) -> Loop:
     nodes, log_durations = parts(u, len(pieces))
     return Loop(nodes, np.exp(log_durations), pieces)
+
+
+def collocation_matrices(A: Array, values: Array, slopes: Array) -> Array:
+    """v' − A·v at an interval's collocation points, from v at its nodes: shape (N, DEGREE·n, (DEGREE + 1)·n).
+
+    A has shape (N, DEGREE, n, n), times the duration. `values` and `slopes` are the basis at the points.
+    """
+    count, _, n, _ = A.shape
+    matrices: Array = (
+        slopes[:, None, :, None] * np.eye(n)[:, None, :] - A[:, :, :, None] * values[:, None, :, None]
+    )
+    return matrices.reshape(count, DEGREE * n, -1)
 
 
 class Collocation(Problem[Orbit]):
@@ -157,7 +169,7 @@ class Collocation(Problem[Orbit]):
         return None
 
     def _newton_step(self, base: Orbit, u: Array, forcing: Array | None = None) -> tuple[Array, Array, float]:
-        """The change in `u`, the tangent, and the change's length in units. `forcing` replaces the residual."""
+        """The change in `u`, the tangent, and the change's length. `forcing` replaces the residual."""
         loop, units = unpacked(u, base.pieces), base.units
         count, n = units.shape
         self.work += count
@@ -188,9 +200,7 @@ class Collocation(Problem[Orbit]):
         found = self.linearised(AT_GAUSS @ loop.closed, value, loop.pieces)
         found *= (loop.durations[:, None] / units)[:, None, :, None]
         jacobians, rates = found[..., :n] * units[:, None, None, :], found[..., n + 1]
-        matrix = jacobians[:, :, :, None, :] * -AT_GAUSS[:, None, :, None]
-        matrix += SLOPES_AT_GAUSS[:, None, :, None] * np.eye(n)[:, None, :]
-        matrix = matrix.reshape(count, DEGREE * n, -1)
+        matrix = collocation_matrices(jacobians, AT_GAUSS, SLOPES_AT_GAUSS)
         residual = SLOPES_AT_GAUSS @ loop.rises / units[:, None] - rates if forcing is None else forcing
         columns = (-rates, found[..., n] * -self.parameter_unit, residual)
         right = np.concatenate(

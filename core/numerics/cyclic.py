@@ -27,7 +27,7 @@ def solve_cyclic(rows: Array, border: Array, last: Array) -> tuple[Array, Array]
     both[:, :k, :k], both[:, :k, k : 2 * k] = first[..., k : 2 * k], first[..., :k]
     both[:, k:, :k], both[:, k:, 2 * k :] = second[..., :k], second[..., k:]
     both[:, :k, 3 * k :] = first[..., 2 * k :]
-    triangle = np.linalg.qr(both, mode="r")
+    triangle = np.asarray(np.linalg.qr(both, mode="r"))
     middle = np.linalg.solve(triangle[:, :k, :k], triangle[:, :k, k:])
 
     moved = (border[1:paired:2, None] @ middle)[:, 0]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..numeric import Array, Indices
-from .collocation import Collocation, Orbit
+from .collocation import Collocation, Orbit, collocation_matrices
 from .linear import eigenvalues, product
 from .piecewise import AT_GAUSS, DEGREE, Loop, basis, basis_slopes, following
 
@@ -32,7 +32,8 @@ def _radau_points() -> Array:
     order = np.arange(1, DEGREE)
     jacobi = np.diag(order / np.sqrt(4 * order**2 - 1), -1)
     jacobi[-1, -1] = DEGREE / (2 * DEGREE - 1)
-    return (np.linalg.eigvalsh(jacobi).astype(float) + 1) / 2
+    points: Array = (np.linalg.eigvalsh(jacobi) + 1) / 2
+    return points
 
 
 _RADAU = _radau_points()
@@ -50,7 +51,8 @@ def exponents(problem: Collocation, orbit: Orbit, fine: bool) -> Exponents:
     n = len(units)
 
     def slopes(points: Array, pieces: Indices) -> Array:
-        return problem.linearised(points, orbit.value, pieces)[..., :n] * (units / units[:, None])
+        scaled: Array = problem.linearised(points, orbit.value, pieces)[..., :n] * (units / units[:, None])
+        return scaled
 
     jumps = {int(j): problem.saltation(orbit, j) * (units / units[:, None]) for j in loop.corners}
     with np.errstate(all="ignore"):
@@ -69,14 +71,14 @@ def exponents(problem: Collocation, orbit: Orbit, fine: bool) -> Exponents:
         normals = _normal_planes(rates[:, 0, :, -1] / units)
         logs = product_exponents(following(normals).transpose(0, 2, 1) @ steps @ normals, fine)
         if logs[-1].real < max(logs[0].real, 0.0) - WELL_CONDITIONED and logs[-1].real < logs[-2].real:
-            # So strong a contraction is blurred by the error in the flow's direction, but Liouville's formula holds.
+            # The error in the flow's direction blurs so strong a contraction, but not Liouville's formula.
             rest = logs[:-1].sum()
             logs[-1] = complex(min(total[0] - rest.real, logs[-2].real), np.pi * (np.cos(rest.imag) < 0))
         return logs[np.argsort(-logs.real, kind="stable")]
 
 
 def _normal_planes(directions: Array) -> Array:
-    """Orthonormal bases, shape (m, n, n − 1), normal to directions of shape (m, n), by Householder's mirrors."""
+    """Orthonormal bases, shape (m, n, n − 1), normal to directions of shape (m, n), after Householder."""
     mirror = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     mirror[:, 0] += np.copysign(1.0, mirror[:, 0])
     planes: Array = (
@@ -92,10 +94,8 @@ def transfers(loop: Loop, slopes: Slopes, fine: bool) -> tuple[Array, Array]:
     """
     sampled = np.nan_to_num(slopes(AT_GAUSS[[0, -1]] @ loop.closed, loop.pieces))
     rates = np.linalg.eigvals(sampled) * loop.durations[:, None, None] / LONGEST_STEP
-    for_any, for_growth = (
-        abs(rates).max(axis=(1, 2)),
-        np.maximum(rates.real, abs(rates.imag)).max(axis=(1, 2)),
-    )
+    for_any = abs(rates).max(axis=(1, 2))
+    for_growth = np.maximum(rates.real, abs(rates.imag)).max(axis=(1, 2))
     for_growth *= MOST_STEPS / max(for_growth.sum(), MOST_STEPS)
     # A decay must be resolved far enough to outweigh any growth.
     allowed = MOST_STEPS if fine else min(2 * for_growth.sum() + len(for_any), MOST_STEPS)
@@ -107,12 +107,7 @@ def transfers(loop: Loop, slopes: Slopes, fine: bool) -> tuple[Array, Array]:
     shares = (np.arange(len(interval)) - (np.cumsum(cuts) - cuts)[interval]) * width
     points = basis(shares[:, None] + width[:, None] * _RADAU) @ loop.closed[interval]
     A = slopes(points, loop.pieces[interval]) * (width * loop.durations[interval])[:, None, None, None]
-    d = A.shape[-1]
-    matrix = (
-        _SLOPES_AT_RADAU[:, None, :, None] * np.eye(d)[:, None, :]
-        - A[:, :, :, None] * _AT_RADAU[:, None, :, None]
-    )
-    matrix = matrix.reshape(len(A), DEGREE * d, -1)
+    d, matrix = A.shape[-1], collocation_matrices(A, _AT_RADAU, _SLOPES_AT_RADAU)
     return interval + shares, -np.linalg.solve(matrix[..., d:], matrix[..., :d])[:, -d:].astype(float)
 
 
@@ -147,8 +142,7 @@ def _logarithms(blocks: list[tuple[Array, Array]]) -> Exponents:
     """Of the eigenvalues of matrices P·e^L, given as P and L, the largest first."""
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.concatenate([np.log(eigenvalues(P[..., None])[:, 0]) + float(L) for P, L in blocks])
-    ordered: Exponents = logs[np.argsort(-logs.real, kind="stable")]
-    return ordered
+    return logs[np.argsort(-logs.real, kind="stable")].astype(complex)
 
 
 def _well_conditioned(matrices: Array) -> tuple[Array, float]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -143,10 +144,10 @@ class Loop:
         total = np.concatenate([[0.0], np.cumsum(shares)])
         kept = total[sorted({0, *self.corners.tolist(), len(shares)})]
         levels = [
-            np.linspace(low, high, int(np.ceil(high - low)), endpoint=False)
-            for low, high in zip(kept[:-1], kept[1:], strict=True)
+            np.linspace(low, high, int(np.ceil(high - low)), endpoint=False) for low, high in pairwise(kept)
         ]
-        return np.interp(np.concatenate([*levels, total[-1:]]), total, self.times)
+        times: Array = np.interp(np.concatenate([*levels, total[-1:]]), total, self.times)
+        return times
 
     def twice(self) -> "Loop":
         return Loop(np.tile(self.nodes, (2, 1, 1)), np.tile(self.durations, 2), np.tile(self.pieces, 2))

@@ -52,7 +52,7 @@ def our_diagram():
 
 
 def auto_diagram():
-    """Compiles, follows the equilibrium from a given start, and restarts at its Hopf point. None without AUTO."""
+    """Compiles, follows one equilibrium from a start, and restarts at its Hopf point. None without AUTO."""
     objects = sorted(LIBRARY.glob("*.o"))
     if not (objects and shutil.which("gfortran")):
         return None

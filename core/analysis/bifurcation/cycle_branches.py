@@ -37,7 +37,7 @@ MEETS = 0.03
 MOST_SEEDS, WIDEST_GAP = 12, 0.26
 # They are also sought this far beyond a fold or a threshold, as a share of the range: they may be born there.
 BESIDE = 0.002
-# They are moved by this share of their spacing off the round values, at which a model is apt to be degenerate.
+# They are moved by this share of their spacing off round values, at which a model is apt to be degenerate.
 UNEVEN = 0.0382
 # A cycle is taken for a double of another if its period is this near to a power of two times as long.
 DOUBLE = 0.1
@@ -182,13 +182,15 @@ class _Diagram:
         return trace
 
     def _is_repeat(self, trace: Trace) -> bool:
-        """Whether it shares a special point with an older one. Where the parameter is flat, nothing else tells."""
+        """Whether it shares a special point with an older one: in a flat stretch, only that tells."""
         return any(new.is_same(old) for other in self.traces for old in other.events for new in trace.events)
 
     def _is_continued(self, trace: Trace) -> bool:
         """Whether another trace ends where this one does, as on the two sides of a threshold."""
+        others = (other for other in self.traces if other is not trace)
         return any(
-            other is not trace and self._meets(other.last, trace.last, BESIDE) for other in self.traces
+            other.end in (End.THRESHOLD, End.MERGED) and self._meets(other.last, trace.last, BESIDE)
+            for other in others
         )
 
     def endings(self) -> Iterator[str]:
@@ -196,10 +198,11 @@ class _Diagram:
             if not any(is_fate(sample, end) for sample in self._known(value)):
                 yield f"A cycle at {self._where(value)} can't be followed: Newton's method fails on it."
         for trace in self.traces:
+            where = self._where(trace.last.value)
             if trace.end in (End.FOLD, End.ENDLESS, End.ZERO):
-                yield f"At {self._where(trace.last.value)}, cycles end: {trace.end.value}."
+                yield f"At {where}, cycles end: {trace.end.value}."
             elif trace.end and trace.end not in _UNREMARKABLE and not self._is_continued(trace):
-                yield f"At {self._where(trace.last.value)}, cycles are not followed further: {trace.end.value}."
+                yield f"At {where}, cycles are not followed further: {trace.end.value}."
 
     def runs(self) -> Iterator[list[Sample]]:
         """Each whole branch's samples, from one end to the other."""
@@ -216,7 +219,7 @@ class _Diagram:
 def _seed_values(
     span: Range, branches: Sequence[Branch], cycle_ends: Sequence[float], present: float
 ) -> list[float]:
-    """The range's ends, beyond each fold, and between the values at which anything changes, widest gap first."""
+    """The range's ends, the present value, beyond each fold, and in the gaps, the widest first."""
     low, high = span
     width = high - low
     # Each end of a branch of equilibria, with the side to which the branch leaves it.

@@ -16,10 +16,14 @@ from .cycle_problem import Sample
 FLAT = 1e-5
 # Within this share, it is flat to the error of the method, and its turns are not to be believed.
 ROUNDING = 1e-8
-# Its size counts as at least this share of the range; and no move below this share of its size is resolved.
-LEAST_SIZE, UNRESOLVED = 0.1, 1e-9
+# Its size counts as at least these shares of the branch's length and of the range, as it may be near zero.
+TRAVELLED, LEAST_SIZE = 0.1, 1e-3
+# No move below this share of its value is resolved.
+UNRESOLVED = 1e-9
 # It must stay flat while the period grows by this factor, or a population's peak falls by this one.
 SLOWING, FADING = 1.25, 10.0
+# A cycle that doesn't linger is coming to a halt if its period grows by this factor.
+HALTING = 5.0
 # An orbit lingers where, at its speed, a whole period would take it less than this share of its own size.
 LINGERS = 1e-2
 # At a saddle that takes up the period, even the slowest mode has this many time constants in it.
@@ -44,14 +48,15 @@ class End(Enum):
     TOO_LONG = "they take more work than is allowed"
 
 
-def _tolerance(sample: Sample, share: float) -> float:
-    width, size = sample.problem.parameter_unit, abs(sample.value)
-    return max(share * min(width, max(size, LEAST_SIZE * width)), UNRESOLVED * size)
+def _tolerance(samples: Sequence[Sample], share: float) -> float:
+    width, value = samples[-1].problem.parameter_unit, samples[-1].value
+    size = max(abs(value), TRAVELLED * abs(value - samples[0].value), LEAST_SIZE * width)
+    return max(share * min(width, size), UNRESOLVED * abs(value))
 
 
 def flat_from(samples: Sequence[Sample], share: float) -> int:
     """The index from which all samples have the last one's value of the parameter, to within this share."""
-    index, tolerance = len(samples) - 1, _tolerance(samples[-1], share)
+    index, tolerance = len(samples) - 1, _tolerance(samples, share)
     while index and abs(samples[index - 1].value - samples[-1].value) <= tolerance:
         index -= 1
     return index
@@ -75,13 +80,15 @@ def is_slowing(first: Sample, last: Sample) -> bool:
     return last.period > SLOWING * first.period and len(lingering_points(last)) > 0
 
 
-def fading(first: Sample, last: Sample, span: Range) -> End | None:
-    """Whether, over a flat stretch, a population is vanishing, its trough is reaching zero, or the cycle is
-    coming to a halt at an end of the range, as when a rate tends to zero there.
-    """
-    is_at_end = min(abs(last.value - end) for end in span) < _tolerance(last, FLAT)
-    if is_at_end and last.period > SLOWING * first.period:
-        return End.ENDLESS
+def is_halting(samples: Sequence[Sample], span: Range) -> bool:
+    """Whether the whole cycle slows as the parameter nears zero or an end of the range, as a rate may."""
+    first, last = samples[flat_from(samples, FLAT)], samples[-1]
+    is_at_end = min(abs(last.value - end) for end in (*span, 0.0)) < _tolerance(samples, FLAT)
+    return is_at_end and last.period > HALTING * first.period
+
+
+def fading(first: Sample, last: Sample) -> End | None:
+    """Whether, over a flat stretch, a population is vanishing altogether, or its trough is reaching zero."""
     problem = last.problem
     fall = first.orbit.loop.extremes - last.orbit.loop.extremes
     trough, peak = (fall > math.log(FADING)) & problem.chart.is_log
@@ -95,8 +102,8 @@ def fading(first: Sample, last: Sample, span: Range) -> End | None:
 def limit_of_slowing(first: Sample, sample: Sample) -> End:
     """What an orbit whose period grows without bound lingers at: saddles, a fold, or something degenerate.
 
-    A saddle must also keep its rates over the move that the parameter made since `first`. One that doesn't, as when a death
-    rate tends to zero, slows the orbit without any connection being made.
+    A saddle must also keep its rates over the move that the parameter made since `first`. One that doesn't,
+    as when a death rate tends to zero, slows the orbit without any connection being made.
     """
     problem, states = sample.problem, lingering_points(sample).T
     slowest = []

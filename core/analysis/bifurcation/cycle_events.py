@@ -20,7 +20,7 @@ from .cycle_results import CyclePointType
 LOCATED = 1e-9
 # Values nearer than this share of the range are one.
 ONE_VALUE = 1e-6
-# A pair of multipliers nearer to the real axis than this angle is a strong resonance, not a plain torus point.
+# A pair of multipliers nearer to the real axis than this angle is a strong resonance, not a torus point.
 REAL_ANGLE = 1e-4
 # A product of up to 15 multipliers stays finite if each is capped at e to this power.
 CAPPED = 40.0
@@ -30,7 +30,7 @@ STRAIGHT = 1e-4
 
 @dataclass(frozen=True)
 class Event:
-    """`type` is None where cycles only exchange stability. `invader` numbers an absent species that does so."""
+    """`type` is None where two branches cross. `invader` numbers the absent species that the other has."""
 
     share: float
     sample: Sample
@@ -70,7 +70,7 @@ def located(
 
 
 def may_have_jumped(step: Step[Orbit], before: Sample, after: Sample) -> bool:
-    """Along one branch, a multiplier passes 1 just where the parameter turns back, unless another crosses it."""
+    """On one branch, a multiplier passes 1 just where the parameter turns, unless another branch crosses."""
     slopes = step.before.tangent[-1], step.after.tangent[-1]
     is_flat = min(map(abs, slopes)) < STRAIGHT * after.problem.parameter_unit
     if is_flat or before.special or before.is_neutral or after.is_neutral:

@@ -1,4 +1,4 @@
-"""Rewrites min, max and abs as thresholds, so that collocation puts a mesh point on each kink in the rates."""
+"""Rewrites min, max and abs as thresholds, so that collocation puts a mesh point on each kink."""
 
 from dataclasses import replace
 from functools import lru_cache

@@ -99,7 +99,7 @@ class CycleProblem(Collocation):
         )
 
     def _formula(self, nodes: tuple[int, ...], value: float, piece: int, slopes: bool = False) -> Formula:
-        """These nodes as functions of u. With `slopes`, each follows its derivatives in u and the parameter."""
+        """These nodes as functions of u. With `slopes`, each comes after its derivatives in u and p."""
         key = self._sides[piece], nodes, slopes
         if key not in self._programs:
             program = self.chart.formula(nodes).program
@@ -142,7 +142,7 @@ class CycleProblem(Collocation):
         return np.array(self._formula((guard,), value, before, slopes=True).at(point.tolist()))
 
     def clearance(self, orbit: Orbit) -> float:
-        """Negative if the orbit is on the wrong side of a threshold anywhere, or crosses where it should slide."""
+        """Negative if the orbit is ever on the wrong side of a threshold, or crosses where it must slide."""
         loop, margins = orbit.loop, [math.inf]
         for piece, sides in enumerate(self._sides):
             inside = loop.pieces == piece
@@ -183,7 +183,8 @@ class CycleProblem(Collocation):
         points = loop.nodes[:, 0]
         top = points.max(axis=0)
         swing = np.maximum(self.least_units, top - points.min(axis=0))
-        return np.where(self.chart.is_log, np.minimum(swing, 1.0) + (top - points) / DEPTH, swing)
+        units: Array = np.where(self.chart.is_log, np.minimum(swing, 1.0) + (top - points) / DEPTH, swing)
+        return units
 
     def levels(self, u: Array) -> Array:
         """Every variable's own value, shape (m, variables), at coordinates of shape (m, n)."""
@@ -218,7 +219,7 @@ class Sample:
     @cached_property
     def extremes(self) -> Array:
         """Each variable's least and greatest value: shape (2, variables)."""
-        return np.sort(self.problem.levels(self.orbit.loop.extremes), axis=0)
+        return np.sort(self.problem.levels(self.orbit.loop.extremes), axis=0) + 0.0  # no −0
 
     @cached_property
     def exponents(self) -> Exponents:
@@ -227,7 +228,7 @@ class Sample:
 
     @cached_property
     def invasions(self) -> Exponents:
-        """The same for the absent species. Where none feeds another's growth, they are in the species' order."""
+        """The same for the absent species. If each one's rate is x·g, they are in the species' order."""
         problem, loop = self.problem, self.orbit.loop
         if not problem.absent:
             return np.empty(0, dtype=complex)

@@ -25,7 +25,7 @@ from ...numeric import Array
 from ...progress import report
 from ...scenario import Scenario
 from ..attractors import attractors
-from ..equilibria import equilibria
+from ..equilibria import equilibria, survey
 from ..fate import landscape
 from .cycle_homotopy import loops_around
 from .cycle_kinks import piecewise_field
@@ -36,7 +36,7 @@ from .cycle_tracing import Budget
 # A run starts this far from an equilibrium or a cycle, in units: near, yet not too slow to leave.
 NUDGE = 0.03
 # A rough run has this tolerance and this many steps, and has escaped at this multiple of the model's reach.
-ROUGH, ROUGH_STEPS, FAR = 1e-4, 400, 10.0
+ROUGH, ROUGH_STEPS, FAR = 1e-4, 400, 100.0
 # The most equilibria that are searched around, and the most cycles that are listed.
 MOST_EQUILIBRIA, MOST_CYCLES = 12, 24
 
@@ -60,9 +60,22 @@ def _backward(forward: Landscape) -> Landscape:
     return reverse
 
 
+def _soon_escapes(known: Landscape, start: Point) -> bool:
+    """Whether a rough run leaves the model's reach, as most do back in time unless a cycle holds them."""
+    chart, reach = Chart.around(known.field, start), (FAR * known.reach).tolist()
+    flow = Flow.adaptive(chart, chart.coordinates(start), ROUGH)
+    for _ in range(ROUGH_STEPS):
+        flow.advance()
+        is_far = any(abs(level) > far for level, far in zip(flow.state, reach, strict=True))
+        if flow.outcome or flow.extinctions or is_far:
+            return True
+    return False
+
+
 class Search:
-    """`found` holds the cycles, beginning with those `known`. Each is a solution of a problem in the parameter
-    `name`, if one is given, over a range of this `width`.
+    """`found` holds the cycles, beginning with those `known`.
+
+    Each solves a problem in the parameter `name`, if one is given, over a range of this `width`.
     """
 
     def __init__(
@@ -79,6 +92,7 @@ class Search:
         self.varied = None if name is None else model.names.index(name)
         self.value = 0.0 if name is None else scenario.parameters[name]
         self.landscape, self.found = landscape(scenario), list(known)
+        self._is_hasty = True  # whether a rough run may stand in for one that leads nowhere
         self.unclosed: list[Fate] = []  # the limit cycles of runs that collocation could not close
 
     def _problem(self, state: Point) -> CycleProblem:
@@ -97,7 +111,9 @@ class Search:
             return None
         field = replace(self.field, system=_negated(self.field.system)) if backward else self.field
         loop = run_loop(problem, Chart.around(field, state), state, period)
-        return loop and closed(problem, reversed_in_time(loop) if backward else loop, self.value)
+        if loop is None:
+            return None
+        return closed(problem, reversed_in_time(loop) if backward else loop, self.value)
 
     def take(self, end: Fate, backward: bool = False) -> None:
         """Adds the cycle on which a run ends, unless it is known."""
@@ -112,10 +128,11 @@ class Search:
 
     def _run(self, problem: CycleProblem, u: Array, backward: bool) -> None:
         report()
-        start = problem.levels(u[None])[0]
-        if np.isfinite(start).all() and self.budget.left > 0:
+        start = tuple(problem.levels(u[None])[0].tolist())
+        if all(map(math.isfinite, start)) and self.budget.left > 0:
             known = _backward(self.landscape) if backward else self.landscape
-            self.take(settle(known, tuple(start.tolist()), patient=False), backward)
+            if not (self._is_hasty and backward and _soon_escapes(known, start)):
+                self.take(settle(known, start, patient=False), backward)
 
     def _rests(self) -> Iterator[tuple[Equilibrium, CycleProblem]]:
         """The equilibria that have room for a cycle around them, those with the most species first."""
@@ -161,43 +178,23 @@ class Search:
             if len(center) < 2 or any(_repels(s) == attracts and _surrounds(s, center) for s in self.found):
                 continue
             units = problem.chart.units(problem.scale)
+            start = np.array(problem.chart.coordinates(self.scenario.start))
             # No cycle lies between a spiral and a start that it attracts.
-            u = (
-                np.array(problem.chart.coordinates(self.scenario.start))
-                if own.label == rest.label
-                else center
-            )
-            u = u if abs((u - center) / units).max() > NUDGE else center + NUDGE * units * [1.0, 0.0]
-            if not (attracts and self._soon_escapes(problem, u)):
-                self._run(problem, u, backward=attracts)
+            is_head_start = own.label == rest.label and abs((start - center) / units).max() > NUDGE
+            u = start if is_head_start else center + NUDGE * units * [1.0, 0.0]
+            self._run(problem, u, backward=attracts)
         for sample in self.found:
             if _repels(sample):
                 self._beside(sample, [1.0])
 
-    def _soon_escapes(self, problem: CycleProblem, u: Array) -> bool:
-        """Whether a rough run back in time leaves the model's reach, as it does unless a cycle holds it."""
-        state, field = problem.chart.levels.at(u.tolist()), self.field
-        chart = Chart.around(replace(field, system=_negated(field.system)), state)
-        flow, reach = (
-            Flow.adaptive(chart, chart.coordinates(state), ROUGH),
-            (FAR * self.landscape.reach).tolist(),
-        )
-        for _ in range(ROUGH_STEPS):
-            flow.advance()
-            if (
-                flow.outcome
-                or flow.extinctions
-                or any(abs(x) > far for x, far in zip(flow.state, reach, strict=True))
-            ):
-                return True
-        return False
-
     def thoroughly(self, spirals: bool = True, as_seeds: bool = False) -> None:
-        """Seeds for branches need no cycles within chaos, and in the plane no runs from elsewhere.
+        """Seeds for branches need no cycles within chaos, and in a smooth plane no runs from elsewhere.
 
         `spirals` says whether to search around those that have three or more variables.
         """
-        ends = () if as_seeds and self.field.size == 2 else attractors(self.scenario, patient=not as_seeds)
+        self._is_hasty = as_seeds
+        is_plain = self.field.size == 2 and survey(self.scenario).complete and not self.field.system.surfaces
+        ends = () if as_seeds and is_plain else attractors(self.scenario, patient=not as_seeds)
         for end in ends:
             self.take(end)
         for rest, problem in self._rests():
@@ -231,7 +228,7 @@ def _repels(sample: Sample) -> bool:
 
 
 def _slowest(orbit: Array, times: Array) -> Point:
-    """Where a run is best closed, since an error in the period moves its end least. Nothing has underflowed."""
+    """Where a run is best closed, since an error in the period moves its end least. Not an underflow."""
     moving = orbit[:, np.ptp(orbit, axis=0) > 0]
     with np.errstate(all="ignore"):
         speeds = abs(np.diff(moving, axis=0) / np.ptp(moving, axis=0)).max(axis=1) / np.diff(times)

@@ -12,7 +12,7 @@ from ...dynamics.flow import Flow
 from ...dynamics.steppers import AdaptiveStepper
 from ...geometry import Point
 from ...numeric import Array
-from ...numerics.collocation import FEWEST_INTERVALS, MOST_INTERVALS, WORST_ERROR, Orbit, packed
+from ...numerics.collocation import FEWEST_INTERVALS, MOST_INTERVALS, WORST_ERROR, packed
 from ...numerics.piecewise import AT_GAUSS, DEGREE, NODES, Loop
 from ...progress import report
 from .cycle_problem import CycleProblem, Sample
@@ -101,7 +101,7 @@ def closed(problem: CycleProblem, loop: Loop, value: float) -> Sample | None:
 
 
 def _is_isolated(sample: Sample) -> bool:
-    """At a fold, Newton's method only creeps, and the multiplier that should be 1 halves its gap each step."""
+    """At a fold, Newton's method creeps, and the multiplier that should be 1 halves its gap each step."""
     gap = abs(sample.exponents).min()
     if gap > WEAK or sample.is_neutral:
         return not sample.is_neutral
@@ -132,7 +132,8 @@ def run_loop(problem: CycleProblem, chart: Chart, state: Sequence[float], period
         chart.coordinates(state),
         partial(AdaptiveStepper, tolerance=RUN_TOLERANCE, h=FIRST_STEP * period),
     )
-    rows, pieces, times = [], [], [0.0]
+    rows: list[tuple[Point, ...]] = []
+    pieces, times = [], [0.0]
     while flow.stepper.t < period:
         flow.advance_any_stiffness(period)
         step = flow.last
@@ -171,7 +172,7 @@ def rerun(sample: Sample, value: float) -> Sample | None:
     problem = sample.problem.anew()
     state = problem.levels(sample.orbit.loop.nodes[0])[DEGREE // 2].tolist()
     loop = run_loop(problem, Chart.around(problem.field_at(value), state), state, sample.period)
-    return loop and closed(problem, loop, value)
+    return None if loop is None else closed(problem, loop, value)
 
 
 def reversed_in_time(loop: Loop) -> Loop:
@@ -192,7 +193,7 @@ def invaded(sample: Sample, number: int) -> Sample | None:
     more = np.zeros((len(logs), DEGREE, problem.chart.size))
     more[..., row] = 1.0
     rough = problem.orbit(larger, sample.value, packed(more, np.zeros(len(logs)), 0.0))
-    orbit: Orbit | None = problem.correct(rough, rough.u, PATIENT)
+    orbit = problem.correct(rough, rough.u, PATIENT)
     return None if orbit is None else Sample(problem, orbit, special=True)
 
 

@@ -19,14 +19,12 @@ from .cycle_problem import SAME, CycleProblem, Sample
 from .cycle_sampling import one_way, orbits_within, steps_through, turning_share
 
 CONTROL = StepControl(first=0.003, shortest=1e-6, longest=0.4, turn=0.25, max_steps=500)
-# A shrinking cycle keeps this share of its asymmetry in a step, and has merged when this much is left, in units.
+# A shrinking cycle keeps this share of its asymmetry in a step, and has merged with this much left, in units.
 SHRINKING, MERGED = 0.2, 0.005
 # A step that may have jumped to another branch is believed once it is this short.
 CAREFUL = 0.01
 # A canard too can linger while the parameter is flat, but its period stops growing short of this factor.
 UNBOUNDED = 20.0
-# If Newton's method fails before that, as it does once a trough underflows, this factor is taken as evidence.
-EVIDENT = 3.0
 # The most steps of a trace that is only a means to its end.
 FEW_STEPS = 100
 # Closed orbits that are all neutral, for this many steps at one value of the parameter, surround a center.
@@ -101,13 +99,15 @@ class Trace(Problem[Orbit]):
     def run(self) -> "Trace":
         control = CONTROL if self.detailed else replace(CONTROL, max_steps=FEW_STEPS)
         path = follow(self, self.start.orbit, control, self._has_ended)
-        if self._slowing is not None:
-            if self.last.period > EVIDENT * self.samples[self._slowing].period:
-                self.end = ends.limit_of_slowing(self.samples[self._slowing], self.last)
-            del self.samples[min(self._slowing, ends.flat_from(self.samples, ends.ROUNDING)) + 1 :]
         if self.end is None:
             is_stalled = path.ending is Ending.STALLED and self.budget.left > 0
             self.end = End.STALLED if is_stalled else End.TOO_LONG
+        if self._slowing is not None:
+            # Newton's method fails short of an infinite period once a trough underflows, or once rounding
+            # hides how two saddles share the time.
+            if self.end in (End.ENDLESS, End.STALLED, End.UNRESOLVED):
+                self.end = ends.limit_of_slowing(self.samples[self._slowing], self.last)
+            del self.samples[min(self._slowing, ends.flat_from(self.samples, ends.ROUNDING)) + 1 :]
         decided = [i for i, sample in enumerate(self.samples) if not (sample.special or sample.is_neutral)]
         if self.steps and not decided:
             self.end = End.CENTER
@@ -116,7 +116,7 @@ class Trace(Problem[Orbit]):
         return self
 
     def _add_events(self, trusted: range) -> None:
-        """Only now is it known which samples' multipliers mean nothing, being neutral or too near a saddle."""
+        """Only now is it known which multipliers mean nothing, being neutral or too near a saddle."""
         ordinary, self.samples = self.samples, self.samples[:1]
         for index, (before, after) in enumerate(pairwise(ordinary)):
             report()
@@ -166,7 +166,7 @@ class Trace(Problem[Orbit]):
         return end
 
     def _cut(self, step: Step[Orbit], after: Sample) -> tuple[End | None, float, Sample]:
-        """Why the branch ends within this step, if it does, with the share of the step and the orbit there."""
+        """Why the branch ends within this step, if it does, and the share of the step and orbit there."""
         problem, (low, high) = self.problem, self.span
         cuts: list[tuple[End, tuple[float, Sample] | None]] = []
         if not low <= after.value <= high:
@@ -190,7 +190,7 @@ class Trace(Problem[Orbit]):
             return End.CENTER
         if not ends.is_slowing(first, last):
             self._slowing = None
-            return ends.fading(first, last, self.span)
+            return End.ENDLESS if ends.is_halting(self.samples, self.span) else ends.fading(first, last)
         if not self.detailed:
             return End.ENDLESS
         if self._slowing is None:

@@ -182,6 +182,13 @@ def test_a_saddle_loop_is_where_the_energy_puts_it_and_has_no_folds():
     assert top**3 / 3 - top**2 / 2 == pytest.approx(branch.values, abs=1e-6)
 
 
+def test_a_loop_through_two_saddles_is_where_the_energy_puts_it():
+    """The level H = p of H = y²/2 + x²/2 − x⁴/4 attracts, and both saddles lie on H = 1/4."""
+    scenario = model({"x": "y", "y": "x^3 - x - y*(y^2/2 + x^2/2 - x^4/4 - p)"}, (0.1, 0), PLANE, p=0.1)
+    _, (point,), _ = followed(scenario, "p", (-0.1, 0.4), thorough=False)
+    assert point.type == "saddle-connection" and point.value == pytest.approx(0.25, abs=1e-7)
+
+
 def test_a_loop_of_boundary_saddles_is_where_their_rates_balance(full_first_picture):
     """May and Leonard's loop changes stability where a + 1.5 = 2. The period grows only as 1/|a − 0.5|."""
     names = ["xyz", "yzx", "zxy"]
