@@ -1,6 +1,7 @@
 """Many solutions advancing together as arrays. The caller holds `np.errstate(all="ignore")`."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..numerics.steppers import (
     EXPLICIT_ORDER,
     IMPLICIT_ORDER,
     dormand_prince,
-    error_share,
+    error_shares,
     hermite,
     rosenbrock,
     step_factor,
@@ -196,26 +197,30 @@ class FlowBatch(Batch):
             self._growth = eigenvalues(self._jacobians()).real.max(axis=0)
 
     def _attempt(self, h: Array) -> tuple[Array, Array, Array, Array]:
-        """The step actually taken, the new coordinates, their rates, and the error."""
+        """The step actually taken, the new coordinates, their rates, and their shares of the error allowed."""
         if not self._implicit:
 
             def rates(u: Sequence[Array], t: Array) -> tuple[Array]:
                 return (self._change(u[0], t),)
 
-            (new,), (slope,), (error,) = dormand_prince(1)(rates, self.t, (self.u,), (self.f,), h)
-            return h, new, slope, error
+            limits = (self._relative,), (self._absolute,)
+            (new,), (slope,), shares = dormand_prince(1)(rates, self.t, (self.u,), (self.f,), h, *limits)
+            return h, new, slope, shares
         h = np.where(self._growth > 0, np.minimum(h, GROWING_STEP / self._growth), h)
         matrices = 2 / h * np.eye(len(self.u))[..., None] - self._jacobians()
         drift = self.chart.drift.over(self.u, self.t) * ~self.held if self.period else 0.0
-        return h, *rosenbrock(self._change, lambda b: solve(matrices, b), self.t, self.u, self.f, drift, h)
+        new, slope, error = rosenbrock(
+            self._change, partial(solve, matrices), self.t, self.u, self.f, drift, h
+        )
+        return h, new, slope, error_shares(error, self.u, new, self._relative, self._absolute)
 
     def _step(self, end: float) -> None:
         self._reviews += 1
         if self._reviews % REVIEW_STEPS == 0:
             self._review_stiffness()
         moving = self.t < end
-        h, new, slope, error = self._attempt(np.minimum(self.h, end - self.t))
-        norm = error_share(error, self.u, new, self._relative, self._absolute).sum(axis=0)
+        h, new, slope, shares = self._attempt(np.minimum(self.h, end - self.t))
+        norm = shares.sum(axis=0)
         norm[~np.isfinite(norm + slope.sum(axis=0))] = np.inf
         good = (norm <= 1) & moving
         factor = step_factor(norm, IMPLICIT_ORDER if self._implicit else EXPLICIT_ORDER)

@@ -1,6 +1,7 @@
 """One solution of a flow or of a map, followed a stretch at a time for as long as its fate is in doubt."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,7 +19,8 @@ from .steppers import AdaptiveStepper, Stepper
 
 # Steps grow geometrically near a state of rest. A run stops here, before time itself overflows.
 END_OF_TIME = 1e290
-REPORT_STEPS = 128
+# Progress is reported, and arrival looked for, once in so many steps.
+REPORT_STEPS, ARRIVAL_STEPS = 128, 4
 # A period of the forcing that takes more steps than this is not finished.
 MAX_STEPS_IN_PERIOD = 50_000
 
@@ -71,14 +73,15 @@ class Course:
         """In the order in which they went."""
         return tuple(index for index, _ in self._run.extinctions)
 
-    def run(self, steps: int) -> Path:
-        """About this many steps. With forcing, it goes on to the end of a period."""
+    def run(self, steps: int, arrived: Callable[[Point], bool] | None = None) -> Path:
+        """About this many steps, or to a state of a flow that has `arrived`. With forcing, whole periods."""
         if isinstance(self._run, Iteration):
             return self._iterate(self._run, steps)
         tape = _Tape(self._run)
         if self.period is None:
             while len(tape.rows) <= steps and tape.step(END_OF_TIME):
-                pass
+                if arrived and len(tape.rows) % ARRIVAL_STEPS == 0 and arrived(self._run.state):
+                    break
         else:
             while self._finish_period(tape, self.period) and len(tape.rows) <= steps:
                 pass

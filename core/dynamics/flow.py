@@ -93,13 +93,17 @@ class Flow:
             if not self._land():
                 self._give_up()
             return
-        t0, chart = stepper.before[0], stepper.chart
-        if not max(map(abs, stepper.u), default=0.0) < self._ceiling and self._overflowed():
+        (t0, u0, f0), u, chart = stepper.before, stepper.u, stepper.chart
+        if not math.hypot(*u) < self._ceiling and self._overflowed():
             return
         if chart.layout.sides and self._switched():
             return
-        if chart.exposed and self._touched_zero():
-            return
+        for row in chart.exposed:
+            # It has reached zero, or was falling fast enough to.
+            if u[row] <= 0 or u0[row] < f0[row] * (t0 - stepper.t):
+                if self._touched_zero():
+                    return
+                break
         if stepper.t - t0 > CRAWL * t0:
             self._crawl = 0
         elif not self._land():

@@ -85,4 +85,4 @@ class Landscape:
 
     def _sinks_of(self, found: Sequence[Equilibrium]) -> list[Sink]:
         field, ordered = self.field, sorted(found, key=lambda equilibrium: not equilibrium.stable)
-        return [Sink.at(e, found, np.array(self.scale), field.nonnegative, field.is_map) for e in ordered]
+        return [Sink.at(e, found, self.scale, field.nonnegative, field.is_map) for e in ordered]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..geometry import Point
 from ..models.results import Equilibrium
 from ..numeric import Array, Mask
 from ..numerics.linear import fastest_growth
@@ -54,10 +55,10 @@ class States(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sink:
-    """An equilibrium, with the states that are sure to reach it. `unit` has shape (n, 1)."""
+    """An equilibrium, with the states that are sure to reach it."""
 
     equilibrium: Equilibrium
-    unit: Array
+    unit: Point
     radius: float
     slowest: float  # the rate of the slowest mode that decays
 
@@ -66,7 +67,7 @@ class Sink:
         cls,
         equilibrium: Equilibrium,
         others: Sequence[Equilibrium],
-        scale: Array,
+        scale: Sequence[float],
         populations: bool,
         is_map: bool,
     ) -> "Sink":
@@ -89,16 +90,24 @@ class Sink:
             radius = 0.0
         slowest = min((-rate.real for rate in rates if rate.real < 0), default=math.inf)
         radius = min(radius, CAUTION * min(gaps, default=math.inf))
-        return cls(equilibrium, np.array(unit)[:, None], radius, slowest)
+        return cls(equilibrium, tuple(map(float, unit)), radius, slowest)
+
+    def is_near(self, state: Point) -> bool:
+        """The first condition of `takes`, for one state and at far less cost."""
+        reach = max(self.radius, ARRIVED)
+        return all(
+            abs(x - p) < reach * unit
+            for x, p, unit in zip(state, self.equilibrium.point, self.unit, strict=True)
+        )
 
     def takes(self, states: States) -> Mask:
-        point = np.array(self.equilibrium.point)[:, None]
-        offset = (states.levels - point) / self.unit
+        point, unit = np.array([self.equilibrium.point, self.unit])[..., None]
+        offset = (states.levels - point) / unit
         distance = abs(offset).max(axis=0)
         near: Mask = distance < max(self.radius, ARRIVED)
         if self.equilibrium.stable or not near.any():
             return near
-        velocity = states.change / self.unit
+        velocity = states.change / unit
         closing = (offset * velocity <= 0) | (abs(offset) < NEAREST * distance)
         closing = np.where(point == 0, states.falling, closing).all(axis=0)
         is_slow = abs(velocity).max(axis=0) <= SLOW * self.slowest * distance

@@ -25,24 +25,28 @@ class Reversals:
 
     def follow(self, step: Stepper, x: float, y: float) -> None:
         """The step of a flow that has just ended at (x, y)."""
-        start, lead = step.before[0], x - y
+        lead = x - y
         if self._lead * lead > 0 and lead * self._leader > 0:
-            # A lead that has changed by less than its own size may still have dipped through zero.
-            turn = self._turning_point(step) if _may_turn(step, self._lead, x, y) else None
+            # An accurate step moves a population by far less than its size, so only a small lead can have
+            # dipped through zero and come back.
+            is_small = 4 * abs(lead) < abs(x) + abs(y)
+            turn = self._turning_point(step) if is_small and step.chart.size == 2 else None
             if turn is None:
                 self._lead = lead
                 return
-            self._cross(step, start, turn, *_state(step, turn))
-            start = turn
-        self._cross(step, start, step.t, x, y)
+            self._cross(step, step.before[0], turn, *_state(step, turn))
+            self._cross(step, turn, step.t, x, y)
+        else:
+            self._cross(step, step.before[0], step.t, x, y)
 
     def _turning_point(self, step: Stepper) -> float | None:
         """When the lead was least, if it shrank fast enough to reach zero and then grew again."""
         start, u, f = step.before
-        first, last = _lead_slope(step, u, f), _lead_slope(step, step.u, step.f)
-        if self._lead * first < 0 < self._lead * last and abs(self._lead) < abs(first) * (step.t - start):
-            return start + (step.t - start) * first / (first - last)
-        return None
+        first = _lead_slope(step, u, f)
+        if -first * (step.t - start) / self._lead <= 1:
+            return None
+        last = _lead_slope(step, step.u, step.f)
+        return start + (step.t - start) * first / (first - last) if self._lead * last > 0 else None
 
     def _cross(self, step: Stepper, start: float, end: float, x: float, y: float) -> None:
         def lead(time: float) -> float:
@@ -57,19 +61,16 @@ class Reversals:
         self.note(self._crossing, x, y, DECISIVE)
 
 
-def _may_turn(step: Stepper, lead: float, x: float, y: float) -> bool:
-    """A quick test: an accurate step moves a population by far less than its size."""
-    return abs(lead) < (abs(x) + abs(y)) / 4 and step.chart.size == 2
-
-
 def _state(step: Stepper, time: float) -> tuple[float, ...]:
     return step.chart.levels.at(step.at(time))
 
 
 def _lead_slope(step: Stepper, u: tuple[float, ...], f: tuple[float, ...]) -> float:
-    rows = zip(step.chart.levels.at(u), f, step.chart.logs, strict=True)
-    first, second = (level * rate if log else rate for level, rate, log in rows)
-    return first - second
+    first, second = step.chart.logs
+    if not (first or second):
+        return f[0] - f[1]
+    x, y = step.chart.levels.at(u)
+    return (x * f[0] if first else f[0]) - (y * f[1] if second else f[1])
 
 
 def _side(x: float, y: float, threshold: float) -> int:

@@ -5,7 +5,7 @@ shooting has closed it and its multipliers say that it attracts, and chaos when 
 its error. A species is lost where its invasion rate is negative, and never for being small.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +21,7 @@ from .invasion import RARE_DEPTH, invasion_rates, rare_rows
 from .landscape import Landscape
 from .outlines import cycle_fate, point_fate
 from .path import Path
-from .rest import ABYSS, NEAR, NEAREST, NEGLIGIBLE_DEPTH, States, rest
+from .rest import ABYSS, NEAR, NEAREST, NEGLIGIBLE_DEPTH, Sink, States, rest
 from .returns import NEUTRAL, SHORT_LAG, Proposal, ReturnMap, Shot, least_lag, proposals
 from .traps import Trap
 
@@ -92,7 +92,7 @@ class _Judge:
             if steps >= LONG and self._tolerance < LONG_TOLERANCE:
                 self._tolerance = LONG_TOLERANCE
                 course = self._resume(course.chart, np.array(course.u))
-            path = course.run(steps)
+            path = course.run(steps, self._arrival(course.chart))
             if fate := self._at_sink(path) or self._at_rest(path) or self._ended(path):
                 return fate
             if course.chart.size < size:
@@ -143,17 +143,27 @@ class _Judge:
             return None
         return Fate(FateKind.UNDEFINED if outcome is Outcome.UNDEFINED else FateKind.UNDECIDED)
 
+    def _arrival(self, chart: Chart) -> Callable[[Point], bool] | None:
+        stable = [
+            sink for sink in self.landscape.sinks(chart.layout.having(*GONE)) if sink.equilibrium.stable
+        ]
+        return (lambda state: any(sink.is_near(state) for sink in stable)) if stable else None
+
     def _at_sink(self, path: Path) -> Fate | None:
         gone, states = path.chart.layout.having(*GONE), States.of(path.chart, path.u, path.f)
-        sinks, late = self.landscape.sinks(gone), states.levels[:, len(path.t) // 2 :]
-        if (np.ptp(late, axis=1) < NEAR * np.maximum(abs(late[:, -1]), self.scale)).all():
-            sinks = sinks + self.landscape.unlisted_sinks(late[:, -1], gone)
-        for sink in sinks:
-            taken = sink.takes(states)
+        last = tuple(states.levels[:, -1].tolist())
+
+        def takes(sink: Sink) -> bool:
             # A run may pass a saddle however closely, so that counts only if it is still there.
-            if taken.any() if sink.radius else taken[-1]:
-                return self._point(sink.equilibrium.point)
-        return None
+            return bool(
+                sink.takes(states).any() if sink.radius else sink.is_near(last) and sink.takes(states)[-1]
+            )
+
+        found = next(filter(takes, self.landscape.sinks(gone)), None)
+        late = states.levels[:, len(path.t) // 2 :]
+        if not found and (np.ptp(late, axis=1) < NEAR * np.maximum(np.abs(last), self.scale)).all():
+            found = next(filter(takes, self.landscape.unlisted_sinks(late[:, -1], gone)), None)
+        return found and self._point(found.equilibrium.point)
 
     def _at_rest(self, path: Path) -> Fate | None:
         if self.landscape.period is not None or self.course.chart.size < path.chart.size:

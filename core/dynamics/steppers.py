@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ..expressions.codegen import Function
 from ..geometry import Point
 from ..numeric import Array
 from ..numerics.linear import spectrum
@@ -12,7 +13,7 @@ from ..numerics.steppers import (
     EXPLICIT_ORDER,
     IMPLICIT_ORDER,
     dormand_prince,
-    error_share,
+    error_shares,
     rosenbrock,
     runge_kutta,
     step_factor,
@@ -82,10 +83,10 @@ class FixedStepper(Stepper):
         t, u, f = self.before = self.t, self.u, self.f
         end = (math.floor(t / self.h + self.ON_GRID) + 1) * self.h
         self.t = limit if end > limit - self.ON_GRID * self.h else end
-        self.u, self.f, _ = self._step(self.chart.rates_at, t, u, f, self.t - t)
+        self.u, self.f, _ = self._step(self.chart.rates_at, t, u, f, self.t - t, (), ())
 
     def at(self, t: float) -> Point:
-        return self._step(self.chart.rates_at, *self.before, t - self.before[0])[0]
+        return self._step(self.chart.rates_at, *self.before, t - self.before[0], (), ())[0]
 
 
 class AdaptiveStepper(Stepper):
@@ -105,9 +106,18 @@ class AdaptiveStepper(Stepper):
         speeds += map(abs, spectrum(self.chart.jacobian(self.u, self.t)))
         return FIRST_STEP / max([TINY, *filter(math.isfinite, speeds)])
 
-    def _implicit(self, t: float, u: Point, f: Point, h: float) -> tuple[Point, Point, Point]:
-        def rates(y: Array, time: float) -> Array:
-            return np.array(self._rates(y.tolist(), time))
+    def _implicit(
+        self,
+        rates: Function,
+        t: float,
+        u: Point,
+        f: Point,
+        h: float,
+        relative: list[float],
+        absolute: list[float],
+    ) -> tuple[Point, Point, float]:
+        def on_arrays(y: Array, time: float) -> Array:
+            return np.array(rates(y.tolist(), time))
 
         drift = np.array(self.chart.drift.at(u, t)) if self.chart.field.system.uses_time else 0.0
         with np.errstate(all="ignore"):
@@ -115,8 +125,10 @@ class AdaptiveStepper(Stepper):
                 inverse = np.linalg.inv(2 / h * np.eye(len(u)) - self._jacobian)
             except np.linalg.LinAlgError:
                 inverse = np.full_like(self._jacobian, np.nan)
-            new, slope, error = rosenbrock(rates, inverse.dot, t, np.array(u), np.array(f), drift, h)
-        return tuple(new.tolist()), tuple(slope.tolist()), tuple((error / IMPLICIT_ALLOWANCE).tolist())
+            old = np.array(u)
+            new, slope, error = rosenbrock(on_arrays, inverse.dot, t, old, np.array(f), drift, h)
+            error_norm = error_shares(error, old, new, np.array(relative), np.array(absolute)).sum()
+        return tuple(new.tolist()), tuple(slope.tolist()), float(error_norm) / IMPLICIT_ALLOWANCE
 
     def allow_for_rounding(self) -> None:
         """Called now and then, and after a failed step, since the terms cost as much as a stage."""
@@ -125,43 +137,43 @@ class AdaptiveStepper(Stepper):
 
     def advance(self, limit: float) -> None:
         t, u, f = self.before = self.t, self.u, self.f
+        method, order = self._explicit, EXPLICIT_ORDER
         if self.implicit:
-            self._jacobian = self.chart.jacobian(u, t)
+            method, order, self._jacobian = self._implicit, IMPLICIT_ORDER, self.chart.jacobian(u, t)
             growth = max((value.real for value in spectrum(self._jacobian)), default=0.0)
             self.h = min(self.h, GROWING_STEP / growth) if 0 < growth < math.inf else self.h
-        for attempt in range(MAX_ATTEMPTS):
+        attempts = 0
+        while attempts < MAX_ATTEMPTS:
             is_last = self.h >= limit - t
             h = limit - t if is_last else self.h
             if h <= 0:
                 break
-            new, slope, errors = (
-                self._implicit(t, u, f, h) if self.implicit else self._explicit(self._rates, t, u, f, h)
-            )
-            if attempt > FRACTIONAL_ATTEMPTS:
-                errors = tuple(error if old else 0.0 for error, old in zip(errors, u, strict=True))
-            error_norm = sum(map(error_share, errors, u, new, self._relative, self._allowed))
-            if not math.isfinite(error_norm + sum(new) + sum(slope)):
-                error_norm = math.inf
-            factor = step_factor(error_norm, IMPLICIT_ORDER if self.implicit else EXPLICIT_ORDER)
-            if error_norm <= 1:
+            new, slope, error_norm = method(self._rates, t, u, f, h, self._relative, self._allowed)
+            # An infinite state would excuse any error.
+            if error_norm <= 1 and math.isfinite(sum(new, sum(slope))):
                 self.t, self.u, self.f = limit if is_last else t + h, new, slope
-                proposal = h * (min(factor, 1.0) if attempt else factor)
-                self.h = min(max(proposal, self.h) if is_last else proposal, LONGEST_STEP)
+                factor = step_factor(error_norm, order)
+                proposal = h if attempts and factor > 1 else h * factor
+                if proposal < LONGEST_STEP and (proposal > self.h or not is_last):
+                    self.h = proposal
+                if attempts > FRACTIONAL_ATTEMPTS:
+                    self.allow_for_rounding()
                 return
-            self.h = h * factor
+            attempts += 1
+            self.h = h * step_factor(error_norm if error_norm > 1 else math.inf, order)
             self.allow_for_rounding()
+            if attempts > FRACTIONAL_ATTEMPTS:
+                self._allowed = [
+                    allowed if old else math.inf for allowed, old in zip(self._allowed, u, strict=True)
+                ]
         raise Stalled
 
     def at(self, t: float) -> Point:
         start, u, f = self.before
         if t <= start:
             return u
-        step = (
-            self._implicit(start, u, f, t - start)
-            if self.implicit
-            else self._explicit(self._rates, start, u, f, t - start)
-        )
-        return step[0]
+        method = self._implicit if self.implicit else self._explicit
+        return method(self._rates, start, u, f, t - start, self._relative, self._allowed)[0]
 
     def is_stiff(self) -> bool:
         decay = max(

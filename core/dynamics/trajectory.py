@@ -144,22 +144,25 @@ class _Integration:
         moments = schedule(chart.field, self.until)
         self.flow = Flow(chart, chart.coordinates(scenario.start), self._launchers[self.method], 0.0, moments)
         self._budget = MAX_STEPS[self.method]
+        # The other methods cap their own steps. The margin avoids a sliver of a last one.
+        self._capped_until = self.until - 1.01 * self._longest if self.method is Method.AUTO else 0.0
         self._stiff_reviews, self._last_checked = 0, 0.0
 
     def complete(self, record: _Record) -> Flow:
         flow, until, longest, reversals = self.flow, self.until, self._longest, record.reversals
-        steps, t = 0, 0.0
+        steps, t, chart, stride = 0, 0.0, flow.stepper.chart, self._stride
+        levels = chart.levels.at
         while flow.outcome is None and t < until:
-            # The margin avoids a sliver of a last step.
-            is_capped = self.method is Method.AUTO and t + 1.01 * longest < until
-            flow.advance(t + longest if is_capped else until)
+            flow.advance(t + longest if t < self._capped_until else until)
             stepper, last = flow.stepper, flow.last
-            state = stepper.chart.levels.at(stepper.u)
-            if reversals and last.t > t:
-                reversals.follow(last, *state)
+            if stepper.chart is not chart:
+                chart, levels = stepper.chart, stepper.chart.levels.at
+            state = levels(stepper.u)
+            if reversals is not None and last.t > t:
+                reversals.follow(last, state[0], state[1])
             t = stepper.t
             steps += 1
-            if steps % self._stride == 0 or stepper is not last:
+            if steps % stride == 0 or stepper is not last:
                 record.add(t, state)
             if steps % REVIEW_STEPS == 0 and flow.outcome is None and t < until:
                 self._review(steps)
@@ -194,6 +197,7 @@ class _Integration:
             stepper.implicit = True
         else:
             self.method, self._budget = Method.LSODA, steps + MAX_STEPS[Method.LSODA]
+            self._capped_until = 0.0
             self.flow.launch = self._launchers[Method.LSODA]
             self.flow.restart(stepper.chart, stepper.t, stepper.u)
 

@@ -50,13 +50,26 @@ _CHORD_STEPS = 4
 EXPLICIT_ORDER, IMPLICIT_ORDER = 5, 3
 # A step changes by no less and no more than these factors, and aims under the tolerance by the third.
 SHRINK, GROW, SAFETY = 0.1, 5.0, 0.8
+_LEAST_ERRORS = {order: (SAFETY / (GROW - SHRINK)) ** order for order in (EXPLICIT_ORDER, IMPLICIT_ORDER)}
+
+
+# `error_shares` for one component, as text for the unrolled steps.
+_ERROR_SHARE = "abs({error}) / ({relative} * (abs({old}) + abs({new})) * 0.5 + {absolute})"
 
 
 class ExplicitStep(Protocol):
     def __call__(
-        self, rates: Callable[[Sequence[R], R], Sequence[R]], t: R, y: Sequence[R], f: Sequence[R], h: R, /
-    ) -> tuple[tuple[R, ...], tuple[R, ...], tuple[R, ...]]:
-        """From the state y and its rates f: the new state, its rates, and the error of each component."""
+        self,
+        rates: Callable[[Sequence[R], R], Sequence[R]],
+        t: R,
+        y: Sequence[R],
+        f: Sequence[R],
+        h: R,
+        relative: Sequence[R],
+        absolute: Sequence[R],
+        /,
+    ) -> tuple[tuple[R, ...], tuple[R, ...], R]:
+        """From the state y and its rates f: the new state, its rates, and the error norm by these tolerances."""
 
 
 @cache
@@ -66,7 +79,7 @@ def dormand_prince(size: int) -> ExplicitStep:
 
 @cache
 def runge_kutta(size: int) -> ExplicitStep:
-    """It has no estimate of its error, and gives zeros."""
+    """It has no estimate of its error, needs no tolerances, and gives zero."""
     return _unrolled(_RUNGE_KUTTA, (), size)
 
 
@@ -75,19 +88,24 @@ def _unrolled(
 ) -> ExplicitStep:
     """The step as straight code for `size` components. Looping over a tableau would triple its cost."""
 
-    def each(template: str) -> str:
-        return "(" + "".join(template.replace("#", str(index)) + ", " for index in range(size)) + ")"
+    def each(template: str) -> list[str]:
+        return [template.replace("#", str(index)) for index in range(size)]
+
+    def together(template: str) -> str:
+        return f"({''.join(f'{item}, ' for item in each(template))})"
 
     def weighted(weights: Sequence[float]) -> str:
-        return " + ".join(f"{w!r} * k{stage}_#" for stage, w in enumerate(weights) if w) or "0.0"
+        return "h * (" + " + ".join(f"{w!r} * k{stage}_#" for stage, w in enumerate(weights) if w) + ")"
 
-    lines = [f"{each('y_#')} = y", f"{each('k0_#')} = f"]
+    lines = [f"{together('y_#')} = y", f"{together('k0_#')} = f"]
     for stage, (time, weights) in enumerate(tableau, 1):
-        lines.append(f"y = {each(f'y_# + h * ({weighted(weights)})')}")
-        lines.append(f"{each(f'k{stage}_#')} = f = rates(y, t + {time!r} * h)")
-    lines.append(f"return y, f, {each(f'h * ({weighted(error)})')}")
+        lines.append(f"y = {together(f'y_# + {weighted(weights)}')}")
+        lines.append(f"{together(f'k{stage}_#')} = f = rates(y, t + {time!r} * h)")
+    names = {"old": "y_#", "new": "y[#]", "relative": "relative[#]", "absolute": "absolute[#]"}
+    shares = each(_ERROR_SHARE.format(error=weighted(error), **names)) if error else []
+    lines.append(f"return y, f, {' + '.join(shares) or '0.0'}")
     scope: dict[str, object] = {}
-    exec("def step(rates, t, y, f, h):\n " + "\n ".join(lines), scope)
+    exec("def step(rates, t, y, f, h, relative, absolute):\n " + "\n ".join(lines), scope)
     return cast(ExplicitStep, scope["step"])
 
 
@@ -114,15 +132,14 @@ def rosenbrock(
     return y, rates(y, t + h), k4
 
 
-def error_share(error: R, old: R, new: R, relative: R, absolute: R) -> R:
-    """One component's error as a share of what is allowed. A step is good if these add up to 1 or less."""
-    return abs(error) / (relative * (abs(old) + abs(new)) / 2 + absolute)
+def error_shares(error: Array, old: Array, new: Array, relative: Array, absolute: Array) -> Array:
+    """Each component's error as a share of what is allowed. A step is good if these add up to 1 or less."""
+    return abs(error) / (relative * (abs(old) + abs(new)) * 0.5 + absolute)
 
 
 def step_factor(error_norm: R, order: int) -> R:
     """By how much to change a step that had this error, which may be infinite but not NaN."""
-    least_error = (SAFETY / (GROW - SHRINK)) ** order
-    factor: R = SHRINK + SAFETY * (error_norm + least_error) ** (-1 / order)
+    factor: R = SHRINK + SAFETY * (error_norm + _LEAST_ERRORS[order]) ** (-1 / order)
     return factor
 
 

@@ -1,4 +1,4 @@
-"""Prints a Markdown table. An argument, screen or mathematics, picks one half."""
+"""Prints a Markdown table. Arguments pick among its parts: screen, mathematics and grids."""
 
 import os
 import sys
@@ -8,6 +8,6 @@ from importlib import import_module
 with tempfile.TemporaryDirectory() as state:
     os.environ["XDG_STATE_HOME"] = state
     print("| what | commensal | baseline | ratio | target | met |\n|---|---|---|---|---|---|")
-    for half in sys.argv[1:] or ("screen", "mathematics"):
-        for *cells, met in import_module(f"{__package__}.{half}").rows():
+    for part in sys.argv[1:] or ("screen", "mathematics", "grids"):
+        for *cells, met in import_module(f"{__package__}.{part}").rows():
             print("|", " | ".join([*cells, "" if met is None else "yes" if met else "NO"]), "|", flush=True)

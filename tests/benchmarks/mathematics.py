@@ -1,39 +1,23 @@
-"""The rows for trajectories and basins."""
+"""The rows for runs, equilibria and cycles."""
 
-import json
-import os
-import subprocess
-import sys
-import time
 import timeit
 from functools import partial
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.optimize import fsolve
 
-from commensal.core import basins, load, simulate
-from tests.terminal import COMMAND
-
-HERE, SIDE = Path(__file__).parent, 250
-
-
-def best(function, number=10):
-    return min(timeit.repeat(function, number=number, repeat=7)) / number
+from commensal.core import load, simulate
+from tests.benchmarks.auto import auto_diagram, our_diagram
+from tests.benchmarks.measuring import at_most, best, faster, seconds
+from tests.support import model
 
 
-def process(*argv):
-    """Seconds, peak megabytes, and the JSON that it prints."""
-    begun = time.perf_counter()
-    with subprocess.Popen(argv, stdout=subprocess.PIPE) as child:
-        output = child.stdout.read()
-        usage = os.wait4(child.pid, 0)[2]
-    return time.perf_counter() - begun, usage.ru_maxrss / 1024, json.loads(output)
-
-
-def scipy_run(method, tolerance):
+def harvested_run(method, tolerance):
     def rates(_, n):
         return 0.5 * (2 * n[0] - n[0] ** 2 + 0.6 * n[0] * n[1] - 0.95), 0.5 * (4 * n[1] - n[1] ** 2 - 0.15)
 
@@ -42,89 +26,66 @@ def scipy_run(method, tolerance):
     return np.array([*run.y[:, -1], run.t_events[0][0]])
 
 
-def trajectory_rows():
-    scenario, truth = load("harvested-both").configure(until=50), scipy_run("DOP853", 1e-13)
-    run = simulate(scenario)
-    error = abs(np.array([*run.final, run.reversals[0]]) / truth - 1).max()
-    # The loosest tolerance at which RK45 is as accurate as we are.
-    tolerance = next(
-        10.0**-k
-        for k in np.arange(4, 13.5, 0.5)
-        if abs(scipy_run("RK45", 10.0**-k) / truth - 1).max() <= error
-    )
-    ours, theirs = best(lambda: simulate(scenario)), best(lambda: scipy_run("RK45", tolerance))
-    name = f"one trajectory (error {error:.0e})"
-    yield (
-        name,
-        f"{ours * 1e3:.2f} ms",
-        f"{theirs * 1e3:.2f} ms",
-        f"{theirs / ours:.1f}× faster",
-        "≥ 3×",
-        theirs >= 3 * ours,
-    )
-    longer = best(lambda: simulate(scenario.configure(until=500)))
-    yield (
-        "ten times the horizon",
-        f"{longer * 1e3:.2f} ms",
-        f"{ours * 1e3:.2f} ms",
-        f"{longer / ours:.1f}×",
-        "≤ 10×",
-        longer <= 10 * ours,
-    )
+def chain_run(method, tolerance):
+    def rates(_, state):
+        x, y, z = state
+        grazed, hunted = 5 * x * y / (1 + 3 * x), 0.1 * y * z / (1 + 2 * y)
+        return x * (1 - x) - grazed, grazed - hunted - 0.4 * y, hunted - 0.01 * z
 
-
-def basin_rows():
-    def command(model, side, repeats):
-        options = f"--grid {side}x{side} --window 0:5 0:5 --format json".split()
-        runs = [process(COMMAND, "basins", model, *options) for _ in range(repeats)]
-        return median(seconds for seconds, _, _ in runs), *runs[0][1:]
-
-    ours, _, found = command("harvested-both", SIDE, 7)
-    theirs, _, ends = process(sys.executable, HERE / "whole_grid.py", str(SIDE))
-    points = np.array([fate["point"] or [np.nan] * 2 for fate in found["fates"]])[np.array(found["grid"])]
-    same = (abs(points - np.dstack(ends)).max(axis=2) < 1e-2).mean()
-    yield (
-        "basins 250×250, whole process",
-        f"{ours:.2f} s",
-        f"{theirs:.1f} s",
-        f"{theirs / ours:.0f}× faster",
-        "≥ 20×",
-        theirs >= 20 * ours,
-    )
-    yield "fates the same", f"{same:.2%}", "", "", "≥ 99.8%", same >= 0.998
-    typed = command(HERE / "typed.toml", SIDE, 7)[0]
-    yield (
-        "basins, typed equations",
-        f"{typed:.2f} s",
-        f"{ours:.2f} s",
-        f"{typed / ours:.1f}×",
-        "≤ 2×",
-        typed <= 2 * ours,
-    )
-    scenario = load("harvested-both").configure(window=((0, 5), (0, 5)))
-    # In turns, and for equally long, so that both meet the same load on the machine.
-    turns = [
-        [
-            timeit.timeit(partial(basins, scenario, (side, side)), number=n) / n
-            for side, n in ((SIDE, 10), (791, 1))
-        ]
-        for _ in range(5)
+    return solve_ivp(rates, (0, 500), (0.76, 0.16, 9.9), method, rtol=tolerance, atol=tolerance / 1000).y[
+        :, -1
     ]
-    usual, larger = np.median(turns, axis=0)
-    yield (
-        "ten times the grid points",
-        f"{larger:.2f} s",
-        f"{usual:.2f} s",
-        f"{larger / usual:.1f}×",
-        "about 10×",
-        larger <= 11 * usual,
+
+
+def run_rows(name, scenario, answer, scipy_run, least):
+    truth = scipy_run("DOP853", 3e-14)
+
+    def error(values):
+        return abs(np.array(values) / truth - 1).max()
+
+    own = error(answer(simulate(scenario)))
+    # The loosest tolerance at which RK45 is as accurate as we are.
+    tolerance = next(10.0**-k for k in np.arange(4, 13.6, 0.25) if error(scipy_run("RK45", 10.0**-k)) <= own)
+    ours = best(lambda: simulate(scenario), 3)
+    yield faster(
+        f"one run of {name} (error {own:.0e})", ours, best(lambda: scipy_run("RK45", tolerance), 3), least
     )
+    longer = best(partial(simulate, scenario.configure(until=10 * scenario.horizon)), 1)
+    yield at_most("ten times that horizon", longer, ours, 11)
 
 
-def memory_rows():
-    """First, since a child's peak includes that of the process it was forked from."""
-    peak = process(COMMAND, "basins", "harvested-both", "--grid", "1000x1000", "--format", "json")[1]
-    yield "memory, basins 1000×1000", f"{peak:.0f} MB", "", "", "< 300 MB", peak < 300
+def equilibrium_rows():
+    random = np.random.default_rng(1)
+    A = np.where(np.eye(6), 1, random.uniform(0.1, 0.9, (6, 6)).round(3))
+    crowding = (" - ".join(f"{A[i, j]}*x{j}" for j in range(6)) for i in range(6))
+    scenario = model({f"x{i}": f"x{i}*(1 - {text})" for i, text in enumerate(crowding)})
+
+    def by_fsolve():
+        found = {(0.0,) * 6}
+        for face in map(np.array, list(product((False, True), repeat=6))[1:]):
+            own = A[np.ix_(face, face)]
+            for start in random.uniform(0.1, 1, (10, face.sum())):
+                point = np.zeros(6)
+                point[face] = fsolve(lambda x, own=own: 1 - own @ x, start)
+                found |= {tuple(point.round(6))} if point.min() >= 0 else set()
+        return found
+
+    def ours():
+        return scenario.model.survey({}, None).equilibria
+
+    assert len(ours()) == len(by_fsolve())
+    yield faster(f"all {len(ours())} equilibria of six competitors", best(ours, 3), best(by_fsolve, 1), 1)
+
+
+def cycle_rows():
+    what = "rosenzweig-macarthur's diagram with its cycles, K = 1:12"
+    ours, period = map(median, zip(*(our_diagram() for _ in range(5)), strict=True))
+    if auto_diagram() is None:
+        yield what, seconds(ours), "AUTO is not installed", "", "", None
+        return
+    theirs, their_period = map(median, zip(*(auto_diagram() for _ in range(5)), strict=True))
+    assert abs(period / their_period - 1) < 1e-4
+    yield at_most(what, ours, theirs, 2)
 
 
 def xpplab_rows():
@@ -132,13 +93,19 @@ def xpplab_rows():
         return
     import xpplab
 
-    model = xpplab.load(str(HERE / "typed.ode"))
-    yield "xpplab: one trajectory, RK4 0.01", f"{best(model.run, 3) * 1e3:.2f} ms", "", "", "", None
+    engine = xpplab.load(str(Path(__file__).parent / "typed.ode"))
+    yield "xpplab: one trajectory, RK4 0.01", seconds(best(engine.run, 3)), "", "", "", None
     starts = np.random.default_rng(0).uniform(0, 5, (200, 2)).tolist()
-    seconds = timeit.timeit(lambda: [model.run(N1=x, N2=y) for x, y in starts], number=1)
-    yield "xpplab: basins, scaled from 200 starts", f"{seconds / 200 * SIDE**2:.0f} s", "", "", "", None
+    taken = timeit.timeit(lambda: [engine.run(N1=x, N2=y) for x, y in starts], number=1)
+    yield "xpplab: basins, scaled from 200 starts", seconds(taken / 200 * 250**2), "", "", "", None
 
 
 def rows():
-    for group in (memory_rows, trajectory_rows, basin_rows, xpplab_rows):
+    harvested = load("harvested-both").configure(until=50)
+    yield from run_rows(
+        "harvested-both", harvested, lambda run: [*run.final, run.reversals[0]], harvested_run, 3
+    )
+    chain = load("food-chain", b1=3, x=0.76, y=0.16, z=9.9).configure(until=500)
+    yield from run_rows("food-chain", chain, lambda run: run.final, chain_run, 5)
+    for group in (equilibrium_rows, cycle_rows, xpplab_rows):
         yield from group()
