@@ -13,10 +13,12 @@ from ...numerics.continuation import Step
 from .cycle_problem import CycleProblem, Sample
 
 # A straight line between neighbours misses no period or extreme by more than about this share of itself.
-INTERPOLATED = 3e-3
+INTERPOLATED = 4e-3
 # That doesn't hold within this share of the range, nor below this share of a peak; and a step is cut in at
 # most this many parts.
-NEGLIGIBLE_MOVE, NEGLIGIBLE_LEVEL, MOST_PARTS = 1e-4, 1e-12, 10
+NEGLIGIBLE_MOVE, NEGLIGIBLE_LEVEL, MOST_PARTS = 1e-4, 1e-12, 30
+# Over a fall of more than this many e-folds, the middle no longer shows how curved a trough is.
+STEEP = 0.5
 # No part crosses more than this share of the range, lest two special points within it hide each other.
 LONGEST_MOVE = 0.04
 
@@ -62,8 +64,12 @@ def _parts_needed(before: Sample, middle: Sample, after: Sample) -> int:
     start, true, end = (np.append(sample.extremes, sample.period) for sample in samples)
     line = start + (end - start) * (half - first) / (last - first or math.inf)
     # A variable that may change sign is judged against its whole swing.
-    shares = [1.0 if mode is Mode.PLAIN else NEGLIGIBLE_LEVEL for mode in problem.modes]
-    floors = np.append(np.tile(abs(middle.extremes).max(axis=0) * shares, 2), 0.0)
+    is_level = np.array([*(mode is not Mode.PLAIN for mode in problem.modes * 2), False])
+    peaks = np.append(np.tile(abs(middle.extremes).max(axis=0), 2), 0.0)
+    floors = peaks * np.where(is_level, NEGLIGIBLE_LEVEL, 1.0)
     with np.errstate(all="ignore"):
         error = np.nanmax(abs(true - line) / np.maximum(abs(true), floors))
+        # A trough that falls by a factor e^d is missed by d²/8 of itself, in a short enough part.
+        falls = np.log(np.maximum(abs(start), floors) / np.maximum(abs(end), floors))
+        error = max(error, np.nanmax(np.where(is_level & (abs(falls) > STEEP), falls, 0.0) ** 2) / 8)
     return math.ceil(min(max(math.sqrt(error / INTERPOLATED), abs(last - first) / LONGEST_MOVE), MOST_PARTS))

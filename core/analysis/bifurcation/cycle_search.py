@@ -37,6 +37,8 @@ from .cycle_tracing import Budget
 NUDGE = 0.03
 # A rough run has this tolerance and this many steps, and has escaped at this multiple of the model's reach.
 ROUGH, ROUGH_STEPS, FAR = 1e-4, 400, 100.0
+# It has reached a cycle around its start once it has come this share of the way.
+NEARLY = 0.95
 # The most equilibria that are searched around, and the most cycles that are listed.
 MOST_EQUILIBRIA, MOST_CYCLES = 12, 24
 
@@ -60,13 +62,14 @@ def _backward(forward: Landscape) -> Landscape:
     return reverse
 
 
-def _soon_escapes(known: Landscape, start: Point) -> bool:
-    """Whether a rough run leaves the model's reach, as most do back in time unless a cycle holds them."""
+def _soon_escapes(known: Landscape, start: Point, index: int, rim: float) -> bool:
+    """Whether a rough run leaves the model's reach, or takes the variable `index` above `rim`."""
     chart, reach = Chart.around(known.field, start), (FAR * known.reach).tolist()
     flow = Flow.adaptive(chart, chart.coordinates(start), ROUGH)
     for _ in range(ROUGH_STEPS):
         flow.advance()
-        is_far = any(abs(level) > far for level, far in zip(flow.state, reach, strict=True))
+        state = flow.state
+        is_far = state[index] > rim or any(abs(level) > far for level, far in zip(state, reach, strict=True))
         if flow.outcome or flow.extinctions or is_far:
             return True
     return False
@@ -127,12 +130,19 @@ class Search:
                 self.unclosed.append(end)
 
     def _run(self, problem: CycleProblem, u: Array, backward: bool) -> None:
+        """Most runs go back in time to infinity, or out to a known cycle. A rough one shows that sooner."""
         report()
-        start = tuple(problem.levels(u[None])[0].tolist())
-        if all(map(math.isfinite, start)) and self.budget.left > 0:
-            known = _backward(self.landscape) if backward else self.landscape
-            if not (self._is_hasty and backward and _soon_escapes(known, start)):
-                self.take(settle(known, start, patient=False), backward)
+        start, index = tuple(problem.levels(u[None])[0].tolist()), problem.present[0]
+        if not all(map(math.isfinite, start)) or self.budget.left <= 0:
+            return
+        known = _backward(self.landscape) if backward else self.landscape
+        if self._is_hasty:
+            around = (s for s in self.found if s.problem.present == problem.present and _surrounds(s, u))
+            top = min((float(sample.extremes[1, index]) for sample in around), default=math.inf)
+            rim = start[index] + NEARLY * (top - start[index])
+            if (backward or top < math.inf) and _soon_escapes(known, start, index, rim):
+                return
+        self.take(settle(known, start, patient=False), backward)
 
     def _rests(self) -> Iterator[tuple[Equilibrium, CycleProblem]]:
         """The equilibria that have room for a cycle around them, those with the most species first."""

@@ -166,6 +166,12 @@ def test_a_closed_branch_that_no_hopf_point_leads_to_is_followed_once(span):
     assert not notes and (span[1] == 0.5 or listed(points) == [("cycle-fold", -0.5), ("cycle-fold", 0.5)])
 
 
+def test_a_closed_branch_inside_a_known_cycle_is_found():
+    branches, points, _ = followed(radial(f"(p + 2 - {R2}/2)*(({R2} - 1)^2 + p^2 - 0.25)/10"), "p", (-3, 1))
+    assert outline(branches) == [(False, -0.5, 0.5), (True, -2, 1), (True, -0.5, 0.5)]
+    assert listed(points) == [("cycle-fold", -0.5), ("cycle-fold", 0.5)]
+
+
 def test_a_fold_on_the_cycle_ends_it_and_is_no_saddle_connection():
     (branch,), points, (note,) = followed(radial(f"1 - {R2}", "p - y"), "p", (0.5, 2))
     assert not points and note.startswith("At p = 1,") and "fold of equilibria" in note
