@@ -29,7 +29,8 @@ def is_zero(value: complex, terms: float) -> bool: ...
 @overload
 def is_zero(value: NDArray[np.inexact], terms: Real) -> Mask: ...
 def is_zero(value: complex | NDArray[np.inexact], terms: Real) -> bool | Mask:
-    return abs(value) <= ZERO * terms
+    size: Real = abs(value)  # type: ignore[arg-type]
+    return size <= ZERO * terms
 
 
 def frozen(values: NDArray[Number]) -> NDArray[Number]:
@@ -37,6 +38,11 @@ def frozen(values: NDArray[Number]) -> NDArray[Number]:
     view = values.view()
     view.flags.writeable = False
     return view
+
+
+def in_all_rows(mask: Mask) -> Mask:
+    """For each column. Unlike `all(axis=0)`, the type checker knows that this is an array."""
+    return np.asarray(mask.all(axis=0))
 
 
 def sign(value: float, terms: float) -> int:

@@ -68,7 +68,7 @@ def written(family, name):
 def scenario_of(family, values, start, units=(1, 1), time=1):
     """With each variable counted in `units` times as many pieces, and time in `time` times as many."""
     equations = {}
-    for name, unit in zip(family.growth, units, strict=True):
+    for name in family.growth:
         text = re.sub(r"\b([xy])\b", lambda match: f"({match[1]}/U{match[1]})", written(family, name))
         equations[name] = f"U{name}*({text})" + "/T" * (family.kind == "ode")
     sizes = {"Ux": units[0], "Uy": units[1], "T": time}

@@ -22,7 +22,7 @@ from ..dynamics.settle import settle_from
 from ..dynamics.traps import Trap, is_same, ring_for, trap_for
 from ..errors import InputError
 from ..geometry import Point, Window
-from ..numeric import Array, Indices, Mask
+from ..numeric import Array, Indices, Mask, in_all_rows
 from ..progress import report, watching_part
 from ..scenario import Scenario
 from .attractors import is_repelling
@@ -106,7 +106,7 @@ def _in_order(
 
 
 class _Sorter:
-    """Gives each start the index of its fate in `fates`. Traps are kept by the face that their starts lack."""
+    """Gives each start the index of its fate in `fates`. Traps are kept by who is gone from a start."""
 
     def __init__(self, known: Landscape) -> None:
         self.known = known
@@ -122,7 +122,7 @@ class _Sorter:
         found = np.full(starts.shape[1], UNKNOWN)
         members = batch(field, starts, period)
         if field.nonnegative:
-            self._leave(members, found, (starts < 0).any(axis=0), self._index(Fate(FateKind.UNDEFINED)))
+            self._leave(members, found, ~in_all_rows(starts >= 0), self._index(Fate(FateKind.UNDEFINED)))
         largest = abs(starts).max(axis=1, keepdims=True)
         streaks = np.zeros(len(found), dtype=np.intp)
         most = FORCED_STEPS if period and not field.is_map else MAP_STEPS if field.is_map else FLOW_STEPS
@@ -131,7 +131,7 @@ class _Sorter:
         while len(members) and members.steps < most:
             self._leave(members, found, self.known.escaped(members.levels(), largest), FateKind.DIVERGES)
             is_deep = members.chart.is_log[:, None] & (members.u < ABYSS) & (members.f >= 0) & ~members.held
-            members.keep(~members.stuck & ~is_deep.any(axis=0))
+            members.keep(~members.stuck & in_all_rows(~is_deep))
             self._collect(members, found, streaks)
             if look % REST_LOOKS == REST_LOOKS - 1 and period is None:
                 self._collect_resting(members, found)
@@ -167,7 +167,7 @@ class _Sorter:
         answers, in_trap = np.full(len(members), UNKNOWN), np.zeros(len(members), dtype=bool)
         for face in np.flatnonzero(np.bincount(faces)).tolist():
             places = np.flatnonzero(faces == face)
-            own = States(*(part.take(places, axis=1) for part in states))
+            own = states.take(places)
             for number, sink in enumerate(self.known.sinks(face_indices(face))):
                 if sink.radius and (taken := sink.takes(own)).any():
                     answers[places[taken]] = self._at_sink(

@@ -46,7 +46,7 @@ NUDGE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class OrbitDiagram:
-    """Per value: the period, the largest Lyapunov exponent, the attractor's points, shape (k, n), and its fate.
+    """Per value: the period, the largest Lyapunov exponent, the attractor's points (k, n), and its fate.
 
     A flow's points are its states at the peaks of one variable, and its period is the number of them. With
     seasons they are the states at the start of each year, and the period is in units of time. A period or an
@@ -64,7 +64,7 @@ class OrbitDiagram:
 def orbits(
     scenario: Scenario, vary: str, span: Range, samples: int = 200, peaks_of: int | None = None
 ) -> OrbitDiagram:
-    """From the scenario's start. `peaks_of` numbers a flow's variable, by default the last that oscillates."""
+    """From the scenario's start. `peaks_of` numbers a flow's variable, by default the last that moves."""
     if not isinstance(samples, int | np.integer) or not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"The number of samples must be 1 to {MAX_SAMPLES}, not {quote(samples)}.")
     sweep = Sweep.of(scenario, vary, span)

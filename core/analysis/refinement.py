@@ -18,8 +18,8 @@ def refined(answers: Indices, judge: Judge, lattice: int, margin: int = 0) -> In
     """`answers` with every cell that is `UNKNOWN` filled in.
 
     The first lattice has at least `lattice` cells a side. Each finer one takes its answers from the last, and
-    works out those at an edge, and within `margin` of those, until no edge moves. So only an island that lies wholly between
-    the points of the first lattice is missed.
+    works out those at an edge, and within `margin` of those, until no edge moves. So only an island
+    that lies wholly between the points of the first lattice is missed.
     """
     answers, exact = answers.copy(), answers != UNKNOWN
     strides = [1 << max((side // lattice).bit_length() - 1, 0) for side in answers.shape]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geometry import Point
 from ..models.field import Field
-from ..numeric import Array, Indices, Mask
+from ..numeric import Array, Indices, Mask, in_all_rows
 from ..numerics.linear import eigenvalues
 from ..numerics.newton import solve
 from ..numerics.steppers import (
@@ -58,7 +58,7 @@ class Batch:
         self.chart = Chart.shared(field)
         self.ids, self.steps = np.arange(starts.shape[1]), 0
         self.held, self.extinct = np.zeros(starts.shape, dtype=bool), np.zeros(starts.shape, dtype=bool)
-        self.stuck = ~np.isfinite(field.rates.over(starts)).all(axis=0)
+        self.stuck = ~in_all_rows(np.isfinite(field.rates.over(starts)))
         faces = face_numbers(starts == 0)
         for face in np.unique(faces[faces > 0]).tolist():
             absent = system.invariant_face(index for index in range(field.size) if face >> index & 1)
@@ -197,7 +197,7 @@ class FlowBatch(Batch):
             self._growth = eigenvalues(self._jacobians()).real.max(axis=0)
 
     def _attempt(self, h: Array) -> tuple[Array, Array, Array, Array]:
-        """The step actually taken, the new coordinates, their rates, and their shares of the error allowed."""
+        """The step taken, the new coordinates, their rates, and their shares of the error allowed."""
         if not self._implicit:
 
             def rates(u: Sequence[Array], t: Array) -> tuple[Array]:
@@ -239,7 +239,7 @@ class FlowBatch(Batch):
             self.f = self._change(self.u, self.t)
 
     def _touching_zero(self, h: Array, new: Array, slope: Array, good: Mask) -> Mask:
-        """Who is lost in this step. One that passes zero early, or dips under it, is made no longer `good`."""
+        """Who is lost in this step. One that passes zero early, or dips under it, is no longer `good`."""
         lost = np.zeros(new.shape, dtype=bool)
         for row in self.chart.exposed:
             old, falling = self.u[row], self.f[row]

@@ -273,7 +273,7 @@ class Chart:
         return u
 
     def units(self, scale: Sequence[float]) -> Array:
-        """For each coordinate, a change that counts as large: 1 in a logarithm, or else the variable's scale."""
+        """For each coordinate, a change that counts as large: 1 in a logarithm, or else its scale."""
         return np.where(self.is_log, 1.0, np.take(scale, np.array(self.present, dtype=np.intp)))
 
     def depths(self, u: Array, scale: Sequence[float]) -> Array:

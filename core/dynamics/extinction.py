@@ -28,7 +28,8 @@ def reaches_zero(chart: Chart, row: int, u: Array, t: Array | float = 0.0) -> Ma
 
     nearer = rate(_NEARER)
     vanishes_slowly = (nearer < 0) & (nearer < rate(_NEAR) * (_NEARER / _NEAR) ** _LESS_THAN_LINEAR)
-    return (rate(0.0) < 0) | vanishes_slowly
+    reaches: Mask = (rate(0.0) < 0) | vanishes_slowly
+    return reaches
 
 
 def lost_in_step(chart: Chart, old: Array, new: Array, t: Array | float = 0.0) -> Mask:

@@ -214,7 +214,7 @@ class Flow:
         return self.stepper.chart.rates_at(self.stepper.at(t), t)[row]
 
     def _mend_overshoot(self) -> bool:
-        """The true value is positive, so a negative one is an error within the tolerance: its mirror is too."""
+        """The true value is positive, so a negative one is within the tolerance, and so is its mirror."""
         stepper = self.stepper
         if isinstance(stepper, FixedStepper):
             stepper.t, stepper.u, stepper.f = stepper.before

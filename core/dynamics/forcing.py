@@ -21,7 +21,7 @@ SWITCH_WIDTH = 1e-13
 MAX_SWITCHES = 20_000
 # Forcing is sampled this often in a period, or in a run, to find a pulse that is brief but smooth.
 SAMPLES = 8192
-# A mean over a period takes this many of Gauss's nodes between each two moments, and at least this many parts.
+# A mean over a period takes this many of Gauss's nodes in each part, and at least this many parts.
 GAUSS_NODES, GAUSS_PARTS = 8, 16
 _SPLIT = 32
 _TURNS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1.0}
@@ -53,7 +53,7 @@ def forcing_period(field: Field) -> float | None:
     if not field.system.uses_time:
         return None
     if field.stated_period is None:
-        return _read_period(field.system, field.parameters, field.is_map)
+        return _read_period(field.system, tuple(map(float, field.parameters)), field.is_map)
     _check_period(field, field.stated_period)
     return field.stated_period
 

@@ -46,7 +46,7 @@ class Landscape:
         return self._bounded()
 
     def escaped(self, levels: Array, starts: Array, factor: float = ESCAPE) -> Mask:
-        """Which states, shape (n, m), have diverged from these starts. A bounded map can leap as far, and return."""
+        """Which states, shape (n, m), have diverged from these starts. A bounded map can leap as far."""
         beyond: Mask = (abs(levels) > factor * np.maximum(self.reach[:, None], abs(starts))).any(axis=0)
         return beyond & (not self._is_bounded) if beyond.any() else beyond
 

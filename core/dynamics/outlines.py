@@ -14,7 +14,7 @@ from .path import Path
 from .rest import NEGLIGIBLE_DEPTH
 from .returns import SMALLEST
 
-# A step in a logarithm can be long, so a path of few nodes is sampled more finely, for its means and its picture.
+# A step in a logarithm can be long, so a path of few nodes is sampled more finely, for its means.
 FEW_NODES, FINE_PARTS = 100, 8
 
 

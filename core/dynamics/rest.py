@@ -9,7 +9,7 @@ import numpy as np
 
 from ..geometry import Point
 from ..models.results import Equilibrium
-from ..numeric import Array, Mask
+from ..numeric import Array, Indices, Mask, in_all_rows
 from ..numerics.linear import fastest_growth
 from ..numerics.newton import least_squares
 from .chart import ABSENT, Chart
@@ -51,6 +51,9 @@ class States(NamedTuple):
         change[rows] = np.where(is_log, levels[rows] * f, f)
         falling[rows] = ~(np.where(is_log, f, u * f) > 0)
         return cls(levels, change, falling)
+
+    def take(self, which: Indices) -> "States":
+        return States(self.levels.take(which, 1), self.change.take(which, 1), self.falling.take(which, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +124,7 @@ def _rate(multiplier: complex) -> complex:
 
 
 class Rest(NamedTuple):
-    """Which of m states rest, which of those are on a neutral mode, and the coordinates (n, m) that vanish."""
+    """Which of m states rest, which of those have a neutral mode, and the coordinates (n, m) that vanish."""
 
     resting: Mask
     neutral: Mask
@@ -144,7 +147,7 @@ def rest(
     decay = np.where(fading, -growth, np.inf).min(axis=0, initial=np.inf)
     # What a falling variable can still do to the others is its effect now, over its rate of decay.
     allowed = STILL * (chart.terms.over(u) + units * np.where(decay < np.inf, decay, 0.0))
-    resting: Mask = (gone | np.where(fading, growth <= 0, abs(f) <= allowed)).all(axis=0)
+    resting = in_all_rows(gone | np.where(fading, growth <= 0, abs(f) <= allowed))
     neutral, vanishing = np.zeros_like(resting), fading | gone
     if chart.size and (some := np.flatnonzero(resting)).size:
         own = Chart(chart.field.members(some), chart.layout)
@@ -176,8 +179,7 @@ def _is_root(chart: Chart, face: Array, vanishing: Mask, units: Array, has_lines
     is_small = (abs(change) <= STILL * chart.terms.over(face)) | vanishing
     # Along a line of equilibria there is no one root to step to.
     step = 0.0 if has_lines else least_squares(slopes / units[:, None], change / units)
-    found: Mask = (is_small & (abs(step) < NEAREST)).all(axis=0)
-    return found
+    return in_all_rows(is_small & (np.abs(step) < NEAREST))
 
 
 def _keep_falling(chart: Chart, u: Array, f: Array, vanishing: Mask) -> Mask:
@@ -189,5 +191,4 @@ def _keep_falling(chart: Chart, u: Array, f: Array, vanishing: Mask) -> Mask:
     later = np.where(vanishing, u + f * (FORESIGHT / np.where(speed > 0, speed, np.inf)), u)
     there = chart.raised(later, ~vanishing)
     growth = chart.rates.over(there) - (there if chart.field.is_map else 0.0)
-    falling: Mask = (~vanishing | (growth <= NEUTRAL * chart.terms.over(there))).all(axis=0)
-    return falling
+    return in_all_rows(~vanishing | (growth <= NEUTRAL * chart.terms.over(there)))

@@ -38,7 +38,7 @@ NEUTRAL = 1e-7
 EXPANDING, ROTATING = 2.0, 1e-3
 # A first move is at most this share of the loop's size, and no move is longer than this many units.
 FIRST_REACH, LONGEST_MOVE = 0.25, 2.0
-# Up to this lag a drift is followed, for this many laps. A longer cycle gets the few that Newton's method needs.
+# Up to this lag a drift is followed, for this many laps. A longer cycle gets what Newton's method needs.
 SHORT_LAG, DRIFT_LAPS, NEWTON_LAPS = 8, 25, 10
 # To tell a family of closed orbits from a cycle, a neighbour is tried this share of the loop's size away.
 NEIGHBOUR = 0.05
@@ -46,7 +46,7 @@ NEIGHBOUR = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """The run nearly repeats after `lag` returns, taking about `steps`. `returns` (n, k) ends with the last."""
+    """The run nearly repeats after `lag` returns, taking about `steps`. `returns` has shape (n, k)."""
 
     chart: Chart
     section: Section | None
@@ -56,7 +56,7 @@ class Proposal:
 
 
 class Shot(NamedTuple):
-    """A lap, and the multipliers of its return map. If it isn't `closed`, it is still where the run is going."""
+    """A lap, and the multipliers of its return map. Unless `closed`, it is only where the run is going."""
 
     path: Path
     multipliers: tuple[complex, ...]
@@ -121,7 +121,7 @@ class _Astray(Exception):
 
 
 class ReturnMap:
-    """The equations P(u) − u = 0 in the coordinates that the section leaves free. `last` is the latest lap."""
+    """The equations P(u) − u = 0 in the coordinates that a section leaves free. `last` is the latest lap."""
 
     def __init__(self, proposal: Proposal, period: float | None, scale: Sequence[float]) -> None:
         self.proposal, self.period, self.units = proposal, period, proposal.chart.units(scale)
@@ -223,7 +223,7 @@ class ReturnMap:
         return self.last and self.last._replace(closed=bool(converged[0]))
 
     def has_closed_neighbour(self, shot: Shot) -> bool:
-        """Whether the orbit is one of a family, as around a center. One side may be past the family's edge."""
+        """Whether the orbit is one of a family, as around a center. One side may be past its edge."""
         values, vectors = np.linalg.eig(self.slope(shot.path))
         size = np.ptp(shot.path.u, axis=1)[self.free] + SMALLEST * self.units[self.free]
         direction = vectors[:, abs(values - 1).argmin()].real

@@ -25,7 +25,7 @@ from .rest import ABYSS, NEAR, NEAREST, NEGLIGIBLE_DEPTH, Sink, States, rest
 from .returns import NEUTRAL, SHORT_LAG, Proposal, ReturnMap, Shot, least_lag, proposals
 from .traps import Trap
 
-# The steps in each stretch. Chaos is judged from the fourth last on, when a long transient has had time to end.
+# The steps in each stretch. Chaos is judged from the fourth last on, when transients have had their time.
 STRETCHES = (32, 48, 80, 128, 200, 320, 512, 850, 1400, 5500, 22_000, 44_000, 200_000)
 LONG = STRETCHES[-4]
 # A flow's step costs some twenty of a map's, and in the plane there is no chaos to wait for.
@@ -36,8 +36,8 @@ TOLERANCE, LONG_TOLERANCE = 1e-8, 1e-6
 MAX_LEAPS, MAX_SHOOTING_STEPS = 40, 100_000
 # A stretch of over this many steps is in a known attractor if this share of its later part is in the trap.
 TRAPPED_STEPS, TRAPPED_SHARE = 100, 0.95
-# Peaks this many times the model's size, with troughs of this depth between them, are swings that grow without
-# bound, as Nicholson and Bailey's do, unless the equations show a bound.
+# Peaks this many times the model's size, with troughs of this depth between them, are swings that grow
+# without bound, as Nicholson and Bailey's do, unless the equations show a bound.
 GROWING_SWING = 1e3
 # Down to this depth, the difference of two logarithms keeps enough digits.
 LEGIBLE_DEPTH = -2000.0
@@ -163,7 +163,7 @@ class _Judge:
         late = states.levels[:, len(path.t) // 2 :]
         if not found and (np.ptp(late, axis=1) < NEAR * np.maximum(np.abs(last), self.scale)).all():
             found = next(filter(takes, self.landscape.unlisted_sinks(late[:, -1], gone)), None)
-        return found and self._point(found.equilibrium.point)
+        return self._point(found.equilibrium.point) if found else None
 
     def _at_rest(self, path: Path) -> Fate | None:
         if self.landscape.period is not None or self.course.chart.size < path.chart.size:
@@ -201,7 +201,8 @@ class _Judge:
         if len(rare) == path.chart.size and self.landscape.period is not None:
             return self._dwindling(path)
         course = self.course
-        for without in (rare, []) if rare else ([],):
+        faces: list[list[int]] = [rare, []] if rare else [[]]
+        for without in faces:
             for proposal in proposals(path, without, self.scale):
                 fate = self._try(proposal, path, without)
                 if fate or self.course is not course:

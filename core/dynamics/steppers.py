@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -26,7 +27,7 @@ NOISE = 2e-15
 DEEP_LOGARITHM = 1e-4
 # A step that is this share of the time scale of a decaying mode is held back by stability, not by accuracy.
 STIFF_STEP = 1.0
-# An implicit step longer than this share of the fastest growth time would damp that mode, and stick to a saddle.
+# An implicit step longer than this share of the fastest growth time would damp that mode at a saddle.
 GROWING_STEP = 0.5
 # The implicit method's estimate is of lower order than its result, and too pessimistic by about this.
 IMPLICIT_ALLOWANCE = 100
@@ -37,6 +38,10 @@ MAX_ATTEMPTS = 1000
 # A variable that leaves zero as a fractional power of t has the same relative error at any step. After
 # this many attempts, its error is no longer counted.
 FRACTIONAL_ATTEMPTS = 30
+
+
+# From the rates, the time, the state, its rates, the step and the tolerances, to new ones and the error.
+_Step = Callable[[Function, float, Point, Point, float, list[float], list[float]], tuple[Point, Point, float]]
 
 
 class Stalled(Exception):
@@ -137,7 +142,8 @@ class AdaptiveStepper(Stepper):
 
     def advance(self, limit: float) -> None:
         t, u, f = self.before = self.t, self.u, self.f
-        method, order = self._explicit, EXPLICIT_ORDER
+        method: _Step = self._explicit
+        order = EXPLICIT_ORDER
         if self.implicit:
             method, order, self._jacobian = self._implicit, IMPLICIT_ORDER, self.chart.jacobian(u, t)
             growth = max((value.real for value in spectrum(self._jacobian)), default=0.0)
@@ -172,7 +178,7 @@ class AdaptiveStepper(Stepper):
         start, u, f = self.before
         if t <= start:
             return u
-        method = self._implicit if self.implicit else self._explicit
+        method: _Step = self._implicit if self.implicit else self._explicit
         return method(self._rates, start, u, f, t - start, self._relative, self._allowed)[0]
 
     def is_stiff(self) -> bool:

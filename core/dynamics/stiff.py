@@ -69,7 +69,10 @@ class StiffStepper(Stepper):
         self._origin, self._limit, self._unit, self._pace = origin, limit, unit, speed
 
         def rates(time: float, z: Array) -> Array:
-            return np.array(chart.rates_at((z * unit).tolist(), origin + time / speed)) / unit / speed
+            scaled: Array = (
+                np.array(chart.rates_at((z * unit).tolist(), origin + time / speed)) / unit / speed
+            )
+            return scaled
 
         def jacobian(time: float, z: Array) -> Array:
             slopes = chart.jacobian((z * unit).tolist(), origin + time / speed)

@@ -94,7 +94,9 @@ def simulate(scenario: Scenario, start: Sequence[float] | None = None) -> Trajec
         method = "dormand-prince" if integration.method is Method.AUTO else str(integration.method)
     table = frozen(np.frombuffer(record.samples).reshape(-1, 1 + len(scenario.start)))
     t, states = table[:, 0], table[:, 1:]
-    quantities = model.quantity_formula(scenario.parameters).over(states.T, t) if model.quantities else []
+    quantities = (
+        list(model.quantity_formula(scenario.parameters).over(states.T, t)) if model.quantities else []
+    )
     return Trajectory(
         t,
         states,

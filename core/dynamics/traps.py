@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from ..geometry import Point
-from ..numeric import Array, Indices, Mask
+from ..numeric import Array, Indices, Mask, in_all_rows
 from .chart import Chart
 from .course import Course
 from .fates import Fate, FateKind
@@ -44,7 +44,7 @@ class Trap(ABC):
 
     def takes(self, levels: Array) -> Mask:
         """Of states of shape (n, m)."""
-        return self._holds(self.place(levels)) & (levels[self._lost] < self._rare).all(axis=0)
+        return self._holds(self.place(levels)) & in_all_rows(levels[self._lost] < self._rare)
 
     @abstractmethod
     def _holds(self, places: Array) -> Mask: ...
@@ -98,7 +98,8 @@ class Tube(Trap):
 
     def _cells(self, places: Array) -> Indices:
         shares = np.nan_to_num((places - self._low) / self._extent, nan=-1.0)[self._rows]
-        return np.clip(shares * (self._count - 1) + 2.5, 0, self._count + 4).astype(np.intp)
+        cells: Indices = np.clip(shares * (self._count - 1) + 2.5, 0, self._count + 4).astype(np.intp)
+        return cells
 
     def _holds(self, places: Array) -> Mask:
         inside = (abs((places - self._low) / self._extent - 0.5) < 0.5 + 2 / self._count).all(axis=0)

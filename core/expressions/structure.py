@@ -82,7 +82,7 @@ def logarithm(graph: Graph, output: int) -> int:
 
 
 def comparisons(graph: Graph, outputs: Sequence[int], variables: Sequence[int]) -> dict[int, dict[int, bool]]:
-    """Each surface s = 0 on which a comparison of the state flips, with those comparisons' values at s > 0."""
+    """Each surface s = 0 on which a comparison of the state flips, with each one's value at s > 0."""
     order = graph.needed(outputs)
     moving = graph.resting_on(variables, order)
     found: dict[int, dict[int, bool]] = {}

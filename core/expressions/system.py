@@ -131,7 +131,7 @@ class System:
 
     @property
     def surfaces(self) -> Nodes:
-        """The functions s of the state at whose zeros a flow's rates may jump, as under a threshold policy."""
+        """The functions s of the state at whose zeros a flow's rates may jump, as under a threshold."""
         return tuple(self._comparisons)
 
     def piece(self, sides: Sides) -> "System":
@@ -192,7 +192,7 @@ class System:
         return graph("add", filippov, graph("div", surface, size))
 
     def guards(self, sides: Sides) -> list[tuple[int, Sides]]:
-        """Nodes that are positive for as long as `piece(sides)` holds, each with the sides beyond its zero."""
+        """Nodes that are positive while `piece(sides)` holds, each with the sides beyond its zero."""
         graph, found = self.graph, []
         for index, side in enumerate(sides):
             if side:

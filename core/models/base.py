@@ -136,7 +136,7 @@ class Model(ABC):
         """Every equilibrium. A model that has to search does so in `window`, or far and wide."""
 
     def survey_without(self, values: Values, gone: Sequence[int]) -> Survey:
-        """The equilibria of the others, and their stability, with the variables numbered in `gone` at zero."""
+        """The equilibria of the others, and their stability, with the variables in `gone` at zero."""
         from .search.survey import survey  # here, so that a built-in model starts without it
 
         return survey(self.field(values), None, gone)

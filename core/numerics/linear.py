@@ -13,7 +13,7 @@ def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
     """Shape (n, m), of matrices of shape (n, n, m). NaN for a matrix that isn't finite."""
     with np.errstate(all="ignore"):
         if len(matrices) == 1:
-            return matrices[0].astype(complex)
+            return np.array(matrices[0], dtype=np.complex128)
         if len(matrices) == 2:
             (a, b), (c, d) = matrices
             mean = (a + d) / 2
@@ -27,15 +27,14 @@ def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
 
 
 def fastest_growth(jacobians: Array, counted: Mask, is_map: bool) -> Array:
-    """Among the `counted` variables, shape (n, m): the largest |λ| − 1 or, for a flow, Re λ over the largest |λ|."""
+    """Among the `counted` variables (n, m): the largest |λ| − 1 or, for a flow, Re λ over the largest |λ|."""
     values = eigenvalues(np.where(counted & counted[:, None], jacobians, 0.0))
     if is_map:
-        growth: Array = abs(values).max(axis=0) - 1
-        return growth
+        return np.asarray(abs(values).max(axis=0) - 1)
     # Each variable that was left out gave a mode of exactly zero.
     left_out = abs(values).argsort(axis=0).argsort(axis=0) < (~counted).sum(axis=0)
     speed = np.maximum(abs(values).max(axis=0), np.finfo(float).tiny)
-    return np.where(left_out, -1.0, values.real / speed).max(axis=0)
+    return np.asarray(np.where(left_out, -1.0, values.real / speed).max(axis=0))
 
 
 def product(matrices: Array) -> tuple[Array, Array]:

@@ -18,7 +18,8 @@ def solve(matrices: Array, vectors: Array) -> Array:
     with np.errstate(all="ignore"):
         # LAPACK's overhead for each matrix is many times the arithmetic of a small one.
         if len(vectors) == 1:
-            return vectors / matrices[0]
+            quotient: Array = vectors / matrices[0]
+            return quotient
         if len(vectors) == 2:
             (a, b), (c, d), (p, q) = *matrices, vectors
             cramer: Array = np.array([d * p - b * q, a * q - c * p]) / (a * d - b * c)

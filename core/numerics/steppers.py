@@ -69,7 +69,7 @@ class ExplicitStep(Protocol):
         absolute: Sequence[R],
         /,
     ) -> tuple[tuple[R, ...], tuple[R, ...], R]:
-        """From the state y and its rates f: the new state, its rates, and the error norm by these tolerances."""
+        """From the state y and its rates f: the new state, its rates, and the norm of its error."""
 
 
 @cache
@@ -152,7 +152,7 @@ def hermite(y0: Array, f0: Array, y1: Array, f1: Array, h: Array, share: Array |
 def hermite_crossing(
     y0: Array, f0: Array, y1: Array, f1: Array, h: Array, row: int, level: Array | float
 ) -> Array:
-    """The states, shape (n, m), at which these steps' cubics pass `level` in one component: the chord method."""
+    """The states (n, m) at which these steps' cubics pass `level` in one component, by the chord method."""
     share = np.zeros(len(h))
     for _ in range(_CHORD_STEPS):
         miss = level - hermite(y0[row], f0[row], y1[row], f1[row], h, share)

@@ -78,7 +78,8 @@ def regime_rows():
         ["git", "archive", RELEASE], cwd=HERE.parents[1], capture_output=True, check=True
     )
     with tempfile.TemporaryDirectory() as folder:
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(f"{folder}/commensal", filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(f"{folder}/commensal", filter="data")
         Path(folder, "commensal", "__init__.py").touch()
         for request in REGIMES:
             words = ["regimes", *request.split()]

@@ -69,7 +69,7 @@ def all_at_once(scenario: Scenario, values: ManyValues, count: int) -> Indices:
 
 
 def _guesses(known: Landscape, field: Field) -> Iterator[tuple[Array, Mask]]:
-    """Points of shape (n,), each with who is present: the typical cell's equilibria, and some on each face."""
+    """Points, each with who is present: the typical cell's equilibria, and some on each face."""
     optional = [field.nonnegative or g is not None for g in field.system.growth]
     for equilibrium in known.survey(()).equilibria[: 2**MOST_FOR_EVERY_FACE]:
         yield np.array(equilibrium.point), np.not_equal(equilibrium.point, 0) | np.logical_not(optional)
@@ -81,7 +81,7 @@ def _guesses(known: Landscape, field: Field) -> Iterator[tuple[Array, Mask]]:
 
 
 def _add_equilibria(known: Landscape, field: Field, tally: Tally) -> tuple[Mask, list[tuple[Indices, Array]]]:
-    """Tallies the stable ones. Gives the cells with a center, and the points that an oscillation may circle."""
+    """Tallies the stable ones. Gives the cells with a center, and the points that runs may circle."""
     count, scale = len(tally.best), np.array(known.scale)[:, None]
     guesses, faces = (np.array(part).T for part in zip(*_guesses(known, field), strict=True))
     cells = np.tile(np.arange(count), guesses.shape[1])
@@ -99,7 +99,7 @@ def _add_equilibria(known: Landscape, field: Field, tally: Tally) -> tuple[Mask,
 
 
 def _distinct(points: Array, scale: Array) -> list[tuple[Indices, Array]]:
-    """From points of shape (n, guesses, cells), NaN for none: for each guess, its new ones and their cells."""
+    """From points of shape (n, guesses, cells), NaN for none: each guess's new ones, with their cells."""
     found = []
     for guess in range(points.shape[1]):
         own = points[:, guess]

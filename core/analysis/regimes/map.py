@@ -1,6 +1,7 @@
 """What each pair of parameter values can sustain."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ...dynamics.fates import Fate, FateKind
 from ...dynamics.forcing import needed_period, timing_parameters
 from ...errors import InputError
 from ...geometry import Range
-from ...models.base import ManyValues
+from ...models.base import ManyValues, Values
 from ...numeric import Indices, Real
 from ...progress import report
 from ...scenario import Scenario
@@ -76,7 +77,8 @@ class _Plane:
         values = {**self.scenario.parameters, **{sweep.name: samples for sweep, samples in swept}}
         for sweep, samples in swept:
             # A raw rate converts by a coefficient that may itself be on the other axis.
-            values[sweep.name] = samples * model.aliases(values).get(sweep.shown, ("", 1.0))[1]  # type: ignore[arg-type]
+            aliases = model.aliases(cast(Values, values))  # plain arithmetic, which arrays pass through
+            values[sweep.name] = samples * aliases.get(sweep.shown, ("", 1.0))[1]
         return values
 
     def by_algebra(self) -> Indices:

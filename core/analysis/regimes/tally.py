@@ -89,7 +89,8 @@ class Tally:
         """Whether a run in which those `alive` may yet survive could change each of these cells."""
         if not self._populations:
             return ~self.has_any[cells]
-        return ~self.has_any[cells] | (alive & ~self.best[cells] != 0)
+        has_more: Mask = (alive & ~self.best[cells]) != 0
+        return has_more | ~self.has_any[cells]
 
     def codes(self) -> Indices:
         regimes = self._rank & ((1 << 2 * MAX_VARIABLES) - 1)

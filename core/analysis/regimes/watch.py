@@ -49,7 +49,7 @@ Follow = Callable[[int, Chart, Point], Fate]
 
 
 class Foci(NamedTuple):
-    """For each start, an equilibrium that it may come to circle, shape (n, m), and whether that is a center."""
+    """For each start, an equilibrium that it may circle, shape (n, m), and whether that is a center."""
 
     points: Array
     neutral: Mask
@@ -95,7 +95,7 @@ class Watch:
         self._follow_alone(follow, np.ones(len(members), dtype=bool))
 
     def _last_of_a_kind(self, going: Mask, common: Indices) -> Mask:
-        """Of a cell's runs that have the same species, one is enough: that which started nearest to a focus."""
+        """Of a cell's runs that have the same species, one is enough: that from nearest to a focus."""
         places = np.flatnonzero(going)[::-1]
         kinds = (self.cells << MAX_VARIABLES | common & face_numbers(~self.members.held))[places]
         kept = np.zeros_like(going)
@@ -119,7 +119,7 @@ class Watch:
                 self._failed.add(cell)
 
     def _judge(self, window: Window, last: Window | None, number: int) -> tuple[Mask, Indices]:
-        """Tallies what this window has shown. Says which members are done, and who may yet survive in each."""
+        """Tallies what this window shows. Gives the members that are done, and who may survive in each."""
         members, chart, scale = self.members, self.members.chart, self.known.scale
         ends = np.stack([window.low, window.high], axis=1)
         done = self.known.escaped(abs(chart.levels.over(ends)).max(axis=1), self._largest)
@@ -176,7 +176,7 @@ class Watch:
     def _trapped(self, turns: Turns, going: Mask) -> Mask:
         """In the plane: whose last turn around its focus ended no further out than it began."""
         cells, ids = self.cells, self.members.ids
-        trapped = going & (turns.gain[ids] <= JITTER)
+        trapped: Mask = going & (turns.gain[ids] <= JITTER)
         around_center = np.where(turns.gain[ids] < -SAME_SWING, Motion.STEADY, Motion.CLOSED_ORBITS)
         motion = np.where(self._foci.neutral[ids], around_center, Motion.OSCILLATING)
         self.tally.add(cells[trapped], face_numbers(~self.members.held)[trapped], motion[trapped])
@@ -199,7 +199,9 @@ class Watch:
             for each in (window, last)
         )
         is_shrinking = swing < (1 - SAME_SWING) * before
-        lasts = going & (swing <= (1 + JITTER) * before + LEAST_SWING * JITTER) & (repelled | ~is_shrinking)
+        lasts: Mask = (
+            going & (swing <= (1 + JITTER) * before + LEAST_SWING * JITTER) & (repelled | ~is_shrinking)
+        )
         lasts &= (swing > LEAST_SWING) | (self.known.period is not None)
         drop = np.minimum(last.high - window.high, last.low - window.low) / self._units
         waning = present & going & (drop > JITTER) & chart.field.nonnegative
@@ -209,7 +211,7 @@ class Watch:
         motion = np.where(present.any(axis=0), Motion.OSCILLATING, Motion.STEADY)
         self.tally.add(cells[lasts], face_numbers(present | returning)[lasts], motion[lasts])
         declining = waning & chart.is_log[:, None] & (window.pace < KEEPS_PACE * last.pace) & (last.pace < 0)
-        self._skip(-SKIP * declining, window)
+        self._skip(np.where(declining, -SKIP, 0.0), window)
         return lasts
 
     def _skip(self, shift: Array, window: Window) -> None:

@@ -93,7 +93,8 @@ class Balance:
 
 def irregular(count: int, seed: int = 1) -> Array:
     """Numbers between 0.5 and 1.5 with no pattern that a model could share (Weyl's sequence)."""
-    return 0.5 + (np.arange(1, count + 1) ** 2 * seed * (5**0.5 - 1) / 2) % 1
+    numbers: Array = 0.5 + (np.arange(1, count + 1) ** 2 * seed * (5**0.5 - 1) / 2) % 1
+    return numbers
 
 
 def _without_signless_factors(graph: Graph, node: int) -> int:

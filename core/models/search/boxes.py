@@ -107,7 +107,7 @@ def _may_hold_roots(balance: Balance, boxes: Boxes) -> tuple[Mask, Mask]:
     if balance.guards is not None:
         slack = ZERO * np.maximum(abs(low), abs(high))
         possible &= (balance.guards.enclose(low - slack, high + slack).high >= 0).all(axis=0)
-    return possible, jumps
+    return np.asarray(possible), jumps
 
 
 def krawczyk(balance: Balance, boxes: Boxes, jumps: Mask) -> Verdict:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry import Point
-from ...numeric import ZERO, Array, Mask, tidy
+from ...numeric import ZERO, Array, Mask, in_all_rows, tidy
 from ...numerics.newton import newton
 from ...progress import report
 from ..results import Continuum
@@ -49,7 +49,7 @@ def search(balance: Balance, low: Array, high: Array) -> Found:
     proven, doubtful = isolate(balance, boxes.take(solvable & ~regular))
     guesses = guesses.take(regular).plus(Roots(proven.low / 2 + proven.high / 2, proven.present))
     simple = polish(balance, guesses)
-    failed = np.isnan(simple.points).any(axis=0)
+    failed = ~in_all_rows(np.isfinite(simple.points))
     doubtful = join([doubtful, join([boxes.take(regular), proven]).take(failed)])
     singular = simple.take(np.zeros(len(failed), dtype=bool))
     if doubtful.number:
@@ -122,7 +122,7 @@ def _seeds(balance: Balance, doubtful: Boxes) -> Roots:
     shares = irregular(chosen.low.size).reshape(chosen.low.shape) - 0.5
     typical = doubtful.present[:, [group[0] for group in groups]]
     spread = Roots(inner_points(chosen, balance.unit, shares), chosen.present)
-    return spread.plus(Roots(typical * balance.unit, typical)).plus(Roots(0.0 * typical, typical))
+    return spread.plus(Roots(typical * balance.unit, typical)).plus(Roots(np.zeros(typical.shape), typical))
 
 
 def _admitted(balance: Balance, roots: Roots, low: Array, high: Array) -> Roots:
@@ -147,7 +147,7 @@ def _distinct(roots: Roots) -> Roots:
     same = np.ones((points.shape[1],) * 2, dtype=bool)
     for row in points:
         same &= abs(row - row[:, None]) <= SAME * abs(row)
-    return roots.take(~np.tril(same, -1).any(axis=1))
+    return roots.take(in_all_rows(~np.triu(same.T, 1)))
 
 
 def _point(coordinates: Array) -> Point:
@@ -155,7 +155,7 @@ def _point(coordinates: Array) -> Point:
 
 
 def _resolve(balance: Balance, simple: Roots, singular: Roots, doubtful: Boxes) -> Found:
-    """Sorts the roots into continua, multiple roots and simple ones, and clears the doubts that they explain."""
+    """Sorts the roots into continua, multiple roots and simple ones, and clears the doubts so explained."""
     roots = simple.plus(singular)
     if not roots.points.size:
         return Found({}, [], doubtful, True)

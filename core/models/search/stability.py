@@ -1,4 +1,4 @@
-"""The type and stability of an equilibrium: by its eigenvalues and, on the borderline, its centre manifold."""
+"""An equilibrium's type and stability: by its eigenvalues and, on the borderline, its centre manifold."""
 
 import math
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ class Pull(IntEnum):
 
 
 class Classifier:
-    """For the equilibria of one field, judged among the variables that are `living`. `unit` has shape (n,)."""
+    """For the equilibria of one field, judged among the `living` variables. `unit` has shape (n,)."""
 
     def __init__(self, field: Field, unit: Array, living: Sequence[int]) -> None:
         system = field.system
@@ -138,7 +138,8 @@ class Classifier:
     def _cascade(self, point: Point, blurred: bool) -> Pull | None:
         """Without feedback between variables, a point attracts exactly when it does so for each alone.
 
-        See Vidyasagar, "Decomposition techniques for large-scale systems with nonadditive interactions" (1980).
+        See Vidyasagar, "Decomposition techniques for large-scale systems with nonadditive
+        interactions" (1980).
         """
         links = np.not_equal(self._nodes, self.field.system.graph.zero).reshape(len(point), -1)
         if len(blocks(links[self.living][:, self.living])) < len(self.living):

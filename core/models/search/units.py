@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numeric import Array, Real
+from ...numeric import Array
 from ..field import Field
 
 # Operations whose operands have the same dimension, and those that keep their operand's.
@@ -54,7 +54,9 @@ def _conditions(field: Field) -> list[Array]:
     """
     program = field.change.program
     nodes, basis = program.graph.nodes, np.eye(field.size + 1)
-    constants: dict[int, Real] = program.graph.evaluate(program.fixed, field.parameters)
+    constants = {
+        node: float(c) for node, c in program.graph.evaluate(program.fixed, field.parameters).items()
+    }
     forms = {node: basis[0] * math.log(abs(c)) for node, c in constants.items() if 0 < abs(c) < math.inf}
     forms |= dict(zip(program.arguments, basis[1:], strict=True))
     pure, rows = 0 * basis[0], []
