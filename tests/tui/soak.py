@@ -148,6 +148,8 @@ async def soak(keys, seed, tell=lambda found: None):
             mock.patch.object(screen, "explain", monkey.explain),
         ):
             try:
+                # The first figure imports matplotlib, which later on would look like a leak.
+                await monkey.type("e", *"pdf", "enter", "enter")
                 for number in range(rounds):
                     await monkey.round(number)
                     if (number + 1) % max(rounds // 12, 1) == 0:
