@@ -138,13 +138,10 @@ class Watch:
             done |= self._trapped(self._turns, going)
         if last is None or self._is_planar:
             return done, face_numbers(~members.held)
+        # A rare species' trend counts only over whole turns of the others.
         has_turned = (present & (window.peaks > 1) & (last.peaks > 1)).any(axis=0) | ~present.any(axis=0)
-        steadily = abs(window.pace - last.pace) < (1 - KEEPS_PACE) * abs(window.pace)
-        is_falling = np.where(
-            chart.is_log[:, None], np.maximum(window.pace, window.gain) < 0, window.mean * window.pace <= 0
-        )
-        lost = rare & has_turned & is_falling & (steadily | (depths < NEGLIGIBLE_DEPTH))
-        rising = rare & has_turned & chart.is_log[:, None] & (window.gain >= 0) & (depths < 2 * RARE_DEPTH)
+        falling, rising = self._trends(window, last, depths)
+        lost, rising = rare & has_turned & falling, rare & has_turned & rising
         # One that has invaded before, and has crashed with the others still there, comes and goes with them.
         returning = rising & self._invaded[:, members.ids]
         going &= has_turned & (lost | returning | ~rare).all(axis=0)
@@ -153,6 +150,14 @@ class Watch:
         self._invaded[:, members.ids] |= lifted
         self._skip(np.where(lifted, RARE_DEPTH - depths, 0.0), window)
         return done, face_numbers(~members.held & ~(lost & (number >= TRUSTED)))
+
+    def _trends(self, window: Window, last: Window, depths: Array) -> tuple[Mask, Mask]:
+        """Which coordinates are falling for good, and which are rising from far down."""
+        is_log = self.members.chart.is_log[:, None]
+        steadily = abs(window.pace - last.pace) < (1 - KEEPS_PACE) * abs(window.pace)
+        falling = np.where(is_log, np.maximum(window.pace, window.gain) < 0, window.mean * window.pace <= 0)
+        rising = is_log & (window.gain >= 0) & (depths < 2 * RARE_DEPTH)
+        return falling & (steadily | (depths < NEGLIGIBLE_DEPTH)), rising
 
     def _at_rest(self, window: Window, present: Mask) -> tuple[Mask, Mask]:
         """Who has come to rest, and who is circling an equilibrium that doesn't hold it."""

@@ -49,8 +49,8 @@ def test_enrichment_has_the_edges_that_algebra_gives():
     found = regimes(load("rosenzweig-macarthur"), ("K", (1.01, 12)), ("m", (0.1, 1)), (150, 130))
     K, m = np.meshgrid(found.x, found.y)
     prey = m / (0.6 - 0.4 * m)
-    assert (counts(found) == 1 + (K > prey)).all()
-    assert ((cells(found, "kind") == "limit cycle") == (K > 2 * prey + 2.5)).all()
+    assert (counts(found) == 1 + (prey < K)).all()
+    assert ((cells(found, "kind") == "limit cycle") == (2 * prey + 2.5 < K)).all()
 
 
 def test_exactly_at_its_threshold_a_competitor_is_lost():
