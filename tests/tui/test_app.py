@@ -299,3 +299,10 @@ async def test_a_parameter_called_exponent_is_not_taken_for_the_exponent_axis():
     async with exploring(scenario) as user:
         await user.press("8", "tab", "tab", "right", "enter")
         assert user.scenario.parameters == {"r": user.ui.state.cursor[0], "exponent": 0.5}
+
+
+@pytest.mark.parametrize("key", "w+-")
+@in_loop
+async def test_a_plots_key_is_refused_while_the_table_has_the_screen(key):
+    async with exploring() as user:
+        assert "none is in sight" in await user.press("shift+tab", "z", key)

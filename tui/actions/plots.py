@@ -18,7 +18,12 @@ from ..views.windows import PORTRAIT_VIEWS, phase_key
 
 async def _drawing(ui: Explorer) -> Drawing:
     page = ui.state.page
-    return (await ui.computed(lambda scene: page in scene.drawings)).drawings[page]
+    if ui.scene and page not in ui.scene.request.layout.panels:
+        raise InputError("That key works in a plot, and none is in sight: Esc brings them back.")
+    scene = await ui.computed(lambda scene: page in scene.drawings)
+    if page not in scene.drawings:  # a resize took it away meanwhile
+        raise InputError("That plot has left the screen.")
+    return scene.drawings[page]
 
 
 async def _figure(ui: Explorer) -> tuple[Figure, Point]:

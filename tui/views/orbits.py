@@ -127,6 +127,8 @@ def exponent_figure(setup: Setup, room: Room) -> Figure:
         Curve([np.array([[figure.x.range[0], 0], [figure.x.range[1], 0]])], "faint", "-", Stroke.DOTTED),
         Curve([np.column_stack([diagram.values, exponents])], "first", "*", legend="above 0 is chaos"),
     ]
+    if not np.isfinite(exponents).any():
+        figure.notes = [("", "none: no run here keeps moving within bounds")]
     return figure
 
 
