@@ -1,4 +1,4 @@
-"""Figures for a paper, the screen's SVG, and the LaTeX table."""
+"""Figures for a paper, and the screen's SVG."""
 
 import re
 import shutil
@@ -13,12 +13,10 @@ from pytest import approx
 
 from commensal.core import InputError, load
 from commensal.tui.cli.main import main
-from commensal.tui.figures.export import FORMATS, figure_bytes, figure_file
+from commensal.tui.figures.export import FORMATS, figure_file
 from commensal.tui.plotting.figure import Axis, Curve, Figure, Mark, Stroke
 from commensal.tui.plotting.look import species_style
-from commensal.tui.views.latex import latex_table
 from commensal.tui.views.setup import Setup
-from tests.support import model
 from tests.tui.driving import exploring, in_loop
 
 SVG = "{http://www.w3.org/2000/svg}"
@@ -55,7 +53,7 @@ def test_a_file_holds_what_its_extension_says(format, monkeypatch):
 
 
 def test_a_png_is_120_mm_wide_at_600_dpi():
-    picture = figure_bytes(Setup(load("basic"), "time"), "png")
+    picture, _ = figure_file(Setup(load("basic"), "time"), "png")
     assert int.from_bytes(picture[16:20]) == approx(120 / 25.4 * 600, abs=2)
 
 
@@ -118,7 +116,7 @@ def test_any_range_and_any_value_can_be_drawn(span):
 
 
 def test_names_stay_text():
-    found = words(figure_bytes(Setup(named(), "time"), "svg"))
+    found = words(figure_file(Setup(named(), "time"), "svg")[0])
     assert {"猎物", "_fox"} <= set(found)
     assert "costs $5 and $x_1^2$ \\frac <b>: α = 1.25," in " ".join(found)
 
@@ -128,7 +126,7 @@ def test_a_pdf_has_its_words_as_text_and_is_the_same_each_time():
     setup = Setup(named(), "time")
     data, notes = figure_file(setup, "pdf")
     read = subprocess.run(["pdftotext", "-", "-"], input=data, capture_output=True, check=True)
-    assert "_fox" in read.stdout.decode() and not read.stderr and data == figure_bytes(setup, "pdf")
+    assert "_fox" in read.stdout.decode() and not read.stderr and data == figure_file(setup, "pdf")[0]
     assert all("猎" in note for note in notes)
 
 
@@ -149,7 +147,7 @@ def test_without_matplotlib_the_message_has_the_command(monkeypatch, capsys):
 
 def test_a_view_without_a_plot_says_so():
     with pytest.raises(InputError, match="no plot"):
-        figure_bytes(Setup(load("basic"), "papers"), "pdf")
+        figure_file(Setup(load("basic"), "papers"), "pdf")
 
 
 @in_loop
@@ -177,16 +175,3 @@ async def test_the_screens_svg_has_no_frame_and_every_word_at_its_column():
     for text in numbers:
         column, row = round(float(text.attrib["x"]) / 12.2), int(float(text.attrib["y"]) // 24.4)
         assert screen[row][column:].startswith(text.text)
-
-
-def test_latex_keeps_names_in_any_script():
-    table = latex_table(model({"α": "α*(1 - α)", "猎物": "猎物*(2 - 猎物)"}))
-    assert r" & $\alpha$ & 猎物 & " in table and "% Variables: α, 猎物" in table and "xeCJK" in table
-    assert "XeLaTeX" not in latex_table(model({"α": "α*(1 - α)", "é_1": "-é_1"}))
-
-
-@pytest.mark.parametrize("name", ["harvested-stock", "basic", "prey-predator-host", "seasonal-commensal"])
-def test_every_row_of_latex_fills_the_columns(name):
-    table = latex_table(load(name))
-    columns, rows = re.search(r"tabular\}\{(\w+)\}", table)[1], re.findall(r"(?m)^.*\\\\$", table)
-    assert len(rows) > 2 and {row.count(" & ") + 1 for row in rows} == {len(columns)}

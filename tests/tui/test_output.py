@@ -85,8 +85,9 @@ def test_data_in_a_pipe_keeps_its_names_and_an_ascii_terminal_gets_them_spelt():
 
 
 @pytest.mark.parametrize("name", ["o.latex", "o.TEX"])
-def test_an_extension_chooses_latex(name):
-    assert main(["analyze", "basic", "--output", name]) == 0
+@pytest.mark.parametrize("words", ["analyze basic", "simulate basic", "plot basic", "models"])
+def test_an_extension_chooses_latex(words, name):
+    assert main([*words.split(), "--output", name]) == 0
     assert r"\begin{tabular}" in Path(name).read_text()
 
 
@@ -95,7 +96,6 @@ def test_an_extension_chooses_latex(name):
     [
         ("simulate basic --output newdir/", "names a folder"),
         ("simulate basic --output newdir/.", "names a folder"),
-        ("simulate basic --output o.latex", "doesn't write"),
         ("analyze basic --output o.png", "doesn't write"),
         ("plot basic --format csv --output o.pdf", "doesn't go with"),
     ],

@@ -66,7 +66,10 @@ _OPTIONS: dict[str, _Option] = {
     "blocks": {"action": "store_true", "help": "draw with block characters, for fonts without braille"},
     "ascii": {"action": "store_true", "help": "send only ASCII"},
     "output": {"metavar": "FILE", "help": "write to this file instead of standard output"},
-    "format": {"metavar": "table|json|csv", "help": "default: what --output's extension says, or table"},
+    "format": {
+        "metavar": "NAME",
+        "help": "table, json, csv or latex (default: as --output's extension says)",
+    },
 }
 _SCENARIO, _RUN, _OUTPUT = "preset window", "until method step", "ascii output format"
 _VIEW = "view axes log pin layer also at offset vary of blocks"

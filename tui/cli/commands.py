@@ -24,19 +24,19 @@ from .values import axes, pinned, plane_window, point, scenario_from, varied, wh
 Arguments = argparse.Namespace
 SMALLEST_PLOT, LARGEST_PLOT = (20, 8), (500, 200)
 _PICTURES = "pdf", "svg", "png"
-_FURTHER_FORMATS = {"analyze": ("latex",), "plot": _PICTURES}
 
 
 def run(arguments: Arguments) -> int:
     if arguments.command == "explore":
         return _explore(arguments)
-    chosen = output.format_for(arguments, (*output.FORMATS, *_FURTHER_FORMATS.get(arguments.command, ())))
+    pictures = _PICTURES if arguments.command == "plot" else ()
+    chosen = output.format_for(arguments, (*output.FORMATS, *pictures))
     if arguments.command in ("models", "reproduce"):
         return output.emit(_catalogue(arguments), arguments)
     scenario = scenario_from(arguments)
     for remark in scenario.notes:
         output.note(remark)
-    if chosen == "latex":
+    if arguments.command == "analyze" and chosen == "latex":
         return _latex(scenario, arguments)
     if chosen in _PICTURES:
         return _figure(setup_from(scenario, arguments), chosen, arguments)

@@ -22,7 +22,7 @@ from ..terminal import abilities
 from ..terminal.ascii import same_width, spelt_out
 from ..views.report import Report
 
-FORMATS = ("table", "json", "csv")
+FORMATS = ("table", "json", "csv", "latex")
 _PICTURES = ("pdf", "svg", "png")
 _EXTENSIONS = {".tex": "latex", **{f".{name}": name for name in ("json", "csv", "latex", *_PICTURES)}}
 # A command that is done sooner than this shows no progress bar.
@@ -109,16 +109,22 @@ def rendered(renderable: RenderableType, arguments: argparse.Namespace, width: i
     return same_width(lines) if look.ascii else lines
 
 
+def _as_text(report: Report, format: str, arguments: argparse.Namespace) -> Iterable[str]:
+    if format == "csv":
+        return report.csv()
+    if format == "json":
+        return report.json()
+    if format == "latex":
+        from ..views.latex import latex_rows
+
+        return [latex_rows(report)]
+    return [rendered(report.display(), arguments)]
+
+
 def emit(report: Report, arguments: argparse.Namespace) -> int:
     chosen = format_for(arguments)
     with progress():
-        text = (
-            report.csv()
-            if chosen == "csv"
-            else report.json()
-            if chosen == "json"
-            else [rendered(report.display(), arguments)]
-        )
+        text = _as_text(report, chosen, arguments)
     for remark in report.notes:
         note(remark)
     if _promised_format(arguments) not in (None, chosen):

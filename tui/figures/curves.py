@@ -22,6 +22,8 @@ MOST_VECTOR_POINTS = 4000
 MOST_JOINED_STEPS = 200
 # The sizes of loose points: the least, the most for a run, and the most for those that stand for a line.
 SMALLEST_POINT, LARGEST_POINT, LARGEST_DOT = 0.6, 3.0, 1.2
+# A separatrix of dots is heavier, which is all that tells it from the other manifolds.
+SEPARATRIX_DOT = 2.0
 # A path shorter than the first of these has no arrowhead. It stands at most the second from the start.
 SHORTEST_ARROW, ARROW_PLACE = 0.08, 0.25
 _ARROWHEAD = np.array([1, -1 + 0.6j, -0.5, -1 - 0.6j, 1])
@@ -103,8 +105,9 @@ class Pen:
         role, shares = self.curve.role, np.hstack(self.paths)
         shares = shares[:, in_sight(shares)]
         count = len(np.unique((shares.T * self.size).astype(int), axis=0))
-        largest = LARGEST_DOT if role in ("separatrix", "muted", "guide") else LARGEST_POINT
+        largest = LARGEST_DOT if role in ("muted", "guide") else LARGEST_POINT
         size = min(max(45 / math.sqrt(count + 1), SMALLEST_POINT), largest)
+        size = SEPARATRIX_DOT if role == "separatrix" else size
         sign = ink.Symbol(self.shape, size, face="white" * (self.rank % 2))
         if self.is_series and shares.shape[1] <= MOST_JOINED_STEPS:
             for path in self.paths:

@@ -47,10 +47,6 @@ def figure_file(setup: Setup, format: str) -> tuple[bytes, list[str]]:
     return printed(panels, _settings(setup, [figure for _, figure in panels]), format)
 
 
-def figure_bytes(setup: Setup, format: str) -> bytes:
-    return figure_file(setup, format)[0]
-
-
 def _settings(setup: Setup, figures: list[Figure]) -> list[str]:
     """The model and the values that it was drawn for, in phrases that are not to be broken."""
     scenario, model = setup.scenario, setup.scenario.model

@@ -1,7 +1,8 @@
-"""The table of equilibria as LaTeX, with users' names kept as text."""
+"""The table of equilibria, or any report's rows, as LaTeX, with users' names kept as text."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 from commensal.core import survey
 from commensal.core.dynamics.cycle import Cycle
@@ -9,12 +10,14 @@ from commensal.core.numeric import exact, show_complex
 from commensal.core.scenario import Scenario
 
 from .equilibria import meaning_of
+from .report import Cell, Report
 from .setup import Setup, is_forced
 from .states import cycle_meaning, entries
 
 DIGITS = 6
 # With more variables than this, only the mode that decides stability has a column, so that the table fits.
 MAX_MODES = 3
+_NEEDS_UNICODE = "Some names need XeLaTeX or LuaLaTeX, and a font for their script (for Chinese, xeCJK)."
 
 # In Unicode's order. TeX has no omicron, and no capitals that look like Latin ones.
 _SMALL_GREEK = (
@@ -26,6 +29,7 @@ _SYMBOLS = {
     **{chr(ord("α") + place): name for place, name in enumerate(_SMALL_GREEK.split()) if name != "-"},
     **dict(zip("ΓΔΘΛΞΠΣΥΦΨΩ", _CAPITAL_GREEK.split(), strict=True)),
     **{"ϕ": "phi", "ϵ": "epsilon", "µ": "mu", "∞": "infty", "≤": "le", "≥": "ge", "≈": "approx", "→": "to"},
+    **{"ϑ": "vartheta", "ϖ": "varpi", "ϱ": "varrho", "ℓ": "ell", "√": "surd", "≠": "ne"},
 }
 _ESCAPES = str.maketrans(
     {
@@ -34,8 +38,19 @@ _ESCAPES = str.maketrans(
         **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "−": "$-$"},
         **{char: f"$\\{name}$" for char, name in _SYMBOLS.items()},
         **{chr(ord("₀") + digit): f"$_{digit}$" for digit in range(10)},
+        **{char: f"$^{raised}$" for char, raised in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+", strict=True)},
+        **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
+        "′": "$'$",
     }
 )
+# What pdfLaTeX sets with no package, beyond ASCII: these characters, and the accented letters of Latin-1 and
+# Latin Extended-A but for those with an ogonek.
+_KNOWN = "ßæÆœŒøØłŁ–—‘’“”…×·±°½"
+_ACCENTED = {
+    char
+    for char in map(chr, range(0xC0, 0x180))
+    if re.fullmatch("[A-Za-z][^\N{COMBINING OGONEK}]", unicodedata.normalize("NFD", char))
+}
 
 
 def _one_line(words: str) -> str:
@@ -70,7 +85,6 @@ def _rows(scenario: Scenario) -> list[tuple[str, list[complex], list[complex], l
 
 
 def latex_table(scenario: Scenario) -> str:
-    """It needs no package, unless a name is in a script other than Latin or Greek. A comment then says so."""
     model, forced = scenario.model, is_forced(scenario)
     size, symbol = len(model.variables), r"\mu" if forced else r"\lambda"
     names = [_text(name) + "(0)" * forced for name in model.variables]
@@ -81,14 +95,37 @@ def latex_table(scenario: Scenario) -> str:
         leading = max(values, key=lambda value: abs(value) if by_modulus else value.real)
         numbers = [*point, *(values if size <= MAX_MODES else [leading])]
         table.append([label, *map(_number, numbers), *map(_text, words)])
-    head, *body = (" & ".join(row) + r" \\" for row in table)
     settings = ", ".join(f"{name} = {exact(value)}" for name, value in scenario.parameters.items())
     comments = [f"{model.id}: {settings}", f"Variables: {', '.join(model.variables)}"]
-    letters = {char for char in "".join([head, *body]) if char.isalpha()}
-    if not all(unicodedata.name(char, "").startswith("LATIN") for char in letters):
-        comments.append(
-            "Some names need XeLaTeX or LuaLaTeX, and a font for their script (for Chinese, xeCJK)."
-        )
+    return _tabular(table, f"l{'r' * (size + len(modes))}lll", comments)
+
+
+def _cell(value: Cell) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return _text(value) if isinstance(value, str) else _number(value)
+
+
+def latex_rows(report: Report) -> str:
+    """What the report's CSV holds."""
+    rows = list(report.rows())
+    worded = {column for row in rows for column, value in enumerate(row) if isinstance(value, str | bool)}
+    columns = "".join("l" if column in worded else "r" for column in range(len(report.header)))
+    return _tabular([list(map(_cell, row)) for row in [report.header, *rows]], columns)
+
+
+def _is_known(char: str) -> bool:
+    return char.isascii() or char in _KNOWN or char in _ACCENTED
+
+
+def _tabular(table: list[list[str]], columns: str, comments: Sequence[str] = ()) -> str:
+    """It needs no package, unless a name has a character that pdfLaTeX lacks. A comment then says so."""
+    # The end of the row before would take a leading [ or * for its own argument.
+    head, *body = ("{}" * row[0].startswith(("[", "*")) + " & ".join(row) + r" \\" for row in table)
+    if not all(map(_is_known, set("".join([head, *body])))):
+        comments = [*comments, _NEEDS_UNICODE]
     lines = [f"% {_one_line(comment)}" for comment in comments]
-    lines += [rf"\begin{{tabular}}{{l{'r' * (size + len(modes))}lll}}", r"\hline", head, r"\hline"]
+    lines += [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline"]
     return "\n".join([*lines, *body, r"\hline", r"\end{tabular}"]) + "\n"
