@@ -9,6 +9,7 @@ from pytest import approx
 
 from commensal.core import load
 from commensal.tui.cli.main import main
+from commensal.tui.plotting.look import Look
 from commensal.tui.views.registry import VIEWS
 from tests.support import DATA
 from tests.tui.driving import exploring, in_loop
@@ -58,6 +59,19 @@ async def test_every_view_exports_its_data_and_its_picture(view):
     assert len(rows) > 2 and len({len(row) for row in rows}) == 1
     assert json.loads(Path("out.json").read_text())
     assert view.panels(setup)[0].title in Path("out.text").read_text()
+
+
+@in_loop
+async def test_an_export_is_the_same_on_any_screen():
+    kinds = {"text": "txt", "equilibria csv": "csv", "equilibria json": "json"}
+    for name, size, look in ("a", (80, 24), Look("ascii", "none")), ("b", (150, 45), Look("block")):
+        async with exploring(size=size, look=look) as user:
+            for kind, extension in kinds.items():
+                await user.press("e", *kind, "enter", *f"{name}.{extension}", "enter")
+    for extension in kinds.values():
+        assert Path(f"a.{extension}").read_bytes() == Path(f"b.{extension}").read_bytes()
+    assert main(["plot", "harvested-both", "--output", "command.txt"]) == 0
+    assert Path("a.txt").read_bytes() == Path("command.txt").read_bytes()
 
 
 @in_loop

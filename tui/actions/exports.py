@@ -12,6 +12,7 @@ from commensal.core.files.disk import write_bytes, write_text
 from commensal.core.scenario import Method
 
 from ..figures.export import FORMATS, figure_file, need_matplotlib
+from ..plotting.look import Look
 from ..screen import Explorer
 from ..views.command import command_for
 from ..views.page import page, plain
@@ -20,6 +21,8 @@ from .paths import ask_and_write, stem
 
 # The extensions that promise a format, each with the usual one for that format.
 _PROMISES = {"latex": "tex", **{name: name for name in (*FORMATS, "csv", "json", "tex", "toml", "ode")}}
+# What `commensal plot` writes to a file, whose content never depends on the terminal.
+_FILE_LOOK, _TEXT_SIZE = Look("braille", "none"), (100, 30)
 
 # What is exported, the end of the file's usual name, and what writes it and returns notes for the user.
 Choice = tuple[str, str, Callable[[Path], list[str]]]
@@ -46,7 +49,7 @@ def _choices(ui: Explorer, screen: Callable[[], str]) -> dict[str, Choice]:
     from ..views.analysis import analysis_report
     from ..views.latex import latex_table
 
-    setup, look, (width, height) = ui.setup_in_sight, ui.state.look, ui.app.size
+    setup, look = ui.setup_in_sight, _FILE_LOOK
     scenario, view = setup.scenario, VIEWS[setup.view]
 
     def write_figure(path: Path) -> list[str]:
@@ -58,7 +61,7 @@ def _choices(ui: Explorer, screen: Callable[[], str]) -> dict[str, Choice]:
         return notes
 
     def plots() -> str:
-        return plain(page(setup, width, max(height, 30), look), look)
+        return plain(page(setup, *_TEXT_SIZE, look), look)
 
     return {
         "csv": _as_text("this view's data", f"{view.name}.csv", lambda: view.report(setup).csv()),
