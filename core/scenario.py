@@ -156,7 +156,7 @@ class Scenario:
         start = tuple(given.get(name, old) for name, old in zip(model.variables, self.start, strict=True))
         return replace(
             self,
-            model=model.under(values) if isinstance(model, CustomModel) else model,
+            model=model.under(values, start) if isinstance(model, CustomModel) else model,
             values=tuple(values.values()),
             starts=(start, *self.starts[1:]),
             notes=notes,

@@ -65,6 +65,11 @@ def normal_name(name: str) -> str:
     return unicodedata.normalize("NFKC", name)
 
 
+def names_in(text: str) -> set[str]:
+    """Without parsing it. The e of 1e-9 is part of a number."""
+    return {normal_name(token["name"]) for token in _TOKEN.finditer(text) if token["name"]}
+
+
 def parse(text: str, is_value: Test, changes: Test | None, xpp: bool = False) -> list[Item]:
     """`is_value` tells a factor before a bracket, as in r(1 − x), from a function.
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..errors import InputError, quote, unknown
 from ..expressions.reader import CONSTANTS, FUNCTIONS, Definition, check_name
-from ..expressions.syntax import NAME, normal_name
+from ..expressions.syntax import names_in, normal_name
 from ..geometry import Point, Window, check_range
 from ..models.base import Kind, Model
 from ..models.custom import DEFAULT_HORIZON, CustomModel, custom_model
@@ -91,11 +91,7 @@ def _own_model(table: Table, name: str) -> Scenario:
         {key: _expression(value, key) for key, value in as_table(table.get(part, {}), f"[{part}]").items()}
         for part in ("equations", "definitions")
     )
-    used = {
-        normal_name(word)
-        for text in (*equations.values(), *definitions.values())
-        for word in NAME.findall(text)
-    }
+    used = names_in(" ".join([*equations.values(), *definitions.values()]))
     given = as_table(table.get("parameters", {}), "[parameters]")
     sides = [next(filter(None, m.groups())) if (m := _LEFT_SIDE.fullmatch(key)) else key for key in equations]
     heads = [Definition.of(head, text) for head, text in definitions.items()]

@@ -54,7 +54,7 @@ def _scenario(file: OdeFile, name: str) -> Scenario:
         _value(file, file.start.get(key, Entry("0", 0)), f"the start of {key}", values)
         for key in file.equations
     )
-    formulas = Formulas(file, origin=_option(file, "t0", 0))
+    formulas = Formulas(file, origin=_first_time(file))
     equations = {file.declared[key].text: formulas.translated(key).text for key in file.equations}
     definitions = _definitions(file, formulas, equations, list(parameters))
     is_map = file.steps or file.options.get("meth", Entry("", 0)).text.lower().startswith("d")
@@ -70,7 +70,7 @@ def _scenario(file: OdeFile, name: str) -> Scenario:
         horizon=float(int(total)) if is_map else total,
         window=view,
     )
-    scenario = Scenario.of(replace(model, view=view, sign_inferred=True).under(parameters))
+    scenario = Scenario.of(replace(model, view=view, sign_inferred=True).under(parameters, start))
     notes = [
         *_differences([*file.differences, *formulas.out_of_order(definitions)]),
         *_listed("Skipped", file.skipped),
@@ -98,6 +98,15 @@ def _value(file: OdeFile, entry: Entry, name: str, parameters: dict[str, float])
 
 def _option(file: OdeFile, key: str, default: float) -> float:
     return _value(file, file.options[key], key, {}) if key in file.options else float(default)
+
+
+def _first_time(file: OdeFile) -> float:
+    """Most models don't use t, so a t0 that is no number is left out rather than refused."""
+    try:
+        return _option(file, "t0", 0)
+    except InputError:
+        file.unused_options.append("t0")
+        return 0.0
 
 
 def _definitions(

@@ -11,7 +11,7 @@ from ..expressions.codegen import Formula
 from ..expressions.reader import Definition, Reader
 from ..expressions.system import System
 from ..geometry import Point, Window
-from ..numeric import show
+from ..numeric import Mask, show
 from .base import MAX_VARIABLES, Kind, Model, Parameter, Preset, Values
 from .field import Field
 from .results import Survey
@@ -19,6 +19,7 @@ from .results import Survey
 MAX_PARAMETERS = 200
 DEFAULT_HORIZON = 50.0
 _EVER = 1e100  # a time beyond any run, at which sin is still defined
+_STEPS_WATCHED = 2000  # the logistic map at r = 4.0001 takes about 300 to turn negative
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,7 +57,8 @@ class CustomModel(Model):
     def quantities(self) -> tuple[str, ...]:
         graph, nodes = self.reader.graph, self.reader.quantities
         moving = graph.resting_on([*self.system.variables, graph.time], graph.needed(nodes.values()))
-        return tuple(name for name, node in nodes.items() if node in moving)
+        # A definition may be called t, but a run's column of that name is the time.
+        return tuple(name for name, node in nodes.items() if node in moving and name != "t")
 
     def quantity_formula(self, values: Values) -> Formula:
         return self.field(values).formula([self.reader.quantities[name] for name in self.quantities])
@@ -69,14 +71,33 @@ class CustomModel(Model):
     def reaching_below_zero(self) -> Model:
         return self if self.sign_declared else replace(self, nonnegative=False)
 
-    def under(self, values: Values) -> Model:
-        """The model to use at these parameter values."""
+    def under(self, values: Values, start: Point) -> Model:
+        """The model to use at these parameter values, and from this start."""
         in_doubt = self.sign_inferred and self.nonnegative
-        return self.reaching_below_zero() if in_doubt and not _keeps_sign(self.field(values)) else self
+        return self.reaching_below_zero() if in_doubt and not _keeps_sign(self.field(values), start) else self
 
 
-def _keeps_sign(field: Field) -> bool:
-    """Whether interval bounds show that no variable can turn negative while the others aren't.
+def _keeps_sign(field: Field, start: Point) -> bool:
+    """Whether no variable turns negative.
+
+    A map such as the logistic keeps the sign of some starts only. It counts if each variable in doubt is a
+    factor of its own next value, as a population is, and the orbit of `start` stays at or above zero.
+    """
+    sure = _never_negative(field)
+    if sure.all() or not field.is_map:
+        return bool(sure.all())
+    if any(growth is None and not shown for growth, shown in zip(field.system.growth, sure, strict=True)):
+        return False
+    state: Sequence[float] = start
+    for step in range(_STEPS_WATCHED):
+        state = field.rates.at(state, step)
+        if not all(level >= 0 for level in state):
+            return False
+    return any(start)  # an empty state stays empty under any such map, and so shows nothing
+
+
+def _never_negative(field: Field) -> Mask:
+    """For each variable, whether interval bounds show that it can't turn negative while the others aren't.
 
     A flow's rate must not be negative where its own variable is zero. A map's must not be anywhere.
     """
@@ -86,7 +107,7 @@ def _keeps_sign(field: Field) -> bool:
         for rate, variable in zip(system.rates, system.variables, strict=True)
     ]
     low = np.zeros((field.size, 1))
-    return bool((field.formula(rates).enclose(low, low + np.inf, (0.0, _EVER)).low >= 0).all())
+    return field.formula(rates).enclose(low, low + np.inf, (0.0, _EVER)).low.ravel() >= 0
 
 
 def renamed(model: Model, name: str) -> Model:

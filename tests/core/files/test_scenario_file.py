@@ -140,3 +140,9 @@ def test_a_plain_mistake_in_a_western_file_is_not_blamed_on_its_encoding_first()
     Path("m.toml").write_bytes(f'nmae = "Café"\n{PAIR}'.encode("cp1252"))
     with pytest.raises(InputError, match=r"'m\.toml': Unknown key"):
         load("m.toml")
+
+
+@pytest.mark.parametrize(("rate", "noted"), [("1e-3", False), ("2.e+1", False), ("2e", True), ("e^-1", True)])
+def test_only_the_name_e_is_noted_as_eulers_number(rate, noted):
+    Path("m.toml").write_text(f'[equations]\nx = "{rate}*x*(1 - x)"')
+    assert any("Euler" in note for note in load("m.toml").notes) == noted

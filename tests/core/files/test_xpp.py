@@ -112,8 +112,14 @@ def test_a_plot_range_that_makes_no_sense_is_left_out():
         ("x'=sin(t)-x", False),
         ("x(t+1)=-x/2", False),
         ("x(t+1)=x*(5-x)", False),
+        ("x(t+1)=3.7*x*(1-x)\ninit x=.2", True),
+        ("x(t+1)=4*x*(1-x)\ninit x=.2", True),
+        ("x(t+1)=4.01*x*(1-x)\ninit x=.2", False),
+        ("x(t+1)=3.7*x*(1-x)\ninit x=1.2", False),
+        ("x(t+1)=2.1*x*(1-y)\ny(t+1)=x\ninit x=.2,y=.1", True),
+        ("x(t+1)=1-x/2\ninit x=.2", False),
     ],
-    ids=range(11),
+    ids=range(17),
 )
 def test_variables_are_populations_if_the_equations_and_the_start_keep_them_so(text, populations):
     save(read_ode(text, "m"), "m.toml")
@@ -125,3 +131,6 @@ def test_they_stop_being_populations_when_a_value_lets_them_go_negative():
     assert load("m.ode").model.nonnegative
     assert simulate(load("m.ode", a=-2)).final == approx([-2])
     assert load("m.ode", x=-1).start == (-1,)
+    Path("m.ode").write_text("x(t+1)=r*x*(1-x)\npar r=3\ninit x=.5\n@ total=2")
+    assert simulate(load("m.ode", r=5)).final == approx([5 * 1.25 * (1 - 1.25)])
+    assert simulate(load("m.ode", x=2)).final == approx([3 * -6 * 7])
