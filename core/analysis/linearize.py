@@ -10,7 +10,7 @@ from ..errors import ComputationError, InputError
 from ..geometry import Point
 from ..models.base import Kind
 from ..models.results import Equilibrium
-from ..numeric import ZERO, Array, frozen, is_zero, parse_number, show
+from ..numeric import ZERO, Array, is_zero, parse_number, show
 from ..scenario import Method, Scenario
 from .equilibria import labelled, natural_scale
 from .plane import linear as planar
@@ -176,9 +176,7 @@ def _solve_pair(equilibrium: Equilibrium, start: Array, t: Array, is_map: bool) 
         parts = [slower, faster] if lesser == equilibrium.eigenvalues[0] else [faster, slower]
     modes = tuple(tuple(map(complex, part)) for part in parts)
     offset, vectors = tuple(start.tolist()), eigenvectors(equilibrium)
-    return Linearization(
-        equilibrium, offset, vectors, modes, bool(repeated), frozen(t), frozen(states), tuple(reversals)
-    )
+    return Linearization(equilibrium, offset, vectors, modes, bool(repeated), t, states, tuple(reversals))
 
 
 def _solve(equilibrium: Equilibrium, start: Array, t: Array, is_map: bool) -> Linearization:
@@ -194,7 +192,7 @@ def _solve(equilibrium: Equilibrium, start: Array, t: Array, is_map: bool) -> Li
     vectors = eigenvectors(equilibrium)
     modes = _modes(vectors, start, abs(states[: SAMPLES // 2]).max(axis=0))
     offset = tuple(start.tolist())
-    return Linearization(equilibrium, offset, vectors, modes, not modes, frozen(t), frozen(states), ())
+    return Linearization(equilibrium, offset, vectors, modes, not modes, t, states, ())
 
 
 def _modes(vectors: tuple[Vector, ...], start: Array, sizes: Array) -> tuple[Vector, ...]:

@@ -19,8 +19,9 @@ from .linearize import resting_point
 from .persistence.stability import is_global
 
 # The papers' P adds up the squares of the offsets, which makes sense while the variables' scales are within
-# this factor of each other. For the papers' own models it is the published one, and is kept for longer.
-LIKE_UNITS, PAPERS_LIKE_UNITS = 4.0, 1e3
+# this factor of each other, as a prey's and its predator's are when both are counted alike. For the papers'
+# own models it is the published one, and is kept for longer.
+LIKE_UNITS, PAPERS_LIKE_UNITS = 100.0, 1e3
 # In unlike units it is kept only if its region has this share of the best one's volume.
 GOOD_ENOUGH = 0.8
 # In the search for the best units, each in turn is tried larger and smaller by these factors.

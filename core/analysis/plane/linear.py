@@ -47,12 +47,13 @@ def map_solution(
     size = abs(greater if p or q else lesser) or 1.0
     wanted, until = set(steps.tolist()), int(steps[-1])
     own, blend, scale, lead = 1 + 0j, 0j, 1.0, 0.0
-    rows, reversals = [], []
+    rows: list[tuple[float, float]] = []
+    reversals: list[float] = []
     for n in range(until + 1):
         x, y = (own * u + blend * p).real, (own * v + blend * q).real
         if not is_zero(x - y, abs(x) + abs(y)):
             if lead and (lead > 0) != (x > y):
-                reversals.append(float(n))
+                reversals.append(n)
             lead = x - y
         if n in wanted:
             rows.append((x and x * scale, y and y * scale))
