@@ -34,6 +34,8 @@ TOLERANCE, FINE_TOLERANCE, WEAK = 1e-9, 1e-12, 0.02
 NOISE, CONVERGED = 10.0, 1e-7
 # A multiplier this near the unit circle is on it: the fine tolerance gives it no more digits.
 NEUTRAL = 1e-7
+# A multiplier under this share of the largest has lost half of its digits to that one's rounding.
+SWAMPED = 1e-8
 # Beyond this multiplier, or with this much rotation, an expanding return is no slow drift to be followed.
 EXPANDING, ROTATING = 2.0, 1e-3
 # A first move is at most this share of the loop's size, and no move is longer than this many units.
@@ -220,7 +222,20 @@ class ReturnMap:
             _, converged = newton(equations, start, units, laps, CONVERGED, linear=self.bounded_step)
         except _Astray:
             return self.last
-        return self.last and self.last._replace(closed=bool(converged[0]))
+        if not (self.last and converged[0]):
+            return self.last
+        return Shot(self.last.path, self._sharpened(self.last), True)
+
+    def _sharpened(self, shot: Shot) -> tuple[complex, ...]:
+        """The multipliers, with those that the rounding of a large one has swamped worked out anew."""
+        least = min(map(abs, shot.multipliers), default=np.inf)
+        if self.proposal.section or least >= SWAMPED * shot.radius:
+            return shot.multipliers
+        # Imported here, since it brings collocation with it.
+        from ..numerics.floquet import multipliers, product_exponents
+
+        logs = product_exponents(shot.path.propagators(), fine=True)
+        return shot.multipliers if np.isnan(logs).any() else multipliers(logs)
 
     def has_closed_neighbour(self, shot: Shot) -> bool:
         """Whether the orbit is one of a family, as around a center. One side may be past its edge."""

@@ -181,6 +181,14 @@ def test_periodic_states_include_the_unstable_ones_on_every_face():
     assert host.points[0] == approx((0, 1 / inverse), rel=1e-7)
 
 
+def test_a_huge_multiplier_does_not_swamp_a_tiny_one():
+    stages = {"J": "300*(1 + sin(2*pi*t)/9)*A - 30*J", "A": "30*J - 90*A - A^2"}
+    empty = periodic_states(model(stages, (1, 1)), thorough=False)[0]
+    growing, decaying = (math.log(abs(value)) for value in empty.multipliers)
+    # By Liouville's formula, their product is e to the power of the mean trace.
+    assert empty.max == (0, 0) and growing > 30 and growing + decaying == approx(-120, abs=0.1)
+
+
 def test_forcing_that_never_repeats_has_runs_and_no_fate():
     scenario = model({"x": "-t*x"}, (1,), until=2)
     assert simulate(scenario).final == approx((math.exp(-2),))
