@@ -43,10 +43,12 @@ def meanings(scenario: Scenario) -> list[str]:
 
 
 def warnings(scenario: Scenario) -> list[str]:
-    """What the table would mislead without: lines of equilibria, and a search that was not complete."""
+    """What the table would mislead without: lines of equilibria, thresholds, and an incomplete search."""
     found = survey(scenario)
     unsure = not (found.complete or is_forced(scenario))
     lines = [f"There is {line.description}" for line in found.lines]
+    if held := " ".join(e.label for e in found.equilibria if e.sliding):
+        lines.append(f"At {held}, the λ across the threshold is only a sign: runs reach it in finite time")
     return lines + ["There may be more than are listed: narrow the window"] * unsure
 
 
