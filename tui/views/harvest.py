@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 from rich.console import Group, RenderableType
@@ -165,6 +165,15 @@ def _summary(model: Model, result: Harvest) -> Iterator[list[str]]:
     yield row("now", result.now)
 
 
+def _gaps(model: Model, result: Harvest) -> Iterator[str]:
+    """A warning for each range of harvests below the limit that doesn't keep every species."""
+    keeping = np.flatnonzero([len(who or ()) == len(model.variables) for who in result.survivors])
+    for before, after in pairwise([-1, *keeping.tolist()]):
+        if any(who is not None for who in result.survivors[before + 1 : after]):
+            span = f"{show(float(result.values[max(before, 0)]))} to {show(float(result.values[after]))}"
+            yield f"Below the limit, {result.parameter} from {span} was not found to keep {_all(model)}."
+
+
 def harvest_report(model: Model, result: Harvest) -> Report:
     name = result.parameter
     rows = list(zip(result.values.tolist(), result.yields.tolist(), result.survivors, strict=True))
@@ -199,4 +208,5 @@ def harvest_report(model: Model, result: Harvest) -> Report:
         [name, "yield", "survivors"],
         lambda: ([value, catch, None if who is None else " ".join(who)] for value, catch, who in rows),
         display,
+        notes=list(_gaps(model, result)),
     )

@@ -1,24 +1,32 @@
-"""A parameter taken as a harvest. Its catch is what it takes out of the rates: f(x; 0) − f(x; value)."""
+"""A parameter taken as a harvest. Its catch is what it takes out of the rates: f(x; 0) − f(x; value).
 
+A map that is harvested before it breeds is the one exception: see escapement.py.
+"""
+
+import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from ...dynamics.forcing import needed_period, year_of_samples
 from ...errors import InputError
+from ...geometry import Point
 from ...models.base import Model
 from ...models.field import Field
 from ...models.search.balance import irregular
 from ...models.search.units import own_units
-from ...numeric import ZERO, Array
+from ...numeric import ZERO, Array, find_root
 from ...scenario import Scenario
 from ..equilibria import equilibria
+from .escapement import escapements
 
 # The catch's sign is tried at this many states, up to this factor either side of the model's units.
 TRIED_STATES, TRIED_SPREAD = 96, 300.0
 # The values among which a harvest's natural size is sought.
 DECADES = 10.0 ** np.arange(-30, 31)
+# A harvest is a share if these two stocks, in units, run out at the same value, within this many scales.
+STOCKS, SAME_SHARE, FAR = (1e-3, 0.1), 1e-6, 1e3
 _ADVICE = "Choose a quota or an effort: a parameter whose term is a loss, and is gone when it is zero."
 
 
@@ -67,10 +75,42 @@ class Fishery:
         return system.graph.substitute(system.change, {self.leaves[-1]: system.graph.zero})
 
     @cached_property
+    def _escapements(self) -> dict[int, int]:
+        return escapements(self.field, self.leaves[-1], self.unit)
+
+    @cached_property
     def catches(self) -> list[int]:
         """What is taken from each variable."""
         system = self.field.system
+        if left := self._escapements:
+            stocks = enumerate(system.variables)
+            return [system.graph("sub", x, left[i]) if i in left else system.graph.zero for i, x in stocks]
         return [system.graph("sub", *pair) for pair in zip(self.unharvested, system.change, strict=True)]
+
+    def is_overdrawn(self, point: Point, value: float) -> bool:
+        """Whether more is taken before breeding than there is."""
+        left = self.field.formula([self.field.system.graph.zero, *self._escapements.values()], self.leaves)
+        return bool((left.over(np.array([*point, value])[:, None]) < 0).any())
+
+    @cached_property
+    def whole_stock(self) -> float:
+        """The value at which a map's harvest takes all of any stock, as a share of 1 does. Else infinite.
+
+        Beyond it two negative factors may cancel, and leave equilibria that mean nothing.
+        """
+        if not self.field.is_map:
+            return math.inf
+        left = list(self._escapements.values()) or [self.field.system.rates[index] for index in self.taken]
+        formula = self.field.formula(left, self.leaves)
+
+        def least_left(value: float, stock: float) -> float:
+            return float(formula.over(np.append(stock * self.unit, value)[:, None]).min())
+
+        top = FAR * self.scale
+        if not all(least_left(0.0, stock) > 0 > least_left(top, stock) for stock in STOCKS):
+            return math.inf
+        ends = [find_root(partial(least_left, stock=stock), 0.0, top) for stock in STOCKS]
+        return max(ends) if math.isclose(*ends, rel_tol=SAME_SHARE) else math.inf
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
@@ -95,8 +135,18 @@ class Fishery:
 
     @cached_property
     def taken(self) -> list[int]:
-        """The variables that it takes from. What it gives to another, as vaccination does, is no catch."""
-        return np.flatnonzero((self._tried[0] > 0).any(axis=(1, 2))).tolist()
+        """The variables that it takes from. What it gives to another, as vaccination does, is no catch.
+
+        Nor is the overflow of one that it supplies, as a chemostat's dilution does the nutrient.
+        """
+        losing: list[int] = np.flatnonzero((self._tried[0] > 0).any(axis=(1, 2))).tolist()
+        return [index for index in losing if not self._supplies(index)] or losing
+
+    def _supplies(self, index: int) -> bool:
+        """Whether it adds to this variable even when there is none."""
+        point = np.append(self.unit, 1.0)
+        point[index] = 0.0
+        return bool(self.field.formula([self.catches[index]], self.leaves).over(point[:, None]).item() < 0)
 
     @cached_property
     def also_adds(self) -> bool:

@@ -24,6 +24,8 @@ SECTIONS = 15
 MAX_ROUNDS = 40
 # A yield that stays level while the harvest grows by this factor has a plateau, rather than nearing one.
 PLATEAU = 20.0
+# A true plateau has a shoulder: at the first share of its harvest, the yield is lower by the second.
+SHOULDER, DROP = 0.9, 1e-5
 
 
 def ties(state: Settled, catch: float) -> bool:
@@ -107,7 +109,9 @@ def best_of(fishery: Fishery, stretch: Stretch, rough: bool, is_last: bool) -> S
         place = next(number for number, state in enumerate(states) if ties(state, most))
         if states[place].value * PLATEAU > states[-1].value:
             return replace(states[-1], value=math.inf)
-        return _start_of_plateau(fishery, stretch, states[place - 1], states[place], rough)
+        start = _start_of_plateau(fishery, stretch, states[place - 1], states[place], rough)
+        (before,) = _between(fishery, stretch, np.array([SHOULDER * start.value]))
+        return replace(states[-1], value=math.inf) if before.catch > (1 - DROP) * most else start
     best = states[place]
     if best.at_rest or not (rough or best.is_noisy):
         best = _top(fishery, stretch, states[max(place - 1, 0) : place + 2])

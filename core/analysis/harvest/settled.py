@@ -18,8 +18,8 @@ from ...numerics.linear import eigenvalues
 from ...numerics.newton import least_squares, newton, solve
 from ...progress import report
 from ..attractors import average
-from ..fate import fate
 from .catch import Fishery
+from .wandering import harvested_fate
 
 # Beside a fold, rounding keeps Newton's steps from getting much shorter than this.
 CONVERGED, ITERATIONS = 1e-8, 12
@@ -34,6 +34,7 @@ RARE, OFFSET = 1e-6, 1e-2
 # How far from a threshold, relatively, the catch on either side is read.
 BESIDE = 1e-13
 _UNKNOWN = FateKind.DIVERGES, FateKind.UNDEFINED, FateKind.UNDECIDED
+_APERIODIC = FateKind.CHAOS, FateKind.QUASI_PERIODIC, FateKind.UNDECIDED
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class Settled:
     @property
     def is_noisy(self) -> bool:
         """Whether the orbit never repeats, so that its mean is an estimate, and each run is long."""
-        return self.end is not None and self.end.kind in (FateKind.CHAOS, FateKind.QUASI_PERIODIC)
+        return self.end is not None and self.end.orbit is not None and self.end.kind in _APERIODIC
 
 
 class _Piece:
@@ -191,12 +192,12 @@ def restart(fishery: Fishery, state: Settled) -> Point:
 
 def run_from(fishery: Fishery, start: Point, value: float) -> Settled:
     report()
-    return settled_at(fishery, value, fate(fishery.scenario(value), start))
+    return settled_at(fishery, value, harvested_fate(fishery.scenario(value), start))
 
 
 def settled_at(fishery: Fishery, value: float, end: Fate) -> Settled:
     present = end.present
-    if end.kind in _UNKNOWN or present is None:
+    if present is None or (end.kind in _UNKNOWN and end.orbit is None):
         return Settled(value, tuple(fishery.unit.tolist()), None, math.nan, end=end)
     point = end.point or tuple(fishery.unit.tolist())
     if end.orbit is not None:
@@ -207,7 +208,7 @@ def settled_at(fishery: Fishery, value: float, end: Fate) -> Settled:
     # harvest. That form needs no share of a threshold along which the run slides.
     system = fishery.field.system
     smooth = set(system.surfaces).isdisjoint(System(system.graph, fishery.unharvested, False).surfaces)
-    nodes = fishery.unharvested if system.surfaces and smooth else fishery.catches
+    nodes = fishery.unharvested if system.surfaces and smooth and not system.is_map else fishery.catches
     taken = [nodes[index] for index in fishery.taken if index in present]
     catch = float(np.sum(average(fishery.scenario(value), end, taken))) if taken else 0.0
     return Settled(value, point, present, catch, end=end)

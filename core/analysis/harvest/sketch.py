@@ -54,9 +54,11 @@ def resting_yields(scenario: Scenario, name: str, span: Range) -> list[Array]:
     fishery, paths = fishery_for(scenario, name), list[Array]()
     if fishery.period:
         return paths
-    # At rest, the catch is all that the stock would gain without it.
-    catches = fishery.field.formula([fishery.unharvested[index] for index in fishery.taken])
+    # A flow at rest yields all that it would gain without the harvest, even if it rests on a threshold.
+    nodes = fishery.catches if fishery.field.is_map else fishery.unharvested
+    catches = fishery.field.formula([nodes[index] for index in fishery.taken], fishery.leaves)
     for branch in equilibrium_diagram(fishery.scenario(0.0), name, span, thorough=False).branches:
         if branch.stable and (branch.points > 0).all(axis=1).any():
-            paths.append(np.column_stack([branch.values, catches.over(branch.points.T).sum(axis=0)]))
+            yields = catches.over(np.vstack([branch.points.T, branch.values])).sum(axis=0)
+            paths.append(np.column_stack([branch.values, yields]))
     return paths

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...numeric import Array, find_root
-from ..attractors import invasion_rate
+from ..persistence.orbit_rates import rates_on
 from .catch import Fishery
 from .settled import Settled, rest_near, restart, rests, run_from, starts_to_oscillate
 
@@ -200,18 +200,22 @@ def _last_moving(
 def _by_invasion(
     fishery: Fishery, good: Settled, bad: Settled, tolerance: float
 ) -> tuple[list[Settled], tuple[int, ...], Settled] | None:
-    """Runs are slow where one species fades from an oscillation, but its invasion rate is zero there."""
-    lost = set(good.present or ()) - set(bad.present or ())
-    if len(lost) != 1 or bad.end is None or bad.present is None or bad.end.extinct:
+    """Runs are slow where one species fades from an oscillation, but its invasion rate is zero there.
+
+    That species may have several stages, which share one rate.
+    """
+    lost = tuple(sorted(set(good.present or ()) - set(bad.present or ())))
+    if not lost or bad.end is None or bad.present is None or bad.end.extinct:
         return None
-    (index,) = lost
 
     @lru_cache
     def without(value: float) -> tuple[Settled, float]:
         state = run_from(fishery, bad.point, value)
-        same = state.end is not None and state.present == bad.present
-        found = invasion_rate(fishery.scenario(value), state.end, index) if state.end and same else None
-        return state, math.nan if found is None else found[0] * (abs(found[0]) > found[1])
+        if state.end is None or state.present != bad.present:
+            return state, math.nan
+        rates = rates_on(fishery.scenario(value), state.end)
+        (rate, error), *others = {rates[index] for index in lost}
+        return state, math.nan if others else rate * (abs(rate) > error)
 
     if not without(good.value)[1] > 0 > without(bad.value)[1]:
         return None
@@ -225,7 +229,7 @@ def _by_invasion(
     if before.present != good.present:
         return None
     # For a rough picture, it is enough that the species is seen to be nearly gone.
-    seen = tolerance >= ROUGH and before.point[index] < NEARLY_GONE * good.point[index]
+    seen = tolerance >= ROUGH and all(before.point[i] < NEARLY_GONE * good.point[i] for i in lost)
     if not seen and run_from(fishery, restart(fishery, before), edge * (1 + margin)).present == good.present:
         return None
-    return [before, replace(state, present=good.present, sides=None)], (index,), state
+    return [before, replace(state, present=good.present, sides=None)], lost, state

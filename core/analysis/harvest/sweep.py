@@ -7,10 +7,13 @@ import numpy as np
 
 from ..attractors import attractors
 from ..equilibria import equilibria
-from ..fate import fate
 from .catch import Fishery
 from .settled import Settled, rest_near, restart, rests, run_from, settled_at
 from .stretches import JUST_PAST, WELL_PAST, Stretch, onward, while_at_rest
+from .wandering import harvested_fate
+
+# Equilibria are sought to twice the harvest reached, and up to this many times further if they go on.
+WIDENINGS = 1, 4, 16
 
 
 @lru_cache(maxsize=16)
@@ -18,7 +21,9 @@ def sweep(fishery: Fishery, rough: bool = False) -> tuple[Stretch, ...]:
     """In order of harvest. A `rough` one looks no further once it has lost a species."""
     stretches = list(onward(fishery, unharvested(fishery), rough))
     limit = max((each.states[-1].value for each in stretches if each.keeps_all), default=None)
-    if fishery.field.size == 1 or stretches[-1].keeps_all or (rough and limit is not None):
+    # One stock in continuous time is followed from its largest level, so it has no other to go over to.
+    is_scalar_flow = fishery.field.size == 1 and not fishery.field.is_map
+    if is_scalar_flow or stretches[-1].keeps_all or (rough and limit is not None):
         return tuple(stretches)
     if (seed := _restocked(fishery, limit, stretches[-1].states[0].value)) is None:
         return tuple(stretches)
@@ -49,7 +54,7 @@ def unharvested(fishery: Fishery) -> Settled:
     found = (rest_near(fishery, 0.0, point, [everyone]) for point in points if all(point))
     states = [state for state in found if state]
     if not states:
-        first = fate(scenario)
+        first = harvested_fate(scenario, scenario.start)
         ends = [first] if first.present == everyone and first.point is None else attractors(scenario)
         states = [settled_at(fishery, 0.0, end) for end in ends]
 
@@ -66,13 +71,19 @@ def _restocked(fishery: Fishery, limit: float | None, reached: float) -> Settled
 
     if fishery.period:
         return None
-    span = 0.0, 2 * max(reached, fishery.scale)
     past = (limit or 0.0) * (1 + WELL_PAST)
-    branches = equilibrium_diagram(fishery.scenario(0.0), fishery.name, span).branches
+    for widening in WIDENINGS:
+        end = min(2 * widening * max(reached, fishery.scale), fishery.whole_stock)
+        branches = equilibrium_diagram(fishery.scenario(0.0), fishery.name, (0.0, end)).branches
+        goes_on = any((b.points[b.values > end * (1 - WELL_PAST)] > 0).all(axis=1).any() for b in branches)
+        if not goes_on or end == fishery.whole_stock:
+            break
     for branch in sorted((b for b in branches if b.stable), key=lambda b: -b.values.max()):
         inside = np.flatnonzero((branch.values > past) & (branch.points > 0).all(axis=1))
         for row in inside[np.argsort(branch.values[inside])][1:-1].tolist():
-            point = tuple(branch.points[row].tolist())
-            if state := rest_near(fishery, float(branch.values[row]), point, [tuple(range(len(point)))]):
+            point, value = tuple(branch.points[row].tolist()), float(branch.values[row])
+            if fishery.is_overdrawn(point, value):
+                break
+            if state := rest_near(fishery, value, point, [tuple(range(len(point)))]):
                 return [state, *while_at_rest(fishery, state, np.array(point), down_to=past)][-1]
     return None
