@@ -15,11 +15,12 @@ from ...expressions.structure import logarithm
 from ...models.field import Field
 from ...models.results import Equilibrium, Survey
 from ...models.search.modes import blocks, spectrum
-from ...numeric import Array, sign
+from ...numeric import Array, Mask, sign
 from ...progress import report
 from ...scenario import Scenario
 from ..attractors import attractors
 from ..equilibria import equilibria, survey
+from ..fate import listed
 from .bounds import upper_bounds
 from .orbit_rates import Rates, by_products, rates_on, unstable_cycles, worst_rates
 from .terms import enclose_always
@@ -30,6 +31,7 @@ MAX_FACES = 16
 MAX_LISTED = 10
 # States whose levels agree to this share are one, found in two ways.
 SAME_ORBIT = 1e-5
+_SWITCHES = *STEPS, "min", "max", "abs"
 _RECURRENT = FateKind.LIMIT_CYCLE, FateKind.PERIODIC, FateKind.QUASI_PERIODIC, FateKind.CHAOS
 
 
@@ -38,7 +40,8 @@ class BoundaryState:
     """An equilibrium, a cycle or chaos of the `present` variables. `attracts` is among those alone.
 
     `rates` has each missing variable's invasion rate and its error. `least` is never above the rates on
-    any orbit within the state, which in chaos may be below those on a typical one.
+    any orbit within the state, which in chaos may be below those on a typical one. Those `fed` get an
+    inflow from other missing variables, as the recovered do from the infectious, that their rates leave out.
     """
 
     name: str
@@ -46,6 +49,7 @@ class BoundaryState:
     attracts: bool
     rates: Rates
     least: Rates | None = None
+    fed: tuple[int, ...] = ()
 
     def signs(self) -> dict[int, int]:
         """0 where a rate is within its error of zero, or unknown."""
@@ -84,7 +88,7 @@ def boundary(scenario: Scenario) -> Boundary:
     field = scenario.field()
     seasonal, averaging = field.system.uses_time, _is_lotka_volterra(field)
     states = [_at_rest(scenario, e) for e in everywhere(scenario).equilibria if not all(e.point)]
-    gaps = [] if seasonal else [search_gap(scenario)]
+    gaps = ["" if seasonal else search_gap(scenario), _passing_zeros(scenario)]
     faces = _restless_faces(scenario, states, averaging)
     if (faces is None or len(faces) > MAX_FACES) and not averaging:
         gaps.append("there are too many sets of residents to run")
@@ -107,6 +111,39 @@ def boundary(scenario: Scenario) -> Boundary:
     return Boundary(tuple(states), next(filter(None, gaps), ""))
 
 
+def _passing_zeros(scenario: Scenario) -> str:
+    """Why an orbit might keep to the boundary although no set of species stays absent by its equations.
+
+    Only such sets are searched for orbits. A flow in the plane has only equilibria on its boundary.
+    """
+    field, names = scenario.field(), scenario.model.variables
+    system, graph = field.system, field.system.graph
+    if not field.is_map and field.size + system.uses_time <= 2:
+        return ""
+    for index in (index for index, g in enumerate(system.growth) if g is None):
+        inflow = graph.substitute([system.rates[index]], {system.variables[index]: graph.zero})
+        # In a map, one step without inflow is enough, so a switch in time counts too.
+        leaves = [*system.variables, *([graph.time] if field.is_map else [])]
+        changing = graph.resting_on(leaves, graph.needed(inflow))
+        may_stop = graph.time in changing or any(graph.nodes[n].operation in _SWITCHES for n in changing)
+        high = np.array(upper_bounds(scenario))[:, None]
+        if may_stop and not enclose_always(field, inflow, np.zeros(high.shape), high).low.item() > 0:
+            return f"the inflow to {names[index]} may stop"
+    for equilibrium in everywhere(scenario).equilibria if field.is_map else ():
+        missing = np.flatnonzero(np.equal(equilibrium.point, 0))
+        links = np.array(equilibrium.jacobian)[np.ix_(missing, missing)] != 0
+        for block in blocks(links):
+            if len(block) > 1 and not _is_primitive(links[np.ix_(block, block)]):
+                stages = listed([names[index] for index in missing[block]])
+                return f"the cohorts of {stages} never mix, so one of them may exclude the others"
+    return ""
+
+
+def _is_primitive(links: Mask) -> bool:
+    """Whether, after enough steps, each stage has descendants in all at once. Wielandt's bound is enough."""
+    return bool(np.linalg.matrix_power(links, (len(links) - 1) ** 2 + 1).all())
+
+
 def _growth(matrix: Array, is_map: bool) -> float:
     """Of the fastest mode. A map whose one factor is not positive loses the species at once."""
     values = spectrum(matrix, abs(matrix))
@@ -123,16 +160,17 @@ def _at_rest(scenario: Scenario, equilibrium: Equilibrium) -> BoundaryState:
     point, jacobian = np.array(equilibrium.point), np.array(equilibrium.jacobian)
     present, missing = np.flatnonzero(point), np.flatnonzero(point == 0)
     rates: Rates = {}
-    for block in blocks(jacobian[np.ix_(missing, missing)] != 0):
+    links, fed = jacobian[np.ix_(missing, missing)] != 0, list[int]()
+    for block in blocks(links):
+        fed += missing[block].tolist() if np.delete(links[block], block, axis=1).any() else []
         part = jacobian[np.ix_(missing[block], missing[block])]
         rate = _growth(part, field.is_map) if np.isfinite(part).all() else math.nan
         rates |= dict.fromkeys(missing[block].tolist(), (rate, 0.0))
     own = jacobian[np.ix_(present, present)]
     modes = spectrum(own, abs(own)) if np.isfinite(own).all() and present.size else []
     attracts = all(sign(abs(mode) - 1, 1.0) <= 0 if field.is_map else mode.real <= 0 for mode in modes)
-    return BoundaryState(
-        label or "equilibrium", tuple(present.tolist()), attracts, dict(sorted(rates.items()))
-    )
+    name = label or "equilibrium"
+    return BoundaryState(name, tuple(present.tolist()), attracts, dict(sorted(rates.items())), fed=tuple(fed))
 
 
 def _other_cycles(scenario: Scenario, ends: Sequence[Fate]) -> Iterator[BoundaryState]:

@@ -6,6 +6,8 @@ from functools import reduce
 import numpy as np
 
 from ...expressions.graph import Graph
+from ...expressions.syntax import Item, unparse
+from ...models.base import Model
 from ...models.field import Field
 from ...numeric import Array, show
 from ...progress import report
@@ -17,11 +19,12 @@ MAX_BOXES, MAX_HALVINGS = 4096, 40
 FITTED_AT = np.linspace(0, 1, 32) ** 2
 # The exponents are rounded to the first of these numbers of digits that works, for the sentence.
 DIGITS = 1, 2, 4
+_SIGNS = {"add": "+", "sub": "-", "neg": "-", "mul": "*", "div": "/", "pow": "^"}
 
 
-def no_cycle(field: Field, upper: Array, names: Sequence[str]) -> str:
+def no_cycle(field: Field, upper: Array, model: Model) -> str:
     """The argument as a clause, or nothing if none goes through. `upper` bounds both variables."""
-    system = field.system
+    system, names = field.system, model.variables
     for index, other in ((1, 0), (0, 1)):
         if not system.feels(index, other):
             return f"{names[index]} is unaffected by {names[other]}, so there is no cycle"
@@ -31,7 +34,7 @@ def no_cycle(field: Field, upper: Array, names: Sequence[str]) -> str:
     for side, kind in ((-1, "competitive"), (1, "cooperative")):
         if all(keeps_sign(field, node, upper, side, strictly=False) for node in (first, second)):
             return f"the system is {kind}, so there is no cycle"
-    function = _dulac(field, upper, names)
+    function = _dulac(field, upper, model)
     return function and f"Dulac's criterion with B = {function} rules out a cycle"
 
 
@@ -64,14 +67,14 @@ def keeps_sign(field: Field, node: int, upper: Array, side: int, strictly: bool)
     return False
 
 
-def _dulac(field: Field, upper: Array, names: Sequence[str]) -> str:
+def _dulac(field: Field, upper: Array, model: Model) -> str:
     """A function B for which div(B·f) is negative, if one is found.
 
     B is a power of each variable, times perhaps a functional response's denominator D (as in Hsu, "On global
     stability of a predator-prey system", 1978). With x' = x·g and B = D·Πx^(a − 1), div(B·f)/B is
     Σx·∂g/∂x + f·∇D/D + Σa·g. That is linear in the exponents a, which a linear program picks.
     """
-    system, graph = field.system, field.system.graph
+    system, graph, names = field.system, field.system.graph, model.variables
     own = system.jacobian(system.balance)[::3]
     growth = {index: g for index, g in enumerate(system.growth) if g is not None}
     if all(keeps_sign(field, node, upper, -1, strictly=False) for node in own) and any(
@@ -97,7 +100,7 @@ def _dulac(field: Field, upper: Array, names: Sequence[str]) -> str:
             whole = _total(graph, [fixed, *(graph("mul", graph.constant(a + 1), g) for a, g in pairs)])
             if keeps_sign(field, whole, upper, -1, strictly=True):
                 text = _written(dict(zip((names[index] for index in growth), powers, strict=True)))
-                return text if divisor == graph.one else f"{text} times the response's denominator"
+                return text if divisor == graph.one else f"{text}·({_spelled(graph, divisor, model)})"
     return ""
 
 
@@ -115,4 +118,22 @@ def _divisors(field: Field, upper: Array) -> list[int]:
 def _written(powers: dict[str, float]) -> str:
     if powers and set(powers.values()) == {-1.0}:
         return f"1/({'·'.join(powers)})" if len(powers) > 1 else f"1/{next(iter(powers))}"
-    return "·".join(f"{name}^{show(power)}" for name, power in powers.items() if power) or "1"
+    parts = (name if power == 1 else f"{name}^{show(power)}" for name, power in powers.items() if power)
+    return "·".join(parts) or "1"
+
+
+def _spelled(graph: Graph, node: int, model: Model) -> str:
+    """As it could be typed, with the model's own names."""
+    postfix: dict[int, list[Item]] = {}
+    for number in graph.needed([node]):
+        operation, operands, value = graph.nodes[number]
+        if operation in _SIGNS:
+            item = Item("operator", _SIGNS[operation], 0, len(operands))
+        elif operands:
+            item = Item("call", operation, 0, len(operands))
+        elif operation == "constant":
+            item = Item("number", f"{value:.15g}", 0)
+        else:
+            item = Item("name", (model.variables if operation == "variable" else model.names)[int(value)], 0)
+        postfix[number] = [*(each for operand in operands for each in postfix[operand]), item]
+    return unparse(postfix[node])

@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from ..fate import listed
 from .boundary import BoundaryState, boundary
 from .bounds import upper_bounds
 from .weights import positive_weights
-from .zeros import exhaustible, irregularity
+from .zeros import each_grows_when_rare, exhaustible, irregularity
 
 # Of a weight, as it is reported.
 MOST_DIGITS = 14
@@ -70,11 +71,28 @@ def _permanence(scenario: Scenario) -> Permanence:
         if state.attracts and not math.isnan(rate)
     )
     verdict, reason = by_rates(scenario)
-    unbounded = verdict is None and math.inf in upper_bounds(scenario)
-    if unbounded and any(end.kind is FateKind.DIVERGES for end in attractors(scenario)):
-        verdict, reason = False, "a run grows without bound"
+    if verdict is None and (failure := _by_runs(scenario)):
+        verdict, reason = False, failure
     opening = {True: "Permanent", False: "Not permanent", None: "Permanence is undecided"}[verdict]
     return Permanence(verdict, invasions, f"{opening}: {reason}.")
+
+
+def _by_runs(scenario: Scenario) -> str:
+    """What some start that has every species is seen to do, where invasion rates can't apply.
+
+    Where they do apply but leave a doubt, as a rate of zero does, a run is no better a judge.
+    """
+    names, may_diverge = scenario.model.variables, math.inf in upper_bounds(scenario)
+    irregular = bool(irregularity(scenario))
+    for end in attractors(scenario, patient=may_diverge) if may_diverge or irregular else ():
+        if end.kind is FateKind.DIVERGES:
+            return "a run grows without bound"
+        # A map such as the logistic overshoots only from starts at which it is not meant to be used.
+        if not irregular or end.present is None or (end.extinct and scenario.field().is_map):
+            continue
+        if lost := [name for index, name in enumerate(names) if index not in end.present]:
+            return f"some starts that have every species lose {listed(lost)}"
+    return ""
 
 
 def by_rates(scenario: Scenario) -> tuple[bool | None, str]:
@@ -91,21 +109,41 @@ def by_rates(scenario: Scenario) -> tuple[bool | None, str]:
     if unbounded:
         return None, f"the equations don't show that {listed(unbounded)} can't grow without bound"
     if doubt := found.gap or irregularity(scenario):
+        if each_grows_when_rare(scenario):
+            return True, "runs are bounded, and within those bounds each population grows whenever it is rare"
         return None, doubt
     if not found.states:
         return True, "runs are bounded, and every population is replenished when it is rare"
     if rounds := _weights_in_turn(found.states, list(range(size))):
-        shown = " and then ".join(", ".join(show(p, MOST_DIGITS) for p in each) for each in rounds)
-        rates = f"the sum of the invasion rates, with weights {shown}," if size > 1 else "the invasion rate"
-        test = "is positive at every boundary state (an average Lyapunov function)"
-        return True, f"runs are bounded, and {rates} {test}"
-    if ring := _attracting_cycle(found.states, size):
+        return True, f"runs are bounded, and {_test_words(scenario, found.states, rounds)}"
+    # A variable that others feed may grow faster than its own rate says, which could break the ring.
+    if None not in scenario.field().system.growth and (ring := _attracting_cycle(found.states, size)):
         residents = ("+".join(model.variables[i] for i in state.present) for state in [*ring, ring[0]])
         return (
             False,
             f"the cycle of replacement {' → '.join(residents)} attracts, so each in turn falls ever lower",
         )
     return None, "no weights make the invasion rates add up to a gain at every boundary state"
+
+
+def _test_words(scenario: Scenario, states: Sequence[BoundaryState], rounds: list[Array]) -> str:
+    """The average Lyapunov function test, as a reader can check it against the list of rates."""
+    names = scenario.model.variables
+    invaders = sorted({index for state in states for index in state.rates})
+
+    def total(weights: Array) -> str:
+        factors = {i: f"{show(weights[i], MOST_DIGITS)}·" * bool(weights[i] != 1) for i in invaders}
+        return " + ".join(f"{factors[i]}r({names[i]})" for i in invaders if weights[i])
+
+    words = f"{total(rounds[0])} is positive at every boundary state"
+    for earlier, weights in pairwise(rounds):
+        lasting = " or ".join(names[index] for index in np.flatnonzero(earlier))
+        words += f" that lacks {lasting}, and {total(weights)} at every other"
+    words += ", where r is the invasion rate (an average Lyapunov function)"
+    fed = listed([names[index] for index in sorted({i for state in states for i in state.fed})] or [""])
+    return words + (
+        f"; the rate of {fed} leaves out an inflow from other invaders, which only helps" if fed else ""
+    )
 
 
 def _words(model: Model, state: BoundaryState) -> str:
@@ -142,9 +180,9 @@ def _weights_in_turn(states: Sequence[BoundaryState], species: list[int]) -> lis
     if (found := positive_weights(rows[:, species])) is None:
         return []
     weights = np.zeros(size)
-    # The shortest decimals that do, so that a reader can check them.
-    for digits in range(1, MOST_DIGITS + 1):
-        weights[species] = [float(f"{weight:.{digits}g}") for weight in found / found.max()]
+    # Equal weights or else the shortest decimals that do, so that a reader can check them.
+    for digits in range(MOST_DIGITS + 1):
+        weights[species] = [float(f"{weight:.{digits}g}") for weight in found / found.max()] if digits else 1
         if (rows[:, species] @ weights[species] > ZERO * (abs(rows[:, species]) @ weights[species])).all():
             break
     return [*rounds, weights]

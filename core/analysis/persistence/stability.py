@@ -128,5 +128,5 @@ def _proof(scenario: Scenario, equilibrium: Equilibrium) -> str:
     opening = "the system is bounded and permanent, it has no other interior equilibrium, and"
     if field.size == 1:
         return f"{opening} one variable can't oscillate"
-    argument = no_cycle(field, np.array(upper), scenario.model.variables)
+    argument = no_cycle(field, np.array(upper), scenario.model)
     return argument and f"{opening} {argument}; the Poincaré–Bendixson theorem does the rest"

@@ -16,6 +16,8 @@ from .terms import Box, Expansion, enclose_always
 
 # Beside a variable's unit: a level that counts as rare, and one that stands for any start.
 RARE, ANY_START = 1e-9, 1e9
+# Halvings of that, to 1e-99. Intervals can't reach zero itself, where x·log(x) is 0·∞.
+RARER = RARE * 0.5 ** np.arange(300)
 
 
 def exhaustible(scenario: Scenario) -> str:
@@ -47,6 +49,20 @@ def irregularity(scenario: Scenario) -> str:
         if not np.isfinite(enclose_always(field, nodes, low, upper)[:2]).all():
             return f"the growth of {name} per head has no finite limit on part of the boundary"
     return ""
+
+
+def each_grows_when_rare(scenario: Scenario) -> bool:
+    """Whether intervals show it of a flow, whatever the others' levels. Gompertz's growth may be infinite."""
+    field, upper = scenario.field(), np.array(upper_bounds(scenario))[:, None]
+    if field.is_map:
+        return False
+    for index, unit in enumerate(own_units(field).sizes):
+        high = np.repeat(upper, len(RARER), axis=1)
+        low = np.zeros(high.shape)
+        low[index], high[index] = unit * RARER / 2, unit * RARER
+        if not (enclose_always(field, [field.system.balance[index]], low, high).low > 0).all():
+            return False
+    return True
 
 
 def _stays_positive(field: Field, index: int, low: Array, high: Array) -> bool:

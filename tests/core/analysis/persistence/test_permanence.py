@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -181,3 +182,43 @@ def test_these_are_not_permanent(scenario):
 )
 def test_these_are_never_called_permanent(scenario):
     assert not permanence(scenario).permanent
+
+
+def test_cohorts_that_exclude_one_another_are_not_called_permanent():
+    young, adults = 1.0, 2.0
+    for _ in range(200):
+        young, adults = (
+            4 * adults / (1 + 0.2 * adults + 2 * young),
+            0.8 * young / (1 + 0.2 * young + 2 * adults),
+        )
+    assert min(young, adults) < 1e-30
+    found = permanence(model({"J": "4*A/(1 + 0.2*A + 2*J)", "A": "0.8*J/(1 + 0.2*J + 2*A)"}, kind="map"))
+    assert not found.permanent and rates_of(found) == approx([math.log(3.2) / 2] * 2)
+
+
+def rates_of(found):
+    return [each.rate for each in found.invasions]
+
+
+def test_a_sink_that_its_source_never_spills_into_is_not_called_permanent():
+    # The source's yearly peak is near 1.15.
+    assert not permanence(model({"x": "x*(1 + 0.9*sin(2*pi*t) - x)", "y": "max(0, x - 1.5) - y"})).permanent
+
+
+@pytest.mark.parametrize("unit", [1e-7, 1, 1e7])
+def test_gompertzs_competitors_are_permanent(unit):
+    equations = {"x": "x*log(K/x) - 3*x*y/K", "y": "y*(log(K/y) - 3*x/K)"}
+    assert permanence(model(equations, K=unit)).permanent
+
+
+def test_ratio_dependent_predation_that_can_lose_both_is_not_permanent():
+    # Near the origin, both decline wherever y/x is over 1: the prey by 1 − 2y/(x + y).
+    found = permanence(model({"x": "x*(1 - x) - 2*x*y/(x + y)", "y": "y*(x/(x + y) - 0.6)"}))
+    assert found.permanent is False and "lose x and y" in found.reason
+
+
+def test_the_sentence_names_the_sum_and_the_inflow_that_it_leaves_out():
+    found = permanence(model({"S": "1 - 2.5*S*I - S", "I": "2.5*S*I - 2*I", "R": "I - R"}))
+    assert rates_of(found) == approx([0.5, -1])
+    weight = float(re.search(r"r\(I\) \+ ([\d.]+)·r\(R\) is positive", found.reason)[1])
+    assert 0 < weight < 0.5 and "the rate of R leaves out an inflow" in found.reason

@@ -26,6 +26,8 @@ def stable_one(scenario):
         (model(PREDATION, r=1, K=3, a=1, c=0.5, m=0.4), "B = 1/(x·y)"),
         (model(PREDATION, r=1e-7, K=3e7, a=1e-14, c=0.5, m=4e-8), "B = 1/(x·y)"),
         (load("rosenzweig-macarthur", K=2), "Dulac"),
+        (model({"x": "x*(1 - x/2 - y/(1 + h*x))", "y": "y*(x/(1 + h*x) - 0.4)"}, h=1), "·(1 + h*x) rules"),
+        (model({"x": "0.2*x*log(1e7/x)"}), "one variable"),
         (load("rosenzweig-macarthur", K=3.5), "Dulac"),
         (model({"S": "1 - 3*S*I - S", "I": "3*S*I - 2*I"}), "B = 1/I"),
         (load("competition", a12=0.5, a21=1), "no interior equilibrium"),
