@@ -13,6 +13,7 @@ from ..models.custom import MAX_PARAMETERS
 _TYPOGRAPHY = str.maketrans({**dict.fromkeys("’‘′", "'"), **dict.fromkeys("“”", '"'), "−": "-", "\xa0": " "})
 _DIRECTIVE = re.compile(r"([A-Za-z]+)\s+([^\s=('/].*)")
 _EQUATION = re.compile(r"(\w+)'|d(\w+)/dt|(\w+)\(t\+1\)", re.IGNORECASE)
+_OTHER_STEP = re.compile(r"(\w{1,40})\(\w\+1\)")
 # A comma between digits is a decimal comma, since no name starts with a digit.
 _ASSIGNMENT = re.compile(r"([^\s,;=]+)(?:(\s*=\s*)((?:[^\s,;=]|(?<=\d),(?=\d))+))?[\s,;]*")
 # Other languages' comments, Markdown's fence, and rules of dashes or stars with or without a title.
@@ -153,6 +154,8 @@ class OdeFile:
                 raise InputError(f"{name} is one too many: a model has at most {MAX_VARIABLES} variables.")
         elif left.endswith("(0)"):
             self.start[check_name(left.removesuffix("(0)")).lower()] = Entry(right, number)
+        elif step := _OTHER_STEP.fullmatch(left):
+            raise InputError(f"XPPAUT counts a map's steps by t: write {step[1]}(t+1)=…")
         elif left == "0":
             raise InputError(f"{_REFUSED['solv']} is not supported.")
         else:

@@ -175,3 +175,8 @@ async def test_the_screens_svg_has_no_frame_and_every_word_at_its_column():
     for text in numbers:
         column, row = round(float(text.attrib["x"]) / 12.2), int(float(text.attrib["y"]) // 24.4)
         assert screen[row][column:].startswith(text.text)
+
+
+def test_a_plot_with_nothing_in_it_is_left_out():
+    drawn = figure_file(Setup(load("harvested-stock"), "orbits"), "svg")[0].decode()
+    assert "stock, x" in drawn and "λ" not in drawn

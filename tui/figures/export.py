@@ -5,6 +5,8 @@ import shlex
 import sys
 from importlib.util import find_spec
 
+import numpy as np
+
 from commensal.core import InputError
 from commensal.core.errors import unknown
 from commensal.core.numeric import show
@@ -42,9 +44,18 @@ def figure_file(setup: Setup, format: str) -> tuple[bytes, list[str]]:
         raise InputError(
             f"The {VIEWS[setup.view].name} view has no plot to make a figure of: export it as text."
         )
+    # Bare axes, such as the exponent's where nothing is chaotic, have no place beside a real plot.
+    panels = [(title, figure) for title, figure in panels if not _is_bare(figure)] or panels
     from .sheet import printed
 
     return printed(panels, _settings(setup, [figure for _, figure in panels]), format)
+
+
+def _is_bare(figure: Figure) -> bool:
+    """A faint line is only there to measure the data by."""
+    paths = [path for curve in figure.curves if curve.role != "faint" for path in curve.paths]
+    has_curve = any(np.isfinite(path).all(axis=-1).any() for path in paths)
+    return not (has_curve or figure.marks or figure.shading or figure.arrows)
 
 
 def _settings(setup: Setup, figures: list[Figure]) -> list[str]:

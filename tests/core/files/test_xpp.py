@@ -134,3 +134,8 @@ def test_they_stop_being_populations_when_a_value_lets_them_go_negative():
     Path("m.ode").write_text("x(t+1)=r*x*(1-x)\npar r=3\ninit x=.5\n@ total=2")
     assert simulate(load("m.ode", r=5)).final == approx([5 * 1.25 * (1 - 1.25)])
     assert simulate(load("m.ode", x=2)).final == approx([3 * -6 * 7])
+
+
+def test_a_map_counted_by_n_is_told_how_to_write_it():
+    with pytest.raises(InputError, match=r"Line 2: .* write x\(t\+1\)"):
+        read_ode("par r=2\nx(n+1)=r*x*(1-x)", "m")
