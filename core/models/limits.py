@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 
+from ..geometry import Range
+
 
 @dataclass(frozen=True)
 class HarvestLimit:
     """The largest harvest that keeps every species, and the variable lost first beyond it.
 
     `limit` is None if no value of this harvest keeps them all or, if it is `endless`, none loses any.
-    `first_lost` is None where no loss was seen. An `obstacle` says why no limit was sought.
+    `first_lost` is None where no loss was seen. An `obstacle` says why no limit was sought. `gaps` are
+    the ranges of smaller harvests that were not found to keep every species.
     """
 
     name: str
@@ -17,6 +20,7 @@ class HarvestLimit:
     first_lost: str | None
     endless: bool = False
     obstacle: str = ""
+    gaps: tuple[Range, ...] = ()
 
     @property
     def headroom(self) -> float | None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import groupby, pairwise
+from itertools import groupby
 
 import numpy as np
 from rich.console import Group, RenderableType
@@ -36,6 +36,11 @@ def _species(model: Model, variable: str) -> str:
 def limit_words(model: Model, limit: HarvestLimit, digits: int = 4, brief: bool = False) -> str:
     if limit.obstacle:
         return f"{limit.name}: no limit, as {limit.obstacle}"
+    for gap in limit.gaps:
+        if gap[0] < limit.value < gap[1] or limit.value == gap[0] == 0:
+            beyond = "" if limit.limit is None else f"; the limit is {show(limit.limit, digits)}"
+            short = f"{limit.name}: a loss from {show(gap[0])} to {show(gap[1])}"
+            return short if brief else _gap_words(model, limit.name, gap) + beyond
     if limit.endless:
         return f"{limit.name}: no limit" if brief else f"{limit.name}: no value was found to lose a species"
     if limit.limit is None or limit.headroom is None:
@@ -165,13 +170,8 @@ def _summary(model: Model, result: Harvest) -> Iterator[list[str]]:
     yield row("now", result.now)
 
 
-def _gaps(model: Model, result: Harvest) -> Iterator[str]:
-    """A warning for each range of harvests below the limit that doesn't keep every species."""
-    keeping = np.flatnonzero([len(who or ()) == len(model.variables) for who in result.survivors])
-    for before, after in pairwise([-1, *keeping.tolist()]):
-        if any(who is not None for who in result.survivors[before + 1 : after]):
-            span = f"{show(float(result.values[max(before, 0)]))} to {show(float(result.values[after]))}"
-            yield f"Below the limit, {result.parameter} from {span} was not found to keep {_all(model)}."
+def _gap_words(model: Model, name: str, gap: Range) -> str:
+    return f"{name} from {show(gap[0])} to {show(gap[1])} was not found to keep {_all(model)}"
 
 
 def harvest_report(model: Model, result: Harvest) -> Report:
@@ -204,9 +204,10 @@ def harvest_report(model: Model, result: Harvest) -> Report:
             "maximum": point(result.maximum),
             "safe_maximum": point(result.safe_maximum),
             "now": point(result.now),
+            "gaps": list(result.gaps),
         },
         [name, "yield", "survivors"],
         lambda: ([value, catch, None if who is None else " ".join(who)] for value, catch, who in rows),
         display,
-        notes=list(_gaps(model, result)),
+        notes=[f"Below the limit, {_gap_words(model, name, gap)}." for gap in result.gaps],
     )

@@ -1,13 +1,16 @@
 """Where a sweep loses its first species, and which that is."""
 
 import math
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from ...dynamics.chart import TINY
 from ...dynamics.forcing import forcing_period
 from ...dynamics.trajectory import simulate
+from ...geometry import Range
 from ...models.limits import HarvestLimit
 from ...numeric import tidy
 from .catch import Fishery
@@ -34,12 +37,23 @@ def swept_limit(fishery: Fishery, rough: bool) -> HarvestLimit:
     if not keeping:
         missing = (name for index, name in enumerate(names) if index not in (stretches[0].present or [index]))
         return HarvestLimit(fishery.name, 0.0, None, next(missing, None))
+    gaps = tuple(_gaps(fishery, stretches, keeping))
     if keeping[-1] == len(stretches) - 1:
-        return HarvestLimit(fishery.name, 0.0, None, None, endless=True)
+        return HarvestLimit(fishery.name, 0.0, None, None, endless=True, gaps=gaps)
     last, limit = stretches[keeping[-1]], stretches[keeping[-1]].states[-1].value
     lost = _first_lost(fishery, last, stretches[keeping[-1] + 1].states[0])
     limit = tidy(limit, ROUNDING) if limit > JUST_PAST * fishery.scale else 0.0
-    return HarvestLimit(fishery.name, 0.0, limit, None if lost is None else names[lost])
+    return HarvestLimit(fishery.name, 0.0, limit, None if lost is None else names[lost], gaps=gaps)
+
+
+def _gaps(fishery: Fishery, stretches: Sequence[Stretch], keeping: list[int]) -> Iterator[Range]:
+    """Before and between the stretches numbered in `keeping`. A loss at zero harvest alone is no gap."""
+    for before, after in pairwise([-1, *keeping]):
+        start = stretches[before].states[-1].value if before >= 0 else 0.0
+        end = stretches[after].states[0].value
+        has_loss = any(each.present is not None for each in stretches[before + 1 : after])
+        if has_loss and end > 2 * WELL_PAST * fishery.scale:
+            yield start, end
 
 
 def _first_lost(fishery: Fishery, last: Stretch, after: Settled) -> int | None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ...geometry import Range
 from ...numeric import Array
 
 
@@ -25,7 +26,8 @@ class Harvest:
     """`yields` and `survivors` go with the rising `values`, shape (m,). A yield that is unknown is NaN.
 
     `limit` is None if no harvest loses a species. A maximum's `value` is infinite if the yield only nears a
-    ceiling. `now` is the point of the curve at the scenario's own harvest.
+    ceiling. `now` is the point of the curve at the scenario's own harvest. `gaps` are the ranges below
+    the limit that were not found to keep every species.
     """
 
     parameter: str
@@ -37,3 +39,4 @@ class Harvest:
     maximum: Yield
     safe_maximum: Yield
     now: Yield
+    gaps: tuple[Range, ...]

@@ -69,6 +69,7 @@ def yield_curve(scenario: Scenario, of: str | None, rough: bool) -> Harvest:
         shown(curve.maximum),
         shown(curve.safe_maximum),
         replace(now, value=tidy(value / chosen.factor)),
+        tuple((start / chosen.factor, end / chosen.factor) for start, end in limit.gaps),
     )
 
 

@@ -10,7 +10,7 @@ from commensal.core import harvest, harvest_limits, load
 from commensal.core.analysis.harvest.catch import fishery_for
 from commensal.core.analysis.harvest.limits import harvest_limit
 from commensal.core.analysis.harvest.settled import run_from
-from commensal.tui.views.harvest import harvest_report
+from commensal.tui.views.harvest import harvest_report, limit_words
 from tests.support import model
 
 
@@ -62,6 +62,10 @@ def test_a_large_quota_holds_a_chaotic_stock_that_a_smaller_one_ends(unit):
     assert (found.limit, found.maximum.yield_) == approx([-top.fun * unit] * 2, rel=1e-9)
     (note,) = harvest_report(scenario.model, found).notes
     assert "was not found to keep the stock" in note
+    # The stock comes back to rest where the slope of its recruitment is −1.
+    flip = brentq(lambda x: (1 - 2.8 * x) * math.exp(2.8 * (1 - x)) + 1, 0.36, 0.7)
+    assert found.gaps[0][1] == approx((flip * math.exp(2.8 * (1 - flip)) - flip) * unit, rel=1e-8)
+    assert "left" not in limit_words(scenario.model, harvest_limit(scenario.set(H=unit / 2), "H"))
 
 
 def test_a_harvest_that_keeps_all_up_to_its_limit_has_no_warning():
