@@ -128,7 +128,7 @@ def exponent_figure(setup: Setup, room: Room) -> Figure:
         Curve([np.column_stack([diagram.values, exponents])], "first", "*", legend="above 0 is chaos"),
     ]
     if not np.isfinite(exponents).any():
-        figure.notes = [("", "none: no run here keeps moving within bounds")]
+        figure.notes = [("", "none: every run rests or ends")]
     return figure
 
 
