@@ -175,7 +175,7 @@ def _explore(arguments: Arguments) -> int:
             "commensal analyze harvested-both, or commensal plot harvested-both. See also: commensal --help"
         )
     with loading():
-        from ..terminal.session import run_app
+        from ..session import run_app
 
     source = source_of(setup.scenario) or arguments.model
     return run_app(setup, source, output.look_for(arguments).glyphs, recovery, bool(arguments.resume))

@@ -13,15 +13,15 @@ from typing import Any
 from commensal.core import Scenario
 from commensal.core.files.disk import discard_drafts
 
-from ..explorer.state import State
-from ..loading import loading
-from ..plotting.look import Look
-from ..views.setup import Setup
-from ..views.windows import as_seen
-from . import abilities
-from .ascii import same_width
-from .recovery import Recovery
-from .styles import in_256_colours, shortened
+from .explorer.state import State
+from .loading import loading
+from .plotting.look import Look
+from .terminal import abilities
+from .terminal.ascii import same_width
+from .terminal.recovery import Recovery
+from .terminal.styles import in_256_colours, shortened
+from .views.setup import Setup
+from .views.windows import as_seen
 
 # An exit that has not finished after this many seconds is stuck on a dead line, and is forced.
 GRACE = 1.5
@@ -47,8 +47,8 @@ def run_app(setup: Setup, source: str | None, glyphs: str, recovery: Recovery, r
 class _Session:
     def __init__(self, state: State, recovery: Recovery, resumed: bool) -> None:
         with loading():  # only now, since Textual reads its settings on import
-            from ..app import Commensal
-            from .driver import Filter, HardyDriver
+            from .app import Commensal
+            from .terminal.driver import Filter, HardyDriver
 
         self.driver: HardyDriver | None = None
         filters: list[Filter] = [shortened, *[same_width] * state.look.ascii]
