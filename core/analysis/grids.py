@@ -9,7 +9,7 @@ from ..dynamics.fates import Fate
 from ..errors import InputError, quote
 from ..geometry import Range, check_range, fit_range
 from ..models.base import Domain
-from ..numeric import Array, frozen, show
+from ..numeric import Array, show
 from ..scenario import Scenario
 
 MAX_SIDE = 2000
@@ -24,10 +24,6 @@ class FateMap:
     y: Array
     fates: tuple[Fate, ...]
     grid: NDArray[np.int16]
-
-    def __post_init__(self) -> None:
-        for name in ("x", "y", "grid"):
-            object.__setattr__(self, name, frozen(getattr(self, name)))
 
 
 def check_grid(grid: tuple[int, int]) -> None:

@@ -11,11 +11,12 @@ import numpy as np
 
 from ..dynamics.aperiodic import wandering
 from ..dynamics.batch import Batch, FlowBatch, batch
+from ..dynamics.chart import GONE
 from ..dynamics.fates import Fate, FateKind
 from ..dynamics.forcing import needed_period, timing_parameters
 from ..dynamics.invasion import rare_rows
 from ..dynamics.landscape import Landscape
-from ..dynamics.outlines import cycle_fate
+from ..dynamics.outlines import counting_fading, cycle_fate
 from ..dynamics.path import Path, Piece
 from ..dynamics.rest import rest
 from ..dynamics.returns import FINE_TOLERANCE, MAX_LAG, NOISE
@@ -23,7 +24,7 @@ from ..dynamics.settle import LONG_TOLERANCE, settle_from
 from ..dynamics.traps import SAME_POINT
 from ..errors import InputError, quote
 from ..geometry import Range
-from ..numeric import Array, frozen
+from ..numeric import Array
 from ..numerics.linear import product, spectrum
 from ..progress import report, watching_part
 from ..scenario import Scenario
@@ -81,7 +82,10 @@ def orbits(
                 )
                 report(len(rows) / samples)
     periods, points, fates = zip(*rows, strict=True)
-    return OrbitDiagram(sweep.shown, frozen(values), periods, tuple(f.exponent for f in fates), points, fates)
+    # An offset along a flow's cycle neither grows nor decays.
+    closed = (FateKind.LIMIT_CYCLE, FateKind.CLOSED_ORBIT)
+    exponents = tuple(0.0 if fate.kind in closed else fate.exponent for fate in fates)
+    return OrbitDiagram(sweep.shown, values, periods, exponents, points, fates)
 
 
 def _fates(scenario: Scenario, name: str, values: Array) -> Iterator[tuple[Fate, float | None]]:
@@ -163,7 +167,8 @@ def _repeating(path: Path, scale: tuple[float, ...]) -> Fate | None:
         return None
     matrix, logarithm = product(lap.propagators())
     multipliers = tuple(spectrum(matrix * np.exp(logarithm)))
-    return cycle_fate(FateKind.PERIODIC, lap, multipliers, scale)
+    fate = cycle_fate(FateKind.PERIODIC, lap, multipliers, scale)
+    return counting_fading(path.chart.field, fate, path.chart.layout.having(*GONE))
 
 
 def _chaotic(path: Path, scale: tuple[float, ...]) -> Fate | None:
@@ -186,7 +191,7 @@ def _row(
         points = _peaks(fate, peaks_of)
         period = period and len(points)
     kept = points if period else points[-APERIODIC_POINTS:]
-    return period, frozen(kept.copy()), replace(fate, orbit=None, times=None, weights=None)
+    return period, kept.copy(), replace(fate, orbit=None, times=None, weights=None)
 
 
 def _peaks(fate: Fate, variable: int | None) -> Array:

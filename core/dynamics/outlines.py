@@ -1,5 +1,6 @@
 """A fate, from the point or the path that a run has been shown to end on."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from ..models.field import Field
 from ..numerics.linear import spectrum
 from .chart import GONE
 from .fates import Fate, FateKind
+from .invasion import growth_nodes
 from .path import Path
 from .rest import NEGLIGIBLE_DEPTH
 from .returns import SMALLEST
@@ -51,3 +53,21 @@ def cycle_fate(kind: FateKind, lap: Path, multipliers: tuple[complex, ...], scal
     radius = max(map(abs, multipliers), default=0.0)
     exponent = float(np.log(radius)) / period if kind is FateKind.PERIODIC and radius else None
     return replace(fate, period=period, exponent=exponent, multipliers=multipliers)
+
+
+def counting_fading(field: Field, fate: Fate, gone: Sequence[int]) -> Fate:
+    """With the exponent of the whole run, in which a species that fades out may be the slowest mode.
+
+    Those who are `gone` were exactly zero, and so add no mode.
+    """
+    fading = [i for i in range(field.size) if i not in (*(fate.present or ()), *gone)]
+    rates = []
+    if fading and fate.kind is FateKind.POINT and fate.point is not None and field.is_map:
+        modes = spectrum(field.jacobian(fate.point)[np.ix_(fading, fading)])
+        rates = [math.log(abs(mode)) for mode in modes if 0 < abs(mode) <= 1]
+    elif fading and fate.kind is FateKind.PERIODIC and fate.orbit is not None and fate.times is not None:
+        nodes = growth_nodes(field.system, fading)
+        means = field.formula(nodes).over(fate.orbit.T, fate.times) @ fate.weights if nodes else np.empty(0)
+        rates = [rate for rate in means[: len(nodes) // 2].tolist() if -math.inf < rate <= 0]
+    own = [] if fate.exponent is None else [fate.exponent]
+    return replace(fate, exponent=max(own + rates)) if rates else fate

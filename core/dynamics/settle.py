@@ -19,7 +19,7 @@ from .fates import Fate, FateKind
 from .flow import Outcome
 from .invasion import RARE_DEPTH, invasion_rates, rare_rows
 from .landscape import Landscape
-from .outlines import cycle_fate, point_fate
+from .outlines import counting_fading, cycle_fate, point_fate
 from .path import Path
 from .rest import ABYSS, NEAR, NEAREST, NEGLIGIBLE_DEPTH, Sink, States, rest
 from .returns import NEUTRAL, SHORT_LAG, Proposal, ReturnMap, Shot, least_lag, proposals
@@ -80,8 +80,10 @@ class _Judge:
         self._tolerance, self._leaps, self._shooting_steps = TOLERANCE, 0, 0
 
     def verdict(self) -> Fate:
+        absent = self.course.chart.layout.having(*GONE)
         fate = self._follow()
-        return replace(fate, extinct=self._earlier + self.course.extinct or fate.extinct)
+        fate = replace(fate, extinct=self._earlier + self.course.extinct or fate.extinct)
+        return counting_fading(self.field, fate, (*absent, *fate.extinct))
 
     def _follow(self) -> Fate:
         stage = 0

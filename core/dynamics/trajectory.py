@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..geometry import Point
-from ..numeric import Array, frozen, show, show_point
+from ..numeric import Array, show, show_point
 from ..numerics.linear import spectrum
 from ..progress import report
 from ..scenario import Method, Scenario
@@ -92,7 +92,7 @@ def simulate(scenario: Scenario, start: Sequence[float] | None = None) -> Trajec
         integration = _Integration(chart, scenario)
         run = integration.complete(record)
         method = "dormand-prince" if integration.method is Method.AUTO else str(integration.method)
-    table = frozen(np.frombuffer(record.samples).reshape(-1, 1 + len(scenario.start)))
+    table = np.frombuffer(record.samples).reshape(-1, 1 + len(scenario.start))
     t, states = table[:, 0], table[:, 1:]
     quantities = (
         list(model.quantity_formula(scenario.parameters).over(states.T, t)) if model.quantities else []
@@ -104,7 +104,7 @@ def simulate(scenario: Scenario, start: Sequence[float] | None = None) -> Trajec
         tuple(Extinction(model.variables[index], time) for index, time in run.extinctions),
         run.outcome or Outcome.COMPLETED,
         method,
-        dict(zip(model.quantities, map(frozen, quantities), strict=True)),
+        dict(zip(model.quantities, quantities, strict=True)),
     )
 
 

@@ -125,3 +125,14 @@ def test_a_file_keeps_its_meaning(name, capsys):
     assert json.loads(capsys.readouterr().out)["final"] == approx([1, 0.5])
     assert main(["simulate", name, "--format", "csv"]) == 0
     assert capsys.readouterr().out.startswith("t,y,x\n")
+
+
+def test_a_caller_may_work_in_place_on_the_arrays_of_a_result():
+    scenario = core.load("discrete")
+    arrays = (
+        core.simulate(scenario).states,
+        core.basins(scenario, (4, 4)).grid,
+        core.orbits(scenario, "a1", (1, 2), 2).orbits[0],
+        core.bifurcate(scenario, "a1", (1, 2)).branches[0].points,
+    )
+    assert all(array.flags.writeable for array in arrays)

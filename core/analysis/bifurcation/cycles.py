@@ -11,6 +11,7 @@ from ...expressions.system import System
 from ...numerics.floquet import multipliers
 from ...scenario import Scenario
 from ..attractors import attractors, invasion_rate
+from ..equilibria import equilibria
 from ..fate import fate
 from ..seasons import periodic_states
 
@@ -33,7 +34,7 @@ def cycles(scenario: Scenario, thorough: bool = True) -> tuple[Cycle, ...]:
         found = [_of_fate(scenario, end) for end in ends if end.kind is FateKind.PERIODIC]
     elif not can_cycle(system):
         return ()
-    elif thorough or len(system.rates) == 2:
+    elif thorough or (len(system.rates) == 2 and not _start_shows_all(scenario)):
         found = _of_flow(scenario, thorough)
     else:
         found = [_of_fate(scenario, end) for end in [fate(scenario)] if end.kind is FateKind.LIMIT_CYCLE]
@@ -47,6 +48,16 @@ def can_cycle(system: System) -> bool:
     while unmoved := {i for i in left if not any(system.feels(i, j) for j in left - {i})}:
         left -= unmoved
     return bool(left)
+
+
+def _start_shows_all(scenario: Scenario) -> bool:
+    """Whether the start's own cycle surrounds the only spiral, which repels. A quick search adds nothing."""
+    own = fate(scenario)
+    spirals = [e for e in equilibria(scenario) if e.eigenvalues[0].imag]
+    if own.kind is not FateKind.LIMIT_CYCLE or len(spirals) != 1 or spirals[0].eigenvalues[0].real <= 0:
+        return False
+    assert own.min and own.max
+    return all(low < x < high for low, x, high in zip(own.min, spirals[0].point, own.max, strict=True))
 
 
 def _of_flow(scenario: Scenario, thorough: bool) -> list[Cycle]:

@@ -1,6 +1,7 @@
 """Equilibria and cycles against one parameter, and the values at which they change."""
 
 from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -45,7 +46,8 @@ class BifurcationDiagram:
 
 def bifurcate(scenario: Scenario, vary: str, span: Range) -> BifurcationDiagram:
     """Every branch of equilibria and cycles while `vary` runs over `span`, and the bifurcations."""
-    return cycle_diagram(scenario, vary, span, thorough=True)
+    # The branches are cached. A copy is the caller's own to change.
+    return deepcopy(cycle_diagram(scenario, vary, span, thorough=True))
 
 
 def cycle_diagram(scenario: Scenario, vary: str, span: Range, thorough: bool) -> BifurcationDiagram:

@@ -5,8 +5,8 @@ import math
 import pytest
 from pytest import approx
 
-from commensal.core import load, orbits, regimes
-from tests.support import typed_in
+from commensal.core import fate, load, orbits, regimes
+from tests.support import model, typed_in
 
 
 @pytest.mark.parametrize("entry", [lambda scenario: scenario, typed_in], ids=["built in", "typed in"])
@@ -42,3 +42,17 @@ def test_strong_competition_is_won_by_either_species():
     found = regimes(load("competition", K1=1, K2=1), ("a12", (0.5, 2)), ("a21", (0.5, 2)), (2, 2))
     names = [[found.fates[index].name for index in row] for row in found.grid]
     assert names == [["both persist", "y only"], ["x only", "either alone, by the start"]]
+
+
+@pytest.mark.parametrize("r", [0.9, 2.4], ids=["at rest", "on a 2-cycle"])
+def test_a_fading_species_can_be_the_slowest_mode(r):
+    equations = {"x": "x*exp(r*(1 - x) - y/2)", "y": "y*exp(0.15 - x/5 - y)"}
+    scenario = model(equations, (0.5, 0.5), kind="map", r=r)
+    # Ricker's map has a mean of 1 on any orbit, so y falls at 0.15 − 1/5.
+    assert fate(scenario).exponent == approx(-0.05)
+    assert orbits(scenario, "r", (r, r + 0.01), 2).exponents == approx((-0.05, -0.05))
+    assert fate(scenario.set(y=0)).exponent < -0.3
+
+
+def test_a_flows_cycle_has_an_exponent_of_zero():
+    assert orbits(load("rosenzweig-macarthur"), "K", (6, 7), 2).exponents == (0, 0)

@@ -306,10 +306,11 @@ def test_the_budworms_branches_pass_through_the_roots_of_its_cubic(r, K, share):
 
 @either_way
 def test_a_caller_cannot_change_a_cached_diagram(entry):
-    found = bifurcate(entry(load("harvested-both")), "H1", (0, 6))
-    for array in (found.branches[0].values, found.branches[0].points):
-        with pytest.raises(ValueError, match="read-only"):
-            array[0] = 99
+    scenario = entry(load("harvested-both"))
+    mine = bifurcate(scenario, "H1", (0, 6)).branches[0]
+    mine.values[0] = mine.points[0] = 99
+    again = bifurcate(scenario, "H1", (0, 6)).branches[0]
+    assert 99 not in again.values and 99 not in again.points
 
 
 @pytest.mark.parametrize(
