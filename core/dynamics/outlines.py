@@ -65,9 +65,9 @@ def counting_fading(field: Field, fate: Fate, gone: Sequence[int]) -> Fate:
     if fading and fate.kind is FateKind.POINT and fate.point is not None and field.is_map:
         modes = spectrum(field.jacobian(fate.point)[np.ix_(fading, fading)])
         rates = [math.log(abs(mode)) for mode in modes if 0 < abs(mode) <= 1]
-    elif fading and fate.kind is FateKind.PERIODIC and fate.orbit is not None and fate.times is not None:
-        nodes = growth_nodes(field.system, fading)
-        means = field.formula(nodes).over(fate.orbit.T, fate.times) @ fate.weights if nodes else np.empty(0)
+    elif fate.kind is FateKind.PERIODIC and (nodes := growth_nodes(field.system, fading)):
+        assert fate.orbit is not None and fate.times is not None and fate.weights is not None
+        means = field.formula(nodes).over(fate.orbit.T, fate.times) @ fate.weights
         rates = [rate for rate in means[: len(nodes) // 2].tolist() if -math.inf < rate <= 0]
     own = [] if fate.exponent is None else [fate.exponent]
     return replace(fate, exponent=max(own + rates)) if rates else fate

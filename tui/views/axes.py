@@ -53,3 +53,9 @@ def variable_title(model: Model, index: int) -> str:
     """For an axis on paper: "prey, x"."""
     words, name = model.species[index].removeprefix("the "), model.variables[index]
     return name if words == name else f"{words}, {name}"
+
+
+def parameter_title(model: Model, name: str) -> str:
+    """For an axis on paper: "quota, H"."""
+    meaning = model.parameter(name).meaning
+    return f"{meaning}, {name}" if meaning else name

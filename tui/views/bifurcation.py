@@ -20,7 +20,7 @@ from commensal.core.models.branches import Bifurcation, BifurcationType, Branch
 from commensal.core.numeric import ZERO, Array, show
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
-from .axes import axis_key, level_axis, variable_title
+from .axes import axis_key, level_axis, parameter_title, variable_title
 from .bifurcation_words import point_label, type_name
 from .equilibria import mark
 from .setup import Room, Setup
@@ -56,8 +56,7 @@ def parameter_axis(setup: Setup, index: int = 0) -> Axis:
     parameter = setup.scenario.model.parameter(name)
     span = setup.span(name) or (orbit_span if setup.view == "orbits" else span_for)(setup.scenario, name)
     floors = {Domain.ANY: -np.inf, Domain.NON_NEGATIVE: 0.0, Domain.POSITIVE: span[0] / 2}
-    title = f"{parameter.meaning}, {name}" if parameter.meaning else ""
-    return Axis(name, name, span, floors[parameter.domain], title=title)
+    return Axis(name, name, span, floors[parameter.domain], title=parameter_title(setup.scenario.model, name))
 
 
 def rough_stages(scenario: Scenario) -> int:

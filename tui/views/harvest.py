@@ -15,7 +15,7 @@ from commensal.core.models.limits import HarvestLimit
 from commensal.core.numeric import Array, is_zero, show
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
-from .axes import extent
+from .axes import extent, parameter_title
 from .report import Report, table
 from .setup import Room, Setup
 
@@ -87,7 +87,8 @@ def _axes(setup: Setup, span: Range, heights: Range) -> tuple[Axis, Axis]:
     name, per = setup.parameter(), "step" if setup.scenario.model.kind is Kind.MAP else "unit time"
     key = f"yield {name}"
     y = Axis(key, "yield", setup.range(key, heights), min(heights[0], 0.0), title=f"yield per {per}")
-    return Axis(name, name, dict(setup.chosen).get(name, span), 0.0), y
+    title = parameter_title(setup.scenario.model, name)
+    return Axis(name, name, dict(setup.chosen).get(name, span), 0.0, title=title), y
 
 
 def _whole_figure(setup: Setup, result: Harvest) -> Figure:

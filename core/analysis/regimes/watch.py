@@ -24,8 +24,9 @@ from .steady import steady_states
 from .tally import Motion, Tally
 from .windows import Turns, Window, observe
 
-# The steps in each window, for a flow, a map and a forced system (in its periods).
-FLOW_WINDOWS = (24, 24, 32, 48, 64, 96, 128, 128, 256, 256, 512, 512, 1024)
+# The steps in each window, for a flow, a map and a forced system (in its periods). Chaos passes the
+# test for lasting in only some windows, so a flow gets several long ones.
+FLOW_WINDOWS = (24, 24, 32, 48, 64, 96, 128, 128, 256, 256, 512, 512, *[1024] * 6)
 MAP_WINDOWS = (32, 64, 128, 128, 256, 256, 256, 512, 512, 512, 1024, 1024)
 FORCED_WINDOWS = (2, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 # Outside the plane an oscillation may be a transient. It is believed from the first of these windows on or,
