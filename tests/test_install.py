@@ -38,4 +38,4 @@ def test_an_installed_copy_runs(route, tmp_path):
         wanted = (path.relative_to(ROOT) for path in (ROOT / name).rglob("*.*") if path.suffix != ".pyc")
         assert [path for path in wanted if not (site / "commensal" / path).exists()] == []
     with Terminal(site / "bin" / "commensal", "explore", "allee", PYTHONPATH=site) as terminal:
-        terminal.expect("Allee threshold", "╭─ Equilibria", "stable node")
+        terminal.expect("Allee threshold", "Phase portrait", "stable node")

@@ -100,7 +100,8 @@ def departures(known: Landscape, equilibrium: Equilibrium, absent: Sequence[int]
     moving = [i for i, level in enumerate(point) if i not in absent and (level or not field.nonnegative)]
     base = np.where((point == 0) & field.nonnegative, INVADER * scale, point)
     unit = np.where(point == 0, scale, abs(point) if field.nonnegative else np.maximum(abs(point), scale))
-    slopes = (field.jacobian(equilibrium.point) * unit / unit[:, None])[np.ix_(moving, moving)]
+    with np.errstate(all="ignore"):
+        slopes = (field.jacobian(equilibrium.point) * unit / unit[:, None])[np.ix_(moving, moving)]
     if not moving or not np.isfinite(slopes).all():
         return [base]
     values, vectors = np.linalg.eig(slopes)

@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 
+from rich.cells import cell_len, set_cell_size
 from rich.segment import Segment
 
 from ..explorer.listing import Listing
@@ -66,7 +67,10 @@ class StripPane(Pane):
             note = f" +{listing.hidden} more" if listing.whole else f" {look.text(WAITING)}"
             how = ": Shift+Tab" * listing.whole
             note += how * (Segment.get_line_length(lines[0]) + len(note + how) <= width)
-            header = Segment.adjust_line_length(lines[0], width - len(note))
+            room = width - len(note)
+            # A heading that the note would cut is left out whole.
+            kept = set_cell_size("".join(part.text for part in lines[0]), room + 1).rpartition(" ")[0]
+            header = Segment.adjust_line_length(Segment.adjust_line_length(lines[0], cell_len(kept)), room)
             lines[0] = [*header, *look.line(len(note), (note, "borderline"))]
         if listing.remarks:
             lines.append(look.line(width, (" " + ";  ".join(listing.remarks), "borderline")))
