@@ -6,18 +6,19 @@ start is only ever given to something that attracts, however long it lingers nea
 trap takes are followed alone, with the grid refined at the edges between their fates.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..dynamics.batch import CHUNK, Batch, batch, face_indices, face_numbers
+from ..dynamics.batch import Batch, batch, face_indices, face_numbers
 from ..dynamics.chart import GONE, Chart
 from ..dynamics.fates import Fate, FateKind
 from ..dynamics.landscape import Landscape
 from ..dynamics.outlines import point_fate
-from ..dynamics.rest import ABYSS, States, rest
+from ..dynamics.rest import ABYSS, Sink, States, rest
 from ..dynamics.settle import settle_from
 from ..dynamics.traps import Trap, is_same, ring_for, trap_for
 from ..errors import InputError
@@ -31,6 +32,8 @@ from .fate import landscape, named
 from .grids import FateMap, check_grid
 from .refinement import UNKNOWN, refined
 
+# A batch holds this many coordinates. Fewer would spend more time on each batch's last few starts.
+BATCH_COORDINATES = 65_536
 # A batch gets this many steps of a flow, of a map, or periods of a forced flow.
 FLOW_STEPS, MAP_STEPS, FORCED_STEPS = 2000, 50_000, 150
 # Where the rates jump, a batch only chatters along the jump, and gets this many.
@@ -73,10 +76,13 @@ def basins(
         states[list(axes)] = xs[columns], ys[rows]
         return states
 
-    sorter, found = _Sorter(landscape(scenario)), np.empty((ys.size, xs.size), dtype=np.intp)
+    forms = scenario.model.closed_forms
+    sorter = _Sorter(landscape(scenario), partial(forms.will_coexist, scenario.parameters) if forms else None)
+    found = np.empty((ys.size, xs.size), dtype=np.intp)
     with np.errstate(all="ignore"):
-        for first in range(0, found.size, CHUNK):
-            cells = np.divmod(np.arange(first, min(first + CHUNK, found.size)), xs.size)
+        chunk = BATCH_COORDINATES // len(names)
+        for first in range(0, found.size, chunk):
+            cells = np.divmod(np.arange(first, min(first + chunk, found.size)), xs.size)
             with watching_part(first / found.size):
                 found[cells] = sorter.together(starts(*cells))
         if (found == UNKNOWN).any():
@@ -106,10 +112,13 @@ def _in_order(
 
 
 class _Sorter:
-    """Gives each start the index of its fate in `fates`. Traps are kept by who is gone from a start."""
+    """Gives each start the index of its fate in `fates`. Traps are kept by who is gone from a start.
 
-    def __init__(self, known: Landscape) -> None:
-        self.known = known
+    `will_coexist` is a closed form for states that are sure to reach the one sink with every species.
+    """
+
+    def __init__(self, known: Landscape, will_coexist: Callable[[Array], Mask] | None) -> None:
+        self.known, self._will_coexist = known, will_coexist
         self.fates: list[Fate] = []
         self._traps: dict[int, list[tuple[int, Trap]]] = {}
         self._sinks: dict[tuple[int, int, int], int] = {}
@@ -169,7 +178,7 @@ class _Sorter:
             places = np.flatnonzero(faces == face)
             own = states.take(places)
             for number, sink in enumerate(self.known.sinks(face_indices(face))):
-                if sink.radius and (taken := sink.takes(own)).any():
+                if sink.radius and (taken := self._takes(sink, own)).any():
                     answers[places[taken]] = self._at_sink(
                         face, number, members.extinct[:, places[taken.argmax()]]
                     )
@@ -180,6 +189,12 @@ class _Sorter:
         streaks[members.ids] = (streaks[members.ids] + 1) * in_trap
         found[members.ids] = answers
         members.keep(answers == UNKNOWN)
+
+    def _takes(self, sink: Sink, states: States) -> Mask:
+        taken = sink.takes(states)
+        if self._will_coexist and sink.equilibrium.stable and all(sink.equilibrium.point):
+            taken |= self._will_coexist(states.levels)
+        return taken
 
     def _at_sink(self, face: int, number: int, extinct: Mask) -> int:
         key, gone = (face, number, int(face_numbers(extinct[:, None])[0])), face_indices(face)
@@ -198,7 +213,7 @@ class _Sorter:
             face_numbers(np.vstack([vanishing, members.extinct])),
             np.full(len(members), UNKNOWN),
         )
-        for group in np.unique(groups[resting]).tolist():
+        for group in sorted(set(groups[resting].tolist())):
             who = resting & (groups == group)
             if group not in self._resting:
                 self._resting[group] = self._follow(*members.member(int(who.argmax())))
@@ -224,7 +239,7 @@ class _Sorter:
 
     def _centre(self, chart: Chart, places: Array) -> Array:
         """The equilibrium nearest to the middle of these places, around which they may be circling."""
-        middle = np.median(places, axis=1, keepdims=True)
+        middle = np.sort(places, axis=1)[:, [places.shape[1] // 2]]
         points = np.array([e.point for e in self.known.survey(()).equilibria]).reshape(-1, len(places)).T
         if not points.size:
             return middle

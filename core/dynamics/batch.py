@@ -27,8 +27,6 @@ from .steppers import GROWING_STEP, LONGEST_STEP, STIFF_STEP, tolerances
 
 # Enough to tell which side of a separatrix a start is on, to far less than a grid cell.
 TOLERANCE = 1e-5
-# Arrays of this length keep a step's temporaries in the processor's cache.
-CHUNK = 8192
 # The first step, as a share of the shortest time scale.
 FIRST_STEP = 0.3
 # Once in so many steps, this many members are looked at. If this share of them is stiff, all go implicit.
@@ -60,7 +58,7 @@ class Batch:
         self.held, self.extinct = np.zeros(starts.shape, dtype=bool), np.zeros(starts.shape, dtype=bool)
         self.stuck = ~in_all_rows(np.isfinite(field.rates.over(starts)))
         faces = face_numbers(starts == 0)
-        for face in np.unique(faces[faces > 0]).tolist():
+        for face in set(faces[faces > 0].tolist()):
             absent = system.invariant_face(index for index in range(field.size) if face >> index & 1)
             self.held[np.ix_(list(absent), faces == face)] = True
         self.u = self._zeroed(self.chart.coordinates_of(starts))

@@ -17,6 +17,8 @@ from .limits import HarvestLimit
 from .results import Partition
 
 BRANCH_SAMPLES = 160
+# A state within this share of a tipping level may be on it, to rounding.
+CLEARANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -151,6 +153,23 @@ class FamilyForms:
             commensal = (capacity > noise) & (capacity + noise >= 2 * np.sqrt(m.H1))
             flipped = np.maximum(m.a11 * capacity, m.a22 * m.K2) > 2 * (1 + ZERO)
         return np.array(np.broadcast_arrays(commensal, N2 > 0)), ~flipped | (m.kind is Kind.ODE)
+
+    def will_coexist(self, values: Values, states: Array) -> Mask:
+        """Which states, shape (2, m), are sure to reach the stable point with both species. Others may too.
+
+        Above its smaller level, a flow's host moves straight to its larger one. So the commensal is safe if
+        it would last beside the lesser of that level and the present one.
+        """
+        m, (N1, N2) = self.family(values), states
+        hosts = {host.which: host.level for host in m.hosts()}
+        if m.kind is Kind.MAP or "+" not in hosts:
+            return np.zeros(len(N1), dtype=bool)
+        capacity = m.k + m.C * np.minimum(N2, hosts["+"])
+        # The commensal grows fastest at half its capacity, and from above that it can't fall through.
+        least = np.minimum(N1, capacity / 2)
+        outgrows = least * (capacity - least) > (1 + CLEARANCE) * m.H1
+        sure: Mask = (least > 0) & outgrows & ((1 + CLEARANCE) * hosts.get("-", 0.0) < N2)
+        return sure
 
     def first_order(self, values: Values) -> dict[str, Point]:
         """The papers' equilibria, b − c/b and c/b for each root: exact only for a vanishing harvest."""

@@ -127,28 +127,29 @@ def may_refine(model, view):
     return view in ("bifurcation", "orbits") or model in ("food-chain", "seasonal-commensal")
 
 
-def view_rows(bare):
+def view_rows():
     """The worst of each kind of screen, and every one that misses its target."""
     groups = {}
-    for model, view, found in every_view(MODEL_IDS):
-        scenario = load(model)
-        if view == "overview" and len(scenario.start) == 2 and not scenario.field().system.uses_time:
-            kind, seconds = ("two-species Overview", 6), found.settled
-        elif may_refine(model, view):
-            kind, seconds = ("first true picture of cycles, chaos or seasons", 25), found.first
-        else:
-            kind, seconds = ("other view", 25), found.settled
-        groups.setdefault(kind, []).append((seconds, f"{view} of {model}"))
+    for model in MODEL_IDS:
+        # The machine's speed drifts, so each model has a baseline of its own.
+        scenario, bare = load(model), bare_repaint(10)
+        is_plain_pair = len(scenario.start) == 2 and not scenario.field().system.uses_time
+        for _, view, found in every_view([model]):
+            if view == "overview" and is_plain_pair:
+                kind, seconds = ("two-species Overview", 6), found.settled
+            elif may_refine(model, view):
+                kind, seconds = ("first true picture of cycles, chaos or seasons", 25), found.first
+            else:
+                kind, seconds = ("other view", 25), found.settled
+            groups.setdefault(kind, []).append((seconds / bare, f"{view} of {model}", seconds, bare))
     for (kind, most), measured in groups.items():
-        (seconds, where), *rest = sorted(measured, reverse=True)
-        yield row(f"→, the worst {kind}, of {len(measured)}: {where}", seconds, bare, most)
-        yield from (
-            row(f"→, {where}", seconds, bare, most) for seconds, where in rest if seconds > most * bare
-        )
+        (_, where, *times), *rest = sorted(measured, reverse=True)
+        yield row(f"→, the worst {kind}, of {len(measured)}: {where}", *times, most)
+        yield from (row(f"→, {where}", *times, most) for ratio, where, *times in rest if ratio > most)
 
 
-def bare_repaint():
-    return median(found.settled for found in presses(BARE))
+def bare_repaint(count=30):
+    return median(found.settled for found in presses(BARE, count))
 
 
 def rows():
@@ -162,7 +163,7 @@ def rows():
     yield row("→, typed equations", median(p.settled for p in presses(TYPED)), ours, 2)
     ours, baseline = map(median, zip(*((start(BUILT_IN), start(BARE)) for _ in range(7)), strict=True))
     yield row("start to first full screen", ours, baseline, 1.6)
-    yield from view_rows(bare)
+    yield from view_rows()
 
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
 from pytest import approx
 
 from commensal.core import InputError, basins, load
 from commensal.core.analysis.plane.manifolds import manifolds
 from commensal.core.geometry import Window
-from tests.support import family_rates, hard_case, model, scipy_run, typed, typed_in
+from tests.support import built_in_flows, family_rates, hard_case, model, scipy_run, typed, typed_in
 
 SQUARE = [(-2, 2), (-2, 2)]
 
@@ -183,3 +184,13 @@ def test_an_epidemic_without_births_ends_on_a_line_whatever_the_start():
     scenario = model({"S": "-3*S*I/(S + I + R)", "I": "3*S*I/(S + I + R) - I", "R": "I"}, (990, 10, 0))
     (only,) = off_the_axes(basins(scenario, (10, 10)))
     assert (only.kind, only.survivors) == ("line of equilibria", ("S", "R"))
+
+
+@settings(max_examples=25)
+@given(built_in_flows())
+def test_a_start_that_algebra_says_will_coexist_does_so_in_scipy(scenario):
+    starts = np.random.default_rng(0).uniform(0, 1, (2, 12)) ** 2 * 8
+    sure = scenario.model.closed_forms.will_coexist(scenario.parameters, starts)
+    for start in starts.T[sure]:
+        final, extinctions = scipy_run(family_rates(scenario.parameters), start, 200, "LSODA")
+        assert not extinctions and min(final) > 1e-6
