@@ -3,6 +3,7 @@
 import fcntl
 import os
 import select
+import signal
 import struct
 import subprocess
 import sys
@@ -39,6 +40,9 @@ class Terminal:
 
         def prepare():
             fcntl.ioctl(0, termios.TIOCSCTTY, 0)
+            # Tests that run in the background or under nohup would pass on their ignoring of these.
+            for number in (signal.SIGINT, signal.SIGHUP):
+                signal.signal(number, signal.SIG_DFL)
             if before:
                 before()
 
