@@ -239,6 +239,7 @@ class _Sorter:
 
     def _centre(self, chart: Chart, places: Array) -> Array:
         """The equilibrium nearest to the middle of these places, around which they may be circling."""
+        # np.median, like np.unique, would import numpy.ma, which slows a quick command.
         middle = np.sort(places, axis=1)[:, [places.shape[1] // 2]]
         points = np.array([e.point for e in self.known.survey(()).equilibria]).reshape(-1, len(places)).T
         if not points.size:

@@ -14,6 +14,7 @@ from ...geometry import Point
 from ...numeric import Array
 from ...numerics.collocation import FEWEST_INTERVALS, MOST_INTERVALS, WORST_ERROR, packed
 from ...numerics.piecewise import AT_GAUSS, DEGREE, NODES, Loop
+from ...numerics.steppers import hermite
 from ...progress import report
 from .cycle_problem import CycleProblem, Sample
 
@@ -151,17 +152,15 @@ def run_loop(problem: CycleProblem, chart: Chart, state: Sequence[float], period
         ends[:, :, 0, plain] = np.log(ends[:, :, 0, plain])
     if not np.isfinite(ends).all():
         return None
-    steps = Loop(_hermite(ends, np.diff(times)), np.diff(times), np.array(pieces))
+    steps = Loop(_at_nodes(ends, np.diff(times)), np.diff(times), np.array(pieces))
     count = min(max(len(rows) / STEPS_PER_INTERVAL, FEWEST_INTERVALS), MOST_INTERVALS / 2)
     return steps.on_mesh(steps.equidistributed(np.full(len(rows), count / len(rows))))
 
 
-def _hermite(ends: Array, durations: Array) -> Array:
+def _at_nodes(ends: Array, durations: Array) -> Array:
     """Cubics through each step's ends, at `NODES`. What the run misses its start by is spread over it all."""
     s, h = NODES[:-1, None], durations[:, None, None]
-    first, chord = ends[:, :1, 0], ends[:, 1:, 0] - ends[:, :1, 0]
-    leaving, arriving = h * ends[:, :1, 1] - chord, h * ends[:, 1:, 1] - chord
-    nodes = first + s * (chord + (1 - s) * ((1 - s) * leaving - s * arriving))
+    nodes = hermite(ends[:, :1, 0], ends[:, :1, 1], ends[:, 1:, 0], ends[:, 1:, 1], h, s)
     progress = (np.arange(len(ends))[:, None, None] + s) / len(ends)
     spread: Array = nodes - progress * (ends[-1, 1, 0] - ends[0, 0, 0])
     return spread

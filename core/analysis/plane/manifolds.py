@@ -14,6 +14,7 @@ from ...models.field import Field
 from ...models.results import PointType
 from ...numeric import Array, frozen
 from ...numerics.newton import newton
+from ...numerics.steppers import hermite
 from ...progress import report
 from ...scenario import Scenario
 from ..equilibria import equilibria
@@ -120,10 +121,10 @@ def streamline(
         taken.append((*u0, *stepper.u, *f0, *stepper.f, h))
     if not taken:
         return np.array([start])
-    return np.vstack([start, chart.levels.over(_hermite(np.array(taken).T)).T])
+    return np.vstack([start, chart.levels.over(_along_steps(np.array(taken).T)).T])
 
 
-def _hermite(steps: Array) -> Array:
+def _along_steps(steps: Array) -> Array:
     """Points along each step on the cubic through its ends and their slopes, shape (n, m·PIECES).
 
     A column of `steps` holds u and then u' at both ends, and last the step's length.
@@ -131,7 +132,7 @@ def _hermite(steps: Array) -> Array:
     u0, u1, f0, f1 = np.split(steps[:-1, :, None], 4)
     h, s = steps[-1, :, None], np.arange(1, PIECES + 1) / PIECES
     with np.errstate(all="ignore"):
-        u: Array = u0 + s * s * (3 - 2 * s) * (u1 - u0) + h * s * (1 - s) * ((1 - s) * f0 - s * f1)
+        u = hermite(u0, f0, u1, f1, h, s)
     return u.reshape(len(u), -1)
 
 
