@@ -1,4 +1,7 @@
-"""What is asked of each release. Its answers are in tests/data/release-1.json, recorded at c75a57b."""
+"""What is asked of each release.
+
+The answers are in tests/data/release-1.json, recorded at c75a57b, and release-2.json, recorded at 232d701.
+"""
 
 import dataclasses
 import enum
@@ -71,11 +74,58 @@ CALLS = [
     "reproduce(model='discrete')",
 ]
 
+SECOND_COMMANDS = [
+    "models",
+    *(f"analyze {model}" for model in ("basic", "harvested-both", "allee", "competition", "ricker")),
+    *(f"analyze {model}" for model in ("prey-predator-host", "harvested-stock", "seasonal-commensal")),
+    "analyze rosenzweig-macarthur K=8",
+    f"analyze {DATA}/format-2.toml",
+    f"simulate {DATA}/format-2.toml",
+    "simulate food-chain --until 50",
+    "simulate seasonal-commensal",
+    *(f"fate {model}" for model in ("harvested-both", "rosenzweig-macarthur", "seasonal-commensal")),
+    "fate food-chain b1=2.2",
+    "fate discrete a2=2.3",
+    "fate mortal-harvested --preset both-lost",
+    "linearize prey-predator-host --offset 0.1 0.1 0.1 --until 2",
+    "bifurcate rosenzweig-macarthur --vary K=1:12",
+    "bifurcate rosenzweig-macarthur --vary K=1:12 --vary m=0.1:1",
+    "harvest harvested-stock",
+    "harvest harvested-both --of H1",
+    "regimes rosenzweig-macarthur --vary K=1.1:12 --vary m=0.13:1 --grid 4x3",
+    "basins prey-predator-host --axes N1 N3 --window 0.1:4 0.1:3 --grid 3x3",
+    "orbits rosenzweig-macarthur --vary K=2:8 --samples 3",
+    "plot competition --view invasion",
+    "plot harvested-stock --view harvest",
+    "plot rosenzweig-macarthur K=8 --pin K=5 --log --view time",
+]
+SECOND_CALLS = [
+    "load('food-chain').set(b1=2.2).parameters",
+    "survey(load('prey-predator-host'))",
+    "cycles(load('rosenzweig-macarthur', K=8))",
+    "cycles(load('seasonal-commensal'), thorough=False)",
+    "cycles(load('discrete', a2=2.3))",
+    "simulate(load('food-chain').configure(until=20), start=(0.5, 0.2, 8)).final",
+    "fate(load('rosenzweig-macarthur', K=8), start=(1, 1))",
+    "fate(load('competition'))",
+    "lyapunov(load('prey-predator-host')).matrix",
+    "permanence(load('competition', a12=0.5, a21=0.3))",
+    "permanence(scenario=load('food-chain', b1=2.2))",
+    "harvest_limits(load('harvested-stock'))",
+    "harvest(load('harvested-both'), of='H2')",
+    "harvest(load('harvested-stock')).maximum.yield_",
+    "bifurcate(load('rosenzweig-macarthur'), 'K', (1, 5))",
+    "bifurcation_curves(load('harvested-both'), ('H1', (0.1, 6)), ('H2', (0.1, 5)))",
+    "basins(load('competition'), grid=(3, 3), axes=(1, 0))",
+    "orbits(load('food-chain'), 'b1', (2.2, 2.3), samples=2, peaks_of=0)",
+]
 # The fields and properties that docs/library.md promised.
 FIELDS = """label point jacobian eigenvalues type stable verdict equilibria absent lines searched complete t
 states final reversals extinctions species time outcome problem kind name period exponent equilibrium
 eigenvectors matrix level is_global signs limit headroom first_lost branches points value values x y fates
-grid periods exponents orbits model claim published computed agrees reason""".split()  # noqa: SIM905
+grid periods exponents orbits model claim published computed agrees reason multipliers min max survivors
+quantities units permanent invasions residents invader rate parameter gaps yields maximum safe_maximum now
+yield_ cycles cycle_points notes parameters curves""".split()  # noqa: SIM905
 
 
 def plain(value):

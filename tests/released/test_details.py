@@ -1,4 +1,4 @@
-"""What programs written against the first release rely on, beyond its recorded answers."""
+"""What programs written against the releases rely on, beyond its recorded answers."""
 
 import dataclasses
 import inspect
@@ -23,14 +23,20 @@ SIGNATURES = {
     "linearize": "scenario at offset",
     "lyapunov": "scenario at",
     "bifurcate": "scenario vary span",
-    "basins": "scenario grid",
-    "orbits": "scenario vary span samples",
+    "basins": "scenario grid window axes",
+    "orbits": "scenario vary span samples peaks_of",
     "reproduce": "model",
+    "cycles": "scenario thorough",
+    "harvest": "scenario of",
+    "regimes": "scenario first second grid",
+    "bifurcation_curves": "scenario first second",
 }
 HASHABLE = ["equilibria(s)[0]", "lyapunov(s)", "harvest_limits(s)[0]", "reproduce('basic')[0]"]
 WITH_ARRAYS = [
     "fate(s)",
     "simulate(s)",
+    "harvest(s)",
+    "cycles(load('rosenzweig-macarthur', K=8))[0]",
     "linearize(s)",
     "bifurcate(s, 'H1', (0, 6))",
     "basins(s, (3, 3))",
