@@ -4,61 +4,32 @@ The names in `__all__` are the public interface. The modules below this one are 
 on first use, so that the app's first screen waits only for what it shows.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
-_HOMES = {
-    "basins": "analysis.basins",
-    "bifurcation_curves": "analysis.bifurcation.curves",
-    "cycles": "analysis.bifurcation.cycles",
-    "bifurcate": "analysis.bifurcation.diagram",
-    "equilibria": "analysis.equilibria",
-    "survey": "analysis.equilibria",
-    "fate": "analysis.fate",
-    "harvest_limits": "analysis.harvest.limits",
-    "harvest": "analysis.harvest.yields",
-    "linearize": "analysis.linearize",
-    "lyapunov": "analysis.lyapunov",
-    "orbits": "analysis.orbits",
-    "permanence": "analysis.persistence.permanence",
-    "regions": "analysis.plane.regions",
-    "regimes": "analysis.regimes.map",
-    "reproduce": "analysis.reproduce",
-    "load": "catalog",
-    "save": "catalog",
-    "simulate": "dynamics.trajectory",
-    "ComputationError": "errors",
-    "InputError": "errors",
-    "Scenario": "scenario",
-}
+from .lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from .analysis.basins import basins
-    from .analysis.bifurcation.curves import bifurcation_curves
-    from .analysis.bifurcation.cycles import cycles
-    from .analysis.bifurcation.diagram import bifurcate
-    from .analysis.equilibria import equilibria, survey
-    from .analysis.fate import fate
-    from .analysis.harvest.limits import harvest_limits
-    from .analysis.harvest.yields import harvest
-    from .analysis.linearize import linearize
-    from .analysis.lyapunov import lyapunov
-    from .analysis.orbits import orbits
-    from .analysis.persistence.permanence import permanence
-    from .analysis.plane.regions import regions
-    from .analysis.regimes.map import regimes
-    from .analysis.reproduce import reproduce
-    from .catalog import load, save
-    from .dynamics.trajectory import simulate
+    from .attractors.basins import basins
+    from .attractors.fate import fate
+    from .attractors.orbit_diagram import orbits
+    from .attractors.regimes.map import regimes
+    from .bifurcation.cycles.listing import cycles
+    from .bifurcation.diagram import bifurcate
+    from .bifurcation.two_parameters.curves import bifurcation_curves
+    from .ecology.harvest.limits import harvest_limits
+    from .ecology.harvest.yields import harvest
+    from .ecology.lyapunov import lyapunov
+    from .ecology.persistence import permanence
+    from .equilibrium.linearization import linearize
+    from .equilibrium.listing import equilibria, survey
     from .errors import ComputationError, InputError
+    from .files.catalog import load, save
+    from .integrate.trajectory import simulate
+    from .papers.claims import reproduce
+    from .plane.region import regions
     from .scenario import Scenario
 else:
-
-    def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
-        return globals()[name]
+    __getattr__ = lazy_exports(__name__)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

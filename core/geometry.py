@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .errors import InputError, quote
-from .numeric import Array, Mask, parse_number, show
+from .formatting import parse_number, show
+from .numerics.floats import Array, Mask
 
 Point = tuple[float, ...]
 Range = tuple[float, float]

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from .errors import InputError, unknown
+from .formatting import parse_number, show
 from .geometry import Point, Window
 from .models.base import Kind, Model
 from .models.custom import CustomModel
 from .models.field import Field
-from .numeric import parse_number, show, tidy
+from .numerics.floats import tidy
 
 MAX_STEPS = 10_000_000
 MAX_STARTS = 100

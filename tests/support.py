@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from commensal.core import Scenario, load
-from commensal.core.catalog import from_toml
+from commensal.core.files.catalog import from_toml
 from commensal.core.geometry import Window
 from commensal.core.models.base import Kind
 from commensal.core.models.custom import custom_model

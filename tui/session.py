@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from commensal.core import Scenario
-from commensal.core.files.disk import discard_drafts
+from commensal.core.files import discard_drafts
 
 from .explorer.state import State
 from .loading import loading

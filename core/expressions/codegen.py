@@ -12,7 +12,7 @@ from typing import Protocol, cast
 import numpy as np
 
 from ..geometry import Point
-from ..numeric import Array, Real
+from ..numerics.floats import Array, Real
 from .graph import Graph
 from .intervals import Enclosure, Interval, enclose
 from .operations import FLOAT_OPERATIONS, OPERATIONS

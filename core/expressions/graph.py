@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric import Real
+from ..numerics.floats import Real
 from .operations import OPERATIONS, STEPS
 
 

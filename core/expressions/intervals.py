@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric import Array, Mask, Real
+from ..numerics.floats import Array, Mask, Real
 from .graph import Graph
 from .operations import OPERATIONS, STEPS
 

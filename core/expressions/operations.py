@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..numeric import Array, Real
+from ..numerics.floats import Array, Real
 
 # Terms of the series for `phi` at |z| < 1. The last is below 1/20!, far under rounding.
 _SERIES_TERMS = 20

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ..errors import InputError, quote
-from ..numeric import parse_number
+from ..formatting import parse_number
 
 MAX_LENGTH = 2000
 MAX_NESTING = 100

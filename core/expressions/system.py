@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numeric import Real
+from ..numerics.floats import Real
 from .codegen import Program
 from .graph import Graph
 from .structure import comparisons, quotient

@@ -6,10 +6,10 @@ from dataclasses import replace
 from ..errors import InputError
 from ..expressions.reader import Definition, Reader
 from ..expressions.syntax import ExpressionError
+from ..formatting import show
 from ..geometry import Window
 from ..models.base import Kind, Model
 from ..models.custom import DEFAULT_HORIZON, CustomModel, custom_model, meanings_of
-from ..numeric import show
 from ..scenario import Method, Scenario
 from .starts import following_scale, guessing, is_far, natural_start
 from .typed_lines import LineError, Typed

@@ -7,10 +7,10 @@ from dataclasses import replace
 from ..errors import InputError, quote, unknown
 from ..expressions.reader import CONSTANTS, FUNCTIONS, Definition, check_name
 from ..expressions.syntax import names_in, normal_name
+from ..formatting import parse_number, show
 from ..geometry import Point, Window, check_range
 from ..models.base import Kind, Model
 from ..models.custom import DEFAULT_HORIZON, CustomModel, custom_model
-from ..numeric import parse_number, show
 from ..scenario import Method, Scenario
 from .scenario_writer import oldest_format
 from .starts import guessing, is_far, natural_start

@@ -14,7 +14,7 @@ FAR = 100
 
 def natural_start(scenario: Scenario) -> Point:
     """A round value for each variable, of the size that its equations give it."""
-    from ..models.search.units import own_units  # here, since most files give a start
+    from ..models.units import own_units  # here, since most files give a start
 
     return tuple(float(f"{SHARE * size:.0e}") for size in own_units(scenario.field()).sizes)
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from ..errors import InputError, quote
 from ..expressions.reader import Definition, check_name
 from ..expressions.syntax import MAX_LENGTH, ExpressionError
+from ..formatting import parse_number
 from ..models.base import MAX_VARIABLES, Kind
-from ..numeric import parse_number
 from .values import formula_value
 
 MAX_LINES = 1000

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from ..errors import InputError
 from ..expressions.reader import Reader
-from ..numeric import parse_number
+from ..formatting import parse_number
 
 
 def formula_value(text: str, parameters: Mapping[str, float]) -> float | None:

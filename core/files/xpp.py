@@ -10,10 +10,10 @@ from dataclasses import replace
 from ..errors import InputError, quote
 from ..expressions.reader import CONSTANTS, FUNCTIONS, Definition, Reader
 from ..expressions.syntax import ExpressionError
+from ..formatting import show
 from ..geometry import Window, check_range
 from ..models.base import Kind
 from ..models.custom import custom_model
-from ..numeric import show
 from ..scenario import Scenario
 from .values import read_value
 from .xpp_formulas import Formulas

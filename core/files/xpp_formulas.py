@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..expressions.reader import MAX_OPERATIONS, Definition, explain_unsupported
 from ..expressions.syntax import ExpressionError, Item, parse, unparse
-from ..numeric import exact
+from ..formatting import exact
 from .xpp_lines import Entry, OdeFile
 
 # XPPAUT applies the operator before `not` too early, to whatever is on its stack.

@@ -9,9 +9,10 @@ from typing import Protocol
 from ..errors import InputError, unknown
 from ..expressions.codegen import Formula
 from ..expressions.system import System
+from ..formatting import show
 from ..geometry import Point, Range, Window
-from ..numeric import Array, Mask, Real, show
-from .branches import Bifurcation, Branch
+from ..numerics.floats import Array, Mask, Real
+from .branches import Bifurcation, EquilibriumBranch
 from .field import Field
 from .limits import HarvestLimit
 from .results import Partition, Survey
@@ -67,7 +68,7 @@ class ClosedForms(Protocol):
     def regions(self, values: Values) -> Partition: ...
     def limits(self, values: Values) -> tuple[HarvestLimit, ...]: ...
     def bifurcations(self, values: Values, name: str, span: Range) -> list[Bifurcation]: ...
-    def branches(self, values: Values, name: str, span: Range) -> list[Branch]: ...
+    def branches(self, values: Values, name: str, span: Range) -> list[EquilibriumBranch]: ...
     def survivors(self, values: ManyValues) -> tuple[Mask, Mask]: ...
     def will_coexist(self, values: Values, states: Array) -> Mask: ...
     def first_order(self, values: Values) -> dict[str, Point]: ...
@@ -132,15 +133,9 @@ class Model(ABC):
         system = self.system.specialised(ordered, [self.names.index(name) for name in free])
         return Field(system, ordered, self.nonnegative, self.period)
 
-    @abstractmethod
-    def survey(self, values: Values, window: Window | None) -> Survey:
-        """Every equilibrium. A model that has to search does so in `window`, or far and wide."""
-
-    def survey_without(self, values: Values, gone: Sequence[int]) -> Survey:
-        """The equilibria of the others, and their stability, with the variables in `gone` at zero."""
-        from .search.survey import survey  # here, so that a built-in model starts without it
-
-        return survey(self.field(values), None, gone)
+    def exact_survey(self, values: Values, gone: Sequence[int] = ()) -> Survey | None:
+        """Every equilibrium by algebra, with the variables in `gone` at zero. None if it takes a search."""
+        return None
 
     def aliases(self, values: Values) -> dict[str, tuple[str, float]]:
         """Other names for parameters, each with the factor that converts its value."""

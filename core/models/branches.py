@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from ..geometry import Point
-from ..numeric import Array, frozen
+from ..numerics.floats import Array, frozen
 
 
 class BifurcationType(StrEnum):
@@ -36,7 +36,7 @@ class Bifurcation:
 
 
 @dataclass(frozen=True, eq=False)
-class Branch:
+class EquilibriumBranch:
     """An equilibrium followed along a parameter: rising `values` (m,), `points` (m, n), one stability.
 
     `stable` is None where it is undecided, as for a center. Such a branch is `neutral` if no mode grows.

@@ -6,8 +6,7 @@ from functools import cached_property
 
 from ..expressions.reader import Reader
 from ..expressions.system import System
-from ..geometry import Window
-from ..numeric import show
+from ..formatting import show
 from .base import ClosedForms, Domain, Kind, Model, Parameter, Values
 from .closed_forms import FamilyForms
 from .family import Family, Root
@@ -87,8 +86,10 @@ class BuiltinModel(Model):
         # Without a host harvest, the host's roots can only meet at zero, the smaller one's place.
         return self.labels.get(host.which + commensal.which) or self.labels["-" + commensal.which]
 
-    def survey(self, values: Values, window: Window | None = None) -> Survey:
+    def exact_survey(self, values: Values, gone: Sequence[int] = ()) -> Survey:
         family = self.family(values)
+        if gone:
+            return Survey(tuple(family.alone(1 - gone[0])))
         found = {
             (label := self.label(*state)): family.equilibrium(label, *state) for state in family.states()
         }
@@ -96,10 +97,6 @@ class BuiltinModel(Model):
             (label, self._needs(key, family)) for key, label in self.labels.items() if label not in found
         ]
         return Survey(tuple(found[label] for label in sorted(found)), tuple(sorted(absent)))
-
-    def survey_without(self, values: Values, gone: Sequence[int]) -> Survey:
-        family = self.family(values)
-        return Survey(tuple(family.alone(1 - gone[0])))
 
     def _needs(self, key: str, family: Family) -> str:
         """The first condition that an absent state fails."""

@@ -9,9 +9,9 @@ from typing import cast
 import numpy as np
 
 from ..geometry import Point, Range, Window
-from ..numeric import ZERO, Array, Indices, Mask, is_zero, tidy
+from ..numerics.floats import ZERO, Array, Indices, Mask, is_zero, tidy
 from .base import Kind, ManyValues, Values
-from .branches import Bifurcation, BifurcationType, Branch
+from .branches import Bifurcation, BifurcationType, EquilibriumBranch
 from .family import Family, Root, excess
 from .limits import HarvestLimit
 from .results import Partition
@@ -117,7 +117,7 @@ class FamilyForms:
                 found += _degenerate_states(at(value), at(value * (1 - 1e-6)), at(value * (1 + 1e-6)), value)
         return found
 
-    def branches(self, values: Values, name: str, span: Range) -> list[Branch]:
+    def branches(self, values: Values, name: str, span: Range) -> list[EquilibriumBranch]:
         stops = sorted({*span, *(point.value for point in self.bifurcations(values, name, span))})
         found = []
         for low, high in pairwise(stops):
@@ -134,7 +134,9 @@ class FamilyForms:
                     if exists:
                         run = list(group)
                         found.append(
-                            Branch(np.array([r[0] for r in run]), np.array([r[1] for r in run]), stable)
+                            EquilibriumBranch(
+                                np.array([r[0] for r in run]), np.array([r[1] for r in run]), stable
+                            )
                         )
         return found
 

@@ -10,11 +10,11 @@ from ..errors import InputError, printable
 from ..expressions.codegen import Formula
 from ..expressions.reader import Definition, Reader
 from ..expressions.system import System
+from ..formatting import show
 from ..geometry import Point, Window
-from ..numeric import Mask, show
+from ..numerics.floats import Mask
 from .base import MAX_VARIABLES, Kind, Model, Parameter, Preset, Values
 from .field import Field
-from .results import Survey
 
 MAX_PARAMETERS = 200
 DEFAULT_HORIZON = 50.0
@@ -62,11 +62,6 @@ class CustomModel(Model):
 
     def quantity_formula(self, values: Values) -> Formula:
         return self.field(values).formula([self.reader.quantities[name] for name in self.quantities])
-
-    def survey(self, values: Values, window: Window | None) -> Survey:
-        from .search.survey import survey  # here, so that a built-in model starts without it
-
-        return survey(self.field(values), None if window == self.view else window)
 
     def reaching_below_zero(self) -> Model:
         return self if self.sign_declared else replace(self, nonnegative=False)

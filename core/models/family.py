@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 from ..errors import ComputationError
-from ..numeric import is_zero, sign
+from ..numerics.floats import is_zero, sign
 from .base import Kind
 from .results import Equilibrium, PointType
 

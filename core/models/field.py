@@ -8,7 +8,7 @@ import numpy as np
 
 from ..expressions.codegen import Formula
 from ..expressions.system import System
-from ..numeric import Array, Indices, Real
+from ..numerics.floats import Array, Indices, Real
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +51,13 @@ class Field:
         return self.formula(self.system.sizes(self.system.change))
 
     @cached_property
-    def slopes(self) -> Formula:
+    def jacobian_entries(self) -> Formula:
         """The Jacobian of `rates`, row by row."""
         return self.formula(self.system.jacobian(self.system.rates))
 
     def jacobian(self, state: Sequence[float], t: float = 0.0) -> Array:
         """Of `rates`, shape (n, n)."""
-        return np.array(self.slopes.at(state, t)).reshape(self.size, self.size)
+        return np.array(self.jacobian_entries.at(state, t)).reshape(self.size, self.size)
 
     def members(self, which: Indices | int) -> "Field":
         """With the parameters that are arrays cut down to these entries, or to one."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from ..geometry import Point, Window
-from ..numeric import Array, Indices
+from ..numerics.floats import Array, Indices
 
 
 class PointType(StrEnum):

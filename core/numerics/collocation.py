@@ -16,10 +16,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numeric import Array, Indices
 from .continuation import Problem
 from .cyclic import solve_cyclic
-from .piecewise import AT_GAUSS, DEGREE, SLOPES_AT_GAUSS, Loop, following
+from .floats import Array, Indices
+from .piecewise import AT_GAUSS, DEGREE, SLOPES_AT_GAUSS, PiecewisePolynomial, following
 
 # Newton's method has converged after a step this small, in units: the error left is about its square.
 CONVERGED = 1e-5
@@ -59,7 +59,7 @@ class Orbit:
     units: Array
 
     @cached_property
-    def loop(self) -> Loop:
+    def loop(self) -> PiecewisePolynomial:
         return unpacked(self.u, self.pieces)
 
     @property
@@ -91,9 +91,9 @@ def parts(u: Array, count: int) -> tuple[Array, Array]:
     return u[: -count - 1].reshape(count, DEGREE, -1), u[-count - 1 : -1]
 
 
-def unpacked(u: Array, pieces: Indices) -> Loop:
+def unpacked(u: Array, pieces: Indices) -> PiecewisePolynomial:
     nodes, log_durations = parts(u, len(pieces))
-    return Loop(nodes, np.exp(log_durations), pieces)
+    return PiecewisePolynomial(nodes, np.exp(log_durations), pieces)
 
 
 def collocation_matrices(A: Array, values: Array, slopes: Array) -> Array:
@@ -123,10 +123,10 @@ class Collocation(Problem[Orbit]):
         """[∂s/∂u, ∂s/∂p, s], shape (n + 2,), where s = 0 is the border from one piece to another."""
 
     @abstractmethod
-    def units(self, loop: Loop) -> Array:
+    def units(self, loop: PiecewisePolynomial) -> Array:
         """See `Orbit`."""
 
-    def orbit(self, loop: Loop, value: float, direction: Array | None = None) -> Orbit:
+    def orbit(self, loop: PiecewisePolynomial, value: float, direction: Array | None = None) -> Orbit:
         """A start for `correct`, heading along `direction` or, without one, along the parameter."""
         u = packed(loop.nodes, np.log(loop.durations), value)
         if direction is None:
@@ -194,7 +194,9 @@ class Collocation(Problem[Orbit]):
         change, tangent = np.concatenate([nodes, z[:, n], p[None] * self.parameter_unit]).T
         return change, tangent, max(abs(scaled[..., 0]).max(), abs(z[:, n, 0]).max(), abs(p[0]))
 
-    def _condensed(self, loop: Loop, value: float, units: Array, forcing: Array | None) -> Array:
+    def _condensed(
+        self, loop: PiecewisePolynomial, value: float, units: Array, forcing: Array | None
+    ) -> Array:
         """X, shape (N, DEGREE·n, n + 3): an interval's later nodes change by −X·(z, p, 1), all in units."""
         count, n = units.shape
         found = self.linearised(AT_GAUSS @ loop.closed, value, loop.pieces)
@@ -208,7 +210,7 @@ class Collocation(Problem[Orbit]):
         )
         return np.linalg.solve(matrix[..., n:], right).astype(float, copy=False)
 
-    def _phase_conditions(self, loop: Loop, value: float, units: Array) -> Array:
+    def _phase_conditions(self, loop: PiecewisePolynomial, value: float, units: Array) -> Array:
         """One row of `solve_cyclic` for the end of each interval. A corner must stay on its border."""
         count, n = units.shape
         rows = np.zeros((count, 2 * n + 5))
@@ -275,7 +277,7 @@ class Collocation(Problem[Orbit]):
     def _on_mesh(self, orbit: Orbit, times: Array) -> Orbit:
         loop = orbit.loop
         nodes, stretches = parts(orbit.tangent, len(loop.durations))
-        heading = Loop(nodes, loop.durations, loop.pieces).on_mesh(times)
+        heading = PiecewisePolynomial(nodes, loop.durations, loop.pieces).on_mesh(times)
         delays = np.interp(times, loop.times, np.concatenate([[0.0], np.cumsum(stretches * loop.durations)]))
         direction = packed(heading.nodes, np.diff(delays) / heading.durations, orbit.tangent[-1])
         return self.orbit(loop.on_mesh(times), orbit.value, direction)

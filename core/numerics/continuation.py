@@ -15,8 +15,9 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from ..numeric import Array, find_root
 from ..progress import report
+from .floats import Array
+from .roots import find_root
 from .steppers import hermite
 
 # A step is taken again, shorter, if it turns this many times as far as was aimed at.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..numeric import Array
+from .floats import Array
 
 # Up to this many unknowns, one dense solve is quicker than another round of reduction.
 DENSE = 130

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numeric import Array, Indices
 from .collocation import Collocation, Orbit, collocation_matrices
+from .floats import Array, Indices
 from .linear import eigenvalues, product
-from .piecewise import AT_GAUSS, DEGREE, Loop, basis, basis_slopes, following
+from .piecewise import AT_GAUSS, DEGREE, PiecewisePolynomial, basis, basis_slopes, following
 
 Exponents = NDArray[np.complex128]
 # The matrices A, shape (N, k, d, d), at points of shape (N, k, n) on N pieces.
@@ -87,7 +87,7 @@ def _normal_planes(directions: Array) -> Array:
     return planes
 
 
-def transfers(loop: Loop, slopes: Slopes, fine: bool) -> tuple[Array, Array]:
+def transfers(loop: PiecewisePolynomial, slopes: Slopes, fine: bool) -> tuple[Array, Array]:
     """The places, shape (m,), at which steps along the loop start, and each step's matrix for v' = A·v.
 
     Intervals are cut until every mode is resolved. Radau's method damps a stiff one that still isn't.

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numeric import Array, Mask
+from .floats import Array, Mask
 
 
 def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
@@ -81,3 +81,14 @@ def spectrum(matrix: Array) -> list[complex]:
     mean, spread = (a + d) / 2, cmath.sqrt((a - d) * (a - d) / 4 + b * c)
     large = mean - spread if mean < 0 else mean + spread
     return [size * large, size * (a * d - b * c) / large if large else 0j]
+
+
+def blocks(links: Mask) -> list[list[int]]:
+    """The groups of variables that affect one another both ways: the diagonal blocks of a triangular form."""
+    reached = links | np.eye(len(links), dtype=bool)
+    for _ in range(max(len(links) - 2, 0).bit_length()):
+        reached = reached @ reached
+    groups: dict[int, list[int]] = {}
+    for index, row in enumerate((reached & reached.T).tolist()):
+        groups.setdefault(row.index(True), []).append(index)
+    return list(groups.values())

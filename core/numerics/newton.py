@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..numeric import Array, Mask
+from .floats import Array, Mask
 
 # The residuals, shape (k, m), and their Jacobians, shape (k, n, m), at points of shape (n, m).
 Equations = Callable[[Array], tuple[Array, Array]]

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..numeric import Array, Indices
+from .floats import Array, Indices
 
 # A high degree needs few intervals, which suits numpy. With an even one, no real growth rate is a pole of
 # the Gauss method's stability function.
@@ -50,7 +50,7 @@ def following(values: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Loop:
+class PiecewisePolynomial:
     """N intervals of these `durations`, shape (N,). `nodes`, shape (N, DEGREE, n), holds the values at all
     but the last of `NODES`, which is the first of the next interval.
 
@@ -130,11 +130,13 @@ class Loop:
         extremes: Array = peaks.reshape(count, 2, size).max(axis=0) * np.array([[-1.0], [1.0]])
         return extremes
 
-    def on_mesh(self, times: Array) -> "Loop":
+    def on_mesh(self, times: Array) -> "PiecewisePolynomial":
         """The same curve on a mesh with these times, which must keep any corners."""
         durations = np.diff(times)
         places = self.places(times[:-1, None] + durations[:, None] * NODES[:-1])
-        return Loop(self.within(places), durations, self.pieces[places[:, DEGREE // 2].astype(np.intp)])
+        return PiecewisePolynomial(
+            self.within(places), durations, self.pieces[places[:, DEGREE // 2].astype(np.intp)]
+        )
 
     def equidistributed(self, shares: Array) -> Array:
         """The times of a mesh that puts `shares`, shape (N,), of its intervals in each of the present ones.
@@ -149,5 +151,7 @@ class Loop:
         times: Array = np.interp(np.concatenate([*levels, total[-1:]]), total, self.times)
         return times
 
-    def twice(self) -> "Loop":
-        return Loop(np.tile(self.nodes, (2, 1, 1)), np.tile(self.durations, 2), np.tile(self.pieces, 2))
+    def twice(self) -> "PiecewisePolynomial":
+        return PiecewisePolynomial(
+            np.tile(self.nodes, (2, 1, 1)), np.tile(self.durations, 2), np.tile(self.pieces, 2)
+        )

@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar, cast
 
 import numpy as np
 
-from ..numeric import Array
+from .floats import Array
 
 R = TypeVar("R", float, Array)
 

@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
 
 from commensal.core import load, simulate
+from commensal.core.equilibrium.listing import find_equilibria
 from tests.benchmarks.auto import auto_diagram, our_diagram
 from tests.benchmarks.measuring import at_most, best, faster, seconds
 from tests.support import model
@@ -71,7 +72,7 @@ def equilibrium_rows():
         return found
 
     def ours():
-        return scenario.model.survey({}, None).equilibria
+        return find_equilibria(scenario.model, ()).equilibria
 
     assert len(ours()) == len(by_fsolve())
     yield faster(f"all {len(ours())} equilibria of six competitors", best(ours, 3), best(by_fsolve, 1), 1)

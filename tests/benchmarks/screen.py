@@ -13,7 +13,7 @@ from statistics import median
 from typing import NamedTuple
 
 from commensal.core import load
-from commensal.core.catalog import MODEL_IDS
+from commensal.core.files.catalog import MODEL_IDS
 from commensal.tui.views.registry import VIEWS
 from tests.terminal import COMMAND, LEFT, RIGHT, Terminal
 

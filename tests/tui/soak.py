@@ -22,7 +22,7 @@ from statistics import median
 from unittest import mock
 
 from commensal.core import errors
-from commensal.core.catalog import MODEL_IDS
+from commensal.core.files.catalog import MODEL_IDS
 from commensal.tui import screen
 from commensal.tui.explorer import scene
 from commensal.tui.views.registry import VIEWS

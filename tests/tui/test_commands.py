@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from commensal.core import load
-from commensal.core.catalog import MODEL_IDS
+from commensal.core.files.catalog import MODEL_IDS
 from commensal.core.models.base import Kind
 from commensal.tui.cli.main import main
 from commensal.tui.views import orbits

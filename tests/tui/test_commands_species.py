@@ -10,12 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pytest import approx
 
 from commensal.core import load
-from commensal.core.dynamics.fates import Fate, FateKind
+from commensal.core.attractors.fates import Fate, FateKind
 from commensal.tui.cli.arguments import parse
 from commensal.tui.plotting.figure import Pattern
 from commensal.tui.plotting.look import Look

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from commensal.core import harvest_limits, load, save
-from commensal.core.analysis.harvest import sketch
+from commensal.core.ecology.harvest import sketch
 from commensal.tui.cli.main import main
 from commensal.tui.views.harvest import harvest_figure, limit_words
 from commensal.tui.views.setup import Room, Setup

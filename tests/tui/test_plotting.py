@@ -4,8 +4,7 @@ import re
 import numpy as np
 import pyte
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pytest import approx
 from rich.cells import cell_len
 from rich.color import Color

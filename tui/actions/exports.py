@@ -6,9 +6,8 @@ from pathlib import Path
 from rich.text import Text
 
 from commensal.core import InputError
-from commensal.core.catalog import MODEL_IDS
 from commensal.core.errors import quote
-from commensal.core.files.disk import write_bytes, write_text
+from commensal.core.files import MODEL_IDS, write_bytes, write_text
 from commensal.core.scenario import Method
 
 from ..figures.export import FORMATS, figure_file, need_matplotlib

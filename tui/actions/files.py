@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from commensal.core import InputError, Scenario, load, save
-from commensal.core.catalog import MODEL_IDS
 from commensal.core.errors import quote
-from commensal.core.models.custom import CustomModel, renamed
+from commensal.core.files import MODEL_IDS
+from commensal.core.models import CustomModel, renamed
 
 from ..screen import Explorer
 from ..views.command import source_of

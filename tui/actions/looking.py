@@ -32,7 +32,7 @@ def show_view(ui: Explorer, name: str) -> None:
 
 def show_harvest(ui: Explorer) -> None:
     """Makes the selected parameter a harvest. If it can't be one, the model's own harvest is shown."""
-    from commensal.core.analysis.harvest.catch import check_harvest
+    from commensal.core.ecology import check_harvest
 
     state, note = ui.state, ""
     try:

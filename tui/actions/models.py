@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from commensal.core import InputError, Scenario, load
-from commensal.core.catalog import MODEL_IDS, models
 from commensal.core.errors import quote
-from commensal.core.files.editing import equation_lines, is_related, with_equations
+from commensal.core.files import MODEL_IDS, equation_lines, is_related, models, with_equations
 
 from ..screen import Explorer
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from commensal.core import InputError, Scenario
 from commensal.core.errors import quote
-from commensal.core.files.disk import target
+from commensal.core.files import target
 
 from ..screen import Explorer
 

@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 
 from commensal.core import InputError
-from commensal.core.analysis.grids import Sweep
+from commensal.core.attractors import Sweep
+from commensal.core.formatting import exact, show, show_point
 from commensal.core.geometry import Point, Range, check_range, parse_range, round_step
-from commensal.core.numeric import exact, show, show_point
 from commensal.core.scenario import MAX_STARTS
 
 from ..explorer.state import PLOT, State

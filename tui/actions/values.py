@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 
 from commensal.core import InputError
+from commensal.core.formatting import exact, show
 from commensal.core.geometry import Point
-from commensal.core.numeric import exact, show
 from commensal.core.scenario import Method
 
 from ..explorer.rows import Local, Role, Row, assign, nudged, rows, slots, step_for
@@ -68,7 +68,7 @@ async def type_value(ui: Explorer) -> None:
 
 
 async def jump(ui: Explorer, direction: int) -> None:
-    from commensal.core.analysis.bifurcation.diagram import next_bifurcation, span_for
+    from commensal.core.bifurcation import next_bifurcation, span_for
 
     from ..views.bifurcation_words import point_words
 
@@ -89,7 +89,7 @@ async def jump(ui: Explorer, direction: int) -> None:
 
 
 async def special_case(ui: Explorer) -> None:
-    from commensal.core.analysis.linearize import special_offset
+    from commensal.core.equilibrium import special_offset
 
     from ..views.local import linear
 

@@ -6,8 +6,8 @@ import re
 from typing import NoReturn, TypedDict
 
 from commensal.core import InputError
-from commensal.core.catalog import MODEL_IDS
 from commensal.core.errors import printable, quote, unknown
+from commensal.core.files import MODEL_IDS
 
 from ..views.registry import VIEWS
 from ..views.setup import LAYERS

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from commensal import core
 from commensal.core import InputError, Scenario
-from commensal.core.analysis.equilibria import labelled
-from commensal.core.analysis.grids import Sweep
+from commensal.core.attractors import Sweep
+from commensal.core.equilibrium import labelled
 from commensal.core.errors import quote, unknown
 from commensal.core.geometry import Window
 

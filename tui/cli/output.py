@@ -14,7 +14,7 @@ from rich.console import Console, RenderableType
 
 from commensal.core import ComputationError, InputError
 from commensal.core.errors import quote, unknown
-from commensal.core.files import disk
+from commensal.core.files import target, write_bytes as write_file
 from commensal.core.progress import watching
 
 from ..plotting.look import Look
@@ -36,7 +36,7 @@ def _only_ascii(stream: object) -> bool:
 
 def _named_file(arguments: argparse.Namespace) -> Path | None:
     name = getattr(arguments, "output", None)  # the app has no such option
-    return disk.target(name) if name and name != "-" else None
+    return target(name) if name and name != "-" else None
 
 
 def _goes_to_file(arguments: argparse.Namespace) -> bool:
@@ -145,7 +145,7 @@ def write(chunks: Iterable[str], arguments: argparse.Namespace) -> None:
 def write_bytes(data: bytes | Iterable[bytes], arguments: argparse.Namespace) -> None:
     chunks = [data] if isinstance(data, bytes) else data
     if file := _named_file(arguments):
-        disk.write_bytes(file, chunks)
+        write_file(file, chunks)
     elif sys.stdout is not None:
         try:
             _print(chunks)

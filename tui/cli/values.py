@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from commensal.core import InputError, Scenario, load
 from commensal.core.errors import printable, quote, unknown
+from commensal.core.formatting import parse_number
 from commensal.core.geometry import Point, Range, parse_range
-from commensal.core.numeric import parse_number
 
 from .arguments import COMMANDS, JOIN
 

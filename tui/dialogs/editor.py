@@ -11,7 +11,7 @@ from textual.widgets import TextArea
 from textual.widgets.text_area import Selection
 
 from commensal.core import InputError
-from commensal.core.files.editing import LineError
+from commensal.core.files import LineError
 
 from ..screen import Explorer
 from ..terminal.keys import PastedEnter

@@ -6,9 +6,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from commensal.core import equilibria
-from commensal.core.catalog import MODEL_IDS
-from commensal.core.files.editing import equation_lines
-from commensal.core.models.base import Model
+from commensal.core.files import MODEL_IDS, equation_lines
+from commensal.core.models import Model
 
 from ..views.page import Box, arrange
 from .rows import slots

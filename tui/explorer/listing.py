@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from commensal.core import equilibria
-from commensal.core.analysis.equilibria import labelled
+from commensal.core.equilibrium import labelled
 
 from ..plotting.look import Line, Look
 from ..views import suits

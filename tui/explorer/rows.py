@@ -5,9 +5,9 @@ from decimal import Decimal
 from enum import Enum, auto
 from typing import NamedTuple
 
+from commensal.core.formatting import parse_number
 from commensal.core.geometry import Point, round_step
-from commensal.core.models.base import Domain, Kind
-from commensal.core.numeric import parse_number
+from commensal.core.models import Domain, Kind
 from commensal.core.scenario import Method
 
 from ..views.setup import Setup

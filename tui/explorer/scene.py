@@ -208,7 +208,7 @@ def _has_cycles_within(seconds: float, setup: Setup) -> bool:
 
 
 def _local(setup: Setup) -> Local:
-    from commensal.core.analysis.linearize import default_offset
+    from commensal.core.equilibrium import default_offset
 
     from ..views.local import local_scenario
 
@@ -225,7 +225,7 @@ def _limits(setup: Setup) -> str:
     scenario, names = setup.scenario, setup.harvests
     if not names:
         return ""
-    from commensal.core.analysis.harvest.limits import harvest_limit
+    from commensal.core.ecology import harvest_limit
 
     from ..views.harvest import limit_words
 

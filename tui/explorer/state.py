@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from commensal.core import InputError, Scenario
-from commensal.core.files.starts import following_scale
+from commensal.core.files import following_scale
 from commensal.core.geometry import Point
 
 from ..plotting.look import Look

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from commensal.core.numeric import Array, Mask
+from commensal.core.numerics import Array, Mask
 
 from ..plotting.area import ON_EDGE
 from ..plotting.figure import Curve, Figure, Stroke

@@ -9,7 +9,7 @@ import numpy as np
 
 from commensal.core import InputError
 from commensal.core.errors import unknown
-from commensal.core.numeric import show
+from commensal.core.formatting import show
 
 from ..plotting.figure import Figure
 from ..views.page import contents

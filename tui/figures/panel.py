@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from commensal.core.numeric import Array, Mask
+from commensal.core.numerics import Array, Mask
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Pattern, Shading, Stroke
 from ..plotting.gutter import MOST_TAGS
@@ -205,13 +205,13 @@ class Panel:
     def _notes(self) -> None:
         """One whose key is a glyph or the ghost goes into the legend."""
         roles = {mark.glyph[0]: mark.role for mark in self.figure.marks}
-        haunted = any(curve.role == "ghost" for curve in self.figure.curves)
+        with_pinned_overlay = any(curve.role == "ghost" for curve in self.figure.curves)
         for key, meaning in self.figure.notes:
             if key in roles:
                 self.keys.append(
                     (Line2D([], [], ls="none", **ink.marker(ink.symbol(key), roles[key])), meaning)
                 )
-            elif key == "pinned:" and haunted:
+            elif key == "pinned:" and with_pinned_overlay:
                 self.keys.append(
                     (Line2D([], [], color=ink.colour("ghost"), lw=ink.weight("ghost")), f"{key} {meaning}")
                 )

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from matplotlib.axes import Axes
 
-from commensal.core.numeric import Array, Indices
+from commensal.core.numerics import Array, Indices
 
 from .lettering import SMALL, printable, width
 

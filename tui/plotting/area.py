@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from commensal.core.geometry import Point, Window, round_step
-from commensal.core.numeric import Array
+from commensal.core.numerics import Array
 
 from .figure import Axis
 

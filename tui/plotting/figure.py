@@ -8,8 +8,9 @@ from enum import Enum, IntEnum
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from commensal.core.formatting import show
 from commensal.core.geometry import NARROWEST, Range, Window
-from commensal.core.numeric import Array, Indices, show
+from commensal.core.numerics import Array, Indices
 
 # A logarithmic axis whose range reaches down to zero shows this many powers of ten instead.
 FALLBACK_DECADES = 4

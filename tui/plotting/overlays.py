@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from rich.cells import cell_len
 
-from commensal.core.numeric import Mask
+from commensal.core.numerics import Mask
 
 from .area import Area, Cell
 from .canvas import SPACE, Canvas, codes

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commensal.core.numeric import Array, Indices, Mask
+from commensal.core.numerics import Array, Indices, Mask
 
 from .figure import Axis, Curve, Stroke
 

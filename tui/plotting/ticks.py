@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from rich.cells import cell_len
 
+from commensal.core.formatting import show
 from commensal.core.geometry import Range, round_step
-from commensal.core.numeric import show
 
 from .area import ON_EDGE, Area
 from .canvas import SPACE, Canvas

@@ -11,9 +11,8 @@ from itertools import count
 from pathlib import Path
 
 from commensal.core import InputError, Scenario, load, save
-from commensal.core.catalog import MODEL_IDS
-from commensal.core.files.disk import read_bytes, write_text
-from commensal.core.models.custom import renamed
+from commensal.core.files import MODEL_IDS, read_bytes, write_text
+from commensal.core.models import renamed
 
 # Of earlier sessions' models, and of their drafts. Older files stay in the folder, where `o` can open them.
 LISTED = 10

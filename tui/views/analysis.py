@@ -7,13 +7,13 @@ from rich.segment import SegmentLines
 from rich.text import Text
 
 from commensal import core
-from commensal.core.analysis.lyapunov import at_equilibrium
-from commensal.core.analysis.plane.regions import Region
-from commensal.core.dynamics.cycle import Cycle
-from commensal.core.dynamics.forcing import needed_period
-from commensal.core.files.editing import equation_lines
-from commensal.core.models.results import Equilibrium
-from commensal.core.numeric import show, show_complex
+from commensal.core.ecology import at_equilibrium
+from commensal.core.files import equation_lines
+from commensal.core.formatting import show, show_complex
+from commensal.core.integrate import needed_period
+from commensal.core.models import Equilibrium
+from commensal.core.periodic import Cycle
+from commensal.core.plane import Region
 from commensal.core.scenario import Scenario
 
 from ..plotting.look import Look

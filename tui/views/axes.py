@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from commensal.core.geometry import LARGEST, NARROWEST, Range, fit_range
-from commensal.core.models.base import Model
-from commensal.core.numeric import Array
+from commensal.core.models import Model
+from commensal.core.numerics import Array
 
 from ..plotting.figure import MOST_DECADES, Axis
 from .setup import Setup

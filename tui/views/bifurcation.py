@@ -5,19 +5,19 @@ from typing import TypeVar
 
 import numpy as np
 
-from commensal.core import InputError, Scenario, equilibria
-from commensal.core.analysis.bifurcation.cycle_results import CycleBranch, CyclePoint
-from commensal.core.analysis.bifurcation.diagram import (
+from commensal.core import InputError, Scenario, bifurcate, equilibria
+from commensal.core.bifurcation import (
     BifurcationDiagram,
-    bifurcate,
+    CycleBranch,
+    CyclePoint,
     cycle_diagram,
     equilibrium_diagram,
     orbit_span,
     span_for,
 )
-from commensal.core.models.base import Domain, Kind
-from commensal.core.models.branches import Bifurcation, BifurcationType, Branch
-from commensal.core.numeric import ZERO, Array, show
+from commensal.core.formatting import show
+from commensal.core.models import Bifurcation, BifurcationType, Domain, EquilibriumBranch, Kind
+from commensal.core.numerics import ZERO, Array
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
 from .axes import axis_key, level_axis, parameter_title, variable_title
@@ -148,7 +148,7 @@ def _present(setup: Setup, x: Axis) -> Rule:
 
 
 def _worth_marking(
-    points: Sequence[Special], branches: Sequence[Branch | CycleBranch], x: Axis
+    points: Sequence[Special], branches: Sequence[EquilibriumBranch | CycleBranch], x: Axis
 ) -> list[Special]:
     """In a cascade, or among many species, most bifurcations are of states that nobody would see."""
     if len(points) <= MOST_POINTS:

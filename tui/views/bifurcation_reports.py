@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from commensal.core.analysis.bifurcation.diagram import BifurcationDiagram
+from commensal.core.bifurcation import BifurcationDiagram
+from commensal.core.formatting import show, show_point
 from commensal.core.geometry import Range
-from commensal.core.models.base import Model
-from commensal.core.numeric import show, show_point
+from commensal.core.models import Model
 
 from .bifurcation_words import onset_words, type_name
 from .report import Cell, Report, table
 
 if TYPE_CHECKING:
-    from commensal.core.analysis.bifurcation.curves import BifurcationCurves
+    from commensal.core.bifurcation import BifurcationCurves
 
 _STABILITY = {True: "stable", False: "unstable"}
 # With more variables than this, a column for each would not fit.

@@ -1,8 +1,8 @@
 """What to call a bifurcation, beside its mark and in a sentence."""
 
-from commensal.core.analysis.bifurcation.cycle_results import CyclePoint
-from commensal.core.models.branches import Bifurcation, Criticality
-from commensal.core.numeric import show, show_point
+from commensal.core.bifurcation import CyclePoint
+from commensal.core.formatting import show, show_point
+from commensal.core.models import Bifurcation, Criticality
 
 # Where the JSON's spelling is not the textbook's.
 _NAMES = {

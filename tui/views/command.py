@@ -3,9 +3,9 @@
 import shlex
 
 from commensal.core import InputError
-from commensal.core.catalog import MODEL_IDS, find_model
+from commensal.core.files import MODEL_IDS, find_model
+from commensal.core.formatting import exact
 from commensal.core.geometry import Range
-from commensal.core.numeric import exact
 from commensal.core.scenario import Method, Scenario
 
 from .registry import VIEWS

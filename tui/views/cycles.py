@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from commensal import core
-from commensal.core.dynamics.cycle import Cycle
 from commensal.core.errors import explain
-from commensal.core.models.base import Kind
-from commensal.core.numeric import Array
+from commensal.core.models import Kind
+from commensal.core.numerics import Array
+from commensal.core.periodic import Cycle
 from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Curve, Figure, Mark, Stroke

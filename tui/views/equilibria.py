@@ -6,9 +6,9 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from commensal.core import survey
+from commensal.core.formatting import show
 from commensal.core.geometry import Point, Window
-from commensal.core.models.results import Equilibrium, PointType
-from commensal.core.numeric import show
+from commensal.core.models import Equilibrium, PointType
 from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Mark

@@ -4,11 +4,10 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from commensal.core.analysis.grids import FateMap
-from commensal.core.dynamics.fates import Fate, FateKind
+from commensal.core.attractors import Fate, FateKind, FateMap
+from commensal.core.formatting import show, show_point
 from commensal.core.geometry import Range
-from commensal.core.models.base import Model
-from commensal.core.numeric import show, show_point
+from commensal.core.models import Model
 from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Pattern, Shading

@@ -1,62 +1,18 @@
-"""The pinned scenario: what differs from it, its ghost under a figure, and its data beside a view's."""
+"""The pinned scenario, drawn faintly under a figure."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
-from rich.console import Group
-from rich.text import Text
-
-from commensal.core import InputError, Scenario
-from commensal.core.numeric import show
+from commensal.core import InputError
 
 from ..plotting.figure import Figure, Rule
+from .pinned import as_pinned, difference_words
 from .registry import VIEWS
-from .report import Cell, Report
-from .setup import Room, Search, Setup
+from .setup import Room, Setup
 
 # Curves that only give the eye a background. Twice as many would hide the comparison.
 _BACKGROUND = "guide", "faint", "muted", "separatrix", "recovery"
-
-
-def differences(setup: Setup) -> dict[str, tuple[float, float]]:
-    """The pinned and the present value of each parameter, and of each start such as x(0), that differs."""
-    if not setup.pinned:
-        return {}
-    then, now = (_values(scenario) for scenario in (setup.pinned, setup.scenario))
-    return {name: (then[name], value) for name, value in now.items() if then.get(name, value) != value}
-
-
-def _values(scenario: Scenario) -> dict[str, float]:
-    starts = zip(scenario.model.variables, scenario.start, strict=True)
-    return scenario.parameters | {f"{name}(0)": value for name, value in starts}
-
-
-def difference_words(setup: Setup) -> str:
-    words = [
-        f"{name}={show(then, 6)} (now {show(now, 6)})" for name, (then, now) in differences(setup).items()
-    ]
-    if setup.pinned and setup.pinned.model != setup.scenario.model:
-        words.insert(0, "other equations")
-    if setup.pinned and setup.pinned.method != setup.scenario.method:
-        words.append(f"solver {setup.pinned.method}")
-    return ", ".join(words) or "no difference yet"
-
-
-def _as_pinned(setup: Setup, sweeps: int) -> Setup:
-    """The same view of the pinned scenario, along the same parameters."""
-    scenario = setup.ghost
-    assert scenario
-    varied = tuple(setup.parameter(index) for index in range(sweeps))
-    if missing := [name for name in varied if name not in scenario.parameters]:
-        raise InputError(f"The pinned scenario has no parameter {missing[0]}.")
-    return replace(
-        setup,
-        scenario=scenario,
-        pinned=None,
-        varied=varied,
-        search=Search.QUICK if setup.search is Search.NOT_YET else setup.search,
-    )
 
 
 @lru_cache(maxsize=12)
@@ -65,11 +21,13 @@ def _drawn(index: int, setup: Setup, room: Room) -> Figure | None:
     return figure if isinstance(figure, Figure) else None
 
 
-def haunted(index: int, setup: Setup, room: Room, draw: Callable[[Setup], object]) -> Figure | None:
+def with_pinned_overlay(
+    index: int, setup: Setup, room: Room, draw: Callable[[Setup], object]
+) -> Figure | None:
     """The figure of panel `index`, which `draw` makes, over its ghost. None if it can have none."""
     view = VIEWS[setup.view]
     try:
-        then = _as_pinned(setup, view.sweeps)
+        then = as_pinned(setup, view.sweeps)
         # Shading can't show through other shading, so none is computed.
         then = replace(then, view="phase" if view.name == "basins" else view.name, held=())
         then = replace(then, layers=then.layers & {"period"})
@@ -105,27 +63,4 @@ def _overlaid(figure: Figure, ghost: Figure, words: str) -> Figure:
         marks=[*marks, *figure.marks],
         rules=[*rules, *figure.rules],
         notes=[("pinned:", words), *figure.notes],
-    )
-
-
-def with_pinned(report_of: Callable[[Setup], Report], setup: Setup, sweeps: int) -> Report:
-    """The JSON gains `pinned`, and the CSV a last column that says which scenario a row is from."""
-    now = report_of(setup)
-    if not setup.pinned:
-        return now
-    then = report_of(_as_pinned(setup, sweeps))
-    changes = {name: {"pinned": old, "present": new} for name, (old, new) in differences(setup).items()}
-
-    def rows() -> Iterator[list[Cell]]:
-        yield from ([*row, "present"] for row in now.rows())
-        columns = [then.header.index(name) if name in then.header else None for name in now.header]
-        for row in then.rows():
-            yield [*(None if column is None else row[column] for column in columns), "pinned"]
-
-    return replace(
-        now,
-        data=lambda: {**now.data(), "pinned": {"differences": changes, **then.data()}},
-        header=[*now.header, "scenario"],
-        rows=rows,
-        display=lambda: Group(now.display(), Text(f"\nPinned: {difference_words(setup)}"), then.display()),
     )

@@ -8,11 +8,11 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from commensal.core.analysis.harvest.results import Harvest, Yield
+from commensal.core.ecology import Harvest, Yield
+from commensal.core.formatting import show
 from commensal.core.geometry import Range, fit_range
-from commensal.core.models.base import Kind, Model
-from commensal.core.models.limits import HarvestLimit
-from commensal.core.numeric import Array, is_zero, show
+from commensal.core.models import HarvestLimit, Kind, Model
+from commensal.core.numerics import Array, is_zero
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
 from .axes import extent, parameter_title
@@ -68,8 +68,8 @@ def _left(model: Model, survivors: tuple[str, ...] | None) -> str:
 
 def harvest_figure(setup: Setup, room: Room) -> Figure:
     # Imported here, as no other view needs them.
-    from commensal.core.analysis.harvest.sketch import quick_curve, resting_yields
-    from commensal.core.analysis.harvest.yields import harvest
+    from commensal.core import harvest
+    from commensal.core.ecology import quick_curve, resting_yields
 
     scenario, name = setup.scenario, setup.parameter()
     if result := quick_curve(scenario, name) if room.coarse else harvest(scenario, name):

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 
 from commensal.core import survey
-from commensal.core.dynamics.cycle import Cycle
-from commensal.core.numeric import exact, show_complex
+from commensal.core.formatting import exact, show_complex
+from commensal.core.periodic import Cycle
 from commensal.core.scenario import Scenario
 
 from .equilibria import meaning_of

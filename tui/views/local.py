@@ -9,10 +9,11 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from commensal.core import InputError, linearize, simulate
-from commensal.core.analysis.linearize import Linearization, natural_horizon, resting_point, special_offset
-from commensal.core.analysis.lyapunov import Lyapunov, at_equilibrium
-from commensal.core.models.base import Kind
-from commensal.core.numeric import Array, show, show_complex, show_point
+from commensal.core.ecology import Lyapunov, at_equilibrium
+from commensal.core.equilibrium import Linearization, natural_horizon, resting_point, special_offset
+from commensal.core.formatting import show, show_complex, show_point
+from commensal.core.models import Kind
+from commensal.core.numerics import Array
 from commensal.core.scenario import Method, Scenario
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke

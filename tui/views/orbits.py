@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from commensal.core import Scenario, orbits
-from commensal.core.analysis.orbits import OrbitDiagram
+from commensal.core.attractors import OrbitDiagram
+from commensal.core.formatting import show
 from commensal.core.geometry import Range, fit_range
-from commensal.core.models.base import Kind, Model
-from commensal.core.numeric import show
+from commensal.core.models import Kind, Model
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
 from ..plotting.look import species_style

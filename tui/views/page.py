@@ -75,9 +75,9 @@ def content(index: int, setup: Setup, room: Room) -> Figure | RenderableType:
     """What one panel of the view shows, with the ghost of the pinned scenario."""
     panel = VIEWS[setup.view].panels(setup)[index]
     if setup.pinned:
-        from .ghost import haunted
+        from .ghost import with_pinned_overlay
 
-        if figure := haunted(index, setup, room, lambda covering: panel.draw(covering, room)):
+        if figure := with_pinned_overlay(index, setup, room, lambda covering: panel.draw(covering, room)):
             return figure
     return panel.draw(setup, room)
 

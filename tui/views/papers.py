@@ -9,11 +9,10 @@ from rich.table import Table
 from rich.text import Text
 
 from commensal.core import reproduce
-from commensal.core.analysis.reproduce import Claim
-from commensal.core.catalog import models
-from commensal.core.files.editing import equation_lines
-from commensal.core.models.builtin import BUILTINS
-from commensal.core.numeric import show
+from commensal.core.files import equation_lines, models
+from commensal.core.formatting import show
+from commensal.core.models import BUILTINS
+from commensal.core.papers import Claim
 from commensal.core.scenario import Scenario
 
 from . import suits

@@ -3,11 +3,9 @@
 from collections.abc import Iterable
 from itertools import groupby
 
-from commensal.core.analysis.equilibria import equilibria
-from commensal.core.analysis.fate import listed
-from commensal.core.analysis.persistence.permanence import Invasion, permanence
-from commensal.core.analysis.persistence.stability import global_stability
-from commensal.core.numeric import show
+from commensal.core import equilibria, permanence
+from commensal.core.ecology import Invasion, global_stability
+from commensal.core.formatting import listed, show
 from commensal.core.scenario import Scenario
 
 # Many species have too many sets of residents to read. The JSON has them all.

@@ -8,13 +8,12 @@ import numpy as np
 
 from commensal import core
 from commensal.core import simulate, survey
-from commensal.core.analysis.grids import FateMap
-from commensal.core.analysis.plane.contours import contours
-from commensal.core.analysis.plane.manifolds import manifolds, streamline
-from commensal.core.analysis.plane.nullclines import SAMPLES, nullclines
+from commensal.core.attractors import FateMap
+from commensal.core.formatting import show
 from commensal.core.geometry import Point, Window
-from commensal.core.models.base import Kind
-from commensal.core.numeric import Array, show
+from commensal.core.models import Kind
+from commensal.core.numerics import Array
+from commensal.core.plane import SAMPLES, contours, manifolds, nullclines, streamline
 from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Curve, Figure, Mark, Stroke
@@ -178,7 +177,7 @@ def _add_equilibria(figure: Figure, setup: Setup) -> None:
 
 
 def add_recovery(figure: Figure, setup: Setup) -> None:
-    from commensal.core.analysis.lyapunov import at_equilibrium
+    from commensal.core.ecology import at_equilibrium
 
     functions = [(e.label, at_equilibrium(setup.scenario, e)) for e in survey(setup.scenario).equilibria]
     for label, function in functions:
@@ -194,10 +193,10 @@ def add_recovery(figure: Figure, setup: Setup) -> None:
 
 
 def _add_regions(figure: Figure, setup: Setup, brief: bool) -> None:
-    from commensal.core.analysis.plane import regions
+    from commensal.core.plane import numbered_regions, partition
 
-    parts = regions.partition(setup.scenario, figure.window.along(setup.axes))
-    found = regions.label(parts)
+    parts = partition(setup.scenario, figure.window.along(setup.axes))
+    found = numbered_regions(parts)
     figure.areas = lambda x, y: parts.locate(*_in_order(setup, x, y)), [region.label for region in found]
     for signs in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
         if labels := [region.label for region in found if region.signs == signs]:

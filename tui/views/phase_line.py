@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from commensal.core import survey
-from commensal.core.models.base import Kind
-from commensal.core.numeric import Array, show
+from commensal.core.formatting import show
+from commensal.core.models import Kind
+from commensal.core.numerics import Array
 from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Stroke

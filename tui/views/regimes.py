@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from commensal.core import Scenario, regimes
-from commensal.core.models.base import Kind
+from commensal.core.models import Kind
 
 from ..plotting.figure import Figure, Mark
 from .bifurcation import add_curves, parameter_axis

@@ -13,6 +13,7 @@ from commensal.core.errors import unknown
 
 from ..plotting.figure import Figure
 from . import suits
+from .pinned import with_pinned
 from .report import Report
 from .setup import Room, Setup
 
@@ -51,8 +52,6 @@ class View:
 
     def report(self, setup: Setup) -> Report:
         """The view's data, with that of the pinned scenario if there is one."""
-        from .ghost import with_pinned
-
         return with_pinned(self.parts(setup).report, setup, self.sweeps)
 
 

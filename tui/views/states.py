@@ -8,11 +8,10 @@ from rich.cells import cell_len, set_cell_size
 from rich.segment import Segment
 
 from commensal.core import survey
-from commensal.core.analysis.fate import who_persists
-from commensal.core.dynamics.cycle import Cycle
-from commensal.core.models.base import Kind, Model
-from commensal.core.models.results import Equilibrium
-from commensal.core.numeric import show, show_complex, show_point
+from commensal.core.attractors import who_persists
+from commensal.core.formatting import show, show_complex, show_point
+from commensal.core.models import Equilibrium, Kind, Model
+from commensal.core.periodic import Cycle
 from commensal.core.scenario import Scenario
 
 from ..plotting.look import Line, Look

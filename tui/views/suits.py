@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 
-from commensal.core.dynamics.forcing import needed_period
 from commensal.core.errors import InputError
-from commensal.core.models.base import Kind
-from commensal.core.models.builtin import BUILTINS
+from commensal.core.integrate import needed_period
+from commensal.core.models import BUILTINS, Kind
 from commensal.core.scenario import Scenario
 
 from .setup import is_forced

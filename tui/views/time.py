@@ -6,11 +6,11 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from commensal.core.dynamics.flow import Outcome
-from commensal.core.dynamics.trajectory import Trajectory
+from commensal.core.formatting import show
 from commensal.core.geometry import LARGEST, NARROWEST
-from commensal.core.models.base import Kind
-from commensal.core.numeric import Array, show
+from commensal.core.integrate import Outcome, Trajectory
+from commensal.core.models import Kind
+from commensal.core.numerics import Array
 from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke

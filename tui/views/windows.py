@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from commensal.core.analysis.equilibria import equilibria, frame
-from commensal.core.dynamics.flow import Outcome
+from commensal.core import equilibria
+from commensal.core.equilibrium import frame
 from commensal.core.geometry import NARROWEST, Window
-from commensal.core.models.custom import CustomModel
+from commensal.core.integrate import Outcome
+from commensal.core.models import CustomModel
 from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Axis

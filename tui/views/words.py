@@ -3,15 +3,12 @@
 from functools import lru_cache
 
 from commensal.core import fate, simulate
-from commensal.core.analysis import meanings
-from commensal.core.analysis.fate import MOST_NAMED, follow, listed, who_persists
-from commensal.core.analysis.reproduce import preset_claims
-from commensal.core.dynamics.fates import Fate, FateKind
-from commensal.core.dynamics.forcing import forcing_period
-from commensal.core.dynamics.trajectory import Trajectory
-from commensal.core.models.base import Kind, Model
-from commensal.core.models.results import Equilibrium, PointType
-from commensal.core.numeric import show, show_point
+from commensal.core.attractors import MOST_NAMED, Fate, FateKind, follow, who_persists
+from commensal.core.ecology import beyond, has_closed_orbits, invaders as invaders_at, is_tipping_point
+from commensal.core.formatting import listed, show, show_point
+from commensal.core.integrate import Trajectory, forcing_period
+from commensal.core.models import Equilibrium, Kind, Model, PointType
+from commensal.core.papers import preset_claims
 from commensal.core.scenario import Method, Scenario
 
 _MOTIONS = {
@@ -51,15 +48,15 @@ def meaning(scenario: Scenario, equilibrium: Equilibrium) -> str:
     if equilibrium.semi_stable:
         return "on the brink"
     if equilibrium.stable is None:
-        is_center = equilibrium.type is PointType.CENTER and meanings.has_closed_orbits(scenario, equilibrium)
+        is_center = equilibrium.type is PointType.CENTER and has_closed_orbits(scenario, equilibrium)
         return "neutral cycles" if is_center else "borderline"
-    if invaders := meanings.invaders(scenario, equilibrium):
+    if invaders := invaders_at(scenario, equilibrium):
         return f"{_invaders(model, invaders)} can invade"
     if model.kind is Kind.MAP and not any(
         value.real > 1 and not value.imag for value in equilibrium.eigenvalues
     ):
-        return _beyond(meanings.beyond(scenario, equilibrium))
-    if (tips := meanings.is_tipping_point(scenario, equilibrium)) is not None:
+        return _beyond(beyond(scenario, equilibrium))
+    if (tips := is_tipping_point(scenario, equilibrium)) is not None:
         return "tipping point" if tips else "passed by"
     fastest = max(equilibrium.eigenvalues, key=lambda value: value.real)
     return "spirals out" if fastest.imag else "repels"

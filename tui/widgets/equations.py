@@ -5,7 +5,7 @@ from itertools import chain, repeat
 from rich.table import Table
 from rich.text import Text
 
-from commensal.core.files.editing import equation_lines
+from commensal.core.files import equation_lines
 
 from ..explorer.scene import Scene
 from ..explorer.state import State

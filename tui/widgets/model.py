@@ -1,6 +1,6 @@
 """The list of models."""
 
-from commensal.core.catalog import MODEL_IDS
+from commensal.core.files import MODEL_IDS
 
 from ..explorer.layout import around
 from ..explorer.scene import Scene

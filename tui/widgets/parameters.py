@@ -2,13 +2,13 @@
 
 from rich.cells import cell_len
 
-from commensal.core.numeric import show
+from commensal.core.formatting import show
 
 from ..explorer.layout import STRIP, around
 from ..explorer.rows import Role, rows, step_for
 from ..explorer.scene import Scene
 from ..explorer.state import MODEL, State
-from ..views.ghost import differences
+from ..views.pinned import differences
 from .pane import Face, Pane
 
 

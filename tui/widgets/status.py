@@ -3,7 +3,7 @@
 from rich.cells import cell_len
 from rich.text import Text
 
-from commensal.core.numeric import show
+from commensal.core.formatting import show
 
 from ..explorer.rows import rows
 from ..explorer.scene import Scene

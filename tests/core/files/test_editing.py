@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from commensal.core import load
-from commensal.core.catalog import MODEL_IDS, from_toml
+from commensal.core.files.catalog import MODEL_IDS, from_toml
 from commensal.core.files.editing import LineError, equation_lines, with_equations
 from commensal.core.files.starts import following_scale
 

@@ -3,11 +3,10 @@
 from contextlib import suppress
 from pathlib import Path
 
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from commensal.core import InputError, load, save
-from commensal.core.catalog import from_ode, from_toml
+from commensal.core.files.catalog import from_ode, from_toml
 from commensal.core.files.editing import equation_lines, with_equations
 from tests.support import DATA
 

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from commensal.core import InputError, load, save
-from commensal.core.catalog import MODEL_IDS, from_toml
+from commensal.core.files.catalog import MODEL_IDS, from_toml
 from tests.support import SEASONS, SPECIES, reference_model
 
 PAIR = '[equations]\nx = "x*(a - x) - E*x"\ny = "y*(1 - y) - F"\n[parameters]\na = 2\nE = 0.1\nF = 0\n'

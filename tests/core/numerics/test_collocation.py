@@ -2,20 +2,21 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from commensal.core.numerics.collocation import Collocation
 from commensal.core.numerics.cyclic import solve_cyclic
 from commensal.core.numerics.floquet import exponents, multipliers, product_exponents
-from commensal.core.numerics.piecewise import AT_GAUSS, NODES, Loop
+from commensal.core.numerics.piecewise import AT_GAUSS, NODES, PiecewisePolynomial
 
 
 def loop_of(function, times):
     times = np.asarray(times, dtype=float)
     durations = np.diff(times)
     nodes = function(times[:-1, None] + durations[:, None] * NODES[:-1])
-    return Loop(np.moveaxis(np.array(nodes), 0, -1), durations, np.zeros(len(durations), dtype=np.intp))
+    return PiecewisePolynomial(
+        np.moveaxis(np.array(nodes), 0, -1), durations, np.zeros(len(durations), dtype=np.intp)
+    )
 
 
 class Circle(Collocation):

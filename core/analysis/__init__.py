@@ -1,1 +1,0 @@
-"""Questions about a scenario, answered through the model interface alone."""

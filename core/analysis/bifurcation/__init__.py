@@ -1,1 +1,0 @@
-"""Equilibria and cycles followed along one parameter, and bifurcations along two."""

@@ -1,1 +1,0 @@
-"""Whether the species last: invasion rates, permanence and global stability."""

@@ -1,1 +1,0 @@
-"""What is planar by nature: nullclines, regions and separatrices."""

@@ -1,0 +1,70 @@
+"""Grids of starts or of parameter values, and the map of fates over one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, quote
+from ..formatting import show
+from ..geometry import Range, check_range, fit_range
+from ..models.base import Domain
+from ..numerics.floats import Array
+from ..scenario import Scenario
+from .fates import Fate
+
+MAX_SIDE = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class FateMap:
+    """`grid[j, i]` is the index in `fates` of what becomes of (`x[i]`, `y[j]`). `axes` names x and y."""
+
+    axes: tuple[str, str]
+    x: Array
+    y: Array
+    fates: tuple[Fate, ...]
+    grid: NDArray[np.int16]
+
+
+def check_grid(grid: tuple[int, int]) -> None:
+    if not all(isinstance(side, int | np.integer) and 2 <= side <= MAX_SIDE for side in grid):
+        shown = quote("x".join(map(str, grid)))
+        raise InputError(
+            f"A grid has 2 to {MAX_SIDE} points a side, at most {MAX_SIDE}x{MAX_SIDE}, not {shown}."
+        )
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A range of the parameter `name`, as the user spelt it: `shown`, whose values are `1 / factor` of it."""
+
+    shown: str
+    name: str
+    factor: float
+    span: Range
+
+    @classmethod
+    def of(cls, scenario: Scenario, name: str, span: Range | None) -> "Sweep":
+        model, values = scenario.model, scenario.parameters
+        shown = model.spelling(name, values)
+        if shown in model.variables:
+            raise InputError(
+                f"{shown} is a variable. Vary a parameter: {', '.join(model.names) or 'there is none'}."
+            )
+        name, factor = model.aliases(values).get(shown, (shown, 1.0))
+        if span is None:
+            span = default_span(values[name] / factor, model.parameter(name).domain)
+        span = check_range(span, f"The range of {shown}")
+        if not model.parameter(name).allows(span[0]):
+            need = "above zero" if model.parameter(name).domain is Domain.POSITIVE else "at zero or above"
+            raise InputError(f"The range of {shown} must start {need}, not at {show(span[0])}.")
+        return cls(shown, name, factor, span)
+
+    def samples(self, count: int) -> Array:
+        return np.linspace(*self.span, count)
+
+
+def default_span(value: float, domain: Domain) -> Range:
+    low, high = fit_range([2 * value], margin=0)
+    return (high / 100 if domain is Domain.POSITIVE else low), high

@@ -1,0 +1,59 @@
+"""Equilibria of many cells at once, by Newton's method on each face, and whether they attract."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...expressions.subsets import face_numbers
+from ...models.field import Field
+from ...numerics.floats import ZERO, Array, Indices, Mask
+from ...numerics.linear import fastest_growth
+from ...numerics.newton import newton
+
+ITERATIONS = 14
+# One step changes a population by at most e to this power, and convergence is a step under the second.
+LONGEST_STEP, CONVERGED = 2.0, 1e-8
+# A mode this slow beside the fastest neither grows nor decays.
+NEUTRAL = 1e-9
+
+
+class Steady(NamedTuple):
+    """Points, shape (n, m). For each that was `found`, whether it `attracts` or is `neutral`, with any of the
+    missing species, and whether it `repels` among those that it has."""
+
+    points: Array
+    found: Mask
+    attracts: Mask
+    neutral: Mask
+    repels: Mask
+    survivors: Indices  # the variables that aren't zero there, as bits
+
+
+def steady_states(field: Field, guesses: Array, present: Mask, scale: Array) -> Steady:
+    """From guesses of shape (n, m), each on the face of those `present`. Populations are solved for in
+    logarithms, which keeps them positive."""
+    system, size, in_logs = field.system, field.size, field.nonnegative
+    values, slopes = field.formula(system.balance), field.formula(system.jacobian(system.balance))
+    both, identity = present & present[:, None], np.eye(size)[..., None]
+
+    def levels(z: Array) -> Array:
+        return np.where(present, np.exp(z) if in_logs else z, 0.0)
+
+    def equations(z: Array) -> tuple[Array, Array]:
+        x = levels(z)
+        matrices = slopes.over(x).reshape(size, size, -1) * (x if in_logs else 1.0)
+        return np.where(present, values.over(x), 0.0), np.where(both, matrices, identity)
+
+    start = np.where(present, np.log(guesses) if in_logs else guesses, 0.0)
+    z, found = newton(equations, start, 1.0 if in_logs else scale, ITERATIONS, CONVERGED, LONGEST_STEP)
+    points = levels(z)
+    change, noise = field.change.over(points), ZERO * field.terms.over(points)
+    found &= (present | (change <= noise)).all(axis=0)
+    # One that is pushed against zero is extinct, and has no mode.
+    counted = present | (change >= -noise)
+    jacobians = field.jacobian_entries.over(points).reshape(size, size, -1)
+    whole, own = np.full((2, len(found)), np.nan)
+    whole[found] = fastest_growth(jacobians[..., found], counted[:, found], field.is_map)
+    own[found] = fastest_growth(jacobians[..., found], present[:, found], field.is_map)
+    survivors = face_numbers(abs(points) > (0.0 if in_logs else CONVERGED * scale))
+    return Steady(points, found, whole < -NEUTRAL, abs(whole) <= NEUTRAL, own > NEUTRAL, survivors)

@@ -1,0 +1,275 @@
+"""Every branch of limit cycles that can be found along a parameter."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice, pairwise
+
+import numpy as np
+
+from ...attractors.fate import phase_space
+from ...attractors.fates import Fate
+from ...formatting import show
+from ...geometry import Range
+from ...models.branches import Bifurcation, EquilibriumBranch
+from ...periodic.collocation import CycleProblem, PeriodicOrbit, modes_at
+from ...periodic.first_orbits import WEAK, from_hopf, halved, invaded, rerun
+from ...periodic.kinks import piecewise_field
+from ...progress import report, watching_part
+from ...scenario import Scenario
+from .ends import End
+from .events import ONE_VALUE
+from .listing import can_cycle
+from .results import CycleBranch, CyclePoint, CyclePointType
+from .search import Search, is_fate
+from .tracing import Budget, Trace
+
+# The work that one diagram may do, and one of its branches, in the units of `Budget`: ten or twenty seconds.
+WORK, BRANCH_WORK = 5e5, 2e5
+# The same for a first picture: under a second.
+QUICK_WORK = 2.5e4
+# A cascade is followed through this many doublings, to four times the first period.
+DOUBLINGS = 2
+# A branch's end is at a start of another if they are this near, by `distance` and as a share of the range.
+MEETS = 0.03
+# Cycles that no branch leads to are sought at most at this many values, with no gap wider than this share.
+MOST_SEEDS, WIDEST_GAP = 12, 0.26
+# They are also sought this far beyond a fold or a threshold, as a share of the range: they may be born there.
+BESIDE = 0.002
+# They are moved by this share of their spacing off round values, at which a model is apt to be degenerate.
+UNEVEN = 0.0382
+# A cycle is taken for a double of another if its period is this near to a power of two times as long.
+DOUBLE = 0.1
+_UNREMARKABLE = End.RANGE, End.CLOSED, End.MERGED, End.CENTER, End.SADDLE
+
+
+def follow_cycles(
+    scenario: Scenario,
+    name: str,
+    span: Range,
+    hopf_points: Sequence[Bifurcation],
+    equilibrium_branches: Sequence[EquilibriumBranch],
+    thorough: bool = True,
+) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
+    """The branches, their special points, and a note for each branch that stops short. For a flow without t.
+
+    Unless `thorough`, only the Hopf points' own branches are followed, and not for long: a first picture.
+    """
+    if not can_cycle(scenario.model.system):
+        return (), (), ()
+    diagram = _Diagram(scenario, name, span, thorough)
+    with watching_part(0.0):
+        diagram.follow_from_hopf_points(hopf_points)
+    ends = [trace.last.value for trace in diagram.traces]
+    if thorough:
+        diagram.values += _seed_values(span, equilibrium_branches, ends, scenario.parameters[name])
+    for done, value in enumerate(islice(diagram.values, 2 * MOST_SEEDS), 1):  # which grow meanwhile
+        with watching_part(done / (len(diagram.values) + 1)):
+            report()
+            diagram.follow_from_seeds(value)
+    branches = tuple(branch for run in diagram.runs() for branch in _branches(run))
+    points = sorted((point for trace in diagram.traces for point in _points(trace)), key=lambda p: p.value)
+    notes = dict.fromkeys([*diagram.endings(), *diagram.notes]) if thorough else ()
+    return branches, tuple(points), tuple(notes)
+
+
+class _Diagram:
+    def __init__(self, scenario: Scenario, name: str, span: Range, thorough: bool) -> None:
+        self.scenario, self.name, self.span, self.width = scenario, name, span, span[1] - span[0]
+        self.field = piecewise_field(scenario, name)
+        self.thorough, self.budget = thorough, Budget(WORK if thorough else QUICK_WORK)
+        self.traces: list[Trace] = []
+        self.notes: list[str] = []
+        self.values: list[float] = []  # at which to look for seeds
+        self._unclosed: list[tuple[float, Fate]] = []  # cycles that runs found, but that gave no seed
+        self._halves: dict[Trace, Trace] = {}  # for a trace from a seed, the one that leaves it the other way
+        self._waiting: deque[tuple[PeriodicOrbit, int]] = (
+            deque()
+        )  # starts, each with the doublings that led to it
+
+    def _where(self, value: float) -> str:
+        return f"{self.name} = {show(value, 6)}"
+
+    def follow_from_hopf_points(self, points: Sequence[Bifurcation]) -> None:
+        """Those with the most species first, in case the work runs out."""
+        varied, scale = self.scenario.model.names.index(self.name), phase_space(self.scenario).scale
+        for hopf in sorted(points, key=lambda hopf: hopf.point.count(0)):
+            problem = CycleProblem(self.field, modes_at(self.field, hopf.point), scale, varied, self.width)
+            if start := from_hopf(problem, hopf.point, hopf.value):
+                self._waiting.append((start, 0))
+            else:
+                self.notes.append(
+                    f"No cycles can be started from the Hopf point at {self._where(hopf.value)}."
+                )
+        self._follow()
+
+    def _is_spent(self) -> bool:
+        if self.budget.left <= 0:
+            self.notes.append(
+                "Some cycles may be missing: following them all takes more work than is allowed."
+            )
+        return self.budget.left <= 0
+
+    def follow_from_seeds(self, value: float) -> None:
+        if not self.scenario.model.parameter(self.name).allows(value) or self._is_spent():
+            return
+        known = self._known(value)
+        search = Search(self.scenario.assign([(self.name, value)]), self.budget, self.name, self.width, known)
+        # A branch that a spiral leads to starts at a Hopf point: if not in the range, it comes in at an end.
+        search.thoroughly(spirals=value in self.span, as_seeds=True)
+        for seed in sorted(search.found[len(known) :], key=lambda sample: sample.period):
+            alike = [other for other in search.found if other.problem.present == seed.problem.present]
+            powers = [math.log2(seed.period / other.period) for other in alike]
+            if not any(round(power) > DOUBLINGS and abs(power - round(power)) < DOUBLE for power in powers):
+                self._waiting.append((seed, min(round(max(powers)), DOUBLINGS)))
+                self._follow()
+        ordinary = (end for end in search.unclosed if all(abs(abs(m) - 1) > WEAK for m in end.multipliers))
+        self._unclosed += [(value, end) for end in ordinary]
+
+    def _known(self, value: float) -> list[PeriodicOrbit]:
+        return [sample for trace in self.traces for sample in trace.at(value)]
+
+    def _follow(self) -> None:
+        """The branches through the starts that are waiting, and all that they lead to."""
+        while self._waiting and not self._is_spent():
+            start, doublings = self._waiting.popleft()
+            if start.special:
+                if not self._completes_a_trace(start):
+                    self._trace(start, doublings)
+            elif not any(map(start.is_same, self._known(start.value))):
+                onward = self._trace(start, doublings)
+                if onward in self.traces and onward.end is not End.CLOSED:
+                    back = PeriodicOrbit(start.problem, replace(start.orbit, tangent=-start.orbit.tangent))
+                    self._halves[onward] = self._trace(back, doublings)
+
+    def _meets(self, first: PeriodicOrbit, second: PeriodicOrbit, reach: float = MEETS) -> bool:
+        is_near = abs(first.value - second.value) < reach * self.width and first.distance(second) < MEETS
+        return is_near and first.problem.present == second.problem.present
+
+    def _completes_a_trace(self, start: PeriodicOrbit) -> bool:
+        """Whether a branch has already been followed, from its other end, to within sight of this start."""
+        for trace in self.traces:
+            if trace.end is End.MERGED and not trace.last.special and self._meets(trace.last, start):
+                trace.samples.append(start)
+                trace.last = start
+                return True
+        return False
+
+    def _trace(self, start: PeriodicOrbit, doublings: int) -> Trace:
+        with self.budget.at_most(BRANCH_WORK) as part:
+            trace = Trace(start, self.span, part).run()
+        if trace.end is End.CENTER or self._is_repeat(trace):
+            return trace
+        self.traces.append(trace)
+        if trace.end is End.THRESHOLD and not self._is_continued(trace):
+            beyond = trace.last.value + math.copysign(BESIDE * self.width, trace.last.orbit.tangent[-1])
+            if self.span[0] < beyond < self.span[1] and (seed := rerun(trace.last, beyond)):
+                self._waiting.append((seed, doublings))
+            elif self.span[0] < beyond < self.span[1]:
+                self.values.append(beyond)
+        if trace.end is End.MERGED and doublings and (half := halved(trace.last)):
+            self._waiting.append((half, doublings - 1))
+        for event in trace.events if self.thorough else ():
+            sample = event.sample
+            if event.invader is not None and (mixed := invaded(sample, event.invader)):
+                self._waiting.append((mixed, doublings))
+            elif event.type is CyclePointType.PERIOD_DOUBLING and doublings < DOUBLINGS:
+                twice = sample.problem.doubled(sample.orbit)
+                self._waiting.append((PeriodicOrbit(sample.problem, twice, special=True), doublings + 1))
+            elif event.type is CyclePointType.PERIOD_DOUBLING:
+                self.notes.append(
+                    f"Doubled cycles are followed up to {2**DOUBLINGS} times the first period only."
+                )
+        return trace
+
+    def _is_repeat(self, trace: Trace) -> bool:
+        """Whether it shares a special point with an older one: in a flat stretch, only that tells."""
+        return any(new.is_same(old) for other in self.traces for old in other.events for new in trace.events)
+
+    def _is_continued(self, trace: Trace) -> bool:
+        """Whether another trace ends where this one does, as on the two sides of a threshold."""
+        others = (other for other in self.traces if other is not trace)
+        return any(
+            other.end in (End.THRESHOLD, End.MERGED) and self._meets(other.last, trace.last, BESIDE)
+            for other in others
+        )
+
+    def endings(self) -> Iterator[str]:
+        for value, end in self._unclosed:
+            if not any(is_fate(sample, end) for sample in self._known(value)):
+                yield f"A cycle at {self._where(value)} can't be followed: Newton's method fails on it."
+        for trace in self.traces:
+            where = self._where(trace.last.value)
+            if trace.end in (End.FOLD, End.ENDLESS, End.ZERO):
+                yield f"At {where}, cycles end: {trace.end.value}."
+            elif trace.end and trace.end not in _UNREMARKABLE and not self._is_continued(trace):
+                yield f"At {where}, cycles are not followed further: {trace.end.value}."
+
+    def runs(self) -> Iterator[list[PeriodicOrbit]]:
+        """Each whole branch's samples, from one end to the other."""
+        for trace in self.traces:
+            if trace in self._halves.values():
+                continue
+            samples = [*(back.samples[:0:-1] if (back := self._halves.get(trace)) else ()), *trace.samples]
+            special = [index for index, sample in enumerate(samples) if sample.special]
+            if trace.end is End.CLOSED and special:
+                samples = [*samples[special[0] : -1], *samples[: special[0] + 1]]
+            yield samples
+
+
+def _seed_values(
+    span: Range, branches: Sequence[EquilibriumBranch], cycle_ends: Sequence[float], present: float
+) -> list[float]:
+    """The range's ends, the present value, beyond each fold, and in the gaps, the widest first."""
+    low, high = span
+    width = high - low
+    # Each end of a branch of equilibria, with the side to which the branch leaves it.
+    tips = [
+        (float(branch.values[end]), np.sign(branch.values[inner] - branch.values[end]))
+        for branch in branches
+        for end, inner in (((0, 1), (-1, -2)) if len(branch.values) > 1 else ())
+    ]
+    marks = [low]
+    for mark in sorted({high, *cycle_ends, *(value for value, _ in tips)}):
+        marks += [mark] if mark - marks[-1] > ONE_VALUE * width else []
+    values = list(dict.fromkeys([high, low, present]))
+    for mark in marks[1:-1]:
+        excess = sum(side for value, side in tips if abs(value - mark) <= ONE_VALUE * width)
+        if abs(excess) > 1:
+            values.append(mark - math.copysign(BESIDE * width, excess))
+    for start, end in sorted(pairwise(marks), key=lambda gap: gap[0] - gap[1]):
+        parts = max(math.ceil((end - start) / (WIDEST_GAP * width)), 2)
+        values += [start + (end - start) * (part - UNEVEN) / parts for part in range(1, parts)]
+    return [value for value in values if low <= value <= high][:MOST_SEEDS]
+
+
+def _branches(samples: Sequence[PeriodicOrbit]) -> Iterator[CycleBranch]:
+    """Cut at each special point, and wherever else the stability changes. Neighbours share their ends."""
+    part: list[PeriodicOrbit] = []
+    stable = None
+    for index, sample in enumerate(samples):
+        part.append(sample)
+        changes = None not in (stable, sample.stable) and sample.stable != stable
+        if changes or sample.special or index == len(samples) - 1:
+            stable = sample.stable if stable is None else stable
+            if stable is not None and len(part) > 1:
+                yield _branch(part if part[0].value <= part[-1].value else part[::-1], stable)
+            part, stable = [sample], None
+        stable = sample.stable if stable is None else stable
+
+
+def _branch(samples: Sequence[PeriodicOrbit], stable: bool) -> CycleBranch:
+    values, periods = np.array([(sample.value, sample.period) for sample in samples]).T
+    low, high = np.array([sample.extremes for sample in samples]).transpose(1, 0, 2)
+    return CycleBranch(stable, values, periods, low, high)
+
+
+def _points(trace: Trace) -> Iterator[CyclePoint]:
+    for event in trace.events:
+        if event.type:
+            low, high = map(tuple, event.sample.extremes.tolist())
+            yield CyclePoint(event.type, event.sample.value, event.sample.period, low, high)
+    if trace.end is End.SADDLE:
+        low, high = map(tuple, trace.samples[-1].extremes.tolist())
+        yield CyclePoint(CyclePointType.SADDLE_CONNECTION, trace.last.value, None, low, high)

@@ -1,0 +1,118 @@
+"""Where a cycle's multipliers cross the unit circle, within one step of a branch.
+
+The test functions are Kuznetsov's ("Elements of Applied Bifurcation Theory", section 10.3).
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from ...numerics.collocation import Orbit
+from ...numerics.continuation import Step, locate
+from ...periodic.collocation import CycleProblem, PeriodicOrbit
+from .results import CyclePointType
+
+# Special points are located to this share of a step.
+LOCATED = 1e-9
+# Values nearer than this share of the range are one.
+ONE_VALUE = 1e-6
+# A pair of multipliers nearer to the real axis than this angle is a strong resonance, not a torus point.
+REAL_ANGLE = 1e-4
+# A product of up to 15 multipliers stays finite if each is capped at e to this power.
+CAPPED = 40.0
+# The parameter's direction is beyond doubt if it moves by this share of a step's length.
+STRAIGHT = 1e-4
+
+
+@dataclass(frozen=True)
+class Event:
+    """`type` is None where two branches cross. `invader` numbers the absent species that the other has."""
+
+    share: float
+    sample: PeriodicOrbit
+    type: CyclePointType | None = None
+    invader: int | None = None
+
+    def is_same(self, other: "Event") -> bool:
+        gap = abs(self.sample.value - other.sample.value) / self.sample.problem.parameter_unit
+        return (
+            bool(self.type)
+            and self.type is other.type
+            and gap < ONE_VALUE
+            and self.sample.is_same(other.sample)
+        )
+
+
+def _characteristic(root: float, sample: PeriodicOrbit) -> float:
+    """∏(μ − root) over the multipliers, compressed so that it is about linear along a step."""
+    logs = sample.exponents
+    capped = np.exp(np.minimum(logs.real, CAPPED) + 1j * logs.imag)
+    return math.asinh(np.prod(capped - root).real) if len(logs) > 1 or root < 0 else float(logs[0].real)
+
+
+def _growth(rank: int, sample: PeriodicOrbit) -> float:
+    return float(sample.exponents[rank].real)
+
+
+def _invasion(number: int, sample: PeriodicOrbit) -> float:
+    return float(sample.invasions[number].real)
+
+
+def located(
+    problem: CycleProblem, step: Step[Orbit], test: Callable[[PeriodicOrbit], float], special: bool = True
+) -> tuple[float, PeriodicOrbit] | None:
+    found = locate(problem, step, lambda orbit: test(PeriodicOrbit(problem, orbit)), LOCATED)
+    return found and (found[0], PeriodicOrbit(problem, found[1], special))
+
+
+def may_have_jumped(step: Step[Orbit], before: PeriodicOrbit, after: PeriodicOrbit) -> bool:
+    """On one branch, a multiplier passes 1 just where the parameter turns, unless another branch crosses."""
+    slopes = step.before.tangent[-1], step.after.tangent[-1]
+    is_flat = min(map(abs, slopes)) < STRAIGHT * after.problem.parameter_unit
+    if is_flat or before.special or before.is_neutral or after.is_neutral:
+        return False
+    return bool(
+        (_characteristic(1.0, before) * _characteristic(1.0, after) < 0) != (slopes[0] * slopes[1] < 0)
+    )
+
+
+def events(step: Step[Orbit], before: PeriodicOrbit, after: PeriodicOrbit) -> list[Event]:
+    """In their order along the step, whose ends are these samples."""
+    if before.is_neutral and after.is_neutral:
+        return []
+    found = sorted(_events(step, before, after), key=lambda event: event.share)
+    # A window of stability may lie between two of them, so it gets an ordinary sample.
+    for first, second in list(pairwise(found)):
+        share = (first.share + second.share) / 2
+        if orbit := after.problem.correct(step.before, step.interpolate(share)):
+            found.append(Event(share, PeriodicOrbit(after.problem, orbit)))
+    return sorted(found, key=lambda event: event.share)
+
+
+def _events(step: Step[Orbit], before: PeriodicOrbit, after: PeriodicOrbit) -> Iterator[Event]:
+    problem = after.problem
+
+    def zero(test: Callable[[PeriodicOrbit], float]) -> tuple[float, PeriodicOrbit] | None:
+        return located(problem, step, test) if (test(before) > 0) != (test(after) > 0) else None
+
+    if found := zero(partial(_characteristic, 1.0)):
+        # Without a turn in the parameter, another branch of cycles crosses this one.
+        is_flat = abs(after.value - before.value) < STRAIGHT * problem.parameter_unit * step.length
+        turns = is_flat or step.before.tangent[-1] * step.after.tangent[-1] < 0
+        yield Event(*found, CyclePointType.FOLD if turns else None)
+    if len(after.exponents) > 1:
+        if found := zero(partial(_characteristic, -1.0)):
+            yield Event(*found, CyclePointType.PERIOD_DOUBLING)
+        fewer, more = sorted(int((sample.exponents.real > 0).sum()) for sample in (before, after))
+        for rank in range(fewer, more - 1):
+            if found := zero(partial(_growth, rank)):
+                first, second = found[1].exponents[rank : rank + 2]
+                if REAL_ANGLE < abs(first.imag) < math.pi - REAL_ANGLE and first.imag == -second.imag:
+                    yield Event(*found, CyclePointType.TORUS)
+    for number in range(len(problem.absent)):
+        if found := zero(partial(_invasion, number)):
+            yield Event(*found, invader=number)

@@ -1,0 +1,66 @@
+"""The cycle that belongs to a spiral, stable or not, in any number of variables.
+
+Damping the spiral's own mode by λ gives it a Hopf point where λ equals its growth rate. The cycles that are
+born there are followed to λ = 0, where the equations are the model's own again.
+"""
+
+import numpy as np
+
+from ...geometry import Point
+from ...numerics.floats import Array, Indices
+from ...numerics.piecewise import PiecewisePolynomial
+from ...periodic.collocation import CycleProblem
+from ...periodic.first_orbits import at_rest, from_hopf
+from .ends import End
+from .tracing import Budget, Trace
+
+# The branch may first stray from λ = 0 by its own distance from there, and this share of the frequency.
+DETOUR = 0.1
+# The most work for one mode, in the units of `Budget`. An ordinary one of 16 variables needs most of it.
+WORK = 7e4
+# This many modes are tried, the least damped first, and none that decays at over this share of its frequency.
+MOST_MODES, DAMPED = 3, 0.3
+
+
+class _Damped(CycleProblem):
+    """u' = f(u) − λ·P·(u − center), where P projects on the mode along all the others."""
+
+    def __init__(
+        self, own: CycleProblem, value: float, center: Array, projector: Array, width: float
+    ) -> None:
+        super().__init__(own.field_at(value), own.modes, own.scale, None, width)
+        self.center, self.projector = center, projector
+
+    def linearised(self, points: Array, value: float, pieces: Indices) -> Array:
+        found, pull = super().linearised(points, value, pieces), (points - self.center) @ self.projector.T
+        found[..., :-2] -= value * self.projector
+        found[..., -2] = -pull
+        found[..., -1] -= value * pull
+        return found
+
+
+def loops_around(
+    problem: CycleProblem, point: Point, value: float, budget: Budget
+) -> list[PiecewisePolynomial]:
+    """At most one for each pair of complex eigenvalues of the equilibrium at `point`."""
+    center, J, piece = at_rest(problem, point, value)
+    if not np.isfinite(J).all():
+        return []
+    rates, right = np.linalg.eig(J)
+    loops = []
+    spirals = np.flatnonzero((rates.imag > 0) & (rates.real != 0) & (-rates.real < DAMPED * rates.imag))
+    for mode in sorted(spirals, key=lambda mode: -rates.real[mode])[:MOST_MODES]:
+        left_rates, left = np.linalg.eig(J.T)
+        v, w = right[:, mode], left[:, np.argmin(abs(left_rates - rates[mode]))]
+        growth, frequency = float(rates[mode].real), float(rates[mode].imag)
+        far = 2 * growth + np.copysign(DETOUR * frequency, growth)
+        damped = _Damped(problem, value, center, 2 * (np.outer(v, w) / (w @ v)).real, abs(far))
+        if start := from_hopf(damped, point, growth):
+            with budget.at_most(WORK) as part:
+                trace = Trace(start, (min(0.0, far), max(0.0, far)), part, detailed=False).run()
+            if trace.end is End.RANGE and trace.last.value == 0:
+                loop = trace.last.orbit.loop
+                loops.append(
+                    PiecewisePolynomial(loop.nodes, loop.durations, np.full_like(loop.pieces, piece))
+                )
+    return loops

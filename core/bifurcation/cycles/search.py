@@ -1,0 +1,252 @@
+"""The search for cycles at one set of parameter values. Runs propose them, and collocation closes them.
+
+In the plane every cycle attracts in one direction of time, and is reached from what lies next inside it:
+an equilibrium, another cycle or a separatrix. With more variables, a cycle may attract in neither. Those
+are sought around spirals, within cycles that go twice around, and among the near returns of chaos.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from ...attractors.classify import classify_limit_set
+from ...attractors.fate import phase_space
+from ...attractors.fates import Fate, FateKind
+from ...attractors.phase_space import PhaseSpace
+from ...attractors.search import attractors
+from ...attractors.trapping import is_same
+from ...equilibrium.listing import equilibria, survey
+from ...expressions.system import System
+from ...geometry import Point
+from ...integrate.coordinates import UNDERFLOW_DEPTH, LogCoordinates
+from ...integrate.flow import Flow
+from ...models.results import Equilibrium, Survey
+from ...numerics.floats import Array
+from ...periodic.collocation import SAME, CycleProblem, PeriodicOrbit, modes_at
+from ...periodic.first_orbits import at_rest, closed, halved, near_returns, reversed_in_time, run_loop
+from ...periodic.kinks import piecewise_field
+from ...progress import report
+from ...scenario import Scenario
+from .homotopy import loops_around
+from .tracing import Budget
+
+# A run starts this far from an equilibrium or a cycle, in units: near, yet not too slow to leave.
+NUDGE = 0.03
+# A rough run has this tolerance and this many steps, and has escaped at this multiple of the model's reach.
+ROUGH, ROUGH_STEPS, FAR = 1e-4, 400, 100.0
+# It has reached a cycle around its start once it has come this share of the way.
+NEARLY = 0.95
+# The most equilibria that are searched around, and the most cycles that are listed.
+MOST_EQUILIBRIA, MOST_CYCLES = 12, 24
+
+
+@lru_cache(maxsize=8)
+def _negated(system: System) -> System:
+    return System(system.graph, [system.graph("neg", rate) for rate in system.rates], is_map=False)
+
+
+@lru_cache(maxsize=8)
+def _backward(forward: PhaseSpace) -> PhaseSpace:
+    """With time reversed. Only its sinks matter to a run, and those are the sources."""
+    sinks = tuple(
+        replace(e, eigenvalues=tuple(-rate for rate in e.eigenvalues), stable=True, semi_stable=False)
+        for e in forward.survey(()).equilibria
+        if all(rate.real > 0 for rate in e.eigenvalues)
+    )
+    field = replace(forward.field, system=_negated(forward.field.system))
+    reverse = PhaseSpace(field, lambda gone: Survey(() if gone else sinks), bounded=lambda: False)
+    reverse.scale, reverse.reach = forward.scale, forward.reach
+    return reverse
+
+
+def _soon_escapes(known: PhaseSpace, start: Point, index: int, rim: float) -> bool:
+    """Whether a rough run leaves the model's reach, or takes the variable `index` above `rim`."""
+    coordinates, reach = LogCoordinates.around(known.field, start), (FAR * known.reach).tolist()
+    flow = Flow.adaptive(coordinates, coordinates.from_state(start), ROUGH)
+    for _ in range(ROUGH_STEPS):
+        flow.advance()
+        state = flow.state
+        is_far = state[index] > rim or any(abs(level) > far for level, far in zip(state, reach, strict=True))
+        if flow.outcome or flow.extinctions or is_far:
+            return True
+    return False
+
+
+class Search:
+    """`found` holds the cycles, beginning with those `known`.
+
+    Each solves a problem in the parameter `name`, if one is given, over a range of this `width`.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        budget: Budget,
+        name: str | None = None,
+        width: float = 1.0,
+        known: Iterable[PeriodicOrbit] = (),
+    ) -> None:
+        model = scenario.model
+        self.scenario, self.budget, self.width = scenario, budget, width
+        self.field = piecewise_field(scenario, name)
+        self.varied = None if name is None else model.names.index(name)
+        self.value = 0.0 if name is None else scenario.parameters[name]
+        self.phase_space, self.found = phase_space(scenario), list(known)
+        self._is_hasty = True  # whether a rough run may stand in for one that leads nowhere
+        self.unclosed: list[Fate] = []  # the limit cycles of runs that collocation could not close
+
+    def _problem(self, state: Point) -> CycleProblem:
+        modes = modes_at(self.field, state)
+        return CycleProblem(self.field, modes, self.phase_space.scale, self.varied, self.width)
+
+    def _add(self, sample: PeriodicOrbit | None) -> None:
+        while sample and len(self.found) < MOST_CYCLES and not any(map(sample.is_same, self.found)):
+            self.budget.charge(sample.problem)
+            self.found.append(sample)
+            sample = halved(sample) if sample.problem.coordinates.size > 2 else None
+
+    def _close(self, state: Point, period: float, backward: bool = False) -> PeriodicOrbit | None:
+        problem = self._problem(state)
+        if problem.coordinates.size < 2:
+            return None
+        field = replace(self.field, system=_negated(self.field.system)) if backward else self.field
+        loop = run_loop(problem, LogCoordinates.around(field, state), state, period)
+        if loop is None:
+            return None
+        return closed(problem, reversed_in_time(loop) if backward else loop, self.value)
+
+    def take(self, end: Fate, backward: bool = False) -> None:
+        """Adds the cycle on which a run ends, unless it is known."""
+        if end.kind is not FateKind.LIMIT_CYCLE or end.orbit is None or end.times is None or not end.period:
+            return
+        is_old = any(is_same(self.phase_space, end, old) for old in self.unclosed)
+        if not (is_old or any(is_fate(sample, end) for sample in self.found)):
+            sample = self._close(_slowest(end.orbit, end.times), end.period, backward)
+            self._add(sample)
+            if sample is None and not backward:
+                self.unclosed.append(end)
+
+    def _run(self, problem: CycleProblem, u: Array, backward: bool) -> None:
+        """Most runs go back in time to infinity, or out to a known cycle. A rough one shows that sooner."""
+        report()
+        start, index = tuple(problem.levels(u[None])[0].tolist()), problem.present[0]
+        if not all(map(math.isfinite, start)) or self.budget.left <= 0:
+            return
+        known = _backward(self.phase_space) if backward else self.phase_space
+        if self._is_hasty:
+            around = (s for s in self.found if s.problem.present == problem.present and _surrounds(s, u))
+            top = min((float(sample.extremes[1, index]) for sample in around), default=math.inf)
+            rim = start[index] + NEARLY * (top - start[index])
+            if (backward or top < math.inf) and _soon_escapes(known, start, index, rim):
+                return
+        self.take(classify_limit_set(known, start, patient=False), backward)
+
+    def _rests(self) -> Iterator[tuple[Equilibrium, CycleProblem]]:
+        """The equilibria that have room for a cycle around them, those with the most species first."""
+        roomy = [
+            e
+            for e in equilibria(self.scenario)
+            if not self.field.nonnegative or np.count_nonzero(e.point) > 1
+        ]
+        for rest in sorted(roomy, key=lambda e: -np.count_nonzero(e.point))[:MOST_EQUILIBRIA]:
+            yield rest, self._problem(rest.point)
+
+    def _from_planar_rest(self, rest: Equilibrium, problem: CycleProblem) -> None:
+        """Runs that leave a saddle along its four separatrices, or any other equilibrium in one direction."""
+        center, J, _ = at_rest(problem, rest.point, self.value)
+        units = problem.coordinates.units(problem.scale)
+        if not np.isfinite(J).all():
+            return
+        if J[0, 0] * J[1, 1] >= J[0, 1] * J[1, 0]:
+            self._run(problem, center + NUDGE * units * [1.0, 0.0], backward=J.trace() < 0)
+            return
+        rates, vectors = np.linalg.eig(J * units / units[:, None])
+        for rate, vector in zip(rates.real, vectors.real.T, strict=True):
+            for side in (NUDGE, -NUDGE):
+                self._run(problem, center + side * vector * units, backward=rate < 0)
+
+    def _beside(self, sample: PeriodicOrbit, sides: Iterable[float]) -> None:
+        """Runs that leave a cycle from its highest point, outward (1) or inward (−1)."""
+        points = sample.orbit.loop.nodes.reshape(-1, sample.problem.coordinates.size)
+        for side in sides:
+            u = points[points[:, 0].argmax()].copy()
+            u[0] += side * NUDGE * min(np.ptp(points[:, 0]), sample.orbit.units[:, 0].min())
+            self._run(sample.problem, u, backward=not _repels(sample))
+
+    def quickly(self, own: Fate) -> None:
+        """In the plane: the cycle of the start's `own` fate, one around each spiral, and one around those."""
+        self.take(own)
+        for rest in equilibria(self.scenario):
+            rate = rest.eigenvalues[0]
+            if not (rate.imag and rate.real):
+                continue
+            problem, attracts = self._problem(rest.point), rate.real < 0
+            center = np.array(problem.coordinates.from_state(rest.point))
+            if len(center) < 2 or any(_repels(s) == attracts and _surrounds(s, center) for s in self.found):
+                continue
+            units = problem.coordinates.units(problem.scale)
+            start = np.array(problem.coordinates.from_state(self.scenario.start))
+            # No cycle lies between a spiral and a start that it attracts.
+            is_head_start = own.label == rest.label and abs((start - center) / units).max() > NUDGE
+            u = start if is_head_start else center + NUDGE * units * [1.0, 0.0]
+            self._run(problem, u, backward=attracts)
+        for sample in self.found:
+            if _repels(sample):
+                self._beside(sample, [1.0])
+
+    def thoroughly(self, spirals: bool = True, as_seeds: bool = False) -> None:
+        """Seeds for branches need no cycles within chaos, and in a smooth plane no runs from elsewhere.
+
+        `spirals` says whether to search around those that have three or more variables.
+        """
+        self._is_hasty = as_seeds
+        is_plain = self.field.size == 2 and survey(self.scenario).complete and not self.field.system.surfaces
+        ends = () if as_seeds and is_plain else attractors(self.scenario, patient=not as_seeds)
+        for end in ends:
+            self.take(end)
+        for rest, problem in self._rests():
+            if problem.coordinates.size == 2:
+                self._from_planar_rest(rest, problem)
+            elif spirals:
+                for loop in loops_around(problem, rest.point, self.value, self.budget):
+                    self._add(closed(problem, loop, self.value))
+        for end in () if as_seeds else ends:
+            if end.kind is FateKind.CHAOS and end.orbit is not None and end.times is not None:
+                for state, period in near_returns(end.orbit, end.times):
+                    self._add(self._close(state, period))
+        for sample in self.found:  # which grows meanwhile
+            if sample.problem.coordinates.size == 2:
+                self._beside(sample, [1.0])
+            elif _repels(sample) and not as_seeds:
+                self._beside(sample, [1.0, -1.0])
+
+
+def is_fate(sample: PeriodicOrbit, end: Fate) -> bool:
+    if end.min is None or end.max is None or end.period is None:
+        return False
+    room = np.sqrt(SAME) * np.ptp(sample.extremes, axis=0) + SAME * abs(sample.extremes)
+    return abs(end.period / sample.period - 1) < SAME and bool(
+        (abs(sample.extremes - [end.min, end.max]) <= room).all()
+    )
+
+
+def _repels(sample: PeriodicOrbit) -> bool:
+    return bool(sample.exponents[0].real > 0)
+
+
+def _slowest(orbit: Array, times: Array) -> Point:
+    """Where a run is best closed, since an error in the period moves its end least. Not an underflow."""
+    moving = orbit[:, np.ptp(orbit, axis=0) > 0]
+    with np.errstate(all="ignore"):
+        speeds = abs(np.diff(moving, axis=0) / np.ptp(moving, axis=0)).max(axis=1) / np.diff(times)
+    is_whole = (abs(moving[:-1]) > math.exp(UNDERFLOW_DEPTH)).all(axis=1) & (speeds > 0)
+    return tuple(orbit[np.where(is_whole, speeds, np.inf).argmin()].tolist())
+
+
+def _surrounds(sample: PeriodicOrbit, center: Array) -> bool:
+    """By the winding number of a planar cycle."""
+    x, y = (sample.orbit.loop.closed.reshape(-1, 2) - center).T
+    return bool(abs(np.unwrap(np.arctan2(y / np.ptp(y), x / np.ptp(x)))[[0, -1]] @ [1, -1]) > np.pi)

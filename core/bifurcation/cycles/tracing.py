@@ -1,0 +1,198 @@
+"""One branch of cycles, followed from a start to its end."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...geometry import Range
+from ...numerics.collocation import Orbit
+from ...numerics.continuation import CUT, Ending, Problem, Step, StepControl, follow
+from ...numerics.floats import Array
+from ...periodic.collocation import SAME, CycleProblem, PeriodicOrbit
+from ...progress import report
+from . import ends
+from .ends import End
+from .events import Event, events, located, may_have_jumped
+from .sampling import one_way, orbits_within, steps_through, turning_share
+
+CONTROL = StepControl(first=0.003, shortest=1e-6, longest=0.4, turn=0.25, max_steps=500)
+# A shrinking cycle keeps this share of its asymmetry in a step, and has merged with this much left, in units.
+SHRINKING, MERGED = 0.2, 0.005
+# A step that may have jumped to another branch is believed once it is this short.
+CAREFUL = 0.01
+# A canard too can linger while the parameter is flat, but its period stops growing short of this factor.
+UNBOUNDED = 20.0
+# The most steps of a trace that is only a means to its end.
+FEW_STEPS = 100
+# Closed orbits that are all neutral, for this many steps at one value of the parameter, surround a center.
+CENTER_STEPS = 10
+
+
+@dataclass
+class Budget:
+    """The work that is left, counted in the linearisation of one interval of a planar model."""
+
+    left: float
+
+    def charge(self, problem: CycleProblem) -> None:
+        """Small systems are ruled by overhead, and large ones by elimination."""
+        n = problem.coordinates.size
+        self.left -= problem.work * (n / 2 + (n / 5) ** 3)
+        problem.work = 0
+
+    @contextmanager
+    def at_most(self, work: float) -> Iterator["Budget"]:
+        """A part for one job, so that it can't starve the others."""
+        allowed = min(self.left, work)
+        part = Budget(allowed)
+        yield part
+        self.left -= allowed - part.left
+
+
+def _keeps_its_shape(step: Step[Orbit]) -> bool:
+    """A cycle must not shrink through a Hopf point or a period doubling, and go back the way it came."""
+    old, turn = step.before.asymmetry, turning_share(step)
+    if abs(old).max() < MERGED:
+        return True
+    narrowest = [step.after] if turn is None else [step.after, replace(step.before, u=step.interpolate(turn))]
+    return all(np.vdot(old, orbit.asymmetry) > SHRINKING * np.vdot(old, old) for orbit in narrowest)
+
+
+class Trace(Problem[Orbit]):
+    """Call `run`, and then read `samples`, `events` and `end`. `last` is the last orbit that was found.
+
+    A trace that isn't `detailed` has no samples between its steps, and looks for no special points.
+    """
+
+    def __init__(self, start: PeriodicOrbit, span: Range, budget: Budget, detailed: bool = True) -> None:
+        self.start, self.span, self.budget, self.detailed = start, span, budget, detailed
+        self.problem, self.last, self.samples = start.problem, start, [start]
+        self.steps: list[Step[Orbit]] = []
+        self.events: list[Event] = []
+        self.end: End | None = None
+        self._between: list[Step[Orbit]] = []  # from each sample to the next
+        self._tried = start  # the end of the latest step, whose multipliers may be known already
+        self._slowing: int | None = None  # the sample from which the period seems to grow without bound
+
+    def correct(self, base: Orbit, guess: Array) -> Orbit | None:
+        self.budget.charge(self.problem)
+        return self.problem.correct(base, guess) if self.budget.left > 0 else None
+
+    def inner(self, base: Orbit, a: Array, b: Array) -> float:
+        return self.problem.inner(base, a, b)
+
+    def rebase(self, solution: Orbit) -> Orbit:
+        """A special orbit can't be corrected on a new mesh, since two branches meet there."""
+        is_special = solution is self.start.orbit and self.start.special
+        return solution if is_special else self.problem.rebase(solution)
+
+    def accepts(self, before: Orbit, after: Orbit) -> bool:
+        (step,) = steps_through(self.problem, [before, after])
+        self._tried = PeriodicOrbit(self.problem, after)
+        if not (self.problem.accepts(before, after) and _keeps_its_shape(step)):
+            return False
+        return step.length < CAREFUL or not may_have_jumped(step, self.last, self._tried)
+
+    def run(self) -> "Trace":
+        control = CONTROL if self.detailed else replace(CONTROL, max_steps=FEW_STEPS)
+        path = follow(self, self.start.orbit, control, self._has_ended)
+        if self.end is None:
+            is_stalled = path.ending is Ending.STALLED and self.budget.left > 0
+            self.end = End.STALLED if is_stalled else End.TOO_LONG
+        if self._slowing is not None:
+            # Newton's method fails short of an infinite period once a trough underflows, or once rounding
+            # hides how two saddles share the time.
+            if self.end in (End.ENDLESS, End.STALLED, End.UNRESOLVED):
+                self.end = ends.limit_of_slowing(self.samples[self._slowing], self.last)
+            del self.samples[min(self._slowing, ends.flat_from(self.samples, ends.ROUNDING)) + 1 :]
+        decided = [i for i, sample in enumerate(self.samples) if not (sample.special or sample.is_neutral)]
+        if self.steps and not decided:
+            self.end = End.CENTER
+        elif decided and self.detailed:
+            self._add_events(range(decided[0], decided[-1]))
+        return self
+
+    def _add_events(self, trusted: range) -> None:
+        """Only now is it known which multipliers mean nothing, being neutral or too near a saddle."""
+        ordinary, self.samples = self.samples, self.samples[:1]
+        for index, (before, after) in enumerate(pairwise(ordinary)):
+            report()
+            found = events(self._between[index], before, after) if index in trusted else []
+            if any(new.is_same(old) for new in found for old in self.events):
+                self.end, self.last = End.STRAYED, before
+                break
+            self.events += found
+            self.samples += [*(event.sample for event in found), after]
+        self.budget.charge(self.problem)
+
+    def at(self, value: float) -> list[PeriodicOrbit]:
+        """The branch's cycles at one value of the parameter."""
+        if exact := [sample for sample in self.samples if sample.value == value and not sample.special]:
+            return exact + [s for s in self._crossings(value) if not any(s.is_same(e) for e in exact)]
+        return self._crossings(value)
+
+    def _crossings(self, value: float) -> list[PeriodicOrbit]:
+        return [found[1] for step in self._between if (found := self._at(step, value))]
+
+    def _at(self, step: Step[Orbit], value: float) -> tuple[float, PeriodicOrbit] | None:
+        if (step.before.value - value) * (step.after.value - value) >= 0:
+            return None
+        found = located(self.problem, step, lambda sample: sample.value - value, special=False)
+        return found and (found[0], PeriodicOrbit(self.problem, found[1].orbit.exactly_at(value)))
+
+    def _has_ended(self, step: Step[Orbit]) -> bool:
+        # The shortest step is taken even if it isn't accepted.
+        if step.length * CUT < CONTROL.shortest and not self.problem.accepts(step.before, step.after):
+            self.end = End.UNRESOLVED
+            return True
+        self.steps.append(step)
+        for part in one_way(self.problem, step):
+            self.end = self.end or self._record(part)
+        self.end = self.end or self._natural_end(step)
+        return self.end is not None
+
+    def _record(self, step: Step[Orbit]) -> End | None:
+        end, reach, after = self._cut(
+            step, self._tried if self._tried.orbit is step.after else PeriodicOrbit(self.problem, step.after)
+        )
+        if reach:
+            within = orbits_within(step, reach, self.last, after) if self.detailed else []
+            self._between += steps_through(self.problem, [step.before, *within, after.orbit])
+            self.samples += [*(PeriodicOrbit(self.problem, orbit) for orbit in within), after]
+            self.last = after
+        return end
+
+    def _cut(self, step: Step[Orbit], after: PeriodicOrbit) -> tuple[End | None, float, PeriodicOrbit]:
+        """Why the branch ends within this step, if it does, and the share of the step and orbit there."""
+        problem, (low, high) = self.problem, self.span
+        cuts: list[tuple[End, tuple[float, PeriodicOrbit] | None]] = []
+        if not low <= after.value <= high:
+            edge = low if after.value < low else high
+            cuts.append((End.RANGE, None if self.last.value == edge else self._at(step, edge)))
+        if problem.field.system.surfaces and problem.clearance(step.after) < 0:
+            grazing = located(problem, step, lambda sample: problem.clearance(sample.orbit), special=False)
+            cuts.append((End.THRESHOLD, grazing))
+        if len(self.steps) > 1 and not self.start.special and self._slowing is None:
+            again = self._at(step, self.start.value)
+            if again and again[1].distance(self.start) < SAME:
+                cuts.append((End.CLOSED, again))
+        stops = [(end, *(found or (0.0, self.last))) for end, found in cuts]
+        return min(stops, key=lambda stop: stop[1], default=(None, 1.0, after))
+
+    def _natural_end(self, step: Step[Orbit]) -> End | None:
+        if abs(step.after.asymmetry).max() < min(MERGED, abs(step.before.asymmetry).max()):
+            return End.MERGED
+        first, last = self.samples[ends.flat_from(self.samples, ends.FLAT)], self.last
+        if first is self.start and len(self.steps) == CENTER_STEPS and last.is_neutral:
+            return End.CENTER
+        if not ends.is_slowing(first, last):
+            self._slowing = None
+            return End.ENDLESS if ends.is_halting(self.samples, self.span) else ends.fading(first, last)
+        if not self.detailed:
+            return End.ENDLESS
+        if self._slowing is None:
+            self._slowing = len(self.samples) - 1
+        return End.ENDLESS if last.period > UNBOUNDED * self.samples[self._slowing].period else None

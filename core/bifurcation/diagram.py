@@ -1,0 +1,230 @@
+"""Equilibria and cycles against one parameter, and the values at which they change."""
+
+from collections.abc import Iterable
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from ..attractors.grids import Sweep, default_span
+from ..equilibrium.listing import equilibria
+from ..errors import InputError
+from ..formatting import show
+from ..geometry import Range, fit_range
+from ..models.base import Domain, Kind
+from ..models.branches import Bifurcation, BifurcationType, EquilibriumBranch
+from ..numerics.floats import is_zero, tidy
+from ..scenario import Scenario
+from .cycles.results import CycleBranch, CyclePoint
+
+if TYPE_CHECKING:
+    from .tracer import Traced
+
+# Closed forms cost the same over any range.
+_EVERYWHERE = 0.0, 1e150
+# Bifurcations are sought out to this many times a parameter's value or, if that is zero, to the second.
+REACH, REACH_FROM_ZERO = 100.0, 1e6
+# A default range shows the nearest bifurcation however far, and others within this many times the value.
+NEIGHBOURS = 3.0
+# It puts the farthest of them at about this share of its width.
+PLACING = 0.8
+# Continuation tells values from zero down to this share of the range.
+RESOLVED = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class BifurcationDiagram:
+    """`points` are those of equilibria. `notes` say where and why a branch ends at no bifurcation."""
+
+    parameter: str
+    span: Range
+    branches: tuple[EquilibriumBranch, ...]
+    points: tuple[Bifurcation, ...]
+    cycles: tuple[CycleBranch, ...] = ()
+    cycle_points: tuple[CyclePoint, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def bifurcate(scenario: Scenario, vary: str, span: Range) -> BifurcationDiagram:
+    """Every branch of equilibria and cycles while `vary` runs over `span`, and the bifurcations."""
+    # The branches are cached. A copy is the caller's own to change.
+    return deepcopy(cycle_diagram(scenario, vary, span, thorough=True))
+
+
+def cycle_diagram(scenario: Scenario, vary: str, span: Range, thorough: bool) -> BifurcationDiagram:
+    """Unless `thorough`, it has only the cycles that start at Hopf points."""
+    diagram, model = equilibrium_diagram(scenario, vary, span), scenario.model
+    # A built-in model's host ignores its commensal, so neither can cycle.
+    if model.closed_forms or model.kind is Kind.MAP or len(model.variables) == 1:
+        return diagram
+    name, span = diagram.parameter, diagram.span
+    request, now = (name, span, _traced(scenario, name, span), thorough), scenario.parameters[name]
+    cycles, points, notes = _cycles(_without(scenario, name, span), *request)
+    is_bare = span[0] <= now <= span[1] and not any(c.values[0] <= now <= c.values[-1] for c in cycles)
+    if thorough and is_bare and _cycles_now(scenario):
+        cycles, points, notes = _cycles(scenario, *request)
+    return replace(diagram, cycles=cycles, cycle_points=points, notes=(*diagram.notes, *notes))
+
+
+def equilibrium_diagram(
+    scenario: Scenario, vary: str, span: Range, thorough: bool = True
+) -> BifurcationDiagram:
+    """The same without cycles. Unless `thorough`, it starts from few values, and may lack a branch."""
+    sweep = Sweep.of(scenario, vary, span)
+    if not (forms := scenario.model.closed_forms):
+        traced = _traced(scenario, sweep.name, sweep.span, thorough)
+        notes = *_too_wide(sweep, scenario.parameters[sweep.name]), *traced.notes
+        return BifurcationDiagram(sweep.shown, sweep.span, traced.branches, traced.points, notes=notes)
+    low, high = (end * sweep.factor for end in sweep.span)
+    branches = _closed_branches(_without(scenario, sweep.name, (low, high)), sweep.name, (low, high))
+    points = forms.bifurcations(scenario.parameters, sweep.name, (low, high))
+    return BifurcationDiagram(
+        sweep.shown,
+        sweep.span,
+        tuple(replace(branch, values=branch.values / sweep.factor) for branch in branches),
+        tuple(replace(point, value=tidy(point.value / sweep.factor)) for point in points),
+    )
+
+
+def _too_wide(sweep: Sweep, value: float) -> list[str]:
+    """A note, if the present value is so small a part of the range that what happens near it may be lost."""
+    (low, high), least = sweep.span, RESOLVED * max(map(abs, sweep.span))
+    if not (value and low <= value <= high and abs(value) < least):
+        return []
+    return [
+        f"This range is too wide to show all that happens for {sweep.shown} below {show(least)}: narrow it."
+    ]
+
+
+def _without(scenario: Scenario, name: str, span: Range) -> Scenario:
+    """A cache's key, in which the varied parameter's own value plays no part: nudging it costs nothing."""
+    return scenario.assign([(name, span[1])])
+
+
+@lru_cache(maxsize=16)
+def _closed_branches(scenario: Scenario, name: str, span: Range) -> tuple[EquilibriumBranch, ...]:
+    forms = scenario.model.closed_forms
+    return tuple(forms.branches(scenario.parameters, name, span) if forms else ())
+
+
+@lru_cache(maxsize=32)
+def _trace(scenario: Scenario, name: str, span: Range, thorough: bool, also: float | None = None) -> "Traced":
+    """Each builds on the one before: the first picture, then the `thorough` one, then one value more."""
+    # Here, so that a built-in model starts without them.
+    from .starts import search_values
+    from .tracer import trace_branches
+
+    values, earlier = search_values(span, thorough), None
+    if also is not None:
+        values, earlier = [also, *values], _trace(scenario, name, span, thorough)
+    elif thorough:
+        earlier = _trace(scenario, name, span, False)
+    return trace_branches(scenario, name, span, values, thorough, earlier)
+
+
+def _traced(scenario: Scenario, name: str, span: Range, thorough: bool = True) -> "Traced":
+    """With the present equilibria among its starts, if they would otherwise be missed."""
+    request, now = (_without(scenario, name, span), name, span, thorough), scenario.parameters[name]
+    traced = _trace(*request)
+    if span[0] <= now < span[1] and not all(
+        traced.tracer.covers((*e.point, now)) for e in equilibria(scenario)
+    ):
+        return _trace(*request, now)
+    return traced
+
+
+@lru_cache(maxsize=16)
+def _cycles(
+    scenario: Scenario, name: str, span: Range, traced: "Traced", thorough: bool
+) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
+    from .cycles.branches import follow_cycles
+
+    hopf_points = tuple(point for point in traced.points if point.type is BifurcationType.HOPF)
+    return follow_cycles(scenario, name, span, hopf_points, traced.branches, thorough)
+
+
+def _cycles_now(scenario: Scenario) -> bool:
+    from .cycles.listing import can_cycle, cycles
+
+    return can_cycle(scenario.model.system) and bool(cycles(scenario, thorough=False))
+
+
+def _wide_span(scenario: Scenario, name: str, reach: float) -> Range:
+    """A population's parameter is taken to keep its sign."""
+    reach = min(reach, 1e300)
+    may_be_negative = scenario.parameters[name] < 0 or not scenario.model.nonnegative
+    return -reach if may_be_negative else 0.0, reach
+
+
+def _points_around(scenario: Scenario, name: str) -> list[Bifurcation]:
+    """The bifurcations far and wide, from a quick search."""
+    reach = REACH * abs(scenario.parameters[name]) or REACH_FROM_ZERO
+    if forms := scenario.model.closed_forms:
+        return forms.bifurcations(scenario.parameters, name, (0.0, min(2 * reach, 1e300)))
+    try:
+        return list(_traced(scenario, name, _wide_span(scenario, name, reach), thorough=False).points)
+    except InputError:  # seasons have no equilibria
+        return []
+
+
+def span_for(scenario: Scenario, name: str) -> Range:
+    """A range of this parameter worth looking at: around its value, and out to the nearest bifurcations."""
+    value, domain = scenario.parameters[name], scenario.model.parameter(name).domain
+    values = [point.value for point in _points_around(scenario, name)]
+    if scenario.model.closed_forms:
+        return default_span(max([value, *(other / 2 / PLACING for other in values)]), domain)
+    if scenario.model.nonnegative:
+        values = [other for other in values if other]
+    nearest = min(values, key=lambda other: abs(other - value), default=value)
+    shown = [other / PLACING for other in values if other == nearest or abs(other) <= NEIGHBOURS * abs(value)]
+    low, high = fit_range([2 * value, *shown], margin=0)
+    if 0 in shown:
+        return -max(-low, high), max(-low, high)
+    return (high / 100 if domain is Domain.POSITIVE else low), high
+
+
+def orbit_span(scenario: Scenario, name: str) -> Range:
+    """For an orbit diagram: past a map's first flip, or around the value and the Hopf point nearest to it."""
+    value, domain = scenario.parameters[name], scenario.model.parameter(name).domain
+    points = _points_around(scenario, name)
+    flips = [point.value for point in points if point.type is BifurcationType.FLIP and point.value > 0]
+    if flips and value >= 0:
+        # Period doubling runs its course by 1.6 times the first flip. The range is twice what is given.
+        return default_span(max(0.8 * min(flips), 0.55 * value), domain)
+    onsets = [point.value for point in points if point.type is BifurcationType.HOPF and all(point.point)]
+    onset = min(onsets, key=lambda other: abs(other - value), default=0.0)
+    if not (onset > 0 and value >= 0):
+        return span_for(scenario, name)
+    width = max(abs(value - onset), onset / 3)
+    return fit_range(
+        [max(min(value, onset) - width / 2, 0.0), max(value, onset) + width], margin=0, zero=False
+    )
+
+
+def next_bifurcation(scenario: Scenario, name: str, direction: int, span: Range) -> Bifurcation | CyclePoint:
+    """The nearest bifurcation above (1) or below (-1) the present value: in `span`, or else beyond it.
+
+    Those of cycles count within `span` only.
+    """
+    value = scenario.parameters[name]
+
+    def nearest(points: Iterable[Bifurcation | CyclePoint]) -> Bifurcation | CyclePoint | None:
+        ahead = (point for point in points if (point.value - value) * direction > 0)
+        beyond = (point for point in ahead if not is_zero(point.value - value, 100 * abs(value)))
+        return min(beyond, key=lambda point: abs(point.value - value), default=None)
+
+    if forms := scenario.model.closed_forms:
+        found, searched = nearest(forms.bifurcations(scenario.parameters, name, _EVERYWHERE)), ""
+    else:
+        diagram = bifurcate(scenario, name, span)
+        low, high = _wide_span(scenario, name, REACH * max(*map(abs, span), abs(value)))
+        found = nearest([*diagram.points, *diagram.cycle_points])
+        if found is None or not span[0] <= value <= span[1]:
+            found = nearest(
+                [*equilibrium_diagram(scenario, name, (low, high)).points, *filter(None, [found])]
+            )
+        searched = f" within {show(low)}:{show(high)}"
+    if found is None:
+        side = "above" if direction > 0 else "below"
+        raise InputError(f"{name} has no bifurcation {side} {show(value)}{searched}.")
+    return found

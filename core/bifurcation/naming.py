@@ -1,0 +1,94 @@
+"""Names the bifurcation at a cut of a curve of equilibria, from its normal form."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..equilibrium.normal_forms import UNKNOWN, Estimate, Expansion, first_lyapunov, fold_coefficients
+from ..geometry import Point
+from ..models.branches import Bifurcation, BifurcationType, Criticality
+from ..models.results import Survey
+from ..numerics.floats import Array
+from ..numerics.linear import blocks
+from .space import NEAR_ZERO, Face, Space
+from .special_points import Cause, SpecialPoint, coincide
+from .starts import survey_with
+
+# How far to each side of a point, in the parameter's coordinate, to look for the branches that meet in it.
+NEARBY = 1e-4
+
+
+def bifurcation_at(face: Face, cut: SpecialPoint, cuts: list[SpecialPoint]) -> Bifurcation | None:
+    """None if `cut` is no bifurcation, or is one that is named from another cut or another face."""
+    space, u = face.space, cut.at.u
+    if not (cut.at.vanishes and (face.walls(u[:, None]) >= -NEAR_ZERO).all() and face.beneath(u) is face):
+        return None
+    place = space.exact_place(u)
+    point, value = place[:-1], place[-1]
+    if not space.is_defined(place):
+        return None
+    kind, criticality = None, None
+    match cut.cause:
+        case Cause.TURN if coincide(cuts, cut, Cause.ZERO) or not coincide(cuts, cut, Cause.CROSSING):
+            kind = BifurcationType.FOLD
+        case Cause.ZERO if cut.block[0] in face.absent or not coincide(cuts, cut, Cause.TURN):
+            kind = _branch_point(face, cut, place)
+        case Cause.FLIP:
+            kind = BifurcationType.FLIP
+        case Cause.ROTATION:
+            criticality = _criticality(face, cut.block, place)
+            # A range that ends on a center, as one of damping does at zero, has no Hopf point there.
+            if criticality or not space.on_edge(u):
+                kind = BifurcationType.NEIMARK_SACKER if space.field.is_map else BifurcationType.HOPF
+    return Bifurcation(kind, value, point, criticality) if kind else None
+
+
+def _involved(face: Face, block: Sequence[int]) -> list[int]:
+    """The variables that shape the centre manifold of a mode of `block`: those in feedback with it."""
+    system, size = face.piece.field.system, face.space.size
+    missing = system.invariant_face(face.absent.difference(block))
+    active = np.array([index not in missing for index in range(size)])
+    links = face.piece.feels()[:, :size] & active & active[:, None]
+    return next(group for group in blocks(links) if block[0] in group)
+
+
+def survey_at(space: Space, coordinate: float) -> tuple[float, Survey]:
+    """The varied parameter's value at this coordinate, and the equilibria there."""
+    value = float(space.unit[-1, 0] * math.sinh(coordinate))
+    return value, survey_with(space.scenario, space.names[0], value)
+
+
+def lyapunov_coefficient(face: Face, block: Sequence[int], place: Point) -> Estimate:
+    """The first one, for the pair of modes of `block` that is on the borderline."""
+    return first_lyapunov(face.field_at(place), place[: face.space.size], _involved(face, block))
+
+
+def _criticality(face: Face, block: Sequence[int], place: Point) -> Criticality | None:
+    coefficient, noise = lyapunov_coefficient(face, block, place)
+    if not abs(coefficient) > noise:
+        return None
+    return Criticality.SUPERCRITICAL if coefficient < 0 else Criticality.SUBCRITICAL
+
+
+def _branch_point(face: Face, cut: SpecialPoint, place: Point) -> BifurcationType | None:
+    """By the lowest term of s' = a·s² + b·s³ on the centre manifold. None for a whole line of equilibria."""
+    field = face.field_at(place)
+    try:
+        _, a, b = fold_coefficients(Expansion(field, place[:-1], _involved(face, cut.block)), field.is_map)
+    except np.linalg.LinAlgError:
+        a = b = UNKNOWN
+    if abs(a[0]) > a[1]:
+        return BifurcationType.TRANSCRITICAL
+    if math.isfinite(a[0]) and abs(b[0]) > b[1]:
+        return BifurcationType.PITCHFORK
+    return _by_counting(face.space, cut.at.u, place)
+
+
+def _by_counting(space: Space, u: Array, place: Point) -> BifurcationType | None:
+    """Where the series says nothing: a pitchfork has two more equilibria on one side than on the other."""
+    if space.on_edge(u) or survey_with(space.scenario, space.names[0], place[-1]).lines:
+        return None
+    below, above = (len(survey_at(space, u[-1] + side * NEARBY)[1].equilibria) for side in (-1, 1))
+    is_pitchfork = abs(above - below) == 2 and not space.field.nonnegative
+    return BifurcationType.PITCHFORK if is_pitchfork else BifurcationType.TRANSCRITICAL

@@ -1,0 +1,249 @@
+"""The states and the varied parameters as one space, and the equations of rest on each face of it.
+
+A place is the variables followed by the varied parameters. Its coordinates are u = asinh(place / unit):
+linear near zero and logarithmic far out, so that one length of step suits any size.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from ..equilibrium.search.survey import MAX_SURFACES
+from ..errors import InputError
+from ..expressions.system import Sides
+from ..geometry import LARGEST, Point, Range, Window
+from ..models.field import Field
+from ..models.units import own_units
+from ..numerics.floats import Array, Indices, Mask, tidy
+from ..scenario import Scenario
+from .pieces import Piece, evaluate
+
+# A parameter whose range reaches zero has this share of the range as its unit.
+PARAMETER_UNIT = 0.02
+# A variable's unit is its least level at rest, but no less than this share of its median level. Or else, in
+# logarithms, a branch that goes to zero would run on with the parameter constant to rounding.
+LEAST_UNIT = 1e-4
+# A branch is taken to grow without bound at this many times a variable's median level.
+UNBOUNDED = 1e6
+# Coordinates that differ by no more than this share, or this much near zero, are those of one point.
+SAME, SAME_NEAR_ZERO = 1e-6, 1e-9
+# A located coordinate is zero if it is this small, and a number of six digits if it is relatively as near.
+NEAR_ZERO = 1e-11
+# A curve that ends this near the end of a range, in its coordinate, has been followed throughout.
+NEAR_END = 1e-4
+# Units that differ by up to this power of ten serve equally well.
+LIKE_SIZES = 1.5
+
+
+class Space:
+    """`spans` has the range of each varied parameter, and `levels`, shape (m, n), are some known equilibria.
+
+    The variables stay within the scenario's window or, if it has none, within what was `searched`, and short
+    of `far`, where they count as unbounded.
+    """
+
+    def __init__(
+        self, scenario: Scenario, spans: Mapping[str, Range], levels: Array, searched: Window | None = None
+    ) -> None:
+        model = scenario.model
+        self.scenario, self.names, self.spans = scenario, tuple(spans), tuple(spans.values())
+        self.field = varying_field(scenario, spans)
+        self.size, graph = self.field.size, self.field.system.graph
+        self._numbers = [model.names.index(name) for name in spans]
+        self.leaves = (*self.field.system.variables, *map(graph.parameter, self._numbers))
+        middle = [low + 0.618 * (high - low) for low, high in self.spans]
+        with np.errstate(all="ignore"):
+            sizes, self.far = _scales(own_units(self.fixed(self.field, middle)).sizes, abs(levels))
+        self.unit = np.array([*sizes, *map(_parameter_unit, self.spans)])[:, None]
+        self._bounds = np.array([*self._ranges(searched), *self.spans])
+        self.low, self.high = np.hsplit(self.coordinates(self._bounds), 2)
+        self._faces: dict[tuple[Sides, frozenset[int]], Face] = {}
+        self._pieces: dict[Sides, Piece] = {}
+
+    def _ranges(self, searched: Window | None) -> Array:
+        """Shape (n, 2)."""
+        ranges = np.outer(self.far, [-1.0, 1.0])
+        if window := self.scenario.search_window:
+            ranges = np.array(window.ranges)
+        elif searched:
+            ranges = np.clip(searched.ranges, ranges[:, :1], ranges[:, 1:])
+        return np.maximum(ranges, 0.0) if self.field.nonnegative else ranges
+
+    def resembles(self, other: "Space") -> bool:
+        """Whether the two have units and bounds of like sizes."""
+        mine, others = (np.append(space.unit, abs(space._bounds).max(axis=1)) for space in (self, other))
+        return bool(np.allclose(np.log10(mine), np.log10(others), rtol=0.0, atol=LIKE_SIZES))
+
+    def place(self, u: Array) -> Array:
+        """Of coordinates of shape (N, m)."""
+        places: Array = self.unit * np.sinh(u)
+        return places
+
+    def coordinates(self, places: Array) -> Array:
+        u: Array = np.arcsinh(places / self.unit)
+        return u
+
+    def exact_place(self, u: Array) -> Point:
+        """Of one located point, shape (N,), rid of its rounding."""
+        place = self.place(np.where(abs(u) < NEAR_ZERO, 0.0, u)[:, None])[:, 0]
+        return tuple(map(_rounded, place.tolist()))
+
+    def within(self, u: Array) -> Array:
+        """The places, shape (m, N), of a stretch of a curve, (N, m), with its ends exact and in range."""
+        places, (low, high) = self.place(u).T, self._bounds.T
+        for end in (0, -1):
+            places[end] = self.exact_place(u[:, end])
+            places[end] = np.where(u[:, end] == self.low[:, 0], low, places[end])
+            places[end] = np.where(u[:, end] == self.high[:, 0], high, places[end])
+        return np.clip(places, low, high)
+
+    def holds(self, u: Array) -> Mask:
+        """Which of these coordinates, shape (N, m), are within the ranges."""
+        inside: Mask = np.logical_and.reduce((self.low - NEAR_ZERO <= u) & (u <= self.high + NEAR_ZERO))
+        return inside
+
+    def on_edge(self, u: Array, margin: float = SAME_NEAR_ZERO) -> bool:
+        """Whether a parameter is at an end of its range, or beyond it, at the coordinates u, shape (N,)."""
+        return bool((np.minimum(u - self.low[:, 0], self.high[:, 0] - u)[self.size :] <= margin).any())
+
+    def fixed(self, field: Field, values: Sequence[float]) -> Field:
+        """`field` with these values for the varied parameters."""
+        parameters = list(field.parameters)
+        for number, value in zip(self._numbers, values, strict=True):
+            parameters[number] = value
+        return replace(field, parameters=tuple(parameters))
+
+    def piece(self, sides: Sides) -> "Piece":
+        if sides not in self._pieces:
+            self._pieces[sides] = Piece(self.field, sides, self.leaves, self.unit[: self.size, 0])
+        return self._pieces[sides]
+
+    def face(self, sides: Sides, zeros: frozenset[int]) -> "Face":
+        """The face on which those of `zeros` are absent that stay at zero."""
+        piece = self.piece(sides)
+        key = sides, piece.field.system.invariant_face(zeros)
+        if key not in self._faces:
+            self._faces[key] = Face(self, piece, key[1])
+        return self._faces[key]
+
+    def faces_at(self, place: Point) -> Iterator["Face"]:
+        """The face of an equilibrium or, if it lies on a threshold, each that meets there."""
+        count = len(self.field.system.surfaces)
+        zeros = frozenset(index for index in range(self.size) if not place[index])
+        for sides in product((-1, 1, 0), repeat=count if count <= MAX_SURFACES else 0):
+            if not sides or self.piece(sides).rests_at(place):
+                yield self.face(sides, zeros)
+
+    def is_defined(self, place: Point) -> bool:
+        rates = self.fixed(self.field, place[self.size :]).rates.at(place[: self.size])
+        return bool(np.isfinite(rates).all())
+
+
+class Face:
+    """The variables in `absent` are zero. Of the others, only those that the parameters affect are `moving`.
+
+    The rest keep their levels, so a host that sits on a fold doesn't make its commensal's branches singular.
+    """
+
+    def __init__(self, space: Space, piece: Piece, absent: frozenset[int]) -> None:
+        self.space, self.piece, self.absent = space, piece, absent
+        self.present = [index for index in range(space.size) if index not in absent]
+        varied = list(range(space.size, len(space.leaves)))
+        feels, growth = piece.feels(absent), piece.field.system.growth
+        self.moving: list[int] = []
+        for _ in self.present:
+            felt = [*self.moving, *varied]
+            self.moving = [index for index in self.present if feels[index, felt].any()]
+        self._invaders = [index for index in sorted(absent) if growth[index] is not None]
+        self.unknowns = np.array([*self.moving, *varied])
+        self._entries = self._entries_of(self.moving, self.unknowns)
+        self._unit = space.unit[self.unknowns]
+
+    def _entries_of(self, rows: Sequence[int], columns: Indices) -> Indices:
+        """Where `Piece.balance` has each of these balances, followed by its slopes in `columns`."""
+        starts = np.array(rows, dtype=np.intp) * (len(self.space.leaves) + 1)
+        return np.add.outer(starts, [0, *(columns + 1)]).astype(np.intp)
+
+    def balance(self, u: Array) -> tuple[Array, Array]:
+        """The moving variables' balances, shape (k, m), and their slopes in the unknowns, (k, f, m)."""
+        table = evaluate(self.piece.balance, self.space.place(u))[self._entries]
+        return table[:, 0], table[:, 1:] * (self._unit * np.cosh(u[self.unknowns]))
+
+    def whole_balance(self, u: Array) -> tuple[Array, Array]:
+        """The same for all variables that are present, with the parameters held."""
+        present = np.array(self.present)
+        table = self.piece.balance.over(self.space.place(u))[self._entries_of(self.present, present)]
+        return table[:, 0], table[:, 1:] * (self.space.unit * np.cosh(u))[present]
+
+    def jacobians(self, u: Array) -> tuple[Array, Array]:
+        """Of the change in all variables, and the size of each entry's terms. Each has shape (n, n, m)."""
+        size = self.space.size
+        table = evaluate(self.piece.slopes, self.space.place(u)).reshape(2, size + 1, size, -1)
+        # A missing species' row holds its invasion rate alone, also where a slope (of √x) is infinite.
+        for index in self._invaders:
+            table[:, index] = 0.0
+            table[:, index, index] = table[:, size, index]
+        return table[0, :size], table[1, :size]
+
+    def walls(self, u: Array) -> Array:
+        """Shape (w, m), positive within bounds: each coordinate's low end, each high end, then the guards."""
+        space = self.space
+        return np.concatenate([u - space.low, space.high - u, self.piece.guards(space.place(u))])
+
+    def field_at(self, place: Point) -> Field:
+        return self.space.fixed(self.piece.field, place[self.space.size :])
+
+    def exact_place(self, u: Array) -> Point:
+        """Of a located point, shape (N,), with those that are missing there at exactly zero."""
+        on_face = u.copy()
+        on_face[list(self.beneath(u).absent)] = 0.0
+        return self.space.exact_place(on_face)
+
+    def beneath(self, u: Array) -> "Face":
+        """The smallest face that holds the coordinates u, shape (N,)."""
+        zeros = np.flatnonzero(abs(u[: self.space.size]) < SAME_NEAR_ZERO)
+        return self.space.face(self.piece.sides, frozenset(zeros.tolist()))
+
+
+def varying_field(scenario: Scenario, spans: Mapping[str, Range]) -> Field:
+    """The equations with the structure that they keep throughout these ranges."""
+    corners = np.array(list(product(*spans.values()))).T
+    field = scenario.model.field(
+        {**scenario.parameters, **dict(zip(spans, corners, strict=True))}, list(spans)
+    )
+    if field.system.uses_time:
+        raise InputError(
+            "These rates depend on t, so there are no equilibria to follow. "
+            "The orbit diagram (orbits) shows how the long run changes with a parameter."
+        )
+    return field.members(0)
+
+
+def same(u: Array, other: Array) -> bool:
+    """Whether two located points, each of shape (N,), are one."""
+    return bool((abs(u - other) <= SAME * np.minimum(abs(u), 1.0) + SAME_NEAR_ZERO).all())
+
+
+def _rounded(value: float) -> float:
+    short = float(f"{value:.6g}")
+    return (short if abs(short - value) <= NEAR_ZERO * abs(value) else tidy(value)) + 0.0
+
+
+def _parameter_unit(span: Range) -> float:
+    nearer, farther = sorted(map(abs, span))
+    is_clear_of_zero = min(span) > 0 or max(span) < 0
+    return max(nearer, NEAR_ZERO * farther) if is_clear_of_zero else PARAMETER_UNIT * farther
+
+
+def _scales(own: Array, levels: Array) -> tuple[Array, Array]:
+    """Each variable's unit, and the level at which it counts as unbounded."""
+    units, far = own.copy(), UNBOUNDED * own
+    for index, column in enumerate(levels.T):
+        if column.any():
+            ordered = np.sort(column[column > 0])
+            median = ordered[len(ordered) // 2]
+            units[index] = max(min(own[index], ordered[0]), LEAST_UNIT * median)
+            far[index] = max(UNBOUNDED * max(median, own[index]), 10 * ordered[-1])
+    return units, np.minimum(far, LARGEST)

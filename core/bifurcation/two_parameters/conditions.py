@@ -1,0 +1,218 @@
+"""The extra equation that holds along a curve of bifurcations, and the tests for its special points.
+
+These are the minimally augmented systems of Kuznetsov, "Elements of Applied Bifurcation Theory", chapter 10,
+each taken on the one block of the Jacobian that holds the critical mode.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from enum import StrEnum
+
+import numpy as np
+
+from ...models.branches import BifurcationType
+from ...numerics.floats import Array, Mask
+from ...numerics.sequences import weyl_sequence
+from ..branches import Branch, Located, sign_changes
+from ..naming import lyapunov_coefficient
+from ..problem import CurveSolution
+from ..space import Face
+from ..spectra import Modes, blocks_along
+
+# The step of the central differences that give a condition's slopes: near the cube root of the rounding.
+NUDGE = 1e-5
+# A test that rests on those slopes, or on two eigenvalues near zero, is noise below this share of its terms.
+NOISE = 1e-7
+# How far from a point, in its coordinates, the equations are looked at for their usual size and structure.
+AROUND = 0.1
+# The first Lyapunov coefficient is dear, so it is taken at one sample in so many.
+LYAPUNOV_STRIDE = 5
+
+
+class CurvePointType(StrEnum):
+    CUSP = "cusp"
+    BOGDANOV_TAKENS = "bogdanov-takens"
+    BAUTIN = "bautin"
+
+
+class Condition(ABC):
+    """For the variables of `block`. `around`, shape (N, m), are coordinates near the start of the curve."""
+
+    def __init__(self, face: Face, block: list[int], around: Array) -> None:
+        self.face, self.block = face, block
+        self.rate = self.modes(around).rate
+        self.rows = abs(face.balance(around)[1]).max(axis=(1, 2))[:, None, None]
+        self.kept = list(range(len(face.moving)))  # the balances that are among the equations
+
+    @abstractmethod
+    def residuals(self, u: Array) -> Array:
+        """Shape (c, m), at coordinates of shape (N, m)."""
+
+    def holds(self, u: Array) -> Mask:
+        """Whether these solutions of the equations are bifurcations."""
+        return np.ones(u.shape[1], dtype=bool)
+
+    def ends(self, branch: Branch) -> Iterator[Located]:
+        """Where that changes."""
+        yield from ()
+
+    def special_points(self, branch: Branch) -> Iterator[tuple[CurvePointType, Located]]:
+        yield from ()
+
+    def modes(self, u: Array) -> Modes:
+        return Modes.of(self.face, self.block, self.face.jacobians(u))
+
+    def equations(self, u: Array) -> tuple[Array, Array]:
+        """The balances and then the condition, with their slopes. Only the slopes are by differences."""
+        nudges = NUDGE * np.eye(len(u))[:, self.face.unknowns]
+        offsets = np.hstack([0 * nudges[:, :1], nudges, -nudges])
+        values = self.residuals((u[:, None] + offsets[..., None]).reshape(len(u), -1))
+        values = values.reshape(len(values), -1, u.shape[1])
+        ahead, behind = np.split(values[:, 1:], 2, axis=1)
+        balances, slopes = self.face.balance(u)
+        return (
+            np.concatenate([balances[self.kept], values[:, 0]]),
+            np.concatenate([slopes[self.kept], (ahead - behind) / (2 * NUDGE)]),
+        )
+
+
+class InvasionCondition(Condition):
+    """A missing species' invasion rate is zero."""
+
+    def residuals(self, u: Array) -> Array:
+        return np.array([self.modes(u).determinant(self.rate)])
+
+
+class FlipCondition(Condition):
+    def residuals(self, u: Array) -> Array:
+        return np.array([self.modes(u).determinant(self.rate, flip=True)])
+
+
+class FoldCondition(Condition):
+    """The balances are singular. The rates would be so wherever a species is at zero too."""
+
+    def _matrices(self, u: Array) -> Array:
+        """Shape (m, k, k)."""
+        own = [self.face.moving.index(index) for index in self.block]
+        slopes: Array = self.face.balance(u)[1] / self.rows
+        return np.moveaxis(slopes[own][:, own], -1, 0)
+
+    def residuals(self, u: Array) -> Array:
+        return np.array([np.linalg.det(self._matrices(u))])
+
+    def _bend(self, u: Array) -> tuple[Array, Array]:
+        """The determinant's slope along the null vector, which is zero at a cusp, and that vector, (m, k)."""
+        null = np.linalg.svd(self._matrices(u))[2][:, -1]
+        slopes = self.equations(u)[1][-1]
+        own = slopes[[self.face.moving.index(index) for index in self.block]]
+        return (own.T * null).sum(axis=1) / abs(slopes).max(axis=0), null
+
+    def _second_mode(self, u: Array) -> tuple[Array, Array]:
+        """The product of the other eigenvalues, which is zero at a Bogdanov–Takens point, and its noise."""
+        modes = self.modes(u)
+        others = (np.delete(modes.values, index, axis=0) / self.rate for index in range(len(self.block)))
+        slowest = np.take_along_axis(modes.values, abs(modes.values).argsort(axis=0)[:2], axis=0)
+        is_clear = abs(slowest.sum(axis=0)) > NOISE * modes.scale
+        return np.sum([part.prod(axis=0).real for part in others], axis=0), np.where(is_clear, 0.0, np.inf)
+
+    def special_points(self, branch: Branch) -> Iterator[tuple[CurvePointType, Located]]:
+        bends, nulls = self._bend(branch.u)
+        # A null vector's sign is arbitrary, so it is carried from each sample to the next.
+        signs = np.cumprod(np.append(1.0, np.sign((nulls[1:] * nulls[:-1]).sum(axis=1))))
+        for change in sign_changes((bends * signs)[None], NOISE):
+
+            def bend(sample: CurveSolution, like: Array = nulls[change.first]) -> float:
+                value, null = self._bend(sample.u[:, None])
+                return float(value[0] * np.sign(null[0] @ like))
+
+            yield CurvePointType.CUSP, branch.locate(change, bend)
+        if len(self.block) > 1 and not self.face.piece.field.is_map:
+            for at in _zeros(branch, self._second_mode):
+                yield CurvePointType.BOGDANOV_TAKENS, at
+
+
+class HopfCondition(Condition):
+    """Two modes' growth cancels: a Hopf or Neimark–Sacker point if they are complex, else a mere saddle."""
+
+    def residuals(self, u: Array) -> Array:
+        return np.array(self.modes(u).balanced_pair()[:1])
+
+    def _turning(self, u: Array) -> tuple[Array, Array]:
+        """ω² or, for a map, 4·sin²θ: positive while the pair is complex. With its noise."""
+        modes = self.modes(u)
+        product = modes.balanced_pair()[1]
+        return product * (4 - product) if modes.is_map else product, (NOISE * modes.scale) ** 2
+
+    def holds(self, u: Array) -> Mask:
+        turning, noise = self._turning(u)
+        return turning > noise
+
+    def ends(self, branch: Branch) -> Iterator[Located]:
+        return _zeros(branch, self._turning)
+
+    def _lyapunov(self, u: Array) -> tuple[Array, Array]:
+        places = self.face.space.place(u).T.tolist()
+        values, noise = np.array([lyapunov_coefficient(self.face, self.block, tuple(p)) for p in places]).T
+        return values, noise
+
+    def special_points(self, branch: Branch) -> Iterator[tuple[CurvePointType, Located]]:
+        if self.face.piece.field.is_map:
+            return
+        holds = self.holds(branch.u)
+        for start, end in np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2).tolist():
+            sparse = branch.take(np.array([*range(start, end - 1, LYAPUNOV_STRIDE), end - 1]))
+            yield from ((CurvePointType.BAUTIN, at) for at in _zeros(sparse, self._lyapunov))
+
+
+class CrossingCondition(Condition):
+    """Two branches cross on one face: the balances are singular, even with the parameter `along` free.
+
+    One balance then follows from the others, and is left out. The crossing persists only while it does.
+    """
+
+    def __init__(self, face: Face, block: list[int], around: Array, along: int) -> None:
+        super().__init__(face, block, around)
+        count = len(face.moving)
+        left, _, right = np.linalg.svd((face.balance(around[:, :1])[1] / self.rows)[:, :count, 0])
+        self.kept.remove(int(abs(left[:, -1]).argmax()))
+        self._columns = list(range(count))
+        self._columns[int(abs(right[-1]).argmax())] = count + along
+
+    def residuals(self, u: Array) -> Array:
+        slopes = (self.face.balance(u)[1] / self.rows).T
+        held, freed = slopes[:, : len(self._columns)], slopes[:, self._columns]
+        return np.array([np.linalg.det(held), np.linalg.det(freed)])
+
+    def holds(self, u: Array) -> Mask:
+        balances, slopes = self.face.balance(u)
+        scale = np.maximum(self.rows[..., 0], abs(slopes).max(axis=1))
+        at_rest: Mask = (abs(balances) <= NOISE**2 * scale).all(axis=0)
+        return at_rest
+
+
+def conditions(kind: BifurcationType, face: Face, u: Array, along: int) -> Iterator[Condition]:
+    """One for each block that could hold a point of this kind, found at u, shape (N,), along a parameter."""
+    around = np.repeat(u[:, None], 3, axis=1)
+    shifts = AROUND * weyl_sequence(2 * len(face.unknowns)).reshape(-1, 2)
+    around[face.unknowns, 1:] += shifts
+    # The equations may be undefined so far off.
+    around = around[:, np.isfinite(face.balance(around)[1]).all(axis=(0, 1))]
+    for block in blocks_along(face.jacobians(around)) if around.size else ():
+        match kind:
+            case BifurcationType.FLIP:
+                yield FlipCondition(face, block, around)
+            case BifurcationType.HOPF | BifurcationType.NEIMARK_SACKER:
+                yield from [HopfCondition(face, block, around)] if len(block) > 1 else []
+            case BifurcationType.FOLD:
+                yield from [FoldCondition(face, block, around)] if set(block) <= set(face.moving) else []
+            case _ if block[0] in face.absent:
+                yield InvasionCondition(face, block, around)
+            case _ if block[0] in face.moving:
+                yield CrossingCondition(face, block, around, along)
+
+
+def _zeros(branch: Branch, test: Callable[[Array], tuple[Array, Array]]) -> Iterator[Located]:
+    """Of a function that gives values and their noise, each of shape (m,), at coordinates (N, m)."""
+    values, noise = test(branch.u)
+    for change in sign_changes(values[None], noise):
+        yield branch.locate(change, lambda sample: float(test(sample.u[:, None])[0][0]))

@@ -1,1 +1,0 @@
-"""Following solutions: one trajectory, a map's orbit, many starts at once."""

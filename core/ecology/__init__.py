@@ -1,0 +1,22 @@
+"""Invasion, permanence, global stability and harvest."""
+
+from typing import TYPE_CHECKING
+
+from ..lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from .global_attraction import global_stability as global_stability
+    from .harvest.catch import check_harvest as check_harvest
+    from .harvest.limits import harvest_limit as harvest_limit
+    from .harvest.results import Harvest as Harvest, Yield as Yield
+    from .harvest.sketch import quick_curve as quick_curve, resting_yields as resting_yields
+    from .lyapunov import Lyapunov as Lyapunov, at_equilibrium as at_equilibrium
+    from .meanings import (
+        beyond as beyond,
+        has_closed_orbits as has_closed_orbits,
+        invaders as invaders,
+        is_tipping_point as is_tipping_point,
+    )
+    from .persistence import Invasion as Invasion
+else:
+    __getattr__ = lazy_exports(__name__)

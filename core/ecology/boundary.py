@@ -1,0 +1,247 @@
+"""The states in which some species are missing, and how fast each of those grows there while rare."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import product as every_choice
+
+import numpy as np
+
+from ..attractors.bounds import upper_bounds
+from ..attractors.fates import Fate, FateKind
+from ..attractors.limit_sets import point_fate
+from ..attractors.search import attractors
+from ..attractors.terms import enclose_always
+from ..equilibrium.eigenvalues import spectrum
+from ..equilibrium.listing import equilibria, survey
+from ..expressions.operations import STEPS
+from ..expressions.structure import logarithm
+from ..formatting import listed
+from ..models.field import Field
+from ..models.results import Equilibrium, Survey
+from ..numerics.floats import Array, Mask, sign
+from ..numerics.linear import blocks
+from ..progress import report
+from ..scenario import Scenario
+from .orbit_rates import Rates, by_products, rates_on, unstable_cycles, worst_rates
+
+# Each face costs several runs. With more than this many to visit, the list is left incomplete.
+MAX_FACES = 16
+# With more variables than this, the faces are too many even to list.
+MAX_LISTED = 10
+# States whose levels agree to this share are one, found in two ways.
+SAME_ORBIT = 1e-5
+_SWITCHES = *STEPS, "min", "max", "abs"
+_RECURRENT = FateKind.LIMIT_CYCLE, FateKind.PERIODIC, FateKind.QUASI_PERIODIC, FateKind.CHAOS
+
+
+@dataclass(frozen=True, eq=False)
+class BoundaryState:
+    """An equilibrium, a cycle or chaos of the `present` variables. `attracts` is among those alone.
+
+    `rates` has each missing variable's invasion rate and its error. `least` is never above the rates on
+    any orbit within the state, which in chaos may be below those on a typical one. Those `fed` get an
+    inflow from other missing variables, as the recovered do from the infectious, that their rates leave out.
+    """
+
+    name: str
+    present: tuple[int, ...]
+    attracts: bool
+    rates: Rates
+    least: Rates | None = None
+    fed: tuple[int, ...] = ()
+
+    def signs(self) -> dict[int, int]:
+        """0 where a rate is within its error of zero, or unknown."""
+        return {i: (rate > error) - (rate < -error) for i, (rate, error) in self.rates.items()}
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """`gap` says why there may be other states, and is empty if none is expected."""
+
+    states: tuple[BoundaryState, ...]
+    gap: str
+
+
+def everywhere(scenario: Scenario) -> Survey:
+    """The equilibria whatever the window, which must not hide any from a claim about all starts."""
+    return survey(replace(scenario, window=None))
+
+
+def is_same(first: Equilibrium, second: Equilibrium) -> bool:
+    """For equilibria from searches in different windows."""
+    return np.allclose(first.point, second.point, rtol=SAME_ORBIT, atol=0.0)
+
+
+def search_gap(scenario: Scenario) -> str:
+    """Why the isolated equilibria found may not be all that there are within the bounds."""
+    found = everywhere(scenario)
+    if found.lines:
+        return "there is a line of equilibria"
+    covered = found.searched is None or found.searched.contains(upper_bounds(scenario))
+    return "" if found.complete and covered else "the search for equilibria is not complete"
+
+
+@lru_cache(maxsize=16)
+def boundary(scenario: Scenario) -> Boundary:
+    field = scenario.field()
+    seasonal, averaging = field.system.uses_time, _is_lotka_volterra(field)
+    states = [_at_rest(scenario, e) for e in everywhere(scenario).equilibria if not all(e.point)]
+    gaps = ["" if seasonal else search_gap(scenario), _passing_zeros(scenario)]
+    faces = _restless_faces(scenario, states, averaging)
+    if (faces is None or len(faces) > MAX_FACES) and not averaging:
+        gaps.append("there are too many sets of residents to run")
+    ends: list[Fate] = []
+    divided = False  # whether some residents have two attractors, which an unstable cycle may part
+    for present in (faces or [])[:MAX_FACES]:
+        report()
+        absent = tuple(index for index in range(field.size) if index not in present)
+        found = attractors(scenario, absent) if present else (point_fate(field, (0.0,) * field.size),)
+        divided |= len(found) > 1 and not (averaging or field.is_map)
+        for end in found:
+            if end.kind not in (FateKind.POINT, FateKind.SEPARATRIX, *_RECURRENT):
+                gaps += [] if averaging else [f"with a species missing, a run's fate is: {end.kind}"]
+            elif end.present == present and (seasonal or end.kind in _RECURRENT):
+                states += _moving(scenario, end, states, averaging)
+                ends.append(end)
+    if divided or (seasonal and field.size > 1):
+        states += _other_cycles(scenario, ends)
+    states.sort(key=lambda state: (len(state.present), state.present))
+    return Boundary(tuple(states), next(filter(None, gaps), ""))
+
+
+def _passing_zeros(scenario: Scenario) -> str:
+    """Why an orbit might keep to the boundary although no set of species stays absent by its equations.
+
+    Only such sets are searched for orbits. A flow in the plane has only equilibria on its boundary.
+    """
+    field, names = scenario.field(), scenario.model.variables
+    system, graph = field.system, field.system.graph
+    if not field.is_map and field.size + system.uses_time <= 2:
+        return ""
+    for index in (index for index, g in enumerate(system.growth) if g is None):
+        inflow = graph.substitute([system.rates[index]], {system.variables[index]: graph.zero})
+        # In a map, one step without inflow is enough, so a switch in time counts too.
+        leaves = [*system.variables, *([graph.time] if field.is_map else [])]
+        changing = graph.resting_on(leaves, graph.needed(inflow))
+        may_stop = graph.time in changing or any(graph.nodes[n].operation in _SWITCHES for n in changing)
+        high = np.array(upper_bounds(scenario))[:, None]
+        if may_stop and not enclose_always(field, inflow, np.zeros(high.shape), high).low.item() > 0:
+            return f"the inflow to {names[index]} may stop"
+    for equilibrium in everywhere(scenario).equilibria if field.is_map else ():
+        missing = np.flatnonzero(np.equal(equilibrium.point, 0))
+        links = np.array(equilibrium.jacobian)[np.ix_(missing, missing)] != 0
+        for block in blocks(links):
+            if len(block) > 1 and not _is_primitive(links[np.ix_(block, block)]):
+                stages = listed([names[index] for index in missing[block]])
+                return f"the cohorts of {stages} never mix, so one of them may exclude the others"
+    return ""
+
+
+def _is_primitive(links: Mask) -> bool:
+    """Whether, after enough steps, each stage has descendants in all at once. Wielandt's bound is enough."""
+    return bool(np.linalg.matrix_power(links, (len(links) - 1) ** 2 + 1).all())
+
+
+def _growth(matrix: Array, is_map: bool) -> float:
+    """Of the fastest mode. A map whose one factor is not positive loses the species at once."""
+    values = spectrum(matrix, abs(matrix))
+    if not is_map:
+        return max(value.real for value in values)
+    largest = values[0].real if len(values) == 1 else max(map(abs, values))
+    return math.log(largest) if largest > 0 else -math.inf
+
+
+def _at_rest(scenario: Scenario, equilibrium: Equilibrium) -> BoundaryState:
+    """Stages that make one another, such as exposed and infectious, share one dominant eigenvalue."""
+    field = scenario.field()
+    label = next((e.label for e in equilibria(scenario) if is_same(e, equilibrium)), None)
+    point, jacobian = np.array(equilibrium.point), np.array(equilibrium.jacobian)
+    present, missing = np.flatnonzero(point), np.flatnonzero(point == 0)
+    rates: Rates = {}
+    links, fed = jacobian[np.ix_(missing, missing)] != 0, list[int]()
+    for block in blocks(links):
+        fed += missing[block].tolist() if np.delete(links[block], block, axis=1).any() else []
+        part = jacobian[np.ix_(missing[block], missing[block])]
+        rate = _growth(part, field.is_map) if np.isfinite(part).all() else math.nan
+        rates |= dict.fromkeys(missing[block].tolist(), (rate, 0.0))
+    own = jacobian[np.ix_(present, present)]
+    modes = spectrum(own, abs(own)) if np.isfinite(own).all() and present.size else []
+    attracts = all(sign(abs(mode) - 1, 1.0) <= 0 if field.is_map else mode.real <= 0 for mode in modes)
+    name = label or "equilibrium"
+    return BoundaryState(name, tuple(present.tolist()), attracts, dict(sorted(rates.items())), fed=tuple(fed))
+
+
+def _other_cycles(scenario: Scenario, ends: Sequence[Fate]) -> Iterator[BoundaryState]:
+    """The cycles or, with seasons, the periodic states on the boundary that no run ended in."""
+    from ..bifurcation.cycles.listing import cycles
+
+    field, seen = scenario.field(), [end.max or end.point or () for end in ends]
+    for cycle in cycles(scenario, thorough=not field.system.uses_time):
+        missing = [index for index, level in enumerate(cycle.max) if not level]
+        if missing and not any(np.allclose(cycle.max, top, rtol=SAME_ORBIT, atol=0.0) for top in seen):
+            present = tuple(index for index in range(field.size) if index not in missing)
+            rates = by_products(field, cycle.points, cycle.times, missing)
+            yield BoundaryState("unstable cycle", present, False, rates)
+
+
+def _is_lotka_volterra(field: Field) -> bool:
+    """Whether each growth rate per head is linear in the state.
+
+    The mean of any orbit is then an equilibrium, and the invasion rates on it are those there (Hofbauer and
+    Sigmund, "Evolutionary Games and Population Dynamics").
+    """
+    system, graph = field.system, field.system.graph
+    nodes = [logarithm(graph, g) if field.is_map else g for g in system.growth if g is not None]
+    if len(nodes) < field.size or system.uses_time:
+        return False
+    steps = any(graph.nodes[n].operation in STEPS for n in system.program(nodes).varying)
+    return not (steps or system.program(system.jacobian(nodes)).varying)
+
+
+def _restless_faces(
+    scenario: Scenario, states: Sequence[BoundaryState], averaging: bool
+) -> list[tuple[int, ...]] | None:
+    """The sets of residents that may do something other than rest. None if they are too many to list."""
+    field = scenario.field()
+    system, fewest = field.system, 0 if field.system.uses_time else 1 if field.is_map else 2
+    if averaging:
+        # In the plane, such a flow has no limit cycle.
+        fewest += not field.is_map
+        return [state.present for state in states if len(state.present) >= fewest and not state.attracts]
+    if field.size > MAX_LISTED:
+        return None
+    present = np.array(list(every_choice((False, True), repeat=field.size)))[:-1].T
+    present = present[:, present.sum(axis=0) >= fewest]
+    if not present.size:
+        return []
+    growth = [system.graph.constant(2) if g is None else g for g in system.growth]
+    high = np.where(present, np.array(upper_bounds(scenario))[:, None], 0.0)
+    least, most, _ = enclose_always(field, [*system.rates, *growth], np.zeros(high.shape), high)
+    stays_absent = ~((least[: field.size] < 0) | (most[: field.size] > 0))
+    can_grow = ~(most[field.size :] < field.is_map)
+    possible = present[:, np.where(present, can_grow, stays_absent).all(axis=0)]
+    faces = [tuple(np.flatnonzero(face).tolist()) for face in possible.T]
+    # A cycle in the plane surrounds an equilibrium.
+    resting = {state.present for state in states}
+    return [face for face in faces if len(face) > 2 or fewest < 2 or face in resting]
+
+
+def _moving(
+    scenario: Scenario, end: Fate, known: Sequence[BoundaryState], averaging: bool
+) -> Iterator[BoundaryState]:
+    """An attractor that a run found, and the unstable cycles that it holds or encloses."""
+    face = end.present or ()
+    name = {FateKind.PERIODIC: "periodic state", FateKind.POINT: "steady state"}.get(end.kind, str(end.kind))
+    if averaging:
+        yield replace(next(state for state in known if state.present == face), name=name, attracts=True)
+        return
+    field = scenario.field()
+    searchable = field.is_map and not field.system.uses_time
+    least = worst_rates(scenario, end) if end.kind is FateKind.CHAOS and not searchable else None
+    yield BoundaryState(name, face, True, rates_on(scenario, end), least)
+    if searchable:
+        for period, rates in unstable_cycles(field, end):
+            yield BoundaryState(f"cycle of period {period}", face, False, rates)

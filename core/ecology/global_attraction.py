@@ -1,0 +1,132 @@
+"""Whether an equilibrium is globally stable: reached from every start that has every species.
+
+In the plane, a bounded run ends at an equilibrium, on a cycle, or on a loop of equilibria (the theorem of
+Poincaré and Bendixson), and a cycle or a loop surrounds an equilibrium. So it remains to rule those out.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from types import MappingProxyType
+
+import numpy as np
+
+from ..attractors.bounds import upper_bounds
+from ..attractors.fates import FateKind
+from ..attractors.search import attractors
+from ..equilibrium.listing import equilibria, labelled
+from ..models.results import Equilibrium
+from ..scenario import Scenario
+from .boundary import boundary, everywhere, is_same, search_gap
+from .no_cycles import no_cycle
+from .persistence import by_rates
+from .zeros import irregularity
+
+# Fates that show some start to end elsewhere than at an equilibrium.
+_ELSEWHERE = {
+    FateKind.LIMIT_CYCLE: "some starts end on a limit cycle",
+    FateKind.CLOSED_ORBIT: "some starts follow closed orbits",
+    FateKind.PERIODIC: "some starts end on a cycle",
+    FateKind.QUASI_PERIODIC: "some starts circle for ever",
+    FateKind.CHAOS: "some starts end in chaos",
+    FateKind.DIVERGES: "some starts grow without bound",
+}
+
+
+@dataclass(frozen=True)
+class GlobalStability:
+    """`verdict` is None where it is not shown either way. `argument` is a sentence."""
+
+    verdict: bool | None
+    argument: str
+
+
+def is_global(scenario: Scenario, label: str) -> bool:
+    """Whether it is shown that this equilibrium is globally stable. It takes no run."""
+    equilibrium, forms = labelled(scenario, label), scenario.model.closed_forms
+    if forms:
+        return bool(equilibrium.stable) and forms.has_global_attractor(scenario.parameters)
+    return not _rival(scenario, equilibrium) and bool(_proof(scenario, equilibrium))
+
+
+@lru_cache(maxsize=16)
+def global_stability(scenario: Scenario) -> Mapping[str, GlobalStability]:
+    """For each equilibrium, by its label."""
+    return MappingProxyType({e.label: _judged(scenario, e) for e in equilibria(scenario)})
+
+
+def _judged(scenario: Scenario, equilibrium: Equilibrium) -> GlobalStability:
+    label, model = equilibrium.label, scenario.model
+    objection = _rival(scenario, equilibrium)
+    if not objection:
+        proof = _proof(scenario, equilibrium)
+        if not proof and model.closed_forms and is_global(scenario, label):
+            proof = "the host reaches its level whatever the commensal does, which then reaches its own"
+        if proof:
+            return GlobalStability(
+                True, f"{label} is globally asymptotically stable for positive starts: {proof}."
+            )
+        objection = _escape(scenario, equilibrium)
+    if objection:
+        return GlobalStability(False, f"{label} is not globally stable: {objection}.")
+    return GlobalStability(None, f"Whether {label} is globally stable is undecided.")
+
+
+def _others(scenario: Scenario, equilibrium: Equilibrium) -> list[Equilibrium]:
+    return [e for e in everywhere(scenario).equilibria if not is_same(e, equilibrium)]
+
+
+def _rival(scenario: Scenario, equilibrium: Equilibrium) -> str:
+    """What the equilibria alone have against it."""
+    if equilibrium.stable is False:
+        return "it is not locally stable"
+    others, populations = _others(scenario, equilibrium), scenario.model.nonnegative
+    if any(e.stable for e in others):
+        return "another equilibrium is stable too"
+    inside = [e.point for e in others] + [
+        p for line in everywhere(scenario).lines for p in line.points.tolist()
+    ]
+    if any(all(point) or not populations for point in inside):
+        return "a start on another equilibrium stays there"
+    return ""
+
+
+def _escape(scenario: Scenario, equilibrium: Equilibrium) -> str:
+    """What the boundary and some runs have against it."""
+    if scenario.model.nonnegative and all(equilibrium.point):
+        permanent, reason = by_rates(scenario)
+        if permanent is False:
+            return reason
+    for end in attractors(scenario):
+        if end.kind in _ELSEWHERE:
+            return _ELSEWHERE[end.kind]
+        if end.point and any(
+            level and not there for level, there in zip(equilibrium.point, end.point, strict=True)
+        ):
+            return "some starts lose one of its species"
+    return ""
+
+
+def _proof(scenario: Scenario, equilibrium: Equilibrium) -> str:
+    """The argument for an equilibrium that has no rival, or nothing if it doesn't go through."""
+    field = scenario.field()
+    if field.is_map or field.size > 2 or not equilibrium.stable:
+        return ""
+    upper = upper_bounds(scenario)
+    if math.inf in upper or search_gap(scenario):
+        return ""
+    if not all(equilibrium.point):
+        # Each other equilibrium on the boundary must turn away every run that has all the species.
+        states = boundary(scenario).states
+        if irregularity(scenario) or sum(1 not in state.signs().values() for state in states) > 1:
+            return ""
+        invaded = ", and each other equilibrium can be invaded" if len(states) > 1 else ""
+        return f"runs are bounded, there is no interior equilibrium and hence no cycle{invaded}"
+    if not by_rates(scenario)[0]:
+        return ""
+    opening = "the system is bounded and permanent, it has no other interior equilibrium, and"
+    if field.size == 1:
+        return f"{opening} one variable can't oscillate"
+    argument = no_cycle(field, np.array(upper), scenario.model)
+    return argument and f"{opening} {argument}; the Poincaré–Bendixson theorem does the rest"

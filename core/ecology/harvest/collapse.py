@@ -1,0 +1,88 @@
+"""Where a sweep loses its first species, and which that is."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from ...geometry import Range
+from ...integrate.coordinates import TINY
+from ...integrate.forcing import forcing_period
+from ...integrate.trajectory import simulate
+from ...models.limits import HarvestLimit
+from ...numerics.floats import tidy
+from .catch import Fishery
+from .states import HarvestState, restart
+from .stretches import JUST_PAST, WELL_PAST, Stretch
+from .sweep import sweep
+
+# A limit is shown as a short decimal if it is within this share of one.
+ROUNDING = 1e-12
+# Of populations that only fade, the first to go is the first to fall to this share of its level.
+FADED = 1e-3
+# The run that shows it lasts this many steps or time constants, and is made so much longer at most so often.
+BRIEF, LONGER, ATTEMPTS = 32, 4, 9
+
+
+@lru_cache(maxsize=16)
+def swept_limit(fishery: Fishery, rough: bool) -> HarvestLimit:
+    if fishery.forced.system.uses_time and forcing_period(fishery.forced) is None:
+        return HarvestLimit(fishery.name, 0.0, None, None, obstacle="the equations don't repeat in t")
+    if not fishery.taken:
+        return HarvestLimit(fishery.name, 0.0, None, None, obstacle="it takes nothing out")
+    stretches, names = sweep(fishery, rough), fishery.model.variables
+    keeping = [number for number, stretch in enumerate(stretches) if stretch.keeps_all]
+    if not keeping:
+        missing = (name for index, name in enumerate(names) if index not in (stretches[0].present or [index]))
+        return HarvestLimit(fishery.name, 0.0, None, next(missing, None))
+    gaps = tuple(_gaps(fishery, stretches, keeping))
+    if keeping[-1] == len(stretches) - 1:
+        return HarvestLimit(fishery.name, 0.0, None, None, endless=True, gaps=gaps)
+    last, limit = stretches[keeping[-1]], stretches[keeping[-1]].states[-1].value
+    lost = _first_lost(fishery, last, stretches[keeping[-1] + 1].states[0])
+    limit = tidy(limit, ROUNDING) if limit > JUST_PAST * fishery.scale else 0.0
+    return HarvestLimit(fishery.name, 0.0, limit, None if lost is None else names[lost], gaps=gaps)
+
+
+def _gaps(fishery: Fishery, stretches: Sequence[Stretch], keeping: list[int]) -> Iterator[Range]:
+    """Before and between the stretches numbered in `keeping`. A loss at zero harvest alone is no gap."""
+    for before, after in pairwise([-1, *keeping]):
+        start = stretches[before].states[-1].value if before >= 0 else 0.0
+        end = stretches[after].states[0].value
+        has_loss = any(each.present is not None for each in stretches[before + 1 : after])
+        if has_loss and end > 2 * WELL_PAST * fishery.scale:
+            yield start, end
+
+
+def _first_lost(fishery: Fishery, last: Stretch, after: HarvestState) -> int | None:
+    """Where the fate `after` the collapse is undecided, any of them may be seen to go."""
+    edge = last.states[-1]
+    if last.fading:
+        return min(last.fading, key=lambda index: edge.point[index] / last.usual[index])
+    if after.end and after.end.extinct:
+        return after.end.extinct[0]
+    lost = [index for index in range(len(edge.point)) if index not in (after.present or ())]
+    if after.present is not None and len(lost) == 1:
+        return lost[0]
+    return _first_to_fade(fishery, edge, max(after.value, edge.value * (1 + WELL_PAST)), lost)
+
+
+def _first_to_fade(fishery: Fishery, edge: HarvestState, value: float, lost: list[int]) -> int | None:
+    scenario, start = fishery.scenario(value), restart(fishery, edge)
+    troughs = np.take((edge.end and edge.end.min) or edge.point, lost)
+    # A trough may be too deep for a float.
+    lowest = troughs if (FADED * troughs > TINY).all() else np.take(edge.point, lost)
+    speed = abs(np.linalg.eigvals(np.nan_to_num(scenario.field().jacobian(start)))).max()
+    horizon = float(BRIEF if fishery.field.is_map or not 0 < speed < math.inf else BRIEF / speed)
+    for _ in range(ATTEMPTS):
+        run = simulate(scenario.configure(until=horizon), start)
+        with np.errstate(over="ignore"):
+            shares = run.states[:, lost] / lowest
+        if (rows := np.flatnonzero((shares < FADED).any(axis=1))).size:
+            return lost[int(shares[rows[0]].argmin())]
+        if run.problem:
+            break
+        horizon *= LONGER
+    return None

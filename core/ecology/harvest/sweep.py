@@ -1,0 +1,89 @@
+"""The attractors met as a harvest is raised from zero, with every species wherever that can be."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from ...attractors.search import attractors
+from ...equilibrium.listing import equilibria
+from .catch import Fishery
+from .states import HarvestState, rest_near, restart, rests, run_from, settled_at
+from .stretches import JUST_PAST, WELL_PAST, Stretch, onward, while_at_rest
+from .wandering import harvested_fate
+
+# Equilibria are sought to twice the harvest reached, and up to this many times further if they go on.
+WIDENINGS = 1, 4, 16
+
+
+@lru_cache(maxsize=16)
+def sweep(fishery: Fishery, rough: bool = False) -> tuple[Stretch, ...]:
+    """In order of harvest. A `rough` one looks no further once it has lost a species."""
+    stretches = list(onward(fishery, unharvested(fishery), rough))
+    limit = max((each.states[-1].value for each in stretches if each.keeps_all), default=None)
+    # One stock in continuous time is followed from its largest level, so it has no other to go over to.
+    is_scalar_flow = fishery.field.size == 1 and not fishery.field.is_map
+    if is_scalar_flow or stretches[-1].keeps_all or (rough and limit is not None):
+        return tuple(stretches)
+    if (seed := _restocked(fishery, limit, stretches[-1].states[0].value)) is None:
+        return tuple(stretches)
+    return (*_below(fishery, stretches, seed.value * (1 - JUST_PAST)), *onward(fishery, seed, rough))
+
+
+def _below(fishery: Fishery, stretches: list[Stretch], value: float) -> Iterator[Stretch]:
+    """The stretches cut off at this harvest."""
+    for stretch in stretches:
+        states = [state for state in stretch.states if state.value < value]
+        if len(states) == len(stretch.states):
+            yield stretch
+        elif states:
+            last = states[-1]
+            found = rests(fishery, last, np.array([value]), stretch.usual) if last.at_rest else []
+            edge = found[0] if found else run_from(fishery, restart(fishery, last), value)
+            yield Stretch((*states, edge) if edge.present == last.present else tuple(states))
+
+
+@lru_cache(maxsize=16)
+def unharvested(fishery: Fishery) -> HarvestState:
+    """The attractor with the most species and, of those, the largest populations.
+
+    Failing one with all of them, growth without bound comes before any other.
+    """
+    scenario, everyone = fishery.scenario(0.0), tuple(range(fishery.field.size))
+    points = [e.point for e in equilibria(scenario) if e.stable is not False or e.semi_stable]
+    found = (rest_near(fishery, 0.0, point, [everyone]) for point in points if all(point))
+    states = [state for state in found if state]
+    if not states:
+        first = harvested_fate(scenario, scenario.start)
+        ends = [first] if first.present == everyone and first.point is None else attractors(scenario)
+        states = [settled_at(fishery, 0.0, end) for end in ends]
+
+    def rank(state: HarvestState) -> tuple[bool, bool, int, float]:
+        size = float((state.point / fishery.unit).sum())
+        return state.present == everyone, state.diverges, len(state.present or ()), size
+
+    return max(states, key=rank)
+
+
+def _restocked(fishery: Fishery, limit: float | None, reached: float) -> HarvestState | None:
+    """The start of a stable branch with every species, beyond the limit so far, that no rare one reaches."""
+    from ...bifurcation.diagram import equilibrium_diagram
+
+    if fishery.period:
+        return None
+    past = (limit or 0.0) * (1 + WELL_PAST)
+    for widening in WIDENINGS:
+        end = min(2 * widening * max(reached, fishery.scale), fishery.whole_stock)
+        branches = equilibrium_diagram(fishery.scenario(0.0), fishery.name, (0.0, end)).branches
+        goes_on = any((b.points[b.values > end * (1 - WELL_PAST)] > 0).all(axis=1).any() for b in branches)
+        if not goes_on or end == fishery.whole_stock:
+            break
+    for branch in sorted((b for b in branches if b.stable), key=lambda b: -b.values.max()):
+        inside = np.flatnonzero((branch.values > past) & (branch.points > 0).all(axis=1))
+        for row in inside[np.argsort(branch.values[inside])][1:-1].tolist():
+            point, value = tuple(branch.points[row].tolist()), float(branch.values[row])
+            if fishery.is_overdrawn(point, value):
+                break
+            if state := rest_near(fishery, value, point, [tuple(range(len(point)))]):
+                return [state, *while_at_rest(fishery, state, np.array(point), down_to=past)][-1]
+    return None

@@ -1,0 +1,162 @@
+"""The long-run yield of a harvest, its maximum, and the largest that keeps every species."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...attractors.grids import Sweep
+from ...errors import InputError
+from ...geometry import fit_range
+from ...models.base import Model
+from ...numerics.floats import frozen, tidy
+from ...scenario import Scenario
+from .catch import Fishery, fishery_for
+from .limits import harvest_limit
+from .peaks import best_of, filled, state_at, ties
+from .results import Harvest, Yield
+from .states import HarvestState
+from .stretches import FAR_MOVING, JUST_PAST, Stretch
+from .sweep import sweep, unharvested
+
+# The curve of a yield that only nears a ceiling is drawn until it has this share of it.
+NEARLY = 0.9
+# A peak's harvest, and its yield, are given as short decimals if they are within these shares of one.
+ROUNDING, SHORT_YIELD = 1e-9, 1e-11
+
+
+class _Curve(NamedTuple):
+    stretches: tuple[Stretch, ...]
+    end: float
+    maximum: Yield
+    safe_maximum: Yield
+
+
+def harvest(scenario: Scenario, of: str | None = None) -> Harvest:
+    """The yield as the parameter `of` is raised slowly from zero. By default, the model's first harvest."""
+    return yield_curve(scenario, of, rough=False)
+
+
+def yield_curve(scenario: Scenario, of: str | None, rough: bool) -> Harvest:
+    """A `rough` one has fewer points where each takes a run, and locates things there to about 1%."""
+    chosen = Sweep.of(scenario, _first_harvest(scenario.model) if of is None else of, (1.0, 2.0))
+    fishery, value = fishery_for(scenario, chosen.name), scenario.parameters[chosen.name]
+    known = _curves(fishery)
+    # A rough curve is never shown again once the exact one is known.
+    grade = rough and False not in known
+    if grade not in known:
+        known[grade] = _curve(fishery, grade)
+    curve, limit = known[grade], harvest_limit(scenario, chosen.name, grade)
+    states = [state for each in curve.stretches for state in each.states if state.value <= curve.end]
+    now = Yield(value, math.nan, None)
+    if value >= 0:
+        now = _yield(fishery, state_at(fishery, curve.stretches, value, rough))
+
+    def shown(peak: Yield) -> Yield:
+        if limit.limit is not None and math.isclose(peak.value, limit.limit, rel_tol=ROUNDING):
+            peak = replace(peak, value=limit.limit)
+        return replace(peak, value=tidy(peak.value / chosen.factor))
+
+    return Harvest(
+        chosen.shown,
+        None if limit.limit is None else tidy(limit.limit / chosen.factor),
+        limit.first_lost,
+        frozen(np.array([state.value for state in states]) / chosen.factor),
+        frozen(np.array([state.catch for state in states])),
+        tuple(_yield(fishery, state).survivors for state in states),
+        shown(curve.maximum),
+        shown(curve.safe_maximum),
+        replace(now, value=tidy(value / chosen.factor)),
+        tuple((start / chosen.factor, end / chosen.factor) for start, end in limit.gaps),
+    )
+
+
+def _first_harvest(model: Model) -> str:
+    if not model.harvests:
+        choices = f"Name one of its parameters: {', '.join(model.names)}."
+        raise InputError(f"{model.id} names no harvest. {choices if model.names else 'It has no parameter.'}")
+    return model.harvests[0]
+
+
+def _yield(fishery: Fishery, state: HarvestState) -> Yield:
+    names = None if state.present is None else tuple(fishery.model.variables[i] for i in state.present)
+    return Yield(state.value, state.catch, names)
+
+
+@lru_cache(maxsize=16)
+def _curves(fishery: Fishery) -> dict[bool, _Curve]:
+    """Those made so far, by whether they are rough."""
+    return {}
+
+
+def is_known(fishery: Fishery) -> bool:
+    return bool(_curves(fishery))
+
+
+def _curve(fishery: Fishery, rough: bool) -> _Curve:
+    swept = _checked_sweep(fishery, rough)
+    end = _end(swept, fishery.scale)
+    stretches = tuple(filled(fishery, each, end, rough, each is swept[-1]) for each in swept)
+    peaks: list[tuple[Stretch, HarvestState]] = []
+    for each in stretches:
+        if states := tuple(state for state in each.states if math.isfinite(state.catch)):
+            peaks.append((each, best_of(fishery, replace(each, states=states), rough, each is stretches[-1])))
+    safe = [(each, peak) for each, peak in peaks if each.keeps_all]
+    if not safe:
+        raise InputError(f"The catch of {fishery.name} is undefined where the populations settle.")
+    # A species that fades out is at zero on the limit itself, which a safe harvest only nears.
+    return _Curve(
+        stretches, end, _highest(fishery, peaks, exactly=True), _highest(fishery, safe, exactly=False)
+    )
+
+
+def _highest(fishery: Fishery, peaks: list[tuple[Stretch, HarvestState]], exactly: bool) -> Yield:
+    """The first of the highest. Its survivors are those at `exactly` that harvest, or else just below it."""
+    most = max(peak.catch for _, peak in peaks)
+    stretch, peak = next((each, peak) for each, peak in peaks if ties(peak, most))
+    if exactly and peak is stretch.states[-1]:
+        peak = replace(peak, present=stretch.last_present)
+    if peak.value <= JUST_PAST * fishery.scale:
+        peak = replace(peak, value=0.0, catch=0.0)
+    return _yield(
+        fishery, replace(peak, value=tidy(peak.value, ROUNDING), catch=tidy(peak.catch, SHORT_YIELD))
+    )
+
+
+def _checked_sweep(fishery: Fishery, rough: bool) -> tuple[Stretch, ...]:
+    fishery.check()
+    if (first := unharvested(fishery)).diverges:
+        raise InputError(
+            f"With {fishery.name} = 0 the populations grow without bound, so its catch has no maximum. "
+            "A harvest needs a stock that has a limit of its own, such as a carrying capacity."
+        )
+    stretches, names = sweep(fishery, rough), fishery.model.variables
+    if not any(each.keeps_all for each in stretches):
+        missing = [name for index, name in enumerate(names) if index not in (first.present or ())]
+        ending = f"{' and '.join(missing)} {'are' if missing[1:] else 'is'} lost"
+        if first.end and first.present is None:
+            ending = f"a run's fate is: {first.end.kind}"
+        raise InputError(
+            f"There is no coexistence to lose: no value of {fishery.name} was found to keep every species. "
+            f"Even at {fishery.name} = 0, {ending}. Change the other parameters first."
+        )
+    if stretches[0].states[-1].value and all(s.catch <= 0 for each in stretches for s in each.states):
+        raise fishery.takes_nothing()
+    last = stretches[-1].states
+    earlier = [state.catch for state in last if 0 < state.value < last[-1].value / 2]
+    if earlier and 0 < earlier[-1] < NEARLY * last[-1].catch and last[-1].value > FAR_MOVING * fishery.scale:
+        raise InputError(f"The yield grows without bound as {fishery.name} rises, so it has no maximum.")
+    return stretches
+
+
+def _end(stretches: tuple[Stretch, ...], scale: float) -> float:
+    """A round harvest, beyond which the curve has nothing new to show."""
+    last = stretches[-1].states
+    reach = last[0].value
+    if last[1:] and last[0].present is not None:
+        catches = np.array([state.catch for state in last])
+        near = abs(catches - catches[-1]) <= (1 - NEARLY) * np.ptp(catches)
+        reach = max(reach, 1.5 * last[int(np.flatnonzero(~near).max(initial=-1)) + 1].value)
+    return fit_range([reach if reach > 2 * JUST_PAST * scale else scale], margin=0.05)[1]

@@ -1,0 +1,218 @@
+"""Whether every species lasts from every start that has them all.
+
+A model is permanent if all such runs end up bounded, and bounded away from zero. For a bounded model it is
+enough that some positive weights p make Σp·r positive at every state on the boundary, where r are the
+invasion rates: Πx^p is then an average Lyapunov function (Hutson, "A theorem on average Liapunov
+functions", 1984; Schreiber, "Criteria for C^r robust permanence", 2000).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from ..attractors.bounds import upper_bounds
+from ..attractors.fates import FateKind
+from ..attractors.search import attractors
+from ..errors import InputError
+from ..formatting import listed, show
+from ..integrate.forcing import needed_period
+from ..models.base import Model
+from ..numerics.floats import ZERO, Array
+from ..numerics.linear_program import positive_weights
+from ..scenario import Scenario
+from .boundary import BoundaryState, boundary
+from .zeros import each_grows_when_rare, exhaustible, irregularity
+
+# Of a weight, as it is reported.
+MOST_DIGITS = 14
+
+
+@dataclass(frozen=True)
+class Invasion:
+    """The growth per head of `invader`, while it is rare, on the attractor `at` of the `residents`."""
+
+    residents: tuple[str, ...]
+    invader: str
+    rate: float
+    at: str
+
+
+@dataclass(frozen=True)
+class Permanence:
+    """`permanent` is None where it is not shown either way. `reason` is a sentence."""
+
+    permanent: bool | None
+    invasions: tuple[Invasion, ...]
+    reason: str
+
+
+def permanence(scenario: Scenario) -> Permanence:
+    """Whether all species last from every positive start, with the invasion rates of missing ones."""
+    return _permanence(scenario)
+
+
+@lru_cache(maxsize=16)
+def _permanence(scenario: Scenario) -> Permanence:
+    names = scenario.model.variables
+    if not scenario.model.nonnegative:
+        return Permanence(None, (), "Permanence is not judged, as these variables may be negative.")
+    try:
+        needed_period(scenario.field())
+    except InputError:
+        return Permanence(None, (), "Permanence is not judged, as the equations use t and don't repeat.")
+    invasions = tuple(
+        Invasion(tuple(names[i] for i in state.present), names[index], rate, state.name)
+        for state in boundary(scenario).states
+        for index, (rate, _) in state.rates.items()
+        if state.attracts and not math.isnan(rate)
+    )
+    verdict, reason = by_rates(scenario)
+    if verdict is None and (failure := _by_runs(scenario)):
+        verdict, reason = False, failure
+    opening = {True: "Permanent", False: "Not permanent", None: "Permanence is undecided"}[verdict]
+    return Permanence(verdict, invasions, f"{opening}: {reason}.")
+
+
+def _by_runs(scenario: Scenario) -> str:
+    """What some start that has every species is seen to do, where invasion rates can't apply.
+
+    Where they do apply but leave a doubt, as a rate of zero does, a run is no better a judge.
+    """
+    names, may_diverge = scenario.model.variables, math.inf in upper_bounds(scenario)
+    is_irregular = bool(irregularity(scenario))
+    for end in attractors(scenario, patient=may_diverge) if may_diverge or is_irregular else ():
+        if end.kind is FateKind.DIVERGES:
+            return "a run grows without bound"
+        # A map such as the logistic overshoots only from starts at which it is not meant to be used.
+        if not is_irregular or end.present is None or (end.extinct and scenario.field().is_map):
+            continue
+        if lost := [name for index, name in enumerate(names) if index not in end.present]:
+            return f"some starts that have every species lose {listed(lost)}"
+    return ""
+
+
+def by_rates(scenario: Scenario) -> tuple[bool | None, str]:
+    """The verdict and its reason, without any run that has every species."""
+    model, size = scenario.model, len(scenario.start)
+    if exhausted := exhaustible(scenario):
+        return False, f"{exhausted} is still taken when almost none is left, so a small stock reaches zero"
+    found = boundary(scenario)
+    for state in found.states:
+        if set(state.signs().values()) == {-1}:
+            missing = " or ".join(model.variables[index] for index in state.rates)
+            return False, f"{missing} can't invade {_words(model, state)}"
+    unbounded = [model.variables[i] for i in range(size) if upper_bounds(scenario)[i] == math.inf]
+    if unbounded:
+        return None, f"the equations don't show that {listed(unbounded)} can't grow without bound"
+    if doubt := found.gap or irregularity(scenario):
+        if each_grows_when_rare(scenario):
+            return True, "runs are bounded, and within those bounds each population grows whenever it is rare"
+        return None, doubt
+    if not found.states:
+        return True, "runs are bounded, and every population is replenished when it is rare"
+    if rounds := _weights_in_turn(found.states, list(range(size))):
+        return True, f"runs are bounded, and {_test_words(scenario, found.states, rounds)}"
+    # A variable that others feed may grow faster than its own rate says, which could break the ring.
+    if None not in scenario.field().system.growth and (ring := _attracting_cycle(found.states, size)):
+        residents = ("+".join(model.variables[i] for i in state.present) for state in [*ring, ring[0]])
+        return (
+            False,
+            f"the cycle of replacement {' → '.join(residents)} attracts, so each in turn falls ever lower",
+        )
+    return None, "no weights make the invasion rates add up to a gain at every boundary state"
+
+
+def _test_words(scenario: Scenario, states: Sequence[BoundaryState], rounds: list[Array]) -> str:
+    """The average Lyapunov function test, as a reader can check it against the list of rates."""
+    names = scenario.model.variables
+    invaders = sorted({index for state in states for index in state.rates})
+
+    def total(weights: Array) -> str:
+        factors = {i: f"{show(weights[i], MOST_DIGITS)}·" * bool(weights[i] != 1) for i in invaders}
+        return " + ".join(f"{factors[i]}r({names[i]})" for i in invaders if weights[i])
+
+    words = f"{total(rounds[0])} is positive at every boundary state"
+    for earlier, weights in pairwise(rounds):
+        lasting = " or ".join(names[index] for index in np.flatnonzero(earlier))
+        words += f" that lacks {lasting}, and {total(weights)} at every other"
+    words += ", where r is the invasion rate (an average Lyapunov function)"
+    fed = listed([names[index] for index in sorted({i for state in states for i in state.fed})] or [""])
+    return words + (
+        f"; the rate of {fed} leaves out an inflow from other invaders, which only helps" if fed else ""
+    )
+
+
+def _words(model: Model, state: BoundaryState) -> str:
+    if not state.present:
+        return "when all are rare"
+    return f"{listed([model.variables[index] for index in state.present])} alone ({state.name})"
+
+
+def _row(state: BoundaryState, size: int, side: int) -> Array:
+    """The invasion rates at the low (-1) or high (1) end of their errors. A resident's is zero."""
+    row = np.zeros(size)
+    for index, (rate, error) in (state.least or state.rates if side < 0 else state.rates).items():
+        row[index] = rate + side * error
+    return row
+
+
+def _weights_in_turn(states: Sequence[BoundaryState], species: list[int]) -> list[Array]:
+    """The weights of each round of the test, which shows that these species last. Empty if it fails.
+
+    A parasitoid without hosts has no offspring at all, and no weight can offset a rate of −∞. So the others
+    are shown to last first, and only the states that have all of those are left for the next round.
+    """
+    lacking = [state for state in states if not set(species) <= set(state.present)]
+    if not lacking:
+        return []
+    size = len(lacking[0].present) + len(lacking[0].rates)
+    rows = np.array([_row(state, size, -1) for state in lacking])
+    first = [index for index in species if (rows[:, index] > -math.inf).all()]
+    rounds: list[Array] = []
+    if 0 < len(first) < len(species):
+        if not (rounds := _weights_in_turn(lacking, first)):
+            return []
+        rows = rows[[set(first) <= set(state.present) for state in lacking]]
+    if (found := positive_weights(rows[:, species])) is None:
+        return []
+    weights = np.zeros(size)
+    # Equal weights or else the shortest decimals that do, so that a reader can check them.
+    for digits in range(MOST_DIGITS + 1):
+        weights[species] = [float(f"{weight:.{digits}g}") for weight in found / found.max()] if digits else 1
+        if (rows[:, species] @ weights[species] > ZERO * (abs(rows[:, species]) @ weights[species])).all():
+            break
+    return [*rounds, weights]
+
+
+def _attracting_cycle(states: Sequence[BoundaryState], size: int) -> list[BoundaryState]:
+    """States that replace one another in a ring with no way out, and that draws in runs near it.
+
+    One leads to another only if the newcomers can invade the first, and the losers can't invade the second
+    (Hofbauer and Schreiber, "Permanence via invasion graphs", 2022). The ring attracts if positive weights
+    make Σp·r negative all round it, while no outsider can invade.
+    """
+
+    def may_follow(first: BoundaryState, second: BoundaryState) -> bool:
+        old, new = set(first.present), set(second.present)
+        if old == new:
+            return first is not second and not first.attracts
+        gained, lost = (first.signs()[i] >= 0 for i in new - old), (second.signs()[i] <= 0 for i in old - new)
+        return len(old | new) < size and all(gained) and all(lost)
+
+    for start in (state for state in states if state.attracts):
+        ring = [start]
+        while len(onward := [state for state in states if may_follow(ring[-1], state)]) == 1:
+            if onward[0] in ring or not onward[0].attracts:
+                break
+            ring += onward
+        if onward != [start] or any(0 in state.signs().values() for state in ring):
+            continue
+        members = sorted({index for state in ring for index in state.present})
+        rows = np.array([_row(state, size, 1) for state in ring])
+        if (np.delete(rows, members, axis=1) < 0).all() and positive_weights(-rows[:, members]) is not None:
+            return ring
+    return []

@@ -1,0 +1,101 @@
+"""A scenario's equilibria, and the part of the state space that they make worth looking at."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache
+
+from ..errors import InputError, quote
+from ..geometry import LARGEST, Point, Window, fit_range
+from ..models.base import Model
+from ..models.results import Equilibrium, Survey
+from ..scenario import Scenario
+
+
+def find_equilibria(
+    model: Model, values: tuple[float, ...], window: Window | None = None, gone: tuple[int, ...] = ()
+) -> Survey:
+    """In `window` or, without one, far and wide. The variables numbered in `gone` are held at zero."""
+    parameters = dict(zip(model.names, values, strict=True))
+    if exact := model.exact_survey(parameters, gone):
+        return exact
+    from .search.survey import search_equilibria  # here, so that a built-in model starts without it
+
+    return search_equilibria(model.field(parameters), window, gone)
+
+
+_survey = lru_cache(maxsize=64)(find_equilibria)
+
+
+def wide_survey(model: Model, values: tuple[float, ...], window: Window | None) -> Survey:
+    """What is in the window and what is beyond it, since runs don't keep to it."""
+    inside = _survey(model, values, window)
+    if window is None or model.closed_forms:
+        return inside
+    wide = _survey(model, values, None)
+    beyond = tuple(e for e in wide.equilibria if not window.contains(e.point, margin=1e-9))
+    return replace(wide, equilibria=inside.equilibria + beyond, lines=wide.lines or inside.lines)
+
+
+def survey(scenario: Scenario) -> Survey:
+    """The equilibria, with the labelled states that are absent, lines of equilibria and what was searched."""
+    return _survey(scenario.model, scenario.values, scenario.search_window)
+
+
+def equilibria(scenario: Scenario) -> tuple[Equilibrium, ...]:
+    """Every isolated equilibrium: by algebra for a built-in model, by search for any other."""
+    return survey(scenario).equilibria
+
+
+def labelled(scenario: Scenario, label: str | None) -> Equilibrium:
+    """The equilibrium with this label or, with none, the one of most interest."""
+    found = survey(scenario)
+    if label is None and found.equilibria:
+        return max(found.equilibria, key=lambda e: (all(e.point), bool(e.stable)))
+    for equilibrium in found.equilibria:
+        if equilibrium.label.lower() == (label or "").strip().lower():
+            return equilibrium
+    present = ", ".join(e.label for e in found.equilibria)
+    choices = f"Those that do exist: {present}." if present else "No isolated equilibrium exists for them."
+    if label is None:
+        raise InputError("No isolated equilibrium exists for these parameters: change them.")
+    need = "".join(f" (it needs {need})" for name, need in found.absent if name.lower() == label.lower())
+    raise InputError(f"{quote(label)} doesn't exist for these parameters{need}. {choices}")
+
+
+def landmarks(scenario: Scenario) -> list[Point]:
+    found = survey(scenario)
+    points = [*scenario.starts, *(e.point for e in found.equilibria)]
+    reach = 10 * max(1.0, *(abs(value) for point in points for value in point))
+    for line in found.lines:
+        if abs(line.points).max() < 100 * reach:
+            points += map(tuple, line.points.tolist())
+    return points
+
+
+def frame(scenario: Scenario, also: Iterable[Point] = ()) -> Window:
+    """The scenario's window or, if it has none, one with round ends around its equilibria and starts."""
+    if scenario.window is not None:
+        return scenario.window
+    more = list(also)
+    ranges = []
+    for index, values in enumerate(zip(*landmarks(scenario), strict=True)):
+        low, high = fit_range(values, margin=0.2)
+        extra = [point[index] for point in more if not low <= point[index] <= high]
+        low, high = fit_range([low, high, *extra], margin=0.02) if extra else (low, high)
+        if not scenario.model.nonnegative:
+            low, high = fit_range([min(low, -high / 10), max(high, -low / 10)], margin=0)
+        ranges.append((low, high))
+    return Window(*ranges)
+
+
+def natural_scale(scenario: Scenario, otherwise: Point | None = None) -> Point:
+    """A typical size for each variable, against which "near" is judged.
+
+    It comes from the equilibria. Only where they say nothing does `otherwise`, or the start, count.
+    """
+    points, fallback = [e.point for e in equilibria(scenario)], otherwise or scenario.start
+    sizes = [
+        min(max((abs(point[index]) for point in points), default=0.0) or abs(default), LARGEST)
+        for index, default in enumerate(fallback)
+    ]
+    return tuple(size or max(sizes) or 1.0 for size in sizes)

@@ -1,0 +1,63 @@
+"""The linear system of two variables, in the closed form that the papers use.
+
+With λ the eigenvalue that grows less and μ the other, u(t) = e^(λt)·u0 + (e^(μt) − e^(λt))/(μ − λ)·rest,
+where rest = (J − λI)·u0 (Putzer's formula). The faster mode is only ever added, so nothing cancels, and
+a start on the slower one stays on it.
+"""
+
+import math
+
+import numpy as np
+
+from ..numerics.floats import ZERO, Array, is_zero
+from ..progress import report
+
+
+def flow_states(start: Array, rest: Array, lesser: complex, greater: complex, t: Array) -> Array:
+    """Shape (m, 2). Through expm1, the formula holds as μ nears λ."""
+    gap = greater - lesser
+    blend = np.exp(greater * t) * (-np.expm1(-gap * t) / gap if gap else t)
+    own = np.where(start != 0, np.outer(np.exp(lesser * t), start).real, 0.0)
+    return own + np.where(rest != 0, np.outer(blend, rest).real, 0.0)
+
+
+def flow_reversals(start: Array, rest: Array, lesser: complex, greater: complex, until: float) -> list[float]:
+    """The times at which u1 − u2 changes sign."""
+    lead, pull = (0 if is_zero(v[0] - v[1], abs(v).sum()) else v[0] - v[1] for v in (start, rest))
+    gap, frequency, times = (greater - lesser).real, abs(lesser.imag), []
+    if frequency and (lead or pull):
+        # u1 − u2 is a damped sinusoid.
+        phase = math.atan2(-lead, pull.real / frequency) % math.pi
+        times = ((phase + math.pi * np.arange(int(frequency * until / math.pi) + 1)) / frequency).tolist()
+    elif lead and pull:
+        ratio = -gap * lead / pull.real
+        if 1 + ratio > ZERO:
+            times = [math.log1p(ratio) / gap if ratio else -lead / pull.real]
+    return [float(time) for time in times if 0 < time <= until]
+
+
+def map_solution(
+    start: Array, rest: Array, lesser: complex, greater: complex, steps: Array
+) -> tuple[Array, list[float]]:
+    """The states at these `steps`, and the steps at which the lead has changed.
+
+    The blend is Σ μ^k·λ^(n−1−k). Both parts are kept as shares of |μ|ⁿ, so the lead outlives underflow.
+    """
+    (u, v), (p, q) = start.tolist(), rest.tolist()
+    size = abs(greater if p or q else lesser) or 1.0
+    wanted, until = set(steps.tolist()), int(steps[-1])
+    own, blend, scale, lead = 1 + 0j, 0j, 1.0, 0.0
+    rows: list[tuple[float, float]] = []
+    reversals: list[float] = []
+    for n in range(until + 1):
+        x, y = (own * u + blend * p).real, (own * v + blend * q).real
+        if not is_zero(x - y, abs(x) + abs(y)):
+            if lead and (lead > 0) != (x > y):
+                reversals.append(n)
+            lead = x - y
+        if n in wanted:
+            rows.append((x and x * scale, y and y * scale))
+            report(n / until)
+        blend = (blend * greater + own) / size if p or q else 0j
+        own, scale = own * lesser / size, scale * size
+    return np.array(rows), reversals

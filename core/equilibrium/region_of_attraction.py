@@ -1,0 +1,283 @@
+"""How far from a stable point a quadratic function V is sure to fall.
+
+In coordinates z with V = |z|², V's change is W = 2z·z' for a flow, and |next z|² − |z|² for a map.
+Sampling along rays guesses the radius at which W first reaches zero. Interval bounds on the Jacobian
+then show W < 0 inside it, by the mean value theorem: in one piece near the point, where W is nearly a
+quadratic form, and farther out box by box (branch and bound; Hansen and Walster, "Global Optimization
+Using Interval Analysis", 2004). Whatever is not shown is left out of the region.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geometry import Point
+from ..models.field import Field
+from ..numerics.floats import Array, Mask
+from ..progress import report
+
+# The search ends this many times a variable's scale from the point: a linear system's region has no edge.
+FARTHEST = 1e3
+# It starts at this share of the scale, closer than which W is lost in the rounding of the rates.
+NEAREST = 1e-7
+RAYS, RINGS = 64, 64
+# A ray's first failure is narrowed down by this many samples, this many times over.
+NARROWING_SAMPLES, NARROWINGS = 64, 4
+# The ratio of successive balls on which the Jacobian is bounded.
+SHELL_RATIO = 2 ** (1 / 8)
+# The level stays this share below a state at which V doesn't fall, so that finitely many boxes show it.
+LEVEL_MARGIN = 1e-6
+# Boxes are bounded at least and at most this many at a time: fewer would cost as much in numpy's overhead.
+FEWEST_BOXES, MOST_BOXES = 256, 2048
+# Boxes beyond this many times the level shown so far can wait: the work may run out before they matter.
+LOOKING_AHEAD = 16
+# The work is limited by count and not by the clock, so that the answer is the same on every machine.
+MAX_ROUNDS, MAX_ENTRIES = 40, 600_000
+
+
+class Boxes(NamedTuple):
+    """Centres and half-widths in z, each of shape (n, m)."""
+
+    centres: Array
+    halves: Array
+
+    def where(self, which: Mask) -> "Boxes":
+        return Boxes(self.centres[:, which], self.halves[:, which])
+
+    def least_level(self) -> Array:
+        levels: Array = (np.maximum(abs(self.centres) - self.halves, 0) ** 2).sum(axis=0)
+        return levels
+
+    def halved(self, weights: Array) -> "Boxes":
+        """Each cut in two across its longest side, with sides measured in `weights`, shape (n, 1)."""
+        longest = np.arange(len(weights))[:, None] == (self.halves * weights).argmax(axis=0)
+        shift = longest * self.halves / 2
+        return Boxes(np.hstack([self.centres - shift, self.centres + shift]), np.tile(self.halves - shift, 2))
+
+
+@cache
+def _rays(size: int) -> Array:
+    """Unit vectors, shape (n, m): the axes and a fixed scatter, each with its opposite."""
+    if size == 2:
+        angles = np.linspace(0, math.tau, RAYS, endpoint=False)
+        return np.array([np.cos(angles), np.sin(angles)])
+    scatter = np.random.default_rng(0).normal(size=(size, RAYS * (size > 1)))
+    half = np.hstack([np.eye(size), scatter / np.linalg.norm(scatter, axis=0)])
+    return np.hstack([half, -half])
+
+
+class RegionOfAttraction:
+    """V = |z|², where the state is `point` + T·z. `scale` is a typical size of each variable."""
+
+    def __init__(self, field: Field, point: Point, T: Array, inverse: Array, scale: Point) -> None:
+        self.field, self.T, self.inverse = field, T, inverse
+        self.point, self.size = np.array(point)[:, None], len(point)
+        self.floor = 0.0 if field.nonnegative else -math.inf
+        self.extent: Array = np.linalg.norm(T, axis=1)  # of the ball V = 1, along each variable
+        reach = float((scale / self.extent).min())
+        # The region may not reach an axis, unless the point lies on it.
+        edges = [x / side for x, side in zip(point, self.extent.tolist(), strict=True) if x > 0]
+        self.outer = min([FARTHEST * reach, *edges * field.nonnegative])
+        self.inner = NEAREST * min(reach, self.outer)
+        self.inflows = field.formula(_inflows(field, point))
+
+    def _states(self, z: Array) -> Array:
+        states: Array = self.point + self.T @ z
+        return states
+
+    def _moved(self, rates: Array) -> Array:
+        """z' or, for a map, the next z."""
+        return self.inverse @ (rates - self.point if self.field.is_map else rates)
+
+    def _change(self, z: Array, moved: Array) -> Array:
+        W: Array = (moved * moved - z * z if self.field.is_map else 2 * z * moved).sum(axis=0)
+        return W
+
+    def fails(self, z: Array) -> Mask:
+        """Whether each of the states z, shape (n, m), is allowed and yet not one at which V falls."""
+        states = self._states(z)
+        falls = self._change(z, self._moved(self.field.rates.over(states))) < 0
+        stays = (self.inflows.over(states) >= 0).all(axis=0)
+        failing: Mask = (states >= self.floor).all(axis=0) & ~(falls & stays)
+        return failing
+
+    def _first_failure(self, rays: Array, radii: Array) -> tuple[Array, int]:
+        """The rays that fail soonest, and the index of the radius at which they do: len(radii) for never."""
+        failing = self.fails((rays[:, None] * radii[:, None]).reshape(self.size, -1)).reshape(len(radii), -1)
+        if not failing.any():
+            return rays, len(radii)
+        ring = int(failing.any(axis=1).argmax())
+        return rays[:, failing[ring]], ring
+
+    def sampled_radius(self, rays: Array, radii: Array, narrowings: int = NARROWINGS) -> float:
+        """The least radius at which a failure is seen on these rays, or else the last of `radii`."""
+        for _ in range(narrowings + 1):
+            rays, ring = self._first_failure(rays, radii)
+            if ring in (0, len(radii)):
+                return float(radii[min(ring, len(radii) - 1)])
+            radius = float(radii[ring])
+            radii = np.linspace(radii[ring - 1], radius, NARROWING_SAMPLES)
+        return radius
+
+    def guessed_radius(self) -> float:
+        """Never less than the true one, and quick."""
+        with np.errstate(all="ignore"):
+            return self.sampled_radius(_rays(self.size), np.geomspace(self.inner, self.outer, RINGS), 1)
+
+    def _slopes(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """The middle and the radius of the Jacobian's bounds on boxes of states, each of shape (m, n, n)."""
+        least, most = (
+            b.T.reshape(-1, self.size, self.size) for b in self.field.jacobian_entries.enclose(low, high)[:2]
+        )
+        return (most + least) / 2, (most - least) / 2
+
+    def _form(self, G: Array, M: Array) -> Array:
+        """The symmetric S with W = zᵀSz, if V = zᵀMz and the systems are linear: G, of shape (m, n, n)."""
+        S: Array = G.mT @ M @ G - M if self.field.is_map else M @ G + G.mT @ M
+        return S
+
+    def _falls_for_all(self, G: Array, R: Array, M: Array) -> Mask:
+        """Whether zᵀMz falls under every linear system within R of G."""
+        slack = (abs(G.mT @ M) + R.mT @ abs(M) / 2) @ R if self.field.is_map else abs(M) @ R
+        return _definite(self._form(G, M), slack + slack.mT)
+
+    def core_radius(self, limit: float) -> float:
+        """Of a ball on which W is negative definite for every Jacobian within bounds.
+
+        The rates at z are z times the mean Jacobian on the way there. Most of that way lies in smaller
+        balls, so the bounds on those are averaged, which about doubles the radius.
+        """
+        count = math.ceil(math.log(limit / self.inner, SHELL_RATIO)) + 1
+        radii = limit * SHELL_RATIO ** np.arange(1.0 - count, 1)
+        reach = self.extent[:, None] * radii
+        low, high = np.maximum(self.point - reach, self.floor), self.point + reach
+        shares = np.diff(radii, prepend=0)[:, None, None]
+        J, R = (np.cumsum(shares * part, axis=0) / radii[:, None, None] for part in self._slopes(low, high))
+        # The variables' own axes keep the bounds sparse, and z's keep slow modes apart from fast ones.
+        T, inverse = self.T, self.inverse
+        sure = self._falls_for_all(J, R, inverse.T @ inverse)
+        sure |= self._falls_for_all(inverse @ J @ T, abs(inverse) @ R @ abs(T), np.eye(self.size))
+        sure &= ~self.field.rates.enclose(low, high).jumps
+        sure &= (self.inflows.enclose(low, high).low >= 0).all(axis=0)
+        shown = count if sure.all() else int(sure.argmin())
+        return float(radii[shown - 1]) if shown else 0.0
+
+    def _unresolved(self, boxes: Boxes, level: float) -> Mask:
+        """The boxes on which W < 0 is not shown for all the allowed states with V ≤ `level`.
+
+        About a box's centre c, W(c + d) ≤ W(c) + slope·d + dᵀSd + error. Adding μ(level − V), with any
+        μ ≥ 0, only raises that where it matters, and cancels the slope where V's and W's levels touch.
+        """
+        (c, h), field = boxes, self.field
+        centres, reach = self._states(c), abs(self.T) @ h
+        low, high = np.maximum(centres - reach, self.floor), centres + reach
+        base = np.maximum(centres, self.floor)
+        J, spread = self._slopes(low, high)
+        rates = field.rates.over(base) + _times(J, centres - base)
+        remainder = _times(spread, reach)
+        # Across a jump the Jacobian says nothing, but the rates' own bounds hold.
+        least, most, jumps = field.rates.enclose(low, high)
+        J[jumps] = 0
+        rates = np.where(jumps, (most + least) / 2, rates)
+        remainder = np.where(jumps, (most - least) / 2, remainder)
+        G, moved = self.inverse @ J @ self.T, self._moved(rates)
+        if field.is_map:
+            slope = 2 * (_times(G.mT, moved) - c)
+            pull = abs(self.inverse.T @ moved) + _times(abs(self.inverse.T @ G), h)
+            error = (2 * pull * remainder + (abs(self.inverse) @ remainder) ** 2).sum(axis=0)
+        else:
+            slope = 2 * (_times(G.mT, c) + moved)
+            error = 2 * ((abs(self.inverse.T @ c) + abs(self.inverse.T) @ h) * remainder).sum(axis=0)
+        W, S, V = self._change(c, moved) + error, self._form(G, np.eye(self.size)), (c * c).sum(axis=0)
+        mu = np.maximum((slope * c).sum(axis=0) / (2 * V), 0)
+        plain = W + _greatest(slope, S, h)
+        relaxed = W + mu * (level - V) + _greatest(slope - 2 * mu * c, S, h)
+        shown = ((plain < 0) | (relaxed < 0)) & (self.inflows.enclose(low, high).low >= 0).all(axis=0)
+        unresolved: Mask = ~shown & (high >= self.floor).all(axis=0)
+        return unresolved
+
+    def _lowered(self, level: float, z: Array) -> float:
+        """`level`, or less if V fails to fall on the way to the nearest of the states z that fail."""
+        failing = z[:, self.fails(z)]
+        if not failing.size:
+            return level
+        lengths = np.linalg.norm(failing, axis=0)
+        nearest = np.argsort(lengths)[:RAYS]
+        radii = np.linspace(self.inner, lengths.min(), NARROWING_SAMPLES)
+        radius = self.sampled_radius(failing[:, nearest] / lengths[nearest], radii)
+        return min(level, radius * radius * (1 - LEVEL_MARGIN))
+
+    def sure_level(self, weights: Array) -> float:
+        """V falls at every allowed state with 0 < V < this. Boxes are cut to be even in `weights`·z."""
+        with np.errstate(all="ignore"):
+            radius = self.guessed_radius()
+            core, level = self.core_radius(radius) ** 2, radius * radius
+            boxes, work = Boxes(np.zeros((self.size, 1)), np.full((self.size, 1), radius)), 0
+            for _ in range(MAX_ROUNDS if 0 < core < level else 0):
+                report()
+                batch, waiting = _next_batch(boxes, weights[:, None], core, level)
+                batch = batch.where(self._unresolved(batch, level)) if batch.centres.size else batch
+                # On the level's edge too, since a failure just within it fills no box's centre.
+                edge = batch.centres * math.sqrt(level) / np.linalg.norm(batch.centres, axis=0)
+                level = self._lowered(level, np.hstack([batch.centres, edge]))
+                boxes = Boxes(*(np.hstack(pair) for pair in zip(batch, waiting, strict=True)))
+                work += max(batch.centres.shape[1], FEWEST_BOXES) * self.size**3
+                if not boxes.centres.size or work > MAX_ENTRIES:
+                    break
+        return max(core, min(level, float(boxes.least_level().min(initial=math.inf)))) if core else 0.0
+
+
+def _next_batch(boxes: Boxes, weights: Array, core: float, level: float) -> tuple[Boxes, Boxes]:
+    """The boxes nearest the point, cut smaller and kept if they lie between the levels; and the others."""
+    levels = boxes.least_level()
+    count = np.count_nonzero(levels <= LOOKING_AHEAD * max(core, levels.min()))
+    near = np.zeros(len(levels), dtype=bool)
+    near[np.argsort(levels, kind="stable")[: np.clip(count, FEWEST_BOXES // 4, MOST_BOXES // 2)]] = True
+    batch, waiting = boxes.where(near), boxes.where(~near)
+    for _ in range(FEWEST_BOXES.bit_length()):
+        batch = batch.halved(weights)
+        beyond_core = ((abs(batch.centres) + batch.halves) ** 2).sum(axis=0) > core
+        batch = batch.where(beyond_core & (batch.least_level() < level))
+        if batch.centres.shape[1] >= FEWEST_BOXES:
+            break
+    return batch, waiting
+
+
+def _inflows(field: Field, point: Point) -> list[int]:
+    """Nodes that must not be negative, if the populations that are absent at `point` are to stay allowed."""
+    system, graph, nodes = field.system, field.system.graph, []
+    for level, rate, g, variable in zip(point, system.rates, system.growth, system.variables, strict=True):
+        if level or not field.nonnegative:
+            continue
+        if field.is_map:
+            nodes.append(rate if g is None else g)
+        elif g is None:
+            nodes += graph.substitute([rate], {variable: graph.zero})
+    return nodes
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    """Shape (n, m), from matrices of shape (m, n, n) and vectors of shape (n, m)."""
+    products: Array = np.einsum("mij,jm->im", matrices, vectors)
+    return products
+
+
+def _greatest(slope: Array, S: Array, h: Array) -> Array:
+    """A bound on slope·d + dᵀSd for |d| ≤ h: each coordinate's own parabola, and the cross terms."""
+    diagonal = np.diagonal(S, axis1=1, axis2=2).T
+    d = np.where(diagonal < 0, np.fmin(abs(slope / (2 * diagonal)), h), h)
+    crossed = h * _times(abs(S), h) - abs(diagonal) * h * h
+    bound: Array = (abs(slope) * d + diagonal * d * d + crossed).sum(axis=0)
+    return bound
+
+
+def _definite(S: Array, slack: Array) -> Mask:
+    """Whether zᵀSz + |z|ᵀ·slack·|z| is always negative, by Weyl's inequality with S's diagonal made −1."""
+    root = np.sqrt(-np.diagonal(S, axis1=1, axis2=2))
+    scaled = np.array([S, slack]) / root[:, None] / root[:, :, None]
+    finite = np.isfinite(scaled).all(axis=(0, 2, 3))
+    largest = np.linalg.eigvalsh(np.where(finite[:, None, None], scaled, 0.0))[..., -1]
+    negative: Mask = finite & (largest.sum(axis=0) < 0)
+    return negative

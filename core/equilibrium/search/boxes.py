@@ -1,0 +1,221 @@
+"""Rules out the parts of each face that hold no equilibrium, by subdividing with interval bounds.
+
+See Neumaier, "Interval Methods for Systems of Equations" (1990), chapter 5, for Krawczyk's test.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.floats import ZERO, Array, Indices, Mask
+from ...progress import report
+from .equations import TINY, EquilibriumEquations
+
+# numpy takes little longer over this many boxes than over one, so each round cuts about so many.
+BATCH = 512
+MAX_ROUNDS = 60
+# Boxes in doubt, for each variable, beyond which the most crowded faces are given up.
+CROWD = 600
+# The boxes of a whole search, times the operations that bound the Jacobian: about a second.
+MAX_WORK = 2e7
+# A side this short beside its coordinate is left to Newton's method: it holds a multiple root.
+SMALLEST = 1e-7
+# A side that reaches zero is cut down to this share of the unit.
+FLOOR = 1e-20
+# Krawczyk's test runs on a box this much wider, so that it also passes for a root on a border.
+INFLATION = 1.5
+# A side is left whole while it accounts for less than this share of every equation's change.
+NEGLIGIBLE = 0.05
+# In units: boxes beyond each of these distances in turn are given up before nearer ones.
+REACHES = (1e3, 10.0)
+
+
+class Boxes(NamedTuple):
+    """Each of shape (n, m)."""
+
+    low: Array
+    high: Array
+    present: Mask
+
+    @property
+    def number(self) -> int:
+        return int(self.low.shape[1])
+
+    def take(self, which: Mask | Indices) -> "Boxes":
+        return Boxes(self.low[:, which], self.high[:, which], self.present[:, which])
+
+    def distance(self, unit: Array) -> Array:
+        """From the origin to the nearest point of each box, in units, along the farthest variable."""
+        farthest: Array = (np.maximum(self.low, -self.high) / unit).max(axis=0)
+        return farthest
+
+    def faces(self) -> Indices:
+        """A number for each box's face."""
+        numbers: Indices = (1 << np.arange(len(self.low))) @ self.present
+        return numbers
+
+
+def join(parts: Sequence[Boxes]) -> Boxes:
+    return Boxes(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))
+
+
+class Verdict(NamedTuple):
+    """Krawczyk's bounds on the roots in each box, whether it has exactly one, and the sides worth cutting."""
+
+    bounds: Boxes
+    proven: Mask
+    worth: Mask
+
+
+def isolate(balance: EquilibriumEquations, boxes: Boxes) -> tuple[Boxes, Boxes]:
+    """Boxes that are shown to hold one root each, and those left in doubt. There is no root elsewhere."""
+    nothing = boxes.take(np.zeros(boxes.number, dtype=bool))
+    proven, doubtful = [nothing], [nothing]
+    nonzero = balance.factored | balance.undefined_at_zero(~np.eye(balance.size, dtype=bool))[:, None]
+    worth, work = boxes.present, 0
+    for _ in range(MAX_ROUNDS):
+        report()
+        if not boxes.number or work > MAX_WORK:
+            break
+        boxes = _off_zero(_divide(boxes, worth, balance.unit), nonzero, balance.unit)
+        work += boxes.number * len(balance.values.program.varying)
+        possible, jumps = _may_hold_roots(balance, boxes)
+        boxes = boxes.take(possible)
+        if not boxes.number:
+            break
+        work += boxes.number * (len(balance.slopes.program.varying) + balance.size**2)
+        bounds, single, worth = krawczyk(balance, boxes, jumps[possible])
+        proven.append(bounds.take(single))
+        low, high = np.fmax(boxes.low, bounds.low), np.fmin(boxes.high, bounds.high)
+        live = ~single & (low <= high).all(axis=0)
+        shrinking = (high - low < (boxes.high - boxes.low) / 2).any(axis=0)
+        boxes = Boxes(low, high, boxes.present)
+        going = _affordable(boxes, live & (shrinking | worth.any(axis=0)), balance.unit)
+        doubtful.append(boxes.take(live & ~going))
+        boxes, worth = boxes.take(going), worth[:, going]
+    return join(proven), join([*doubtful, boxes])
+
+
+def _may_hold_roots(balance: EquilibriumEquations, boxes: Boxes) -> tuple[Mask, Mask]:
+    """By the range of each equation. Also gives the boxes in which an equation may jump."""
+    low, high, present = boxes
+    least, most, jumps = balance.values.enclose(low, high)
+    margin = np.minimum(balance.rounding(low, present), balance.rounding(high, present))
+    possible = (((least <= margin) & (most >= -margin)) | ~present).all(axis=0)
+    if balance.guards is not None:
+        slack = ZERO * np.maximum(abs(low), abs(high))
+        possible &= (balance.guards.enclose(low - slack, high + slack).high >= 0).all(axis=0)
+    return np.asarray(possible), jumps
+
+
+def krawczyk(balance: EquilibriumEquations, boxes: Boxes, jumps: Mask) -> Verdict:
+    """K = c − Y·f(c) + (I − Y·J(X))(X − c) holds every root in X, and if X holds K there is exactly one."""
+    low, high, present = boxes
+    centre, half = low / 2 + high / 2, high / 2 - low / 2
+    radius = np.where(present, INFLATION * half + SMALLEST * abs(centre) + TINY * balance.unit, 0.0)
+    # A box that is clear of zero stays so, for that is where rates are undefined.
+    radius = np.where(abs(centre) > half, np.minimum(radius, (half + abs(centre)) / 2), radius)
+    least, most, _ = balance.slopes.enclose(centre - radius, centre + radius)
+    least, most = balance.on_face(least, present), balance.on_face(most, present)
+    middle, spread = least / 2 + most / 2, most / 2 - least / 2
+    residuals, noise = balance.residuals(centre, present), balance.rounding(centre, present)
+    inverse = _inverse(middle)
+    error = ((spread + ZERO * abs(middle)) * radius).sum(axis=1) + noise
+    step = np.where(present, (inverse * residuals).sum(axis=1), 0.0)
+    reach = np.where(present, (abs(inverse) * error).sum(axis=1), 0.0)
+    reach = np.where(jumps | ~np.isfinite(step + reach).all(axis=0), np.nan, reach)
+    proven = (abs(step) + reach <= radius).all(axis=0)
+    # The mean value theorem, equation by equation, needs no inverse.
+    smear = (abs(middle) + spread) * half
+    total = smear.sum(axis=1)
+    empty = (abs(residuals) > total * (1 + ZERO) + noise).any(axis=0) & ~jumps & ~proven
+    idle = (smear <= np.maximum(NEGLIGIBLE * total, noise)[:, None]) & (total < np.inf)[:, None]
+    worth = (jumps | ~idle.all(axis=0)) & (half > SMALLEST * abs(centre) + FLOOR * balance.unit)
+    lowest = np.where(empty, np.inf, centre - step - reach)
+    return Verdict(Boxes(lowest, centre - step + reach, present), proven, worth)
+
+
+def _inverse(matrices: Array) -> Array:
+    """Of shape (n, n, m), and not finite where there is none."""
+    if len(matrices) == 1:
+        return 1 / matrices
+    if len(matrices) == 2:
+        (a, b), (c, d) = matrices
+        adjugate: Array = np.array([[d, -b], [-c, a]]) / (a * d - b * c)
+        return adjugate
+    # Rows of like size make the pivots independent of the units.
+    rows = abs(matrices).max(axis=1)
+    stack = np.moveaxis(matrices / rows[:, None], -1, 0)
+    regular = np.isfinite(stack).all(axis=(1, 2))
+    regular[regular] = np.isfinite(np.linalg.slogdet(stack[regular])[1])
+    inverses = np.full(stack.shape, np.nan)
+    inverses[regular] = np.linalg.inv(stack[regular])
+    unscaled: Array = np.moveaxis(inverses, 0, -1) / rows
+    return unscaled
+
+
+def _affordable(boxes: Boxes, going: Mask, unit: Array) -> Mask:
+    """Those to go on with. A line of roots or poles would fill any number of boxes."""
+    most = CROWD * len(unit)
+    if going.sum() <= most:
+        return going
+    faces, distance = boxes.faces(), boxes.distance(unit)
+    for reach in (*REACHES, -math.inf):
+        numbers, counts = np.unique(faces[going], return_counts=True)
+        order = np.argsort(counts, kind="stable")
+        crowded = numbers[order][np.cumsum(counts[order]) > most]
+        going = going & ~(np.isin(faces, crowded) & (distance > reach))
+    return going
+
+
+_FLOOR_PLACE = math.asinh(math.log(FLOOR))
+
+
+def _place(levels: Array) -> Array:
+    """A coordinate in which to cut evenly: logarithmic near one unit, and ever coarser away from it."""
+    places: Array = np.sign(levels) * (np.arcsinh(np.log(np.maximum(abs(levels), FLOOR))) - _FLOOR_PLACE)
+    return places
+
+
+def _level(places: Array) -> Array:
+    levels: Array = np.sign(places) * np.exp(np.sinh(abs(places) + _FLOOR_PLACE))
+    return levels
+
+
+def inner_points(boxes: Boxes, unit: Array, shares: Array | float = 0.5) -> Array:
+    """A point in each box, these shares of the way along each side as the search measures it."""
+    start, end = _place(boxes.low / unit), _place(boxes.high / unit)
+    points: Array = np.clip(unit * _level(start + shares * (end - start)), boxes.low, boxes.high)
+    return points
+
+
+def _divide(boxes: Boxes, worth: Mask, unit: Array) -> Boxes:
+    """Cuts each box into a grid, halving its longest side again and again until the batch is full."""
+    start, end = _place(boxes.low / unit), _place(boxes.high / unit)
+    lengths, halvings = np.where(worth, end - start, 0.0), np.zeros(worth.shape, dtype=np.intp)
+    columns = np.arange(boxes.number)
+    for _ in range(max(2, int(math.log2(BATCH / boxes.number)))):
+        longest = lengths.argmax(axis=0), columns
+        halvings[longest] += lengths[longest] > 0
+        lengths[longest] /= 2
+    counts = 1 << halvings.sum(axis=0)
+    parent = columns.repeat(counts)
+    child = np.arange(len(parent)) - (counts.cumsum() - counts)[parent]
+    parts = (1 << halvings)[:, parent]
+    position = (child >> (halvings.cumsum(axis=0) - halvings)[:, parent]) & (parts - 1)
+    low, high, present = boxes.take(parent)
+    width = (end - start)[:, parent] / parts
+    places = start[:, parent] + np.array([position, position + 1]) * width
+    # A side that straddles zero is cut there.
+    places[(abs(places) <= width / 2) & (low < 0) & (high > 0)] = 0.0
+    below, above = np.minimum(np.maximum(unit * _level(places), low), high)
+    return Boxes(np.where(position == 0, low, below), np.where(position == parts - 1, high, above), present)
+
+
+def _off_zero(boxes: Boxes, nonzero: Mask, unit: Array) -> Boxes:
+    """Leaves out zero itself where it belongs to another face, or to none."""
+    low, high, present = boxes
+    edge = np.where(nonzero & present, TINY * unit, 0.0)
+    return Boxes(np.where(low == 0, edge, low), np.where(high == 0, -edge, high), present)

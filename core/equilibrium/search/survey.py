@@ -1,0 +1,147 @@
+"""Every equilibrium in a window, or far and wide when there is no window."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from ...expressions.system import Sides
+from ...geometry import LARGEST, Point, Window
+from ...models.field import Field
+from ...models.results import Continuum, Equilibrium, Survey
+from ...models.units import own_units
+from ...numerics.floats import ZERO, Array
+from ...progress import report
+from ..stability import StabilityClassifier
+from .boxes import REACHES, join
+from .equations import EquilibriumEquations
+from .faces import SAME, search
+
+MAX_EQUILIBRIA = 400
+# Without a window, the search goes this many of the model's own units out, and further if its terms differ.
+FAR = 1e12
+# Equations with more roots than this and still more to find are periodic, and only the nearest are listed.
+MANAGEABLE = 30
+# A window is widened by this share, so that a root on its border is inside.
+MARGIN = 1e-9
+# Each threshold triples the number of smooth pieces. With more than this many, the search is not complete.
+MAX_SURFACES = 3
+
+
+def search_equilibria(field: Field, window: Window | None, extinct: Sequence[int] = ()) -> Survey:
+    """The variables numbered in `extinct` are held at zero whatever their rates.
+
+    Eigenvalues and stability are then those of the other variables alone.
+    """
+    if field.system.uses_time:
+        return Survey((), searched=window, complete=False)
+    with np.errstate(all="ignore"):
+        unit, spread = own_units(field)
+        bounds = window or _around(field, unit, FAR * min(spread, FAR) ** 2)
+        low, high = np.array(bounds.ranges).T[..., None]
+        low, high = low - MARGIN * (high - low), high + MARGIN * (high - low)
+        low = np.maximum(low, 0.0) if field.nonnegative else low
+        low[list(extinct)] = 0.0
+        unit = np.minimum(unit, np.maximum(-low, high)[:, 0])
+        living = [index for index in range(field.size) if index not in extinct]
+        equilibria: list[Equilibrium] = []
+        lines: list[Continuum] = []
+        doubts, exhaustive = [], len(field.system.surfaces) <= MAX_SURFACES
+        for sides, piece, guards in _pieces(field):
+            found = search(EquilibriumEquations(piece, unit, extinct, guards), low, high)
+            equilibria += _classified(
+                field, sides, StabilityClassifier(piece, unit, living), found.roots, equilibria
+            )
+            lines += found.lines
+            doubts.append(found.doubtful)
+            exhaustive &= found.every_face
+        doubt = float(join(doubts).distance(unit[:, None]).min(initial=math.inf))
+        if window is None and doubt < math.inf and (reach := _clear_reach(equilibria, unit, doubt)):
+            bounds, doubt = _around(field, unit, reach, rounded=False), math.inf
+            equilibria = [e for e in equilibria if bounds.contains(e.point)]
+    complete = exhaustive and doubt == math.inf and len(equilibria) <= MAX_EQUILIBRIA
+    return Survey(_labelled(equilibria, unit), lines=tuple(lines), searched=bounds, complete=complete)
+
+
+def _around(field: Field, unit: Array, reach: float, rounded: bool = True) -> Window:
+    ends = np.minimum(unit * reach, LARGEST)
+    ends = 10 ** np.ceil(np.log10(ends)) if rounded else ends
+    return Window(*((0.0 if field.nonnegative else -end, end) for end in ends.tolist()))
+
+
+def _clear_reach(equilibria: list[Equilibrium], unit: Array, doubt: float) -> float | None:
+    """A distance, in units, within which the search is complete, if it leaves out no known equilibrium."""
+    distances = [abs(e.point / unit).max() for e in equilibria]
+    for reach in (FAR**0.5, *REACHES):
+        inside = sum(distance <= reach for distance in distances)
+        periodic = len(distances) > MANAGEABLE and (inside <= MANAGEABLE or reach == REACHES[-1])
+        if reach <= doubt and (periodic or inside == len(distances)):
+            return reach
+    return None
+
+
+def _pieces(field: Field) -> Iterator[tuple[Sides, Field, list[int]]]:
+    """Each smooth system that the thresholds make, with the nodes that are not negative where it holds."""
+    system = field.system
+    if not 0 < len(system.surfaces) <= MAX_SURFACES:
+        yield (), field, []
+        return
+    for sides in sorted(product((-1, 1, 0), repeat=len(system.surfaces)), key=lambda sides: sides.count(0)):
+        guards = [node for node, _ in system.guards(sides)]
+        for surface, side in zip(system.surfaces, sides, strict=True):
+            guards += [] if side else [surface, system.graph("neg", surface)]
+        yield sides, replace(field, system=system.piece(sides)), guards
+
+
+def _classified(
+    field: Field,
+    sides: Sides,
+    classifier: StabilityClassifier,
+    roots: dict[Point, int],
+    known: list[Equilibrium],
+) -> list[Equilibrium]:
+    """The equilibria of `field` among the roots of one of its pieces, apart from those already `known`."""
+    found = []
+    guards = [node for node, _ in field.system.guards(sides)] if sides else []
+    for point, nullity in roots.items():
+        report()
+        equilibrium = classifier.equilibrium(point, nullity)
+        if guards:
+            values, sizes = (
+                field.formula(guards).at(point),
+                field.formula(field.system.sizes(guards)).at(point),
+            )
+            if all(value > ZERO * size for value, size in zip(values, sizes, strict=True)):
+                equilibrium = replace(equilibrium, sliding=0 in sides)
+            elif _rests(field, point, classifier.living) and not _among(point, known):
+                # On the edge of its piece, it is judged by the equations as they were written.
+                equilibrium = StabilityClassifier(field, classifier.unit, classifier.living).equilibrium(
+                    point, nullity
+                )
+                equilibrium = (
+                    replace(equilibrium, stable=None, semi_stable=False) if any(point) else equilibrium
+                )
+            else:
+                continue
+        found.append(equilibrium)
+    return found
+
+
+def _rests(field: Field, point: Point, living: list[int]) -> bool:
+    change, terms = field.change.at(point), field.terms.at(point)
+    return all(abs(change[index]) <= ZERO * terms[index] for index in living)
+
+
+def _among(point: Point, known: list[Equilibrium]) -> bool:
+    return any(np.allclose(point, e.point, rtol=SAME, atol=0.0) for e in known)
+
+
+def _labelled(equilibria: list[Equilibrium], unit: Array) -> tuple[Equilibrium, ...]:
+    """E1, E2, … from left to right. Of too many, the stable, the interior and the lowest are kept."""
+    if len(equilibria) > MAX_EQUILIBRIA:
+        equilibria.sort(key=lambda e: (not e.stable, not all(e.point), abs(e.point / unit).sum()))
+    # Sorted on rounded values, so that noise in x doesn't decide between points that differ in y.
+    kept = sorted(equilibria[:MAX_EQUILIBRIA], key=lambda e: [float(f"{value:.10g}") for value in e.point])
+    return tuple(replace(e, label=f"E{number}") for number, e in enumerate(kept, 1))

@@ -1,0 +1,274 @@
+"""Many solutions advancing together as arrays. The caller holds `np.errstate(all="ignore")`."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..expressions.subsets import face_numbers
+from ..geometry import Point
+from ..models.field import Field
+from ..numerics.floats import Array, Mask, in_all_rows
+from ..numerics.linear import eigenvalues
+from ..numerics.newton import solve
+from ..numerics.steppers import (
+    EXPLICIT_ORDER,
+    IMPLICIT_ORDER,
+    dormand_prince,
+    error_shares,
+    hermite,
+    rosenbrock,
+    step_factor,
+)
+from ..progress import report
+from .coordinates import ABSENT, TINY, LogCoordinates
+from .extinction import lost_in_step, reaches_zero
+from .forcing import schedule
+from .solvers import GROWING_STEP, LONGEST_STEP, STIFF_STEP, tolerances
+
+# Enough to tell which side of a separatrix a start is on, to far less than a grid cell.
+TOLERANCE = 1e-5
+# The first step, as a share of the shortest time scale.
+FIRST_STEP = 0.3
+# Once in so many steps, this many members are looked at. If this share of them is stiff, all go implicit.
+REVIEW_STEPS, REVIEWED, STIFF_SHARE = 12, 64, 0.3
+# A step that crosses zero in less than this share of itself is taken again, to end just beyond the crossing.
+LATE_CROSSING = 0.7
+# Where the rates hold ratios, a step changes no logarithm by more than this.
+PLUNGE = 100.0
+# A member whose step has failed this often in a row is stuck, as is one that needs this many for a season.
+MAX_FAILURES, MAX_STEPS_IN_SEASON = 25, 2000
+# So is one whose step is this share of the season.
+CRAWL = 1e-7
+
+
+class Batch:
+    """Coordinates `u` and their rates `f` have shape (n, m). `ids` are the members' places among the starts.
+
+    All share one chart, which has every variable. Those that are `held` at zero were absent from the start,
+    or are `extinct`. A member that is `stuck` can't be followed here, and is left to be followed alone. With
+    forcing, one advance is a whole `period`, which like its switches must be the same for all.
+    """
+
+    _ARRAYS: tuple[str, ...] = ("ids", "u", "f", "held", "extinct", "stuck")
+
+    def __init__(self, field: Field, starts: Array, period: float | None) -> None:
+        system, self.period = field.system, period
+        self.coordinates = LogCoordinates.shared(field)
+        self.ids, self.steps = np.arange(starts.shape[1]), 0
+        self.held, self.extinct = np.zeros(starts.shape, dtype=bool), np.zeros(starts.shape, dtype=bool)
+        self.stuck = ~in_all_rows(np.isfinite(field.rates.over(starts)))
+        faces = face_numbers(starts == 0)
+        for face in set(faces[faces > 0].tolist()):
+            absent = system.invariant_face(index for index in range(field.size) if face >> index & 1)
+            self.held[np.ix_(list(absent), faces == face)] = True
+        self.u = self._zeroed(self.coordinates.from_states(starts))
+        self.f = self._change(self.u, 0.0)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def keep(self, mask: Mask) -> None:
+        if not mask.all():
+            kept = np.flatnonzero(mask)
+            for name in self._ARRAYS:
+                setattr(self, name, getattr(self, name).take(kept, axis=-1))
+            if (field := self.coordinates.field.members(kept)) is not self.coordinates.field:
+                self.coordinates = LogCoordinates(field, self.coordinates.layout)
+
+    def levels(self) -> Array:
+        return self.coordinates.levels.over(self.u)
+
+    def move(self, shift: Array) -> None:
+        """Skips ahead by this much in each coordinate."""
+        self.u = self.u + shift
+        self.f = self._change(self.u, 0.0)
+
+    def member(self, place: int) -> tuple[LogCoordinates, Point]:
+        """One member, in the chart that it would have alone, at the start of a period of any forcing."""
+        field, levels = self.coordinates.field.members(place), self.levels()[:, place]
+        state = np.where(
+            self.held[:, place], 0.0, np.where(self.coordinates.is_log, np.maximum(levels, TINY), levels)
+        )
+        coordinates = LogCoordinates.around(
+            field, state.tolist(), np.flatnonzero(self.extinct[:, place]).tolist()
+        )
+        pairs = zip(coordinates.present, coordinates.from_state(state.tolist()), strict=True)
+        # A logarithm keeps its depth, which its level may have lost.
+        return coordinates, tuple(
+            float(self.u[i, place]) if self.coordinates.logs[i] else value for i, value in pairs
+        )
+
+    def _zeroed(self, u: Array) -> Array:
+        return np.where(self.held, np.where(self.coordinates.is_log, ABSENT, 0.0)[:, None], u)
+
+    def _change(self, u: Array, t: Array | float) -> Array:
+        """The rates of a flow, or the change in one step of a map."""
+        u = self.coordinates.raised(u, self.held) if self.coordinates.has_ratios else u
+        change = self.coordinates.rates.over(u, t)
+        if self.coordinates.field.is_map:
+            change -= u
+        np.copyto(change, 0.0, where=self.held)
+        return change
+
+    def _lose(self, lost: Mask) -> None:
+        self.extinct |= lost
+        self.held |= lost
+        self.u = self._zeroed(self.u)
+
+    def advance(self) -> None:
+        """One step of a map. At zero or below is extinction."""
+        self.steps += 1
+        coordinates, year = self.coordinates, round(self.period or 1)
+        for t in range(year):
+            old = self.u
+            new = self.u = coordinates.rates.over(old, t)
+            np.copyto(new, old, where=self.held)
+            if not np.isfinite(new.sum()) or (coordinates.exposed and (new[coordinates.exposed] <= 0).any()):
+                self._cross_zero(old, t)
+        self.f = self.u - old
+
+    def _cross_zero(self, old: Array, t: int) -> None:
+        exposed = np.isin(np.arange(len(old)), self.coordinates.exposed)[:, None]
+        odd = (~np.isfinite(self.u) | (exposed & (self.u <= 0))) & ~self.held
+        if (who := np.flatnonzero(odd.any(axis=0) & ~self.stuck)).size:
+            coordinates, lost = (
+                LogCoordinates(self.coordinates.field.members(who), self.coordinates.layout),
+                np.zeros_like(odd),
+            )
+            lost[:, who] = lost_in_step(coordinates, old[:, who], self.u[:, who], t) & odd[:, who]
+            self._lose(lost)
+            self.u = np.where(exposed, np.maximum(self.u, 0.0), self.u)
+            self.stuck |= ~np.isfinite(self.u).all(axis=0)
+
+
+class FlowBatch(Batch):
+    """Each member has its own time `t` and step `h`."""
+
+    _ARRAYS = (*Batch._ARRAYS, "t", "h", "_failures", "_growth")
+
+    def __init__(self, field: Field, starts: Array, period: float | None, tolerance: float) -> None:
+        super().__init__(field, starts, period)
+        exposed = np.isin(np.arange(field.size), self.coordinates.exposed)[:, None]
+        self._lose(exposed & (self.u == 0) & (self.f < 0))
+        self.f[self.held] = 0.0
+        self._relative, self._absolute = (
+            np.array(each)[:, None] for each in tolerances(self.coordinates, tolerance)
+        )
+        self.t, self._failures = np.zeros(len(self)), np.zeros(len(self), dtype=np.intp)
+        sizes = np.where(self.coordinates.is_log[:, None], 1.0, np.where(self.u == 0, np.inf, abs(self.u)))
+        speed = np.fmax(abs(self.f / sizes), abs(np.diagonal(self._jacobians()).T)).max(axis=0)
+        self.h = FIRST_STEP / np.where((speed > 0) & (speed < np.inf), speed, 1.0)
+        self.stuck |= ~np.isfinite(self.f).all(axis=0)
+        self._implicit, self._reviews, self._growth = False, 0, np.zeros(len(self))
+        self._moments = schedule(field.members(0), np.inf)
+
+    def _jacobians(self) -> Array:
+        return np.where(
+            self.held | self.held[:, None],
+            0.0,
+            self.coordinates.jacobians(self.coordinates.raised(self.u, self.held), self.t),
+        )
+
+    def advance(self) -> None:
+        self.steps += 1
+        if self.period is None:
+            self._step(LONGEST_STEP)
+            return
+        now = 0.0
+        while now < self.period:
+            stop, resume = self._moments.after(now)
+            self.t = np.full(len(self), now)
+            self.f = self._change(self.u, now)
+            self._run_to(min(stop, self.period))
+            now = resume
+
+    def _run_to(self, end: float) -> None:
+        for _ in range(MAX_STEPS_IN_SEASON):
+            if not (going := (self.t < end) & ~self.stuck).any():
+                return
+            report()
+            self._step(end)
+            self.stuck |= self.h < CRAWL * end
+        self.stuck |= going
+
+    def _review_stiffness(self) -> None:
+        some = slice(None, None, len(self) // REVIEWED + 1)
+        values = eigenvalues(self._jacobians()[..., some])
+        decay = np.where(values.real < 0, abs(values), 0.0).max(axis=0)
+        # Once implicit, it takes a clear margin to turn back.
+        is_stiff = self.h[some] * decay > (1 if self._implicit else 2) * STIFF_STEP
+        self._implicit = bool(is_stiff.mean() > STIFF_SHARE)
+        if self._implicit:
+            self._growth = eigenvalues(self._jacobians()).real.max(axis=0)
+
+    def _attempt(self, h: Array) -> tuple[Array, Array, Array, Array]:
+        """The step taken, the new coordinates, their rates, and their shares of the error allowed."""
+        if not self._implicit:
+
+            def rates(u: Sequence[Array], t: Array) -> tuple[Array]:
+                return (self._change(u[0], t),)
+
+            limits = (self._relative,), (self._absolute,)
+            (new,), (slope,), shares = dormand_prince(1)(rates, self.t, (self.u,), (self.f,), h, *limits)
+            return h, new, slope, shares
+        h = np.where(self._growth > 0, np.minimum(h, GROWING_STEP / self._growth), h)
+        matrices = 2 / h * np.eye(len(self.u))[..., None] - self._jacobians()
+        drift = self.coordinates.drift.over(self.u, self.t) * ~self.held if self.period else 0.0
+        new, slope, error = rosenbrock(
+            self._change, partial(solve, matrices), self.t, self.u, self.f, drift, h
+        )
+        return h, new, slope, error_shares(error, self.u, new, self._relative, self._absolute)
+
+    def _step(self, end: float) -> None:
+        self._reviews += 1
+        if self._reviews % REVIEW_STEPS == 0:
+            self._review_stiffness()
+        moving = self.t < end
+        h, new, slope, shares = self._attempt(np.minimum(self.h, end - self.t))
+        norm = shares.sum(axis=0)
+        norm[~np.isfinite(norm + slope.sum(axis=0))] = np.inf
+        good = (norm <= 1) & moving
+        factor = step_factor(norm, IMPLICIT_ORDER if self._implicit else EXPLICIT_ORDER)
+        # A step that was cut short by the end says nothing against a longer one.
+        self.h = np.where(~moving | (good & (h == end - self.t)), self.h, h * factor)
+        if self.coordinates.has_ratios:
+            # A ratio is a difference of logarithms, whose digits go if they plunge before anyone has looked.
+            self.h = np.fmin(self.h, PLUNGE / abs(slope[self.coordinates.is_log]).max(axis=0))
+        lost = self._touching_zero(h, new, slope, good) if self.coordinates.exposed else None
+        self._failures = (self._failures + 1) * (moving & ~good)
+        self.stuck |= self._failures > MAX_FAILURES
+        self.u, self.f = np.where(good, new, self.u), np.where(good, slope, self.f)
+        self.t = np.where(good, np.where(h == end - self.t, end, self.t + h), self.t)
+        if lost is not None and lost.any():
+            self._lose(lost)
+            self.f = self._change(self.u, self.t)
+
+    def _touching_zero(self, h: Array, new: Array, slope: Array, good: Mask) -> Mask:
+        """Who is lost in this step. One that passes zero early, or dips under it, is no longer `good`."""
+        lost = np.zeros(new.shape, dtype=bool)
+        for row in self.coordinates.exposed:
+            old, falling = self.u[row], self.f[row]
+            near = np.flatnonzero(good & ((new[row] < 0) | ((old < -h * falling) & (slope[row] > 0))))
+            if not near.size:
+                continue
+            u0, f0, u1, f1, step = old[near], falling[near], new[row, near], slope[row, near], h[near]
+            turn = f0 / (f0 - f1)
+            dips = (u1 >= 0) & (hermite(u0, f0, u1, f1, step, turn) < 0)
+            share = np.where(dips, turn, np.where(u0 > 0, u0 / (u0 - u1), 1.0))
+            coordinates = LogCoordinates(self.coordinates.field.members(near), self.coordinates.layout)
+            dies = (
+                (u1 < 0)
+                & (share >= LATE_CROSSING)
+                & reaches_zero(coordinates, row, new[:, near], self.t[near])
+            )
+            again = (dips | (u1 < 0)) & ~dies
+            lost[row, near[dies]], good[near[again]] = True, False
+            shorter = np.where(dips, share, np.where(share < LATE_CROSSING, 1.1 * share, 0.5))
+            self.h[near[again]] = (step * shorter)[again]
+        return lost & good
+
+
+def batch(field: Field, starts: Array, period: float | None, tolerance: float = TOLERANCE) -> Batch:
+    """From starts of shape (n, m). Any parameter of `field` may have a value for each."""
+    return Batch(field, starts, period) if field.is_map else FlowBatch(field, starts, period, tolerance)

@@ -1,0 +1,288 @@
+"""The coordinates u in which a run is followed.
+
+A variable whose rate is x·g is followed as u = ln x, so u' = g. A trough of any depth is then exact, and
+the variable's units only shift u. A variable that is absent is left out. The rest are followed as they are.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..expressions import extended
+from ..expressions.codegen import Formula, Function, Program
+from ..expressions.structure import is_singular, logarithm
+from ..expressions.system import Nodes, Sides, System
+from ..geometry import Point
+from ..models.field import Field
+from ..numerics.floats import Array, Mask
+
+# Below e to this power, the cube of a population underflows, and a ratio of two needs more than floats.
+UNDERFLOW_DEPTH = -230.0
+# Arrays have no more than floats. Logarithms below the first of these are raised together, which keeps their
+# ratios, and no ratio is more extreme than e to the second.
+RAISED_BELOW, WIDEST_RATIO = -100.0, 200.0
+# Stands in for zero as a size, just above the denormal numbers.
+TINY = 1e-300
+# The logarithm that stands for a level of zero: its exponential underflows.
+ABSENT = -1e4
+
+
+class Mode(Enum):
+    PLAIN = auto()
+    LOG = auto()
+    NEGATIVE_LOG = auto()  # u = ln(−x)
+    ABSENT = auto()  # at zero, where the equations keep it
+    EXTINCT = auto()  # reached zero, and held there
+
+
+GONE = Mode.ABSENT, Mode.EXTINCT
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How each variable is followed, and on which side of each jump in the rates the run is."""
+
+    modes: tuple[Mode, ...]
+    sides: Sides = ()
+
+    def having(self, *modes: Mode) -> tuple[int, ...]:
+        return tuple(index for index, mode in enumerate(self.modes) if mode in modes)
+
+    def changing(self, indices: Iterable[int], mode: Mode) -> "Layout":
+        chosen = set(indices)
+        return replace(self, modes=tuple(mode if i in chosen else old for i, old in enumerate(self.modes)))
+
+
+class _Code:
+    """The graph's nodes in one layout's coordinates. A variable's leaf stands for its u."""
+
+    def __init__(self, whole: System, layout: Layout) -> None:
+        self.whole, self.layout = whole, layout
+        self._converted: dict[Nodes, Nodes] = {}
+        self.system, graph = whole.piece(layout.sides), whole.graph
+        self.present = layout.having(Mode.PLAIN, Mode.LOG, Mode.NEGATIVE_LOG)
+        self.leaves = tuple(whole.variables[index] for index in self.present)
+        self.logs = tuple(layout.modes[index] is not Mode.PLAIN for index in self.present)
+        self.levels = tuple(
+            {
+                Mode.PLAIN: leaf,
+                Mode.LOG: graph("exp", leaf),
+                Mode.NEGATIVE_LOG: graph("neg", graph("exp", leaf)),
+            }.get(mode, graph.zero)
+            for leaf, mode in zip(whole.variables, layout.modes, strict=True)
+        )
+        self.drives = [
+            self.system.rates[index] if (g := self.system.growth[index]) is None or not log else g
+            for index, log in zip(self.present, self.logs, strict=True)
+        ]
+
+    def converted(self, nodes: Sequence[int]) -> Nodes:
+        if (key := tuple(nodes)) not in self._converted:
+            levels = dict(zip(self.whole.variables, self.levels, strict=True))
+            self._converted[key] = tuple(self.whole.graph.substitute(key, levels))
+        return self._converted[key]
+
+    def program(self, nodes: Sequence[int]) -> Program:
+        return self.whole.program(nodes, self.leaves)
+
+    @cached_property
+    def rates(self) -> Nodes:
+        graph, drives = self.whole.graph, self.converted(self.drives)
+        if not self.whole.is_map:
+            return drives
+        rows = zip(drives, self.leaves, self.logs, strict=True)
+        return tuple(
+            graph("add", leaf, logarithm(graph, drive)) if log else drive for drive, leaf, log in rows
+        )
+
+    @cached_property
+    def terms(self) -> Nodes:
+        return self.converted(self.whole.sizes(self.drives))
+
+    @cached_property
+    def guards(self) -> tuple[Nodes, tuple[Sides, ...]]:
+        found = self.whole.guards(self.layout.sides)
+        return self.converted([node for node, _ in found]), tuple(sides for _, sides in found)
+
+    @cached_property
+    def has_ratios(self) -> bool:
+        """Whether the rates are undefined once the variables in logarithms have underflowed."""
+        graph = self.whole.graph
+        zeros = {leaf: graph.zero for leaf, log in zip(self.leaves, self.logs, strict=True) if log}
+        zeros |= {self.whole.variables[index]: graph.zero for index in self.layout.having(*GONE)}
+        return is_singular(graph, graph.substitute(self.drives, zeros))
+
+
+_code = lru_cache(maxsize=512)(_Code)
+
+
+class LogCoordinates:
+    """A field in one layout. `present` holds the indices of the variables that have a coordinate."""
+
+    def __init__(self, field: Field, layout: Layout) -> None:
+        self.field, self.layout, self._code = field, layout, _code(field.system, layout)
+        self.present, self.logs = self._code.present, self._code.logs
+        self.size = len(self.present)
+        # The places in u of the populations that can reach zero.
+        self.exposed = [row for row, log in enumerate(self.logs) if field.nonnegative and not log]
+        self.is_log: Mask = np.array(self.logs, dtype=bool)
+
+    @classmethod
+    def around(
+        cls, field: Field, state: Sequence[float], extinct: Sequence[int] = (), t: float = 0.0
+    ) -> "LogCoordinates":
+        """The chart that suits a run from this state."""
+        system = field.system
+        in_logs = field.nonnegative or not field.is_map  # a map can change a variable's sign
+        modes = (
+            Mode.PLAIN if g is None or not (x and in_logs) else Mode.LOG if x > 0 else Mode.NEGATIVE_LOG
+            for x, g in zip(state, system.growth, strict=True)
+        )
+        heights = field.formula(system.surfaces).at(state, t) if system.surfaces else ()
+        layout = Layout(tuple(modes), tuple(1 if height > 0 else -1 for height in heights))
+        zeros = [index for index, x in enumerate(state) if not x]
+        # Where the rates are undefined, as y/x is at zero, nothing says that a variable stays there.
+        is_defined = not zeros or extinct or math.isfinite(sum(field.rates.at(state, t)))
+        absent = system.invariant_face(zeros if is_defined else ())
+        return cls(field, layout.changing(absent, Mode.ABSENT).changing(extinct, Mode.EXTINCT))
+
+    @classmethod
+    def shared(cls, field: Field) -> "LogCoordinates":
+        """One chart for many runs: it has every variable, and logarithms where no run can change sign."""
+        modes = (Mode.LOG if g is not None and field.nonnegative else Mode.PLAIN for g in field.system.growth)
+        return cls(field, Layout(tuple(modes)))
+
+    def plain(self) -> "LogCoordinates":
+        """Without logarithms, and with any jumps left in the rates: as the papers compute."""
+        return LogCoordinates(self.field, replace(self.layout.changing(self.present, Mode.PLAIN), sides=()))
+
+    def without(self, indices: Iterable[int], mode: Mode = Mode.ABSENT) -> "LogCoordinates":
+        layout = self.layout.changing(indices, mode)
+        return self if layout == self.layout else LogCoordinates(self.field, layout)
+
+    def on(self, sides: Sides) -> "LogCoordinates":
+        return (
+            self
+            if sides == self.layout.sides
+            else LogCoordinates(self.field, replace(self.layout, sides=sides))
+        )
+
+    def sides_at(self, u: Sequence[float], t: float = 0.0) -> Sides:
+        """On which side of each jump a state is. One on a surface starts sliding again by itself."""
+        return tuple(1 if height > 0 else -1 for height in self.formula(self.field.system.surfaces).at(u, t))
+
+    @property
+    def has_ratios(self) -> bool:
+        return self._code.has_ratios
+
+    def rows_of(self, other: "LogCoordinates") -> list[int]:
+        """Where in u this chart has the variables of a smaller one."""
+        return [self.present.index(index) for index in other.present]
+
+    def _bound(self, nodes: Sequence[int]) -> Formula:
+        return self._code.program(nodes).bind(self.field.parameters)
+
+    def formula(self, nodes: Sequence[int]) -> Formula:
+        """Any nodes of the field's graph, as functions of u."""
+        return self._bound(self._code.converted(nodes))
+
+    @cached_property
+    def rates(self) -> Formula:
+        """u' or, for a map, the next u."""
+        return self._bound(self._code.rates)
+
+    @cached_property
+    def jacobian_entries(self) -> Formula:
+        """The Jacobian of `rates`, row by row."""
+        return self._bound(self.field.system.jacobian(self._code.rates, self._code.leaves))
+
+    @cached_property
+    def drift(self) -> Formula:
+        """The derivative of `rates` in time."""
+        return self._bound(self.field.system.jacobian(self._code.rates, [self.field.system.graph.time]))
+
+    @cached_property
+    def terms(self) -> Formula:
+        """The size of what was added up in each rate, or in g for a variable in logarithms."""
+        return self._bound(self._code.terms)
+
+    @cached_property
+    def levels(self) -> Formula:
+        """Every variable's own value."""
+        return self._bound(self._code.levels)
+
+    @cached_property
+    def guards(self) -> Formula:
+        """Each is positive until the run passes to the matching entry of `beyond`."""
+        return self._bound(self._code.guards[0])
+
+    @property
+    def beyond(self) -> tuple[Sides, ...]:
+        return self._code.guards[1]
+
+    def guard_gradient(self, number: int, u: Sequence[float], t: float) -> Array:
+        """In u, and last in time."""
+        system, guard = self.field.system, self._code.guards[0][number]
+        return np.array(
+            self._bound(system.jacobian([guard], [*self._code.leaves, system.graph.time])).at(u, t)
+        )
+
+    @cached_property
+    def rates_at(self) -> Function:
+        return self._at_any_depth(self.rates)
+
+    @cached_property
+    def _jacobian_at(self) -> Function:
+        return self._at_any_depth(self.jacobian_entries)
+
+    def jacobian(self, u: Sequence[float], t: float = 0.0) -> Array:
+        return np.array(self._jacobian_at(u, t)).reshape(self.size, self.size)
+
+    def jacobians(self, u: Array, t: Array | float = 0.0) -> Array:
+        """Shape (n, n, ...), at states of shape (n, ...)."""
+        return self.jacobian_entries.over(u, t).reshape(self.size, self.size, *u.shape[1:])
+
+    def _at_any_depth(self, formula: Formula) -> Function:
+        if not self.has_ratios:
+            return formula.at
+        quick, rows = formula.at, np.flatnonzero(self.is_log).tolist()
+
+        def at(u: Sequence[float], t: float = 0.0) -> Point:
+            deep = any(u[row] < UNDERFLOW_DEPTH for row in rows)
+            return extended.evaluate(formula, u, t) if deep else quick(u, t)
+
+        return at
+
+    def raised(self, u: Array, held: Mask | None = None) -> Array:
+        """Coordinates, shape (n, m), at which the rates are the same, but no ratio in them underflows."""
+        deep = self.is_log[:, None] & (u < RAISED_BELOW) & (True if held is None else ~held)
+        if not (self.has_ratios and deep.any()):
+            return u
+        highest = np.where(deep, u, -np.inf).max(axis=0)
+        lifted = np.maximum(u - highest, -WIDEST_RATIO) + np.maximum(highest, 1.5 * RAISED_BELOW)
+        return np.where(deep, lifted, u)
+
+    def from_state(self, state: Sequence[float]) -> Point:
+        pairs = zip(self.present, self.logs, strict=True)
+        return tuple(math.log(abs(state[i]) or TINY) if log else float(state[i]) for i, log in pairs)
+
+    def from_states(self, states: Array) -> Array:
+        """The same for states of shape (variables, m)."""
+        u = states[list(self.present)].astype(float)
+        u[self.is_log] = np.log(np.maximum(abs(u[self.is_log]), TINY))
+        return u
+
+    def units(self, scale: Sequence[float]) -> Array:
+        """For each coordinate, a change that counts as large: 1 in a logarithm, or else its scale."""
+        return np.where(self.is_log, 1.0, np.take(scale, np.array(self.present, dtype=np.intp)))
+
+    def depths(self, u: Array, scale: Sequence[float]) -> Array:
+        """ln(|x| / scale) for coordinates of shape (n, m), with no underflow."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.where(self.is_log[:, None], u, np.log(abs(u)))
+        depths: Array = logs - np.log([scale[index] for index in self.present]).reshape(-1, 1)
+        return depths

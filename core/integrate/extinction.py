@@ -1,0 +1,51 @@
+"""The one rule for extinction, for flows and for maps, on arrays of states.
+
+A population is extinct when it reaches zero in finite time, and it then stays there. Smallness never counts.
+"""
+
+import numpy as np
+
+from ..numerics.floats import Array, Mask, is_zero
+from .coordinates import LogCoordinates
+
+# A rate's order of vanishing is measured between these two levels, both far below any population.
+_NEAR, _NEARER = 1e-100, 1e-200
+# An order under this is less than 1, with room for rounding.
+_LESS_THAN_LINEAR = 0.99
+
+
+def reaches_zero(coordinates: LogCoordinates, row: int, u: Array, t: Array | float = 0.0) -> Mask:
+    """Whether a flow's plain coordinate `row` gets to zero from states `u`, rather than ever closer to it.
+
+    It does if its rate at zero is negative, or vanishes more slowly than the variable, like −√x.
+    """
+
+    def rate(level: float) -> Array:
+        moved = u.copy()
+        moved[row] = level
+        value: Array = coordinates.rates.over(moved, t)[row]
+        return value
+
+    nearer = rate(_NEARER)
+    vanishes_slowly = (nearer < 0) & (nearer < rate(_NEAR) * (_NEARER / _NEAR) ** _LESS_THAN_LINEAR)
+    reaches: Mask = (rate(0.0) < 0) | vanishes_slowly
+    return reaches
+
+
+def lost_in_step(coordinates: LogCoordinates, old: Array, new: Array, t: Array | float = 0.0) -> Mask:
+    """Which coordinates, shape (n, m), a map's step from `old` to `new` takes to zero or below.
+
+    An empty stage that others can refill is not lost, nor is a population that only underflows.
+    """
+    system = coordinates.field.system
+    if not coordinates.field.nonnegative:
+        return np.zeros(old.shape, dtype=bool)
+    factors = [
+        system.graph.one if (g := system.growth[index]) is None else g for index in coordinates.present
+    ]
+    terms = coordinates.terms.over(old, t)
+    with np.errstate(all="ignore"):
+        below = (new < 0) & ~((old == 0) & is_zero(new, terms))
+        cancelled = (new == 0) & (old > 0) & (terms > 0)
+        no_offspring = ~np.isfinite(new) & ~(new > 0) & (coordinates.formula(factors).over(old, t) <= 0)
+    return np.where(coordinates.is_log[:, None], no_offspring, below | cancelled)

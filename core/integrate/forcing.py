@@ -1,0 +1,227 @@
+"""Equations with t: the period of their forcing, and the moments that no step may pass over."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from ..errors import ComputationError, InputError
+from ..expressions.operations import STEPS
+from ..expressions.system import System
+from ..formatting import show
+from ..models.field import Field
+from ..numerics.floats import ZERO, Array, is_zero
+
+# Two periods share a multiple if their ratio is a fraction with a denominator up to this.
+MAX_DENOMINATOR = 400
+# A switch is located to this share of the time, some way above the rounding in mod(t, 1) or sin(t).
+SWITCH_WIDTH = 1e-13
+MAX_SWITCHES = 20_000
+# Forcing is sampled this often in a period, or in a run, to find a pulse that is brief but smooth.
+SAMPLES = 8192
+# A mean over a period takes this many of Gauss's nodes in each part, and at least this many parts.
+GAUSS_NODES, GAUSS_PARTS = 8, 16
+_SPLIT = 32
+_TURNS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1.0}
+
+
+@lru_cache(maxsize=64)
+def _forcing_nodes(system: System) -> tuple[list[int], list[int], list[int]]:
+    """Of the nodes that rest on time but not on the state: the steps, the outermost, and all they rest on."""
+    graph, order = system.graph, system.graph.needed(system.rates)
+    moving = graph.resting_on(system.variables, order)
+    timed = graph.resting_on([graph.time], order) - moving
+    steps = [number for number in sorted(timed) if graph.nodes[number].operation in STEPS]
+    used = {*system.rates, *(operand for number in moving for operand in graph.nodes[number].operands)}
+    return steps, sorted(timed & used), graph.needed(timed)
+
+
+def timing_parameters(system: System) -> list[int]:
+    """The numbers of the parameters on which a period or a switch's time depends."""
+    graph = system.graph
+    steps, _, order = _forcing_nodes(system)
+    timed = graph.resting_on([graph.time], order)
+    turns = [number for number in timed if graph.nodes[number].operation in _TURNS]
+    leaves = (graph.nodes[number] for number in graph.needed([*steps, *turns]))
+    return [int(leaf.value) for leaf in leaves if leaf.operation == "parameter"]
+
+
+def forcing_period(field: Field) -> float | None:
+    """As the model's file states it, or as read from sin, cos and mod. None if the rates don't repeat."""
+    if not field.system.uses_time:
+        return None
+    if field.stated_period is None:
+        return _read_period(field.system, tuple(map(float, field.parameters)), field.is_map)
+    _check_period(field, field.stated_period)
+    return field.stated_period
+
+
+def needed_period(field: Field) -> float | None:
+    """The same for a question about the long run, which has no answer if the forcing never repeats."""
+    period = forcing_period(field)
+    if period is None and field.system.uses_time:
+        raise InputError(
+            "The equations use t but don't repeat, so they have runs and no long-run behaviour to show. "
+            "Write the seasons with sin, cos or mod, or give their period in the model's file."
+        )
+    return period
+
+
+@lru_cache(maxsize=64)
+def _read_period(system: System, parameters: tuple[float, ...], whole: bool) -> float | None:
+    """Each node must be slope·t plus something periodic, and each rate must have a slope of zero."""
+    graph, order = system.graph, system.graph.needed(system.rates)
+    varying = graph.resting_on([graph.time, *system.variables], order)
+    fixed = graph.evaluate([number for number in order if number not in varying], parameters)
+    slope, periods = dict.fromkeys(order, 0.0) | {graph.time: 1.0}, [1.0] * whole
+    for number in order:
+        operation, operands, _ = graph.nodes[number]
+        if not any(slope[operand] for operand in operands):
+            continue
+        a, b = operands[0], operands[-1]
+        if operation in ("add", "sub"):
+            total = slope[a] + slope[b] if operation == "add" else slope[a] - slope[b]
+            slope[number] = 0.0 if is_zero(total, abs(slope[a])) else total
+        elif operation == "neg":
+            slope[number] = -slope[a]
+        elif operation == "mul" and (a in fixed or b in fixed):
+            slope[number] = slope[b] * float(fixed[a]) if a in fixed else slope[a] * float(fixed[b])
+        elif operation == "div" and fixed.get(b):
+            slope[number] = slope[a] / float(fixed[b])
+        elif operation in _TURNS and math.isfinite(slope[a]):
+            periods.append(_TURNS[operation] / abs(slope[a]))
+            slope[number] = slope[a] if operation == "floor" else 0.0
+        else:
+            return None
+    if any(slope[rate] for rate in system.rates):
+        return None
+    # Forcing that a parameter has switched off repeats with any period.
+    return _common_multiple(periods or [1.0])
+
+
+def _common_multiple(periods: list[float]) -> float | None:
+    common = max(periods)
+    for period in periods:
+        ratio = Fraction(common / period).limit_denominator(MAX_DENOMINATOR)
+        if abs(ratio / (common / period) - 1) > 100 * ZERO:
+            return None
+        common *= ratio.denominator
+    return float(f"{common:.14g}") if is_zero(float(f"{common:.8g}") - common, common) else common
+
+
+def _check_period(field: Field, period: float) -> None:
+    shares = np.arange(64) * (math.sqrt(5) - 1) / 2 % 1
+    times = np.floor(shares * period) if field.is_map else shares * period
+    forcing = field.formula(_forcing_nodes(field.system)[1], ())
+    now, later = (forcing.over(np.empty((0, times.size)), times + shift) for shift in (0.0, period))
+    # Loose enough for a year in which π was typed as 3.1416.
+    if (abs(now - later) > 1e-2 * abs(now).max(axis=1, keepdims=True)).mean() > 0.1:
+        raise InputError(
+            f"The equations don't repeat with period = {show(period)}: correct it, or remove it."
+        )
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The `moments` in [0, `span`] at which the forcing jumps or peaks. They repeat if it is `periodic`."""
+
+    moments: tuple[float, ...]
+    span: float
+    periodic: bool
+
+    def after(self, t: float) -> tuple[float, float]:
+        """The next moment, as the last time safely before it and the first safely after."""
+        if not self.moments:
+            return math.inf, math.inf
+        lap = math.floor(t / self.span) * self.span if self.periodic else 0.0
+        index = bisect_right(self.moments, t - lap)
+        if index == len(self.moments):
+            if not self.periodic:
+                return math.inf, math.inf
+            index, lap = 0, lap + self.span
+        moment = lap + self.moments[index]
+        margin = 4 * SWITCH_WIDTH * max(moment, self.span)
+        return moment - margin, moment + margin
+
+
+NO_SCHEDULE = Schedule((), math.inf, False)
+
+
+def schedule(field: Field, until: float) -> Schedule:
+    if field.is_map or not field.system.uses_time:
+        return NO_SCHEDULE
+    parameters = tuple(map(float, field.parameters))
+    period = _read_period(field.system, parameters, False)
+    # Only these decide the moments, so nudging any other parameter finds them ready.
+    nodes = field.system.graph.nodes
+    used = {nodes[n].value for n in _forcing_nodes(field.system)[2] if nodes[n].operation == "parameter"}
+    relevant = tuple(value if index in used else 1.0 for index, value in enumerate(parameters))
+    return _schedule(
+        field.system, relevant, period or field.stated_period or until, bool(period or field.stated_period)
+    )
+
+
+@lru_cache(maxsize=64)
+def _schedule(system: System, parameters: tuple[float, ...], span: float, periodic: bool) -> Schedule:
+    field = Field(system, parameters, False)
+    moments = np.sort(np.concatenate([_switches(field, span), _peaks(field, span)]))
+    distinct = np.diff(moments, prepend=-math.inf) > 16 * SWITCH_WIDTH * span
+    return Schedule(tuple(moments[distinct].tolist()), span, periodic)
+
+
+def _switches(field: Field, span: float) -> Array:
+    """Splits the span wherever interval bounds allow a step to change, so that none can be missed."""
+    steps = field.formula(_forcing_nodes(field.system)[0], ())
+    low, width = np.zeros(int(bool(steps.program.outputs))), span * (1 + SWITCH_WIDTH)
+    while low.size and width > SWITCH_WIDTH * span:
+        width /= _SPLIT
+        low = (low[:, None] + width * np.arange(_SPLIT)).ravel()
+        nothing = np.empty((0, low.size))
+        low = low[steps.enclose(nothing, nothing, (low, low + width + ZERO / 1000 * span)).jumps]
+        if low.size > MAX_SWITCHES:
+            raise ComputationError(f"The rates switch more than {MAX_SWITCHES:,} times: shorten the horizon.")
+    return low
+
+
+def _peaks(field: Field, span: float) -> Array:
+    """A step that ends on a pulse's peak can't be unaware of the pulse."""
+    times = np.linspace(0, span, SAMPLES + 1)
+    forcing = field.formula(_forcing_nodes(field.system)[1], ()).over(np.empty((0, times.size)), times)
+    with np.errstate(all="ignore"):
+        rising = np.diff(forcing, axis=1) > 0
+        falling = np.diff(forcing, axis=1) < 0
+    turning = (rising[:, :-1] & ~rising[:, 1:]) | (falling[:, :-1] & ~falling[:, 1:])
+    peaks: Array = times[1:-1][turning.any(axis=0)]
+    return peaks
+
+
+def period_quadrature(field: Field, period: float) -> tuple[Array, Array]:
+    """Times in one period, and weights that give the mean of any function of the forcing."""
+    if field.is_map:
+        return np.arange(period, dtype=float), np.full(round(period), 1 / period)
+    moments = np.clip(schedule(field, period).moments, 0.0, period)
+    edges = np.union1d(moments, np.linspace(0.0, period, GAUSS_PARTS + 1))
+    nodes, weights = np.polynomial.legendre.leggauss(GAUSS_NODES)
+    lengths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + lengths * (nodes + 1) / 2).ravel(), (lengths * weights / (2 * period)).ravel()
+
+
+def averaged(field: Field, period: float) -> Field:
+    """The field without seasons, each piece of its forcing held at its mean."""
+    times, weights = period_quadrature(field, period)
+    means = (
+        field.formula(_forcing_nodes(field.system)[1], ()).over(np.empty((0, times.size)), times) @ weights
+    )
+    system = _with_steady_forcing(field.system, len(field.parameters))
+    return replace(field, system=system, parameters=(*field.parameters, *means.tolist()), stated_period=None)
+
+
+@lru_cache(maxsize=16)
+def _with_steady_forcing(system: System, first: int) -> System:
+    """The forcing becomes further parameters, numbered from `first`."""
+    graph = system.graph
+    steady = {node: graph.parameter(number) for number, node in enumerate(_forcing_nodes(system)[1], first)}
+    return System(graph, graph.substitute(system.rates, steady), system.is_map)

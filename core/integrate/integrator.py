@@ -1,0 +1,183 @@
+"""One solution of a flow or of a map, followed a stretch at a time for as long as its fate is in doubt."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..geometry import Point
+from ..numerics.roots import find_root
+from ..progress import report
+from .coordinates import LogCoordinates
+from .flow import Flow, Outcome
+from .forcing import schedule
+from .iteration import Iteration
+from .path import Path, Piece
+from .solvers import AdaptiveStepper, Stepper
+
+# Steps grow geometrically near a state of rest. A run stops here, before time itself overflows.
+END_OF_TIME = 1e290
+# Progress is reported, and arrival looked for, once in so many steps.
+REPORT_STEPS, ARRIVAL_STEPS = 128, 4
+# A period of the forcing that takes more steps than this is not finished.
+MAX_STEPS_IN_PERIOD = 50_000
+
+
+@dataclass(frozen=True)
+class Section:
+    """A Poincaré section: the coordinate `row` rising through `level`."""
+
+    row: int
+    level: float
+
+
+class Integrator:
+    """It starts at time zero. `period` is that of the forcing, if there is any.
+
+    A stretch ends at an extinction, so that all of it is in the same coordinates.
+    """
+
+    def __init__(self, coordinates: LogCoordinates, u: Point, tolerance: float, period: float | None) -> None:
+        self.period = period
+        self._run: Flow | Iteration
+        if coordinates.field.is_map:
+            self._run = Iteration(coordinates, u)
+        else:
+            launch = partial(AdaptiveStepper, tolerance=tolerance)
+            self._run = Flow(coordinates, u, launch, 0.0, schedule(coordinates.field, math.inf))
+
+    @property
+    def _now(self) -> Stepper | Iteration:
+        return self._run if isinstance(self._run, Iteration) else self._run.stepper
+
+    @property
+    def coordinates(self) -> LogCoordinates:
+        return self._now.coordinates
+
+    @property
+    def u(self) -> Point:
+        return self._now.u
+
+    @property
+    def t(self) -> float:
+        return self._now.t
+
+    @property
+    def outcome(self) -> Outcome | None:
+        return self._run.outcome
+
+    @property
+    def extinct(self) -> tuple[int, ...]:
+        """In the order in which they went."""
+        return tuple(index for index, _ in self._run.extinctions)
+
+    def run(self, steps: int, arrived: Callable[[Point], bool] | None = None) -> Path:
+        """About this many steps, or to a state of a flow that has `arrived`. With forcing, whole periods."""
+        if isinstance(self._run, Iteration):
+            return self._iterate(self._run, steps)
+        recorder = StepRecorder(self._run)
+        if self.period is None:
+            while len(recorder.rows) <= steps and recorder.step(END_OF_TIME):
+                if arrived and len(recorder.rows) % ARRIVAL_STEPS == 0 and arrived(self._run.state):
+                    break
+        else:
+            while self._finish_period(recorder, self.period) and len(recorder.rows) <= steps:
+                pass
+        return recorder.path()
+
+    def lap(self, count: int, section: Section | None, most_steps: int) -> Path | None:
+        """To the `count`-th return to `section` or, without one, over that many periods. None if it fails."""
+        if isinstance(self._run, Iteration):
+            steps = count * round(self.period or 1)
+            path = self._iterate(self._run, steps)
+            return path if path.duration == steps else None
+        recorder = StepRecorder(self._run)
+        for _ in range(count):
+            if not (
+                recorder.cross(section, most_steps)
+                if section
+                else self._finish_period(recorder, self.period or 0)
+            ):
+                return None
+        if section:
+            recorder.end_on(section)
+        return recorder.path()
+
+    def _finish_period(self, recorder: "StepRecorder", period: float) -> bool:
+        # Half a step of slack, since k·period/period may round to just under k.
+        end = (math.floor(self.t / period + 1e-9) + 1) * period
+        for _ in range(MAX_STEPS_IN_PERIOD):
+            if self.t >= end:
+                recorder.returns.append(len(recorder.rows) - 1)
+                return True
+            if not recorder.step(end):
+                return False
+        self._run.outcome = Outcome.STEP_LIMIT
+        return False
+
+    def _iterate(self, orbit: Iteration, steps: int) -> Path:
+        report()
+        period = round(self.period or 1)
+        coordinates, start, points = orbit.coordinates, orbit.t, [orbit.u]
+        end = math.ceil((start + steps) / period) * period
+        while orbit.t < end and orbit.outcome is None and orbit.coordinates is coordinates:
+            found = orbit.run(end - orbit.t)
+            points += found if orbit.coordinates is coordinates else []
+        t, u = np.arange(start, start + len(points), dtype=float), np.array(points).T
+        change = np.diff(u, axis=1, append=np.array(coordinates.rates_at(points[-1], t[-1]))[:, None])
+        return Path(t, u, change, (Piece(0, coordinates),), slice(-start % period, None, period))
+
+
+class StepRecorder:
+    """Records a flow's steps."""
+
+    def __init__(self, flow: Flow) -> None:
+        self.flow, stepper = flow, flow.stepper
+        self.rows = [(stepper.t, *stepper.u, *stepper.f)]
+        self.pieces = [Piece(0, stepper.coordinates)]
+        self.returns: list[int] = []
+
+    def step(self, limit: float) -> bool:
+        """False if the stretch can't go on."""
+        flow = self.flow
+        if flow.outcome is not None or flow.stepper.t >= END_OF_TIME:
+            return False
+        flow.advance_any_stiffness(limit)
+        last, stepper = flow.last, flow.stepper
+        self.rows.append((last.t, *last.u, *last.f))
+        if len(self.rows) % REPORT_STEPS == 0:
+            report()
+        if stepper is not last:
+            if stepper.coordinates.size < last.coordinates.size:
+                return False
+            if stepper.coordinates is not last.coordinates:
+                self.pieces.append(Piece(len(self.rows), stepper.coordinates, flow.saltation))
+            self.rows.append((stepper.t, *stepper.u, *stepper.f))
+        return flow.outcome is None
+
+    def cross(self, section: Section, most_steps: int) -> bool:
+        """Steps until the last step has risen through the section."""
+        while len(self.rows) <= most_steps:
+            below = self.flow.stepper.u[section.row] < section.level
+            if not self.step(END_OF_TIME):
+                return False
+            if below and self.flow.last.u[section.row] >= section.level:
+                return True
+        return False
+
+    def end_on(self, section: Section) -> None:
+        """Cuts the last step short where it met the section."""
+        last = self.flow.last
+        t = find_root(lambda time: last.at(time)[section.row] - section.level, last.before[0], last.t)
+        while self.rows[-1][0] >= t and len(self.rows) > 1:
+            self.rows.pop()
+        self.pieces = [piece for piece in self.pieces if piece.first < len(self.rows)]
+        u = last.at(t)
+        self.rows.append((t, *u, *last.coordinates.rates_at(u, t)))
+
+    def path(self) -> Path:
+        table = np.array(self.rows).T
+        u, f = np.split(table[1:], 2)
+        return Path(table[0], u, f, tuple(self.pieces), self.returns)

@@ -1,0 +1,119 @@
+"""A recorded stretch of one solution, and what can be read from it afterwards, all steps at once."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.floats import Array
+from ..numerics.steppers import hermite, propagators, radau_shares
+from .coordinates import LogCoordinates
+
+
+class Piece(NamedTuple):
+    """From the node `first` on, the rates are those of `coordinates`. `saltation` carries an offset into it."""
+
+    first: int
+    coordinates: LogCoordinates
+    saltation: Array | None = None
+
+
+class Samples(NamedTuple):
+    """Times (m,), coordinates (n, m), and weights (m,) that add up to 1 and give a mean over time."""
+
+    t: Array
+    u: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Nodes at times `t`, shape (m,), with coordinates `u`, shape (n, m), and their rates `f`.
+
+    For a map `f` is the change in one step. An event is two nodes at one time. `returns` numbers the nodes
+    that are a whole number of the forcing's periods from the start; for a map without one, that is all.
+    """
+
+    t: Array
+    u: Array
+    f: Array
+    pieces: tuple[Piece, ...]
+    returns: slice | list[int]
+
+    @property
+    def coordinates(self) -> LogCoordinates:
+        return self.pieces[-1].coordinates
+
+    @property
+    def duration(self) -> float:
+        return float(self.t[-1] - self.t[0])
+
+    def coordinates_at(self, node: int) -> LogCoordinates:
+        return next(piece.coordinates for piece in reversed(self.pieces) if piece.first <= node)
+
+    def within(self, share: Array | float) -> Array:
+        """The coordinates at this share of each step of a flow, shape (n, m − 1)."""
+        return hermite(self.u[:, :-1], self.f[:, :-1], self.u[:, 1:], self.f[:, 1:], np.diff(self.t), share)
+
+    @cached_property
+    def samples(self) -> Samples:
+        """For a flow, the nodes and the middle of each step."""
+        return self.sampled(2)
+
+    def sampled(self, parts: int) -> Samples:
+        """With each step of a flow cut into this even number of parts, weighted by Simpson's rule."""
+        if self.coordinates.field.is_map:
+            return Samples(self.t, self.u, np.append(np.diff(self.t), 0.0) / self.duration)
+        count, steps = parts * (len(self.t) - 1) + 1, np.diff(self.t)
+        t, u, weights = np.empty(count), np.empty((len(self.u), count)), np.zeros(count)
+        t[::parts], u[:, ::parts] = self.t, self.u
+        weights[:-1:parts] += steps
+        weights[parts::parts] += steps
+        for part in range(1, parts):
+            t[part::parts] = self.t[:-1] + steps * part / parts
+            u[:, part::parts] = self.within(part / parts)
+            weights[part::parts] = (4 if part % 2 else 2) * steps
+        return Samples(t, u, weights / (3 * parts * self.duration))
+
+    def extremes(self) -> tuple[Array, Array]:
+        """The least and the greatest of each coordinate, also between the nodes."""
+        found = self.u
+        if not self.coordinates.field.is_map:
+            before, after = self.f[:, :-1], self.f[:, 1:]
+            turning = before * after < 0
+            found = np.hstack([found, self.within(turning * before / np.where(turning, before - after, 1.0))])
+        return found.min(axis=1), found.max(axis=1)
+
+    def _spans(self) -> list[tuple[Piece, slice]]:
+        """Each piece with the numbers of its steps."""
+        ends = [*(piece.first for piece in self.pieces[1:]), len(self.t) - 1]
+        return [(piece, slice(piece.first, end)) for piece, end in zip(self.pieces, ends, strict=True)]
+
+    def propagators(self) -> Array:
+        """How each step changes a small offset, shape (m − 1, n, n)."""
+        if self.coordinates.field.is_map:
+            return np.moveaxis(self.coordinates.jacobians(self.u[:, :-1], self.t[:-1]), -1, 0)
+        steps = np.diff(self.t)
+        stages = np.stack([self.within(share) for share in radau_shares], axis=1)
+        times = self.t[:-1] + np.multiply.outer(radau_shares, steps)
+        found = np.empty((len(steps), len(self.u), len(self.u)))
+        for piece, span in self._spans():
+            found[span] = propagators(
+                piece.coordinates.jacobians(stages[..., span], times[:, span]), steps[span]
+            )
+            if piece.saltation is not None:
+                found[piece.first - 1] = piece.saltation
+        return found
+
+    def expansion(self) -> float:
+        """The factor by which a flow changes a small volume along the path, by Liouville's formula."""
+        t, u, weights = self.samples
+        logarithm, factor = 0.0, 1.0
+        for piece, span in self._spans():
+            own = slice(2 * span.start, 2 * span.stop + (span.stop == len(self.t) - 1))
+            logarithm += float(np.trace(piece.coordinates.jacobians(u[:, own], t[own])) @ weights[own])
+            if piece.saltation is not None:
+                factor *= float(np.linalg.det(piece.saltation))
+        return factor * float(np.exp(logarithm * self.duration)) if math.isfinite(factor) else math.nan

@@ -1,0 +1,191 @@
+"""Solvers that advance one solution a step at a time, in a chart's coordinates."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from ..expressions.codegen import Function
+from ..geometry import Point
+from ..numerics.floats import Array
+from ..numerics.linear import spectrum
+from ..numerics.steppers import (
+    EXPLICIT_ORDER,
+    IMPLICIT_ORDER,
+    dormand_prince,
+    error_shares,
+    rosenbrock,
+    runge_kutta,
+    step_factor,
+)
+from .coordinates import TINY, LogCoordinates
+
+# The rounding error of a rate, as a share of its terms. No step is asked to do better.
+NOISE = 2e-15
+# A logarithm's error is absolute, but for this share of it: at a depth of 1e5, fewer digits are left.
+DEEP_LOGARITHM = 1e-4
+# A step that is this share of the time scale of a decaying mode is held back by stability, not by accuracy.
+STIFF_STEP = 1.0
+# An implicit step longer than this share of the fastest growth time would damp that mode at a saddle.
+GROWING_STEP = 0.5
+# The implicit method's estimate is of lower order than its result, and too pessimistic by about this.
+IMPLICIT_ALLOWANCE = 100
+# The first step, as a share of the shortest time scale.
+FIRST_STEP = 0.05
+LONGEST_STEP = 1e300
+MAX_ATTEMPTS = 1000
+# A variable that leaves zero as a fractional power of t has the same relative error at any step. After
+# this many attempts, its error is no longer counted.
+FRACTIONAL_ATTEMPTS = 30
+
+
+# From the rates, the time, the state, its rates, the step and the tolerances, to new ones and the error.
+_Step = Callable[[Function, float, Point, Point, float, list[float], list[float]], tuple[Point, Point, float]]
+
+
+class Stalled(Exception):
+    """No step is small enough to be taken."""
+
+
+def tolerances(coordinates: LogCoordinates, tolerance: float) -> tuple[list[float], list[float]]:
+    """Relative and absolute ones for each coordinate. Both kinds of coordinate get a relative error in x."""
+    relative = [tolerance * DEEP_LOGARITHM if log else tolerance for log in coordinates.logs]
+    return relative, [tolerance if log else TINY for log in coordinates.logs]
+
+
+class Stepper(ABC):
+    """A solution at time `t`, with coordinates `u` and their rates `f`. `h` is the next step's length."""
+
+    implicit = False
+
+    def __init__(self, coordinates: LogCoordinates, t: float, u: Point) -> None:
+        self.coordinates, self.t, self.u = coordinates, t, u
+        self.f = coordinates.rates_at(u, t)
+        self.before = t, u, self.f
+        self.h = 0.0
+
+    @abstractmethod
+    def advance(self, limit: float) -> None:
+        """Take one step, to time `limit` at most."""
+
+    @abstractmethod
+    def at(self, t: float) -> Point:
+        """The coordinates at a time within the last step."""
+
+
+class FixedStepper(Stepper):
+    """RK4 on the grid 0, h, 2h, …, to which it returns after an event."""
+
+    # A time this near the grid, as a share of a step, is on it.
+    ON_GRID = 1e-6
+
+    def __init__(self, coordinates: LogCoordinates, t: float, u: Point, step: float) -> None:
+        super().__init__(coordinates, t, u)
+        self.h, self._step = step, runge_kutta(coordinates.size)
+
+    def advance(self, limit: float) -> None:
+        t, u, f = self.before = self.t, self.u, self.f
+        end = (math.floor(t / self.h + self.ON_GRID) + 1) * self.h
+        self.t = limit if end > limit - self.ON_GRID * self.h else end
+        self.u, self.f, _ = self._step(self.coordinates.rates_at, t, u, f, self.t - t, (), ())
+
+    def at(self, t: float) -> Point:
+        return self._step(self.coordinates.rates_at, *self.before, t - self.before[0], (), ())[0]
+
+
+class AdaptiveStepper(Stepper):
+    """Dormand–Prince, or Rosenbrock's method while `implicit` is set."""
+
+    def __init__(
+        self, coordinates: LogCoordinates, t: float, u: Point, tolerance: float, h: float = 0.0
+    ) -> None:
+        super().__init__(coordinates, t, u)
+        self._explicit, self._rates = dormand_prince(coordinates.size), coordinates.rates_at
+        self._relative, self._absolute = tolerances(coordinates, tolerance)
+        self._allowed = self._absolute
+        self._jacobian = np.empty((0, 0))
+        self.h = h or self._select_initial_step()
+
+    def _select_initial_step(self) -> float:
+        rows = zip(self.u, self.f, self.coordinates.logs, strict=True)
+        speeds = [abs(rate) if log else abs(rate / (u or math.inf)) for u, rate, log in rows]
+        speeds += map(abs, spectrum(self.coordinates.jacobian(self.u, self.t)))
+        return FIRST_STEP / max([TINY, *filter(math.isfinite, speeds)])
+
+    def _implicit(
+        self,
+        rates: Function,
+        t: float,
+        u: Point,
+        f: Point,
+        h: float,
+        relative: list[float],
+        absolute: list[float],
+    ) -> tuple[Point, Point, float]:
+        def on_arrays(y: Array, time: float) -> Array:
+            return np.array(rates(y.tolist(), time))
+
+        drift = np.array(self.coordinates.drift.at(u, t)) if self.coordinates.field.system.uses_time else 0.0
+        with np.errstate(all="ignore"):
+            try:
+                inverse = np.linalg.inv(2 / h * np.eye(len(u)) - self._jacobian)
+            except np.linalg.LinAlgError:
+                inverse = np.full_like(self._jacobian, np.nan)
+            old = np.array(u)
+            new, slope, error = rosenbrock(on_arrays, inverse.dot, t, old, np.array(f), drift, h)
+            error_norm = error_shares(error, old, new, np.array(relative), np.array(absolute)).sum()
+        return tuple(new.tolist()), tuple(slope.tolist()), float(error_norm) / IMPLICIT_ALLOWANCE
+
+    def allow_for_rounding(self) -> None:
+        """Called now and then, and after a failed step, since the terms cost as much as a stage."""
+        pairs = zip(self._absolute, self.coordinates.terms.at(self.u, self.t), strict=True)
+        self._allowed = [least + (self.h * NOISE * size if size < math.inf else 0.0) for least, size in pairs]
+
+    def advance(self, limit: float) -> None:
+        t, u, f = self.before = self.t, self.u, self.f
+        method: _Step = self._explicit
+        order = EXPLICIT_ORDER
+        if self.implicit:
+            method, order, self._jacobian = self._implicit, IMPLICIT_ORDER, self.coordinates.jacobian(u, t)
+            growth = max((value.real for value in spectrum(self._jacobian)), default=0.0)
+            self.h = min(self.h, GROWING_STEP / growth) if 0 < growth < math.inf else self.h
+        attempts = 0
+        while attempts < MAX_ATTEMPTS:
+            is_last = self.h >= limit - t
+            h = limit - t if is_last else self.h
+            if h <= 0:
+                break
+            new, slope, error_norm = method(self._rates, t, u, f, h, self._relative, self._allowed)
+            # An infinite state would excuse any error.
+            if error_norm <= 1 and math.isfinite(sum(new, sum(slope))):
+                self.t, self.u, self.f = limit if is_last else t + h, new, slope
+                factor = step_factor(error_norm, order)
+                near_return = h if attempts and factor > 1 else h * factor
+                if near_return < LONGEST_STEP and (near_return > self.h or not is_last):
+                    self.h = near_return
+                if attempts > FRACTIONAL_ATTEMPTS:
+                    self.allow_for_rounding()
+                return
+            attempts += 1
+            self.h = h * step_factor(error_norm if error_norm > 1 else math.inf, order)
+            self.allow_for_rounding()
+            if attempts > FRACTIONAL_ATTEMPTS:
+                self._allowed = [
+                    allowed if old else math.inf for allowed, old in zip(self._allowed, u, strict=True)
+                ]
+        raise Stalled
+
+    def at(self, t: float) -> Point:
+        start, u, f = self.before
+        if t <= start:
+            return u
+        method: _Step = self._implicit if self.implicit else self._explicit
+        return method(self._rates, start, u, f, t - start, self._relative, self._allowed)[0]
+
+    def is_stiff(self) -> bool:
+        decay = max(
+            (abs(value) for value in spectrum(self.coordinates.jacobian(self.u, self.t)) if value.real < 0),
+            default=0.0,
+        )
+        return STIFF_STEP < self.h * decay < math.inf

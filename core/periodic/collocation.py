@@ -1,0 +1,294 @@
+"""A model's equations on one face, as collocation needs them, and what is read off each of its cycles."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..expressions.codegen import Formula, Program
+from ..expressions.system import Sides
+from ..geometry import Point
+from ..integrate.coordinates import Layout, LogCoordinates, Mode
+from ..models.field import Field
+from ..numerics import floquet
+from ..numerics.collocation import Collocation, Orbit
+from ..numerics.floats import Array, Indices
+from ..numerics.floquet import Exponents
+from ..numerics.piecewise import AT_GAUSS, DEGREE, PiecewisePolynomial, basis
+from .cycle import Cycle
+
+# A multiplier whose logarithm is nearer to zero than this can't be told from a neutral one: in the plane,
+# where it is an integral, and with more variables.
+NEUTRAL_IN_PLANE, NEUTRAL = 1e-8, 1e-6
+# Nor can it within this distance, for a cycle whose two turns differ by less than this share of its swing:
+# it lies so near a cycle of half the period that its own errors are magnified.
+NEUTRAL_NEAR_DOUBLING, NEAR_DOUBLING = 1e-4, 0.2
+# Two cycles at one value of the parameter are the same if their `distance` is below this.
+SAME = 1e-4
+# This far below its peak, a logarithm's unit has doubled: in a deep trough only relative changes count.
+DEPTH = 3.0
+# A coordinate's unit is at least these shares of its response to the others, and of its own value.
+RESPONSE, OFFSET = 0.1, 1e-3
+# Variables on an invariant face that stay below this share of their scale are taken to be at zero.
+IDLE = 1e-6
+# A cycle is drawn from at least this many points.
+POINTS = 240
+# Thresholds are looked for at this many points in each interval.
+_AT_WATCH = basis((np.arange(32) + 0.5) / 32)
+
+
+def modes_at(field: Field, state: Sequence[float]) -> tuple[Mode, ...]:
+    """Every population is followed in logarithms, as it can't touch zero on a cycle, or else left out."""
+    modes = LogCoordinates.around(field, state).layout.modes
+    if field.nonnegative:
+        return tuple(Mode.LOG if mode is Mode.PLAIN else mode for mode in modes)
+    return tuple(Mode.PLAIN if mode is Mode.ABSENT else mode for mode in modes)
+
+
+class CycleProblem(Collocation):
+    """`varied` numbers the parameter that is continued in, if any. `scale` has a size for each variable."""
+
+    def __init__(
+        self,
+        field: Field,
+        modes: tuple[Mode, ...],
+        scale: Point,
+        varied: int | None = None,
+        width: float = 1.0,
+    ) -> None:
+        super().__init__(width)
+        self.field, self.modes, self.scale, self.varied = field, modes, scale, varied
+        self.coordinates = LogCoordinates(field, Layout(modes))
+        self.present, self.absent = (
+            list(self.coordinates.present),
+            list(self.coordinates.layout.having(Mode.ABSENT)),
+        )
+        self.least_units = self.coordinates.units(scale)
+        self._sides: list[Sides] = []
+        self._programs: dict[tuple[Sides, tuple[int, ...], bool], Program] = {}
+        self._drives: list[tuple[int, ...]] = []
+
+    def piece(self, sides: Sides) -> int:
+        """The number by which a loop knows these sides of the model's thresholds."""
+        if sides not in self._sides:
+            system = self.field.system.piece(sides)
+            self._sides.append(sides)
+            self._drives.append(
+                tuple(
+                    system.rates[i]
+                    if not log
+                    else system.graph("div", system.rates[i], system.variables[i])
+                    if (g := system.growth[i]) is None
+                    else g
+                    for i, log in zip(self.present, self.coordinates.logs, strict=True)
+                )
+            )
+        return self._sides.index(sides)
+
+    def anew(self, joined_by: Sequence[int] = ()) -> "CycleProblem":
+        """For another branch, perhaps with more species. The pieces keep their numbers."""
+        modes = self.coordinates.layout.changing(joined_by, Mode.LOG).modes
+        other = CycleProblem(self.field, modes, self.scale, self.varied, self.parameter_unit)
+        for sides in self._sides:
+            other.piece(sides)
+        return other
+
+    def field_at(self, value: float) -> Field:
+        parameters = self.field.parameters
+        return replace(
+            self.field, parameters=tuple(value if i == self.varied else p for i, p in enumerate(parameters))
+        )
+
+    def _formula(self, nodes: tuple[int, ...], value: float, piece: int, slopes: bool = False) -> Formula:
+        """These nodes as functions of u. With `slopes`, each comes after its derivatives in u and p."""
+        key = self._sides[piece], nodes, slopes
+        if key not in self._programs:
+            program = self.coordinates.formula(nodes).program
+            if slopes:
+                system, outputs = self.field.system, program.outputs
+                parameter = system.graph.time if self.varied is None else system.graph.parameter(self.varied)
+                rows = (system.jacobian([output], [*program.arguments, parameter]) for output in outputs)
+                entries = [
+                    entry for row, output in zip(rows, outputs, strict=True) for entry in (*row, output)
+                ]
+                program = system.program(entries, program.arguments)
+            self._programs[key] = program
+        parameters = list(self.field.parameters)
+        if self.varied is not None:
+            parameters[self.varied] = value
+        return self._programs[key].bind(parameters)
+
+    def _over(
+        self, nodes: Sequence[tuple[int, ...]], points: Array, value: float, pieces: Indices, slopes: bool
+    ) -> Array:
+        """Each piece's nodes at points of shape (N, k, n), in the last axis."""
+        states = points.transpose(2, 0, 1)
+        found = self._formula(nodes[0], value, 0, slopes).over(states)
+        for piece in range(1, len(nodes)):
+            inside = pieces == piece
+            found[:, inside] = self._formula(nodes[piece], value, piece, slopes).over(states[:, inside])
+        return found.transpose(1, 2, 0)
+
+    def linearised(self, points: Array, value: float, pieces: Indices) -> Array:
+        return self._over(self._drives, points, value, pieces, slopes=True).reshape(*points.shape, -1)
+
+    def border(self, point: Array, value: float, before: int, after: int) -> Array:
+        old, new = self._sides[before], self._sides[after]
+        surface = next(index for index, side in enumerate(old) if side != new[index])
+        guard = next(
+            node
+            for node, beyond in self.field.system.guards(old)
+            if beyond[surface] != old[surface] and new[surface] in (0, beyond[surface])
+        )
+        return np.array(self._formula((guard,), value, before, slopes=True).at(point.tolist()))
+
+    def clearance(self, orbit: Orbit) -> float:
+        """Negative if the orbit is ever on the wrong side of a threshold, or crosses where it must slide."""
+        loop, margins = orbit.loop, [math.inf]
+        for piece, sides in enumerate(self._sides):
+            inside = loop.pieces == piece
+            if sides and inside.any():
+                points = (_AT_WATCH @ loop.closed[inside]).reshape(-1, self.coordinates.size)
+                points = np.concatenate([points, loop.nodes[inside, 0]]) if 0 in sides else points
+                guards = tuple(node for node, _ in self.field.system.guards(sides))
+                margins.append(self._formula(guards, orbit.value, piece).over(points.T).min())
+        for corner in loop.corners:
+            before, after = loop.pieces[[corner - 1, corner]]
+            if 0 not in (*self._sides[before], *self._sides[after]):
+                normal = self.border(loop.nodes[corner, 0], orbit.value, before, after)[:-2]
+                margins.append(-normal @ loop.end_slopes[corner, 0] * loop.period)
+        return min(margins)
+
+    def fit_units(self, loop: PiecewisePolynomial, value: float) -> None:
+        """Takes the least units from a loop of a typical size, so that the model's own units don't matter."""
+        (low, high), is_log, n = loop.extremes, self.coordinates.is_log, self.coordinates.size
+        size, scale = np.maximum(abs(low), abs(high)), self.coordinates.units(self.scale)
+        small = [
+            i
+            for i, log, tiny in zip(self.present, is_log, size < IDLE * scale, strict=True)
+            if tiny and not log
+        ]
+        face = self.field.system.invariant_face(small)
+        idle = np.array([len(face) < n and index in face for index in self.present])
+        units = np.where(
+            is_log, min((high - low)[is_log].max(initial=0.0), 1.0), np.maximum(high - low, OFFSET * size)
+        )
+        slopes = abs(self.linearised(AT_GAUSS @ loop.closed, value, loop.pieces)[..., :n])
+        coupling = np.nan_to_num(loop.mean(slopes.reshape(*slopes.shape[:2], -1))).reshape(n, n)
+        own = np.diag(coupling)
+        response = (coupling - np.diag(own)) @ units / (own + 2 * math.pi / loop.period)
+        units = np.maximum(units, np.where(is_log, OFFSET, RESPONSE * response))
+        self.least_units = np.where(idle | (units == 0), scale, units)
+
+    def units(self, loop: PiecewisePolynomial) -> Array:
+        points = loop.nodes[:, 0]
+        top = points.max(axis=0)
+        swing = np.maximum(self.least_units, top - points.min(axis=0))
+        units: Array = np.where(
+            self.coordinates.is_log, np.minimum(swing, 1.0) + (top - points) / DEPTH, swing
+        )
+        return units
+
+    def levels(self, u: Array) -> Array:
+        """Every variable's own value, shape (m, variables), at coordinates of shape (m, n)."""
+        return self.coordinates.levels.over(u.T).T
+
+    def invasion_slopes(self, points: Array, value: float, pieces: Indices) -> Array:
+        """The Jacobian among the absent species, shape (N, k, d, d), at points of shape (N, k, n)."""
+        systems = [self.field.system.piece(sides) for sides in self._sides]
+        leaves = [systems[0].variables[i] for i in self.absent]
+        nodes = [system.jacobian([system.rates[i] for i in self.absent], leaves) for system in systems]
+        return self._over(nodes, points, value, pieces, slopes=False).reshape(
+            *points.shape[:2], len(leaves), -1
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodicOrbit:
+    """One closed orbit of a problem. At a `special` one a multiplier is neutral, so its stability is None."""
+
+    problem: CycleProblem
+    orbit: Orbit
+    special: bool = False
+
+    @property
+    def value(self) -> float:
+        return self.orbit.value
+
+    @property
+    def period(self) -> float:
+        return self.orbit.loop.period
+
+    @cached_property
+    def extremes(self) -> Array:
+        """Each variable's least and greatest value: shape (2, variables)."""
+        return np.sort(self.problem.levels(self.orbit.loop.extremes), axis=0) + 0.0  # no −0
+
+    @cached_property
+    def exponents(self) -> Exponents:
+        """The logarithms of the multipliers among the variables that are present, without the trivial one."""
+        return floquet.exponents(self.problem, self.orbit, fine=False)
+
+    @cached_property
+    def invasions(self) -> Exponents:
+        """The same for the absent species. If each one's rate is x·g, they are in the species' order."""
+        problem, loop = self.problem, self.orbit.loop
+        if not problem.absent:
+            return np.empty(0, dtype=complex)
+
+        def slopes(points: Array, pieces: Indices) -> Array:
+            return problem.invasion_slopes(points, self.value, pieces)
+
+        if all(problem.field.system.growth[index] is not None for index in problem.absent):
+            rates = slopes(AT_GAUSS @ loop.closed, loop.pieces).diagonal(axis1=2, axis2=3)
+            return (loop.period * loop.mean(rates)).astype(complex)
+        return floquet.product_exponents(floquet.transfers(loop, slopes, fine=True)[1], fine=True)
+
+    @cached_property
+    def _doubt(self) -> float:
+        if self.problem.coordinates.size == 2:
+            return NEUTRAL_IN_PLANE
+        is_near = abs(self.orbit.asymmetry).max() < NEAR_DOUBLING * self.orbit.swing
+        return NEUTRAL_NEAR_DOUBLING if is_near else NEUTRAL
+
+    @property
+    def is_neutral(self) -> bool:
+        """Whether a multiplier may be 1, as on the closed orbits around a center."""
+        return bool(abs(self.exponents).min() < self._doubt)
+
+    @cached_property
+    def stable(self) -> bool | None:
+        if self.special:
+            return None
+        largest = np.concatenate([self.exponents, self.invasions]).real.max()
+        return bool(largest < 0) if abs(largest) > self._doubt else None
+
+    def distance(self, other: "PeriodicOrbit") -> float:
+        """In period and in the extremes of the variables that both have, as a share of their units."""
+        problem = self.problem
+        sizes = abs(self.extremes).max(axis=0)[problem.present]
+        units = self.orbit.units.min(axis=0) * np.where(problem.coordinates.is_log, sizes, 1.0)
+        gaps = abs(self.extremes - other.extremes).max(axis=0)[problem.present]
+        shared = np.isin(problem.present, other.problem.present)
+        with np.errstate(all="ignore"):
+            return max(
+                abs(math.log(self.period / other.period)), float((gaps / units)[shared].max(initial=0.0))
+            )
+
+    def is_same(self, other: "PeriodicOrbit") -> bool:
+        return self.problem.present == other.problem.present and self.distance(other) < SAME
+
+    def cycle(self) -> Cycle:
+        loop = self.orbit.loop
+        count = len(loop.durations)
+        places = np.linspace(0, count, count * max(DEGREE, POINTS // count) + 1)
+        u = loop.within(places)
+        u[-1] = u[0]
+        logs = np.concatenate([[0.0], floquet.exponents(self.problem, self.orbit, fine=True), self.invasions])
+        low, high = map(tuple, self.extremes.tolist())
+        times = np.interp(places, np.arange(count + 1), loop.times)
+        return Cycle(
+            self.period, self.stable, floquet.multipliers(logs), low, high, self.problem.levels(u), times
+        )

@@ -1,0 +1,86 @@
+"""The curves on which a function of two variables is zero, by marching squares."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from ..numerics.floats import Array, Indices, Mask
+
+# Its values at points of shape (2, ...).
+Surface = Callable[[Array], Array]
+
+# Towards a pole the bracket's ends grow, and towards a zero they grow by no more than this factor.
+POLE_GROWTH = 1.5
+
+
+def contours(
+    function: Surface, xs: Array, ys: Array, accept: Callable[[Array], Mask] | None = None
+) -> list[Array]:
+    """Polylines, each of shape (n, 2). Poles are left out, as are points that `accept` rejects."""
+    grid = np.array(np.meshgrid(xs, ys))
+    values = function(grid)
+    tails, heads, sides = _mesh(len(ys), len(xs))
+    flat = values.ravel()
+    cut = np.flatnonzero(((flat[tails] > 0) != (flat[heads] > 0)) & np.isfinite(flat[tails] + flat[heads]))
+    if not cut.size:
+        return []
+    places = grid.reshape(2, -1)
+    points, genuine = _refine(
+        function, places[:, tails[cut]], places[:, heads[cut]], flat[tails[cut]], flat[heads[cut]]
+    )
+    if accept is not None:
+        genuine &= accept(points)
+    vertex = np.full(len(tails), -1)
+    vertex[cut[genuine]] = np.flatnonzero(genuine)
+    cells = vertex[sides]
+    links: dict[int, list[int]] = defaultdict(list)
+    for cell in cells[:, (cells >= 0).sum(axis=0) > 1].T.tolist():
+        ends = [index for index in cell if index >= 0]
+        for first, second in zip(ends[::2], ends[1::2], strict=False):
+            links[first].append(second)
+            links[second].append(first)
+    return [points[:, chain].T for chain in _chains(links)]
+
+
+@lru_cache(maxsize=4)
+def _mesh(rows: int, columns: int) -> tuple[Indices, Indices, Indices]:
+    """The nodes at both ends of each edge, and each cell's four edges in turn, shape (4, cells)."""
+    node = np.arange(rows * columns).reshape(rows, columns)
+    tails = np.concatenate([node[:, :-1].ravel(), node[:-1].ravel()])
+    heads = np.concatenate([node[:, 1:].ravel(), node[1:].ravel()])
+    across = np.arange(rows * (columns - 1)).reshape(rows, columns - 1)
+    up = across.size + node[:-1]
+    return tails, heads, np.array([across[:-1], up[:, 1:], across[1:], up[:, :-1]]).reshape(4, -1)
+
+
+def _refine(function: Surface, a: Array, b: Array, fa: Array, fb: Array) -> tuple[Array, Mask]:
+    """The zero between each pair of points, and whether the function does shrink towards it."""
+    least, most = np.minimum(abs(fa), abs(fb)), np.maximum(abs(fa), abs(fb))
+    # False position, with one bisection so that a strongly bent function can't hold an end still.
+    for share in (None, 0.5, None, None):
+        point = a + (b - a) * (share or np.nan_to_num(fa / (fa - fb)))
+        value = function(point)
+        same = (value > 0) == (fa > 0)
+        a, fa, b, fb = (
+            np.where(same, point, a),
+            np.where(same, value, fa),
+            np.where(same, b, point),
+            np.where(same, fb, value),
+        )
+    return point, (abs(value) <= least) & (np.maximum(abs(fa), abs(fb)) <= POLE_GROWTH * most)
+
+
+def _chains(links: dict[int, list[int]]) -> list[list[int]]:
+    found = []
+    # Open curves first, from one end; what is left is closed.
+    for start in sorted(links, key=lambda index: len(links[index])):
+        chain = [start]
+        while links[chain[-1]]:
+            following = links[chain[-1]].pop()
+            links[following].remove(chain[-1])
+            chain.append(following)
+        if chain[1:]:
+            found.append(chain)
+    return found
