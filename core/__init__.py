@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .bifurcation.cycles.listing import cycles
     from .bifurcation.diagram import bifurcate
     from .bifurcation.two_parameters.curves import bifurcation_curves
+    from .ecology.global_attraction import global_stability
     from .ecology.harvest.limits import harvest_limits
     from .ecology.harvest.yields import harvest
     from .ecology.lyapunov import lyapunov
@@ -45,6 +46,7 @@ __all__ = [
     "cycles",
     "equilibria",
     "fate",
+    "global_stability",
     "harvest",
     "harvest_limits",
     "linearize",

@@ -35,7 +35,8 @@ class Scenario:
 
     A scenario that exists is valid. The first start is the main run; `window` None means "fit the
     picture". `notes` tell what the last reading or change converted or skipped. `guesses` holds the
-    starting values that were taken from the model's scale, for want of any other.
+    starting values that were taken from the model's scale, for want of any other. One that `is_reduced`
+    has its totals fixed and its tallies left out: see reduction.py.
     """
 
     model: Model
@@ -47,6 +48,7 @@ class Scenario:
     step: float = 0.01  # of RK4
     notes: tuple[str, ...] = field(default=(), compare=False)
     guesses: tuple[tuple[str, float], ...] = field(default=(), compare=False)
+    is_reduced: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         for parameter, value in zip(self.model.parameters, self.values, strict=True):

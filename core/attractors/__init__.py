@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 from ..lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from .fate import MOST_NAMED as MOST_NAMED, follow as follow, who_persists as who_persists
+    from .fate import follow as follow
     from .fates import Fate as Fate, FateKind as FateKind
     from .grids import FateMap as FateMap, Sweep as Sweep
     from .orbit_diagram import OrbitDiagram as OrbitDiagram
+    from .wording import MOST_NAMED as MOST_NAMED, who_persists as who_persists
 else:
     __getattr__ = lazy_exports(__name__)

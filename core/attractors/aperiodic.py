@@ -1,4 +1,4 @@
-"""Chaos and quasi-periodic motion, from a long stretch that never repeats."""
+"""Chaos and quasi-periodic motion, from the Lyapunov exponents of a long stretch that never repeats."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,45 +6,61 @@ from dataclasses import replace
 import numpy as np
 
 from ..integrate.path import Path
-from ..periodic.invasion import rare_rows
+from ..numerics.statistics import CLEAR, Estimate, amplitude_growth, leading_exponents
 from .fates import Fate, FateKind
 from .limit_sets import orbit_fate
-from .statistics import CLEAR, Estimate, amplitude_growth, block_edges, leading_exponents, trend
+from .stationarity import Blocks, rare_rows
 
-# Shear alone stretches an offset in proportion to time, so this many e-folds in all show no chaos.
+# Shear alone stretches an offset in proportion to time, by up to about e to this power in a stretch. That is no chaos.
 SHEAR = 12.0
-# While the run can go on, an exponent must be this many standard errors, so that its value is worth quoting.
+# While the run can go on, an exponent must be this many standard errors, so that it is right to about 10%.
 ACCURATE = 8.0
-# An orbit with no exponent is quasi-periodic if it swells by less than this, or than this at the very end.
-STEADY, NEARLY_STEADY = 1e-4, 0.02
+# A torus keeps its amplitude to this share, which is what the steps' own errors add up to in a long stretch.
+STEADY = 1e-4
+# Near a resonance its means converge more slowly, so at the end of a run this much is allowed.
+NEARLY_STEADY = 0.02
+# A chaotic orbit's amplitude varies by up to this share between the halves of a long stretch.
+CHAOTIC_SCATTER = 0.1
+# A spiral can be too slow to show a trend. An oscillation wider than this, in a logarithm or a unit, is no such one.
+WIDE = 1.0
 
 
 def classify_aperiodic(path: Path, scale: Sequence[float], is_last: bool) -> tuple[Fate | None, float]:
-    """The fate, if the path shows it, and the share by which an orbit that has no exponent is swelling.
+    """The fate, if the path shows it, and the share by which an orbit that has no exponent grows in amplitude.
 
-    Those who are rare must be falling, and the others must show no trend. `is_last` settles for less.
+    If the path `is_last`, an exponent that is clear of zero is accepted however rough it is.
     """
-    coordinates, rare = path.coordinates, rare_rows(path, scale)
-    rows, edges = np.flatnonzero(~rare), block_edges(len(path.t))
-    decline = Estimate.of(np.diff(path.u[rare, edges]).T, np.diff(path.t[edges])[:, None])
-    if not (rows.size and decline.is_negative().all()):
+    coordinates, rare, blocks = path.coordinates, rare_rows(path, scale), Blocks.of_path(path, scale)
+    rows = np.flatnonzero(~rare)
+    if not (rows.size and blocks.growth().is_negative()[rare].all()):
         return None, 0.0
-    means, errors = leading_exponents(path.propagators()[:, rows][:, :, rows], path.t)
-    exponent = Estimate(means[0], errors[0])
+    means, errors = leading_exponents(path.transition_matrices()[:, rows][:, :, rows], path.t)
+    exponent, growth, kind = Estimate(means[0], errors[0]), 0.0, None
     # One exponent of an autonomous flow is zero on any orbit. Only a second makes it a torus.
-    neutral = means[: 1 if coordinates.field.is_map or coordinates.field.system.uses_time else 2]
-    _, u, weights = path.samples
-    u = (u / coordinates.units(scale)[:, None])[rows]
-    stretch, growth = float(exponent.mean) * path.duration, 0.0
-    if stretch > SHEAR and exponent.is_positive(CLEAR if is_last else ACCURATE):
-        drift = trend(u, weights)
-        kind = None if (drift.is_positive() | drift.is_negative()).any() else FateKind.CHAOS
+    neutral = means[: 2 if coordinates.field.system.is_autonomous_flow else 1]
+    if exponent.mean * path.duration > SHEAR and exponent.is_positive(CLEAR if is_last else ACCURATE):
+        kind = FateKind.CHAOS if blocks.shows_survivors(~rare[:, None], rare[:, None])[0] else None
     elif (abs(neutral) * path.duration < SHEAR).all():
-        growth = amplitude_growth(u, weights)
+        growth = _amplitude_growth(path, scale, rows.tolist())
         kind = FateKind.QUASI_PERIODIC if abs(growth) < (NEARLY_STEADY if is_last else STEADY) else None
-    else:
-        kind = None
     if kind is None:
         return None, growth
     fate = orbit_fate(kind, path, scale, np.array(coordinates.present)[rare].tolist())
     return replace(fate, exponent=float(exponent.mean)), growth
+
+
+def lasting_oscillation(path: Path, scale: Sequence[float]) -> Fate | None:
+    """An undecided fate with its orbit and survivors, if the path shows those but not what kind of motion it is."""
+    rare, blocks = rare_rows(path, scale)[:, None], Blocks.of_path(path, scale)
+    if not (blocks.shows_survivors(~rare, rare)[0] and blocks.amplitudes(~rare)[1][0] > WIDE):
+        return None
+    if not abs(_amplitude_growth(path, scale, np.flatnonzero(~rare).tolist())) < CHAOTIC_SCATTER:
+        return None
+    return orbit_fate(
+        FateKind.UNDECIDED, path, scale, np.array(path.coordinates.present)[rare[:, 0]].tolist()
+    )
+
+
+def _amplitude_growth(path: Path, scale: Sequence[float], rows: list[int]) -> float:
+    _, u, weights = path.samples
+    return amplitude_growth((u / path.coordinates.units(scale)[:, None])[rows], weights)

@@ -16,12 +16,14 @@ import numpy as np
 
 from ..geometry import Point
 from ..models.base import Model
+from ..models.terms import Monomial, Shape, TermExpansion, Terms, collect
+from ..models.theorems import COMPARISON
 from ..models.units import own_units
 from ..numerics.floats import Array
 from ..numerics.linear_program import positive_weights
 from ..progress import report
 from ..scenario import Scenario
-from .terms import Box, Expansion, Monomial, Shape, Terms, collect, enclose_always, value_of
+from .term_bounds import Box, enclose_always, value_of
 
 # The levels tried as a bound, in a variable's own unit: from 1e-6 to 1e18, four to a doubling.
 LADDER = 2.0 ** np.arange(-20, 60, 0.25)
@@ -37,17 +39,21 @@ SETTLED = 1e-6
 
 def upper_bounds(scenario: Scenario) -> Point:
     """For each variable, a level that every run ends up below. It is infinite where that is not shown."""
-    return _upper_bounds(scenario.model, scenario.values)
+    return bounds_of(scenario.model, scenario.values)
 
 
 @lru_cache(maxsize=32)
-def _upper_bounds(model: Model, values: tuple[float, ...]) -> Point:
+def bounds_of(model: Model, values: tuple[float, ...]) -> Point:
     field = model.field(dict(zip(model.names, values, strict=True)))
     upper = np.full(field.size, math.inf)
-    if not field.nonnegative:
+    if not (field.nonnegative and COMPARISON.applies(field)):
         return tuple(upper.tolist())
+    for weights, _, shortfall, _ in field.system.totals:
+        (total,) = field.formula([shortfall]).at((0.0,) * field.size)
+        for index in np.flatnonzero(weights).tolist() if min(weights) >= 0 and total > 0 else ():
+            upper[index] = min(upper[index], total / weights[index])
     with np.errstate(all="ignore"):
-        expansion, unit = Expansion(field, field.system.rates), own_units(field).sizes
+        expansion, unit = TermExpansion(field, field.system.rates), own_units(field).sizes
         while np.isinf(upper).any():
             report()
             box = Box(expansion, upper)
@@ -81,6 +87,9 @@ def _by_intervals(box: Box, unit: Array, index: int) -> dict[int, float]:
     declining = levels[most(node, levels, math.inf) < field.is_map]
     if not declining.size:
         return {}
+    # The step of the ladder below that level is searched more finely, since the next bound may rest on this one.
+    levels = declining[0] * np.geomspace(LADDER[0] / LADDER[1], 1.0, PARTS)
+    declining = np.append(levels[most(node, levels, math.inf) < field.is_map], declining)
     if field.is_map:
         edges = np.linspace(0, declining[0], PARTS + 1)
         return {index: float(np.max(most(rate, edges[:-1], edges[1:]), initial=declining[0]))}

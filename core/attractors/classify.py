@@ -1,12 +1,21 @@
-"""The one judge of fate: follows a solution, in ever longer stretches, until something is shown to take it.
+"""The one judge of a fate: what a solution's ω-limit set is.
 
-A run proposes, and algebra decides. A point is claimed beside an equilibrium that attracts, a cycle once
-shooting has closed it and its multipliers say that it attracts, and chaos when the exponent stands clear of
-its error. A species is lost where its invasion rate is negative, and never for being small.
+The solution is followed in ever longer stretches. After each, these are tried in turn:
+
+1. It is inside an equilibrium's region of attraction (sinks.py), or at rest somewhere else (rest.py).
+2. It has diverged, or its rates are undefined.
+3. It is inside the trapping region of an attractor that is already known (trapping.py).
+4. Shooting closes a periodic orbit that attracts it (closing.py).
+5. It goes round an attracting heteroclinic cycle (heteroclinic.py).
+6. Its Lyapunov exponents show chaos or a torus (aperiodic.py).
+
+If none holds when the stretches run out, the fate is undecided.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -15,153 +24,171 @@ from ..integrate.coordinates import GONE, LogCoordinates, Mode
 from ..integrate.flow import Outcome
 from ..integrate.integrator import END_OF_TIME, Integrator
 from ..integrate.path import Path
+from ..models.theorems import POINCARE_BENDIXSON
 from ..numerics.floats import Array
-from ..periodic.invasion import RARE_DEPTH, invasion_rates, rare_rows
-from ..periodic.shooting import NEUTRAL, SHORT_LAG, NearReturn, ReturnMap, Shot, least_lag, near_returns_of
-from .aperiodic import STEADY, classify_aperiodic
+from ..periodic.invasion import invasion_rates
+from .aperiodic import STEADY, classify_aperiodic, lasting_oscillation
+from .closing import CycleCloser, Restart
 from .fates import Fate, FateKind
-from .limit_sets import counting_fading, cycle_fate, point_fate
-from .phase_space import PhaseSpace
-from .rest import MIN_LOG_DENSITY, NEAR, NEAREST, NEGLIGIBLE_DEPTH, Sink, States, rest
+from .heteroclinic import Itinerary
+from .limit_sets import point_fate
+from .phase_space import NEARBY, PhaseSpace
+from .rest import NEGLIGIBLE_DEPTH, detect_rest, further_down
+from .sinks import Sink, States
+from .stationarity import rare_rows
 from .trapping import TrappingRegion
 
-# The steps in each stretch. Chaos is judged from the fourth last on, when transients have had their time.
-STRETCHES = (32, 48, 80, 128, 200, 320, 512, 850, 1400, 5500, 22_000, 44_000, 200_000)
-LONG = STRETCHES[-4]
-# A flow's step costs some twenty of a map's, and in the plane there is no chaos to wait for.
-MOST_STEPS_IN_FLOW, MOST_STEPS_IN_PLANE = STRETCHES[-2], STRETCHES[-3]
-# Fine enough to tell the sides of a separatrix; on a long stretch, only statistics are wanted.
-TOLERANCE, LONG_TOLERANCE = 1e-8, 1e-6
-# Shooting is given up after this many leaps, or this many steps in its laps.
-MAX_LEAPS, MAX_SHOOTING_STEPS = 40, 100_000
-# A stretch of over this many steps is in a known attractor if this share of its later part is in the trap.
-TRAPPED_STEPS, TRAPPED_SHARE = 100, 0.95
-# Peaks this many times the model's size, with troughs of this depth between them, are swings that grow
-# without bound, as Nicholson and Bailey's do, unless the equations show a bound.
-GROWING_SWING = 1e3
-# Down to this depth, the difference of two logarithms keeps enough digits.
-LEGIBLE_DEPTH = -2000.0
-# A slow spiral in to a focus is skipped along by this factor at a time.
+# The steps in each short stretch. Each is about 1.6 times the last, so little is run beyond what was needed.
+SHORT_STRETCHES = (32, 48, 80, 128, 200, 320, 512, 850, 1400)
+# Only these are long enough for exponents, whose error halves with each fourfold length. The last is for maps alone,
+# since a flow's step costs some twenty of a map's.
+LONG_STRETCHES = (5500, 22_000, 44_000, 200_000)
+# The tolerance of a short stretch, which is fine enough to tell the sides of a separatrix.
+TOLERANCE = 1e-8
+# That of a long one, from which only statistics are wanted.
+LONG_TOLERANCE = 1e-6
+# Each restart at least halves a slow spiral or doubles its pace, so this many span all that a run can resolve.
+MAX_RESTARTS = 40
+# A slow spiral in to a focus is restarted at this share of its distance, so as to skip no wide band of orbits.
 CONTRACTION = 0.6
+# Peaks that keep rising past this many times the model's size, with troughs of as many e-folds between them, grow
+# without bound, as Nicholson and Bailey's do. The troughs would soon be too long to follow any further.
+GROWING_PEAKS = 1e3
+# A peak has risen if it is this many times the last. The nodes of a run miss a closed orbit's peaks by less.
+RISEN = 1.05
+# A species that is rising from a logarithm below this would take too many steps to come back.
+MIN_LOG_DENSITY = -1e6
+# Down to this depth, the difference of two logarithms is right to 1e-12, as a ratio of rare species needs.
+LEGIBLE_DEPTH = -2000.0
+
+
+class Effort(Enum):
+    """How far a run is followed."""
+
+    QUICK = auto()  # through the short stretches only, which leaves chaos undecided
+    SURVIVORS = auto()  # until it is known who survives, even if the kind of motion is undecided
+    FULL = auto()
 
 
 def classify_limit_set(
-    phase_space: PhaseSpace,
+    space: PhaseSpace,
     start: Sequence[float],
     extinct: Sequence[int] = (),
-    traps: Sequence[TrappingRegion] = (),
-    patient: bool = True,
+    regions: Sequence[TrappingRegion] = (),
+    effort: Effort = Effort.FULL,
 ) -> Fate:
-    """Without its name. The variables numbered in `extinct` are held at zero.
+    """The fate of a start, without its name. The variables numbered in `extinct` are held at zero.
 
-    `traps` are those of attractors already found for starts that lack the same variables. Unless it is
-    `patient`, the judge takes no long stretch, and so leaves chaos undecided.
+    `regions` are those of attractors already found for starts that lack the same variables.
     """
-    coordinates = LogCoordinates.around(phase_space.field, start, extinct)
-    return settle_from(phase_space, coordinates, coordinates.from_state(start), traps, patient)
+    if space.field.system.totals:
+        start = space.field.onto_totals(np.array(start)[:, None])[:, 0].tolist()
+    coordinates = LogCoordinates.around(space.field, start, extinct)
+    return classify_from(space, coordinates, coordinates.from_state(start), regions, effort)
 
 
-def settle_from(
-    phase_space: PhaseSpace,
+def classify_from(
+    space: PhaseSpace,
     coordinates: LogCoordinates,
     u: Point,
-    traps: Sequence[TrappingRegion] = (),
-    patient: bool = True,
+    regions: Sequence[TrappingRegion] = (),
+    effort: Effort = Effort.FULL,
+    so_far: Path | None = None,
 ) -> Fate:
+    """The same from the coordinates u. `so_far` is a long stretch that led there, after its transient."""
     with np.errstate(all="ignore"):
-        return _Judge(phase_space, coordinates, u, traps, patient).verdict()
+        return _Run(space, coordinates, u, regions, effort).classify(so_far)
 
 
-class _Judge:
+class _Run:
+    """One solution, with what has been seen of it so far."""
+
     def __init__(
         self,
-        phase_space: PhaseSpace,
+        space: PhaseSpace,
         coordinates: LogCoordinates,
         u: Point,
-        traps: Sequence[TrappingRegion],
-        patient: bool,
+        regions: Sequence[TrappingRegion],
+        effort: Effort,
     ) -> None:
-        self.traps, self._patient = traps, patient
-        self.phase_space, self.scale, self.field = phase_space, phase_space.scale, coordinates.field
-        self.integrator = Integrator(coordinates, u, TOLERANCE, phase_space.period)
-        self._earlier = coordinates.layout.having(Mode.EXTINCT)
+        self.space, self.field, self.scale = space, coordinates.field, space.scale
+        self.regions, self.effort = regions, effort
+        self.integrator = Integrator(coordinates, u, TOLERANCE, space.period)
+        self._closer = CycleCloser(space)
+        self._itinerary: Itinerary | None = None
         self._start = np.array(coordinates.levels.at(u))[:, None]
-        self._tolerance, self._leaps, self._shooting_steps = TOLERANCE, 0, 0
+        self._extinct = coordinates.layout.having(Mode.EXTINCT)
+        self._tolerance, self._restarts = TOLERANCE, 0
+        self._peaks: list[list[float]] = [[] for _ in range(self.field.size)]
 
-    def verdict(self) -> Fate:
-        absent = self.integrator.coordinates.layout.having(*GONE)
-        fate = self._follow()
-        fate = replace(fate, extinct=self._earlier + self.integrator.extinct or fate.extinct)
-        return counting_fading(self.field, fate, (*absent, *fate.extinct))
+    def classify(self, so_far: Path | None) -> Fate:
+        absent = self._gone
+        fate = (so_far and self._from_recording(so_far)) or self._follow()
+        fate = replace(fate, extinct=self._extinct + self.integrator.extinct or fate.extinct)
+        return self._counting_fading(fate, (*absent, *fate.extinct))
+
+    @property
+    def _gone(self) -> tuple[int, ...]:
+        return self.integrator.coordinates.layout.having(*GONE)
+
+    def _stretches(self) -> tuple[int, ...]:
+        if self.effort is Effort.QUICK:
+            return SHORT_STRETCHES
+        # In the plane there is no chaos to wait for.
+        count = 4 if self.field.is_map else 2 if self._is_planar(self.integrator.coordinates.size) else 3
+        return SHORT_STRETCHES + LONG_STRETCHES[:count]
+
+    def _is_planar(self, size: int) -> bool:
+        return POINCARE_BENDIXSON.applies(self.field, size - len(self.field.system.totals))
 
     def _follow(self) -> Fate:
         stage = 0
-        while STRETCHES[stage] <= self._most_steps():
-            steps, integrator, size = STRETCHES[stage], self.integrator, self.integrator.coordinates.size
-            if not size and integrator.outcome is None:
-                return self._point((0.0,) * self.field.size)
-            if steps >= LONG and self._tolerance < LONG_TOLERANCE:
+        while stage < len(stretches := self._stretches()):
+            steps, size = stretches[stage], self.integrator.coordinates.size
+            if not size and self.integrator.outcome is None:
+                return point_fate(self.field, (0.0,) * self.field.size)
+            if steps in LONG_STRETCHES and self._tolerance < LONG_TOLERANCE:
                 self._tolerance = LONG_TOLERANCE
-                integrator = self._resume(integrator.coordinates, np.array(integrator.u))
-            path = integrator.run(steps, self._arrival(integrator.coordinates))
+                self._resume(self.integrator.coordinates, np.array(self.integrator.u))
+            integrator = self.integrator
+            path = integrator.run(steps, self._arrival())
             if fate := self._at_sink(path) or self._at_rest(path) or self._ended(path):
                 return fate
-            if integrator.coordinates.size < size:
-                stage, self.traps = 0, ()
+            if integrator.coordinates.size < size:  # a species is extinct, and the others start afresh
+                stage, self.regions, self._itinerary = 0, (), None
                 continue
-            if fate := self._in_trap(path) or self._on_cycle(path):
+            if fate := self._in_known_region(path) or self._on_cycle(path) or self._on_heteroclinic(path):
                 return fate
-            if self.integrator is integrator and steps >= LONG and (fate := self._aperiodic(path, steps)):
+            is_long = steps in LONG_STRETCHES and self.integrator is integrator
+            if is_long and (
+                fate := self._aperiodic(path, steps == LONG_STRETCHES[0], steps == stretches[-1])
+            ):
                 return fate
-            if integrator.t >= END_OF_TIME or (self.integrator is integrator and steps == STRETCHES[-1]):
+            if integrator.t >= END_OF_TIME:
                 break
-            # After a leap, the same stretch is tried again.
+            # After a restart, the same stretch is tried again.
             stage += self.integrator is integrator
         return Fate(FateKind.UNDECIDED)
 
-    def _most_steps(self) -> int:
-        if not self._patient:
-            return LONG - 1
-        if self.field.is_map:
-            return STRETCHES[-1]
-        return (
-            MOST_STEPS_IN_PLANE if self._is_planar(self.integrator.coordinates.size) else MOST_STEPS_IN_FLOW
-        )
+    def _from_recording(self, path: Path) -> Fate | None:
+        """Shooting from a chaotic orbit is slow and in vain, so it comes first only if the path has closed."""
+        if self._closer.has_closed(path):
+            return self._on_cycle(path)
+        fate = self._aperiodic(path, is_first=True, is_last=True)
+        return fate if fate and fate.kind is FateKind.CHAOS else None
 
-    def _is_planar(self, size: int) -> bool:
-        return size <= 2 and not self.field.is_map and self.phase_space.period is None
+    def _resume(self, coordinates: LogCoordinates, u: Array) -> None:
+        self._extinct += self.integrator.extinct
+        self.integrator = Integrator(coordinates, tuple(u.tolist()), self._tolerance, self.space.period)
 
-    def _resume(self, coordinates: LogCoordinates, u: Array) -> Integrator:
-        self._earlier += self.integrator.extinct
-        self.integrator = Integrator(coordinates, tuple(u.tolist()), self._tolerance, self.phase_space.period)
-        return self.integrator
+    def _restart(self, restart: Restart) -> None:
+        """Skips a slow drift, by going on from further along it."""
+        if self._restarts < MAX_RESTARTS:
+            self._restarts += 1
+            self._resume(*restart)
 
-    def _leap(self, coordinates: LogCoordinates, u: Array) -> None:
-        if self._leaps < MAX_LEAPS:
-            self._leaps += 1
-            self._resume(coordinates, u)
-
-    def _ended(self, path: Path) -> Fate | None:
-        outcome, levels = self.integrator.outcome, path.coordinates.levels.over(path.u)
-        if outcome is Outcome.DIVERGED or self.phase_space.escaped(levels, self._start).any():
-            return Fate(FateKind.DIVERGES)
-        recovering = path.coordinates.depths(path.u, self.scale)[
-            path.coordinates.is_log[:, None] & (path.f > 0)
-        ].min(initial=0.0)
-        if recovering < -GROWING_SWING and self.phase_space.escaped(levels, self._start, GROWING_SWING).any():
-            return Fate(FateKind.DIVERGES)
-        if recovering < MIN_LOG_DENSITY:
-            return Fate(FateKind.UNDECIDED, swings=True)
-        if outcome is None:
-            return None
-        return Fate(FateKind.UNDEFINED if outcome is Outcome.UNDEFINED else FateKind.UNDECIDED)
-
-    def _arrival(self, coordinates: LogCoordinates) -> Callable[[Point], bool] | None:
-        stable = [
-            sink
-            for sink in self.phase_space.sinks(coordinates.layout.having(*GONE))
-            if sink.equilibrium.stable
-        ]
+    def _arrival(self) -> Callable[[Point], bool] | None:
+        stable = [sink for sink in self.space.sinks(self._gone) if sink.equilibrium.stable]
         return (lambda state: any(sink.is_near(state) for sink in stable)) if stable else None
 
     def _at_sink(self, path: Path) -> Fate | None:
@@ -169,159 +196,150 @@ class _Judge:
         last = tuple(states.levels[:, -1].tolist())
 
         def takes(sink: Sink) -> bool:
+            if sink.equilibrium.stable and sink.is_near(last):
+                return True
             # A run may pass a saddle however closely, so that counts only if it is still there.
             return bool(
-                sink.takes(states).any() if sink.radius else sink.is_near(last) and sink.takes(states)[-1]
+                sink.takes(states).any()
+                if sink.may_attract
+                else sink.is_near(last) and sink.takes(states)[-1]
             )
 
-        found = next(filter(takes, self.phase_space.sinks(gone)), None)
+        found = next(filter(takes, self.space.sinks(gone)), None)
         late = states.levels[:, len(path.t) // 2 :]
-        if not found and (np.ptp(late, axis=1) < NEAR * np.maximum(np.abs(last), self.scale)).all():
-            found = next(filter(takes, self.phase_space.unlisted_sinks(late[:, -1], gone)), None)
-        return self._point(found.equilibrium.point) if found else None
+        if not found and (2 * np.ptp(late, axis=1) < NEARBY * np.maximum(np.abs(last), self.scale)).all():
+            found = next(filter(takes, self.space.unlisted_sinks(late[:, -1], gone)), None)
+        return point_fate(self.field, found.equilibrium.point) if found else None
 
     def _at_rest(self, path: Path) -> Fate | None:
-        if self.phase_space.period is not None or self.integrator.coordinates.size < path.coordinates.size:
-            return None
         coordinates = path.coordinates
-        has_lines = self.phase_space.has_lines(coordinates.layout.having(*GONE))
+        if self.space.period is not None:
+            return self._all_vanishing(path)
+        if self.integrator.coordinates.size < coordinates.size:
+            return None
+        has_lines = self.space.has_lines(coordinates.layout.having(*GONE))
         # Ratios of vanishing species lose their digits at great depth, so a state on the way is tried too.
         shallow = np.flatnonzero(
             coordinates.depths(path.u, self.scale).min(axis=0, initial=0.0) > LEGIBLE_DEPTH
         )
         nodes = [*shallow[-1:].tolist(), -1] if coordinates.has_ratios else [-1]
-        resting, neutral, vanishing = rest(
-            coordinates, path.u[:, nodes], path.f[:, nodes], self.scale, has_lines
-        )
-        if not resting.any():
+        rest = detect_rest(coordinates, path.u[:, nodes], path.f[:, nodes], self.scale, has_lines)
+        if not rest.resting.any():
             return None
-        first = int(resting.argmax())
-        point = np.array(coordinates.levels.at(path.u[:, nodes[first]].tolist()))
-        point[np.array(coordinates.present, dtype=int)[vanishing[:, first]]] = 0.0
-        return self._point(
-            tuple(point.tolist()), FateKind.LINE if neutral[first] and has_lines else FateKind.POINT
+        first = int(rest.resting.argmax())
+        point = coordinates.levels.over(path.u[:, [nodes[first]]])
+        point[np.array(coordinates.present, dtype=int)[rest.vanishing[:, first]]] = 0.0
+        kind = FateKind.LINE if rest.neutral[first] and has_lines else FateKind.POINT
+        return point_fate(self.field, tuple(self.field.onto_totals(point)[:, 0].tolist()), kind)
+
+    def _all_vanishing(self, path: Path) -> Fate | None:
+        """With seasons and every species negligible, the change over a period is each one's invasion rate."""
+        coordinates, returns = path.coordinates, path.u[:, path.returns]
+        is_negligible = (
+            coordinates.is_log.all() and (coordinates.depths(path.u, self.scale) < NEGLIGIBLE_DEPTH).all()
         )
-
-    def _point(self, point: Point, kind: FateKind = FateKind.POINT) -> Fate:
-        return point_fate(self.field, point, kind)
-
-    def _in_trap(self, path: Path) -> Fate | None:
-        """An attractor that is already known need not be shown again."""
-        if self.traps and len(path.t) > TRAPPED_STEPS:
-            nodes = path.returns if self.phase_space.period else slice(len(path.t) // 2, None)
-            levels = path.coordinates.levels.over(path.u[:, nodes])
-            for trap in self.traps:
-                if levels.shape[1] > trap.patience and trap.takes(levels).mean() >= TRAPPED_SHARE:
-                    return trap.fate
+        if is_negligible and returns.shape[1] > 1 and (returns[:, -1] < returns[:, -2]).all():
+            return point_fate(self.field, (0.0,) * self.field.size)
         return None
+
+    def _ended(self, path: Path) -> Fate | None:
+        coordinates, outcome = path.coordinates, self.integrator.outcome
+        levels = coordinates.levels.over(path.u)
+        if outcome is Outcome.DIVERGED or self.space.escaped(levels, self._start).any():
+            return Fate(FateKind.DIVERGES)
+        rising = coordinates.is_log[:, None] & (path.f > 0)
+        deepest = coordinates.depths(path.u, self.scale)[rising].min(initial=0.0)
+        if self._peaks_keep_rising(levels) and deepest < -GROWING_PEAKS:
+            return Fate(FateKind.DIVERGES)
+        if deepest < MIN_LOG_DENSITY:
+            return self._on_heteroclinic(path) or Fate(FateKind.UNDECIDED, swings=True)
+        if outcome is None:
+            return None
+        return Fate(FateKind.UNDEFINED if outcome is Outcome.UNDEFINED else FateKind.UNDECIDED)
+
+    def _peaks_keep_rising(self, levels: Array) -> bool:
+        """Whether each of some variable's last three peaks beyond the model's size was higher, and the last huge."""
+        middle = levels[:, 1:-1]
+        is_peak = (middle > levels[:, :-2]) & (middle >= levels[:, 2:]) & (middle > self.space.reach[:, None])
+        for index in np.flatnonzero(is_peak.any(axis=1)).tolist():
+            self._peaks[index] = [*self._peaks[index], *middle[index, is_peak[index]].tolist()][-3:]
+        rising = [len(p) == 3 and RISEN * p[0] < p[1] < p[2] / RISEN for p in self._peaks]
+        if not any(rising):
+            return False
+        highest = np.array(
+            [[peaks[-1] if rises else 0.0] for peaks, rises in zip(self._peaks, rising, strict=True)]
+        )
+        return bool(self.space.escaped(highest, self._start, GROWING_PEAKS)[0])
+
+    def _in_known_region(self, path: Path) -> Fate | None:
+        return next((region.fate for region in self.regions if region.holds_path(path)), None)
 
     def _on_cycle(self, path: Path) -> Fate | None:
-        rare = np.array(path.coordinates.present)[rare_rows(path, self.scale)].tolist()
-        if len(rare) == path.coordinates.size and self.phase_space.period is not None:
-            return self._dwindling(path)
-        integrator = self.integrator
-        faces: list[list[int]] = [rare, []] if rare else [[]]
-        for without in faces:
-            for near_return in near_returns_of(path, without, self.scale):
-                fate = self._try(near_return, path, without)
-                if fate or self.integrator is not integrator:
-                    return fate
-        return None
-
-    def _dwindling(self, path: Path) -> Fate | None:
-        """Under forcing, with every species rare: the empty state is a cycle with nothing to close."""
-        returns = path.u[:, path.returns]
-        is_negligible = (path.coordinates.depths(path.u, self.scale) < NEGLIGIBLE_DEPTH).all()
-        if is_negligible and returns.shape[1] > 1 and (returns[:, -1] < returns[:, -2]).all():
-            return self._point((0.0,) * self.field.size)
-        return None
-
-    def _try(self, near_return: NearReturn, path: Path, without: list[int]) -> Fate | None:
-        """The fate, if the proposal closes and holds the run. If it only drifts, the run leaps ahead."""
-        returns = ReturnMap(near_return, self.phase_space.period, self.scale)
-        shot = returns.close() if self._shooting_steps < MAX_SHOOTING_STEPS else None
-        self._shooting_steps += returns.steps
-        if shot is None:
+        found = self._closer.close(path, self._at_sink)
+        if isinstance(found, Restart):
+            self._restart(found)
             return None
-        rows = path.coordinates.rows_of(near_return.coordinates)
-        if not shot.closed:
-            if near_return.lag <= SHORT_LAG and (near_return.section or near_return.lag <= 2) and not without:
-                self._leap(shot.path.coordinates, shot.path.u[:, -1])
-            return None
-        # Beside a point that attracts only by its nonlinear terms, a small orbit closes to rounding.
-        if not without and (fate := self._at_sink(shot.path)):
-            return fate
-        if shot.radius > 1 + NEUTRAL and returns.gap(shot.path).any():
-            return None
-        if not _is_nearing(near_return, shot, returns.units):
-            return None
-        if without:
-            rates, errors = invasion_rates(shot.path, without)
-            others = [row for row in range(path.coordinates.size) if row not in rows]
-            if not (rates <= errors).all():
-                self._lift(path, others, rates)
-                return None
-            if not (path.u[others, -1] < path.u[others, 0]).all():
-                return None
-        return self._cycle(returns, shot)
+        return found
 
-    def _lift(self, path: Path, rows: list[int], rates: Array) -> None:
-        """Skips the time that it takes the first of some rare species to be rare no longer."""
-        u = path.u[:, -1].copy()
-        depths = path.coordinates.depths(u[:, None], self.scale)[rows, 0]
-        wait = np.where(rates > 0, (RARE_DEPTH - depths) / rates, np.inf).min()
-        if path.duration < wait < np.inf:
-            u[rows] += wait * rates
-            self._leap(path.coordinates, u)
-
-    def _cycle(self, returns: ReturnMap, shot: Shot) -> Fate | None:
-        near_return = returns.near_return
-        if (lag := least_lag(near_return, shot.path, returns.units)) < near_return.lag:
-            shorter = replace(near_return, lag=lag, returns=shot.path.u[:, :1])
-            again = ReturnMap(shorter, self.phase_space.period, self.scale).close()
-            shot = again if again and again.closed else shot
-        # A run leaves an unstable cycle however near it is, unless it is exactly on it.
-        if shot.radius > 1 + NEUTRAL and not _repeats_exactly(near_return):
+    def _on_heteroclinic(self, path: Path) -> Fate | None:
+        if path.coordinates.size < 2 or not self.field.nonnegative:
             return None
-        kind = FateKind.PERIODIC
-        if near_return.section:
-            if (np.ptp(shot.path.u, axis=1) < NEAREST / 2 * returns.units).all():
-                return None  # the solver's own error, around a state of rest
-            is_neutral = abs(shot.radius - 1) <= NEUTRAL and returns.has_closed_neighbour(shot)
-            kind = FateKind.CLOSED_ORBIT if is_neutral else FateKind.LIMIT_CYCLE
-        return cycle_fate(kind, shot.path, shot.multipliers, self.scale)
+        if self._itinerary is None:
+            listed = self.space.survey(self._gone).equilibria
+            saddles = [e.point for e in listed if e.stable is False and not all(e.point)]
+            self._itinerary = Itinerary(self.field, saddles, self.space.reach)
+        self._itinerary.extend(path.coordinates.levels.over(path.u))
+        return self._itinerary.cycle()
 
-    def _aperiodic(self, path: Path, steps: int) -> Fate | None:
-        is_last = steps >= self._most_steps()
+    def _aperiodic(self, path: Path, is_first: bool, is_last: bool) -> Fate | None:
+        """For the long stretches, of which this may be the first or the last."""
         if self._is_planar(int((~rare_rows(path, self.scale)).sum())):
             return None
-        fate, amplitude_growth = classify_aperiodic(path, self.scale, is_last)
-        sinks = [
-            sink for sink in self.phase_space.sinks(path.coordinates.layout.having(*GONE)) if sink.radius
-        ]
-        if amplitude_growth < -STEADY and self._contract(path, [sink.equilibrium.point for sink in sinks]):
+        fate, growth = classify_aperiodic(path, self.scale, is_last)
+        sinks = [sink.equilibrium.point for sink in self.space.sinks(self._gone) if sink.may_attract]
+        if growth < -STEADY and self._contract(path, sinks):
             return None
         # Beside a sink, chaos may be a transient, and is watched for longer.
-        return None if fate and fate.kind is FateKind.CHAOS and sinks and steps == LONG else fate
+        if fate and not (fate.kind is FateKind.CHAOS and sinks and is_first):
+            return fate
+        return lasting_oscillation(path, self.scale) if self.effort is Effort.SURVIVORS else None
 
-    def _contract(self, path: Path, points: list[Point]) -> bool:
-        """Leaps towards a sink that a shrinking orbit surrounds, if there is one."""
+    def _contract(self, path: Path, sinks: list[Point]) -> bool:
+        """Restarts nearer to a sink that a shrinking orbit surrounds, if there is one."""
         low, high = path.extremes()
-        for point in points:
+        for point in sinks:
             centre = np.array(path.coordinates.from_state(point))
             if ((low <= centre) & (centre <= high)).all():
-                self._leap(path.coordinates, centre + CONTRACTION * (path.u[:, -1] - centre))
+                self._restart(Restart(path.coordinates, centre + CONTRACTION * (path.u[:, -1] - centre)))
                 return True
         return False
 
+    def _counting_fading(self, fate: Fate, gone: Sequence[int]) -> Fate:
+        """With the exponent of the whole run, in which a species that fades out may be the slowest mode.
 
-def _is_nearing(near_return: NearReturn, shot: Shot, units: Array) -> bool:
-    """Whether the run's own returns were closing in on the orbit that was found."""
-    returns = near_return.returns[:, :: -near_return.lag]
-    distances = abs((returns - shot.path.u[:, :1]) / units[:, None]).max(axis=0)
-    half = max(len(distances) // 2, 1)
-    return bool(distances[:half].max() <= distances[half:].max() + 100 * LONG_TOLERANCE)
+        Those who are `gone` were exactly zero, and so add no mode.
+        """
+        fading = [index for index in range(self.field.size) if index not in (*(fate.present or ()), *gone)]
+        has_exponent = fate.kind is FateKind.PERIODIC or (fate.kind is FateKind.POINT and self.field.is_map)
+        if not (fading and has_exponent and (orbit := fate.sampled(self.field))):
+            return fate
+        rates = [rate.value for rate in invasion_rates(self.field, orbit, fading).values()]
+        if any(map(math.isnan, rates)):
+            states = orbit.states.copy()
+            states[fading] = self._traces(fading)[fading]
+            rates = [
+                rate.value
+                for rate in invasion_rates(self.field, orbit._replace(states=states), fading).values()
+            ]
+        own = [] if fate.exponent is None else [fate.exponent]
+        return replace(
+            fate, exponent=max(own + [rate for rate in rates if -math.inf < rate <= 0], default=None)
+        )
 
-
-def _repeats_exactly(near_return: NearReturn) -> bool:
-    return bool((near_return.returns[:, -1] == near_return.returns[:, -1 - near_return.lag]).all())
+    def _traces(self, fading: list[int]) -> Array:
+        """Levels, shape (n, 1), at which these species are negligible, in the ratios that the run tends to."""
+        coordinates, now = self.integrator.coordinates, self.integrator.u
+        u = np.array(now)[:, None]
+        f = np.array(coordinates.rates_at(now, self.integrator.t))[:, None] - u * self.field.is_map
+        vanishing = (np.isin(coordinates.present, fading) & coordinates.is_log)[:, None]
+        return coordinates.levels.over(further_down(coordinates, u, f, vanishing))

@@ -6,7 +6,9 @@ from enum import StrEnum
 import numpy as np
 
 from ..geometry import Point
+from ..models.field import Field
 from ..numerics.floats import ZERO, Array, frozen
+from ..periodic.invasion import SampledOrbit
 
 
 class FateKind(StrEnum):
@@ -17,6 +19,7 @@ class FateKind(StrEnum):
     PERIODIC = "periodic"
     QUASI_PERIODIC = "quasi-periodic"
     CHAOS = "chaos"
+    HETEROCLINIC = "heteroclinic cycle"
     SEPARATRIX = "on a separatrix"
     EITHER = "either"
     DIVERGES = "diverges"
@@ -57,9 +60,15 @@ class Fate:
             if (values := getattr(self, name)) is not None:
                 object.__setattr__(self, name, frozen(values))
 
+    def sampled(self, field: Field) -> SampledOrbit | None:
+        """For means over the attractor. None for a fate that has no place."""
+        if self.orbit is not None and self.times is not None and self.weights is not None:
+            return SampledOrbit(self.orbit.T, self.times, self.weights, closed=self.period is not None)
+        return None if self.point is None else SampledOrbit.at_rest(field, self.point)
+
     def stroboscopic_samples(self, period: float) -> Array:
         """The samples of `orbit` that are a whole number of the forcing's periods from the first."""
         assert self.orbit is not None and self.times is not None
-        years = self.times / period
-        on_the_year = np.flatnonzero(abs(years - years.round()) <= ZERO * (1 + years))
-        return self.orbit[on_the_year[np.unique(years[on_the_year].round(), return_index=True)[1]]]
+        periods = self.times / period
+        whole = np.flatnonzero(abs(periods - periods.round()) <= ZERO * (1 + periods))
+        return self.orbit[whole[np.unique(periods[whole].round(), return_index=True)[1]]]

@@ -13,18 +13,23 @@ from ..numerics.floats import Array
 from ..scenario import Scenario
 from .fates import Fate
 
+# A grid of this side takes about 200 MB.
 MAX_SIDE = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class FateMap:
-    """`grid[j, i]` is the index in `fates` of what becomes of (`x[i]`, `y[j]`). `axes` names x and y."""
+    """`grid[j, i]` is the index in `fates` of what becomes of (`x[i]`, `y[j]`). `axes` names x and y.
+
+    `notes` say why some cells are undecided, where that is for want of work.
+    """
 
     axes: tuple[str, str]
     x: Array
     y: Array
     fates: tuple[Fate, ...]
     grid: NDArray[np.int16]
+    notes: tuple[str, ...] = ()
 
 
 def check_grid(grid: tuple[int, int]) -> None:
@@ -60,6 +65,11 @@ class Sweep:
             need = "above zero" if model.parameter(name).domain is Domain.POSITIVE else "at zero or above"
             raise InputError(f"The range of {shown} must start {need}, not at {show(span[0])}.")
         return cls(shown, name, factor, span)
+
+    @property
+    def own_span(self) -> Range:
+        """In the values of `name` itself."""
+        return self.span[0] * self.factor, self.span[1] * self.factor
 
     def samples(self, count: int) -> Array:
         return np.linspace(*self.span, count)

@@ -1,6 +1,5 @@
 """A fate, from the point or the path that a run has been shown to end on."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,13 +10,9 @@ from ..integrate.coordinates import GONE
 from ..integrate.path import Path
 from ..models.field import Field
 from ..numerics.linear import spectrum
-from ..periodic.invasion import growth_nodes
 from ..periodic.shooting import SMALLEST
 from .fates import Fate, FateKind
 from .rest import NEGLIGIBLE_DEPTH
-
-# A step in a logarithm can be long, so a path of few nodes is sampled more finely, for its means.
-FEW_NODES, FINE_PARTS = 100, 8
 
 
 def point_fate(field: Field, point: Point, kind: FateKind = FateKind.POINT) -> Fate:
@@ -34,7 +29,7 @@ def orbit_fate(kind: FateKind, path: Path, scale: Sequence[float], lost: Sequenc
     """The attractor that `path` samples, without the variables that are `lost` or have dwindled together."""
     coordinates, (t, u, weights) = (
         path.coordinates,
-        path.sampled(FINE_PARTS if len(path.t) < FEW_NODES else 2),
+        path.fine_samples,
     )
     ends = np.column_stack(path.extremes())
     negligible = ~coordinates.is_log & (coordinates.depths(ends, scale).max(axis=1) < NEGLIGIBLE_DEPTH / 2)
@@ -47,30 +42,13 @@ def orbit_fate(kind: FateKind, path: Path, scale: Sequence[float], lost: Sequenc
     return Fate(kind, orbit=orbit.T, min=low, max=high, present=present, times=t - t[0], weights=weights)
 
 
-def cycle_fate(kind: FateKind, lap: Path, multipliers: tuple[complex, ...], scale: Sequence[float]) -> Fate:
-    """A lap that goes nowhere is a point."""
-    field, fate = lap.coordinates.field, orbit_fate(kind, lap, scale)
-    if fate.max is not None and (np.ptp(lap.u, axis=1) <= SMALLEST * lap.coordinates.units(scale)).all():
+def cycle_fate(kind: FateKind, path: Path, multipliers: tuple[complex, ...], scale: Sequence[float]) -> Fate:
+    """From one period of a closed orbit. An orbit that goes nowhere is a point."""
+    field, fate = path.coordinates.field, orbit_fate(kind, path, scale)
+    if fate.max is not None and (np.ptp(path.u, axis=1) <= SMALLEST * path.coordinates.units(scale)).all():
         return point_fate(field, fate.max)
-    period = round(lap.duration) if field.is_map else float(f"{lap.duration:.14g}")
+    period = round(path.duration) if field.is_map else float(f"{path.duration:.14g}")
+    multipliers = tuple(field.own_modes(multipliers, path.coordinates.present, period))
     radius = max(map(abs, multipliers), default=0.0)
     exponent = float(np.log(radius)) / period if kind is FateKind.PERIODIC and radius else None
     return replace(fate, period=period, exponent=exponent, multipliers=multipliers)
-
-
-def counting_fading(field: Field, fate: Fate, gone: Sequence[int]) -> Fate:
-    """With the exponent of the whole run, in which a species that fades out may be the slowest mode.
-
-    Those who are `gone` were exactly zero, and so add no mode.
-    """
-    fading = [i for i in range(field.size) if i not in (*(fate.present or ()), *gone)]
-    rates = []
-    if fading and fate.kind is FateKind.POINT and fate.point is not None and field.is_map:
-        modes = spectrum(field.jacobian(fate.point)[np.ix_(fading, fading)])
-        rates = [math.log(abs(mode)) for mode in modes if 0 < abs(mode) <= 1]
-    elif fate.kind is FateKind.PERIODIC and (nodes := growth_nodes(field.system, fading)):
-        assert fate.orbit is not None and fate.times is not None and fate.weights is not None
-        means = field.formula(nodes).over(fate.orbit.T, fate.times) @ fate.weights
-        rates = [rate for rate in means[: len(nodes) // 2].tolist() if -math.inf < rate <= 0]
-    own = [] if fate.exponent is None else [fate.exponent]
-    return replace(fate, exponent=max(own + rates)) if rates else fate

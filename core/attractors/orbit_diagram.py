@@ -1,7 +1,7 @@
 """The attractor along one parameter: the orbit diagram.
 
-All values run together, which is far quicker than one by one. What each run's path shows is then read by the
-same rules as any fate, and a run that leaves a doubt goes on alone.
+All values run together, which is far quicker than one by one. The one judge of fate then takes up each run, with
+the stretch that was recorded of it.
 """
 
 from collections.abc import Iterator
@@ -12,34 +12,36 @@ import numpy as np
 from ..errors import InputError, quote
 from ..geometry import Range
 from ..integrate.batch import Batch, FlowBatch, batch
-from ..integrate.coordinates import GONE
-from ..integrate.forcing import needed_period, timing_parameters
+from ..integrate.forcing import needed_period
 from ..integrate.path import Path, Piece
 from ..numerics.floats import Array
-from ..numerics.linear import product, spectrum
-from ..periodic.invasion import rare_rows
-from ..periodic.shooting import FINE_TOLERANCE, MAX_LAG, NOISE
+from ..periodic.shooting import MAX_LAG
 from ..progress import report, watching_part
+from ..reduction import reduction
 from ..scenario import Scenario
-from .aperiodic import classify_aperiodic
-from .classify import LONG_TOLERANCE, settle_from
-from .fate import described, phase_space, settled
+from .classify import LONG_TOLERANCE, classify_from
+from .fate import classified
 from .fates import Fate, FateKind
 from .grids import Sweep
-from .limit_sets import counting_fading, cycle_fate
-from .phase_space import PhaseSpace
-from .rest import rest
+from .phase_space import PhaseSpace, phase_space
+from .rest import detect_rest
 from .trapping import SAME_POINT
+from .wording import described
 
+# More values than this are finer than any figure can show.
 MAX_SAMPLES = 20_000
+# This many values run together, so that their recorded steps take some tens of MB.
 CHUNK = 128
-# How many points stand for an attractor that has no period.
+# This many points stand for an attractor that has no period, and are enough to fill a column of a figure.
 APERIODIC_POINTS = 128
-# The steps that settle a run, and then those that are read, for a map and for a flow.
-MAP_STEPS, FLOW_STEPS = (1024, 2048), (1500, 10_000)
+# The steps of a map that are left to the transient, and those that are then recorded: two turns of the longest
+# cycle that is sought.
+MAP_STEPS = 1024, 2 * MAX_LAG
+# The same for a flow, whose turn takes about 50 steps. An exponent needs some 200 turns.
+FLOW_STEPS = 1500, 10_000
 # A batch of flows costs about as much as this many runs alone.
 FEWEST_FLOWS = 12
-# During the transient, a flow is looked at once in this many steps, to see whether all is at rest.
+# During the transient, a batch of flows is looked at once in this many steps, to see whether all is at rest.
 REST_STEPS = 100
 # A round start can land exactly on an unstable point and hide the attractor, so it is moved by this share.
 NUDGE = 1e-9
@@ -50,7 +52,7 @@ class OrbitDiagram:
     """Per value: the period, the largest Lyapunov exponent, the attractor's points (k, n), and its fate.
 
     A flow's points are its states at the peaks of one variable, and its period is the number of them. With
-    seasons they are the states at the start of each year, and the period is in units of time. A period or an
+    seasons they are the states at the start of each period, and the period is in units of time. A period or an
     exponent that doesn't exist is None, and an orbit that diverges has no points.
     """
 
@@ -69,6 +71,8 @@ def orbits(
     if not isinstance(samples, int | np.integer) or not 1 <= samples <= MAX_SAMPLES:
         raise InputError(f"The number of samples must be 1 to {MAX_SAMPLES}, not {quote(samples)}.")
     sweep = Sweep.of(scenario, vary, span)
+    reduced = reduction(scenario, {sweep.name: sweep.own_span})
+    scenario, lead = reduced.scenario, reduced.kept.index(peaks_of) if peaks_of in reduced.kept else None
     needed_period(scenario.field())
     values, size = sweep.samples(samples), len(scenario.start)
     start = tuple(level * (1 + NUDGE * rank) for rank, level in enumerate(scenario.start, 1))
@@ -76,70 +80,49 @@ def orbits(
     with np.errstate(all="ignore"):
         for first in range(0, samples, CHUNK):
             part = values[first : first + CHUNK] * sweep.factor
-            for fate, year in _fates(replace(scenario, starts=(start,), window=None), sweep.name, part):
+            for fate, forcing in _fates(replace(scenario, starts=(start,), window=None), sweep.name, part):
                 rows.append(
-                    _row(described(scenario.model, fate), year, scenario.field().is_map, size, peaks_of)
+                    _row(described(scenario.model, fate), forcing, scenario.field().is_map, size, lead)
                 )
                 report(len(rows) / samples)
     periods, points, fates = zip(*rows, strict=True)
     # An offset along a flow's cycle neither grows nor decays.
     closed = (FateKind.LIMIT_CYCLE, FateKind.CLOSED_ORBIT)
     exponents = tuple(0.0 if fate.kind in closed else fate.exponent for fate in fates)
-    return OrbitDiagram(sweep.shown, values, periods, exponents, points, fates)
+    whole = tuple(map(reduced.states, points))
+    return OrbitDiagram(sweep.shown, values, periods, exponents, whole, reduced.restore(fates))
 
 
 def _fates(scenario: Scenario, name: str, values: Array) -> Iterator[tuple[Fate, float | None]]:
     """Each value's fate, and the period of its forcing."""
-    model = scenario.model
-    field = model.field({**scenario.parameters, name: values})
+    field = scenario.model.field({**scenario.parameters, name: values})
     own = [
         replace(scenario, values=tuple({**scenario.parameters, name: v}.values())) for v in values.tolist()
     ]
-    system = field.system
-    is_smooth = not (system.uses_time or system.surfaces or timing_parameters(system))
-    if not (is_smooth and (field.is_map or (field.size > 2 and len(values) >= FEWEST_FLOWS))):
-        yield from _one_by_one(own)
-        return
-    known = phase_space(own[len(own) // 2])
-    members = batch(field, np.array(scenario.start)[:, None].repeat(len(own), axis=1), None, LONG_TOLERANCE)
-    with watching_part(0.0):
-        recorded = _recorded(members, known)
-    if recorded is None:
-        yield from _one_by_one(own)
-        return
-    times, u, f = recorded
-    start = np.array(scenario.start)[:, None]
+    is_smooth = not (field.system.uses_time or field.system.surfaces)
+    typical, start = phase_space(own[len(own) // 2]), np.array(scenario.start)[:, None]
+    members, recorded = None, None
+    if is_smooth and (field.is_map or (field.dimension > 2 and len(values) >= FEWEST_FLOWS)):
+        members = batch(field, start.repeat(len(own), axis=1), None, LONG_TOLERANCE)
+        with watching_part(0.0):
+            recorded = _recorded(members, typical)
     for place, each in enumerate(own):
-        coordinates, end = members.member(place)
-        rows, fate = list(coordinates.present), None
-        has_escaped = known.escaped(members.coordinates.levels.over(u[:, :, place].T), start).any()
-        if members.stuck[place] or has_escaped:
-            yield from _one_by_one([each])
+        space = phase_space(each)
+        if members is None or recorded is None:
+            yield classified(space, each.start), space.period
             continue
-        if coordinates.logs == tuple(members.coordinates.logs[row] for row in rows):
-            path = Path(
-                times[:, place],
-                u[:, rows, place].T,
-                f[:, rows, place].T,
-                (Piece(0, coordinates),),
-                slice(None),
-            )
-            fate = _repeating(path, known.scale) if field.is_map else None
-            fate = fate or _chaotic(path, known.scale)
-        extinct = tuple(np.flatnonzero(members.extinct[:, place]).tolist())
-        yield (
-            replace(fate, extinct=extinct) if fate else settle_from(phase_space(each), coordinates, end),
-            None,
-        )
+        (coordinates, end), (t, u, f) = members.member(place), (part[..., place] for part in recorded)
+        rows = list(coordinates.present)
+        if members.stuck[place] or typical.escaped(members.coordinates.levels.over(u.T), start).any():
+            yield classified(space, each.start), None
+        elif rows and coordinates.logs == tuple(members.coordinates.logs[row] for row in rows):
+            path = Path(t, u[:, rows].T, f[:, rows].T, (Piece(0, coordinates),), slice(None))
+            yield classify_from(space.sized_like(typical), coordinates, end, so_far=path), None
+        else:
+            yield classify_from(space, coordinates, end), None
 
 
-def _one_by_one(scenarios: list[Scenario]) -> Iterator[tuple[Fate, float | None]]:
-    for scenario in scenarios:
-        known = phase_space(scenario)
-        yield settled(known, scenario.start, ()), known.period
-
-
-def _recorded(members: Batch, known: PhaseSpace) -> tuple[Array, Array, Array] | None:
+def _recorded(members: Batch, space: PhaseSpace) -> tuple[Array, Array, Array] | None:
     """After the transient: times, shape (steps, m), and coordinates and rates, shape (steps, n, m).
 
     None if nearly all the runs of a flow come to rest, which each shows sooner alone.
@@ -150,7 +133,9 @@ def _recorded(members: Batch, known: PhaseSpace) -> tuple[Array, Array, Array] |
         report()
         members.advance()
         if isinstance(members, FlowBatch) and step < 0 and step % REST_STEPS == 0:
-            resting = rest(members.coordinates, members.u, members.f, known.scale, True, members.held).resting
+            resting = detect_rest(
+                members.coordinates, members.u, members.f, space.scale, True, members.held
+            ).resting
             if (~resting).sum() < min(FEWEST_FLOWS, len(members)) / 2:
                 return None
         if step >= 0:
@@ -159,41 +144,17 @@ def _recorded(members: Batch, known: PhaseSpace) -> tuple[Array, Array, Array] |
     return times, u, f
 
 
-def _repeating(path: Path, scale: tuple[float, ...]) -> Fate | None:
-    """A map's orbit that has closed by itself, to rounding, while any who are rare keep falling."""
-    rare = rare_rows(path, scale)
-    face = path.coordinates.without(np.array(path.coordinates.present, dtype=int)[rare].tolist())
-    u = path.u[~rare]
-    gaps = abs(u[:, -2 : -2 - MAX_LAG : -1] - u[:, -1:]) / face.units(scale)[:, None]
-    closed = (gaps <= NOISE * FINE_TOLERANCE).all(axis=0)
-    if not closed.any():
-        return None
-    last = slice(-2 - int(closed.argmax()), None)
-    lap = Path(path.t[last], u[:, last], path.f[~rare, last], (Piece(0, face),), slice(None))
-    if not (path.u[rare, -1] < path.u[rare, last.start]).all():
-        return None
-    matrix, logarithm = product(lap.propagators())
-    multipliers = tuple(spectrum(matrix * np.exp(logarithm)))
-    fate = cycle_fate(FateKind.PERIODIC, lap, multipliers, scale)
-    return counting_fading(path.coordinates.field, fate, path.coordinates.layout.having(*GONE))
-
-
-def _chaotic(path: Path, scale: tuple[float, ...]) -> Fate | None:
-    fate = classify_aperiodic(path, scale, is_last=True)[0]
-    return fate if fate and fate.kind is FateKind.CHAOS else None
-
-
 def _row(
-    fate: Fate, year: float | None, is_map: bool, size: int, peaks_of: int | None
+    fate: Fate, forcing: float | None, is_map: bool, size: int, peaks_of: int | None
 ) -> tuple[float | None, Array, Fate]:
     """The period, the points, and the fate without its long orbit."""
     period = fate.period
     if fate.point is not None:
-        points, period = np.array([fate.point]), (year or 1) if fate.present else None
+        points, period = np.array([fate.point]), (forcing or 1) if fate.present else None
     elif fate.orbit is None:
         points = np.empty((0, size))
-    elif year is not None or is_map:
-        points = fate.stroboscopic_samples(year or 1)[: -1 if period else None]
+    elif forcing is not None or is_map:
+        points = fate.stroboscopic_samples(forcing or 1)[: -1 if period else None]
     else:
         points = _peaks(fate, peaks_of)
         period = period and len(points)

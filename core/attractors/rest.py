@@ -1,130 +1,28 @@
-"""Whether states are coming to rest. The same tests serve one run's nodes and a batch's members."""
+"""States of rest that no list holds: on a line of equilibria, or where a ratio in the rates is undefined.
 
-import math
+The same tests serve the nodes of one run and the members of a batch.
+"""
+
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import Point
 from ..integrate.coordinates import ABSENT, LogCoordinates
-from ..models.results import Equilibrium
-from ..numerics.floats import Array, Indices, Mask, in_all_rows
+from ..numerics.floats import Array, Mask, in_all_rows
 from ..numerics.linear import fastest_growth
 from ..numerics.newton import least_squares
+from .sinks import RESOLUTION
 
-# Distances from an equilibrium are shares of its own levels. Within this one, a sink is taken to attract.
-NEAR = 0.02
-# It is also held to this share of the way to any other equilibrium, and of the root of a focus's damping
-# ratio, which is about the size of the unstable cycle that may surround it.
-CAUTION = 0.1
-# However weak the focus, the radius is no less than this. It also serves where algebra gave no verdict.
-NEAREST = 1e-4
-# A run that stays this near an unstable point is on its stable manifold, to rounding.
-ARRIVED = 1e-11
-# An approach is along the centre manifold once it is this slow beside the slowest mode that decays.
-SLOW = 0.2
-
-# A trough this deep, from which a species is still rising, is too long to be followed.
-MIN_LOG_DENSITY = -1e6
-# A variable at this depth, the logarithm of its share of its scale, has no effect on any sum.
+# Below this depth, the logarithm of its share of its scale, a variable is under 1e-10 of any sum that it is in.
 NEGLIGIBLE_DEPTH = -25.0
-# A rate this small beside its terms is at rest, and a mode this slow beside the fastest is neutral.
-STILL, NEUTRAL = 1e-9, 1e-6
-# Vanishing variables are also tried this much further down.
+# A rate this small beside its terms is at rest. It is ten times finer than the tolerance of a run.
+STILL = 1e-9
+# A mode this slow beside the fastest is neutral. A state that is only `STILL` leaves that much doubt in it.
+NEUTRAL = 1e-6
+# Vanishing variables are also tried this much further down in their logarithms, where any drift in their ratios
+# has run its course.
 FORESIGHT = 250.0
-
-
-class States(NamedTuple):
-    """Every variable's level and its change, each of shape (n, m), and whether it is not leaving zero."""
-
-    levels: Array
-    change: Array
-    falling: Mask
-
-    @classmethod
-    def of(cls, coordinates: LogCoordinates, u: Array, f: Array) -> "States":
-        """From coordinates and their rates, which for a map are the changes in one step."""
-        levels, rows, is_log = (
-            coordinates.levels.over(u),
-            list(coordinates.present),
-            coordinates.is_log[:, None],
-        )
-        change, falling = np.zeros(levels.shape), np.ones(levels.shape, dtype=bool)
-        change[rows] = np.where(is_log, levels[rows] * f, f)
-        falling[rows] = ~(np.where(is_log, f, u * f) > 0)
-        return cls(levels, change, falling)
-
-    def take(self, which: Indices) -> "States":
-        return States(self.levels.take(which, 1), self.change.take(which, 1), self.falling.take(which, 1))
-
-
-@dataclass(frozen=True, eq=False)
-class Sink:
-    """An equilibrium, with the states that are sure to reach it."""
-
-    equilibrium: Equilibrium
-    unit: Point
-    radius: float
-    slowest: float  # the rate of the slowest mode that decays
-
-    @classmethod
-    def at(
-        cls,
-        equilibrium: Equilibrium,
-        others: Sequence[Equilibrium],
-        scale: Sequence[float],
-        populations: bool,
-        is_map: bool,
-    ) -> "Sink":
-        point = equilibrium.point
-        unit = [
-            abs(level) if populations and level else size for level, size in zip(point, scale, strict=True)
-        ]
-        gaps = (
-            max(abs(a - b) / size for a, b, size in zip(other.point, point, unit, strict=True))
-            for other in others
-            if other is not equilibrium
-        )
-        rates = [_rate(value) if is_map else value for value in equilibrium.eigenvalues]
-        damping = min((-rate.real / abs(rate) for rate in rates if rate.imag and rate.real < 0), default=1.0)
-        if equilibrium.stable or equilibrium.semi_stable:
-            radius = max(min(NEAR, CAUTION * math.sqrt(damping)), NEAREST)
-        elif equilibrium.stable is None and not any(rate.imag for rate in rates):
-            radius = NEAREST
-        else:
-            radius = 0.0
-        slowest = min((-rate.real for rate in rates if rate.real < 0), default=math.inf)
-        radius = min(radius, CAUTION * min(gaps, default=math.inf))
-        return cls(equilibrium, tuple(map(float, unit)), radius, slowest)
-
-    def is_near(self, state: Point) -> bool:
-        """The first condition of `takes`, for one state and at far less cost."""
-        reach = max(self.radius, ARRIVED)
-        return all(
-            abs(x - p) < reach * unit
-            for x, p, unit in zip(state, self.equilibrium.point, self.unit, strict=True)
-        )
-
-    def takes(self, states: States) -> Mask:
-        point, unit = np.array([self.equilibrium.point, self.unit])[..., None]
-        offset = (states.levels - point) / unit
-        distance = abs(offset).max(axis=0)
-        near: Mask = distance < max(self.radius, ARRIVED)
-        if self.equilibrium.stable or not near.any():
-            return near
-        velocity = states.change / unit
-        closing = (offset * velocity <= 0) | (abs(offset) < NEAREST * distance)
-        closing = np.where(point == 0, states.falling, closing).all(axis=0)
-        is_slow = abs(velocity).max(axis=0) <= SLOW * self.slowest * distance
-        approaching: Mask = near & closing & (is_slow | (distance < ARRIVED))
-        return approaching
-
-
-def _rate(multiplier: complex) -> complex:
-    """Per step. A multiplier of zero is as fast as a step can tell."""
-    return complex(math.log(max(abs(multiplier), 1e-3)), math.atan2(multiplier.imag, multiplier.real))
 
 
 class Rest(NamedTuple):
@@ -135,7 +33,7 @@ class Rest(NamedTuple):
     vanishing: Mask
 
 
-def rest(
+def detect_rest(
     coordinates: LogCoordinates,
     u: Array,
     f: Array,
@@ -143,7 +41,7 @@ def rest(
     has_lines: bool,
     held: Mask | None = None,
 ) -> Rest:
-    """For a state of rest that no list holds: on a line of equilibria, or where the rates are undefined.
+    """Which of the states u, shape (n, m), with the rates f, have come to rest.
 
     Each coordinate must either stand still with no mode growing, or be negligible and keep falling. Those
     that are `held` at zero don't count.
@@ -190,7 +88,14 @@ def _is_root(
     is_small = (abs(change) <= STILL * coordinates.terms.over(face)) | vanishing
     # Along a line of equilibria there is no one root to step to.
     step = 0.0 if has_lines else least_squares(slopes / units[:, None], change / units)
-    return in_all_rows(is_small & (np.abs(step) < NEAREST))
+    return in_all_rows(is_small & (np.abs(step) < RESOLUTION))
+
+
+def further_down(coordinates: LogCoordinates, u: Array, f: Array, vanishing: Mask) -> Array:
+    """The coordinates, shape (n, m), after those that are `vanishing` have gone on falling at the rates `f`."""
+    speed = np.where(vanishing, -f, 0.0).max(axis=0)
+    later = np.where(vanishing, u + f * (FORESIGHT / np.where(speed > 0, speed, np.inf)), u)
+    return coordinates.raised(later, ~vanishing)
 
 
 def _keep_falling(coordinates: LogCoordinates, u: Array, f: Array, vanishing: Mask) -> Mask:
@@ -198,8 +103,6 @@ def _keep_falling(coordinates: LogCoordinates, u: Array, f: Array, vanishing: Ma
 
     Their ratios can matter however small they all are, as under a ratio-dependent response.
     """
-    speed = np.where(vanishing, -f, 0.0).max(axis=0)
-    later = np.where(vanishing, u + f * (FORESIGHT / np.where(speed > 0, speed, np.inf)), u)
-    there = coordinates.raised(later, ~vanishing)
+    there = further_down(coordinates, u, f, vanishing)
     growth = coordinates.rates.over(there) - (there if coordinates.field.is_map else 0.0)
     return in_all_rows(~vanishing | (growth <= NEUTRAL * coordinates.terms.over(there)))

@@ -241,7 +241,12 @@ def wall_cuts(branch: Branch) -> Iterator[tuple[int, Located]]:
 def level_cut(branch: Branch, change: Change, index: int, level: float) -> Located:
     """Where one coordinate has exactly this level. It is interpolated if the equations are singular."""
     step = branch.step(change.first, change.last)
-    guess = step.interpolate(find_root(lambda share: step.interpolate(share)[index] - level, 0.0, 1.0))
+    ends = float(step.before.u[index] - level), float(step.after.u[index] - level)
+    if ends[0] * ends[1] < 0:
+        share = find_root(lambda share: step.interpolate(share)[index] - level, 0.0, 1.0, ends)
+    else:  # one of the two samples is on the level, to rounding
+        share = float(abs(ends[1]) < abs(ends[0]))
+    guess = step.interpolate(share)
     guess[index] = level
     u = branch.problem.solve(guess[:, None], np.eye(len(guess))[:, [index]])[0][:, 0]
     u[index] = level

@@ -1,6 +1,6 @@
 """Equilibria and cycles against one parameter, and the values at which they change."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -14,6 +14,8 @@ from ..geometry import Range, fit_range
 from ..models.base import Domain, Kind
 from ..models.branches import Bifurcation, BifurcationType, EquilibriumBranch
 from ..numerics.floats import is_zero, tidy
+from ..periodic.cycle import Cycle
+from ..reduction import reduction
 from ..scenario import Scenario
 from .cycles.results import CycleBranch, CyclePoint
 
@@ -48,22 +50,48 @@ class BifurcationDiagram:
 def bifurcate(scenario: Scenario, vary: str, span: Range) -> BifurcationDiagram:
     """Every branch of equilibria and cycles while `vary` runs over `span`, and the bifurcations."""
     # The branches are cached. A copy is the caller's own to change.
-    return deepcopy(cycle_diagram(scenario, vary, span, thorough=True))
+    return deepcopy(cycle_diagram(scenario, vary, span, thorough=True, whole_table=True))
 
 
-def cycle_diagram(scenario: Scenario, vary: str, span: Range, thorough: bool) -> BifurcationDiagram:
-    """Unless `thorough`, it has only the cycles that start at Hopf points."""
-    diagram, model = equilibrium_diagram(scenario, vary, span), scenario.model
+def cycle_diagram(
+    scenario: Scenario, vary: str, span: Range, thorough: bool, whole_table: bool = False
+) -> BifurcationDiagram:
+    """Unless `thorough`, it has only the cycles that start at Hopf points.
+
+    A thorough one passes through the present cycles: those of a quick search, or those of the `whole_table`.
+    """
+    sweep = Sweep.of(scenario, vary, span)
+    reduced = reduction(scenario, {sweep.name: sweep.own_span})
+    scenario, model = reduced.scenario, reduced.scenario.model
+    diagram = equilibrium_diagram(scenario, vary, span)
     # A built-in model's host ignores its commensal, so neither can cycle.
-    if model.closed_forms or model.kind is Kind.MAP or len(model.variables) == 1:
-        return diagram
+    if model.closed_forms or model.kind is Kind.MAP or scenario.field().dimension == 1:
+        return reduced.restore(diagram)
     name, span = diagram.parameter, diagram.span
     request, now = (name, span, _traced(scenario, name, span), thorough), scenario.parameters[name]
-    cycles, points, notes = _cycles(_without(scenario, name, span), *request)
-    is_bare = span[0] <= now <= span[1] and not any(c.values[0] <= now <= c.values[-1] for c in cycles)
-    if thorough and is_bare and _cycles_now(scenario):
-        cycles, points, notes = _cycles(scenario, *request)
-    return replace(diagram, cycles=cycles, cycle_points=points, notes=(*diagram.notes, *notes))
+    branches, points, notes = _cycles(_without(scenario, name, span), *request)
+    if thorough and span[0] <= now <= span[1]:
+        from .cycles.listing import cycles  # here, so that a built-in model starts without it
+
+        # In the plane, the diagram's own search at many values finds all that the table's does.
+        present = cycles(scenario, thorough=whole_table and len(scenario.start) > 2)
+        if lacking := _off_branches(present, branches, now):
+            branches, points, notes = _cycles(scenario, *request, lacking)
+        notes += tuple(
+            f"The present cycle of period {show(cycle.period, 6)} could not be followed."
+            for cycle in _off_branches(lacking, branches, now)
+        )
+    return reduced.restore(
+        replace(diagram, cycles=branches, cycle_points=points, notes=(*diagram.notes, *notes))
+    )
+
+
+def _off_branches(
+    cycles: Iterable[Cycle], branches: Sequence[CycleBranch], value: float
+) -> tuple[Cycle, ...]:
+    return tuple(
+        cycle for cycle in cycles if not any(branch.passes_through(value, cycle) for branch in branches)
+    )
 
 
 def equilibrium_diagram(
@@ -72,9 +100,15 @@ def equilibrium_diagram(
     """The same without cycles. Unless `thorough`, it starts from few values, and may lack a branch."""
     sweep = Sweep.of(scenario, vary, span)
     if not (forms := scenario.model.closed_forms):
-        traced = _traced(scenario, sweep.name, sweep.span, thorough)
+        reduced = reduction(scenario, {sweep.name: sweep.span})
+        traced = _traced(reduced.scenario, sweep.name, sweep.span, thorough)
+        branches = traced.branches + _corner_branches(
+            _without(reduced.scenario, sweep.name, sweep.span), sweep
+        )
         notes = *_too_wide(sweep, scenario.parameters[sweep.name]), *traced.notes
-        return BifurcationDiagram(sweep.shown, sweep.span, traced.branches, traced.points, notes=notes)
+        return reduced.restore(
+            BifurcationDiagram(sweep.shown, sweep.span, branches, traced.points, notes=notes)
+        )
     low, high = (end * sweep.factor for end in sweep.span)
     branches = _closed_branches(_without(scenario, sweep.name, (low, high)), sweep.name, (low, high))
     points = forms.bifurcations(scenario.parameters, sweep.name, (low, high))
@@ -84,6 +118,14 @@ def equilibrium_diagram(
         tuple(replace(branch, values=branch.values / sweep.factor) for branch in branches),
         tuple(replace(point, value=tidy(point.value / sweep.factor)) for point in points),
     )
+
+
+@lru_cache(maxsize=16)
+def _corner_branches(scenario: Scenario, sweep: Sweep) -> tuple[EquilibriumBranch, ...]:
+    """The equilibria at the corners of ratios, which are followed as those of the smaller system there."""
+    from .corners import corner_branches  # here, so that a built-in model starts without it
+
+    return corner_branches(scenario, sweep, lambda smaller: _traced(smaller, sweep.name, sweep.span).branches)
 
 
 def _too_wide(sweep: Sweep, value: float) -> list[str]:
@@ -127,7 +169,7 @@ def _traced(scenario: Scenario, name: str, span: Range, thorough: bool = True) -
     request, now = (_without(scenario, name, span), name, span, thorough), scenario.parameters[name]
     traced = _trace(*request)
     if span[0] <= now < span[1] and not all(
-        traced.tracer.covers((*e.point, now)) for e in equilibria(scenario)
+        traced.tracer.covers((*e.point, now)) for e in equilibria(scenario) if not e.corner
     ):
         return _trace(*request, now)
     return traced
@@ -135,18 +177,17 @@ def _traced(scenario: Scenario, name: str, span: Range, thorough: bool = True) -
 
 @lru_cache(maxsize=16)
 def _cycles(
-    scenario: Scenario, name: str, span: Range, traced: "Traced", thorough: bool
+    scenario: Scenario,
+    name: str,
+    span: Range,
+    traced: "Traced",
+    thorough: bool,
+    present: tuple[Cycle, ...] = (),
 ) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
     from .cycles.branches import follow_cycles
 
     hopf_points = tuple(point for point in traced.points if point.type is BifurcationType.HOPF)
-    return follow_cycles(scenario, name, span, hopf_points, traced.branches, thorough)
-
-
-def _cycles_now(scenario: Scenario) -> bool:
-    from .cycles.listing import can_cycle, cycles
-
-    return can_cycle(scenario.model.system) and bool(cycles(scenario, thorough=False))
+    return follow_cycles(scenario, name, span, hopf_points, traced.branches, thorough, present)
 
 
 def _wide_span(scenario: Scenario, name: str, reach: float) -> Range:
@@ -161,8 +202,9 @@ def _points_around(scenario: Scenario, name: str) -> list[Bifurcation]:
     reach = REACH * abs(scenario.parameters[name]) or REACH_FROM_ZERO
     if forms := scenario.model.closed_forms:
         return forms.bifurcations(scenario.parameters, name, (0.0, min(2 * reach, 1e300)))
+    span = _wide_span(scenario, name, reach)
     try:
-        return list(_traced(scenario, name, _wide_span(scenario, name, reach), thorough=False).points)
+        return list(_traced(reduction(scenario, {name: span}).scenario, name, span, thorough=False).points)
     except InputError:  # seasons have no equilibria
         return []
 
@@ -216,7 +258,7 @@ def next_bifurcation(scenario: Scenario, name: str, direction: int, span: Range)
     if forms := scenario.model.closed_forms:
         found, searched = nearest(forms.bifurcations(scenario.parameters, name, _EVERYWHERE)), ""
     else:
-        diagram = bifurcate(scenario, name, span)
+        diagram = cycle_diagram(scenario, name, span, thorough=True)
         low, high = _wide_span(scenario, name, REACH * max(*map(abs, span), abs(value)))
         found = nearest([*diagram.points, *diagram.cycle_points])
         if found is None or not span[0] <= value <= span[1]:

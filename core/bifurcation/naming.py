@@ -5,7 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..equilibrium.normal_forms import UNKNOWN, Estimate, Expansion, first_lyapunov, fold_coefficients
+from ..equilibrium.normal_forms import (
+    NO_ESTIMATE,
+    Estimate,
+    TaylorExpansion,
+    first_lyapunov,
+    fold_coefficients,
+)
 from ..geometry import Point
 from ..models.branches import Bifurcation, BifurcationType, Criticality
 from ..models.results import Survey
@@ -75,9 +81,11 @@ def _branch_point(face: Face, cut: SpecialPoint, place: Point) -> BifurcationTyp
     """By the lowest term of s' = a·s² + b·s³ on the centre manifold. None for a whole line of equilibria."""
     field = face.field_at(place)
     try:
-        _, a, b = fold_coefficients(Expansion(field, place[:-1], _involved(face, cut.block)), field.is_map)
+        _, a, b = fold_coefficients(
+            TaylorExpansion(field, place[:-1], _involved(face, cut.block)), field.is_map
+        )
     except np.linalg.LinAlgError:
-        a = b = UNKNOWN
+        a = b = NO_ESTIMATE
     if abs(a[0]) > a[1]:
         return BifurcationType.TRANSCRITICAL
     if math.isfinite(a[0]) and abs(b[0]) > b[1]:

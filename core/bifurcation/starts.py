@@ -64,8 +64,8 @@ def _levels(surveys: Sequence[Survey], size: int) -> Array:
 
 
 def _searched(surveys: Sequence[Survey]) -> Window | None:
-    """The widest region searched that had equilibria. Periodic equations have them without end beyond it."""
-    windows = (found.searched for found in surveys if found.searched and found.equilibria)
+    """For periodic equations, the widest region searched, beyond which they have equilibria without end."""
+    windows = (found.searched for found in surveys if found.searched and found.endless)
     return max(windows, key=lambda window: max(window.size), default=None)
 
 

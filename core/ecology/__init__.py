@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 from ..lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from .global_attraction import global_stability as global_stability
     from .harvest.catch import check_harvest as check_harvest
     from .harvest.limits import harvest_limit as harvest_limit
     from .harvest.results import Harvest as Harvest, Yield as Yield

@@ -11,27 +11,34 @@ import numpy as np
 from ..attractors.bounds import upper_bounds
 from ..attractors.fates import Fate, FateKind
 from ..attractors.limit_sets import point_fate
+from ..attractors.phase_space import phase_space
 from ..attractors.search import attractors
-from ..attractors.terms import enclose_always
+from ..attractors.term_bounds import enclose_always
 from ..equilibrium.eigenvalues import spectrum
 from ..equilibrium.listing import equilibria, survey
 from ..expressions.operations import STEPS
-from ..expressions.structure import logarithm
 from ..formatting import listed
+from ..integrate.coordinates import LogCoordinates
 from ..models.field import Field
 from ..models.results import Equilibrium, Survey
-from ..numerics.floats import Array, Mask, sign
+from ..models.theorems import POINCARE_BENDIXSON, TIME_AVERAGES
+from ..numerics.floats import ZERO, Mask
 from ..numerics.linear import blocks
+from ..numerics.sequences import weyl_sequence
+from ..periodic.invasion import Rate, SampledOrbit, invasion_rates
+from ..periodic.map_orbits import periodic_orbits
 from ..progress import report
 from ..scenario import Scenario
-from .orbit_rates import Rates, by_products, rates_on, unstable_cycles, worst_rates
 
 # Each face costs several runs. With more than this many to visit, the list is left incomplete.
 MAX_FACES = 16
-# With more variables than this, the faces are too many even to list.
+# A map's unstable cycles are sought from this many points of each attractor, and as many scattered ones.
+GUESSES = 256
+# With more variables than this, the faces are too many even to list: over a thousand.
 MAX_LISTED = 10
 # States whose levels agree to this share are one, found in two ways.
 SAME_ORBIT = 1e-5
+Rates = dict[int, Rate]
 _SWITCHES = *STEPS, "min", "max", "abs"
 _RECURRENT = FateKind.LIMIT_CYCLE, FateKind.PERIODIC, FateKind.QUASI_PERIODIC, FateKind.CHAOS
 
@@ -54,15 +61,19 @@ class BoundaryState:
 
     def signs(self) -> dict[int, int]:
         """0 where a rate is within its error of zero, or unknown."""
-        return {i: (rate > error) - (rate < -error) for i, (rate, error) in self.rates.items()}
+        return {index: rate.sign for index, rate in self.rates.items()}
 
 
 @dataclass(frozen=True)
 class Boundary:
-    """`gap` says why there may be other states, and is empty if none is expected."""
+    """`gap` says why there may be other states, and is empty if none is expected.
+
+    `searched` holds the sets of residents whose cycles are known only from a search.
+    """
 
     states: tuple[BoundaryState, ...]
     gap: str
+    searched: tuple[tuple[int, ...], ...] = ()
 
 
 def everywhere(scenario: Scenario) -> Survey:
@@ -70,7 +81,7 @@ def everywhere(scenario: Scenario) -> Survey:
     return survey(replace(scenario, window=None))
 
 
-def is_same(first: Equilibrium, second: Equilibrium) -> bool:
+def is_same_equilibrium(first: Equilibrium, second: Equilibrium) -> bool:
     """For equilibria from searches in different windows."""
     return np.allclose(first.point, second.point, rtol=SAME_ORBIT, atol=0.0)
 
@@ -86,6 +97,7 @@ def search_gap(scenario: Scenario) -> str:
 
 @lru_cache(maxsize=16)
 def boundary(scenario: Scenario) -> Boundary:
+    """That of a reduced scenario."""
     field = scenario.field()
     seasonal, averaging = field.system.uses_time, _is_lotka_volterra(field)
     states = [_at_rest(scenario, e) for e in everywhere(scenario).equilibria if not all(e.point)]
@@ -95,7 +107,8 @@ def boundary(scenario: Scenario) -> Boundary:
         gaps.append("there are too many sets of residents to run")
     ends: list[Fate] = []
     divided = False  # whether some residents have two attractors, which an unstable cycle may part
-    for present in (faces or [])[:MAX_FACES]:
+    faces = (faces or [])[:MAX_FACES]
+    for present in faces:
         report()
         absent = tuple(index for index in range(field.size) if index not in present)
         found = attractors(scenario, absent) if present else (point_fate(field, (0.0,) * field.size),)
@@ -104,12 +117,24 @@ def boundary(scenario: Scenario) -> Boundary:
             if end.kind not in (FateKind.POINT, FateKind.SEPARATRIX, *_RECURRENT):
                 gaps += [] if averaging else [f"with a species missing, a run's fate is: {end.kind}"]
             elif end.present == present and (seasonal or end.kind in _RECURRENT):
-                states += _moving(scenario, end, states, averaging)
+                states.append(_moving(field, end, states, averaging))
                 ends.append(end)
+        if field.is_map and not (seasonal or averaging):
+            states += _unstable_cycles(scenario, present, found)
     if divided or (seasonal and field.size > 1):
         states += _other_cycles(scenario, ends)
     states.sort(key=lambda state: (len(state.present), state.present))
-    return Boundary(tuple(states), next(filter(None, gaps), ""))
+    searched = () if averaging else tuple(filter(None, faces))
+    return Boundary(tuple(states), next(filter(None, gaps), ""), searched)
+
+
+def rates_on(field: Field, end: Fate) -> Rates:
+    """The invasion rate of each variable that an attractor lacks."""
+    orbit = end.sampled(field)
+    assert orbit is not None
+    return invasion_rates(
+        field, orbit, [index for index in range(field.size) if index not in (end.present or ())]
+    )
 
 
 def _passing_zeros(scenario: Scenario) -> str:
@@ -119,7 +144,7 @@ def _passing_zeros(scenario: Scenario) -> str:
     """
     field, names = scenario.field(), scenario.model.variables
     system, graph = field.system, field.system.graph
-    if not field.is_map and field.size + system.uses_time <= 2:
+    if not field.is_map and field.dimension + system.uses_time <= 2:
         return ""
     for index in (index for index, g in enumerate(system.growth) if g is None):
         inflow = graph.substitute([system.rates[index]], {system.variables[index]: graph.zero})
@@ -145,45 +170,45 @@ def _is_primitive(links: Mask) -> bool:
     return bool(np.linalg.matrix_power(links, (len(links) - 1) ** 2 + 1).all())
 
 
-def _growth(matrix: Array, is_map: bool) -> float:
-    """Of the fastest mode. A map whose one factor is not positive loses the species at once."""
-    values = spectrum(matrix, abs(matrix))
-    if not is_map:
-        return max(value.real for value in values)
-    largest = values[0].real if len(values) == 1 else max(map(abs, values))
-    return math.log(largest) if largest > 0 else -math.inf
-
-
 def _at_rest(scenario: Scenario, equilibrium: Equilibrium) -> BoundaryState:
-    """Stages that make one another, such as exposed and infectious, share one dominant eigenvalue."""
     field = scenario.field()
-    label = next((e.label for e in equilibria(scenario) if is_same(e, equilibrium)), None)
+    label = next((e.label for e in equilibria(scenario) if is_same_equilibrium(e, equilibrium)), None)
     point, jacobian = np.array(equilibrium.point), np.array(equilibrium.jacobian)
     present, missing = np.flatnonzero(point), np.flatnonzero(point == 0)
-    rates: Rates = {}
-    links, fed = jacobian[np.ix_(missing, missing)] != 0, list[int]()
-    for block in blocks(links):
-        fed += missing[block].tolist() if np.delete(links[block], block, axis=1).any() else []
-        part = jacobian[np.ix_(missing[block], missing[block])]
-        rate = _growth(part, field.is_map) if np.isfinite(part).all() else math.nan
-        rates |= dict.fromkeys(missing[block].tolist(), (rate, 0.0))
+    rates = invasion_rates(field, SampledOrbit.at_rest(field, equilibrium.point), missing.tolist())
+    links = np.nan_to_num(jacobian[np.ix_(missing, missing)]) != 0
+    fed = [
+        i
+        for block in blocks(links)
+        if np.delete(links[block], block, axis=1).any()
+        for i in missing[block].tolist()
+    ]
     own = jacobian[np.ix_(present, present)]
     modes = spectrum(own, abs(own)) if np.isfinite(own).all() and present.size else []
-    attracts = all(sign(abs(mode) - 1, 1.0) <= 0 if field.is_map else mode.real <= 0 for mode in modes)
-    name = label or "equilibrium"
-    return BoundaryState(name, tuple(present.tolist()), attracts, dict(sorted(rates.items())), fed=tuple(fed))
+    attracts = all(field.exponent(mode) <= ZERO * field.is_map for mode in modes)
+    return BoundaryState(label or "equilibrium", tuple(present.tolist()), attracts, rates, fed=tuple(fed))
 
 
 def _other_cycles(scenario: Scenario, ends: Sequence[Fate]) -> Iterator[BoundaryState]:
     """The cycles or, with seasons, the periodic states on the boundary that no run ended in."""
-    from ..bifurcation.cycles.listing import cycles
+    from ..bifurcation.cycles.listing import cycles  # here, since few boundaries need it
 
     field, seen = scenario.field(), [end.max or end.point or () for end in ends]
     for cycle in cycles(scenario, thorough=not field.system.uses_time):
         missing = [index for index, level in enumerate(cycle.max) if not level]
         if missing and not any(np.allclose(cycle.max, top, rtol=SAME_ORBIT, atol=0.0) for top in seen):
             present = tuple(index for index in range(field.size) if index not in missing)
-            rates = by_products(field, cycle.points, cycle.times, missing)
+            # The mean over each interval is taken at either end in turn. The truth lies between the two.
+            shares = np.diff(cycle.times) / cycle.period
+            sides = (np.append(shares, 0.0), np.append(0.0, shares))[: 1 if field.is_map else 2]
+            found = [
+                invasion_rates(field, SampledOrbit(cycle.points.T, cycle.times, w), missing) for w in sides
+            ]
+            pairs = {i: (found[0][i], found[-1][i]) for i in missing}
+            rates = {
+                i: Rate((a.value + b.value) / 2, a.error + abs(a.value - b.value))
+                for i, (a, b) in pairs.items()
+            }
             yield BoundaryState("unstable cycle", present, False, rates)
 
 
@@ -193,12 +218,13 @@ def _is_lotka_volterra(field: Field) -> bool:
     The mean of any orbit is then an equilibrium, and the invasion rates on it are those there (Hofbauer and
     Sigmund, "Evolutionary Games and Population Dynamics").
     """
-    system, graph = field.system, field.system.graph
-    nodes = [logarithm(graph, g) if field.is_map else g for g in system.growth if g is not None]
-    if len(nodes) < field.size or system.uses_time:
-        return False
-    steps = any(graph.nodes[n].operation in STEPS for n in system.program(nodes).varying)
-    return not (steps or system.program(system.jacobian(nodes)).varying)
+    system = field.system
+    nodes = [node for node in system.log_growth if node is not None]
+    return (
+        TIME_AVERAGES.applies(field)
+        and len(nodes) == field.size
+        and not system.program(system.jacobian(nodes)).varying
+    )
 
 
 def _restless_faces(
@@ -224,24 +250,47 @@ def _restless_faces(
     can_grow = ~(most[field.size :] < field.is_map)
     possible = present[:, np.where(present, can_grow, stays_absent).all(axis=0)]
     faces = [tuple(np.flatnonzero(face).tolist()) for face in possible.T]
+    faces = [face for face in faces if all(any(total.weights[i] for i in face) for total in system.totals)]
     # A cycle in the plane surrounds an equilibrium.
     resting = {state.present for state in states}
-    return [face for face in faces if len(face) > 2 or fewest < 2 or face in resting]
+    return [face for face in faces if face in resting or not POINCARE_BENDIXSON.applies(field, len(face))]
 
 
-def _moving(
-    scenario: Scenario, end: Fate, known: Sequence[BoundaryState], averaging: bool
-) -> Iterator[BoundaryState]:
-    """An attractor that a run found, and the unstable cycles that it holds or encloses."""
+def _moving(field: Field, end: Fate, known: Sequence[BoundaryState], averaging: bool) -> BoundaryState:
+    """An attractor that a run found."""
     face = end.present or ()
     name = {FateKind.PERIODIC: "periodic state", FateKind.POINT: "steady state"}.get(end.kind, str(end.kind))
     if averaging:
-        yield replace(next(state for state in known if state.present == face), name=name, attracts=True)
-        return
-    field = scenario.field()
-    searchable = field.is_map and not field.system.uses_time
-    least = worst_rates(scenario, end) if end.kind is FateKind.CHAOS and not searchable else None
-    yield BoundaryState(name, face, True, rates_on(scenario, end), least)
-    if searchable:
-        for period, rates in unstable_cycles(field, end):
-            yield BoundaryState(f"cycle of period {period}", face, False, rates)
+        return replace(next(state for state in known if state.present == face), name=name, attracts=True)
+    rates, least = rates_on(field, end), None
+    # The orbits within chaos differ, and only a map's are sought one by one. None averages below the lowest growth.
+    if (
+        end.kind is FateKind.CHAOS
+        and (field.system.uses_time or not field.is_map)
+        and (orbit := end.sampled(field))
+    ):
+        least = dict.fromkeys(rates, Rate(math.nan, 0.0))
+        for index in rates:
+            if (node := field.system.log_growth[index]) is not None:
+                least[index] = Rate(float(field.formula([node]).over(orbit.states, orbit.times).min()), 0.0)
+    return BoundaryState(name, face, True, rates, least)
+
+
+def _unstable_cycles(
+    scenario: Scenario, present: tuple[int, ...], ends: Sequence[Fate]
+) -> Iterator[BoundaryState]:
+    """A map's short cycles among these residents: within the attractors that `ends` holds, and anywhere else."""
+    space, missing = (
+        phase_space(scenario),
+        [index for index in range(len(scenario.start)) if index not in present],
+    )
+    shares = weyl_sequence(GUESSES * space.field.size).reshape(-1, space.field.size).T - 0.5
+    orbits = [end.orbit[:GUESSES].T for end in ends if end.orbit is not None and end.present == present]
+    guesses = np.hstack([4 * space.reach[:, None] * shares**3, *orbits])
+    with np.errstate(all="ignore"):
+        found = list(
+            periodic_orbits(LogCoordinates.shared(space.field).without(missing), guesses, space.scale)
+        )
+    for orbit in found:
+        name = f"cycle of period {len(orbit.times) - 1}"
+        yield BoundaryState(name, present, False, invasion_rates(space.field, orbit, missing))

@@ -5,10 +5,8 @@ Poincaré and Bendixson), and a cycle or a loop surrounds an equilibrium. So it 
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from types import MappingProxyType
 
 import numpy as np
 
@@ -16,9 +14,12 @@ from ..attractors.bounds import upper_bounds
 from ..attractors.fates import FateKind
 from ..attractors.search import attractors
 from ..equilibrium.listing import equilibria, labelled
+from ..models.conservation import without_pivots
 from ..models.results import Equilibrium
+from ..models.theorems import POINCARE_BENDIXSON
+from ..reduction import on_face, on_reduced
 from ..scenario import Scenario
-from .boundary import boundary, everywhere, is_same, search_gap
+from .boundary import boundary, everywhere, is_same_equilibrium, search_gap
 from .no_cycles import no_cycle
 from .persistence import by_rates
 from .zeros import irregularity
@@ -30,6 +31,7 @@ _ELSEWHERE = {
     FateKind.PERIODIC: "some starts end on a cycle",
     FateKind.QUASI_PERIODIC: "some starts circle for ever",
     FateKind.CHAOS: "some starts end in chaos",
+    FateKind.HETEROCLINIC: "some starts end on a heteroclinic cycle",
     FateKind.DIVERGES: "some starts grow without bound",
 }
 
@@ -42,6 +44,7 @@ class GlobalStability:
     argument: str
 
 
+@on_reduced
 def is_global(scenario: Scenario, label: str) -> bool:
     """Whether it is shown that this equilibrium is globally stable. It takes no run."""
     equilibrium, forms = labelled(scenario, label), scenario.model.closed_forms
@@ -50,10 +53,15 @@ def is_global(scenario: Scenario, label: str) -> bool:
     return not _rival(scenario, equilibrium) and bool(_proof(scenario, equilibrium))
 
 
+@on_reduced
+def global_stability(scenario: Scenario) -> dict[str, GlobalStability]:
+    """For each equilibrium, by its label. With conserved totals, it speaks of starts that have the same totals."""
+    return dict(_verdicts(scenario))
+
+
 @lru_cache(maxsize=16)
-def global_stability(scenario: Scenario) -> Mapping[str, GlobalStability]:
-    """For each equilibrium, by its label."""
-    return MappingProxyType({e.label: _judged(scenario, e) for e in equilibria(scenario)})
+def _verdicts(scenario: Scenario) -> tuple[tuple[str, GlobalStability], ...]:
+    return tuple((e.label, _judged(scenario, e)) for e in equilibria(scenario))
 
 
 def _judged(scenario: Scenario, equilibrium: Equilibrium) -> GlobalStability:
@@ -64,9 +72,8 @@ def _judged(scenario: Scenario, equilibrium: Equilibrium) -> GlobalStability:
         if not proof and model.closed_forms and is_global(scenario, label):
             proof = "the host reaches its level whatever the commensal does, which then reaches its own"
         if proof:
-            return GlobalStability(
-                True, f"{label} is globally asymptotically stable for positive starts: {proof}."
-            )
+            starts = "positive starts" + " with this total" * bool(scenario.field().system.totals)
+            return GlobalStability(True, f"{label} is globally asymptotically stable for {starts}: {proof}.")
         objection = _escape(scenario, equilibrium)
     if objection:
         return GlobalStability(False, f"{label} is not globally stable: {objection}.")
@@ -74,7 +81,7 @@ def _judged(scenario: Scenario, equilibrium: Equilibrium) -> GlobalStability:
 
 
 def _others(scenario: Scenario, equilibrium: Equilibrium) -> list[Equilibrium]:
-    return [e for e in everywhere(scenario).equilibria if not is_same(e, equilibrium)]
+    return [e for e in everywhere(scenario).equilibria if not is_same_equilibrium(e, equilibrium)]
 
 
 def _rival(scenario: Scenario, equilibrium: Equilibrium) -> str:
@@ -111,7 +118,7 @@ def _escape(scenario: Scenario, equilibrium: Equilibrium) -> str:
 def _proof(scenario: Scenario, equilibrium: Equilibrium) -> str:
     """The argument for an equilibrium that has no rival, or nothing if it doesn't go through."""
     field = scenario.field()
-    if field.is_map or field.size > 2 or not equilibrium.stable:
+    if not (equilibrium.stable and POINCARE_BENDIXSON.applies(field)):
         return ""
     upper = upper_bounds(scenario)
     if math.inf in upper or search_gap(scenario):
@@ -126,7 +133,8 @@ def _proof(scenario: Scenario, equilibrium: Equilibrium) -> str:
     if not by_rates(scenario)[0]:
         return ""
     opening = "the system is bounded and permanent, it has no other interior equilibrium, and"
-    if field.size == 1:
+    if field.dimension == 1:
         return f"{opening} one variable can't oscillate"
-    argument = no_cycle(field, np.array(upper), scenario.model)
+    smaller, kept = without_pivots(field)
+    argument = no_cycle(smaller, np.take(upper, kept), on_face(scenario, kept).model)
     return argument and f"{opening} {argument}; the Poincaré–Bendixson theorem does the rest"

@@ -1,20 +1,20 @@
 """The quadratic Lyapunov function of a stable point, and the region of recovery that it proves."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ..equilibrium.linearization import resting_point
-from ..equilibrium.listing import natural_scale
-from ..equilibrium.region_of_attraction import RegionOfAttraction
+from ..equilibrium.listing import labelled, natural_scale
+from ..equilibrium.region_of_attraction import RegionOfAttraction, quadratic_function
 from ..errors import InputError
 from ..geometry import Point
 from ..models.field import Field
 from ..models.results import Equilibrium, PointType
 from ..numerics.floats import Array, Real
-from ..numerics.linear import lyapunov_matrix
+from ..reduction import reduction
 from ..scenario import Scenario
 from .global_attraction import is_global
 
@@ -62,7 +62,10 @@ class Lyapunov:
         """The region's edge along one or two variables, with the others at `point`. Shape (m, len(axes))."""
         angles = np.linspace(0, math.tau, OUTLINE_POINTS)
         circle = np.array([np.cos(angles), np.sin(angles)]) if axes[1:] else np.array([[-1.0, 1.0]])
-        root = np.linalg.cholesky(np.array(self.matrix)[np.ix_(axes, axes)] / (2 * self.level))
+        block = np.array(self.matrix)[np.ix_(axes, axes)]
+        if not block.diagonal().all():  # the region has no edge along a tally
+            return np.empty((0, len(axes)))
+        root = np.linalg.cholesky(block / (2 * self.level))
         edge: Array = np.take(self.point, axes) + np.linalg.solve(root.T, circle).T
         return edge
 
@@ -72,8 +75,19 @@ def lyapunov(scenario: Scenario, at: str | None = None) -> Lyapunov | None:
     return at_equilibrium(scenario, resting_point(scenario, at))
 
 
-@lru_cache(maxsize=32)
 def at_equilibrium(scenario: Scenario, equilibrium: Equilibrium) -> Lyapunov | None:
+    """With conserved totals, it speaks of starts that have the same totals. Tallies play no part in V."""
+    reduced = reduction(scenario)
+    function = _function(reduced.scenario, labelled(reduced.scenario, equilibrium.label))
+    if function is None or not reduced.tallies:
+        return function
+    matrix = reduced.states(reduced.states(np.array(function.matrix), 0.0).T, 0.0)
+    point, units = reduced.states(function.point, 0.0), reduced.states(function.units)
+    return replace(function, point=point, matrix=tuple(map(tuple, matrix.tolist())), units=units)
+
+
+@lru_cache(maxsize=32)
+def _function(scenario: Scenario, equilibrium: Equilibrium) -> Lyapunov | None:
     if equilibrium.sliding or equilibrium.type not in (PointType.STABLE_NODE, PointType.STABLE_FOCUS):
         return None
     field, forms = scenario.field(), scenario.model.closed_forms
@@ -119,20 +133,8 @@ class _Quadratic:
 
 
 def _quadratic(field: Field, point: Point, J: Array, units: Array, scale: Point) -> _Quadratic | None:
-    """With coordinates z in which V = |z|² and its fall is diagonal. None if P isn't positive definite."""
-    P = lyapunov_matrix(J * units / units[:, None], field.is_map)
-    if not np.isfinite(P).all():
-        return None
-    try:
-        root = np.linalg.cholesky(P / 2).T
-    except np.linalg.LinAlgError:
-        return None
-    whitening = np.linalg.inv(root)
-    _, weights, turn = np.linalg.svd(whitening)
-    region = RegionOfAttraction(field, point, units[:, None] * whitening @ turn.T, turn @ root / units, scale)
-    P = P / units / units[:, None]
-    usable = np.isfinite(P).all() and P.diagonal().all() and 0 < region.inner < region.outer < math.inf
-    return _Quadratic(units, P, region, weights) if usable else None
+    function = quadratic_function(field, point, J, units, scale)
+    return function and _Quadratic(units, *function)
 
 
 def _in_best_units(field: Field, point: Point, J: Array, scale: Point) -> _Quadratic | None:

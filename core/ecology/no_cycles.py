@@ -10,9 +10,10 @@ from ..expressions.syntax import Item, unparse
 from ..formatting import show
 from ..models.base import Model
 from ..models.field import Field
-from ..numerics.floats import Array
+from ..models.theorems import DULAC, MONOTONE_FLOW
+from ..numerics.floats import ZERO, Array
 from ..numerics.linear_program import positive_weights
-from ..progress import report
+from ..numerics.subdivision import Boxes, branch_and_prune
 
 # A sign is given up on when this many boxes are still in doubt, or after this many halvings.
 MAX_BOXES, MAX_HALVINGS = 4096, 40
@@ -29,13 +30,13 @@ def no_cycle(field: Field, upper: Array, model: Model) -> str:
     for index, other in ((1, 0), (0, 1)):
         if not system.feels(index, other):
             return f"{names[index]} is unaffected by {names[other]}, so there is no cycle"
-    if system.surfaces:
-        return ""
     _, first, second, _ = system.jacobian(system.balance)
     for side, kind in ((-1, "competitive"), (1, "cooperative")):
-        if all(keeps_sign(field, node, upper, side, strictly=False) for node in (first, second)):
+        if MONOTONE_FLOW.applies(field) and all(
+            keeps_sign(field, node, upper, side, strictly=False) for node in (first, second)
+        ):
             return f"the system is {kind}, so there is no cycle"
-    function = _dulac(field, upper, model)
+    function = _dulac(field, upper, model) if DULAC.applies(field) else ""
     return function and f"Dulac's criterion with B = {function} rules out a cycle"
 
 
@@ -45,27 +46,23 @@ def keeps_sign(field: Field, node: int, upper: Array, side: int, strictly: bool)
     The mean value form sharpens them where terms cancel.
     """
     formula = field.formula([node, *field.system.jacobian([node])])
-    low, high = np.zeros((2, 1)), upper[:, None]
-    for halving in range(MAX_HALVINGS):
-        report()
-        least, most, jumps = formula.enclose(low, high)
-        middle = (low + high) / 2
-        central = side * formula.over(middle)[0]
+
+    def branch(boxes: Boxes) -> Boxes:
+        return boxes.split((boxes.radius / upper[:, None]).argmax(axis=0))
+
+    def prune(boxes: Boxes) -> Boxes:
+        least, most, jumps = formula.enclose(boxes.low, boxes.high)
+        central = side * formula.enclose(boxes.centre, boxes.centre)[side < 0][0]
         with np.errstate(all="ignore"):
-            spread = (np.maximum(-least[1:], most[1:]) * (high - middle)).sum(axis=0)
+            spread = (1 + ZERO) * (np.maximum(-least[1:], most[1:]) * boxes.radius).sum(axis=0)
             worst = np.fmax(least[0] if side > 0 else -most[0], np.where(jumps, -np.inf, central - spread))
-        doubtful = ~(worst > 0 if strictly else worst >= 0)
-        if not doubtful.any():
-            return True
-        if doubtful.sum() > MAX_BOXES or (central < 0).any():
-            return False
-        low, middle, high = low[:, doubtful], middle[:, doubtful], high[:, doubtful]
-        cut = np.arange(2)[:, None] == halving % 2
-        low, high = (
-            np.hstack([low, np.where(cut, middle, low)]),
-            np.hstack([np.where(cut, middle, high), high]),
-        )
-    return False
+        return boxes.take(~(worst > 0 if strictly else worst >= 0))
+
+    def may_hold(boxes: Boxes) -> bool:
+        return len(boxes) <= MAX_BOXES and not (side * formula.over(boxes.centre)[0] < 0).any()
+
+    whole = prune(Boxes(np.zeros((2, 1)), upper[:, None]))
+    return not len(branch_and_prune(whole, branch, prune, MAX_HALVINGS, may_hold))
 
 
 def _dulac(field: Field, upper: Array, model: Model) -> str:

@@ -15,19 +15,25 @@ from itertools import pairwise
 import numpy as np
 
 from ..attractors.bounds import upper_bounds
+from ..attractors.classify import Effort
 from ..attractors.fates import FateKind
+from ..attractors.heteroclinic import is_attracting
 from ..attractors.search import attractors
 from ..errors import InputError
 from ..formatting import listed, show
 from ..integrate.forcing import needed_period
 from ..models.base import Model
+from ..models.field import Field
+from ..models.theorems import AVERAGE_LYAPUNOV
 from ..numerics.floats import ZERO, Array
 from ..numerics.linear_program import positive_weights
+from ..reduction import on_reduced
 from ..scenario import Scenario
-from .boundary import BoundaryState, boundary
+from .boundary import Boundary, BoundaryState, boundary
+from .symbolic_image import grows_beside_every_orbit
 from .zeros import each_grows_when_rare, exhaustible, irregularity
 
-# Of a weight, as it is reported.
+# A weight is reported with at most this many digits, which a float holds exactly.
 MOST_DIGITS = 14
 
 
@@ -50,6 +56,7 @@ class Permanence:
     reason: str
 
 
+@on_reduced
 def permanence(scenario: Scenario) -> Permanence:
     """Whether all species last from every positive start, with the invasion rates of missing ones."""
     return _permanence(scenario)
@@ -84,7 +91,11 @@ def _by_runs(scenario: Scenario) -> str:
     """
     names, may_diverge = scenario.model.variables, math.inf in upper_bounds(scenario)
     is_irregular = bool(irregularity(scenario))
-    for end in attractors(scenario, patient=may_diverge) if may_diverge or is_irregular else ():
+    for end in (
+        attractors(scenario, effort=Effort.FULL if may_diverge else Effort.QUICK)
+        if may_diverge or is_irregular
+        else ()
+    ):
         if end.kind is FateKind.DIVERGES:
             return "a run grows without bound"
         # A map such as the logistic overshoots only from starts at which it is not meant to be used.
@@ -108,22 +119,47 @@ def by_rates(scenario: Scenario) -> tuple[bool | None, str]:
     unbounded = [model.variables[i] for i in range(size) if upper_bounds(scenario)[i] == math.inf]
     if unbounded:
         return None, f"the equations don't show that {listed(unbounded)} can't grow without bound"
-    if doubt := found.gap or irregularity(scenario):
-        if each_grows_when_rare(scenario):
-            return True, "runs are bounded, and within those bounds each population grows whenever it is rare"
-        return None, doubt
+    if doubt := AVERAGE_LYAPUNOV.obstacle(scenario.field()) or found.gap or irregularity(scenario):
+        return _by_comparison(scenario) or (None, doubt)
     if not found.states:
         return True, "runs are bounded, and every population is replenished when it is rare"
     if rounds := _weights_in_turn(found.states, list(range(size))):
-        return True, f"runs are bounded, and {_test_words(scenario, found.states, rounds)}"
-    # A variable that others feed may grow faster than its own rate says, which could break the ring.
-    if None not in scenario.field().system.growth and (ring := _attracting_cycle(found.states, size)):
+        return _on_every_orbit(scenario, found, rounds)
+    if ring := _attracting_cycle(scenario.field(), found.states):
         residents = ("+".join(model.variables[i] for i in state.present) for state in [*ring, ring[0]])
         return (
             False,
-            f"the cycle of replacement {' → '.join(residents)} attracts, so each in turn falls ever lower",
+            f"the heteroclinic cycle {' → '.join(residents)} attracts, so each in turn falls ever lower",
         )
     return None, "no weights make the invasion rates add up to a gain at every boundary state"
+
+
+def _by_comparison(scenario: Scenario) -> tuple[bool, str] | None:
+    if each_grows_when_rare(scenario):
+        return True, "runs are bounded, and each population in turn is shown to grow whenever it is rare"
+    return None
+
+
+def _on_every_orbit(scenario: Scenario, found: Boundary, rounds: list[Array]) -> tuple[bool | None, str]:
+    """The verdict, once the test holds at the states that were found. It must hold at any that were missed too."""
+    field, names, searched = scenario.field(), scenario.model.variables, list(found.searched)
+    words = f"runs are bounded, and {_test_words(scenario, found.states, rounds)}"
+    for face in found.searched if field.is_map and not field.system.uses_time else ():
+        if len(face) == 1 and None not in field.system.growth:
+            weights = next((each for each in rounds if np.delete(each, face).any()), rounds[-1])
+            with np.errstate(all="ignore"):
+                if not grows_beside_every_orbit(field, face[0], upper_bounds(scenario)[face[0]], weights):
+                    doubt = (
+                        f"it is not shown that the others can invade every orbit of {names[face[0]]} alone"
+                    )
+                    return _by_comparison(scenario) or (None, doubt)
+            searched.remove(face)
+    if searched:
+        return _by_comparison(scenario) or (
+            True,
+            f"{words}; the boundary's cycles are those that a search found",
+        )
+    return True, words
 
 
 def _test_words(scenario: Scenario, states: Sequence[BoundaryState], rounds: list[Array]) -> str:
@@ -188,13 +224,13 @@ def _weights_in_turn(states: Sequence[BoundaryState], species: list[int]) -> lis
     return [*rounds, weights]
 
 
-def _attracting_cycle(states: Sequence[BoundaryState], size: int) -> list[BoundaryState]:
+def _attracting_cycle(field: Field, states: Sequence[BoundaryState]) -> list[BoundaryState]:
     """States that replace one another in a ring with no way out, and that draws in runs near it.
 
     One leads to another only if the newcomers can invade the first, and the losers can't invade the second
-    (Hofbauer and Schreiber, "Permanence via invasion graphs", 2022). The ring attracts if positive weights
-    make Σp·r negative all round it, while no outsider can invade.
+    (Hofbauer and Schreiber, "Permanence via invasion graphs", 2022). Hofbauer's criterion says whether it attracts.
     """
+    size = field.size
 
     def may_follow(first: BoundaryState, second: BoundaryState) -> bool:
         old, new = set(first.present), set(second.present)
@@ -213,6 +249,6 @@ def _attracting_cycle(states: Sequence[BoundaryState], size: int) -> list[Bounda
             continue
         members = sorted({index for state in ring for index in state.present})
         rows = np.array([_row(state, size, 1) for state in ring])
-        if (np.delete(rows, members, axis=1) < 0).all() and positive_weights(-rows[:, members]) is not None:
+        if is_attracting(field, rows, members):
             return ring
     return []

@@ -1,23 +1,29 @@
 """Whether a population can reach zero in finite time, where invasion rates say nothing."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..attractors.bounds import upper_bounds
-from ..attractors.terms import Box, Expansion, enclose_always
+from ..attractors.term_bounds import Box, enclose_always
 from ..expressions.structure import logarithm
 from ..integrate.forcing import forcing_period, period_quadrature
 from ..models.field import Field
+from ..models.terms import TermExpansion
+from ..models.theorems import COMPARISON
 from ..models.units import own_units
 from ..numerics.floats import Array
 from ..scenario import Scenario
 from .boundary import everywhere
 
-# Beside a variable's unit: a level that counts as rare, and one that stands for any start.
-RARE, ANY_START = 1e-9, 1e9
-# Halvings of that, to 1e-99. Intervals can't reach zero itself, where x·log(x) is 0·∞.
-RARER = RARE * 0.5 ** np.arange(300)
+# Beside a variable's unit, a level that is too rare to affect any other.
+RARE = 1e-9
+# Beside its unit or its bound, a level that stands for any start: a run from further out would count as diverging.
+ANY_START = 1e9
+# The edges of the ranges, in units, in which a population's growth is bounded. They start at 1e-99, since intervals
+# can't reach zero itself, where x·log(x) is 0·∞. From 1e-3 on they are 4% apart, for a sharp lower bound.
+LEVELS = np.concatenate([np.geomspace(1e-99, 1e-3, 320), np.geomspace(1e-3, 1e3, 350)[1:]])
 
 
 def exhaustible(scenario: Scenario) -> str:
@@ -34,14 +40,58 @@ def exhaustible(scenario: Scenario) -> str:
     return ""
 
 
+def _reaching_zero(scenario: Scenario) -> str:
+    """The first population that is not shown to stay positive from every start, if any."""
+    field, upper = scenario.field(), np.array(upper_bounds(scenario))[:, None]
+    written = replace(field, system=scenario.model.written_system.specialised(field.parameters))
+    unit = own_units(field).sizes[:, None]
+    with np.errstate(all="ignore"):
+        low, high = RARE * unit, ANY_START * np.maximum(upper, unit)
+        names = (
+            name
+            for i, name in enumerate(scenario.model.variables)
+            if not _stays_positive(written, i, low, high)
+        )
+        return next(names, "")
+
+
+def each_grows_when_rare(scenario: Scenario) -> bool:
+    """Whether interval bounds show every population to end up above some level, by comparison.
+
+    One does if it grows whenever it is below that level, whatever the others are within their bounds. Its lower
+    bound then serves for the next, as the prey's does for a predator whose growth is 1 − y/x.
+    """
+    field, upper = scenario.field(), np.array(upper_bounds(scenario))
+    if not COMPARISON.applies(field) or _reaching_zero(scenario):
+        return False
+    lower, unit = np.zeros(field.size), own_units(field).sizes
+    for _ in range(field.size):
+        for index in np.flatnonzero(lower == 0).tolist():
+            lower[index] = _lower_bound(field, index, unit[index] * LEVELS, lower, upper)
+    return bool(lower.all())
+
+
+def _lower_bound(field: Field, index: int, levels: Array, lower: Array, upper: Array) -> float:
+    """The highest of the `levels` that the variable is shown to end up above, or zero."""
+    low, high = (np.repeat(bound[:, None], len(levels) - 1, axis=1) for bound in (lower, upper))
+    low[index], high[index] = levels[:-1], levels[1:]
+    written = (
+        field.system.balance[index] if field.system.growth[index] is not None else field.system.change[index]
+    )
+    growth, following = enclose_always(field, [written, field.system.rates[index]], low, high).low
+    bound = float(levels[np.append(growth > 0, False).argmin()]) if growth[0] > 0 else 0.0
+    if field.is_map:  # one step from a higher level can land below it
+        landing = following[(levels[1:] > bound) & (levels[:-1] < upper[index])].min(initial=bound)
+        bound = float(landing) if landing > 0 and upper[index] <= levels[-1] else 0.0
+    return bound if bound > RARE * levels[-1] / LEVELS[-1] else 0.0
+
+
 def irregularity(scenario: Scenario) -> str:
     """Why invasion rates don't apply: a population may reach zero, or a rate has no limit there."""
     field, upper = scenario.field(), np.array(upper_bounds(scenario))[:, None]
-    system, unit = field.system, own_units(field).sizes[:, None]
-    names = scenario.model.variables
-    for index, name in enumerate(names):
-        if not _stays_positive(field, index, RARE * unit, ANY_START * np.maximum(upper, unit)):
-            return f"from some starts, {name} may {'overshoot' if field.is_map else 'reach'} zero"
+    system, unit, names = field.system, own_units(field).sizes[:, None], scenario.model.variables
+    if name := _reaching_zero(scenario):
+        return f"from some starts, {name} may {'overshoot' if field.is_map else 'reach'} zero"
     # A variable with an inflow of its own keeps away from zero, so a ratio such as S/N is defined.
     low = np.where(field.rates.over(0 * unit) > 0, RARE * unit, 0.0)
     for name, rate, g in zip(names, system.rates, system.growth, strict=True):
@@ -51,32 +101,24 @@ def irregularity(scenario: Scenario) -> str:
     return ""
 
 
-def each_grows_when_rare(scenario: Scenario) -> bool:
-    """Whether intervals show it of a flow, whatever the others' levels. Gompertz's growth may be infinite."""
-    field, upper = scenario.field(), np.array(upper_bounds(scenario))[:, None]
-    if field.is_map:
-        return False
-    for index, unit in enumerate(own_units(field).sizes):
-        high = np.repeat(upper, len(RARER), axis=1)
-        low = np.zeros(high.shape)
-        low[index], high[index] = unit * RARER / 2, unit * RARER
-        if not (enclose_always(field, [field.system.balance[index]], low, high).low > 0).all():
-            return False
-    return True
-
-
 def _stays_positive(field: Field, index: int, low: Array, high: Array) -> bool:
     """From starts between these corners, each of shape (n, 1)."""
     graph, rate, g = field.system.graph, field.system.rates[index], field.system.growth[index]
     if not field.is_map:
         others = np.arange(field.size)[:, None] != index
-        return g is not None or enclose_always(field, [rate], low * others, high * others).low.item() >= 0
+        return (
+            g is not None
+            or enclose_always(
+                field, [rate], np.where(others, low, 0.0), np.where(others, high, 0.0)
+            ).low.item()
+            >= 0
+        )
     if g is not None and enclose_always(field, [logarithm(graph, g)], low, high).low.item() > -math.inf:
         return True
     if g is None and enclose_always(field, [rate], low, high).low.item() >= 0:
         return True
     # Multiplied out, the survivors s·x − E·x of a harvest are one term.
     with np.errstate(all="ignore"):
-        box = Box(Expansion(field, [rate]), high[:, 0])
+        box = Box(TermExpansion(field, [rate]), high[:, 0])
         terms = box.expansion.of[rate].items()
         return any(shape.is_plain for shape, _ in terms) and all(box.largest(s, -c) <= 0 for s, c in terms)

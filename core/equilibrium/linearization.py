@@ -11,7 +11,8 @@ from ..formatting import parse_number, show
 from ..geometry import Point
 from ..models.base import Kind
 from ..models.results import Equilibrium
-from ..numerics.floats import ZERO, Array, is_zero
+from ..numerics.floats import ZERO, Array, is_zero, tidy
+from ..reduction import reduction
 from ..scenario import Method, Scenario
 from . import planar_solution as planar
 from .listing import labelled, natural_scale
@@ -75,7 +76,7 @@ def linearize(scenario: Scenario, at: str | None = None, offset: Point | None = 
     equilibrium, is_map = resting_point(scenario, at), scenario.model.kind is Kind.MAP
     if equilibrium.sliding:
         raise InputError(f"{equilibrium.label} rests on a jump in the rates, so there is no linearization.")
-    if not np.isfinite(equilibrium.jacobian).all():
+    if equilibrium.corner or not np.isfinite(equilibrium.jacobian).all():
         raise ComputationError(
             f"The Jacobian is undefined at {equilibrium.label}, so there is no linearization."
         )
@@ -84,7 +85,9 @@ def linearize(scenario: Scenario, at: str | None = None, offset: Point | None = 
     start = np.array([parse_number(part, "The offset") for part in given])
     t = _steps(scenario.horizon) if is_map else _times(equilibrium, scenario.horizon)
     with np.errstate(all="ignore"):
-        result = (_solve_pair if len(start) == 2 else _solve)(equilibrium, start, t, is_map)
+        result = (_solve_pair if len(start) == len(equilibrium.eigenvalues) == 2 else _solve)(
+            equilibrium, start, t, is_map
+        )
     if not np.isfinite(result.states).all():
         raise ComputationError(
             f"The linear solution overflows before t = {show(scenario.horizon)}: shorten the horizon."
@@ -93,8 +96,12 @@ def linearize(scenario: Scenario, at: str | None = None, offset: Point | None = 
 
 
 def default_offset(scenario: Scenario) -> Point:
+    """It leaves any conserved total as it is."""
     scales = enumerate(natural_scale(scenario))
-    return tuple(float(f"{OFFSET_SHARES[index % 2] * scale:.1g}") for index, scale in scales)
+    offset = [float(f"{OFFSET_SHARES[index % 2] * scale:.1g}") for index, scale in scales]
+    for weights, pivot in reduction(scenario).totals:
+        offset[pivot] = tidy(offset[pivot] - float(np.dot(weights, offset)) / weights[pivot], ZERO)
+    return tuple(offset)
 
 
 def natural_horizon(scenario: Scenario, equilibrium: Equilibrium) -> Scenario:
@@ -136,6 +143,8 @@ def special_offset(equilibrium: Equilibrium, u20: float) -> float:
     """The papers' L: the u10 that leaves only the second mode, so that the trajectory is straight."""
     if len(equilibrium.point) != 2:
         raise InputError(f"L is for two variables, and this model has {len(equilibrium.point)}.")
+    if len(equilibrium.eigenvalues) != 2:
+        raise InputError("L needs two modes, and a conserved total or a tally leaves this model with one.")
     (first, second), (x, y) = equilibrium.eigenvalues, eigenvectors(equilibrium)[1]
     if second.imag:
         cause = "its eigenvalues are complex"
@@ -200,10 +209,14 @@ def _modes(vectors: tuple[Vector, ...], start: Array, sizes: Array) -> tuple[Vec
     """`start` as a sum of multiples of the eigenvectors. `sizes` are those that each variable reaches."""
     columns, unit = np.array(vectors).T, np.where(sizes > 0, sizes, 1.0)
     try:
-        parts = (columns * np.linalg.solve(columns / unit[:, None], start / unit)).T
+        parts = (columns * np.linalg.lstsq(columns / unit[:, None], start / unit, rcond=0.0)[0]).T
     except np.linalg.LinAlgError:
         return ()
-    if not (abs(parts) <= CANCELLING * unit).all():
+    # An offset that changes a conserved total is no such sum.
+    if not (
+        (abs(parts) <= CANCELLING * unit).all()
+        and is_zero(parts.sum(axis=0) - start, CANCELLING * unit).all()
+    ):
         return ()
     parts[is_zero(parts, abs(parts).sum(axis=0))] = 0
     return tuple(tuple(map(complex, part)) for part in parts)

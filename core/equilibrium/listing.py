@@ -1,13 +1,17 @@
 """A scenario's equilibria, and the part of the state space that they make worth looking at."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
+
+import numpy as np
 
 from ..errors import InputError, quote
 from ..geometry import LARGEST, Point, Window, fit_range
 from ..models.base import Model
 from ..models.results import Equilibrium, Survey
+from ..reduction import on_reduced
 from ..scenario import Scenario
 
 
@@ -36,6 +40,7 @@ def wide_survey(model: Model, values: tuple[float, ...], window: Window | None) 
     return replace(wide, equilibria=inside.equilibria + beyond, lines=wide.lines or inside.lines)
 
 
+@on_reduced
 def survey(scenario: Scenario) -> Survey:
     """The equilibria, with the labelled states that are absent, lines of equilibria and what was searched."""
     return _survey(scenario.model, scenario.values, scenario.search_window)
@@ -65,9 +70,9 @@ def labelled(scenario: Scenario, label: str | None) -> Equilibrium:
 def landmarks(scenario: Scenario) -> list[Point]:
     found = survey(scenario)
     points = [*scenario.starts, *(e.point for e in found.equilibria)]
-    reach = 10 * max(1.0, *(abs(value) for point in points for value in point))
+    reach = 10 * max(1.0, *(abs(value) for point in points for value in point if not math.isnan(value)))
     for line in found.lines:
-        if abs(line.points).max() < 100 * reach:
+        if np.nanmax(abs(line.points)) < 100 * reach:
             points += map(tuple, line.points.tolist())
     return points
 
@@ -95,7 +100,11 @@ def natural_scale(scenario: Scenario, otherwise: Point | None = None) -> Point:
     """
     points, fallback = [e.point for e in equilibria(scenario)], otherwise or scenario.start
     sizes = [
-        min(max((abs(point[index]) for point in points), default=0.0) or abs(default), LARGEST)
+        min(
+            max((abs(point[index]) for point in points if not math.isnan(point[index])), default=0.0)
+            or abs(default),
+            LARGEST,
+        )
         for index, default in enumerate(fallback)
     ]
     return tuple(size or max(sizes) or 1.0 for size in sizes)

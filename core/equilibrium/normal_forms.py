@@ -26,7 +26,7 @@ Estimate = tuple[float, float]  # a value, and its noise
 NOISE = 1e-8
 # A multiplier this close to a root of unity of order 1 to 4 is in strong resonance, and has more terms.
 RESONANT = 1e-6
-UNKNOWN = math.nan, math.inf
+NO_ESTIMATE = math.nan, math.inf
 
 
 @lru_cache(maxsize=32)
@@ -42,7 +42,7 @@ def _derivatives(system: System) -> tuple[Nodes, Nodes, Nodes]:
     return leaves, forms[2], forms[3]
 
 
-class Expansion:
+class TaylorExpansion:
     """The Taylor series of the rates at `point`, in the variables `among`, with the others held fixed."""
 
     def __init__(self, field: Field, point: Sequence[float], among: Sequence[int] | None = None) -> None:
@@ -99,22 +99,22 @@ def first_lyapunov(field: Field, point: Sequence[float], among: Sequence[int] | 
     """
     with np.errstate(all="ignore"):
         try:
-            return _first_lyapunov(Expansion(field, point, among), field.is_map)
+            return _first_lyapunov(TaylorExpansion(field, point, among), field.is_map)
         except np.linalg.LinAlgError:
-            return UNKNOWN
+            return NO_ESTIMATE
 
 
-def _first_lyapunov(series: Expansion, is_map: bool) -> Estimate:
+def _first_lyapunov(series: TaylorExpansion, is_map: bool) -> Estimate:
     A, identity = series.A, series.identity
     turning = [complex(value) for value in np.linalg.eigvals(A) if value.imag > 0]
     if not turning:
-        return UNKNOWN
+        return NO_ESTIMATE
     rates = {value: cmath.log(value) if is_map else value for value in turning}
     value, q, p = series.mode(min(turning, key=lambda value: abs(rates[value].real / rates[value].imag)))
     if is_map:
         turn = value / abs(value)
         if any(abs(turn**order - 1) < RESONANT for order in (1, 2, 3, 4)):
-            return UNKNOWN
+            return NO_ESTIMATE
         steady, doubled, factor = identity - A, turn * turn * identity - A, 1 / (2 * turn)
     else:
         steady, doubled, factor = -A, 2j * value.imag * identity - A, complex(1 / (2 * value.imag))
@@ -123,10 +123,10 @@ def _first_lyapunov(series: Expansion, is_map: bool) -> Estimate:
     second, second_size = series.response(p, q.conj(), doubled, q, q)
     coefficient = (factor * (cubic + 2 * mean + second)).real
     noise = NOISE * abs(factor) * (cubic_size + 2 * mean_size + second_size)
-    return (coefficient, noise) if math.isfinite(coefficient + noise) else UNKNOWN
+    return (coefficient, noise) if math.isfinite(coefficient + noise) else NO_ESTIMATE
 
 
-def fold_coefficients(series: Expansion, is_map: bool) -> tuple[Array, Estimate, Estimate]:
+def fold_coefficients(series: TaylorExpansion, is_map: bool) -> tuple[Array, Estimate, Estimate]:
     """At a simple zero eigenvalue, or multiplier 1: q, and a and b in s' = a·s² + b·s³ along s·q."""
     _, q, p = series.mode(float(is_map))
     quadratic, quadratic_size = series.along(p, q, q)
@@ -138,7 +138,7 @@ def fold_coefficients(series: Expansion, is_map: bool) -> tuple[Array, Estimate,
     return q.real, a, b
 
 
-def flip_coefficient(series: Expansion) -> Estimate:
+def flip_coefficient(series: TaylorExpansion) -> Estimate:
     """At a simple multiplier −1: c in s → −s + c·s³. The point attracts if it is positive."""
     _, q, p = series.mode(-1.0)
     cubic, cubic_size = series.along(p, q, q, q)

@@ -8,15 +8,20 @@ Using Interval Analysis", 2004). Whatever is not shown is left out of the region
 """
 
 import math
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ..expressions.system import System
 from ..geometry import Point
 from ..models.field import Field
+from ..models.theorems import LYAPUNOV_DIRECT
 from ..numerics.floats import Array, Mask
-from ..progress import report
+from ..numerics.linear import lyapunov_matrix
+from ..numerics.subdivision import Boxes, branch_and_prune
 
 # The search ends this many times a variable's scale from the point: a linear system's region has no edge.
 FARTHEST = 1e3
@@ -27,6 +32,8 @@ RAYS, RINGS = 64, 64
 NARROWING_SAMPLES, NARROWINGS = 64, 4
 # The ratio of successive balls on which the Jacobian is bounded.
 SHELL_RATIO = 2 ** (1 / 8)
+# The same where the region only has to catch a run, so that a quicker bound matters more than a wider one.
+COARSE_SHELL_RATIO = 2.0
 # The level stays this share below a state at which V doesn't fall, so that finitely many boxes show it.
 LEVEL_MARGIN = 1e-6
 # Boxes are bounded at least and at most this many at a time: fewer would cost as much in numpy's overhead.
@@ -37,24 +44,19 @@ LOOKING_AHEAD = 16
 MAX_ROUNDS, MAX_ENTRIES = 40, 600_000
 
 
-class Boxes(NamedTuple):
-    """Centres and half-widths in z, each of shape (n, m)."""
+@dataclass(eq=False)
+class LevelBoxes(Boxes):
+    """Boxes in z. Those that are `fresh`, shape (m,), have been cut since they were last tested."""
 
-    centres: Array
-    halves: Array
-
-    def where(self, which: Mask) -> "Boxes":
-        return Boxes(self.centres[:, which], self.halves[:, which])
+    fresh: Mask
 
     def least_level(self) -> Array:
-        levels: Array = (np.maximum(abs(self.centres) - self.halves, 0) ** 2).sum(axis=0)
+        levels: Array = (np.maximum(np.maximum(self.low, -self.high), 0) ** 2).sum(axis=0)
         return levels
 
-    def halved(self, weights: Array) -> "Boxes":
-        """Each cut in two across its longest side, with sides measured in `weights`, shape (n, 1)."""
-        longest = np.arange(len(weights))[:, None] == (self.halves * weights).argmax(axis=0)
-        shift = longest * self.halves / 2
-        return Boxes(np.hstack([self.centres - shift, self.centres + shift]), np.tile(self.halves - shift, 2))
+    def greatest_level(self) -> Array:
+        levels: Array = (np.maximum(-self.low, self.high) ** 2).sum(axis=0)
+        return levels
 
 
 @cache
@@ -143,14 +145,14 @@ class RegionOfAttraction:
         slack = (abs(G.mT @ M) + R.mT @ abs(M) / 2) @ R if self.field.is_map else abs(M) @ R
         return _definite(self._form(G, M), slack + slack.mT)
 
-    def core_radius(self, limit: float) -> float:
+    def core_radius(self, limit: float, ratio: float = SHELL_RATIO) -> float:
         """Of a ball on which W is negative definite for every Jacobian within bounds.
 
         The rates at z are z times the mean Jacobian on the way there. Most of that way lies in smaller
         balls, so the bounds on those are averaged, which about doubles the radius.
         """
-        count = math.ceil(math.log(limit / self.inner, SHELL_RATIO)) + 1
-        radii = limit * SHELL_RATIO ** np.arange(1.0 - count, 1)
+        count = math.ceil(math.log(limit / self.inner, ratio)) + 1
+        radii = limit * ratio ** np.arange(1.0 - count, 1)
         reach = self.extent[:, None] * radii
         low, high = np.maximum(self.point - reach, self.floor), self.point + reach
         shares = np.diff(radii, prepend=0)[:, None, None]
@@ -164,13 +166,13 @@ class RegionOfAttraction:
         shown = count if sure.all() else int(sure.argmin())
         return float(radii[shown - 1]) if shown else 0.0
 
-    def _unresolved(self, boxes: Boxes, level: float) -> Mask:
+    def _unresolved(self, boxes: LevelBoxes, level: float) -> Mask:
         """The boxes on which W < 0 is not shown for all the allowed states with V ≤ `level`.
 
         About a box's centre c, W(c + d) ≤ W(c) + slope·d + dᵀSd + error. Adding μ(level − V), with any
         μ ≥ 0, only raises that where it matters, and cancels the slope where V's and W's levels touch.
         """
-        (c, h), field = boxes, self.field
+        c, h, field = boxes.centre, boxes.radius, self.field
         centres, reach = self._states(c), abs(self.T) @ h
         low, high = np.maximum(centres - reach, self.floor), centres + reach
         base = np.maximum(centres, self.floor)
@@ -214,35 +216,92 @@ class RegionOfAttraction:
         with np.errstate(all="ignore"):
             radius = self.guessed_radius()
             core, level = self.core_radius(radius) ** 2, radius * radius
-            boxes, work = Boxes(np.zeros((self.size, 1)), np.full((self.size, 1), radius)), 0
-            for _ in range(MAX_ROUNDS if 0 < core < level else 0):
-                report()
-                batch, waiting = _next_batch(boxes, weights[:, None], core, level)
-                batch = batch.where(self._unresolved(batch, level)) if batch.centres.size else batch
+            work = 0
+
+            def prune(boxes: LevelBoxes) -> LevelBoxes:
+                nonlocal level, work
+                batch, waiting = boxes.take(boxes.fresh), boxes.take(~boxes.fresh)
+                batch = batch.take(self._unresolved(batch, level)) if len(batch) else batch
                 # On the level's edge too, since a failure just within it fills no box's centre.
-                edge = batch.centres * math.sqrt(level) / np.linalg.norm(batch.centres, axis=0)
-                level = self._lowered(level, np.hstack([batch.centres, edge]))
-                boxes = Boxes(*(np.hstack(pair) for pair in zip(batch, waiting, strict=True)))
-                work += max(batch.centres.shape[1], FEWEST_BOXES) * self.size**3
-                if not boxes.centres.size or work > MAX_ENTRIES:
-                    break
+                edge = batch.centre * math.sqrt(level) / np.linalg.norm(batch.centre, axis=0)
+                level = self._lowered(level, np.hstack([batch.centre, edge]))
+                work += max(len(batch), FEWEST_BOXES) * self.size**3
+                return batch.plus(waiting)
+
+            corner = np.full((self.size, 1), radius)
+            boxes = branch_and_prune(
+                LevelBoxes(-corner, corner, np.ones(1, dtype=bool)),
+                lambda boxes: _cut_nearest(boxes, weights[:, None], core, level),
+                prune,
+                MAX_ROUNDS if 0 < core < level else 0,
+                lambda _: work <= MAX_ENTRIES,
+            )
         return max(core, min(level, float(boxes.least_level().min(initial=math.inf)))) if core else 0.0
 
 
-def _next_batch(boxes: Boxes, weights: Array, core: float, level: float) -> tuple[Boxes, Boxes]:
+class Quadratic(NamedTuple):
+    """V = ½·uᵀPu with its `region`. For the linear system, V falls by 2·|weights·z|²."""
+
+    P: Array
+    region: RegionOfAttraction
+    weights: Array
+
+
+def quadratic_function(field: Field, point: Point, J: Array, units: Array, scale: Point) -> Quadratic | None:
+    """The solution of Lyapunov's equation with offsets measured in `units`. None unless it is positive definite.
+
+    Its region has coordinates z in which V = |z|², and in which the fall of V is diagonal.
+    """
+    P = lyapunov_matrix(J * units / units[:, None], field.is_map)
+    if not (LYAPUNOV_DIRECT.applies(field) and np.isfinite(P).all()):
+        return None
+    try:
+        root = np.linalg.cholesky(P / 2).T
+    except np.linalg.LinAlgError:
+        return None
+    whitening = np.linalg.inv(root)
+    _, weights, turn = np.linalg.svd(whitening)
+    region = RegionOfAttraction(field, point, units[:, None] * whitening @ turn.T, turn @ root / units, scale)
+    P = P / units / units[:, None]
+    usable = np.isfinite(P).all() and P.diagonal().all() and 0 < region.inner < region.outer < math.inf
+    return Quadratic(P, region, weights) if usable else None
+
+
+_on_face = lru_cache(maxsize=64)(System.among)
+
+
+def attracting_ellipsoid(field: Field, point: Point, unit: Point, gone: Sequence[int]) -> Array | None:
+    """A matrix L such that every allowed state with |L·(x − point)| < 1 is shown to converge, or None.
+
+    The variables numbered in `gone` are held at zero. Offsets are weighed in `unit`.
+    """
+    living = tuple(index for index in range(field.size) if index not in gone)
+    face = replace(field, system=_on_face(field.system, living)) if gone else field
+    own, scale = tuple(point[index] for index in living), tuple(unit[index] for index in living)
+    with np.errstate(all="ignore"):
+        function = quadratic_function(face, own, face.jacobian(own), np.array(scale), scale)
+        radius = function.region.core_radius(function.region.outer, COARSE_SHELL_RATIO) if function else 0.0
+    if not (function and radius):
+        return None
+    matrix = np.zeros((len(living), field.size))
+    matrix[:, living] = function.region.inverse / radius
+    return matrix
+
+
+def _cut_nearest(boxes: LevelBoxes, weights: Array, core: float, level: float) -> LevelBoxes:
     """The boxes nearest the point, cut smaller and kept if they lie between the levels; and the others."""
     levels = boxes.least_level()
     count = np.count_nonzero(levels <= LOOKING_AHEAD * max(core, levels.min()))
     near = np.zeros(len(levels), dtype=bool)
     near[np.argsort(levels, kind="stable")[: np.clip(count, FEWEST_BOXES // 4, MOST_BOXES // 2)]] = True
-    batch, waiting = boxes.where(near), boxes.where(~near)
+    marked = LevelBoxes(boxes.low, boxes.high, near)
+    batch = marked.take(near)
     for _ in range(FEWEST_BOXES.bit_length()):
-        batch = batch.halved(weights)
-        beyond_core = ((abs(batch.centres) + batch.halves) ** 2).sum(axis=0) > core
-        batch = batch.where(beyond_core & (batch.least_level() < level))
-        if batch.centres.shape[1] >= FEWEST_BOXES:
+        batch = batch.split((batch.radius * weights).argmax(axis=0))
+        batch = batch.take((batch.greatest_level() > core) & (batch.least_level() < level))
+        if len(batch) >= FEWEST_BOXES:
             break
-    return batch, waiting
+    return batch.plus(marked.take(~near))
 
 
 def _inflows(field: Field, point: Point) -> list[int]:

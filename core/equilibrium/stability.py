@@ -13,7 +13,7 @@ from ..models.results import Equilibrium, PointType
 from ..numerics.floats import ZERO, Array, is_zero, sign
 from ..numerics.linear import blocks
 from .eigenvalues import spectrum
-from .normal_forms import Estimate, Expansion, first_lyapunov, flip_coefficient, fold_coefficients
+from .normal_forms import Estimate, TaylorExpansion, first_lyapunov, flip_coefficient, fold_coefficients
 
 # A root of multiplicity three or more is located to no better than this share of its coordinates.
 BLUR = 1e-6
@@ -58,7 +58,7 @@ class StabilityClassifier:
         if not np.isfinite(full).all():
             undefined = (complex(math.nan, math.nan),) * len(full)
             return Equilibrium("", point, jacobian, undefined, PointType.NON_HYPERBOLIC, None)
-        values = spectrum(full, sizes)
+        values = self.field.own_modes(spectrum(full, sizes), self.living)
         if nullity:
             values = [0j] * nullity + sorted(values, key=abs)[nullity:]
         values.sort(key=lambda value: (value.real, value.imag))
@@ -119,7 +119,7 @@ class StabilityClassifier:
             return None
 
     def _one_mode(self, point: Point, among: list[int], value: complex, blurred: bool) -> Attraction | None:
-        series = Expansion(self.field, point, among)
+        series = TaylorExpansion(self.field, point, among)
         if value:
             return {1: Attraction.ALL, -1: Attraction.NONE}.get(_sign(flip_coefficient(series)))
         q, quadratic, cubic = fold_coefficients(series, self.field.is_map)

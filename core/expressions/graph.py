@@ -154,7 +154,7 @@ class Graph:
                 by_power = g("where", g("eq", result, g.zero), g.zero, g("mul", result, g("log", a)))
                 return g("add", by_base, g("mul", by_power, db))
             case "min" | "max":
-                return g("where", g("eq", result, a), da, db)
+                return g("where", g._picks_first(result), da, db)
             case "where":
                 return g("where", a, slopes[1], db)
             case "phi":
@@ -163,6 +163,11 @@ class Graph:
                 top = g("sub", g("mul", b, da), g("mul", a, db))
                 return g("div", top, g("add", g("mul", a, a), g("mul", b, b)))
         return g("mul", self._slope(result), da)
+
+    def _picks_first(self, result: int) -> int:
+        """Whether a min or max is its first operand. Interval bounds decide this away from a tie."""
+        operation, (a, b), _ = self.nodes[result]
+        return self("le", a, b) if operation == "min" else self("le", b, a)
 
     def _slope(self, result: int) -> int:
         """The derivative of a function of one argument, in that argument."""
@@ -217,7 +222,7 @@ class Graph:
             elif operation == "div":
                 size[number] = g("div", sizes[0], g("abs", operands[1]))
             elif operation in ("min", "max"):
-                size[number] = g("where", g("eq", number, operands[0]), *sizes)
+                size[number] = g("where", g._picks_first(number), *sizes)
             elif operation == "where":
                 size[number] = g("where", operands[0], *sizes[1:])
             elif power is not None and 0 < power <= 4:

@@ -1,7 +1,8 @@
 """Bounds on an expression over many boxes at once.
 
 An interval is a pair (low, high). NaN means that the expression is undefined in the whole box.
-Rounding is not directed: the search that uses these bounds pads them instead.
+Every bound is rounded outward, so it holds for exact arithmetic on the same coefficients. The one exception is
+underflow: a bound of zero stays zero, so it may be off by less than 1e-307.
 """
 
 import math
@@ -18,6 +19,17 @@ Interval = tuple[Real, Real]
 
 _RISING = ("exp", "expm1", "log", "log1p", "sqrt", "asin", "atan", "sinh", "tanh", "erf", "floor")
 _RISING_IN_BOTH = ("min", "max", "phi")
+# These give one of their operands or a whole number, and so never round.
+_EXACT = frozenset((*STEPS, "neg", "abs", "min", "max", "where"))
+# IEEE 754 rounds these correctly, so one unit in the last place covers them. A division here rounds twice.
+_ARITHMETIC_ERROR = 2.0**-52
+_ERRORS = {**dict.fromkeys(("add", "sub", "mul", "sqrt"), _ARITHMETIC_ERROR), "div": 2 * _ARITHMETIC_ERROR}
+# numpy's other functions are right to four units in the last place. This allows twice that.
+_FUNCTION_ERROR = 8 * _ARITHMETIC_ERROR
+# The recurrence for the derivatives of `phi` cancels, and loses up to three digits.
+_ERRORS["phi"] = 1e3 * _ARITHMETIC_ERROR
+# No rounding takes these functions' bounds beyond the largest value that they have.
+_LARGEST = {"sin": 1.0, "cos": 1.0, "tanh": 1.0, "erf": 1.0, "erfc": 2.0}
 _DOMAINS = {
     "log": (0.0, math.inf),
     "log1p": (-1.0, math.inf),
@@ -45,7 +57,8 @@ def enclose(
             operation, operands, _ = graph.nodes[number]
             if number in known:
                 continue
-            low, high = known[number] = _apply(operation, [known[operand] for operand in operands])
+            low, high = _apply(operation, [known[operand] for operand in operands])
+            known[number] = (low, high) if operation in _EXACT else _outward(low, high, operation)
             if operation in STEPS:
                 jumps |= low != high
             elif operation == "atan2":
@@ -54,6 +67,15 @@ def enclose(
     for row, output in enumerate(outputs):
         bounds[0, row], bounds[1, row] = known[output]
     return Enclosure(bounds[0], bounds[1], jumps)
+
+
+def _outward(low: Real, high: Real, operation: str) -> Interval:
+    """Widened by the most that rounding can have moved them. Signs and infinities are kept."""
+    error = _ERRORS.get(operation, _FUNCTION_ERROR)
+    low, high = low * (1 - np.copysign(error, low)), high * (1 + np.copysign(error, high))
+    if most := _LARGEST.get(operation):
+        return np.maximum(low, -most), np.minimum(high, most)
+    return (np.maximum(low, -1.0), high) if operation == "expm1" else (low, high)
 
 
 def _apply(operation: str, operands: list[Interval]) -> Interval:
@@ -125,7 +147,9 @@ def _magnitude(a: Real, b: Real) -> Interval:
 
 
 def _meets(a: Real, b: Real, phase: float, period: float) -> Mask:
-    meets: Mask = np.floor((b - phase) / period) >= np.ceil((a - phase) / period)
+    """Whether [a, b] may hold phase + k·period for a whole k."""
+    first, last = _outward((a - phase) / period, (b - phase) / period, "phase")
+    meets: Mask = np.floor(last) >= np.ceil(first)
     return meets
 
 
@@ -152,7 +176,7 @@ def _reciprocal(c: Real, d: Real) -> Interval:
 def _power(a: Real, b: Real, c: Real, d: Real) -> Interval:
     if c is not d:
         a, b = _within(a, b, 0.0, math.inf)
-        low, high = _product(np.log(a), np.log(b), c, d)
+        low, high = _outward(*_product(*_outward(np.log(a), np.log(b), "log"), c, d), "mul")
         return np.exp(low), np.exp(high)
     if c % 1:
         a, b = _within(a, b, 0.0, math.inf)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial, reduce
 from graphlib import CycleError, TopologicalSorter
 
 from ..errors import InputError, quote
@@ -24,6 +25,10 @@ def _plain(operation: str) -> Rule:
     return lambda g, *operands: g(operation, *operands)
 
 
+def _of_any_number(operation: str) -> Rule:
+    return lambda g, *operands: reduce(partial(g, operation), operands)
+
+
 def _truth(g: Graph, a: int) -> int:
     return g("sub", g.one, g("eq", a, g.zero))
 
@@ -33,10 +38,13 @@ def _modulo(g: Graph, a: int, b: int) -> int:
 
 
 _UNARY = "abs exp log sqrt sin cos tan asin acos atan sinh cosh tanh erf erfc floor"
+_VARIADIC = "min", "max"
+# Each function with the number of its arguments or, if it is variadic, the least number.
 FUNCTIONS: dict[str, tuple[int, Rule]] = {
     **{name: (1, _plain(name)) for name in _UNARY.split()},
     **{f"arc{name}": (1, _plain(f"a{name}")) for name in ("sin", "cos", "tan")},
-    **{name: (2, _plain(name)) for name in ("min", "max", "pow", "atan2")},
+    **{name: (2, _plain(name)) for name in ("pow", "atan2")},
+    **{name: (2, _of_any_number(name)) for name in _VARIADIC},
     "ln": (1, _plain("log")),
     "flr": (1, _plain("floor")),
     "log10": (1, lambda g, a: g("div", g("log", a), g.constant(math.log(10)))),
@@ -221,8 +229,10 @@ class Reader:
             reason = _UNSUPPORTED.get(name.lower(), f"{quote(name)} is not a known function. {hint}")
             raise ExpressionError(reason, item.position, owner)
         count = len(own.arguments) if own else FUNCTIONS[name.lower()][0]
-        if len(operands) != count:
-            reason = f"{name} takes {count} argument{'s' * (count > 1)}, not {len(operands)}."
+        is_variadic = own is None and name.lower() in _VARIADIC
+        if len(operands) < count or (len(operands) > count and not is_variadic):
+            wanted = f"{count}{' or more' * is_variadic} argument{'s' * (count > 1)}"
+            reason = f"{name} takes {wanted}, not {len(operands)}."
             raise ExpressionError(reason, item.position, owner)
         if own:
             return self._run(name, dict(zip(own.arguments, operands, strict=True)), depth + 1)

@@ -1,25 +1,61 @@
 """A model's equations as graph nodes, with the structure that is read from them once."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from enum import Flag, auto
+from functools import cached_property, reduce
+from operator import or_
+from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.floats import Real
 from .codegen import Program
 from .graph import Graph
-from .structure import comparisons, quotient
+from .operations import STEPS
+from .structure import comparisons, logarithm, quotient
 
 Nodes = tuple[int, ...]
 # For each surface of a system: above it (1), below it (-1), or sliding along it (0).
 Sides = tuple[int, ...]
 
 
+class Property(Flag):
+    """What a system declares of itself, and what a theorem may ask of it."""
+
+    FLOW = auto()
+    AUTONOMOUS = auto()
+    CONTINUOUS = auto()  # in the state; min, max and abs are
+    PIECEWISE_CONTINUOUS = auto()  # any jumps in the state lie on `surfaces`
+    NO_DELAYS = auto()
+    NO_EVENTS = auto()
+
+
+class HeldTotal(NamedTuple):
+    """A linear first integral Σw·x, to which the rates draw any state back. See models/conservation.py.
+
+    `pivot` numbers the variable that the total determines. `shortfall` is the node of the total less Σw·x.
+    `mode` is that of the eigenvalue of `change` with which a shortfall decays.
+    """
+
+    weights: tuple[float, ...]
+    pivot: int
+    shortfall: int
+    mode: int
+
+
 class System:
     """`rates` holds a node for each variable: its derivative or, for a map, its next value."""
 
-    def __init__(self, graph: Graph, rates: Sequence[int], is_map: bool, steep: Nodes = ()) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        rates: Sequence[int],
+        is_map: bool,
+        steep: Nodes = (),
+        totals: tuple[HeldTotal, ...] = (),
+    ) -> None:
         """`steep` holds the exponents that are known to be at least 1."""
+        self.totals = totals
         self.graph, self.rates, self.is_map, self._steep = graph, tuple(rates), is_map, steep
         self.variables = tuple(graph.variable(index) for index in range(len(rates)))
         self._programs: dict[tuple[Nodes, Nodes], Program] = {}
@@ -31,7 +67,45 @@ class System:
 
     def __reduce__(self) -> tuple[object, ...]:
         """Generated code can't be pickled, and is made again."""
-        return System, (self.graph, self.rates, self.is_map, self._steep)
+        return System, (self.graph, self.rates, self.is_map, self._steep, self.totals)
+
+    def with_rates(self, rates: Sequence[int], steep: Nodes = ()) -> "System":
+        """A system of the same kind, with the same totals."""
+        return System(self.graph, rates, self.is_map, steep, self.totals)
+
+    def among(self, kept: Sequence[int], totals: tuple[HeldTotal, ...] = ()) -> "System":
+        """The equations of these variables alone, numbered anew, with any other at zero."""
+        levels = dict.fromkeys(self.variables, self.graph.zero)
+        levels |= {self.variables[old]: self.variables[new] for new, old in enumerate(kept)}
+        rates = self.graph.substitute([self.rates[index] for index in kept], levels)
+        shortfalls = self.graph.substitute([total.shortfall for total in totals], levels)
+        held = tuple(
+            HeldTotal(tuple(total.weights[i] for i in kept), kept.index(total.pivot), shortfall, total.mode)
+            for total, shortfall in zip(totals, shortfalls, strict=True)
+        )
+        return System(self.graph, rates, self.is_map, self._steep, held)
+
+    @cached_property
+    def backward(self) -> "System":
+        """A flow with time reversed."""
+        graph = self.graph
+        reverse = self.with_rates([graph("neg", rate) for rate in self.rates])
+        reverse.growth = tuple(None if g is None else graph("neg", g) for g in self.growth)
+        return reverse
+
+    @cached_property
+    def properties(self) -> Property:
+        graph = self.graph
+        moving = graph.resting_on(self.variables, self._nodes)
+        jumps = {number for number in moving if graph.nodes[number].operation in (*STEPS, "atan2")}
+        located = {test for tests in self._comparisons.values() for test in tests}
+        held = {
+            Property.FLOW: not self.is_map,
+            Property.AUTONOMOUS: not self.uses_time,
+            Property.CONTINUOUS: not jumps,
+            Property.PIECEWISE_CONTINUOUS: jumps <= located,
+        }
+        return reduce(or_, (each for each in held if held[each]), Property.NO_DELAYS | Property.NO_EVENTS)
 
     def program(self, outputs: Sequence[int], arguments: Sequence[int] | None = None) -> Program:
         """Kept for reuse. `arguments` are the leaves that it takes, by default the variables."""
@@ -70,11 +144,26 @@ class System:
 
     @cached_property
     def balance(self) -> Nodes:
-        """`change`, divided by the variable where that is a factor: zero at an equilibrium that has it."""
+        """`change`, divided by the variable where that is a factor: zero at an equilibrium that has it.
+
+        A total's pivot rests whenever the others do, so its equation is that of the total instead.
+        """
+        shortfalls = {total.pivot: total.shortfall for total in self.totals}
         return tuple(
-            change if g is None else self.graph("sub", g, self.graph.one) if self.is_map else g
-            for change, g in zip(self.change, self.growth, strict=True)
+            shortfalls.get(index, change)
+            if g is None
+            else self.graph("sub", g, self.graph.one)
+            if self.is_map
+            else g
+            for index, (change, g) in enumerate(zip(self.change, self.growth, strict=True))
         )
+
+    @cached_property
+    def log_growth(self) -> tuple[int | None, ...]:
+        """The rate of ln x for each variable that has `growth`: g or, for a map, ln g."""
+        if not self.is_map:
+            return self.growth
+        return tuple(None if g is None else logarithm(self.graph, g) for g in self.growth)
 
     @cached_property
     def _nodes(self) -> list[int]:
@@ -83,6 +172,11 @@ class System:
     @cached_property
     def uses_time(self) -> bool:
         return self.graph.time in self._nodes
+
+    @property
+    def is_autonomous_flow(self) -> bool:
+        """If not, the state is looked at after whole steps or whole periods, and an orbit has no neutral mode."""
+        return not (self.is_map or self.uses_time)
 
     def feels(self, index: int, other: int) -> bool:
         """Whether the rate of one variable depends on another."""
@@ -122,7 +216,7 @@ class System:
         if (zeros, steep) not in self._special:
             nodes = graph.substitute([*self.rates, *steep], {graph.parameter(i): graph.zero for i in zeros})
             count = len(self.rates)
-            self._special[zeros, steep] = System(graph, nodes[:count], self.is_map, tuple(nodes[count:]))
+            self._special[zeros, steep] = self.with_rates(nodes[:count], tuple(nodes[count:]))
         return self._special[zeros, steep]
 
     @cached_property
@@ -159,7 +253,7 @@ class System:
             else:
                 rates = [self._frozen(rate, sides) for rate in self.rates]
                 growth = tuple(None if g is None else self._frozen(g, sides) for g in self.growth)
-            piece = System(graph, rates, self.is_map)
+            piece = self.with_rates(rates)
             piece.growth, piece._comparisons = growth, {}
             self._pieces[sides] = piece
         return self._pieces[sides]

@@ -48,6 +48,7 @@ class Batch:
     All share one chart, which has every variable. Those that are `held` at zero were absent from the start,
     or are `extinct`. A member that is `stuck` can't be followed here, and is left to be followed alone. With
     forcing, one advance is a whole `period`, which like its switches must be the same for all.
+    `steps` counts the advances, and `work` the steps of the solver within them.
     """
 
     _ARRAYS: tuple[str, ...] = ("ids", "u", "f", "held", "extinct", "stuck")
@@ -55,7 +56,7 @@ class Batch:
     def __init__(self, field: Field, starts: Array, period: float | None) -> None:
         system, self.period = field.system, period
         self.coordinates = LogCoordinates.shared(field)
-        self.ids, self.steps = np.arange(starts.shape[1]), 0
+        self.ids, self.steps, self.work = np.arange(starts.shape[1]), 0, 0
         self.held, self.extinct = np.zeros(starts.shape, dtype=bool), np.zeros(starts.shape, dtype=bool)
         self.stuck = ~in_all_rows(np.isfinite(field.rates.over(starts)))
         faces = face_numbers(starts == 0)
@@ -119,8 +120,9 @@ class Batch:
     def advance(self) -> None:
         """One step of a map. At zero or below is extinction."""
         self.steps += 1
-        coordinates, year = self.coordinates, round(self.period or 1)
-        for t in range(year):
+        coordinates, period = self.coordinates, round(self.period or 1)
+        self.work += period
+        for t in range(period):
             old = self.u
             new = self.u = coordinates.rates.over(old, t)
             np.copyto(new, old, where=self.held)
@@ -160,7 +162,7 @@ class FlowBatch(Batch):
         speed = np.fmax(abs(self.f / sizes), abs(np.diagonal(self._jacobians()).T)).max(axis=0)
         self.h = FIRST_STEP / np.where((speed > 0) & (speed < np.inf), speed, 1.0)
         self.stuck |= ~np.isfinite(self.f).all(axis=0)
-        self._implicit, self._reviews, self._growth = False, 0, np.zeros(len(self))
+        self._implicit, self._growth = False, np.zeros(len(self))
         self._moments = schedule(field.members(0), np.inf)
 
     def _jacobians(self) -> Array:
@@ -221,8 +223,8 @@ class FlowBatch(Batch):
         return h, new, slope, error_shares(error, self.u, new, self._relative, self._absolute)
 
     def _step(self, end: float) -> None:
-        self._reviews += 1
-        if self._reviews % REVIEW_STEPS == 0:
+        self.work += 1
+        if self.work % REVIEW_STEPS == 0:
             self._review_stiffness()
         moving = self.t < end
         h, new, slope, shares = self._attempt(np.minimum(self.h, end - self.t))

@@ -177,7 +177,7 @@ class Flow:
         t0 = stepper.before[0]
 
         def guard(number: int, t: float) -> float:
-            return coordinates.guards.at(stepper.at(t), t)[number]
+            return coordinates.guards.at(stepper.u if t == stepper.t else stepper.at(t), t)[number]
 
         broken = [
             number for number, value in enumerate(coordinates.guards.at(stepper.u, stepper.t)) if value < 0
@@ -214,9 +214,11 @@ class Flow:
                 # It may still have dipped below zero and come back.
                 if not (f0[row] < 0 < stepper.f[row] and u0[row] < -f0[row] * (end - t0)):
                     continue
-                end = find_root(partial(self._rate_at, row), t0, end)
+                end = find_root(partial(self._rate_at, row), t0, end, (f0[row], stepper.f[row]))
             if (level := self._level_at(row, end)) <= 0 and level < u0[row]:
-                time = find_root(partial(self._level_at, row), t0, end) if u0[row] else t0
+                time = (
+                    find_root(partial(self._level_at, row), t0, end, (u0[row], level)) if u0[row] > 0 else t0
+                )
                 if self._reaches_zero(row, stepper.at(time if u0[row] else end), time):
                     crossings.append((time, row))
         if crossings:

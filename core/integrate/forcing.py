@@ -14,6 +14,7 @@ from ..expressions.system import System
 from ..formatting import show
 from ..models.field import Field
 from ..numerics.floats import ZERO, Array, is_zero
+from ..numerics.subdivision import Boxes, branch_and_prune
 
 # Two periods share a multiple if their ratio is a fraction with a denominator up to this.
 MAX_DENOMINATOR = 400
@@ -175,15 +176,21 @@ def _schedule(system: System, parameters: tuple[float, ...], span: float, period
 def _switches(field: Field, span: float) -> Array:
     """Splits the span wherever interval bounds allow a step to change, so that none can be missed."""
     steps = field.formula(_forcing_nodes(field.system)[0], ())
-    low, width = np.zeros(int(bool(steps.program.outputs))), span * (1 + SWITCH_WIDTH)
-    while low.size and width > SWITCH_WIDTH * span:
-        width /= _SPLIT
-        low = (low[:, None] + width * np.arange(_SPLIT)).ravel()
-        nothing = np.empty((0, low.size))
-        low = low[steps.enclose(nothing, nothing, (low, low + width + ZERO / 1000 * span)).jumps]
-        if low.size > MAX_SWITCHES:
-            raise ComputationError(f"The rates switch more than {MAX_SWITCHES:,} times: shorten the horizon.")
-    return low
+    if not steps.program.outputs:
+        return np.empty(0)
+
+    def prune(times: Boxes) -> Boxes:
+        nothing = np.empty((0, len(times)))
+        return times.take(steps.enclose(nothing, nothing, (times.low[0], times.high[0])).jumps)
+
+    whole = Boxes(np.zeros((1, 1)), np.full((1, 1), span * (1 + SWITCH_WIDTH)))
+    rounds = math.ceil(-math.log(SWITCH_WIDTH, _SPLIT))
+    found = branch_and_prune(
+        whole, lambda times: times.split(0, _SPLIT), prune, rounds, lambda times: len(times) <= MAX_SWITCHES
+    )
+    if len(found) > MAX_SWITCHES:
+        raise ComputationError(f"The rates switch more than {MAX_SWITCHES:,} times: shorten the horizon.")
+    return np.array(found.low[0])
 
 
 def _peaks(field: Field, span: float) -> Array:
@@ -224,4 +231,4 @@ def _with_steady_forcing(system: System, first: int) -> System:
     """The forcing becomes further parameters, numbered from `first`."""
     graph = system.graph
     steady = {node: graph.parameter(number) for number, node in enumerate(_forcing_nodes(system)[1], first)}
-    return System(graph, graph.substitute(system.rates, steady), system.is_map)
+    return system.with_rates(graph.substitute(system.rates, steady))

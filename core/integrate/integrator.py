@@ -87,7 +87,7 @@ class Integrator:
                 pass
         return recorder.path()
 
-    def lap(self, count: int, section: Section | None, most_steps: int) -> Path | None:
+    def to_return(self, count: int, section: Section | None, most_steps: int) -> Path | None:
         """To the `count`-th return to `section` or, without one, over that many periods. None if it fails."""
         if isinstance(self._run, Iteration):
             steps = count * round(self.period or 1)
@@ -170,7 +170,8 @@ class StepRecorder:
     def end_on(self, section: Section) -> None:
         """Cuts the last step short where it met the section."""
         last = self.flow.last
-        t = find_root(lambda time: last.at(time)[section.row] - section.level, last.before[0], last.t)
+        ends = last.before[1][section.row] - section.level, last.u[section.row] - section.level
+        t = find_root(lambda time: last.at(time)[section.row] - section.level, last.before[0], last.t, ends)
         while self.rows[-1][0] >= t and len(self.rows) > 1:
             self.rows.pop()
         self.pieces = [piece for piece in self.pieces if piece.first < len(self.rows)]

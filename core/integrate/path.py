@@ -8,8 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.floats import Array
-from ..numerics.steppers import hermite, propagators, radau_shares
+from ..numerics.steppers import hermite
+from ..numerics.variational import radau_nodes, transition_matrices
 from .coordinates import LogCoordinates
+
+# With this many stages, the variational equation is solved to order 5, as the run itself is.
+STAGES = 3
+# With this many pairs of samples, Simpson's rule gives the mean of a sine to 1e-9.
+FINE_PAIRS = 200
 
 
 class Piece(NamedTuple):
@@ -62,6 +68,11 @@ class Path:
         """For a flow, the nodes and the middle of each step."""
         return self.sampled(2)
 
+    @cached_property
+    def fine_samples(self) -> Samples:
+        """For means and for drawing. Steps can be long, in logarithms or where the state hardly moves."""
+        return self.sampled(2 * math.ceil(FINE_PAIRS / max(len(self.t) - 1, 1)))
+
     def sampled(self, parts: int) -> Samples:
         """With each step of a flow cut into this even number of parts, weighted by Simpson's rule."""
         if self.coordinates.field.is_map:
@@ -91,18 +102,17 @@ class Path:
         ends = [*(piece.first for piece in self.pieces[1:]), len(self.t) - 1]
         return [(piece, slice(piece.first, end)) for piece, end in zip(self.pieces, ends, strict=True)]
 
-    def propagators(self) -> Array:
+    def transition_matrices(self) -> Array:
         """How each step changes a small offset, shape (m − 1, n, n)."""
         if self.coordinates.field.is_map:
             return np.moveaxis(self.coordinates.jacobians(self.u[:, :-1], self.t[:-1]), -1, 0)
         steps = np.diff(self.t)
-        stages = np.stack([self.within(share) for share in radau_shares], axis=1)
-        times = self.t[:-1] + np.multiply.outer(radau_shares, steps)
+        stages = np.stack([self.within(share) for share in radau_nodes(STAGES)], axis=1)
+        times = self.t[:-1] + np.multiply.outer(radau_nodes(STAGES), steps)
         found = np.empty((len(steps), len(self.u), len(self.u)))
         for piece, span in self._spans():
-            found[span] = propagators(
-                piece.coordinates.jacobians(stages[..., span], times[:, span]), steps[span]
-            )
+            A = piece.coordinates.jacobians(stages[..., span], times[:, span])
+            found[span] = transition_matrices(A.transpose(3, 2, 0, 1), steps[span])
             if piece.saltation is not None:
                 found[piece.first - 1] = piece.saltation
         return found

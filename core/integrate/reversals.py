@@ -57,7 +57,7 @@ class Reversals:
         if self._lead == 0:
             self._crossing = start
         elif (self._lead > 0) != (x > y) and (self._lead > 0) == (self._leader > 0):
-            self._crossing = find_root(lead, start, end)
+            self._crossing = find_root(lead, start, end, (self._lead, x - y))
         self._lead = x - y
         self.note(self._crossing, x, y, DECISIVE)
 

@@ -127,6 +127,11 @@ class Model(ABC):
     @abstractmethod
     def system(self) -> System: ...
 
+    @property
+    def written_system(self) -> System:
+        """The equations without the terms that hold any conserved total."""
+        return self.system
+
     def field(self, values: ManyValues, free: Sequence[str] = ()) -> Field:
         """The equations at `values`. A parameter that is zero drops out of them, unless it is `free`."""
         ordered = tuple(values[parameter.name] for parameter in self.parameters)

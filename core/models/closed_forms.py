@@ -10,6 +10,7 @@ import numpy as np
 
 from ..geometry import Point, Range, Window
 from ..numerics.floats import ZERO, Array, Indices, Mask, is_zero, tidy
+from ..numerics.roots import bisect
 from .base import Kind, ManyValues, Values
 from .branches import Bifurcation, BifurcationType, EquilibriumBranch
 from .family import Family, Root, excess
@@ -212,9 +213,8 @@ def _crossing(margin: Callable[[float], float], low: float, high: float) -> list
     first, last = margin(low), margin(high)
     if not (first < 0 < last or last < 0 < first):
         return []
-    while low < (middle := math.sqrt(low) * math.sqrt(high) if high > 2 * low else low / 2 + high / 2) < high:
-        low, high = (middle, high) if (margin(middle) > 0) == (first > 0) else (low, middle)
-    return [min(low, high, key=lambda value: abs(margin(value)))]
+    ends = bisect(lambda value: (margin(value) > 0) == (first > 0), low, high)
+    return [min(ends, key=lambda value: abs(margin(value)))]
 
 
 def _degenerate_states(m: Family, before: Family, after: Family, value: float) -> Iterator[Bifurcation]:

@@ -1,6 +1,7 @@
 """A model's equations at given parameter values."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..expressions.codegen import Formula
 from ..expressions.system import System
-from ..numerics.floats import Array, Indices, Real
+from ..numerics.floats import Array, Indices, Real, is_zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,48 @@ class Field:
     @property
     def size(self) -> int:
         return len(self.system.rates)
+
+    @property
+    def dimension(self) -> int:
+        """The number of variables that are free once the totals are fixed."""
+        return self.size - len(self.system.totals)
+
+    def exponent(self, eigenvalue: complex) -> float:
+        """The rate at which a mode of the Jacobian grows: Re λ or, for a map, ln|λ|."""
+        if not self.is_map:
+            return eigenvalue.real
+        return math.log(abs(eigenvalue)) if eigenvalue else -math.inf
+
+    def own_modes(
+        self, values: Sequence[complex], among: Collection[int], duration: float | None = None
+    ) -> list[complex]:
+        """Without the modes that only draw a state back to its totals. `among` numbers the variables.
+
+        `values` are the eigenvalues of `change` or, with a `duration`, the multipliers of an orbit.
+        """
+        kept = list(values)
+        for total in self.system.totals:
+            if kept and total.pivot in among:
+                (mode,) = self.formula([total.mode], ()).at(())
+                if duration is not None:
+                    mode = 1 + mode if self.is_map else math.exp(mode * duration)
+                kept.remove(min(kept, key=lambda value: abs(value - mode)))
+        return kept
+
+    def onto_totals(self, states: Array) -> Array:
+        """Nearby states, shape (n, m), that have the held totals. A missing species stays missing."""
+        states = states.astype(float)
+        for weights, pivot, shortfall, _ in self.system.totals:
+            w, missing = np.array(weights), self.formula([shortfall]).over(states)[0]
+            total, level = w @ states + missing, states[pivot] + missing / w[pivot]
+            level[is_zero(level, abs(w) @ abs(states) / abs(w[pivot]))] = 0.0
+            # Where the pivot can't make up the difference, every member does in proportion.
+            in_proportion = (level < 0) & self.nonnegative | (self.system.growth[pivot] is not None)
+            with np.errstate(all="ignore"):
+                factor = total / (w @ states)
+            states[w != 0] *= np.where(in_proportion & (factor > 0) & (factor < np.inf), factor, 1.0)
+            states[pivot] = np.where(in_proportion, states[pivot], level)
+        return states
 
     def formula(self, outputs: Sequence[int], arguments: Sequence[int] | None = None) -> Formula:
         """For any nodes of the system's graph. `arguments` are its leaves, by default the variables."""

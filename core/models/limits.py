@@ -1,5 +1,6 @@
 """The limit of a harvest, which a model may supply in closed form."""
 
+import math
 from dataclasses import dataclass
 
 from ..geometry import Range
@@ -9,8 +10,9 @@ from ..geometry import Range
 class HarvestLimit:
     """The largest harvest that keeps every species, and the variable lost first beyond it.
 
-    `limit` is None if no value of this harvest keeps them all or, if it is `endless`, none loses any.
-    `first_lost` is None where no loss was seen. An `obstacle` says why no limit was sought. `gaps` are
+    `limit` is None if no value of this harvest keeps them all or, if it is `endless`, none loses any up to the
+    harvest `searched`.
+    `first_lost` is None where no loss was seen. An `obstacle` says why the limit is not known. `gaps` are
     the ranges of smaller harvests that were not found to keep every species.
     """
 
@@ -21,6 +23,7 @@ class HarvestLimit:
     endless: bool = False
     obstacle: str = ""
     gaps: tuple[Range, ...] = ()
+    searched: float = math.inf
 
     @property
     def headroom(self) -> float | None:

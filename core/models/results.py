@@ -34,7 +34,8 @@ class Equilibrium:
     """A steady state. For a map, `eigenvalues` are its multipliers.
 
     `stable` says whether every nearby start that the model allows converges; None is undecided.
-    A `sliding` state rests on a threshold, held there by the rates on both sides.
+    A `sliding` state rests on a threshold, held there by the rates on both sides. At a `corner`, a ratio such
+    as x·y/(x + y) is 0/0 but tends to zero, so that there is no Jacobian.
     """
 
     label: str
@@ -45,6 +46,7 @@ class Equilibrium:
     stable: bool | None
     semi_stable: bool = False
     sliding: bool = False
+    corner: bool = False
 
     @property
     def verdict(self) -> str:
@@ -71,6 +73,7 @@ class Survey:
     lines: tuple[Continuum, ...] = ()
     searched: Window | None = None
     complete: bool = True  # whether it is shown that `searched` holds no other isolated equilibrium
+    endless: bool = False  # whether there are ever more beyond it, as for a pendulum
 
 
 @dataclass(frozen=True)

@@ -199,7 +199,7 @@ def sign_change(
         is_narrow = abs(bracket[True] - bracket[False]) <= tolerance
         return 0.0 if is_narrow or abs(result) <= tolerance * abs(last - first) < math.inf else result
 
-    find_root(value, 0.0, 1.0)
+    find_root(value, 0.0, 1.0, (first, last))
     nearest = min(found, key=lambda share: abs(found[share][0]))
     # The search closes in on a pole as it does on a zero, so its latest value tells the two apart.
     latest = list(found)[-1] if len(found) > 2 else nearest

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .collocation import Collocation, Orbit, collocation_matrices
+from .collocation import Collocation, Orbit
 from .floats import Array, Indices
 from .linear import eigenvalues, product
-from .piecewise import AT_GAUSS, DEGREE, PiecewisePolynomial, basis, basis_slopes, following
+from .piecewise import AT_GAUSS, DEGREE, PiecewisePolynomial, basis, following
+from .variational import radau_nodes, transition_matrices
 
 Exponents = NDArray[np.complex128]
 # The matrices A, shape (N, k, d, d), at points of shape (N, k, n) on N pieces.
@@ -25,19 +26,6 @@ DECOUPLED = 1e-9
 SWEEPS = 3
 # e to this power is near the largest float.
 LARGEST_EXPONENT = 700.0
-
-
-def _radau_points() -> Array:
-    """The zeros of P(m) − P(m−1), for Legendre's polynomials on [0, 1]. The last is 1."""
-    order = np.arange(1, DEGREE)
-    jacobi = np.diag(order / np.sqrt(4 * order**2 - 1), -1)
-    jacobi[-1, -1] = DEGREE / (2 * DEGREE - 1)
-    points: Array = (np.linalg.eigvalsh(jacobi) + 1) / 2
-    return points
-
-
-_RADAU = _radau_points()
-_AT_RADAU, _SLOPES_AT_RADAU = basis(_RADAU), basis_slopes(_RADAU)
 
 
 def exponents(problem: Collocation, orbit: Orbit, fine: bool) -> Exponents:
@@ -105,10 +93,9 @@ def transfers(loop: PiecewisePolynomial, slopes: Slopes, fine: bool) -> tuple[Ar
     interval = np.repeat(np.arange(len(cuts)), cuts)
     width = 1 / cuts[interval]
     shares = (np.arange(len(interval)) - (np.cumsum(cuts) - cuts)[interval]) * width
-    points = basis(shares[:, None] + width[:, None] * _RADAU) @ loop.closed[interval]
-    A = slopes(points, loop.pieces[interval]) * (width * loop.durations[interval])[:, None, None, None]
-    d, matrix = A.shape[-1], collocation_matrices(A, _AT_RADAU, _SLOPES_AT_RADAU)
-    return interval + shares, -np.linalg.solve(matrix[..., d:], matrix[..., :d])[:, -d:].astype(float)
+    points = basis(shares[:, None] + width[:, None] * radau_nodes(DEGREE)) @ loop.closed[interval]
+    A = slopes(points, loop.pieces[interval])
+    return interval + shares, transition_matrices(A, width * loop.durations[interval])
 
 
 def product_exponents(matrices: Array, fine: bool) -> Exponents:

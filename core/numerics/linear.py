@@ -2,11 +2,12 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .floats import Array, Mask
+from .floats import Array, Mask, is_zero
 
 
 def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
@@ -54,14 +55,18 @@ def product(matrices: Array) -> tuple[Array, Array]:
     return matrices[0], total
 
 
-def lyapunov_matrix(J: Array, is_map: bool) -> Array:
-    """P with JᵀP + PJ = −2I or, for a map, JᵀPJ − P = −2I. NaN if there is none."""
+def lyapunov_matrix(J: Array, is_map: bool, Q: Array | None = None) -> Array:
+    """P with JᵀP + PJ = −2Q or, for a map, JᵀPJ − P = −2Q. Q is I unless given. NaN if there is no P."""
     identity = np.eye(len(J))
     operator = (
         np.kron(J.T, J.T) - np.eye(J.size) if is_map else np.kron(J.T, identity) + np.kron(identity, J.T)
     )
     try:
-        P: Array = np.linalg.solve(operator, -2 * identity.ravel()).reshape(J.shape).astype(float)
+        P: Array = (
+            np.linalg.solve(operator, -2 * (identity if Q is None else Q).ravel())
+            .reshape(J.shape)
+            .astype(float)
+        )
     except np.linalg.LinAlgError:
         return np.full(J.shape, math.nan)
     return (P + P.T) / 2
@@ -92,3 +97,41 @@ def blocks(links: Mask) -> list[list[int]]:
     for index, row in enumerate((reached & reached.T).tolist()):
         groups.setdefault(row.index(True), []).append(index)
     return list(groups.values())
+
+
+def _eliminated(rows: Array, pivot: Array, factors: Array) -> Array:
+    """Each of `rows` less its factor times `pivot`, with what cancels made exactly zero."""
+    removed = np.outer(factors, pivot)
+    return np.where(is_zero(rows - removed, abs(rows) + abs(removed)), 0.0, rows - removed)
+
+
+def null_space(matrix: Array) -> Array:
+    """A basis, shape (k, n), of the vectors that `matrix`, shape (m, n), takes to zero.
+
+    This is Gaussian elimination. Each sum is compared with its own terms, so no scaling of a row or a column
+    changes the answer, as it would with singular values.
+    """
+    basis = np.eye(matrix.shape[1])
+    for row in matrix:
+        values, sizes = basis @ row, abs(basis) @ abs(row)
+        values[is_zero(values, sizes)] = 0.0
+        if values.any():
+            pivot = int(np.argmax(abs(values) / np.where(sizes > 0, sizes, 1.0)))
+            basis = np.delete(_eliminated(basis, basis[pivot], values / values[pivot]), pivot, axis=0)
+    return basis
+
+
+def row_echelon(rows: Array, columns: Sequence[int]) -> tuple[Array, list[int]]:
+    """The reduced row echelon form, with its pivots tried among `columns` in turn, and those pivots.
+
+    Rows that have no pivot among them are left out.
+    """
+    done, left, pivots = rows[:0], rows, []
+    for column in columns:
+        if left[:, column].any():
+            chosen = int(np.flatnonzero(left[:, column])[0])
+            pivot, left = left[chosen] / left[chosen, column], np.delete(left, chosen, axis=0)
+            left = _eliminated(left, pivot, left[:, column])
+            done = np.vstack([_eliminated(done, pivot, done[:, column]), pivot])
+            pivots.append(column)
+    return done, pivots

@@ -8,9 +8,8 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Protocol, TypeVar, cast
 
-import numpy as np
-
 from .floats import Array
+from .roots import find_roots
 
 R = TypeVar("R", float, Array)
 
@@ -32,20 +31,8 @@ _RUNGE_KUTTA = (
     (1.0, (0, 0, 1.0)),
     (1.0, (1 / 6, 1 / 3, 1 / 3, 1 / 6)),
 )
-# Radau IIA with three stages (Hairer and Wanner, "Solving Ordinary Differential Equations II", IV.5).
-_ROOT_6 = 6**0.5
-_RADAU = np.array(
-    [
-        [(88 - 7 * _ROOT_6) / 360, (296 - 169 * _ROOT_6) / 1800, (-2 + 3 * _ROOT_6) / 225],
-        [(296 + 169 * _ROOT_6) / 1800, (88 + 7 * _ROOT_6) / 360, (-2 - 3 * _ROOT_6) / 225],
-        [(16 - _ROOT_6) / 36, (16 + _ROOT_6) / 36, 1 / 9],
-    ]
-)
-radau_shares = _RADAU.sum(axis=1)
-# Its linear systems are solved in batches of this many entries, to bound the memory.
-_ENTRIES_AT_ONCE = 500_000
 # An accurate step is nearly straight, so each of these gains a digit or more.
-_CHORD_STEPS = 4
+_CROSSING_STEPS = 4
 # The power of h in each method's error estimate.
 EXPLICIT_ORDER, IMPLICIT_ORDER = 5, 3
 # A step changes by no less and no more than these factors, and aims under the tolerance by the third.
@@ -152,30 +139,10 @@ def hermite(y0: Array, f0: Array, y1: Array, f1: Array, h: Array, share: Array |
 def hermite_crossing(
     y0: Array, f0: Array, y1: Array, f1: Array, h: Array, row: int, level: Array | float
 ) -> Array:
-    """The states (n, m) at which these steps' cubics pass `level` in one component, by the chord method."""
-    share = np.zeros(len(h))
-    for _ in range(_CHORD_STEPS):
-        miss = level - hermite(y0[row], f0[row], y1[row], f1[row], h, share)
-        share = np.clip(share + miss / (y1[row] - y0[row]), 0.0, 1.0)
+    """The states (n, m) at which these steps' cubics pass `level` in one component."""
+
+    def miss(share: Array) -> Array:
+        return hermite(y0[row], f0[row], y1[row], f1[row], h, share) - level
+
+    share, _ = find_roots(miss, y0[row] - level, y1[row] - level, _CROSSING_STEPS)
     return hermite(y0, f0, y1, f1, h, share)
-
-
-def propagators(jacobians: Array, h: Array) -> Array:
-    """Φ(h) for Φ' = J(t)·Φ and Φ(0) = I, over steps of lengths `h`, shape (m,): the result is (m, n, n).
-
-    `jacobians`, shape (n, n, 3, m), holds J at the `radau_shares` of each step. The method is Radau IIA, of
-    order 5 and L-stable, so that a mode which dies within a step is gone after it.
-    """
-    size = len(jacobians)
-    found = np.empty((len(h), size, size))
-    batch = max(_ENTRIES_AT_ONCE // max(3 * size, 1) ** 2, 1)
-    identities = np.tile(np.eye(size), (3, 1))
-    for first in range(0, len(h), batch):
-        part = slice(first, first + batch)
-        scaled = np.nan_to_num(jacobians[..., part] * h[part])
-        coupling = np.einsum("ij,abjm->miajb", _RADAU, scaled).reshape(len(h[part]), 3 * size, 3 * size)
-        try:
-            found[part] = np.linalg.solve(np.eye(3 * size) - coupling, identities[None])[:, 2 * size :]
-        except np.linalg.LinAlgError:
-            found[part] = np.nan
-    return found

@@ -16,8 +16,9 @@ from ..numerics import floquet
 from ..numerics.collocation import Collocation, Orbit
 from ..numerics.floats import Array, Indices
 from ..numerics.floquet import Exponents
-from ..numerics.piecewise import AT_GAUSS, DEGREE, PiecewisePolynomial, basis
+from ..numerics.piecewise import AT_GAUSS, DEGREE, GAUSS, WEIGHTS, PiecewisePolynomial, basis
 from .cycle import Cycle
+from .invasion import SampledOrbit, transverse_exponents
 
 # A multiplier whose logarithm is nearer to zero than this can't be told from a neutral one: in the plane,
 # where it is an integral, and with more variables.
@@ -35,6 +36,8 @@ RESPONSE, OFFSET = 0.1, 1e-3
 IDLE = 1e-6
 # A cycle is drawn from at least this many points.
 POINTS = 240
+# Invasion rates are taken by Gauss's rule on each quarter of an interval. A stage's equation needs so many.
+_SHARES, _SHARE_WEIGHTS = ((np.arange(4)[:, None] + GAUSS) / 4).ravel(), np.tile(WEIGHTS, 4) / 4
 # Thresholds are looked for at this many points in each interval.
 _AT_WATCH = basis((np.arange(32) + 0.5) / 32)
 
@@ -195,15 +198,6 @@ class CycleProblem(Collocation):
         """Every variable's own value, shape (m, variables), at coordinates of shape (m, n)."""
         return self.coordinates.levels.over(u.T).T
 
-    def invasion_slopes(self, points: Array, value: float, pieces: Indices) -> Array:
-        """The Jacobian among the absent species, shape (N, k, d, d), at points of shape (N, k, n)."""
-        systems = [self.field.system.piece(sides) for sides in self._sides]
-        leaves = [systems[0].variables[i] for i in self.absent]
-        nodes = [system.jacobian([system.rates[i] for i in self.absent], leaves) for system in systems]
-        return self._over(nodes, points, value, pieces, slopes=False).reshape(
-            *points.shape[:2], len(leaves), -1
-        )
-
 
 @dataclass(frozen=True, eq=False)
 class PeriodicOrbit:
@@ -234,17 +228,19 @@ class PeriodicOrbit:
     @cached_property
     def invasions(self) -> Exponents:
         """The same for the absent species. If each one's rate is x·g, they are in the species' order."""
-        problem, loop = self.problem, self.orbit.loop
+        problem = self.problem
         if not problem.absent:
             return np.empty(0, dtype=complex)
+        return np.array(transverse_exponents(problem.field_at(self.value), self.sampled(), problem.absent))
 
-        def slopes(points: Array, pieces: Indices) -> Array:
-            return problem.invasion_slopes(points, self.value, pieces)
-
-        if all(problem.field.system.growth[index] is not None for index in problem.absent):
-            rates = slopes(AT_GAUSS @ loop.closed, loop.pieces).diagonal(axis1=2, axis2=3)
-            return (loop.period * loop.mean(rates)).astype(complex)
-        return floquet.product_exponents(floquet.transfers(loop, slopes, fine=True)[1], fine=True)
+    def sampled(self) -> SampledOrbit:
+        """For means over the orbit."""
+        problem, curve = self.problem, self.orbit.loop
+        count = len(curve.durations)
+        places = np.concatenate([[0.0], (np.arange(count)[:, None] + _SHARES).ravel(), [count]])
+        weights = np.concatenate([[0.0], np.outer(curve.durations, _SHARE_WEIGHTS).ravel(), [0.0]])
+        times = np.interp(places, np.arange(count + 1), curve.times)
+        return SampledOrbit(problem.levels(curve.within(places)).T, times, weights / curve.period)
 
     @cached_property
     def _doubt(self) -> float:
@@ -289,6 +285,7 @@ class PeriodicOrbit:
         logs = np.concatenate([[0.0], floquet.exponents(self.problem, self.orbit, fine=True), self.invasions])
         low, high = map(tuple, self.extremes.tolist())
         times = np.interp(places, np.arange(count + 1), loop.times)
-        return Cycle(
-            self.period, self.stable, floquet.multipliers(logs), low, high, self.problem.levels(u), times
+        multipliers = self.problem.field.own_modes(
+            floquet.multipliers(logs), self.problem.present, self.period
         )
+        return Cycle(self.period, self.stable, tuple(multipliers), low, high, self.problem.levels(u), times)

@@ -192,7 +192,8 @@ def invaded(sample: PeriodicOrbit, number: int) -> PeriodicOrbit | None:
     problem = face.anew(joined_by=[index])
     row = problem.present.index(index)
     problem.least_units = np.insert(face.least_units, row, 1.0)
-    rates = face.invasion_slopes(AT_GAUSS @ loop.closed, sample.value, loop.pieces)[..., number, number]
+    field, states = face.field_at(sample.value), face.coordinates.levels.over((AT_GAUSS @ loop.closed).T)
+    rates = field.jacobian_entries.over(states)[index * (field.size + 1)].T
     logs = loop.integral(rates)
     logs += math.log(RARE * problem.scale[index]) - logs.max()
     larger = replace(loop, nodes=np.insert(loop.nodes, row, logs, axis=2))

@@ -35,6 +35,6 @@ def _piecewise(system: System) -> System:
     rates = tuple(new[rate] for rate in system.rates)
     if rates == system.rates:
         return system
-    rewritten = System(graph, rates, is_map=False)
+    rewritten = system.with_rates(rates)
     rewritten.growth = tuple(None if g is None else new[g] for g in system.growth)
     return rewritten

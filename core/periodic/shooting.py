@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..expressions.system import Property
 from ..integrate.coordinates import LogCoordinates
 from ..integrate.integrator import Integrator, Section
 from ..integrate.path import Path
@@ -44,6 +45,8 @@ EXPANDING, ROTATING = 2.0, 1e-3
 FIRST_REACH, LONGEST_MOVE = 0.25, 2.0
 # Up to this lag a drift is followed, for this many laps. A longer cycle gets what Newton's method needs.
 SHORT_LAG, DRIFT_LAPS, NEWTON_LAPS = 8, 25, 10
+# The step of a central difference, in units: the cube root of the tolerance, which balances its two errors.
+DIFFERENCE = 1e-3
 # To tell a family of closed orbits from a cycle, a neighbour is tried this share of the loop's size away.
 NEIGHBOUR = 0.05
 
@@ -57,6 +60,12 @@ class NearReturn:
     lag: int
     steps: int
     returns: Array
+
+    @property
+    def gap(self) -> Array:
+        """By how much each coordinate of the last return misses the one `lag` before it."""
+        gap: Array = abs(self.returns[:, -1] - self.returns[:, -1 - self.lag])
+        return gap
 
 
 class Shot(NamedTuple):
@@ -78,7 +87,7 @@ def near_returns_of(path: Path, without: Sequence[int], scale: Sequence[float]) 
     if not rows:
         return
     u, section, size = path.u[rows], None, units
-    if face.field.is_map or face.field.system.uses_time:
+    if not face.field.system.is_autonomous_flow:
         returns = u[:, path.returns]
     else:
         late = u[:, u.shape[1] // 3 :]
@@ -139,7 +148,7 @@ class ReturnMap:
         self.last: Shot | None = None
         self._reach, self._amplitudes = FIRST_REACH if section else 1.0, list[float]()
 
-    def lap(self, free: Array) -> Path | None:
+    def shoot(self, free: Array) -> Path | None:
         near_return, coordinates = self.near_return, self.near_return.coordinates
         u = near_return.returns[:, -1].copy()
         u[self.free] = free
@@ -147,20 +156,30 @@ class ReturnMap:
             coordinates = coordinates.on(coordinates.sides_at(u.tolist()))
         integrator = Integrator(coordinates, tuple(u.tolist()), self.tolerance, self.period)
         # A finer tolerance takes more steps, and a drifting loop may grow.
-        path = integrator.lap(near_return.lag, near_return.section, 40 * near_return.steps + 2000)
+        path = integrator.to_return(near_return.lag, near_return.section, 40 * near_return.steps + 2000)
         self.steps += len(path.t) if path else 0
         return None if integrator.extinct else path
 
     def slope(self, path: Path) -> Array:
         """The Jacobian of P: the monodromy matrix, projected along the flow onto the section."""
         section, arriving = self.near_return.section, path.f[:, -1]
+        properties = path.coordinates.field.system.properties
+        if Property.FLOW in properties and Property.PIECEWISE_CONTINUOUS not in properties:
+            return self._by_differences(path)
         if section and len(arriving) == 2:
             return np.array([[path.expansion() * path.f[section.row, 0] / arriving[section.row]]])
-        matrix, logarithm = product(path.propagators())
+        matrix, logarithm = product(path.transition_matrices())
         monodromy: Array = matrix * np.exp(logarithm)
         if section:
             monodromy = monodromy - np.outer(arriving, monodromy[section.row]) / arriving[section.row]
         return monodromy[np.ix_(self.free, self.free)]
+
+    def _by_differences(self, path: Path) -> Array:
+        """The variational equation knows nothing of a jump that is no threshold, such as that of floor(x)."""
+        start, offsets = path.u[self.free, 0], np.diag(DIFFERENCE * self.units[self.free])
+        paths = [self.shoot(start + side * offset) for offset in offsets for side in (1, -1)]
+        ends = np.array([each.u[self.free, -1] if each else start * np.nan for each in paths])
+        return np.array((ends[::2] - ends[1::2]).T / (2 * offsets.diagonal()))
 
     def gap(self, path: Path) -> Array:
         """P(u) − u, made zero if the solver's error could account for it."""
@@ -169,7 +188,7 @@ class ReturnMap:
         return np.zeros_like(gap) if (abs(gap) <= noise).all() else gap
 
     def _measured(self, free: Array) -> tuple[Shot, Array]:
-        if (path := self.lap(free)) is None or not np.isfinite(slope := self.slope(path)).all():
+        if (path := self.shoot(free)) is None or not np.isfinite(slope := self.slope(path)).all():
             raise _Astray
         shot = Shot(path, tuple(spectrum(slope)), False)
         if self.tolerance > FINE_TOLERANCE and any(abs(abs(value) - 1) < WEAK for value in shot.multipliers):
@@ -236,7 +255,7 @@ class ReturnMap:
         # Imported here, since it brings collocation with it.
         from ..numerics.floquet import multipliers, product_exponents
 
-        logs = product_exponents(shot.path.propagators(), fine=True)
+        logs = product_exponents(shot.path.transition_matrices(), fine=True)
         return shot.multipliers if np.isnan(logs).any() else multipliers(logs)
 
     def has_closed_neighbour(self, shot: Shot) -> bool:
@@ -245,10 +264,10 @@ class ReturnMap:
         size = np.ptp(shot.path.u, axis=1)[self.free] + SMALLEST * self.units[self.free]
         direction = vectors[:, abs(values - 1).argmin()].real
         offset = NEIGHBOUR * direction / abs(direction / size).max()
-        laps = (self.lap(shot.path.u[self.free, 0] + side * offset) for side in (1, -1))
+        laps = (self.shoot(shot.path.u[self.free, 0] + side * offset) for side in (1, -1))
         # Along a family in more than two variables, a straight offset misses by its square.
         allowed = NEUTRAL if len(self.free) == 1 else 10 * NEIGHBOUR
-        return any(lap and (abs(self.gap(lap)) <= allowed * NEIGHBOUR * size).all() for lap in laps)
+        return any(path and (abs(self.gap(path)) <= allowed * NEIGHBOUR * size).all() for path in laps)
 
 
 def least_lag(near_return: NearReturn, path: Path, units: Array) -> int:

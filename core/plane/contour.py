@@ -7,12 +7,15 @@ from functools import lru_cache
 import numpy as np
 
 from ..numerics.floats import Array, Indices, Mask
+from ..numerics.roots import find_roots
 
 # Its values at points of shape (2, ...).
 Surface = Callable[[Array], Array]
 
 # Towards a pole the bracket's ends grow, and towards a zero they grow by no more than this factor.
 POLE_GROWTH = 1.5
+# A function is nearly straight along one edge, so this many steps put its zero well within a printed line.
+ROOT_STEPS = 4
 
 
 def contours(
@@ -57,19 +60,15 @@ def _mesh(rows: int, columns: int) -> tuple[Indices, Indices, Indices]:
 
 def _refine(function: Surface, a: Array, b: Array, fa: Array, fb: Array) -> tuple[Array, Mask]:
     """The zero between each pair of points, and whether the function does shrink towards it."""
+    seen = [fa, fb]
+
+    def along(shares: Array) -> Array:
+        seen.append(function(a + (b - a) * shares))
+        return seen[-1]
+
+    shares, value = find_roots(along, fa, fb, ROOT_STEPS)
     least, most = np.minimum(abs(fa), abs(fb)), np.maximum(abs(fa), abs(fb))
-    # False position, with one bisection so that a strongly bent function can't hold an end still.
-    for share in (None, 0.5, None, None):
-        point = a + (b - a) * (share or np.nan_to_num(fa / (fa - fb)))
-        value = function(point)
-        same = (value > 0) == (fa > 0)
-        a, fa, b, fb = (
-            np.where(same, point, a),
-            np.where(same, value, fa),
-            np.where(same, b, point),
-            np.where(same, fb, value),
-        )
-    return point, (abs(value) <= least) & (np.maximum(abs(fa), abs(fb)) <= POLE_GROWTH * most)
+    return a + (b - a) * shares, (abs(value) <= least) & (np.abs(seen).max(axis=0) <= POLE_GROWTH * most)
 
 
 def _chains(links: dict[int, list[int]]) -> list[list[int]]:

@@ -2,13 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
 from ..equilibrium.linearization import eigenvectors
 from ..equilibrium.listing import equilibria
-from ..expressions.system import System
 from ..geometry import Point, Window
 from ..integrate.coordinates import LogCoordinates
 from ..integrate.flow import Flow
@@ -76,15 +74,6 @@ def manifolds(scenario: Scenario, window: Window, only_stable: bool = False) -> 
     return found
 
 
-@lru_cache(maxsize=32)
-def _reversed(system: System) -> System:
-    """With time running backwards."""
-    graph = system.graph
-    backwards = System(graph, [graph("neg", rate) for rate in system.rates], is_map=False)
-    backwards.growth = tuple(None if g is None else graph("neg", g) for g in system.growth)
-    return backwards
-
-
 def streamline(
     field: Field,
     start: Point,
@@ -98,7 +87,7 @@ def streamline(
     The window has a range for every variable.
     """
     coordinates = LogCoordinates.around(
-        replace(field, system=_reversed(field.system)) if backwards else field, start
+        replace(field, system=field.system.backward) if backwards else field, start
     )
     if not coordinates.size:
         return np.array([start])

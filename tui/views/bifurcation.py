@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from commensal.core import InputError, Scenario, bifurcate, equilibria
+from commensal.core import InputError, Scenario, equilibria
 from commensal.core.bifurcation import (
     BifurcationDiagram,
     CycleBranch,
@@ -71,7 +71,7 @@ def diagram_for(setup: Setup, room: Room | None = None) -> BifurcationDiagram:
     if room and room.coarse:
         rough = cycle_diagram if room.stage else equilibrium_diagram
         return rough(setup.scenario, axis.key, axis.range, thorough=False)
-    return bifurcate(setup.scenario, axis.key, axis.range)
+    return cycle_diagram(setup.scenario, axis.key, axis.range, thorough=True)
 
 
 def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from itertools import groupby
 
-from commensal.core import equilibria, permanence
-from commensal.core.ecology import Invasion, global_stability
+from commensal.core import equilibria, global_stability, permanence
+from commensal.core.ecology import Invasion
 from commensal.core.formatting import listed, show
 from commensal.core.scenario import Scenario
 

@@ -6,31 +6,36 @@ from itertools import product
 
 import numpy as np
 
+from ...equilibrium.search.faces import MAX_FACES
 from ...geometry import Point
 from ...integrate.batch import batch
 from ...integrate.coordinates import LogCoordinates
 from ...models.base import ManyValues
 from ...models.field import Field
+from ...models.theorems import POINCARE_BENDIXSON
 from ...numerics.floats import Array, Indices, Mask
-from ...periodic.invasion import RARE_DEPTH
+from ...progress import report
 from ...scenario import Scenario
-from ..classify import settle_from
-from ..fate import phase_space
+from ..classify import Effort, classify_from
 from ..fates import Fate
-from ..phase_space import PhaseSpace
-from ..search import attractors
+from ..phase_space import PhaseSpace, phase_space
+from ..search import attractors, uneven
+from ..stationarity import RARE_DEPTH
 from .ranking import Motion, RegimeRanking
+from .runs import BatchClassifier, Foci
 from .steady import steady_states
-from .watch import Foci, Watch
 
-# Up to this many variables every face is tried. With more, the runs lead to the faces that matter.
-MOST_FOR_EVERY_FACE = 4
 # Newton's method starts from these multiples of the model's size: below the roots, and above them.
 GUESSES = (0.08, 3.0)
-# Runs start this far from an equilibrium that doesn't attract, in its logarithms, and at these multiples of
-# the model's size.
-OFFSETS, SPREAD = (0.5, 0.05), (0.21, 1.9)
-# Roots from two guesses that agree to this share are one.
+# Up to this many variables, both guesses are tried on every face. With more, the first is, on the invariant faces.
+FEW_VARIABLES = 4
+# Newton's method takes this many guesses at a time, which bounds its memory to some tens of MB.
+GUESSES_AT_ONCE = 40_000
+# Runs start this far from an equilibrium that doesn't attract, in its logarithms: outside a small cycle, and inside.
+OFFSETS = (0.5, 0.05)
+# They also start at these multiples of the model's size: below most equilibria, and above them.
+SPREAD = (0.21, 1.9)
+# Roots from two guesses that agree to this share are one. A double root is found to no better.
 SAME_ROOT = 1e-4
 
 
@@ -39,65 +44,84 @@ def scenario_at(scenario: Scenario, values: ManyValues, cell: int) -> Scenario:
     return replace(scenario, values=tuple(map(float, own)), window=None)
 
 
-def one_by_one(scenario: Scenario, values: ManyValues, count: int) -> Indices:
+def one_by_one(scenario: Scenario, values: ManyValues, count: int) -> RegimeRanking:
     """From each cell's own list of attractors, for what a batch can't follow."""
-    tally = RegimeRanking(count, len(scenario.start), scenario.model.nonnegative)
+    ranking = RegimeRanking(count, len(scenario.start), scenario.model.nonnegative)
     for cell in range(count):
-        for fate in attractors(scenario_at(scenario, values, cell)):
-            tally.add_fate(cell, fate)
-    return tally.codes()
+        for fate in attractors(scenario_at(scenario, values, cell), effort=Effort.SURVIVORS):
+            ranking.add_fate(cell, fate)
+    return ranking
 
 
-def all_at_once(scenario: Scenario, values: ManyValues, count: int) -> Indices:
+def all_at_once(scenario: Scenario, values: ManyValues, count: int) -> RegimeRanking:
     """`scenario` is that of a typical cell. Each of `values` may have an entry for every cell."""
-    known, field = phase_space(scenario), scenario.model.field(values)
-    tally, everyone = RegimeRanking(count, field.size, field.nonnegative), (1 << field.size) - 1
+    space, field = phase_space(scenario), scenario.model.field(values)
+    ranking, everyone = RegimeRanking(count, field.size, field.nonnegative), (1 << field.size) - 1
     neutral, foci = np.zeros(count, dtype=bool), list[tuple[Indices, Array]]()
-    if known.period is None:
-        neutral, foci = _add_equilibria(known, field, tally)
-    unsettled = tally.could_gain(np.arange(count), everyone)
-    owners, starts, centres = zip(*_starts(known, scenario.start, unsettled, foci, neutral), strict=True)
+    if space.period is None:
+        neutral, foci = _add_equilibria(space, field, ranking)
+    unsettled = ranking.could_gain(np.arange(count), everyone)
+    owners, starts, centres = zip(*_starts(space, scenario.start, unsettled, foci, neutral), strict=True)
     owner = np.concatenate(owners)
     if owner.size:
 
         def follow(cell: int, coordinates: LogCoordinates, u: Point) -> Fate:
-            return settle_from(phase_space(scenario_at(scenario, values, cell)), coordinates, u)
+            return classify_from(
+                phase_space(scenario_at(scenario, values, cell)), coordinates, u, effort=Effort.SURVIVORS
+            )
 
-        members = batch(field.members(owner), np.hstack(starts), known.period)
-        Watch(known, members, owner, tally, Foci(np.hstack(centres), neutral[owner])).run(follow)
-    return tally.codes()
+        members = batch(
+            field.members(owner), field.members(owner).onto_totals(np.hstack(starts)), space.period
+        )
+        BatchClassifier(space, members, owner, ranking, Foci(np.hstack(centres), neutral[owner])).run(follow)
+    return ranking
 
 
-def _guesses(known: PhaseSpace, field: Field) -> Iterator[tuple[Array, Mask]]:
+def _guesses(space: PhaseSpace, field: Field) -> Iterator[tuple[Array, Mask]]:
     """Points, each with who is present: the typical cell's equilibria, and some on each face."""
-    optional = [field.nonnegative or g is not None for g in field.system.growth]
-    for equilibrium in known.survey(()).equilibria[: 2**MOST_FOR_EVERY_FACE]:
+    system, is_small = field.system, field.size <= FEW_VARIABLES
+    optional = [field.nonnegative or g is not None for g in system.growth]
+    listed = sorted(space.survey(()).equilibria, key=lambda e: (not e.stable, e.point.count(0)))
+    for equilibrium in listed[: 2**FEW_VARIABLES]:
         yield np.array(equilibrium.point), np.not_equal(equilibrium.point, 0) | np.logical_not(optional)
-    every_face = field.size <= MOST_FOR_EVERY_FACE
+    factors = (GUESSES if field.nonnegative else (*GUESSES, -GUESSES[-1]))[: None if is_small else 1]
+    every_face = tries_every_face(field)
     for face in product(*((True, False)[: 1 + (can and every_face)] for can in optional)):
-        factors = GUESSES if field.nonnegative else (*GUESSES, -GUESSES[-1])
-        for factor in factors if any(face) else factors[:1]:
-            yield factor * known.reach, np.array(face)
+        missing = [index for index, is_present in enumerate(face) if not is_present]
+        if is_small or len(system.invariant_face(missing)) == len(missing):
+            for factor in factors if any(face) else factors[:1]:
+                yield factor * space.reach, np.array(face)
+
+
+def tries_every_face(field: Field) -> bool:
+    """If not, the runs must lead to the faces that matter."""
+    return bool(2**field.size <= MAX_FACES)
 
 
 def _add_equilibria(
-    known: PhaseSpace, field: Field, tally: RegimeRanking
+    space: PhaseSpace, field: Field, ranking: RegimeRanking
 ) -> tuple[Mask, list[tuple[Indices, Array]]]:
-    """Tallies the stable ones. Gives the cells with a center, and the points that runs may circle."""
-    count, scale = len(tally.best), np.array(known.scale)[:, None]
-    guesses, faces = (np.array(part).T for part in zip(*_guesses(known, field), strict=True))
-    cells = np.tile(np.arange(count), guesses.shape[1])
-    present = faces.repeat(count, axis=1)
-    steady = steady_states(field.members(cells), guesses.repeat(count, axis=1), present, scale)
-    tally.add(cells[steady.attracts], steady.survivors[steady.attracts], Motion.STEADY)
-    inner = steady.found & ~steady.attracts & (present.all(axis=0) | (not field.nonnegative))
-    if field.size == 2 and not field.is_map:
-        # In the plane a cycle must surround a point that is no saddle.
-        (a, b), (c, d) = field.members(cells).jacobian_entries.over(steady.points).reshape(2, 2, -1)
-        inner &= a * d > b * c
-    neutral = np.zeros(count, dtype=bool)
-    neutral[cells[inner & steady.neutral]] = True
-    return neutral, _distinct(np.where(inner, steady.points, np.nan).reshape(field.size, -1, count), scale)
+    """Ranks the stable ones. Gives the cells with a center, and the points that runs may circle."""
+    count, scale = len(ranking.best), np.array(space.scale)[:, None]
+    guesses, faces = (np.array(part).T for part in zip(*_guesses(space, field), strict=True))
+    neutral, foci, together = np.zeros(count, dtype=bool), [], max(GUESSES_AT_ONCE // count, 1)
+    for first in range(0, guesses.shape[1], together):
+        report()
+        starts, present = (
+            part[:, first : first + together].repeat(count, axis=1) for part in (guesses, faces)
+        )
+        cells = np.arange(starts.shape[1]) % count
+        steady = steady_states(field.members(cells), starts, present, scale)
+        ranking.add(cells[steady.attracts], steady.survivors[steady.attracts], Motion.STEADY)
+        inner = steady.found & ~steady.attracts & (present.all(axis=0) | (not field.nonnegative))
+        if field.size == 2 and POINCARE_BENDIXSON.applies(field):
+            # A cycle must surround a point that is no saddle.
+            (a, b), (c, d) = field.members(cells).jacobian_entries.over(steady.points).reshape(2, 2, -1)
+            inner &= a * d > b * c
+        neutral[cells[inner & steady.neutral]] = True
+        points = np.where(inner, steady.points, np.nan).reshape(field.size, -1, count)
+        foci.append(points[:, inner.reshape(-1, count).any(axis=1)])
+    return neutral, _distinct(np.concatenate(foci, axis=1), scale)
 
 
 def _distinct(points: Array, scale: Array) -> list[tuple[Indices, Array]]:
@@ -112,19 +136,17 @@ def _distinct(points: Array, scale: Array) -> list[tuple[Indices, Array]]:
 
 
 def _starts(
-    known: PhaseSpace, own: Point, unsettled: Mask, foci: list[tuple[Indices, Array]], neutral: Mask
+    space: PhaseSpace, own: Point, unsettled: Mask, foci: list[tuple[Indices, Array]], neutral: Mask
 ) -> Iterator[tuple[Indices, Array, Array]]:
     """Some of the `unsettled` cells at a time, with a start for each and the focus that it may circle."""
-    field, cells = known.field, np.flatnonzero(unsettled)
-    # Unlike factors keep a start off any line of symmetry.
-    uneven = np.linspace(1.0, 0.77, field.size)
-    rare = np.exp(RARE_DEPTH - 1) * np.array(known.scale)
+    field, cells = space.field, np.flatnonzero(unsettled)
+    rare = np.exp(RARE_DEPTH - 1) * np.array(space.scale)
     common = [np.where(np.equal(own, 0) & field.nonnegative, rare, own)]
-    common += [factor * uneven * known.reach for factor in SPREAD]
-    if field.nonnegative and (field.size > 2 or field.is_map or known.period):
+    common += [factor * uneven(field.size) * space.reach for factor in SPREAD]
+    if field.nonnegative and (field.size > 2 or field.is_map or space.period):
         # A face may hold an oscillation, which only a run along it finds.
-        missing = np.eye(field.size, dtype=bool)[: MOST_FOR_EVERY_FACE * (field.size > 1)]
-        common += [np.where(who, rare, SPREAD[0] * uneven * known.reach) for who in missing]
+        missing = np.eye(field.size, dtype=bool)[: FEW_VARIABLES * (field.size > 1)]
+        common += [np.where(who, rare, SPREAD[0] * uneven(field.size) * space.reach) for who in missing]
     centres = np.full((field.size, len(unsettled)), np.nan)
     for owners, points in foci:
         centres[:, owners] = points
@@ -133,8 +155,8 @@ def _starts(
     for (owners, points), offset in product(foci, OFFSETS):
         # Close to a center, every spiral is too slow to be told from a closed orbit.
         wanted = unsettled[owners] & ~(neutral[owners] & (offset == min(OFFSETS)))
-        shift = offset * (uneven * (-1) ** np.arange(field.size))[:, None]
+        shift = offset * (uneven(field.size) * (-1) ** np.arange(field.size))[:, None]
         moved = (
-            points * np.exp(shift) if field.nonnegative else points + shift * np.array(known.scale)[:, None]
+            points * np.exp(shift) if field.nonnegative else points + shift * np.array(space.scale)[:, None]
         )
         yield owners[wanted], moved[:, wanted], points[:, wanted]

@@ -10,25 +10,30 @@ from ...expressions.subsets import face_indices, face_numbers
 from ...geometry import Range
 from ...integrate.forcing import needed_period, timing_parameters
 from ...models.base import ManyValues, Values
+from ...models.theorems import POINCARE_BENDIXSON
 from ...numerics.floats import Indices, Real
 from ...progress import report
+from ...reduction import reduction
 from ...scenario import Scenario
-from ..fate import who_persists
 from ..fates import Fate, FateKind
 from ..grids import FateMap, Sweep, check_grid
 from ..refinement import UNKNOWN, refined
+from ..wording import who_persists
 from .ranking import Motion, decoded, encoded
 
 # Cells are worked out this many at a time, which bounds the memory that their runs take.
 CHUNK = 4096
-# The first lattice has at least this many cells a side, or the second number if each takes its own runs.
-LATTICE, SPARSE_LATTICE = 48, 8
+# The first lattice has at least this many cells a side, which is about as fine as a terminal shows.
+LATTICE = 48
+# It has only this many if each cell takes its own runs, which are a hundred times slower than a batch's.
+SPARSE_LATTICE = 8
 
 _KINDS = {
     Motion.STEADY: FateKind.POINT,
     Motion.LINE: FateKind.LINE,
     Motion.CLOSED_ORBITS: FateKind.CLOSED_ORBIT,
     Motion.EITHER: FateKind.EITHER,
+    Motion.HETEROCLINIC: FateKind.HETEROCLINIC,
     Motion.DIVERGES: FateKind.DIVERGES,
     Motion.UNDEFINED: FateKind.UNDEFINED,
     Motion.UNDECIDED: FateKind.UNDECIDED,
@@ -48,6 +53,8 @@ def regimes(
         raise InputError(
             f"{across.shown} and {up.shown} are the same quantity: vary two different parameters."
         )
+    reduced = reduction(scenario, {across.name: across.own_span, up.name: up.own_span})
+    scenario = reduced.scenario
     needed_period(scenario.field())
     plane = _Plane(scenario, across, up, grid)
     with np.errstate(all="ignore"):
@@ -60,12 +67,20 @@ def regimes(
     numbers = np.zeros(max(occurring) + 1, dtype=np.int16)
     numbers[occurring] = np.arange(len(occurring))
     fates = tuple(_described(scenario, code) for code in occurring)
-    return FateMap((across.shown, up.shown), plane.xs, plane.ys, fates, numbers[codes])
+    return FateMap(
+        (across.shown, up.shown),
+        plane.xs,
+        plane.ys,
+        reduced.restore(fates),
+        numbers[codes],
+        tuple(plane.notes),
+    )
 
 
 class _Plane:
     def __init__(self, scenario: Scenario, across: Sweep, up: Sweep, grid: tuple[int, int]) -> None:
         self.scenario, self.sweeps = scenario, (across, up)
+        self.notes: dict[str, None] = {}
         self.xs, self.ys = across.samples(grid[0]), up.samples(grid[1])
         model = scenario.model
         system = model.field(scenario.parameters, (across.name, up.name)).system
@@ -96,7 +111,7 @@ class _Plane:
         return codes
 
     def by_search(self, rows: Indices, columns: Indices) -> Indices:
-        from .cells import all_at_once, one_by_one  # here, so that a built-in model's map needs no engine
+        from .cells import all_at_once, one_by_one, tries_every_face  # here, since algebra often does all
 
         # An irregular point near the middle gives the scale and the guesses, whatever the present values.
         middle = self._values(
@@ -107,7 +122,14 @@ class _Plane:
         parts = []
         for first in range(0, len(rows), CHUNK):
             x, y = self.xs[columns[first : first + CHUNK]], self.ys[rows[first : first + CHUNK]]
-            parts.append(classify(typical, self._values(x, y), len(x)))
+            ranking = classify(typical, self._values(x, y), len(x))
+            parts.append(ranking.codes())
+            if ranking.gave_up:
+                self.notes["Some cells are undecided because following all their runs takes too long."] = None
+        if not tries_every_face(typical.field()):
+            self.notes[
+                "With this many variables not every set of species is tried, so one may be missed."
+            ] = None
         return np.concatenate(parts)
 
 
@@ -129,7 +151,7 @@ def _described(scenario: Scenario, code: int) -> Fate:
     if motion > Motion.EITHER:
         return Fate(_KINDS[motion], name=str(_KINDS[motion]))
     present = face_indices(survivors)
-    is_planar = len(present) <= 2 and not system.is_map and not system.uses_time
+    is_planar = POINCARE_BENDIXSON.applies(scenario.field(), len(present) - len(system.totals))
     kind = _KINDS.get(motion, FateKind.LIMIT_CYCLE if is_planar else FateKind.PERIODIC)
     how = {
         Motion.LINE: "line of equilibria",

@@ -17,15 +17,23 @@ class Motion(IntEnum):
     CLOSED_ORBITS = 2
     OSCILLATING = 3
     EITHER = 4
-    DIVERGES = 5
-    UNDEFINED = 6
-    UNDECIDED = 7
+    HETEROCLINIC = 5
+    DIVERGES = 6
+    UNDEFINED = 7
+    UNDECIDED = 8
 
 
 _MOTIONS = {
     FateKind.POINT: Motion.STEADY,
     FateKind.LINE: Motion.LINE,
     FateKind.CLOSED_ORBIT: Motion.CLOSED_ORBITS,
+}
+
+
+_PLACELESS = {
+    FateKind.HETEROCLINIC: Motion.HETEROCLINIC,
+    FateKind.DIVERGES: Motion.DIVERGES,
+    FateKind.UNDEFINED: Motion.UNDEFINED,
 }
 
 
@@ -42,13 +50,15 @@ class RegimeRanking:
     """For each of some cells, the attractors found so far. Sets of variables are the bits of a number.
 
     `best` is the largest set that survives on one of them, and `union` holds all who survive on any.
+    `doubts` counts the runs that ended undecided, and `gave_up` says whether some were not made at all.
     """
 
     def __init__(self, count: int, size: int, populations: bool) -> None:
         self._everyone, self._populations = (1 << size) - 1, populations
         self._rank = np.full(count, -1)
         self._union, self._doubt = np.zeros(count, dtype=np.intp), np.zeros(count, dtype=np.intp)
-        self._diverges, self._undefined = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
+        self._placeless = {motion: np.zeros(count, dtype=bool) for motion in _PLACELESS.values()}
+        self.doubts, self.gave_up = 0, False
 
     def add(self, cells: Indices, survivors: Indices | int, motion: Indices | int) -> None:
         # More survivors come first, and then the more settled motion. Other variables have only the second.
@@ -58,24 +68,24 @@ class RegimeRanking:
         np.maximum.at(self._rank, cells, order << 2 * MAX_VARIABLES | encoded(survivors, motion))
         np.bitwise_or.at(self._union, cells, survivors)
 
-    def add_divergence(self, cells: Indices) -> None:
-        self._diverges[cells] = True
+    def add_placeless(self, cells: Indices, motion: Motion) -> None:
+        """A run that ends in no attractor with one set of survivors."""
+        self._placeless[motion][cells] = True
 
-    def add_doubt(self, cells: Indices, alive: Indices | int) -> None:
-        """A run in which those `alive` may yet survive."""
+    def give_up(self, cells: Indices, alive: Indices) -> None:
+        """On runs in which those `alive` may yet survive."""
         np.bitwise_or.at(self._doubt, cells, alive)
+        self.gave_up = True
 
     def add_fate(self, cell: int, fate: Fate) -> None:
         cells = np.array([cell])
         if fate.present is not None:
             survivors = sum(1 << index for index in fate.present)
             self.add(cells, survivors, _MOTIONS.get(fate.kind, Motion.OSCILLATING))
-        elif fate.kind is FateKind.DIVERGES:
-            self.add_divergence(cells)
-        elif fate.kind is FateKind.UNDEFINED:
-            self._undefined[cell] = True
+        elif fate.kind in _PLACELESS:
+            self.add_placeless(cells, _PLACELESS[fate.kind])
         else:
-            self.add_doubt(cells, self._everyone)
+            self._doubt[cell], self.doubts = self._everyone, self.doubts + 1
 
     @property
     def has_any(self) -> Mask:
@@ -95,10 +105,13 @@ class RegimeRanking:
     def codes(self) -> Indices:
         regimes = self._rank & ((1 << 2 * MAX_VARIABLES) - 1)
         everywhere = np.arange(len(regimes))
+        circles, diverges, undefined = self._placeless.values()
+        has_none = ~self.has_any | (self._populations & (self.best == 0))
         cases = {
-            Motion.UNDECIDED: (self._doubt > 0) & self.could_gain(everywhere, self._doubt) & ~self._diverges,
-            Motion.DIVERGES: self._diverges & (~self.has_any | (self._populations & (self.best == 0))),
-            Motion.UNDEFINED: self._undefined & ~self.has_any,
+            Motion.UNDECIDED: (self._doubt > 0) & self.could_gain(everywhere, self._doubt) & ~diverges,
+            Motion.DIVERGES: diverges & has_none,
+            Motion.HETEROCLINIC: circles & has_none,
+            Motion.UNDEFINED: undefined & ~self.has_any,
             Motion.EITHER: self.has_any & self._populations & (self._union != self.best),
         }
         others = np.where(self.has_any, regimes, encoded(0, Motion.UNDECIDED))

@@ -5,15 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...expressions.subsets import face_numbers
+from ...expressions.system import Property
 from ...models.field import Field
-from ...numerics.floats import ZERO, Array, Indices, Mask
+from ...numerics.floats import ZERO, Array, Indices, Mask, in_all_rows
 from ...numerics.linear import fastest_growth
-from ...numerics.newton import newton
+from ...numerics.newton import newton, solve
 
+# From a guess that is e^16 off, this many steps leave six for the quadratic convergence.
 ITERATIONS = 14
-# One step changes a population by at most e to this power, and convergence is a step under the second.
-LONGEST_STEP, CONVERGED = 2.0, 1e-8
-# A mode this slow beside the fastest neither grows nor decays.
+# One step changes a population by at most e to this power, so that it can't leap past a pole or a second root.
+LONGEST_STEP = 2.0
+# After a step this small the root is right to rounding.
+CONVERGED = 1e-8
+# A mode this slow beside the fastest neither grows nor decays: its sign is that of the root's own error.
 NEUTRAL = 1e-9
 
 
@@ -30,10 +34,14 @@ class Steady(NamedTuple):
 
 
 def steady_states(field: Field, guesses: Array, present: Mask, scale: Array) -> Steady:
-    """From guesses of shape (n, m), each on the face of those `present`. Populations are solved for in
-    logarithms, which keeps them positive."""
-    system, size, in_logs = field.system, field.size, field.nonnegative
+    """From guesses of shape (n, m), each on the face of those `present`.
+
+    Unless the equations are linear, populations are solved for in logarithms, which keeps them positive.
+    """
+    system, size = field.system, field.size
     values, slopes = field.formula(system.balance), field.formula(system.jacobian(system.balance))
+    is_linear = Property.CONTINUOUS in system.properties and not slopes.program.varying
+    in_logs = field.nonnegative and not is_linear
     both, identity = present & present[:, None], np.eye(size)[..., None]
 
     def levels(z: Array) -> Array:
@@ -45,8 +53,14 @@ def steady_states(field: Field, guesses: Array, present: Mask, scale: Array) -> 
         return np.where(present, values.over(x), 0.0), np.where(both, matrices, identity)
 
     start = np.where(present, np.log(guesses) if in_logs else guesses, 0.0)
-    z, found = newton(equations, start, 1.0 if in_logs else scale, ITERATIONS, CONVERGED, LONGEST_STEP)
-    points = levels(z)
+    if is_linear:
+        points = np.where(present, -solve(*equations(0 * guesses)[::-1]), 0.0)
+        found = in_all_rows(np.isfinite(points) & ((points > 0) | ~present | (not field.nonnegative)))
+    else:
+        z, found = newton(equations, start, 1.0 if in_logs else scale, ITERATIONS, CONVERGED, LONGEST_STEP)
+        points = levels(z)
+    for total in system.totals:  # a face that has none of a total's members can't hold it
+        found &= present[np.flatnonzero(total.weights)].any(axis=0)
     change, noise = field.change.over(points), ZERO * field.terms.over(points)
     found &= (present | (change <= noise)).all(axis=0)
     # One that is pushed against zero is extinct, and has no mode.
@@ -55,5 +69,5 @@ def steady_states(field: Field, guesses: Array, present: Mask, scale: Array) -> 
     whole, own = np.full((2, len(found)), np.nan)
     whole[found] = fastest_growth(jacobians[..., found], counted[:, found], field.is_map)
     own[found] = fastest_growth(jacobians[..., found], present[:, found], field.is_map)
-    survivors = face_numbers(abs(points) > (0.0 if in_logs else CONVERGED * scale))
+    survivors = face_numbers(abs(points) > (0.0 if field.nonnegative else CONVERGED * scale))
     return Steady(points, found, whole < -NEUTRAL, abs(whole) <= NEUTRAL, own > NEUTRAL, survivors)

@@ -8,12 +8,13 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from ...attractors.fate import phase_space
 from ...attractors.fates import Fate
+from ...attractors.phase_space import phase_space
 from ...formatting import show
 from ...geometry import Range
 from ...models.branches import Bifurcation, EquilibriumBranch
 from ...periodic.collocation import CycleProblem, PeriodicOrbit, modes_at
+from ...periodic.cycle import Cycle
 from ...periodic.first_orbits import WEAK, from_hopf, halved, invaded, rerun
 from ...periodic.kinks import piecewise_field
 from ...progress import report, watching_part
@@ -41,6 +42,7 @@ BESIDE = 0.002
 UNEVEN = 0.0382
 # A cycle is taken for a double of another if its period is this near to a power of two times as long.
 DOUBLE = 0.1
+_DOUBLINGS_CUT = f"Doubled cycles are followed up to {2**DOUBLINGS} times the first period only."
 _UNREMARKABLE = End.RANGE, End.CLOSED, End.MERGED, End.CENTER, End.SADDLE
 
 
@@ -51,15 +53,18 @@ def follow_cycles(
     hopf_points: Sequence[Bifurcation],
     equilibrium_branches: Sequence[EquilibriumBranch],
     thorough: bool = True,
+    present: Sequence[Cycle] = (),
 ) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
     """The branches, their special points, and a note for each branch that stops short. For a flow without t.
 
-    Unless `thorough`, only the Hopf points' own branches are followed, and not for long: a first picture.
+    Unless `thorough`, only the Hopf points' own branches are followed, and not for long: a first picture. The
+    branches through the `present` cycles, those at the scenario's own values, come first.
     """
     if not can_cycle(scenario.model.system):
         return (), (), ()
     diagram = _Diagram(scenario, name, span, thorough)
     with watching_part(0.0):
+        diagram.follow_through(present)
         diagram.follow_from_hopf_points(hopf_points)
     ends = [trace.last.value for trace in diagram.traces]
     if thorough:
@@ -91,6 +96,12 @@ class _Diagram:
     def _where(self, value: float) -> str:
         return f"{self.name} = {show(value, 6)}"
 
+    def follow_through(self, cycles: Sequence[Cycle]) -> None:
+        search = Search(self.scenario, self.budget, self.name, self.width)
+        for cycle in cycles:
+            search.take_cycle(cycle)
+        self._follow_seeds(search.found, search.found)
+
     def follow_from_hopf_points(self, points: Sequence[Bifurcation]) -> None:
         """Those with the most species first, in case the work runs out."""
         varied, scale = self.scenario.model.names.index(self.name), phase_space(self.scenario).scale
@@ -118,14 +129,21 @@ class _Diagram:
         search = Search(self.scenario.assign([(self.name, value)]), self.budget, self.name, self.width, known)
         # A branch that a spiral leads to starts at a Hopf point: if not in the range, it comes in at an end.
         search.thoroughly(spirals=value in self.span, as_seeds=True)
-        for seed in sorted(search.found[len(known) :], key=lambda sample: sample.period):
-            alike = [other for other in search.found if other.problem.present == seed.problem.present]
-            powers = [math.log2(seed.period / other.period) for other in alike]
-            if not any(round(power) > DOUBLINGS and abs(power - round(power)) < DOUBLE for power in powers):
-                self._waiting.append((seed, min(round(max(powers)), DOUBLINGS)))
-                self._follow()
+        self._follow_seeds(search.found[len(known) :], search.found)
+        self.notes += search.notes
         ordinary = (end for end in search.unclosed if all(abs(abs(m) - 1) > WEAK for m in end.multipliers))
         self._unclosed += [(value, end) for end in ordinary]
+
+    def _follow_seeds(self, seeds: Sequence[PeriodicOrbit], found: Sequence[PeriodicOrbit]) -> None:
+        """`found` are all the cycles at their value, of which a seed may be a double."""
+        for seed in sorted(seeds, key=lambda sample: sample.period):
+            alike = [other for other in found if other.problem.present == seed.problem.present]
+            powers = [math.log2(seed.period / other.period) for other in alike]
+            if any(round(power) > DOUBLINGS and abs(power - round(power)) < DOUBLE for power in powers):
+                self.notes.append(_DOUBLINGS_CUT)
+            else:
+                self._waiting.append((seed, min(round(max(powers)), DOUBLINGS)))
+                self._follow()
 
     def _known(self, value: float) -> list[PeriodicOrbit]:
         return [sample for trace in self.traces for sample in trace.at(value)]
@@ -178,9 +196,7 @@ class _Diagram:
                 twice = sample.problem.doubled(sample.orbit)
                 self._waiting.append((PeriodicOrbit(sample.problem, twice, special=True), doublings + 1))
             elif event.type is CyclePointType.PERIOD_DOUBLING:
-                self.notes.append(
-                    f"Doubled cycles are followed up to {2**DOUBLINGS} times the first period only."
-                )
+                self.notes.append(_DOUBLINGS_CUT)
         return trace
 
     def _is_repeat(self, trace: Trace) -> bool:

@@ -1,44 +1,97 @@
 """A scenario's cycles, stable and unstable, at its present values."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from ...attractors.fate import fate
 from ...attractors.fates import Fate, FateKind
-from ...attractors.search import attractors, invasion_rate
+from ...attractors.phase_space import phase_space
+from ...attractors.search import attractors
+from ...attractors.wording import who_persists
 from ...equilibrium.listing import equilibria
 from ...expressions.system import System
+from ...models.field import Field
+from ...models.theorems import POINCARE_BENDIXSON
 from ...numerics.floquet import multipliers
 from ...periodic.cycle import Cycle
+from ...periodic.invasion import transverse_exponents
 from ...periodic.shooting import NEUTRAL
+from ...reduction import on_reduced
 from ...scenario import Scenario
 from .seasons import periodic_states
 
-# The work that a search may do, in the units of `cycle_tracing.Budget`: a few seconds.
+# The work that a search may do, in the units of `Budget`: a few seconds.
 WORK = 1e5
+_APERIODIC = {FateKind.CHAOS: "a chaotic attractor", FateKind.QUASI_PERIODIC: "quasi-periodic motion"}
 
 
-@lru_cache(maxsize=32)
+@dataclass(frozen=True)
+class CycleSurvey:
+    """`notes` tell of any limit that cut the search short, and of attractors that are no cycles."""
+
+    cycles: tuple[Cycle, ...]
+    notes: tuple[str, ...] = ()
+
+
 def cycles(scenario: Scenario, thorough: bool = True) -> tuple[Cycle, ...]:
     """A flow's limit cycles, a seasonal model's periodic states, or a map's attracting periodic orbits.
 
     Those with the most species come first, and then the smallest. Unless `thorough`, the search is quick
     enough for every key press: the start's own cycle and, in the plane, those around a spiral.
     """
-    system = scenario.field().system
+    return cycle_survey(scenario, thorough).cycles
+
+
+@on_reduced
+def cycle_survey(scenario: Scenario, thorough: bool = True) -> CycleSurvey:
+    """The `cycles`, with notes. A `thorough` one also has every cycle that a run in any view has met."""
+    system, space = scenario.field().system, phase_space(scenario)
+    if system.is_autonomous_flow and not (can_cycle(system) and space.field.dimension > 1):
+        return CycleSurvey(())
+    if thorough:  # the search's own runs come first, so that what they meet is part of the cache's key
+        attractors(scenario, wide=not _is_planar(space.field))
+    return _survey(scenario, thorough, tuple(space.met.get((), ())) if thorough else ())
+
+
+def _is_planar(field: Field) -> bool:
+    """There the search is systematic, and needs no scattered starts."""
+    return POINCARE_BENDIXSON.applies(field, field.size)
+
+
+@lru_cache(maxsize=32)
+def _survey(scenario: Scenario, thorough: bool, met: tuple[Fate, ...]) -> CycleSurvey:
+    """`met` are the attractors that runs have reached so far."""
+    system, space, notes = scenario.field().system, phase_space(scenario), list[str]()
+    is_planar = _is_planar(space.field)
+    ends = (fate(scenario), *met) if is_planar or not thorough else attractors(scenario, wide=True)
     if system.uses_time:
-        return periodic_states(scenario, thorough)
-    if system.is_map:
-        ends = attractors(scenario) if thorough else (fate(scenario),)
+        found = list(periodic_states(space, ends))
+    elif system.is_map:
         found = [_of_fate(scenario, end) for end in ends if end.kind is FateKind.PERIODIC]
-    elif not can_cycle(system):
-        return ()
-    elif thorough or (len(system.rates) == 2 and not _start_shows_all(scenario)):
-        found = _of_flow(scenario, thorough)
+    elif thorough or (is_planar and not _start_shows_all(scenario)):
+        found, notes = _of_flow(scenario, thorough, ends)
     else:
-        found = [_of_fate(scenario, end) for end in [fate(scenario)] if end.kind is FateKind.LIMIT_CYCLE]
-    return tuple(sorted(found, key=lambda c: (c.max.count(0), sum(c.max) - sum(c.min), c.period)))
+        found = [_of_fate(scenario, end) for end in ends if end.kind is FateKind.LIMIT_CYCLE]
+    if not system.uses_time:
+        found.sort(key=lambda cycle: (cycle.max.count(0), sum(cycle.max) - sum(cycle.min), cycle.period))
+    notes += (_other_attractor(scenario, end) for end in ends if thorough)
+    return CycleSurvey(tuple(found), tuple(filter(None, dict.fromkeys(notes))))
+
+
+def _other_attractor(scenario: Scenario, end: Fate) -> str:
+    """A sentence for what some starts end in, if the table has no row for it."""
+    if end.kind is FateKind.HETEROCLINIC:
+        return "Some starts end on a heteroclinic cycle, which has no row."
+    if end.kind is FateKind.UNDECIDED:
+        return "The fate of some starts is undecided, so an attractor may be missing."
+    if end.kind not in _APERIODIC:
+        return ""
+    who = f" ({who_persists(scenario.model, end.present or ())})" * scenario.model.nonnegative
+    return f"Some starts end in {_APERIODIC[end.kind]}{who}, which has no row."
 
 
 @lru_cache(maxsize=32)
@@ -60,22 +113,21 @@ def _start_shows_all(scenario: Scenario) -> bool:
     return all(low < x < high for low, x, high in zip(own.min, spirals[0].point, own.max, strict=True))
 
 
-def _of_flow(scenario: Scenario, thorough: bool) -> list[Cycle]:
+def _of_flow(scenario: Scenario, thorough: bool, ends: Sequence[Fate]) -> tuple[list[Cycle], list[str]]:
     # Imported here, so that a model that can't cycle starts without collocation.
     from ...periodic.first_orbits import WEAK
     from .search import Search
     from .tracing import Budget
 
     search = Search(scenario, Budget(WORK))
+    for end in ends:
+        search.take(end)
     if thorough:
-        search.take(fate(scenario))
         search.thoroughly()
     else:
         search.quickly(fate(scenario))
-    return [
-        *(sample.cycle() for sample in search.found),
-        *(_of_fate(scenario, end, WEAK) for end in search.unclosed),
-    ]
+    unclosed = (_of_fate(scenario, end, WEAK) for end in search.unclosed)
+    return [*(sample.cycle() for sample in search.found), *unclosed], list(search.notes)
 
 
 def _of_fate(scenario: Scenario, end: Fate, neutral: float = NEUTRAL) -> Cycle:
@@ -83,14 +135,15 @@ def _of_fate(scenario: Scenario, end: Fate, neutral: float = NEUTRAL) -> Cycle:
 
     Its stability is undecided if a multiplier is within `neutral` of the unit circle.
     """
-    assert end.orbit is not None and end.times is not None and end.period and end.min and end.max
-    field = scenario.field()
+    field, orbit = scenario.field(), end.sampled(scenario.field())
+    assert orbit and end.orbit is not None and end.period and end.min and end.max
     missing = [index for index in range(field.size) if not (end.min[index] or end.max[index])]
-    counted = missing[: field.size - len(end.multipliers) - (not field.is_map)]
-    # One that has no invasion rate has died out in a finite time, so nothing is left of an offset.
-    rates = [rate[0] if (rate := invasion_rate(scenario, end, index)) else -np.inf for index in counted]
-    own = [*end.multipliers, *multipliers((end.period * np.array(rates)).astype(complex))]
+    counted = missing[: field.dimension - len(end.multipliers) - (not field.is_map)]
+    # Nothing is left of an offset in one that has died out in a finite time.
+    logs = [-math.inf for index in counted if index in end.extinct]
+    across = transverse_exponents(field, orbit, [index for index in counted if index not in end.extinct])
+    own = [*end.multipliers, *multipliers(np.array([*logs, *across], dtype=complex))]
     radius = max(map(abs, own), default=0.0)
     listed = tuple(sorted(own if field.is_map else [1 + 0j, *own], key=abs, reverse=True))
-    stable = None if abs(radius - 1) <= neutral else radius < 1
-    return Cycle(end.period, stable, listed, end.min, end.max, end.orbit, end.times - end.times[0])
+    stable = None if abs(radius - 1) <= neutral or np.isnan(own).any() else radius < 1
+    return Cycle(end.period, stable, listed, end.min, end.max, end.orbit, orbit.times - orbit.times[0])

@@ -3,8 +3,14 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+import numpy as np
+
 from ...geometry import Point
 from ...numerics.floats import Array, frozen
+from ...periodic.cycle import Cycle
+
+# A branch is sampled so that straight lines miss it by 0.4%. A cycle within twice that is on it.
+ON_BRANCH = 8e-3
 
 
 class CyclePointType(StrEnum):
@@ -37,6 +43,22 @@ class CycleBranch:
     periods: Array
     min: Array
     max: Array
+
+    def passes_through(self, value: float, cycle: Cycle) -> bool:
+        """Whether the branch has this cycle at this value of the parameter."""
+        pairs = np.flatnonzero((self.values[:-1] - value) * (self.values[1:] - value) <= 0)
+        samples, own = (
+            np.column_stack([self.periods, self.min, self.max]),
+            [cycle.period, *cycle.min, *cycle.max],
+        )
+        slack = ON_BRANCH * np.append(
+            cycle.period, np.tile(np.maximum(np.abs(cycle.min), np.abs(cycle.max)), 2)
+        )
+        low, high = (
+            np.minimum(samples[pairs], samples[pairs + 1]),
+            np.maximum(samples[pairs], samples[pairs + 1]),
+        )
+        return bool(((low - slack <= own) & (own <= high + slack)).all(axis=1).any())
 
     def __post_init__(self) -> None:
         for name in ("values", "periods", "min", "max"):

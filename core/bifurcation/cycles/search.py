@@ -12,20 +12,20 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...attractors.classify import classify_limit_set
-from ...attractors.fate import phase_space
+from ...attractors.classify import Effort, classify_limit_set
 from ...attractors.fates import Fate, FateKind
-from ...attractors.phase_space import PhaseSpace
+from ...attractors.phase_space import PhaseSpace, phase_space
 from ...attractors.search import attractors
 from ...attractors.trapping import is_same
 from ...equilibrium.listing import equilibria, survey
-from ...expressions.system import System
+from ...expressions.system import Property
 from ...geometry import Point
 from ...integrate.coordinates import UNDERFLOW_DEPTH, LogCoordinates
 from ...integrate.flow import Flow
-from ...models.results import Equilibrium, Survey
+from ...models.results import Equilibrium, PointType, Survey
 from ...numerics.floats import Array
 from ...periodic.collocation import SAME, CycleProblem, PeriodicOrbit, modes_at
+from ...periodic.cycle import Cycle
 from ...periodic.first_orbits import at_rest, closed, halved, near_returns, reversed_in_time, run_loop
 from ...periodic.kinks import piecewise_field
 from ...progress import report
@@ -44,22 +44,23 @@ MOST_EQUILIBRIA, MOST_CYCLES = 12, 24
 
 
 @lru_cache(maxsize=8)
-def _negated(system: System) -> System:
-    return System(system.graph, [system.graph("neg", rate) for rate in system.rates], is_map=False)
-
-
-@lru_cache(maxsize=8)
 def _backward(forward: PhaseSpace) -> PhaseSpace:
     """With time reversed. Only its sinks matter to a run, and those are the sources."""
     sinks = tuple(
-        replace(e, eigenvalues=tuple(-rate for rate in e.eigenvalues), stable=True, semi_stable=False)
+        replace(
+            e,
+            eigenvalues=tuple(-rate for rate in e.eigenvalues),
+            stable=True,
+            semi_stable=False,
+            type=PointType.STABLE_FOCUS,
+        )
         for e in forward.survey(()).equilibria
         if all(rate.real > 0 for rate in e.eigenvalues)
     )
-    field = replace(forward.field, system=_negated(forward.field.system))
-    reverse = PhaseSpace(field, lambda gone: Survey(() if gone else sinks), bounded=lambda: False)
-    reverse.scale, reverse.reach = forward.scale, forward.reach
-    return reverse
+    field = replace(forward.field, system=forward.field.system.backward)
+    return PhaseSpace(field, lambda gone: Survey(() if gone else sinks), bounded=lambda: False).sized_like(
+        forward
+    )
 
 
 def _soon_escapes(known: PhaseSpace, start: Point, index: int, rim: float) -> bool:
@@ -96,14 +97,23 @@ class Search:
         self.value = 0.0 if name is None else scenario.parameters[name]
         self.phase_space, self.found = phase_space(scenario), list(known)
         self._is_hasty = True  # whether a rough run may stand in for one that leads nowhere
+        self.notes: dict[str, None] = {}  # of any limit that cut the search short
         self.unclosed: list[Fate] = []  # the limit cycles of runs that collocation could not close
+
+    def _is_spent(self) -> bool:
+        if self.budget.left <= 0:
+            self.notes["The search for cycles was cut short, as it takes too long: there may be more."] = None
+        return self.budget.left <= 0
 
     def _problem(self, state: Point) -> CycleProblem:
         modes = modes_at(self.field, state)
         return CycleProblem(self.field, modes, self.phase_space.scale, self.varied, self.width)
 
     def _add(self, sample: PeriodicOrbit | None) -> None:
-        while sample and len(self.found) < MOST_CYCLES and not any(map(sample.is_same, self.found)):
+        while sample and not any(map(sample.is_same, self.found)):
+            if len(self.found) >= MOST_CYCLES:
+                self.notes[f"The list of cycles is cut at {MOST_CYCLES}: there are more."] = None
+                return
             self.budget.charge(sample.problem)
             self.found.append(sample)
             sample = halved(sample) if sample.problem.coordinates.size > 2 else None
@@ -112,7 +122,7 @@ class Search:
         problem = self._problem(state)
         if problem.coordinates.size < 2:
             return None
-        field = replace(self.field, system=_negated(self.field.system)) if backward else self.field
+        field = replace(self.field, system=self.field.system.backward) if backward else self.field
         loop = run_loop(problem, LogCoordinates.around(field, state), state, period)
         if loop is None:
             return None
@@ -129,11 +139,14 @@ class Search:
             if sample is None and not backward:
                 self.unclosed.append(end)
 
+    def take_cycle(self, cycle: Cycle) -> None:
+        self._add(self._close(_slowest(cycle.points, cycle.times), cycle.period))
+
     def _run(self, problem: CycleProblem, u: Array, backward: bool) -> None:
         """Most runs go back in time to infinity, or out to a known cycle. A rough one shows that sooner."""
         report()
         start, index = tuple(problem.levels(u[None])[0].tolist()), problem.present[0]
-        if not all(map(math.isfinite, start)) or self.budget.left <= 0:
+        if not all(map(math.isfinite, start)) or self._is_spent():
             return
         known = _backward(self.phase_space) if backward else self.phase_space
         if self._is_hasty:
@@ -142,15 +155,19 @@ class Search:
             rim = start[index] + NEARLY * (top - start[index])
             if (backward or top < math.inf) and _soon_escapes(known, start, index, rim):
                 return
-        self.take(classify_limit_set(known, start, patient=False), backward)
+        self.take(classify_limit_set(known, start, effort=Effort.QUICK), backward)
 
     def _rests(self) -> Iterator[tuple[Equilibrium, CycleProblem]]:
         """The equilibria that have room for a cycle around them, those with the most species first."""
         roomy = [
             e
             for e in equilibria(self.scenario)
-            if not self.field.nonnegative or np.count_nonzero(e.point) > 1
+            if not self.field.nonnegative or np.count_nonzero(e.point) > 1 + len(self.field.system.totals)
         ]
+        if len(roomy) > MOST_EQUILIBRIA:
+            self.notes[
+                f"Cycles were sought around only {MOST_EQUILIBRIA} of the equilibria: there may be more."
+            ] = None
         for rest in sorted(roomy, key=lambda e: -np.count_nonzero(e.point))[:MOST_EQUILIBRIA]:
             yield rest, self._problem(rest.point)
 
@@ -177,8 +194,7 @@ class Search:
             self._run(sample.problem, u, backward=not _repels(sample))
 
     def quickly(self, own: Fate) -> None:
-        """In the plane: the cycle of the start's `own` fate, one around each spiral, and one around those."""
-        self.take(own)
+        """In the plane: a cycle around each spiral, and one around those. `own` is the fate of the start."""
         for rest in equilibria(self.scenario):
             rate = rest.eigenvalues[0]
             if not (rate.imag and rate.real):
@@ -203,8 +219,16 @@ class Search:
         `spirals` says whether to search around those that have three or more variables.
         """
         self._is_hasty = as_seeds
-        is_plain = self.field.size == 2 and survey(self.scenario).complete and not self.field.system.surfaces
-        ends = () if as_seeds and is_plain else attractors(self.scenario, patient=not as_seeds)
+        is_plain = (
+            self.field.size == 2
+            and Property.CONTINUOUS in self.field.system.properties
+            and survey(self.scenario).complete
+        )
+        ends = (
+            ()
+            if as_seeds and is_plain
+            else attractors(self.scenario, effort=Effort.QUICK if as_seeds else Effort.FULL)
+        )
         for end in ends:
             self.take(end)
         for rest, problem in self._rests():
@@ -222,6 +246,7 @@ class Search:
                 self._beside(sample, [1.0])
             elif _repels(sample) and not as_seeds:
                 self._beside(sample, [1.0, -1.0])
+        self._is_spent()
 
 
 def is_fate(sample: PeriodicOrbit, end: Fate) -> bool:

@@ -18,6 +18,7 @@ from ...models.branches import BifurcationType
 from ...numerics.continuation import Ending
 from ...numerics.floats import Array, frozen, tidy
 from ...progress import watching_part
+from ...reduction import reduction
 from ...scenario import Scenario
 from ..branches import Branch, Located, trace, wall_cuts
 from ..diagram import BifurcationDiagram, equilibrium_diagram
@@ -68,13 +69,15 @@ def bifurcation_curves(
         raise InputError(
             f"{sweeps[0].shown} and {sweeps[1].shown} are one parameter: vary two different ones."
         )
+    reduced = reduction(scenario, {sweep.name: sweep.own_span for sweep in sweeps})
     # The two parameters' own values play no part, so nudging them costs nothing.
-    return _curves(scenario.assign((sweep.name, sweep.span[1] * sweep.factor) for sweep in sweeps), sweeps)
+    without = reduced.scenario.assign((sweep.name, sweep.own_span[1]) for sweep in sweeps)
+    return reduced.restore(_curves(without, sweeps))
 
 
 @lru_cache(maxsize=8)
 def _curves(scenario: Scenario, sweeps: tuple[Sweep, Sweep]) -> BifurcationCurves:
-    spans = {sweep.name: (sweep.span[0] * sweep.factor, sweep.span[1] * sweep.factor) for sweep in sweeps}
+    spans = {sweep.name: sweep.own_span for sweep in sweeps}
     varying_field(scenario, spans)
     lines = list(_lines(scenario, spans))
     seeds = [seed for line in lines for seed in _seeds(*line)]

@@ -19,6 +19,7 @@ from ...models.units import own_units
 from ...numerics.floats import ZERO, Array
 from ...numerics.roots import find_root
 from ...numerics.sequences import weyl_sequence
+from ...reduction import reduction
 from ...scenario import Scenario
 from .escapement import escapements
 
@@ -44,7 +45,7 @@ class Fishery:
 
     def scenario(self, value: float) -> Scenario:
         values, start = tuple(self.parameters(value).values()), tuple(self.unit.tolist())
-        return Scenario(self.model, values, (start,), self.model.presets[0].horizon)
+        return Scenario(self.model, values, (start,), self.model.presets[0].horizon, is_reduced=True)
 
     @cached_property
     def field(self) -> Field:
@@ -190,6 +191,7 @@ _fishery = lru_cache(maxsize=16)(Fishery)
 
 def fishery_for(scenario: Scenario, name: str) -> Fishery:
     """The present harvest, start and window play no part, so that changing them costs nothing."""
+    scenario = reduction(scenario, {name: (0.0, 1.0)}).scenario
     model = scenario.model
     if not model.parameter(name).allows(0.0):
         raise InputError(f"{name} can't be zero, so it is not a harvest. {_ADVICE}")

@@ -7,6 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...attractors.fates import FateKind
+from ...formatting import show
 from ...geometry import Range
 from ...integrate.coordinates import TINY
 from ...integrate.forcing import forcing_period
@@ -34,16 +36,30 @@ def swept_limit(fishery: Fishery, rough: bool) -> HarvestLimit:
         return HarvestLimit(fishery.name, 0.0, None, None, obstacle="it takes nothing out")
     stretches, names = sweep(fishery, rough), fishery.model.variables
     keeping = [number for number, stretch in enumerate(stretches) if stretch.keeps_all]
+    reached = stretches[-1].states[-1].value
+    if stretches[-1].is_cut_short and (not keeping or stretches[-1].keeps_all):
+        return HarvestLimit(
+            fishery.name, 0.0, None, None, obstacle=f"the search ran out of steps at {show(reached)}"
+        )
+    if not keeping and any(_is_undecided(stretch.states[0]) for stretch in stretches):
+        return HarvestLimit(fishery.name, 0.0, None, None, obstacle="the fate of its runs is undecided")
     if not keeping:
         missing = (name for index, name in enumerate(names) if index not in (stretches[0].present or [index]))
         return HarvestLimit(fishery.name, 0.0, None, next(missing, None))
     gaps = tuple(_gaps(fishery, stretches, keeping))
     if keeping[-1] == len(stretches) - 1:
-        return HarvestLimit(fishery.name, 0.0, None, None, endless=True, gaps=gaps)
+        return HarvestLimit(fishery.name, 0.0, None, None, endless=True, gaps=gaps, searched=reached)
     last, limit = stretches[keeping[-1]], stretches[keeping[-1]].states[-1].value
     lost = _first_lost(fishery, last, stretches[keeping[-1] + 1].states[0])
+    if lost is None and _is_undecided(stretches[keeping[-1] + 1].states[0]):
+        obstacle = f"every species lasts up to {show(limit)}, and the fate is undecided beyond"
+        return HarvestLimit(fishery.name, 0.0, None, None, obstacle=obstacle, gaps=gaps)
     limit = tidy(limit, ROUNDING) if limit > JUST_PAST * fishery.scale else 0.0
     return HarvestLimit(fishery.name, 0.0, limit, None if lost is None else names[lost], gaps=gaps)
+
+
+def _is_undecided(state: HarvestState) -> bool:
+    return state.present is None and state.end is not None and state.end.kind is FateKind.UNDECIDED
 
 
 def _gaps(fishery: Fishery, stretches: Sequence[Stretch], keeping: list[int]) -> Iterator[Range]:

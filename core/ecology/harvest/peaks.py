@@ -8,9 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from ...numerics.floats import Array
+from ...numerics.roots import bisect
 from .catch import Fishery
 from .states import HarvestState, restart, rests, run_from
-from .stretches import EXACT, ROUGH, Stretch
+from .stretches import ROUGH, Stretch
 
 # The whole curve has about this many points: at rest, on cycles, in chaos, and in a rough picture.
 POINTS_AT_REST, POINTS_MOVING, POINTS_NOISY, POINTS_ROUGH = 160, 30, 10, 5
@@ -21,6 +22,9 @@ NOISE_AT_REST, NOISE_MOVING = 1e-10, 1e-7
 ZOOM_AT_REST, ZOOM_MOVING = (1e-9, 1e-5), (3e-2, 1e-3)
 # Each round of bracketing tries this many equilibria on either side.
 SECTIONS = 15
+# A catch at the end of a stretch that is within this share of the highest differs from it by rounding alone.
+ROUNDING = 1e-14
+# Each round at least halves the bracket, so this many reach any of those widths.
 MAX_ROUNDS = 40
 # A yield that stays level while the harvest grows by this factor has a plateau, rather than nearing one.
 PLATEAU = 20.0
@@ -115,18 +119,21 @@ def best_of(fishery: Fishery, stretch: Stretch, rough: bool, is_last: bool) -> H
     best = states[place]
     if best.at_rest or not (rough or best.is_noisy):
         best = _top(fishery, stretch, states[max(place - 1, 0) : place + 2])
-    return next((state for state in (states[0], states[-1]) if state.catch >= best.catch * (1 - EXACT)), best)
+    return next(
+        (state for state in (states[0], states[-1]) if state.catch >= best.catch * (1 - ROUNDING)), best
+    )
 
 
 def _start_of_plateau(
     fishery: Fishery, stretch: Stretch, low: HarvestState, high: HarvestState, rough: bool
 ) -> HarvestState:
     width = ZOOM_AT_REST[0] if high.at_rest else ROUGH if rough else 10 * NOISE_MOVING
-    level = high.catch
-    while high.value - low.value > width * high.value:
-        (middle,) = _between(fishery, stretch, np.array([(low.value + high.value) / 2]))
-        low, high = (low, middle) if ties(middle, level) else (middle, high)
-    return replace(high, catch=level)
+
+    def state(value: float) -> HarvestState:
+        return _between(fishery, stretch, np.array([value]))[0]
+
+    start, _ = bisect(lambda value: ties(state(value), high.catch), high.value, low.value, width)
+    return replace(state(start), catch=high.catch)
 
 
 def _top(fishery: Fishery, stretch: Stretch, bracket: Sequence[HarvestState]) -> HarvestState:

@@ -8,8 +8,9 @@ from itertools import product
 
 import numpy as np
 
+from ...attractors.classify import Effort, classify_limit_set
 from ...attractors.fates import Fate, FateKind
-from ...attractors.search import average
+from ...attractors.phase_space import phase_space
 from ...equilibrium.search.survey import MAX_SURFACES
 from ...expressions.system import Sides, System
 from ...geometry import Point
@@ -17,9 +18,10 @@ from ...numerics.floats import ZERO, Array, Mask
 from ...numerics.linear import eigenvalues
 from ...numerics.newton import least_squares, newton, solve
 from ...numerics.sequences import weyl_sequence
+from ...periodic.invasion import SampledOrbit
 from ...progress import report
+from ...scenario import Scenario
 from .catch import Fishery
-from .wandering import harvested_fate
 
 # Beside a fold, rounding keeps Newton's steps from getting much shorter than this.
 CONVERGED, ITERATIONS = 1e-8, 12
@@ -156,9 +158,7 @@ def rests(fishery: Fishery, near: HarvestState, values: Array, usual: Array) -> 
         moves = abs(np.diff(points[:-1], axis=1, prepend=np.array(near.point)[:, None]))
         good &= (moves <= JUMP * np.maximum(usual[:, None], points[:-1])).all(axis=0)
         good &= (piece.modes(points)[0] <= 0).all(axis=0)
-    points = points[:, : len(values) if good.all() else int(good.argmin())]
-    rows = zip(points.T.tolist(), piece.catches(points).tolist(), strict=True)
-    return [HarvestState(row[-1], tuple(row[:-1]), near.present, catch, near.sides) for row, catch in rows]
+    return on_branch(fishery, near, points[:, : len(values) if good.all() else int(good.argmin())].T)
 
 
 def starts_to_oscillate(fishery: Fishery, last: HarvestState) -> bool:
@@ -190,6 +190,11 @@ def restart(fishery: Fishery, state: HarvestState) -> Point:
     return tuple(np.where(np.equal(state.point, 0), RARE * fishery.unit, offsets * state.point).tolist())
 
 
+def harvested_fate(scenario: Scenario, start: Point) -> Fate:
+    """A yield needs the survivors and their mean. To tell chaos from a torus can take ten times as long."""
+    return classify_limit_set(phase_space(scenario), start, effort=Effort.SURVIVORS)
+
+
 def run_from(fishery: Fishery, start: Point, value: float) -> HarvestState:
     report()
     return settled_at(fishery, value, harvested_fate(fishery.scenario(value), start))
@@ -201,21 +206,34 @@ def settled_at(fishery: Fishery, value: float, end: Fate) -> HarvestState:
         return HarvestState(value, tuple(fishery.unit.tolist()), None, math.nan, end=end)
     point = end.point or tuple(fishery.unit.tolist())
     if end.orbit is not None:
-        point = tuple(_seed(fishery, end.orbit, end.times, present).tolist())
+        point = tuple(seed_on(fishery, end.orbit, end.times, present).tolist())
     elif rest := rest_near(fishery, value, point, [present]):
         return HarvestState(value, rest.point, present, rest.catch, rest.sides, end)
+    orbit = end.sampled(fishery.scenario(value).field())
+    return HarvestState(
+        value, point, present, mean_catch(fishery, value, orbit, present) if orbit else math.nan, end=end
+    )
+
+
+def mean_catch(fishery: Fishery, value: float, orbit: SampledOrbit, present: Sequence[int]) -> float:
     # A bounded population's mean change is zero, so the mean catch is also its mean change without the
     # harvest. That form needs no share of a threshold along which the run slides.
     system = fishery.field.system
     smooth = set(system.surfaces).isdisjoint(System(system.graph, fishery.unharvested, False).surfaces)
     nodes = fishery.unharvested if system.surfaces and smooth and not system.is_map else fishery.catches
     taken = [nodes[index] for index in fishery.taken if index in present]
-    catch = float(np.sum(average(fishery.scenario(value), end, taken))) if taken else 0.0
-    return HarvestState(value, point, present, catch, end=end)
+    return float(orbit.mean(fishery.scenario(value).field(), taken).sum()) if taken else 0.0
 
 
-def _seed(fishery: Fishery, orbit: Array, times: Array | None, present: tuple[int, ...]) -> Array:
-    """The point from which the next run starts: at the turn of the year, or else where none is scarce."""
+def on_branch(fishery: Fishery, like: HarvestState, places: Array) -> list[HarvestState]:
+    """Equilibria of the same branch as `like`, from their variables and harvests, shape (m, n + 1)."""
+    catches = _piece(fishery, like.present or (), like.sides or ()).catches(places.T)
+    rows = zip(places.tolist(), catches.tolist(), strict=True)
+    return [HarvestState(row[-1], tuple(row[:-1]), like.present, catch, like.sides) for row, catch in rows]
+
+
+def seed_on(fishery: Fishery, orbit: Array, times: Array | None, present: tuple[int, ...]) -> Array:
+    """The point from which the next run starts: at the start of a period, or else where none is scarce."""
     if fishery.period and times is not None:
         phases = times / fishery.period
         return np.array(orbit[abs(phases - np.round(phases)).argmin()])

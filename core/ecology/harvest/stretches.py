@@ -1,54 +1,79 @@
 """Follows the populations through every loss while a harvest rises slowly.
 
-An equilibrium is followed by Newton's method, to the last digits of the harvest at which it ends. Anything
-else is followed by runs, each from the attractor before. Where an attractor ends, a run from it at a
-slightly larger harvest shows what takes its place.
+Equilibria and limit cycles are followed by the bifurcation diagram's continuation, so each ends at a point of that
+diagram. What it doesn't reach, such as chaos or a state with seasons, is followed by runs, each from the attractor
+before. Where an attractor ends, a run from it at a slightly larger harvest shows what takes its place.
 """
 
 import math
-from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import takewhile
 
 import numpy as np
 
+from ...attractors.fates import FateKind
 from ...numerics.floats import Array
-from ...numerics.roots import find_root
-from ..orbit_rates import rates_on
+from ...numerics.roots import bisect, find_root
+from ...reduction import on_face
+from ..boundary import rates_on
 from .catch import Fishery
-from .states import HarvestState, rest_near, restart, rests, run_from, starts_to_oscillate
+from .states import (
+    HarvestState,
+    mean_catch,
+    on_branch,
+    rest_near,
+    restart,
+    run_from,
+    seed_on,
+    starts_to_oscillate,
+)
 
-# Equilibria are solved for this many harvests at once, and their end is located to this share.
-BATCH, EXACT = 32, 1e-14
-# The end of an oscillation is located to the first share, or to the second for a rough picture.
-PRECISE, ROUGH = 1e-7, 1e-2
+# A branch of equilibria is followed over one range at a time, each ending at this many times the last.
+RANGE_GROWTH = 8.0
+# Runs locate the end of an oscillation to this share, which is about as well as shooting closes it.
+PRECISE = 1e-7
+# For a rough picture, this share is less than a column of the screen.
+ROUGH = 1e-2
 # Chaos can linger past its end for longer than a run lasts, so that is located only to this share.
 NOISY = 1e-3
 # Just past a Hopf point a run takes too long to say, so none is tried within this share of one.
 SLOW = 1e-4
-# How far past an end, relatively, the next equilibrium is sought, and the collapse is run.
-JUST_PAST, WELL_PAST = 1e-10, 1e-3
-# Runs start at this share of the harvest's scale apart, and each step is this much longer than the last.
-FIRST_STEP, STEP_GROWTH = 1 / 8, 1.4
-# A harvest this many times its scale that has changed nothing never will: for equilibria, and for runs.
-FAR_AT_REST, FAR_MOVING = 1e9, 300.0
+# The next equilibrium is sought this share past the end of the last, which is known to 1e-11.
+JUST_PAST = 1e-10
+# A collapse is run this share past the end, where it no longer lingers at the lost attractor.
+WELL_PAST = 1e-3
+# Runs start at this share of the harvest's scale apart, so that some ten lie within a usual stretch.
+FIRST_STEP = 1 / 8
+# Each step is this much longer than the last, so that twenty reach `FAR_MOVING`.
+STEP_GROWTH = 1.4
+# The search ends at this many times the harvest's scale, where its term is 1e9 times the others.
+FAR_AT_REST = 1e9
+# Runs get stiffer as the harvest grows, so they end at this many times the scale.
+FAR_MOVING = 300.0
 # A population under this share of its largest level, where a branch ends, has reached zero there.
 VANISHED = 1e-5
 # One that is down to this share of its level, just short of where it can't invade, is fading out there.
 NEARLY_GONE = 0.2
 # One that goes on resting stably under this share of its unit only nears zero, as under Gompertz's law.
 DWINDLED = 1e-40
-# No ordinary model comes near these counts, which only keep an odd one from going on for ever.
-MAX_STRETCHES, MAX_STEPS, MAX_BATCHES = 24, 200, 200
+# The most changes of survivors in a sweep, which is more than 16 species can make by losses alone.
+MAX_STRETCHES = 24
+# The most runs or ranges in one stretch, ten times what the shipped models take.
+MAX_STEPS = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Attractors with the same survivors, at rising harvests. Those `fading` are at zero in the last."""
+    """Attractors with the same survivors, at rising harvests. Those `fading` are at zero in the last.
+
+    If it `is_cut_short`, the sweep ran out of steps there, and nothing is known of larger harvests.
+    """
 
     states: tuple[HarvestState, ...]
     fading: tuple[int, ...] = ()
+    is_cut_short: bool = False
 
     @property
     def present(self) -> tuple[int, ...] | None:
@@ -70,27 +95,34 @@ class Stretch:
 
 
 def onward(fishery: Fishery, first: HarvestState, rough: bool) -> Iterator[Stretch]:
-    """Until nothing is left to take, or until a larger harvest would change nothing."""
+    """Until nothing is left to take, or until the harvest is far beyond its scale."""
     state: HarvestState | None = first
-    for _ in range(MAX_STRETCHES):
+    for number in range(1, MAX_STRETCHES + 1):
         if state is None:
             return
         if state.present is not None and not set(state.present) & set(fishery.taken):
             yield Stretch((state,))
             return
         stretch, state = _follow(fishery, state, rough)
-        yield stretch
+        yield replace(stretch, is_cut_short=True) if state and number == MAX_STRETCHES else stretch
 
 
 def _follow(fishery: Fishery, first: HarvestState, rough: bool) -> tuple[Stretch, HarvestState | None]:
     """For as long as the survivors stay the same, and the first state with others."""
     states, step = [first], FIRST_STEP * max(fishery.scale, first.value)
     for _ in range(MAX_STEPS):
+        if _is_far(fishery, states[-1]):
+            return Stretch(tuple(states)), None
         if states[-1].at_rest:
-            states += while_at_rest(fishery, states[-1], Stretch(tuple(states)).usual)
+            end = RANGE_GROWTH * max(fishery.scale, states[-1].value)
+            found = along_branch(fishery, states[-1], end)
+            # A level that dwindles to nothing needs finer units, in which the branch is followed on.
+            resolved = list(takewhile(partial(_is_resolved, states[-1]), found))
+            goes_on = bool(resolved) and (found[-1].value == end or len(resolved) < len(found) - 1)
+            states += resolved if goes_on else found
+            if goes_on:
+                continue
             last, stretch = states[-1], Stretch(tuple(states))
-            if _is_endless(fishery, states):
-                break
             fading = tuple(i for i in last.present or () if last.point[i] < VANISHED * stretch.usual[i])
             after = _handover(fishery, last, fading)
             # A center that the least harvest upsets spirals out too slowly for a run beside it.
@@ -103,8 +135,6 @@ def _follow(fishery: Fishery, first: HarvestState, rough: bool) -> tuple[Stretch
                 states.append(after)
                 continue
             step = FIRST_STEP * min(fishery.scale, last.value)
-        elif states[-1].value > FAR_MOVING * fishery.scale:
-            break
         after = run_from(fishery, restart(fishery, states[-1]), states[-1].value + step)
         if after.present is None and first.present is not None:
             # One undecided run, as where periods double, doesn't end the stretch.
@@ -117,34 +147,36 @@ def _follow(fishery: Fishery, first: HarvestState, rough: bool) -> tuple[Stretch
                 return Stretch(tuple(states), fading), after
         states.append(after)
         step *= STEP_GROWTH ** (1 + (rough or after.is_noisy))
-    return Stretch(tuple(states)), None
+    return Stretch(tuple(states), is_cut_short=True), None
 
 
-def _is_endless(fishery: Fishery, states: Sequence[HarvestState]) -> bool:
-    """Whether the harvest is far beyond its scale, or a level has been dwindling for some way."""
-    last, present = states[-1], states[-1].present or ()
-    if last.value > FAR_AT_REST * fishery.scale:
-        return True
-    earlier = states[max(bisect_left(states, last.value * (1 - ROUGH), key=lambda state: state.value) - 1, 0)]
-    return any(max(last.point[i], earlier.point[i]) < DWINDLED * fishery.unit[i] for i in present)
+def _is_far(fishery: Fishery, state: HarvestState) -> bool:
+    """Whether the harvest is far beyond its scale, or a level at rest has dwindled to nothing."""
+    if not state.at_rest:
+        return state.value > FAR_MOVING * fishery.scale
+    has_dwindled = any(
+        0 < state.point[index] < DWINDLED * fishery.unit[index] for index in state.present or ()
+    )
+    return has_dwindled or state.value > FAR_AT_REST * fishery.scale
 
 
-def while_at_rest(
-    fishery: Fishery, first: HarvestState, usual: Array, down_to: float | None = None
-) -> list[HarvestState]:
-    """Steps on while whole batches hold, and looks into the step after the last that did when they don't."""
-    states, step = [first], max(fishery.scale, first.value) / BATCH
-    usual = np.where(usual > VANISHED * fishery.unit, usual, fishery.unit)
-    for _ in range(MAX_BATCHES):
-        value, offsets = states[-1].value, step * np.arange(1, BATCH + 1)
-        if step <= EXACT * (value or fishery.scale) or (down_to is None and _is_endless(fishery, states)):
-            break
-        values = value + offsets if down_to is None else value - offsets[offsets <= value - down_to]
-        found = rests(fishery, states[-1], values, usual) if values.size else []
-        states += found
-        usual = np.maximum(usual, states[-1].point)
-        step *= 4 if len(found) == BATCH else 1 / BATCH
-    return states[1:]
+def _is_resolved(start: HarvestState, state: HarvestState) -> bool:
+    return all(state.point[index] > VANISHED * start.point[index] for index in start.present or ())
+
+
+def along_branch(fishery: Fishery, first: HarvestState, end: float) -> list[HarvestState]:
+    """The stable equilibria from `first` towards the harvest `end`, up to the diagram's next special point."""
+    from ...bifurcation.following import follow_equilibrium  # here, since a built-in model's limit needs none
+
+    scenario, size = fishery.scenario(first.value), len(first.point)
+    # A species that is still taken when none is left stays extinct, and is no part of the equations.
+    later = fishery.scenario(max(first.value, end)).field().change.at(first.point)
+    kept = [index for index in range(size) if first.point[index] or not later[index] < 0]
+    point = tuple(first.point[index] for index in kept)
+    own = follow_equilibrium(on_face(scenario, kept), fishery.name, point, first.sides or (), end)
+    places = np.zeros((len(own), size + 1))
+    places[:, [*kept, size]] = own
+    return on_branch(fishery, first, places)
 
 
 def _past(fishery: Fishery, value: float, share: float) -> float:
@@ -172,30 +204,65 @@ def _collapse(fishery: Fishery, last: HarvestState) -> HarvestState:
 def _last_moving(
     fishery: Fishery, good: HarvestState, bad: HarvestState, tolerance: float
 ) -> tuple[list[HarvestState], tuple[int, ...], HarvestState]:
-    """Bisection: the states nearer to the change of survivors, those who fade there, and the state past it.
+    """The states nearer to the change of survivors, those who fade there, and the state past it.
 
     That last has the same survivors after all if it was only the length of the step that lost some.
     """
     if exact := _by_invasion(fishery, good, bad, tolerance):
         return exact
-    nearer: list[HarvestState] = []
-    beyond, tried_from = bad.value, good
+    return (tolerance < ROUGH and _by_continuation(fishery, good, bad)) or _by_runs(
+        fishery, good, bad, tolerance
+    )
+
+
+def _by_continuation(
+    fishery: Fishery, good: HarvestState, bad: HarvestState
+) -> tuple[list[HarvestState], tuple[int, ...], HarvestState] | None:
+    """For a limit cycle that ends before `bad`, or that lasts all the way there."""
+    from ...bifurcation.following import follow_cycle  # here, since few harvests meet a cycle
+
+    if not (good.end and good.end.kind is FateKind.LIMIT_CYCLE and good.present) or good.end.extinct:
+        return None
+    orbits, end = follow_cycle(fishery.scenario(good.value), fishery.name, good.end, bad.value)
+    if not orbits or (end is None and orbits[-1].value < bad.value):
+        return None
+    orbit = orbits[-1].sampled()
+    point = tuple(seed_on(fishery, orbit.states.T, None, good.present).tolist())
+    if end is None:
+        return [], (), run_from(fishery, point, bad.value)
+    last = replace(good, value=end, point=point, catch=mean_catch(fishery, end, orbit, good.present))
+    return [last], (), _collapse(fishery, last)
+
+
+def _by_runs(
+    fishery: Fishery, good: HarvestState, bad: HarvestState, tolerance: float
+) -> tuple[list[HarvestState], tuple[int, ...], HarvestState]:
+    """Bisection, with each run made from the last attractor that kept the survivors."""
+    nearer, tried_from = [good], good
     tolerance = tolerance if len(good.present or ()) == len(good.point) else max(tolerance, SLOW)
-    while beyond - good.value > max(tolerance, SLOW * good.at_rest) * max(beyond, SLOW * fishery.scale):
-        share = 1 / 8 if good.at_rest or not good.value else 1 / 2
-        state = run_from(fishery, restart(fishery, good), good.value + share * (beyond - good.value))
+
+    def keeps(value: float) -> bool:
+        nonlocal bad, tried_from
+        state = run_from(fishery, restart(fishery, nearer[-1]), value)
         if state.present == good.present:
-            if state.at_rest:
-                return nearer, (), state
-            good, tolerance = state, max(tolerance, NOISY * state.is_noisy)
             nearer.append(state)
         else:
-            beyond, tried_from = state.value, good
-            bad = bad if state.present is None else state
-    if tried_from is not good and beyond - tried_from.value > WELL_PAST * beyond:
-        again = run_from(fishery, restart(fishery, good), _past(fishery, beyond, WELL_PAST))
+            bad, tried_from = bad if state.present is None else state, nearer[-1]
+        return state.present == good.present
+
+    beyond = bad.value
+    # How near it is worth going depends on the attractor, which is known only once a run has found it.
+    for width in (ROUGH, NOISY, SLOW, PRECISE):
+        last = nearer[-1]
+        if last is not good and last.at_rest:
+            return nearer[1:-1], (), last
+        if width >= max(tolerance, NOISY * last.is_noisy, SLOW * last.at_rest):
+            _, beyond = bisect(keeps, last.value, beyond, width, SLOW * fishery.scale)
+    # A run from further back may have missed the attractor's basin, though the attractor was still there.
+    if tried_from is not nearer[-1] and beyond - tried_from.value > WELL_PAST * beyond * (tolerance >= ROUGH):
+        again = run_from(fishery, restart(fishery, nearer[-1]), beyond)
         bad = again if again.present == good.present else bad
-    return nearer, (), bad
+    return nearer[1:], (), bad
 
 
 def _by_invasion(
@@ -214,9 +281,9 @@ def _by_invasion(
         state = run_from(fishery, bad.point, value)
         if state.end is None or state.present != bad.present:
             return state, math.nan
-        rates = rates_on(fishery.scenario(value), state.end)
-        (rate, error), *others = {rates[index] for index in lost}
-        return state, math.nan if others else rate * (abs(rate) > error)
+        rates = rates_on(fishery.scenario(value).field(), state.end)
+        rate, *others = {rates[index] for index in lost}
+        return state, math.nan if others else rate.value * abs(rate.sign)
 
     if not without(good.value)[1] > 0 > without(bad.value)[1]:
         return None

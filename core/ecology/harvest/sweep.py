@@ -8,9 +8,8 @@ import numpy as np
 from ...attractors.search import attractors
 from ...equilibrium.listing import equilibria
 from .catch import Fishery
-from .states import HarvestState, rest_near, restart, rests, run_from, settled_at
-from .stretches import JUST_PAST, WELL_PAST, Stretch, onward, while_at_rest
-from .wandering import harvested_fate
+from .states import HarvestState, harvested_fate, rest_near, restart, rests, run_from, settled_at
+from .stretches import JUST_PAST, WELL_PAST, Stretch, along_branch, onward
 
 # Equilibria are sought to twice the harvest reached, and up to this many times further if they go on.
 WIDENINGS = 1, 4, 16
@@ -85,5 +84,5 @@ def _restocked(fishery: Fishery, limit: float | None, reached: float) -> Harvest
             if fishery.is_overdrawn(point, value):
                 break
             if state := rest_near(fishery, value, point, [tuple(range(len(point)))]):
-                return [state, *while_at_rest(fishery, state, np.array(point), down_to=past)][-1]
+                return [state, *along_branch(fishery, state, past)][-1]
     return None

@@ -1,6 +1,7 @@
 """The long-run yield of a harvest, its maximum, and the largest that keeps every species."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,8 +10,10 @@ import numpy as np
 
 from ...attractors.grids import Sweep
 from ...errors import InputError
+from ...formatting import show
 from ...geometry import fit_range
 from ...models.base import Model
+from ...models.limits import HarvestLimit
 from ...numerics.floats import frozen, tidy
 from ...scenario import Scenario
 from .catch import Fishery, fishery_for
@@ -70,7 +73,18 @@ def yield_curve(scenario: Scenario, of: str | None, rough: bool) -> Harvest:
         shown(curve.safe_maximum),
         replace(now, value=tidy(value / chosen.factor)),
         tuple((start / chosen.factor, end / chosen.factor) for start, end in limit.gaps),
+        tuple(_notes(curve, limit)),
     )
+
+
+def _notes(curve: _Curve, limit: HarvestLimit) -> Iterator[str]:
+    if limit.obstacle:
+        yield f"The limit of {limit.name} is not known: {limit.obstacle}."
+    elif limit.endless:
+        yield f"No species is lost up to {limit.name} = {show(limit.searched, 2)}, where the search ended."
+    if curve.stretches[-1].is_cut_short:
+        reached = show(curve.stretches[-1].states[-1].value)
+        yield f"The yield curve is cut short at {limit.name} = {reached}, so its maximum may lie beyond."
 
 
 def _first_harvest(model: Model) -> str:

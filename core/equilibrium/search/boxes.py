@@ -4,13 +4,13 @@ See Neumaier, "Interval Methods for Systems of Equations" (1990), chapter 5, for
 """
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ...numerics.floats import ZERO, Array, Indices, Mask
-from ...progress import report
+from ...numerics.subdivision import Boxes, branch_and_prune
 from .equations import TINY, EquilibriumEquations
 
 # numpy takes little longer over this many boxes than over one, so each round cuts about so many.
@@ -32,19 +32,11 @@ NEGLIGIBLE = 0.05
 REACHES = (1e3, 10.0)
 
 
-class Boxes(NamedTuple):
-    """Each of shape (n, m)."""
+@dataclass(eq=False)
+class FaceBoxes(Boxes):
+    """`present`, shape (n, m), is the face of each box."""
 
-    low: Array
-    high: Array
     present: Mask
-
-    @property
-    def number(self) -> int:
-        return int(self.low.shape[1])
-
-    def take(self, which: Mask | Indices) -> "Boxes":
-        return Boxes(self.low[:, which], self.high[:, which], self.present[:, which])
 
     def distance(self, unit: Array) -> Array:
         """From the origin to the nearest point of each box, in units, along the farthest variable."""
@@ -57,50 +49,51 @@ class Boxes(NamedTuple):
         return numbers
 
 
-def join(parts: Sequence[Boxes]) -> Boxes:
-    return Boxes(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))
-
-
 class Verdict(NamedTuple):
     """Krawczyk's bounds on the roots in each box, whether it has exactly one, and the sides worth cutting."""
 
-    bounds: Boxes
+    bounds: FaceBoxes
     proven: Mask
     worth: Mask
 
 
-def isolate(balance: EquilibriumEquations, boxes: Boxes) -> tuple[Boxes, Boxes]:
+def isolate(balance: EquilibriumEquations, boxes: FaceBoxes) -> tuple[FaceBoxes, FaceBoxes]:
     """Boxes that are shown to hold one root each, and those left in doubt. There is no root elsewhere."""
-    nothing = boxes.take(np.zeros(boxes.number, dtype=bool))
-    proven, doubtful = [nothing], [nothing]
+    nothing = boxes.take(np.zeros(len(boxes), dtype=bool))
+    proven: list[FaceBoxes] = []
+    given_up: list[FaceBoxes] = []
     nonzero = balance.factored | balance.undefined_at_zero(~np.eye(balance.size, dtype=bool))[:, None]
     worth, work = boxes.present, 0
-    for _ in range(MAX_ROUNDS):
-        report()
-        if not boxes.number or work > MAX_WORK:
-            break
-        boxes = _off_zero(_divide(boxes, worth, balance.unit), nonzero, balance.unit)
-        work += boxes.number * len(balance.values.program.varying)
+
+    def branch(boxes: FaceBoxes) -> FaceBoxes:
+        return _off_zero(_divide(boxes, worth, balance.unit), nonzero, balance.unit)
+
+    def prune(boxes: FaceBoxes) -> FaceBoxes:
+        nonlocal worth, work
+        work += len(boxes) * len(balance.values.program.varying)
         possible, jumps = _may_hold_roots(balance, boxes)
         boxes = boxes.take(possible)
-        if not boxes.number:
-            break
-        work += boxes.number * (len(balance.slopes.program.varying) + balance.size**2)
+        if not len(boxes):
+            return boxes
+        work += len(boxes) * (len(balance.slopes.program.varying) + balance.size**2)
         bounds, single, worth = krawczyk(balance, boxes, jumps[possible])
         proven.append(bounds.take(single))
         low, high = np.fmax(boxes.low, bounds.low), np.fmin(boxes.high, bounds.high)
         live = ~single & (low <= high).all(axis=0)
-        shrinking = (high - low < (boxes.high - boxes.low) / 2).any(axis=0)
-        boxes = Boxes(low, high, boxes.present)
+        shrinking = (high - low < boxes.radius).any(axis=0)
+        boxes = FaceBoxes(low, high, boxes.present)
         going = _affordable(boxes, live & (shrinking | worth.any(axis=0)), balance.unit)
-        doubtful.append(boxes.take(live & ~going))
-        boxes, worth = boxes.take(going), worth[:, going]
-    return join(proven), join([*doubtful, boxes])
+        given_up.append(boxes.take(live & ~going))
+        worth = worth[:, going]
+        return boxes.take(going)
+
+    left = branch_and_prune(boxes, branch, prune, MAX_ROUNDS, lambda _: work <= MAX_WORK)
+    return nothing.plus(*proven), left.plus(*given_up)
 
 
-def _may_hold_roots(balance: EquilibriumEquations, boxes: Boxes) -> tuple[Mask, Mask]:
+def _may_hold_roots(balance: EquilibriumEquations, boxes: FaceBoxes) -> tuple[Mask, Mask]:
     """By the range of each equation. Also gives the boxes in which an equation may jump."""
-    low, high, present = boxes
+    low, high, present = boxes.low, boxes.high, boxes.present
     least, most, jumps = balance.values.enclose(low, high)
     margin = np.minimum(balance.rounding(low, present), balance.rounding(high, present))
     possible = (((least <= margin) & (most >= -margin)) | ~present).all(axis=0)
@@ -110,10 +103,9 @@ def _may_hold_roots(balance: EquilibriumEquations, boxes: Boxes) -> tuple[Mask, 
     return np.asarray(possible), jumps
 
 
-def krawczyk(balance: EquilibriumEquations, boxes: Boxes, jumps: Mask) -> Verdict:
+def krawczyk(balance: EquilibriumEquations, boxes: FaceBoxes, jumps: Mask) -> Verdict:
     """K = c − Y·f(c) + (I − Y·J(X))(X − c) holds every root in X, and if X holds K there is exactly one."""
-    low, high, present = boxes
-    centre, half = low / 2 + high / 2, high / 2 - low / 2
+    centre, half, present = boxes.centre, boxes.radius, boxes.present
     radius = np.where(present, INFLATION * half + SMALLEST * abs(centre) + TINY * balance.unit, 0.0)
     # A box that is clear of zero stays so, for that is where rates are undefined.
     radius = np.where(abs(centre) > half, np.minimum(radius, (half + abs(centre)) / 2), radius)
@@ -134,7 +126,7 @@ def krawczyk(balance: EquilibriumEquations, boxes: Boxes, jumps: Mask) -> Verdic
     idle = (smear <= np.maximum(NEGLIGIBLE * total, noise)[:, None]) & (total < np.inf)[:, None]
     worth = (jumps | ~idle.all(axis=0)) & (half > SMALLEST * abs(centre) + FLOOR * balance.unit)
     lowest = np.where(empty, np.inf, centre - step - reach)
-    return Verdict(Boxes(lowest, centre - step + reach, present), proven, worth)
+    return Verdict(FaceBoxes(lowest, centre - step + reach, present), proven, worth)
 
 
 def _inverse(matrices: Array) -> Array:
@@ -156,7 +148,7 @@ def _inverse(matrices: Array) -> Array:
     return unscaled
 
 
-def _affordable(boxes: Boxes, going: Mask, unit: Array) -> Mask:
+def _affordable(boxes: FaceBoxes, going: Mask, unit: Array) -> Mask:
     """Those to go on with. A line of roots or poles would fill any number of boxes."""
     most = CROWD * len(unit)
     if going.sum() <= most:
@@ -184,19 +176,19 @@ def _level(places: Array) -> Array:
     return levels
 
 
-def inner_points(boxes: Boxes, unit: Array, shares: Array | float = 0.5) -> Array:
+def inner_points(boxes: FaceBoxes, unit: Array, shares: Array | float = 0.5) -> Array:
     """A point in each box, these shares of the way along each side as the search measures it."""
     start, end = _place(boxes.low / unit), _place(boxes.high / unit)
     points: Array = np.clip(unit * _level(start + shares * (end - start)), boxes.low, boxes.high)
     return points
 
 
-def _divide(boxes: Boxes, worth: Mask, unit: Array) -> Boxes:
+def _divide(boxes: FaceBoxes, worth: Mask, unit: Array) -> FaceBoxes:
     """Cuts each box into a grid, halving its longest side again and again until the batch is full."""
     start, end = _place(boxes.low / unit), _place(boxes.high / unit)
     lengths, halvings = np.where(worth, end - start, 0.0), np.zeros(worth.shape, dtype=np.intp)
-    columns = np.arange(boxes.number)
-    for _ in range(max(2, int(math.log2(BATCH / boxes.number)))):
+    columns = np.arange(len(boxes))
+    for _ in range(max(2, int(math.log2(BATCH / len(boxes))))):
         longest = lengths.argmax(axis=0), columns
         halvings[longest] += lengths[longest] > 0
         lengths[longest] /= 2
@@ -205,17 +197,19 @@ def _divide(boxes: Boxes, worth: Mask, unit: Array) -> Boxes:
     child = np.arange(len(parent)) - (counts.cumsum() - counts)[parent]
     parts = (1 << halvings)[:, parent]
     position = (child >> (halvings.cumsum(axis=0) - halvings)[:, parent]) & (parts - 1)
-    low, high, present = boxes.take(parent)
+    low, high, present = boxes.low[:, parent], boxes.high[:, parent], boxes.present[:, parent]
     width = (end - start)[:, parent] / parts
     places = start[:, parent] + np.array([position, position + 1]) * width
     # A side that straddles zero is cut there.
     places[(abs(places) <= width / 2) & (low < 0) & (high > 0)] = 0.0
     below, above = np.minimum(np.maximum(unit * _level(places), low), high)
-    return Boxes(np.where(position == 0, low, below), np.where(position == parts - 1, high, above), present)
+    return FaceBoxes(
+        np.where(position == 0, low, below), np.where(position == parts - 1, high, above), present
+    )
 
 
-def _off_zero(boxes: Boxes, nonzero: Mask, unit: Array) -> Boxes:
+def _off_zero(boxes: FaceBoxes, nonzero: Mask, unit: Array) -> FaceBoxes:
     """Leaves out zero itself where it belongs to another face, or to none."""
-    low, high, present = boxes
+    low, high, present = boxes.low, boxes.high, boxes.present
     edge = np.where(nonzero & present, TINY * unit, 0.0)
-    return Boxes(np.where(low == 0, edge, low), np.where(high == 0, -edge, high), present)
+    return FaceBoxes(np.where(low == 0, edge, low), np.where(high == 0, -edge, high), present)

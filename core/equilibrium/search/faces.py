@@ -12,7 +12,7 @@ from ...numerics.newton import newton
 from ...numerics.sequences import weyl_sequence
 from ...progress import report
 from . import continua
-from .boxes import Boxes, inner_points, isolate, join
+from .boxes import FaceBoxes, inner_points, isolate
 from .equations import EquilibriumEquations
 from .roots import (
     EPSILON,
@@ -25,6 +25,7 @@ from .roots import (
     gauss_newton,
     joined,
     polish,
+    snap_to_zero,
 )
 
 # With more faces than this, only those with few species present or few missing are searched.
@@ -48,28 +49,30 @@ class Found(NamedTuple):
 
     roots: dict[Point, int]
     lines: list[Continuum]
-    doubtful: Boxes
+    doubtful: FaceBoxes
     every_face: bool
 
 
 def search(balance: EquilibriumEquations, low: Array, high: Array) -> Found:
     """Between the corners `low` and `high`, each of shape (n, 1)."""
     present, every_face = _faces(balance, (low <= 0) & (high >= 0))
-    boxes = Boxes(np.where(present, low, 0.0), np.where(present, high, 0.0), present)
+    boxes = FaceBoxes(np.where(present, low, 0.0), np.where(present, high, 0.0), present)
     guesses = Roots(np.zeros(present.shape), present)
     regular, solvable = _linear_faces(balance, guesses)
     proven, doubtful = isolate(balance, boxes.take(solvable & ~regular))
-    guesses = guesses.take(regular).plus(Roots(proven.low / 2 + proven.high / 2, proven.present))
+    guesses = guesses.take(regular).plus(Roots(proven.centre, proven.present))
     simple = polish(balance, guesses)
     failed = ~in_all_rows(np.isfinite(simple.points))
-    doubtful = join([doubtful, join([boxes.take(regular), proven]).take(failed)])
+    doubtful = doubtful.plus(boxes.take(regular).plus(proven).take(failed))
     singular = simple.take(np.zeros(len(failed), dtype=bool))
-    if doubtful.number:
-        reached = _admitted(balance, gauss_newton(balance, _seeds(balance, doubtful)), low, high)
+    if len(doubtful):
+        ends, faces = gauss_newton(balance, _seeds(balance, doubtful))
+        # Rounding smears a multiple root at zero along its axis, where it would pass for a short line of roots.
+        reached = _admitted(balance, Roots(snap_to_zero(balance, ends, faces, SMEAR)[0], faces), low, high)
         shown = are_simple(balance, reached)
         simple, singular = simple.plus(reached.take(shown)), _credible(balance, reached.take(~shown))
     simple = _distinct(_admitted(balance, simple, low, high))
-    if not doubtful.number:
+    if not len(doubtful):
         return Found(dict.fromkeys(map(_point, simple.points.T), 0), [], doubtful, every_face)
     return _resolve(balance, simple, _distinct(singular), doubtful)._replace(every_face=every_face)
 
@@ -125,7 +128,7 @@ def _linear_faces(balance: EquilibriumEquations, origins: Roots) -> tuple[Mask, 
     return values[:, -1] > SINGULAR, unmet.max(axis=1) <= SINGULAR**0.5 * abs(constants).max(axis=1)
 
 
-def _seeds(balance: EquilibriumEquations, doubtful: Boxes) -> Roots:
+def _seeds(balance: EquilibriumEquations, doubtful: FaceBoxes) -> Roots:
     """Points spread over the boxes, with an equal share for each face, and each face's point of one unit."""
     faces = doubtful.faces()
     groups = [np.flatnonzero(faces == face) for face in np.unique(faces)]
@@ -166,7 +169,7 @@ def _point(coordinates: Array) -> Point:
     return tuple(tidy(value, 2 * EPSILON) + 0.0 for value in coordinates.tolist())
 
 
-def _resolve(balance: EquilibriumEquations, simple: Roots, singular: Roots, doubtful: Boxes) -> Found:
+def _resolve(balance: EquilibriumEquations, simple: Roots, singular: Roots, doubtful: FaceBoxes) -> Found:
     """Sorts the roots into continua, multiple roots and simple ones, and clears the doubts so explained."""
     roots = simple.plus(singular)
     if not roots.points.size:

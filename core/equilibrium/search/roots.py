@@ -8,7 +8,7 @@ from ...numerics.floats import ZERO, Array, Indices, Mask
 from ...numerics.linear import eigenvalues
 from ...numerics.newton import least_squares, newton, solve
 from ...progress import report
-from .boxes import FLOOR, SMALLEST, Boxes, krawczyk
+from .boxes import FLOOR, SMALLEST, FaceBoxes, krawczyk
 from .equations import EquilibriumEquations
 
 EPSILON = float(np.finfo(float).eps)
@@ -49,7 +49,7 @@ def polish(balance: EquilibriumEquations, guesses: Roots) -> Roots:
         return balance.residuals(points, present), balance.jacobians(points, present)
 
     points, _ = newton(equations, start, np.maximum(abs(start), NEAR_ZERO * balance.unit))
-    points, misfit = _snap(balance, np.where(present, points, 0.0), present)
+    points, misfit = snap_to_zero(balance, np.where(present, points, 0.0), present)
     if (rough := ~(misfit <= ZERO)).any():
         points[:, rough] = gauss_newton(balance, guesses.take(rough), bounded=False).points
     return Roots(points, present)
@@ -64,7 +64,7 @@ def gauss_newton(balance: EquilibriumEquations, guesses: Roots, bounded: bool = 
             break
         report()
         here, present = points[:, active], guesses.present[:, active]
-        snapped, misfit = _snap(balance, here, present)
+        snapped, misfit = snap_to_zero(balance, here, present)
         better = (misfit <= ZERO) & (misfit < best[active])
         stalled = ~better & (best[active] <= ZERO)
         roots[:, active[better]], best[active[better]] = snapped[:, better], misfit[better]
@@ -91,13 +91,15 @@ def _step(balance: EquilibriumEquations, points: Array, present: Mask, scale: Ar
     return np.where(present, step * scale, 0.0)
 
 
-def _snap(balance: EquilibriumEquations, points: Array, present: Mask) -> tuple[Array, Array]:
-    """Puts coordinates on zero where that is the root which they are near, and gives the misfit.
+def snap_to_zero(
+    balance: EquilibriumEquations, points: Array, present: Mask, near: float = NEAR_ZERO
+) -> tuple[Array, Array]:
+    """Puts coordinates on zero where that is the root which they are `near`, and gives the misfit.
 
     Relative tests can't see such a root coming: y − x is as large as its terms until both are 0.
     """
     misfit = balance.misfit(points, present)
-    small = (abs(points) <= NEAR_ZERO * balance.unit) & (points != 0)
+    small = (abs(points) <= near * balance.unit) & (points != 0)
     if not small.any():
         return points, misfit
     variables = np.arange(balance.size)[:, None]
@@ -114,7 +116,7 @@ def _snap(balance: EquilibriumEquations, points: Array, present: Mask) -> tuple[
 def are_simple(balance: EquilibriumEquations, roots: Roots) -> Mask:
     """Whether Krawczyk's test shows a small box around each point to hold exactly one root."""
     radius = np.where(roots.present, SMALLEST * balance.scale(roots.points), 0.0)
-    boxes = Boxes(roots.points - radius, roots.points + radius, roots.present)
+    boxes = FaceBoxes(roots.points - radius, roots.points + radius, roots.present)
     return krawczyk(balance, boxes, balance.values.enclose(boxes.low, boxes.high).jumps).proven
 
 

@@ -14,8 +14,9 @@ from ...models.results import Continuum, Equilibrium, Survey
 from ...models.units import own_units
 from ...numerics.floats import ZERO, Array
 from ...progress import report
+from ..corners import corner_equilibrium, corner_faces
 from ..stability import StabilityClassifier
-from .boxes import REACHES, join
+from .boxes import REACHES
 from .equations import EquilibriumEquations
 from .faces import SAME, search
 
@@ -57,12 +58,50 @@ def search_equilibria(field: Field, window: Window | None, extinct: Sequence[int
             lines += found.lines
             doubts.append(found.doubtful)
             exhaustive &= found.every_face
-        doubt = float(join(doubts).distance(unit[:, None]).min(initial=math.inf))
+        equilibria += _at_corners(field, window, unit, extinct, equilibria)
+        equilibria = [e for e in equilibria if _has_totals(field, e.point, extinct)]
+        found_in_all, doubt = (
+            len(equilibria),
+            float(doubts[0].plus(*doubts[1:]).distance(unit[:, None]).min(initial=math.inf)),
+        )
         if window is None and doubt < math.inf and (reach := _clear_reach(equilibria, unit, doubt)):
             bounds, doubt = _around(field, unit, reach, rounded=False), math.inf
             equilibria = [e for e in equilibria if bounds.contains(e.point)]
     complete = exhaustive and doubt == math.inf and len(equilibria) <= MAX_EQUILIBRIA
-    return Survey(_labelled(equilibria, unit), lines=tuple(lines), searched=bounds, complete=complete)
+    return Survey(
+        _labelled(equilibria, unit),
+        lines=tuple(lines),
+        searched=bounds,
+        complete=complete,
+        endless=len(equilibria) < found_in_all,
+    )
+
+
+def _at_corners(
+    field: Field, window: Window | None, unit: Array, extinct: Sequence[int], known: list[Equilibrium]
+) -> list[Equilibrium]:
+    """Those where a ratio is 0/0. Each such face is searched as a smaller system, in which the ratio is zero."""
+    found: list[Equilibrium] = []
+    for kept, smaller in corner_faces(field.system) if field.nonnegative else ():
+        states: list[tuple[Point, bool | None]] = [((), True)]
+        if kept:
+            gone = [kept.index(index) for index in extinct if index in kept]
+            own = search_equilibria(replace(field, system=smaller), window and window.along(kept), gone)
+            states = [(e.point, e.stable) for e in own.equilibria]
+        for levels, stable in states:
+            point = tuple(levels[kept.index(i)] if i in kept else 0.0 for i in range(field.size))
+            is_new = (not window or window.contains(point)) and not _among(point, [*known, *found])
+            found += filter(None, [corner_equilibrium(field, point, unit, stable) if is_new else None])
+    return found
+
+
+def _has_totals(field: Field, point: Point, extinct: Sequence[int]) -> bool:
+    """A state that lacks every member of a total can be a root, but doesn't have that total."""
+    shortfalls = [total.shortfall for total in field.system.totals if total.pivot not in extinct]
+    if not shortfalls:
+        return True
+    values, sizes = (field.formula(nodes).at(point) for nodes in (shortfalls, field.system.sizes(shortfalls)))
+    return all(abs(value) <= SAME * size for value, size in zip(values, sizes, strict=True))
 
 
 def _around(field: Field, unit: Array, reach: float, rounded: bool = True) -> Window:

@@ -1,15 +1,19 @@
-"""What a long orbit that never repeats is doing: its largest Lyapunov exponent, and whether it drifts."""
+"""Means along an orbit that never repeats, with their errors by the method of batch means.
+
+The orbit is cut into blocks that are long enough to be nearly independent, and the scatter of the blocks gives the
+standard error (Flegal and Jones, "Batch means and spectral variance estimators in Markov chain Monte Carlo", 2010).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.floats import Array, Mask
-from ..numerics.linear import product
+from .floats import Array, Mask
+from .linear import product
 
-# An orbit is cut into this many blocks, whose scatter gives the error of a mean (the method of batch means).
+# With fewer blocks the error is itself too uncertain, and with more they are too short to be independent.
 BLOCKS = 16
-# A mean stands clear of zero when it is this many standard errors from it.
+# A mean stands clear of zero at this many standard errors, which chance gives about once in a thousand.
 CLEAR = 4.0
 
 
@@ -36,41 +40,33 @@ class Estimate(NamedTuple):
 
 def block_edges(count: int) -> slice:
     """Of `count` nodes, those that end each block. The few that are left over come first."""
-    length = (count - 1) // BLOCKS
-    return slice(count - 1 - BLOCKS * length, None, length)
+    length = max((count - 1) // BLOCKS, 1)
+    return slice(max(count - 1 - BLOCKS * length, 0), None, length)
 
 
-def leading_exponents(propagators: Array, t: Array) -> Estimate:
-    """The largest two, from each step's propagator, shape (m − 1, n, n), and the nodes' times.
+def leading_exponents(matrices: Array, t: Array) -> Estimate:
+    """The two largest Lyapunov exponents, from each step's transition matrix, (m − 1, n, n), and the m times.
 
     This is Benettin's method. A second exponent far below the first is lost in rounding, but stays far below.
     """
-    edges = block_edges(len(t))
-    size = propagators.shape[-1]
-    blocks = propagators[edges.start :].reshape(BLOCKS, edges.step, size, size)
-    matrices, logarithms = product(np.moveaxis(blocks, 0, 1))
+    edges, size = block_edges(len(t)), matrices.shape[-1]
+    products, logarithms = product(
+        np.moveaxis(matrices[edges.start :].reshape(BLOCKS, edges.step, size, size), 0, 1)
+    )
     offsets, gains = np.vander(np.linspace(1, 2, size), min(size, 2)), []
     # The first round only turns the offsets into the directions that grow fastest.
-    for matrix in (matrices[0], *matrices):
+    for matrix in (products[0], *products):
         offsets, triangle = np.linalg.qr(np.nan_to_num(matrix) @ offsets)
         gains.append(np.log(abs(np.diagonal(triangle))))
     return Estimate.of(gains[1:] + logarithms[:, None], np.diff(t[edges])[:, None])
 
 
-def trend(values: Array, weights: Array) -> Estimate:
-    """By how much the mean of each row of `values`, shape (n, m), is higher in the second half."""
-    edges = block_edges(len(weights))
-    parts = (values * weights)[:, edges.start : -1].reshape(len(values), BLOCKS, -1).sum(axis=2).T
-    durations = weights[edges.start : -1].reshape(BLOCKS, -1).sum(axis=1)[:, None]
-    early, late = map(Estimate.of, np.split(parts, 2), np.split(durations, 2))
-    return Estimate(late.mean - early.mean, np.hypot(early.error, late.error))
-
-
 def amplitude_growth(values: Array, weights: Array) -> float:
-    """The share by which an oscillation's size, and its place, change from the first half to the second.
+    """The share by which an oscillation's amplitude, or its centre, changes from the first half to the second.
 
-    Smooth weights make the means of a quasi-periodic orbit converge faster than any power of its length (Das
-    and Yorke, "Super convergence of ergodic averages for quasiperiodic orbits", 2018).
+    `values` has shape (n, m), and `weights` give a mean over time. Smooth weights make the means of a
+    quasi-periodic orbit converge faster than any power of its length (Das and Yorke, "Super convergence of
+    ergodic averages for quasiperiodic orbits", 2018).
     """
     means, spreads = [], []
     for part, share in zip(np.array_split(values, 2, axis=1), np.array_split(weights, 2), strict=True):

@@ -1,0 +1,161 @@
+"""When a run has reached a listed equilibrium. The same tests serve the nodes of one run and a batch's members.
+
+At a hyperbolic sink that is when the run is inside a region of attraction that interval bounds have shown. At any
+other equilibrium there is no such region, and the run must itself be seen to approach it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..equilibrium.region_of_attraction import attracting_ellipsoid
+from ..geometry import Point
+from ..integrate.coordinates import LogCoordinates
+from ..models.field import Field
+from ..models.results import Equilibrium, PointType
+from ..numerics.floats import Array, Indices, Mask
+
+# Distances from an equilibrium are shares of its own levels, or of the scale where a level is zero.
+# Runs can't tell an orbit this near to a stable equilibrium from the equilibrium: see `LEAST_AMPLITUDE`.
+RESOLUTION = 1e-4
+# A focus that loses less than this share of an offset per radian is shown to attract only in a region below that
+# resolution, which a run would need millions of turns to reach.
+WEAK_DAMPING = 1e-3
+# Where an eigenvalue is zero, runs approach as a power of time and would never get that near. The leading term of
+# the normal form is trusted within this distance, where the next is about 2% of it.
+NORMAL_FORM_RADIUS = 0.02
+# No distance counts for more than this share of the way to another equilibrium, which may be a tipping point.
+SHARE_OF_GAP = 0.1
+# A run that stays this near an unstable point is on its stable manifold, to rounding.
+ON_MANIFOLD = 1e-11
+# An approach is along the centre manifold once it is this slow beside the slowest mode that decays.
+SLOW = 0.2
+# A region of attraction takes about a millisecond to show, so that waits until a run is this near.
+WORTH_SHOWING = 0.1
+# A multiplier below this has as good as ended its mode in one step.
+LEAST_MULTIPLIER = 1e-3
+
+
+class States(NamedTuple):
+    """Every variable's level and its change, each of shape (n, m), and whether it is not leaving zero."""
+
+    levels: Array
+    change: Array
+    falling: Mask
+
+    @classmethod
+    def of(cls, coordinates: LogCoordinates, u: Array, f: Array) -> "States":
+        """From coordinates and their rates, which for a map are the changes in one step."""
+        levels, rows, is_log = (
+            coordinates.levels.over(u),
+            list(coordinates.present),
+            coordinates.is_log[:, None],
+        )
+        change, falling = np.zeros(levels.shape), np.ones(levels.shape, dtype=bool)
+        change[rows] = np.where(is_log, levels[rows] * f, f)
+        falling[rows] = ~(np.where(is_log, f, u * f) > 0)
+        return cls(levels, change, falling)
+
+    def take(self, which: Indices) -> "States":
+        return States(self.levels.take(which, 1), self.change.take(which, 1), self.falling.take(which, 1))
+
+
+class Sink:
+    """An equilibrium among the variables that are not `gone`, with the states that are bound for it.
+
+    `others` are the equilibria beside it. `by_algebra` picks out states that a closed form shows to reach it.
+    """
+
+    def __init__(
+        self,
+        field: Field,
+        equilibrium: Equilibrium,
+        others: Sequence[Equilibrium],
+        scale: Sequence[float],
+        gone: Sequence[int],
+        by_algebra: Callable[[Array], Mask] | None = None,
+    ) -> None:
+        self.field, self.equilibrium, self._gone, self._by_algebra = field, equilibrium, gone, by_algebra
+        self._others = [other.point for other in others if other is not equilibrium]
+        sizes = zip(equilibrium.point, scale, strict=True)
+        self.unit = tuple(float(abs(level) if field.nonnegative and level else size) for level, size in sizes)
+        self._rates = [_rate(value) if field.is_map else value for value in equilibrium.eigenvalues]
+        is_neutral = equilibrium.stable is None and not any(rate.imag for rate in self._rates)
+        self.may_attract = bool(equilibrium.stable or equilibrium.semi_stable or is_neutral)
+        self._is_hyperbolic = bool(equilibrium.stable) and equilibrium.type in (
+            PointType.STABLE_NODE,
+            PointType.STABLE_FOCUS,
+        )
+
+    def _distance(self, state: Point) -> float:
+        return max(
+            abs(x - p) / unit for x, p, unit in zip(state, self.equilibrium.point, self.unit, strict=True)
+        )
+
+    @cached_property
+    def _ellipsoid(self) -> Array | None:
+        is_smooth = self._is_hyperbolic and not self.equilibrium.sliding
+        return (
+            attracting_ellipsoid(self.field, self.equilibrium.point, self.unit, self._gone)
+            if is_smooth
+            else None
+        )
+
+    @cached_property
+    def _radius(self) -> float:
+        """The distance within which a run counts as near, where no region is shown that would serve."""
+        if not self.may_attract:
+            return ON_MANIFOLD
+        radius = RESOLUTION if self.equilibrium.stable is None else NORMAL_FORM_RADIUS
+        if self._is_hyperbolic:
+            damping = min((-rate.real / abs(rate) for rate in self._rates if rate), default=1.0)
+            radius = RESOLUTION if self._ellipsoid is None or damping < WEAK_DAMPING else 0.0
+        return max(
+            min([radius, *(SHARE_OF_GAP * self._distance(other) for other in self._others)]), ON_MANIFOLD
+        )
+
+    def is_near(self, state: Point) -> bool:
+        """A quick test of one state, for stopping a run early. It may be false where `takes` is true."""
+        distance = self._distance(state)
+        if distance >= WORTH_SHOWING:
+            return False
+        return bool(self._holds(np.array(state)[:, None])[0]) or distance < self._radius
+
+    def _holds(self, levels: Array) -> Mask:
+        """Which states, shape (n, m), are in a region that is shown to be attracted."""
+        held = self._by_algebra(levels) if self._by_algebra else np.zeros(levels.shape[1], dtype=bool)
+        if not held.all() and self._ellipsoid is not None:
+            z = self._ellipsoid @ (levels - np.array(self.equilibrium.point)[:, None])
+            held |= (z * z).sum(axis=0) < 1
+        return held
+
+    def takes(self, states: States) -> Mask:
+        """Which of these states are bound for the equilibrium."""
+        point, unit = np.array([self.equilibrium.point, self.unit])[..., None]
+        offset = (states.levels - point) / unit
+        distance = abs(offset).max(axis=0)
+        if not (distance < WORTH_SHOWING).any():
+            return (
+                self._by_algebra(states.levels) if self._by_algebra else np.zeros(len(distance), dtype=bool)
+            )
+        if self.equilibrium.stable:
+            held = self._holds(states.levels)
+            return held if held.all() else held | (distance < self._radius)
+        # It attracts from one side at most, so a run must be closing in, and along the centre manifold.
+        velocity = states.change / unit
+        closing = (offset * velocity <= 0) | (abs(offset) < RESOLUTION * distance)
+        closing = np.where(point == 0, states.falling, closing).all(axis=0)
+        slowest = min((-rate.real for rate in self._rates if rate.real < 0), default=math.inf)
+        is_slow = abs(velocity).max(axis=0) <= SLOW * slowest * distance
+        approaching: Mask = (distance < self._radius) & closing & (is_slow | (distance < ON_MANIFOLD))
+        return approaching
+
+
+def _rate(multiplier: complex) -> complex:
+    """The logarithm of a map's multiplier, which is a rate per step."""
+    return complex(
+        math.log(max(abs(multiplier), LEAST_MULTIPLIER)), math.atan2(multiplier.imag, multiplier.real)
+    )

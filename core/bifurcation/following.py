@@ -1,0 +1,80 @@
+"""One attractor followed along a parameter to where it ends, by the diagram's own continuation.
+
+So a limit that is found this way is a point of the bifurcation diagram.
+"""
+
+import math
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+
+from ..attractors.fates import Fate
+from ..expressions.system import Sides
+from ..geometry import Point
+from ..numerics.floats import Array
+from ..periodic.collocation import PeriodicOrbit
+from ..scenario import Scenario
+from .branches import trace
+from .cycles.ends import End
+from .cycles.results import CyclePointType
+from .cycles.search import Search
+from .cycles.tracing import Budget, Trace
+from .segments import stretch
+from .space import SAME, Space
+from .special_points import SpecialPointFinder
+from .spectra import growth_signs
+
+# The work that one branch of cycles may take, in the units of `Budget`: some seconds.
+WORK = 2e5
+
+
+def follow_equilibrium(scenario: Scenario, name: str, point: Point, sides: Sides, end: float) -> Array:
+    """From a stable equilibrium at the scenario's value of `name` towards `end`, for as long as it stays stable.
+
+    `sides` are those of any thresholds. The result, shape (m, n + 1), has the variables and then the parameter, in
+    the order followed. It stops short of `end` at a special point, or where the branch can't be followed.
+    """
+    value = scenario.parameters[name]
+    space = Space(scenario, {name: (min(value, end), max(value, end))}, np.array([point]))
+    face = space.face(sides, frozenset(index for index, level in enumerate(point) if not level))
+    u, nothing = space.coordinates(np.array([*point, value])[:, None])[:, 0], np.empty((0, len(point) + 1))
+    with np.errstate(all="ignore"):
+        if (branch := trace(face, face.balance, u)) is None:
+            return nothing
+        finder = SpecialPointFinder(branch)
+        for first, last in finder.branch.stretches([special.at for special in finder.cuts()]):
+            if (samples := stretch(finder.branch, first, last)) is None:
+                continue
+            samples = samples if (samples[-1, -1] - samples[-1, 0]) * (end - value) > 0 else samples[:, ::-1]
+            # At a fold the start is known only to the square root of the error in the parameter.
+            if (
+                abs(samples[:, 0] - u).max() < math.sqrt(SAME)
+                and np.nansum(growth_signs(face, samples[:, 1:-1])) <= 0
+            ):
+                return space.within(samples)[1:]
+    return nothing
+
+
+def follow_cycle(
+    scenario: Scenario, name: str, fate: Fate, end: float
+) -> tuple[list[PeriodicOrbit], float | None]:
+    """From a run's limit cycle at the scenario's value of `name` up towards `end`, while it stays stable.
+
+    It gives the stable cycles on the way, and the value at which they cease to exist, if they do: at a fold, at a
+    saddle connection, or where a population touches zero.
+    """
+    value = scenario.parameters[name]
+    search = Search(scenario, Budget(WORK), name, end - value)
+    search.take(fate)
+    if not search.found:
+        return [], None
+    start = search.found[0]
+    rising = replace(start.orbit, tangent=start.orbit.tangent * np.copysign(1.0, start.orbit.tangent[-1]))
+    traced = Trace(PeriodicOrbit(start.problem, rising), (value, end), search.budget).run()
+    stable = list(takewhile(lambda orbit: orbit.stable is not False and not orbit.special, traced.samples))
+    if len(stable) == len(traced.samples):
+        return stable, traced.last.value if traced.end in (End.SADDLE, End.FOLD, End.ZERO) else None
+    special = traced.samples[len(stable)]
+    is_fold = any(event.sample is special and event.type is CyclePointType.FOLD for event in traced.events)
+    return ([*stable, special], special.value) if is_fold else (stable, None)

@@ -1,0 +1,212 @@
+"""A scenario with its conserved totals fixed by the start and its tallies left out, and the way back.
+
+Every question about the long run is asked of the reduced scenario. Its answer is then restored, so that it has an
+entry for every variable. A tally has no level to settle at, so its entry is NaN.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property, lru_cache, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+
+from .expressions.system import System
+from .formatting import show
+from .geometry import Point, Range
+from .models.base import Model, Parameter
+from .models.conservation import Total, conserved_totals, passive_variables, reduced_system
+from .models.results import Equilibrium
+from .numerics.sequences import weyl_sequence
+from .scenario import Scenario
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# The fields of results whose last axis runs over the variables, and those that hold variables' numbers.
+_STATES = "point", "points", "min", "max", "orbit"
+_NUMBERS = "present", "extinct"
+
+
+@dataclass(frozen=True, repr=False)
+class ReducedModel(Model):
+    """The variables of `whole` that are numbered in `kept`. Further parameters hold the `totals`."""
+
+    whole: Model
+    kept: tuple[int, ...]
+    totals: tuple[Total, ...]
+
+    __hash__ = Model.__hash__
+
+    @cached_property
+    def system(self) -> System:
+        return reduced_system(self.whole.system, self.totals, self.kept, len(self.whole.parameters))
+
+    @cached_property
+    def written_system(self) -> System:
+        return self.whole.written_system.among(self.kept)
+
+    @property
+    def period(self) -> float | None:
+        return self.whole.period
+
+    @property
+    def harvests(self) -> list[str]:
+        return self.whole.harvests
+
+
+@lru_cache(maxsize=32)
+def _reduced_model(whole: Model, kept: tuple[int, ...], totals: tuple[Total, ...]) -> ReducedModel:
+    # With a space in them, these can't be the names of a user's parameters.
+    names = [*(f"total {number}" for number in range(len(totals))), "return rate"] if totals else []
+    inherited = {each.name: getattr(whole, each.name) for each in fields(Model)}
+    inherited |= {
+        key: tuple(inherited[key][i] for i in kept) for key in ("variables", "species", "equations")
+    }
+    inherited["parameters"] = (*whole.parameters, *map(Parameter, names))
+    return ReducedModel(**inherited, whole=whole, kept=kept, totals=totals)
+
+
+@lru_cache(maxsize=64)
+def _structure(
+    model: Model, values: tuple[float, ...], spans: tuple[tuple[str, Range], ...]
+) -> tuple[tuple[Total, ...], tuple[int, ...]]:
+    """The totals and the tallies that the model has throughout the `spans` of some parameters."""
+    parameters, free = dict(zip(model.names, values, strict=True)), [name for name, _ in spans]
+    # Weights that cancel at two irregular values of each parameter do so at all: a coincidence would need more.
+    shares = weyl_sequence(2 * len(spans)).reshape(2, -1) - 0.5 if spans else np.zeros((1, 0))
+    inside = (
+        {name: low + share * (high - low) for (name, (low, high)), share in zip(spans, row, strict=True)}
+        for row in shares.tolist()
+    )
+    own = [model.field(parameters | varied, free) for varied in inside]
+    totals = conserved_totals(own)
+    # A variable stays in the equations though a parameter is zero, so a tally is read from their general form.
+    tallies = (i for i in passive_variables(model.system) if not any(total.weights[i] for total in totals))
+    return totals, tuple(tallies)
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """`scenario` is the reduced form of `whole`. `tallies` holds the numbers of the variables left out."""
+
+    whole: Scenario
+    scenario: Scenario
+    totals: tuple[Total, ...] = ()
+    tallies: tuple[int, ...] = ()
+
+    @property
+    def kept(self) -> list[int]:
+        return [index for index in range(len(self.whole.start)) if index not in self.tallies]
+
+    def total_words(self) -> list[str]:
+        """Each total with its value, such as "S + I + R = 1000". The first weight is shown as 1."""
+        found = []
+        for total in self.totals:
+            weights = np.divide(total.weights, next(filter(None, total.weights)))
+            terms = (
+                f"{'−' if weight < 0 else '+'} {f'{show(abs(weight), 6)}·' * bool(abs(weight) != 1)}{name}"
+                for weight, name in zip(weights, self.whole.model.variables, strict=True)
+                if weight
+            )
+            found.append(f"{' '.join(terms)[2:]} = {show(float(weights @ self.whole.start), 6)}")
+        return found
+
+    def restore(self, result: R) -> R:
+        """A result of the reduced scenario, or a tuple of them, as a result of the whole one."""
+        return self._restored(result) if self.totals or self.tallies else result
+
+    def states(self, states: Any, fill: float = math.nan) -> Any:
+        """A point, or an array whose last axis runs over the variables, with an entry for each tally."""
+        whole = np.full((*np.shape(states)[:-1], len(self.whole.start)), fill)
+        whole[..., self.kept] = states
+        # The one NaN object keeps equal points equal.
+        return (
+            tuple(x if x == x else math.nan for x in whole.tolist()) if isinstance(states, tuple) else whole
+        )
+
+    def _restored(self, result: Any) -> Any:
+        if isinstance(result, tuple):
+            return tuple(map(self._restored, result))
+        if not is_dataclass(result) or isinstance(result, type):
+            return result
+        changes = {}
+        for name in (each.name for each in fields(result) if getattr(result, each.name) is not None):
+            value = getattr(result, name)
+            if name in _NUMBERS:
+                changes[name] = tuple(self.kept[index] for index in value)
+            elif name in _STATES and not (isinstance(value, tuple) and all(map(is_dataclass, value))):
+                changes[name] = self.states(value)
+            elif isinstance(value, tuple):
+                changes[name] = self._restored(value)
+        if isinstance(result, Equilibrium) and not result.corner:
+            changes["jacobian"] = self._jacobian(result)
+        return replace(result, **changes)
+
+    def _jacobian(self, equilibrium: Equilibrium) -> tuple[Point, ...]:
+        """That of the equations as they were written."""
+        matrix = self.whole.field().jacobian(self.states(equilibrium.point, fill=0.0))
+        return tuple(map(tuple, (matrix + 0.0).tolist()))
+
+
+def reduction(scenario: Scenario, varied: Mapping[str, Range] | None = None) -> Reduction:
+    """By the totals of the main start. Only those count that last throughout the `varied` ranges."""
+    if scenario.is_reduced or scenario.model.closed_forms:
+        return Reduction(scenario, scenario)
+    return _reduction(scenario, tuple((varied or {}).items()))
+
+
+@lru_cache(maxsize=64)
+def _reduction(scenario: Scenario, spans: tuple[tuple[str, Range], ...]) -> Reduction:
+    totals, tallies = _structure(scenario.model, scenario.values, spans)
+    # A total of nothing is held by the equations themselves, and can't be scaled to.
+    growth, start = scenario.model.system.growth, scenario.start
+    totals = tuple(total for total in totals if growth[total.pivot] is None or np.dot(total.weights, start))
+    if not (totals or tallies):
+        return Reduction(scenario, replace(scenario, is_reduced=True))
+    kept, window = tuple(i for i in range(len(start)) if i not in tallies), scenario.search_window
+    values = [math.fsum(np.multiply(total.weights, start)) for total in totals]
+    smaller = replace(
+        scenario,
+        model=_reduced_model(scenario.model, kept, totals),
+        values=(*scenario.values, *values, *([_return_rate(scenario, totals)] if totals else [])),
+        starts=(tuple(start[i] for i in kept),),
+        window=window and window.along(kept),
+        guesses=(),
+        is_reduced=True,
+    )
+    return Reduction(scenario, smaller, totals, tallies)
+
+
+def _return_rate(scenario: Scenario, totals: Sequence[Total]) -> float:
+    """About the rate at which the totals turn over when they are shared out evenly, so it adds no stiffness.
+
+    It is rounded to a power of e, so that a nudge seldom changes it, and no eigenvalue is likely to equal it.
+    """
+    weights, start = np.abs([total.weights for total in totals]), np.abs(scenario.start)
+    shares = (weights @ start / (weights > 0).sum(axis=1))[:, None] / np.where(weights > 0, weights, np.inf)
+    even = np.where(weights.any(axis=0), shares.max(axis=0), start)
+    with np.errstate(all="ignore"):
+        turnover = (weights @ scenario.field().terms.at(even.tolist()) / (weights @ even)).min()
+    return math.exp(math.floor(math.log(turnover)) - 0.5) if 0 < turnover < math.inf else 1.0
+
+
+def on_face(scenario: Scenario, kept: Sequence[int]) -> Scenario:
+    """A reduced scenario with only the variables numbered in `kept`, and the others at zero."""
+    if len(kept) == len(scenario.start):
+        return scenario
+    model, window = _reduced_model(scenario.model, tuple(kept), ()), scenario.search_window
+    start = tuple(scenario.start[index] for index in kept)
+    return replace(scenario, model=model, starts=(start,), window=window and window.along(kept))
+
+
+def on_reduced(analysis: Callable[Concatenate[Scenario, P], R]) -> Callable[Concatenate[Scenario, P], R]:
+    """Makes an analysis of one scenario work on its reduced form, and restores the result."""
+
+    @wraps(analysis)
+    def wrapped(scenario: Scenario, *arguments: P.args, **options: P.kwargs) -> R:
+        reduced = reduction(scenario)
+        return reduced.restore(analysis(reduced.scenario, *arguments, **options))
+
+    return wrapped  # type: ignore[return-value]
