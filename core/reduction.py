@@ -83,8 +83,8 @@ def _structure(
     own = [model.field(parameters | varied, free) for varied in inside]
     totals = conserved_totals(own)
     # A variable stays in the equations though a parameter is zero, so a tally is read from their general form.
-    tallies = (i for i in passive_variables(model.system) if not any(total.weights[i] for total in totals))
-    return totals, tuple(tallies)
+    passive = (i for i in passive_variables(model.system) if not any(total.weights[i] for total in totals))
+    return totals, tuple(passive)
 
 
 @dataclass(frozen=True)
@@ -159,13 +159,13 @@ def reduction(scenario: Scenario, varied: Mapping[str, Range] | None = None) -> 
 
 @lru_cache(maxsize=64)
 def _reduction(scenario: Scenario, spans: tuple[tuple[str, Range], ...]) -> Reduction:
-    totals, tallies = _structure(scenario.model, scenario.values, spans)
+    totals, left_out = _structure(scenario.model, scenario.values, spans)
     # A total of nothing is held by the equations themselves, and can't be scaled to.
     growth, start = scenario.model.system.growth, scenario.start
     totals = tuple(total for total in totals if growth[total.pivot] is None or np.dot(total.weights, start))
-    if not (totals or tallies):
+    if not (totals or left_out):
         return Reduction(scenario, replace(scenario, is_reduced=True))
-    kept, window = tuple(i for i in range(len(start)) if i not in tallies), scenario.search_window
+    kept, window = tuple(i for i in range(len(start)) if i not in left_out), scenario.search_window
     values = [math.fsum(np.multiply(total.weights, start)) for total in totals]
     smaller = replace(
         scenario,
@@ -176,7 +176,7 @@ def _reduction(scenario: Scenario, spans: tuple[tuple[str, Range], ...]) -> Redu
         guesses=(),
         is_reduced=True,
     )
-    return Reduction(scenario, smaller, totals, tallies)
+    return Reduction(scenario, smaller, totals, left_out)
 
 
 def _return_rate(scenario: Scenario, totals: Sequence[Total]) -> float:
@@ -190,6 +190,16 @@ def _return_rate(scenario: Scenario, totals: Sequence[Total]) -> float:
     with np.errstate(all="ignore"):
         turnover = (weights @ scenario.field().terms.at(even.tolist()) / (weights @ even)).min()
     return math.exp(math.floor(math.log(turnover)) - 0.5) if 0 < turnover < math.inf else 1.0
+
+
+def held_totals(scenario: Scenario) -> list[str]:
+    """Each conserved total with its value at the start, such as "S + I + R = 1000"."""
+    return reduction(scenario).total_words()
+
+
+def tallies(scenario: Scenario) -> tuple[int, ...]:
+    """The numbers of the variables on which nothing depends."""
+    return reduction(scenario).tallies
 
 
 def on_face(scenario: Scenario, kept: Sequence[int]) -> Scenario:

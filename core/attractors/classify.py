@@ -40,8 +40,8 @@ from .trapping import TrappingRegion
 
 # The steps in each short stretch. Each is about 1.6 times the last, so little is run beyond what was needed.
 SHORT_STRETCHES = (32, 48, 80, 128, 200, 320, 512, 850, 1400)
-# Only these are long enough for exponents, whose error halves with each fourfold length. The last is for maps alone,
-# since a flow's step costs some twenty of a map's.
+# Only these are long enough for exponents, whose error halves with each fourfold length. The last is for maps, whose
+# steps are cheap, and for seasons, where a chaotic transient of some hundred periods is common.
 LONG_STRETCHES = (5500, 22_000, 44_000, 200_000)
 # The tolerance of a short stretch, which is fine enough to tell the sides of a separatrix.
 TOLERANCE = 1e-8
@@ -135,7 +135,13 @@ class _Run:
         if self.effort is Effort.QUICK:
             return SHORT_STRETCHES
         # In the plane there is no chaos to wait for.
-        count = 4 if self.field.is_map else 2 if self._is_planar(self.integrator.coordinates.size) else 3
+        count = (
+            2
+            if self._is_planar(self.integrator.coordinates.size)
+            else 3
+            if self.field.system.is_autonomous_flow
+            else 4
+        )
         return SHORT_STRETCHES + LONG_STRETCHES[:count]
 
     def _is_planar(self, size: int) -> bool:

@@ -12,9 +12,11 @@ from .fates import Fate, FateKind
 MOST_NAMED = 4
 
 
-def who_persists(model: Model, present: Sequence[int]) -> str:
-    """Such as "both persist" or "host alone", from the numbers of those that do."""
-    names = [species.removeprefix("the ") for species in model.species]
+def who_persists(model: Model, present: Sequence[int], tallies: Sequence[int] = ()) -> str:
+    """Such as "both persist" or "host alone", from the numbers of those that do. `tallies` are no species."""
+    kept = [index for index in range(len(model.variables)) if index not in tallies]
+    names = [model.species[index].removeprefix("the ") for index in kept]
+    present = [kept.index(index) for index in present if index in kept]
     if len(present) == len(names):
         return {1: f"{names[0]} persists", 2: "both persist"}.get(len(names), "all persist")
     if not present:
@@ -26,7 +28,7 @@ def who_persists(model: Model, present: Sequence[int]) -> str:
         return f"all but {listed(missing)}"
     if len(present) <= MOST_NAMED:
         return f"{listed([names[index] for index in present])} only"
-    return f"{listed([model.variables[index] for index in present])} only"
+    return f"{listed([model.variables[kept[index]] for index in present])} only"
 
 
 def described(model: Model, result: Fate) -> Fate:

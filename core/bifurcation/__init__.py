@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from .cycles.listing import CycleSurvey as CycleSurvey, cycle_survey as cycle_survey
     from .cycles.results import CycleBranch as CycleBranch, CyclePoint as CyclePoint
     from .diagram import (
         BifurcationDiagram as BifurcationDiagram,

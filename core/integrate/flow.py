@@ -29,6 +29,11 @@ SIMULTANEOUS = 1e-14
 RESUMED_STEP = 0.01
 # Stiffness and rounding are looked at once in this many steps.
 REVIEW_STEPS = 12
+# An implicit step costs about six explicit ones, which are stable up to three time constants. So it pays only if it is
+# this many long.
+IMPLICIT_COST = 18.0
+# With this many steps between them, trials that fail take about a tenth of a run's time.
+LONGEST_WAIT = 768
 
 Launcher = Callable[[LogCoordinates, float, Point], Stepper]
 
@@ -64,7 +69,8 @@ class Flow:
         self.outcome: Outcome | None = None
         self.saltation: Array | None = None
         self._size = max(map(abs, coordinates.levels.at(u)), default=0.0)
-        self._steps = self._crawl = 0
+        self._steps = self._crawl = self._next_trial = 0
+        self._wait = REVIEW_STEPS
         self._stop, self._resume = schedule.after(t)
         empty = [row for row in coordinates.exposed if u[row] == 0]
         self._lose(coordinates, t, u, [row for row in empty if coordinates.rates_at(u, t)[row] < 0])
@@ -126,9 +132,19 @@ class Flow:
         """`advance` for an adaptive flow, turning implicit while it is stiff. This needs no SciPy."""
         self._steps += 1
         if self._steps % REVIEW_STEPS == 0 and isinstance(self.stepper, AdaptiveStepper):
-            self.stepper.implicit = self.stepper.is_stiff()
+            self._review_stiffness(self.stepper)
             self.stepper.allow_for_rounding()
         self.advance(limit)
+
+    def _review_stiffness(self, stepper: AdaptiveStepper) -> None:
+        """Each time that implicit steps turn out not to pay, they wait twice as long to be tried again."""
+        if not stepper.implicit:
+            stepper.implicit = self._steps >= self._next_trial and stepper.is_stiff()
+        elif stepper.is_stiff(IMPLICIT_COST):
+            self._wait = REVIEW_STEPS
+        else:
+            stepper.implicit, self._next_trial = False, self._steps + self._wait
+            self._wait = min(2 * self._wait, LONGEST_WAIT)
 
     def _cross_moment(self, limit: float) -> None:
         """Euler's method bridges the sliver of time in which the forcing switches."""

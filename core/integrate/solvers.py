@@ -183,9 +183,10 @@ class AdaptiveStepper(Stepper):
         method: _Step = self._implicit if self.implicit else self._explicit
         return method(self._rates, start, u, f, t - start, self._relative, self._allowed)[0]
 
-    def is_stiff(self) -> bool:
+    def is_stiff(self, time_constants: float = STIFF_STEP) -> bool:
+        """Whether the next step is longer than this many time constants of the fastest mode that decays."""
         decay = max(
             (abs(value) for value in spectrum(self.coordinates.jacobian(self.u, self.t)) if value.real < 0),
             default=0.0,
         )
-        return STIFF_STEP < self.h * decay < math.inf
+        return time_constants < self.h * decay < math.inf

@@ -89,6 +89,8 @@ def near_returns_of(path: Path, without: Sequence[int], scale: Sequence[float]) 
     u, section, size = path.u[rows], None, units
     if not face.field.system.is_autonomous_flow:
         returns = u[:, path.returns]
+        # Outbreaks can be far larger than the unit of a variable that is not in logarithms.
+        size = np.where(face.is_log, units, np.maximum(units, abs(returns).max(axis=1, initial=0.0)))
     else:
         late = u[:, u.shape[1] // 3 :]
         size = np.maximum(np.ptp(late, axis=1), SMALLEST * units)

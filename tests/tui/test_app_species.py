@@ -124,8 +124,11 @@ async def test_stable_and_unstable_cycles_are_rows_and_closed_curves(size):
 @in_loop
 async def test_a_cycle_that_the_quick_search_misses_still_reaches_the_table(monkeypatch):
     real = cycles.core.cycles
-    monkeypatch.setattr(cycles, "_sought", cycles._sought.__wrapped__)
-    monkeypatch.setattr(cycles.core, "cycles", lambda scenario, thorough: real(scenario) if thorough else ())
+    monkeypatch.setattr(
+        cycles,
+        "cycle_survey",
+        lambda scenario, thorough: cycles.CycleSurvey(real(scenario) if thorough else ()),
+    )
     async with exploring(load("rosenzweig-macarthur")) as user:
         assert "stable cycle" in user.text
 

@@ -196,7 +196,7 @@ def _simulate(scenario: Scenario, arguments: Arguments) -> Report:
 def _fate(scenario: Scenario, arguments: Arguments) -> Report:
     from ..views.fates import single_fate_report
 
-    return single_fate_report(scenario.model, core.fate(scenario))
+    return single_fate_report(scenario, core.fate(scenario))
 
 
 def _view_data(scenario: Scenario, arguments: Arguments) -> Report:
@@ -226,7 +226,7 @@ def _bifurcate(scenario: Scenario, arguments: Arguments) -> Report:
 def _harvest(scenario: Scenario, arguments: Arguments) -> Report:
     from ..views.harvest import harvest_report
 
-    return harvest_report(scenario.model, core.harvest(scenario, arguments.of))
+    return harvest_report(scenario, core.harvest(scenario, arguments.of))
 
 
 def _grid(arguments: Arguments) -> tuple[int, int]:

@@ -1,6 +1,6 @@
 """Everything about a scenario's equilibria, cycles, limits and persistence, in one report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.segment import SegmentLines
@@ -18,8 +18,8 @@ from commensal.core.scenario import Scenario
 
 from ..plotting.look import Look
 from .cycles import cycle_data, cycle_warnings, cycles_in
-from .equilibria import first_order, meaning_of, packed, remarks
-from .harvest import limit_words
+from .equilibria import first_order, meaning_of, packed, remarks, warnings
+from .harvest import limit_words, species_of
 from .local import recovery_words
 from .persistence import persistence_data, persistence_lines
 from .report import Cell, Report, complex_pairs
@@ -41,14 +41,27 @@ def analysis_report(scenario: Scenario, look: Look) -> Report:
     )
 
 
+def _mode_cells(scenario: Scenario, modes: Sequence[complex]) -> list[Cell]:
+    """A conserved total or a tally has no mode, and leaves its columns empty."""
+    cells: list[Cell] = [part for pair in complex_pairs(modes) for part in pair]
+    return cells + [None] * (2 * len(scenario.start) - len(cells))
+
+
+def _notes(scenario: Scenario) -> list[str]:
+    """Every cut and doubt, in sentences."""
+    unknown = (limit for limit in core.harvest_limits(scenario) if limit.obstacle or limit.endless)
+    words = [*warnings(scenario), *(limit_words(species_of(scenario), limit) for limit in unknown)]
+    return [*(f"{each}." for each in words), *cycle_warnings(Setup(scenario))]
+
+
 def _rows(scenario: Scenario) -> Iterator[list[Cell]]:
     """The equilibria or, with seasons, the periodic states: their place at t = 0, and their multipliers."""
     for e in core.equilibria(scenario):
-        parts = (part for pair in complex_pairs(e.eigenvalues) for part in pair)
+        parts = _mode_cells(scenario, e.eigenvalues)
         yield [e.label, *e.point, *parts, str(e.type), e.stable, meaning_of(scenario, e)]
     for row in entries(Setup(scenario)) if is_forced(scenario) else ():
         if isinstance(cycle := row.state, Cycle):
-            parts = (part for pair in complex_pairs(cycle.multipliers) for part in pair)
+            parts = _mode_cells(scenario, cycle.multipliers)
             words = cycle_meaning(scenario, cycle)
             yield [row.label, *cycle.points[0].tolist(), *parts, "periodic", cycle.stable, words]
 
@@ -98,6 +111,7 @@ def _data(scenario: Scenario) -> dict[str, object]:
         "first_lost": {limit.name: limit.first_lost for limit in limits if limit.limit is not None},
         "cycles": [cycle_data(cycle) for cycle in cycles_in(Setup(scenario))],
         **persistence,
+        "notes": _notes(scenario),
     }
 
 
@@ -126,7 +140,9 @@ class _Display:
         self.sections = {
             "Through the seasons" if is_forced(scenario) else "Cycles": list(_cycle_lines(scenario)),
             "Will they last?": persistence_lines(scenario),
-            "Harvest limits": [limit_words(model, limit, 9) for limit in core.harvest_limits(scenario)],
+            "Harvest limits": [
+                limit_words(species_of(scenario), limit, 9) for limit in core.harvest_limits(scenario)
+            ],
             f"Lyapunov function, V = {form}": [
                 f"{label}: {recovery_words(function)}" for label, function in functions if function
             ],

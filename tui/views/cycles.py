@@ -1,11 +1,10 @@
 """The cycles at the present values or, with seasons, the periodic states: their names, curves and data."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
-from commensal import core
+from commensal.core.bifurcation import CycleSurvey, cycle_survey
 from commensal.core.errors import explain
 from commensal.core.models import Kind
 from commensal.core.numerics import Array
@@ -27,24 +26,23 @@ STYLES = {
 MOST_MARKED = 65
 
 
-@lru_cache(maxsize=16)
-def _sought(scenario: Scenario, search: Search) -> tuple[tuple[Cycle, ...], str | None]:
-    """The cycles, and what stopped the search. A failure here must not take the equilibria or run with it."""
-    if search is Search.NOT_YET or suits.always_settles(scenario) or suits.long_run(scenario):
-        return (), None
+def _sought(setup: Setup) -> CycleSurvey:
+    """A failure here must not take the equilibria or the run with it."""
+    scenario = setup.scenario
+    if setup.search is Search.NOT_YET or suits.always_settles(scenario) or suits.long_run(scenario):
+        return CycleSurvey(())
     try:
-        return core.cycles(scenario, thorough=search is Search.THOROUGH), None
+        return cycle_survey(scenario, thorough=setup.search is Search.THOROUGH)
     except ArithmeticError as error:
-        return (), f"Cycles could not be sought. {explain(error)}"
+        return CycleSurvey((), (f"Cycles could not be sought. {explain(error)}",))
 
 
 def cycles_in(setup: Setup) -> tuple[Cycle, ...]:
-    return _sought(setup.scenario, setup.search)[0]
+    return _sought(setup).cycles
 
 
 def cycle_warnings(setup: Setup) -> list[str]:
-    _, problem = _sought(setup.scenario, setup.search)
-    return [problem] if problem else []
+    return list(_sought(setup).notes)
 
 
 def cycle_labels(scenario: Scenario, count: int) -> list[str]:

@@ -6,9 +6,10 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from commensal.core import survey
-from commensal.core.formatting import show
+from commensal.core.formatting import listed, show
 from commensal.core.geometry import Point, Window
 from commensal.core.models import Equilibrium, PointType
+from commensal.core.reduction import held_totals, tallies
 from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Mark
@@ -43,10 +44,13 @@ def meanings(scenario: Scenario) -> list[str]:
 
 
 def warnings(scenario: Scenario) -> list[str]:
-    """What the table would mislead without: lines of equilibria, thresholds, and an incomplete search."""
+    """What the table would mislead without: totals, tallies, lines, thresholds, and an incomplete search."""
     found = survey(scenario)
     unsure = not (found.complete or is_forced(scenario))
-    lines = [f"There is {line.description}" for line in found.lines]
+    lines = [f"The total {total} is held; the start sets it" for total in held_totals(scenario)]
+    if names := [scenario.model.variables[index] for index in tallies(scenario)]:
+        lines.append(f"Nothing depends on {listed(names)}: a tally has no level to settle at")
+    lines += [f"There is {line.description}" for line in found.lines]
     if held := " ".join(e.label for e in found.equilibria if e.sliding):
         lines.append(f"At {held}, the λ across the threshold is only a sign: runs reach it in finite time")
     return lines + ["There may be more than are listed: narrow the window"] * unsure

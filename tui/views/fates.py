@@ -8,6 +8,7 @@ from commensal.core.attractors import Fate, FateKind, FateMap
 from commensal.core.formatting import show, show_point
 from commensal.core.geometry import Range
 from commensal.core.models import Model
+from commensal.core.reduction import held_totals, tallies
 from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Pattern, Shading
@@ -16,6 +17,7 @@ from .report import Cell, Report, table
 # These say nothing about who survives.
 _WITHOUT_SURVIVORS = {
     FateKind.EITHER: Pattern.EITHER,
+    FateKind.HETEROCLINIC: Pattern.EITHER,
     FateKind.DIVERGES: Pattern.DIVERGES,
     FateKind.SEPARATRIX: Pattern.UNDECIDED,
     FateKind.UNDEFINED: Pattern.UNDECIDED,
@@ -29,12 +31,14 @@ _ALL_PERSIST = {
 }
 
 
-def pattern(fate: Fate, model: Model) -> Pattern:
+def pattern(fate: Fate, model: Model, counts: tuple[int, ...] = ()) -> Pattern:
     """Who survives, and how, decides the look. So it is the same in every model, and after every nudge."""
     if fate.kind in _WITHOUT_SURVIVORS:
         return _WITHOUT_SURVIVORS[fate.kind]
     survivors = model.variables if fate.survivors is None or not model.nonnegative else fate.survivors
-    lost = tuple(index for index, name in enumerate(model.variables) if name not in survivors)
+    lost = tuple(
+        index for index, name in enumerate(model.variables) if name not in survivors and index not in counts
+    )
     if not lost:
         return _ALL_PERSIST.get(fate.kind, Pattern.CYCLING)
     if not survivors:
@@ -44,8 +48,13 @@ def pattern(fate: Fate, model: Model) -> Pattern:
     )
 
 
-def shading(found: FateMap, model: Model) -> Shading:
-    return Shading(found.grid, [f.name for f in found.fates], [pattern(f, model) for f in found.fates])
+def shading(found: FateMap, scenario: Scenario) -> Shading:
+    patterns: list[int] = [pattern(fate, scenario.model, tallies(scenario)) for fate in found.fates]
+    return Shading(found.grid, [fate.name for fate in found.fates], patterns)
+
+
+def map_notes(found: FateMap) -> list[tuple[str, str]]:
+    return [("!", note) for note in found.notes]
 
 
 def cell_centres(span: Range, count: int) -> Range:
@@ -65,7 +74,8 @@ def _survivor_words(fate: Fate) -> str:
     return "unknown" if fate.survivors is None else " ".join(fate.survivors) or "none"
 
 
-def single_fate_report(model: Model, fate: Fate) -> Report:
+def single_fate_report(scenario: Scenario, fate: Fate) -> Report:
+    model, counts = scenario.model, [scenario.model.variables[index] for index in tallies(scenario)]
     nothing = [None] * len(model.variables)
     levels = list(
         zip(model.variables, *(side or nothing for side in (fate.point, fate.min, fate.max)), strict=True)
@@ -75,12 +85,19 @@ def single_fate_report(model: Model, fate: Fate) -> Report:
     def rows() -> list[list[Cell]]:
         shared: list[Cell] = [str(fate.kind), fate.name, period, fate.exponent]
         return [
-            [*shared, name, None if fate.survivors is None else name in fate.survivors, *values]
+            [
+                *shared,
+                name,
+                None if fate.survivors is None or name in counts else name in fate.survivors,
+                *values,
+            ]
             for name, *values in levels
         ]
 
     def display() -> RenderableType:
         lines = [f"Fate: {fate.name}", f"Kind: {fate.kind}", f"Survivors: {_survivor_words(fate)}"]
+        lines += [f"Conserved total: {total}" for total in held_totals(scenario)]
+        lines += [f"Tally, on which nothing depends: {name}" for name in counts]
         lines += [f"Period: {show(period, 8)}"] if period else []
         lines += [f"Lyapunov exponent: {show(fate.exponent)}"] if fate.exponent is not None else []
         header = ["variable", "settles at"] if fate.point else ["variable", "lowest", "highest"]
@@ -145,6 +162,7 @@ def fate_report(found: FateMap, caption: str = "") -> Report:
                 for fate in found.fates
             ],
             "grid": found.grid,
+            "notes": list(found.notes),
         },
         [*found.axes, "fate"],
         lambda: (
@@ -153,4 +171,5 @@ def fate_report(found: FateMap, caption: str = "") -> Report:
             for x, index in zip(xs, row.tolist(), strict=True)
         ),
         display,
+        found.notes,
     )

@@ -13,6 +13,8 @@ from commensal.core.formatting import show
 from commensal.core.geometry import Range, fit_range
 from commensal.core.models import HarvestLimit, Kind, Model
 from commensal.core.numerics import Array, is_zero
+from commensal.core.reduction import reduction
+from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
 from .axes import extent, parameter_title
@@ -25,6 +27,11 @@ ROWS = 11
 HEADROOM = 0.15
 
 
+def species_of(scenario: Scenario) -> Model:
+    """The model without its tallies, such as the landings, which neither persist nor are lost."""
+    return reduction(scenario).scenario.model
+
+
 def _all(model: Model) -> str:
     return {1: "the stock", 2: "both species"}.get(len(model.variables), "every species")
 
@@ -35,14 +42,19 @@ def _species(model: Model, variable: str) -> str:
 
 def limit_words(model: Model, limit: HarvestLimit, digits: int = 4, brief: bool = False) -> str:
     if limit.obstacle:
-        return f"{limit.name}: no limit, as {limit.obstacle}"
+        return f"{limit.name}: limit not known" + f", as {limit.obstacle}" * (not brief)
     for gap in limit.gaps:
         if gap[0] < limit.value < gap[1] or limit.value == gap[0] == 0:
             beyond = "" if limit.limit is None else f"; the limit is {show(limit.limit, digits)}"
             short = f"{limit.name}: a loss from {show(gap[0])} to {show(gap[1])}"
             return short if brief else _gap_words(model, limit.name, gap) + beyond
     if limit.endless:
-        return f"{limit.name}: no limit" if brief else f"{limit.name}: no value was found to lose a species"
+        reach = show(limit.searched, 2)
+        return (
+            f"{limit.name}: no loss to {reach}"
+            if brief
+            else f"{limit.name}: no species is lost up to {reach}"
+        )
     if limit.limit is None or limit.headroom is None:
         kept = {1: "it", 2: "both"}.get(len(model.variables), "all") if brief else _all(model)
         return f"{limit.name}: no value {'keeps' if limit.first_lost else 'was found to keep'} {kept}"
@@ -92,7 +104,7 @@ def _axes(setup: Setup, span: Range, heights: Range) -> tuple[Axis, Axis]:
 
 
 def _whole_figure(setup: Setup, result: Harvest) -> Figure:
-    model, now, last = setup.scenario.model, result.now, float(result.values[-1])
+    model, now, last = species_of(setup.scenario), result.now, float(result.values[-1])
     span = (0.0, last) if 0 <= now.value <= last else fit_range([now.value, last], margin=0.05)
     heights = extent(np.array([*result.yields, result.maximum.yield_, now.yield_]), HEADROOM)
     figure = Figure(
@@ -108,6 +120,7 @@ def _whole_figure(setup: Setup, result: Harvest) -> Figure:
         figure.rules.append(Rule(result.limit, f"limit {show(result.limit)}{lost}", "unstable"))
     if math.isinf(result.maximum.value):
         figure.caption = f"the yield nears {show(result.maximum.yield_)}"
+    figure.notes += [("!", note) for note in result.notes]
     return figure
 
 
@@ -153,7 +166,7 @@ def _reading(model: Model, result: Harvest, value: float) -> str:
 def _loss(model: Model, result: Harvest) -> str:
     alone = len(model.variables) == 1
     if result.limit is None:
-        return f"no value was found to lose {'it' if alone else 'a species'}"
+        return "see the note"
     if result.first_lost is None:
         return "undecided beyond"
     return f"{_species(model, result.first_lost)} is lost{'' if alone else ' first'}"
@@ -167,7 +180,7 @@ def _summary(model: Model, result: Harvest) -> Iterator[list[str]]:
     yield row("maximum", result.maximum)
     at_limit = result.limit is not None and math.isclose(result.safe_maximum.value, result.limit)
     yield row("safe maximum, at the limit" if at_limit else "safe maximum", result.safe_maximum)
-    yield ["limit", "none" if result.limit is None else show(result.limit, 7), "", _loss(model, result)]
+    yield ["limit", "not found" if result.limit is None else show(result.limit, 7), "", _loss(model, result)]
     yield row("now", result.now)
 
 
@@ -175,8 +188,8 @@ def _gap_words(model: Model, name: str, gap: Range) -> str:
     return f"{name} from {show(gap[0])} to {show(gap[1])} was not found to keep {_all(model)}"
 
 
-def harvest_report(model: Model, result: Harvest) -> Report:
-    name = result.parameter
+def harvest_report(scenario: Scenario, result: Harvest) -> Report:
+    name, model = result.parameter, species_of(scenario)
     rows = list(zip(result.values.tolist(), result.yields.tolist(), result.survivors, strict=True))
 
     def point(found: Yield) -> dict[str, object]:
@@ -206,9 +219,10 @@ def harvest_report(model: Model, result: Harvest) -> Report:
             "safe_maximum": point(result.safe_maximum),
             "now": point(result.now),
             "gaps": list(result.gaps),
+            "notes": list(result.notes),
         },
         [name, "yield", "survivors"],
         lambda: ([value, catch, None if who is None else " ".join(who)] for value, catch, who in rows),
         display,
-        notes=[f"Below the limit, {_gap_words(model, name, gap)}." for gap in result.gaps],
+        notes=[*(f"Below the limit, {_gap_words(model, name, gap)}." for gap in result.gaps), *result.notes],
     )

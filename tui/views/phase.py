@@ -19,7 +19,7 @@ from commensal.core.scenario import Scenario
 from ..plotting.figure import Curve, Figure, Mark, Stroke
 from .cycles import add_cycles, cycle_labels, cycles_in
 from .equilibria import first_order, mark
-from .fates import cell_centres, fate_report, shading, slice_words
+from .fates import cell_centres, fate_report, map_notes, shading, slice_words
 from .report import Report, table
 from .setup import Room, Search, Setup, is_forced, is_planar
 from .windows import phase_axes, phase_window
@@ -86,7 +86,8 @@ def phase_figure(setup: Setup, room: Room) -> Figure:
     if "basins" in layers and setup.search is not Search.NOT_YET:
         inner = Window(*map(cell_centres, (x.range, y.range), room.grid))
         found = _basins(replace(scenario, starts=scenario.starts[:1]), room.grid, inner, setup.axes)
-        figure.shading = shading(found, scenario.model)
+        figure.shading = shading(found, scenario)
+        figure.notes += map_notes(found)
     return figure
 
 

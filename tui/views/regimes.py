@@ -8,7 +8,7 @@ from commensal.core.models import Kind
 
 from ..plotting.figure import Figure, Mark
 from .bifurcation import add_curves, parameter_axis
-from .fates import cell_centres, fate_report, shading
+from .fates import cell_centres, fate_report, map_notes, shading
 from .report import Report
 from .setup import Room, Setup, is_forced
 
@@ -35,7 +35,9 @@ def regimes_figure(setup: Setup, room: Room) -> Figure:
     # The two parameters' own values play no part, so nudging one only moves the marker.
     scenario = setup.scenario.assign([(axis.key, axis.range[1]) for axis in (x, y)])
     found = _regimes(replace(scenario, starts=scenario.starts[:1]), across, up, grid)
-    figure = Figure(x, y, marks=[now], shading=shading(found, scenario.model), picks="parameters")
+    figure = Figure(
+        x, y, marks=[now], shading=shading(found, scenario), picks="parameters", notes=map_notes(found)
+    )
     if not (room.coarse or is_forced(scenario)):
         add_curves(figure, setup)
     return figure

@@ -153,7 +153,7 @@ def _harvest(setup: Setup) -> Parts:
 
     return Parts(
         (Panel("Long-run yield", harvest.harvest_figure),),
-        lambda s: harvest.harvest_report(s.scenario.model, core.harvest(s.scenario, s.parameter())),
+        lambda s: harvest.harvest_report(s.scenario, core.harvest(s.scenario, s.parameter())),
         rough_stages=1,
     )
 

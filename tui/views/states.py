@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from rich.cells import cell_len, set_cell_size
 from rich.segment import Segment
@@ -10,8 +11,9 @@ from rich.segment import Segment
 from commensal.core import survey
 from commensal.core.attractors import who_persists
 from commensal.core.formatting import show, show_complex, show_point
-from commensal.core.models import Equilibrium, Kind, Model
+from commensal.core.models import Equilibrium, Kind
 from commensal.core.periodic import Cycle
+from commensal.core.reduction import tallies
 from commensal.core.scenario import Scenario
 
 from ..plotting.look import Line, Look
@@ -82,8 +84,10 @@ def foremost(rows: Sequence[Entry], count: int, chosen: str | None = None) -> li
     return [row for row in rows if row.label in kept]
 
 
-def present_words(model: Model, present: tuple[int, ...]) -> str:
-    missing = [name for index, name in enumerate(model.variables) if index not in present]
+def present_words(scenario: Scenario, present: tuple[int, ...]) -> str:
+    model, counts = scenario.model, tallies(scenario)
+    missing = [name for index, name in enumerate(model.variables) if index not in (*present, *counts)]
+    present = tuple(index for index in present if index not in counts)
     if not (present and missing):
         return "all" if present else "none"
     if len(missing) + 2 < len(present):
@@ -97,13 +101,19 @@ def cycle_meaning(scenario: Scenario, cycle: Cycle) -> str:
     if not model.nonnegative or len(model.variables) > 2 or (everyone and not is_forced(scenario)):
         return period
     if cycle.stable:
-        return f"{who_persists(model, present)}, {period}" if present else who_persists(model, present)
+        return (
+            f"{who_persists(model, present, tallies(scenario))}, {period}"
+            if present
+            else who_persists(model, present, tallies(scenario))
+        )
     if not present:
         return "none present"
-    return period if everyone else f"only {present_words(model, present)}, {period}"
+    return period if everyone else f"only {present_words(scenario, present)}, {period}"
 
 
 def _level(row: Entry, index: int, digits: int) -> str:
+    if math.isnan((row.state.point if isinstance(row.state, Equilibrium) else row.state.max)[index]):
+        return "tally"
     if isinstance(row.state, Equilibrium):
         return show(row.state.point[index], digits)
     low, high = (show(side[index], min(digits, 4)) for side in (row.state.min, row.state.max))
@@ -112,6 +122,8 @@ def _level(row: Entry, index: int, digits: int) -> str:
 
 def _value(value: complex, digits: int) -> str:
     """A complex pair is written once, to leave room for the words."""
+    if math.isnan(value.real):
+        return "none"
     if value.imag and math.isfinite(value.imag):
         return f"{show(value.real, digits) if value.real else ''}±{show(abs(value.imag), digits)}i"
     return show_complex(value, digits)
@@ -149,7 +161,7 @@ def _columns(setup: Setup, rows: Sequence[Entry], digits: int, width: int) -> li
     names = tuple(short) if width < WIDE and len(set(short)) == len(short) else names
     columns = []
     if many and model.nonnegative:
-        columns.append(_Column("", "present", [present_words(model, row.present) for row in rows]))
+        columns.append(_Column("", "present", [present_words(scenario, row.present) for row in rows]))
     for index, name in enumerate(names):
         group = "" if not many else "levels" if index in setup.axes else "hidden"
         columns.append(_Column(group, name, [_level(row, index, digits) for row in rows], True))
@@ -157,7 +169,7 @@ def _columns(setup: Setup, rows: Sequence[Entry], digits: int, width: int) -> li
         columns.append(_Column("", "first order", [show_point(approximate[r.label], digits) for r in rows]))
     leading = [_modes(scenario, row, digits, leading=True)[0] for row in rows]
     if len(names) <= MOST_MODES:
-        modes = zip(*(_modes(scenario, row, digits, leading=False) for row in rows), strict=True)
+        modes = zip_longest(*(_modes(scenario, row, digits, leading=False) for row in rows), fillvalue="")
         for number, cells in enumerate(modes, 1):
             columns.append(_Column("modes", symbol + str(number) * (len(names) > 1), list(cells), True))
     else:

@@ -9,6 +9,7 @@ from commensal.core.formatting import listed, show, show_point
 from commensal.core.integrate import Trajectory, forcing_period
 from commensal.core.models import Equilibrium, Kind, Model, PointType
 from commensal.core.papers import preset_claims
+from commensal.core.reduction import tallies
 from commensal.core.scenario import Method, Scenario
 
 _MOTIONS = {
@@ -18,6 +19,7 @@ _MOTIONS = {
     FateKind.PERIODIC: "settles on a cycle",
     FateKind.QUASI_PERIODIC: "circles for ever without repeating",
     FateKind.CHAOS: "is chaotic",
+    FateKind.HETEROCLINIC: "nears a heteroclinic cycle, so each species in turn falls ever lower",
     FateKind.DIVERGES: "grows without bound",
     FateKind.UNDEFINED: "later reaches a point where the rates are undefined",
     FateKind.UNDECIDED: "has not settled, and its fate is undecided",
@@ -41,9 +43,11 @@ def _capital(model: Model, text: str) -> str:
 
 def meaning(scenario: Scenario, equilibrium: Equilibrium) -> str:
     model = scenario.model
+    if equilibrium.corner:
+        return "corner of a ratio"
     if equilibrium.stable:
         present = [index for index, level in enumerate(equilibrium.point) if level]
-        words = who_persists(model, present) if model.nonnegative else "attracts"
+        words = who_persists(model, present, tallies(scenario)) if model.nonnegative else "attracts"
         return words + ", on the threshold" * equilibrium.sliding
     if equilibrium.semi_stable:
         return "on the brink"
@@ -93,7 +97,10 @@ def ending(scenario: Scenario) -> str:
         is_rough = scenario.method is Method.RK4 and not field.system.uses_time
         end = follow(scenario, run.final, tuple(times)) if is_rough else fate(scenario)
         all_died = len({*times, *end.extinct}) == len(model.variables)
-        parts = [_losses(model, times, end.extinct), "" if all_died else _settling(model, end)]
+        parts = [
+            _losses(model, times, end.extinct),
+            "" if all_died else _settling(model, end, tallies(scenario)),
+        ]
     if is_commensal(model):
         parts += _dominance(scenario, run, bool(parts[0]))
     return " ".join(f"{_capital(model, part)}." for part in parts if part)
@@ -107,10 +114,10 @@ def _losses(model: Model, times: dict[int, float], extinct: tuple[int, ...]) -> 
     return ", ".join(f"{who} {'' if rank else 'dies out '}{when}" for rank, (who, when) in enumerate(losses))
 
 
-def _settling(model: Model, end: Fate) -> str:
-    who = who_persists(model, end.present) if model.nonnegative and end.present is not None else ""
+def _settling(model: Model, end: Fate, counts: tuple[int, ...]) -> str:
+    who = who_persists(model, end.present, counts) if model.nonnegative and end.present is not None else ""
     if end.kind is FateKind.POINT and end.point:
-        others = [index for index in range(len(end.point)) if index not in end.extinct]
+        others = [index for index in range(len(end.point)) if index not in (*end.extinct, *counts)]
         if end.extinct and len(others) == 1:
             level = end.point[others[0]]
             return f"{model.species[others[0]]} " + (f"settles at {show(level)}" if level else "fades away")

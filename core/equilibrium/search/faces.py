@@ -25,7 +25,7 @@ from .roots import (
     gauss_newton,
     joined,
     polish,
-    snap_to_zero,
+    unsmeared,
 )
 
 # With more faces than this, only those with few species present or few missing are searched.
@@ -66,11 +66,10 @@ def search(balance: EquilibriumEquations, low: Array, high: Array) -> Found:
     doubtful = doubtful.plus(boxes.take(regular).plus(proven).take(failed))
     singular = simple.take(np.zeros(len(failed), dtype=bool))
     if len(doubtful):
-        ends, faces = gauss_newton(balance, _seeds(balance, doubtful))
-        # Rounding smears a multiple root at zero along its axis, where it would pass for a short line of roots.
-        reached = _admitted(balance, Roots(snap_to_zero(balance, ends, faces, SMEAR)[0], faces), low, high)
+        reached = _admitted(balance, gauss_newton(balance, _seeds(balance, doubtful)), low, high)
         shown = are_simple(balance, reached)
-        simple, singular = simple.plus(reached.take(shown)), _credible(balance, reached.take(~shown))
+        simple = simple.plus(reached.take(shown))
+        singular = _credible(balance, _admitted(balance, unsmeared(balance, reached.take(~shown)), low, high))
     simple = _distinct(_admitted(balance, simple, low, high))
     if not len(doubtful):
         return Found(dict.fromkeys(map(_point, simple.points.T), 0), [], doubtful, every_face)

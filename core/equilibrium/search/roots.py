@@ -49,7 +49,7 @@ def polish(balance: EquilibriumEquations, guesses: Roots) -> Roots:
         return balance.residuals(points, present), balance.jacobians(points, present)
 
     points, _ = newton(equations, start, np.maximum(abs(start), NEAR_ZERO * balance.unit))
-    points, misfit = snap_to_zero(balance, np.where(present, points, 0.0), present)
+    points, misfit = _snap(balance, np.where(present, points, 0.0), present)
     if (rough := ~(misfit <= ZERO)).any():
         points[:, rough] = gauss_newton(balance, guesses.take(rough), bounded=False).points
     return Roots(points, present)
@@ -64,7 +64,7 @@ def gauss_newton(balance: EquilibriumEquations, guesses: Roots, bounded: bool = 
             break
         report()
         here, present = points[:, active], guesses.present[:, active]
-        snapped, misfit = snap_to_zero(balance, here, present)
+        snapped, misfit = _snap(balance, here, present)
         better = (misfit <= ZERO) & (misfit < best[active])
         stalled = ~better & (best[active] <= ZERO)
         roots[:, active[better]], best[active[better]] = snapped[:, better], misfit[better]
@@ -91,15 +91,13 @@ def _step(balance: EquilibriumEquations, points: Array, present: Mask, scale: Ar
     return np.where(present, step * scale, 0.0)
 
 
-def snap_to_zero(
-    balance: EquilibriumEquations, points: Array, present: Mask, near: float = NEAR_ZERO
-) -> tuple[Array, Array]:
-    """Puts coordinates on zero where that is the root which they are `near`, and gives the misfit.
+def _snap(balance: EquilibriumEquations, points: Array, present: Mask) -> tuple[Array, Array]:
+    """Puts coordinates on zero where that is the root which they are near, and gives the misfit.
 
     Relative tests can't see such a root coming: y − x is as large as its terms until both are 0.
     """
     misfit = balance.misfit(points, present)
-    small = (abs(points) <= near * balance.unit) & (points != 0)
+    small = (abs(points) <= NEAR_ZERO * balance.unit) & (points != 0)
     if not small.any():
         return points, misfit
     variables = np.arange(balance.size)[:, None]
@@ -111,6 +109,24 @@ def snap_to_zero(
         take = (there <= ZERO) & same
         points, misfit = np.where(take, moved, points), np.where(take, there, misfit)
     return points, misfit
+
+
+def unsmeared(balance: EquilibriumEquations, roots: Roots) -> Roots:
+    """With each multiple root at the edge of its face put exactly there.
+
+    Rounding smears such a root along its axis, where it would pass for a short line of roots.
+    """
+    points, present = roots.points.copy(), roots.present
+    for index in range(balance.size):
+        near = np.flatnonzero((points[index] != 0) & (abs(points[index]) <= SMEAR * balance.unit[index]))
+        if near.size:
+            face = present[:, near] & (points[:, near] != 0)
+            face[index] = False
+            edge = gauss_newton(balance, Roots(np.where(face, points[:, near], 0.0), face)).points
+            halfway = edge / 2 + points[:, near] / 2
+            is_one = np.maximum(*(balance.misfit(each, present[:, near]) for each in (edge, halfway))) <= ZERO
+            points[:, near[is_one]] = edge[:, is_one]
+    return Roots(points, present)
 
 
 def are_simple(balance: EquilibriumEquations, roots: Roots) -> Mask:
