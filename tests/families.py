@@ -109,3 +109,86 @@ def drawn(family, seed):
     random = np.random.default_rng(seed)
     values = {name: float(np.exp(random.uniform(*np.log(ends)))) for name, ends in family.ranges.items()}
     return values, tuple(random.uniform(0.1, 3, 2).tolist())
+
+
+def community(random, size, kind="ode"):
+    """Competitors whose strongest effects exceed their own, so that several communities can be stable."""
+    names = [f"n{index}" for index in range(1, size + 1)]
+    effects = np.where(np.eye(size), 1.0, random.uniform(0.2, 1.4, (size, size))).round(3)
+    rates = ["r1", "r2", *["1"] * (size - 2)]
+    equations = {}
+    for name, rate, row in zip(names, rates, effects, strict=True):
+        growth = rate + "".join(f" - {effect}*{other}" for effect, other in zip(row, names, strict=True))
+        equations[name] = f"{name}*exp({growth})" if kind == "map" else f"{name}*({growth})"
+    values = {"r1": random.uniform(0.6, 1.5), "r2": random.uniform(0.6, 1.5)}
+    return model(equations, tuple(random.uniform(0.05, 1, size).tolist()), kind=kind, **values)
+
+
+def _from_ranges(equations, start, kind="ode", **ranges):
+    def draw(random):
+        values = {name: float(np.exp(random.uniform(*np.log(ends)))) for name, ends in ranges.items()}
+        return model(
+            equations, tuple((start * random.uniform(0.3, 2, len(start))).tolist()), kind=kind, **values
+        )
+
+    return draw
+
+
+def _planar(name):
+    return lambda random: scenario_of(FAMILIES[name], *drawn(FAMILIES[name], random.integers(10**6)))
+
+
+# Each draws a scenario from a generator. Its first two parameters are worth varying.
+WIDE_FAMILIES = {
+    **{name: _planar(name) for name in FAMILIES},
+    "five competitors": lambda random: community(random, 5),
+    "six competitors in a map": lambda random: community(random, 6, "map"),
+    "seasonal prey": _from_ranges(
+        {"x": "x*(1 + s*sin(2*pi*t/6) - x/K) - x*y/(1 + x)", "y": "0.7*x*y/(1 + x) - m*y"},
+        (1, 0.5),
+        K=(0.5, 4),
+        m=(0.15, 0.6),
+        s=(0.1, 0.6),
+    ),
+    "seasonal competition": _from_ranges(
+        {"x": "x*(1 + s*cos(2*pi*t) - x - a*y)", "y": "y*(1 - s*cos(2*pi*t) - y - b*x)"},
+        (0.5, 0.5),
+        a=(0.4, 2),
+        b=(0.4, 2),
+        s=(0.2, 0.9),
+    ),
+    "two patches": _from_ranges(
+        {
+            "x": "(1 - d)*x*exp(r*(1 - x)) + d*y*exp(r*(1 - y))",
+            "y": "(1 - d)*y*exp(r*(1 - y)) + d*x*exp(r*(1 - x))",
+        },
+        (0.5, 0.8),
+        "map",
+        r=(1.6, 2.65),
+        d=(0.02, 0.3),
+    ),
+    "SIRS with a total": _from_ranges(
+        {"S": "-b*S*I/(S + I + R) + w*R", "I": "b*S*I/(S + I + R) - g*I", "R": "g*I - w*R"},
+        (900, 10, 50),
+        b=(0.1, 1),
+        g=(0.1, 0.5),
+        w=(0.02, 0.3),
+    ),
+    "plankton in a closed sea": _from_ranges(
+        {
+            "P": "V*N*P/(1 + N) - 0.1*P - a*P*Z/(1 + P)",
+            "Z": "0.5*a*P*Z/(1 + P) - 0.2*Z",
+            "N": "-V*N*P/(1 + N) + 0.1*P + 0.5*a*P*Z/(1 + P) + 0.2*Z",
+        },
+        (0.5, 0.3, 2),
+        V=(0.5, 2),
+        a=(0.5, 2),
+    ),
+    "a stock, its predator and the landings": _from_ranges(
+        {"x": "x*(1 - x/K) - x*y/(1 + x) - E*x", "y": "0.6*x*y/(1 + x) - m*y", "landed": "E*x"},
+        (1, 0.5, 1),
+        K=(1, 6),
+        m=(0.15, 0.45),
+        E=(0.02, 0.4),
+    ),
+}

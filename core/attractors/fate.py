@@ -7,6 +7,7 @@ from functools import lru_cache
 from ..equilibrium.listing import equilibria
 from ..formatting import show_point
 from ..geometry import Point
+from ..periodic.invasion import invasion_rates
 from ..periodic.shooting import NEUTRAL
 from ..reduction import reduction
 from ..scenario import Scenario
@@ -44,12 +45,19 @@ def classified(space: PhaseSpace, start: Point, extinct: tuple[int, ...] = ()) -
 def remember(space: PhaseSpace, found: Fate, gone: Iterable[int]) -> None:
     """Adds an attractor other than an equilibrium to those met by starts that lack the variables in `gone`."""
     known = space.met.setdefault(tuple(sorted(gone)), [])
-    if (
-        found.orbit is not None
-        and found.kind is not FateKind.UNDECIDED
-        and not is_repelling(space, found, gone)
-    ):
+    if found.orbit is not None and found.kind is not FateKind.UNDECIDED and is_attractor(space, found, gone):
         known += [] if any(is_same(space, old, found) for old in known) else [found]
+
+
+def is_attractor(space: PhaseSpace, found: Fate, gone: Iterable[int]) -> bool:
+    """It is not if it repels, or if a map has only overshot to it, and the species so lost could invade it."""
+    absent = set(gone)
+    overshot = [i for i in found.extinct if i not in absent and space.field.system.growth[i] is not None]
+    orbit = found.sampled(space.field) if overshot else None
+    can_return = orbit and any(
+        rate.sign > 0 for rate in invasion_rates(space.field, orbit, overshot).values()
+    )
+    return not (can_return or is_repelling(space, found, absent))
 
 
 def is_repelling(space: PhaseSpace, found: Fate, gone: Iterable[int]) -> bool:

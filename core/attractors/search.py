@@ -17,7 +17,7 @@ from ..numerics.floats import ZERO, Array
 from ..numerics.sequences import weyl_sequence
 from ..scenario import Scenario
 from .classify import Effort, classify_limit_set
-from .fate import classified, is_repelling, named
+from .fate import classified, is_attractor, is_repelling, named
 from .fates import Fate
 from .limit_sets import point_fate
 from .phase_space import PhaseSpace, phase_space
@@ -108,7 +108,8 @@ def _scattered(
         count = len(classifier.fates)
         left = starts[:, classifier.together(starts, SCATTERED_STEPS) == UNKNOWN]
         classifier.alone(left[:, :SCATTERED_ALONE])
-    return [fate for fate in classifier.fates[count:] if fate.orbit is not None or fate.point is not None]
+    placed = (fate for fate in classifier.fates[count:] if fate.orbit is not None or fate.point is not None)
+    return [fate for fate in placed if is_attractor(space, fate, absent)]
 
 
 def _starts(space: PhaseSpace, start: Point, absent: tuple[int, ...]) -> Iterator[Point]:

@@ -80,9 +80,9 @@ class Batch:
     def levels(self) -> Array:
         return self.coordinates.levels.over(self.u)
 
-    def move(self, shift: Array) -> None:
-        """Skips ahead by this much in each coordinate."""
-        self.u = self.u + shift
+    def move_to(self, u: Array) -> None:
+        """Goes on from these coordinates instead."""
+        self.u = u
         self.f = self._change(self.u, 0.0)
 
     def member(self, place: int) -> tuple[LogCoordinates, Point]:

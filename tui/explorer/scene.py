@@ -227,11 +227,11 @@ def _limits(setup: Setup) -> str:
         return ""
     from commensal.core.ecology import harvest_limit
 
-    from ..views.harvest import limit_words
+    from ..views.harvest import limit_words, species_of
 
     if not _has_quick_limits(setup):
         if setup.parameter() not in names:
             return f"Select {' or '.join(names)} to see its limit."
         names = [setup.parameter()]
-    limits = (limit_words(scenario.model, harvest_limit(scenario, name), brief=True) for name in names)
+    limits = (limit_words(species_of(scenario), harvest_limit(scenario, name), brief=True) for name in names)
     return "Limits: " + "  ".join(limits)

@@ -19,11 +19,11 @@ import numpy as np
 
 from ...expressions.subsets import face_numbers
 from ...geometry import Point
-from ...integrate.batch import Batch
+from ...integrate.batch import Batch, FlowBatch
 from ...integrate.coordinates import LogCoordinates
 from ...models.base import MAX_VARIABLES
 from ...models.theorems import POINCARE_BENDIXSON
-from ...numerics.floats import Array, Indices, Mask
+from ...numerics.floats import Array, Indices, Mask, in_all_rows
 from ..classify import MIN_LOG_DENSITY
 from ..fates import Fate
 from ..phase_space import PhaseSpace
@@ -51,7 +51,7 @@ SAME_AMPLITUDE = 5e-3
 LOWERING = 2.0
 # Such a trend keeps at least this share of its pace through a stretch. An approach to some level slows down more.
 KEPT_PACE = 0.8
-# Once the short stretches are over, this few cells are quicker followed alone.
+# Once the short stretches are over, this few cells of a flow are quicker followed alone.
 FEW_CELLS = 3
 # At most this many runs of a batch are followed alone, which can take a minute.
 MAX_ALONE = 1000
@@ -88,6 +88,8 @@ class BatchClassifier:
         )
         # For each start, the stretches in a row that have shown the same survivors, and who those are.
         self._streaks, self._survivors = np.zeros((2, len(members)), dtype=np.intp)
+        # For each start, the residents that rare species last invaded, or -1.
+        self._invaded = np.full(len(members), -1)
         self._alone, self._failed = 0, set[int]()
 
     @property
@@ -97,15 +99,11 @@ class BatchClassifier:
     def run(self, follow: Follow) -> None:
         members = self.members
         for number, steps in enumerate(self._stretches):
-            if not len(members) or (
-                2 * number >= len(self._stretches) and np.unique(self.cells).size <= FEW_CELLS
-            ):
+            is_late = 2 * number >= len(self._stretches) and isinstance(members, FlowBatch)
+            if not len(members) or (is_late and np.unique(self.cells).size <= FEW_CELLS):
                 break
             start = members.u
             done, alive = self._judge(*record(members, steps, self._units, self._returns))
-            # A trough that is deeper than the judge of one run would follow is no use to a batch.
-            rising = members.coordinates.is_log[:, None] & (members.f > 0) & ~members.held
-            members.stuck |= (rising & (members.u < MIN_LOG_DENSITY)).any(axis=0)
             members.u = np.where(members.stuck, start, members.u)
             self._follow_alone(follow, members.stuck & ~done)
             going = ~done & ~members.stuck & self.ranking.could_gain(self.cells, alive)
@@ -162,7 +160,7 @@ class BatchClassifier:
             done |= self._trapped(self._returns, going)
         if self._is_planar:
             return done, face_numbers(~members.held)
-        lasting, lost = self._lasting(blocks, peaks, residents, depths, going, damped)
+        lasting, lost = self._lasting(blocks, peaks, residents, going, damped)
         return done | lasting, face_numbers(~members.held & ~lost)
 
     def _at_rest(self, guesses: Array, residents: Mask) -> tuple[Mask, Mask]:
@@ -195,7 +193,7 @@ class BatchClassifier:
         return trapped
 
     def _lasting(
-        self, blocks: Blocks, peaks: Indices, residents: Mask, depths: Array, going: Mask, damped: Mask
+        self, blocks: Blocks, peaks: Indices, residents: Mask, going: Mask, damped: Mask
     ) -> tuple[Mask, Mask]:
         """Outside the plane: the members whose survivors are shown, and the species, (n, m), that are lost."""
         members, cells, ids = self.members, self.cells, self.members.ids
@@ -215,11 +213,24 @@ class BatchClassifier:
         lasting = (self._streaks[ids] >= needed) & moves & ~blocks.is_widening(residents)
         motion = np.where(residents.any(axis=0), Motion.OSCILLATING, Motion.STEADY)
         self.ranking.add(cells[lasting], survivors[lasting], motion[lasting])
-        invades = is_stationary & rare & is_log & blocks.growth().is_positive() & (depths < 2 * RARE_DEPTH)
+        invades = is_stationary & rare & is_log & blocks.growth().is_positive()
+        # Those who have invaded these residents before, and have crashed without harming them, come and go for ever.
+        all_invade = rare.any(axis=0) & in_all_rows(invades | ~rare)
+        recurring = all_invade & (self._invaded[ids] == survivors) & residents.any(axis=0)
+        self.ranking.add(cells[recurring], face_numbers(~members.held)[recurring], Motion.OSCILLATING)
+        self._invaded[ids] = np.where(all_invade, survivors, self._invaded[ids])
         declines = going & has_turned & residents & is_log & (blocks.trend() < 0) & _keeps_pace(blocks)
-        if (shift := np.where(invades, RARE_DEPTH - depths, -LOWERING * declines)).any():
-            members.move(shift)
-        return lasting, rare & (self._streaks[ids] >= 2)
+        now = members.coordinates.depths(members.u, self.space.scale)
+        # Further down than this, a logarithm is too large to register its own rate.
+        floor = np.where(is_log & ~members.held, MIN_LOG_DENSITY, -np.inf)
+        target = np.where(
+            invades, np.maximum(now, RARE_DEPTH + 1), np.maximum(now - LOWERING * declines, floor)
+        )
+        if (is_moved := target != now).any():
+            members.move_to(
+                np.where(is_moved & is_log, target + np.log(self.space.scale)[:, None], members.u)
+            )
+        return lasting | recurring, rare & (self._streaks[ids] >= 2)
 
 
 def _keeps_pace(blocks: Blocks) -> Mask:

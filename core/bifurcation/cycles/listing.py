@@ -139,10 +139,10 @@ def _of_fate(scenario: Scenario, end: Fate, neutral: float = NEUTRAL) -> Cycle:
     assert orbit and end.orbit is not None and end.period and end.min and end.max
     missing = [index for index in range(field.size) if not (end.min[index] or end.max[index])]
     counted = missing[: field.dimension - len(end.multipliers) - (not field.is_map)]
-    # Nothing is left of an offset in one that has died out in a finite time.
-    logs = [-math.inf for index in counted if index in end.extinct]
-    across = transverse_exponents(field, orbit, [index for index in counted if index not in end.extinct])
-    own = [*end.multipliers, *multipliers(np.array([*logs, *across], dtype=complex))]
+    # Nothing is left of an offset in one that is still taken when it is extinct.
+    exhausted = [index for index in counted if index in end.extinct and field.system.growth[index] is None]
+    across = transverse_exponents(field, orbit, [index for index in counted if index not in exhausted])
+    own = [*end.multipliers, *multipliers(np.array([*across, *[-math.inf] * len(exhausted)], dtype=complex))]
     radius = max(map(abs, own), default=0.0)
     listed = tuple(sorted(own if field.is_map else [1 + 0j, *own], key=abs, reverse=True))
     stable = None if abs(radius - 1) <= neutral or np.isnan(own).any() else radius < 1

@@ -118,7 +118,10 @@ def _follow(fishery: Fishery, first: HarvestState, rough: bool) -> tuple[Stretch
             found = along_branch(fishery, states[-1], end)
             # A level that dwindles to nothing needs finer units, in which the branch is followed on.
             resolved = list(takewhile(partial(_is_resolved, states[-1]), found))
-            goes_on = bool(resolved) and (found[-1].value == end or len(resolved) < len(found) - 1)
+            dwindles = len(found) > len(resolved) + 1 and found[-1].value > _past(
+                fishery, found[len(resolved)].value, WELL_PAST
+            )
+            goes_on = bool(resolved) and (found[-1].value == end or dwindles)
             states += resolved if goes_on else found
             if goes_on:
                 continue

@@ -8,9 +8,9 @@ from hypothesis import assume, given, settings, strategies as st
 from pytest import approx
 from scipy.integrate import quad, solve_ivp
 
-from commensal.core import InputError, basins, equilibria, fate, load, orbits, regimes, simulate
-from commensal.core.attractors.search import attractors, invasion_rate
-from commensal.core.bifurcation.cycles.seasons import periodic_states
+from commensal.core import InputError, basins, cycles, equilibria, fate, load, orbits, regimes, simulate
+from commensal.core.attractors.search import attractors
+from commensal.core.ecology.boundary import rates_on
 from commensal.tui.views.words import ending, meaning
 from tests.families import long_run, members, scenario_of
 from tests.support import SEASONS, SPECIES, cases, hard_case, model, reference_model
@@ -56,7 +56,7 @@ def test_just_past_the_hopf_point_there_is_a_small_cycle():
 def test_an_invasion_rate_is_a_mean_over_chaos():
     scenario = hard_case("fate-lone-chaos")
     # The Ricker map's mean is its capacity.
-    assert invasion_rate(scenario, fate(scenario), 1)[0] == approx(1 - 0.55 * 4 / 1.3, abs=1e-3)
+    assert rates_on(scenario.field(), fate(scenario))[1].value == approx(1 - 0.55 * 4 / 1.3, abs=1e-3)
 
 
 @cases([case for case in SPECIES if "fate" in case])
@@ -172,7 +172,7 @@ def test_seasons_settle_on_their_period(case):
 
 
 def test_periodic_states_include_the_unstable_ones_on_every_face():
-    empty, host, both = periodic_states(reference_model(SEASONS[0]))
+    empty, host, both = cycles(reference_model(SEASONS[0]))
     assert [state.stable for state in (empty, host, both)] == [False, False, True]
     assert empty.multipliers == approx((math.exp(2), math.exp(-0.5)))
     # 1/y obeys a linear equation, whose periodic solution is an integral.
@@ -182,7 +182,7 @@ def test_periodic_states_include_the_unstable_ones_on_every_face():
 
 def test_a_huge_multiplier_does_not_swamp_a_tiny_one():
     stages = {"J": "300*(1 + sin(2*pi*t)/9)*A - 30*J", "A": "30*J - 90*A - A^2"}
-    empty = periodic_states(model(stages, (1, 1)), thorough=False)[0]
+    empty = cycles(model(stages, (1, 1)), thorough=False)[0]
     growing, decaying = (math.log(abs(value)) for value in empty.multipliers)
     # By Liouville's formula, their product is e to the power of the mean trace.
     assert empty.max == (0, 0) and growing > 30 and growing + decaying == approx(-120, abs=0.1)

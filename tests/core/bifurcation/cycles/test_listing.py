@@ -104,7 +104,7 @@ def test_the_food_chain_keeps_its_shorter_cycles_past_each_doubling(b1, stabilit
 
 def test_the_two_shortest_cycles_within_chaos_are_found(monkeypatch):
     # One run through the chaos is enough here.
-    monkeypatch.setattr(cycle_search, "attractors", lambda scenario, patient: (fate(scenario),))
+    monkeypatch.setattr(cycle_search, "attractors", lambda scenario, effort: (fate(scenario),))
 
     def rates(x, y, z):
         return np.array([-y - z, x + 0.2 * y, 0.2 + z * (x - 5.7)])

@@ -60,7 +60,7 @@ def test_a_large_quota_holds_a_chaotic_stock_that_a_smaller_one_ends(unit):
     scenario = model({"x": "x*exp(2.8*(1 - x/K)) - H"}, kind="map", K=unit, H=0)
     found = harvest(scenario, "H")
     assert (found.limit, found.maximum.yield_) == approx([-top.fun * unit] * 2, rel=1e-9)
-    (note,) = harvest_report(scenario.model, found).notes
+    (note,) = harvest_report(scenario, found).notes
     assert "was not found to keep the stock" in note
     # The stock comes back to rest where the slope of its recruitment is −1.
     flip = brentq(lambda x: (1 - 2.8 * x) * math.exp(2.8 * (1 - x)) + 1, 0.36, 0.7)
@@ -70,7 +70,7 @@ def test_a_large_quota_holds_a_chaotic_stock_that_a_smaller_one_ends(unit):
 
 def test_a_harvest_that_keeps_all_up_to_its_limit_has_no_warning():
     scenario = load("harvested-both")
-    assert harvest_limits(scenario) and not harvest_report(scenario.model, harvest(scenario, "H2")).notes
+    assert harvest_limits(scenario) and not harvest_report(scenario, harvest(scenario, "H2")).notes
 
 
 def test_a_chemostat_yields_its_cells_and_not_its_nutrient():
