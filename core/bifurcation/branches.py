@@ -13,7 +13,7 @@ from ..numerics.continuation import Ending, Step, StepControl, follow, sign_chan
 from ..numerics.floats import Array, Indices, Mask
 from ..numerics.roots import find_root
 from ..numerics.steppers import hermite
-from .problem import CROSSING, UPRIGHT, ContinuationProblem, CurveSolution, Equations
+from .problem import BRANCH_POINT_RADIUS, VERTICAL, ContinuationProblem, CurveSolution, Equations
 from .space import NEAR_ZERO, SAME, Face, same
 
 # At coordinates (N, m): test functions, shape (t, m), and the noise within which each counts as zero.
@@ -29,7 +29,7 @@ ROUGH_TANGENT = 1e-8
 # A zero is located to this share of the coordinates: their last digit.
 ROUNDING = 4e-16
 # How far past the end of a curve to look for what stopped it.
-BEYOND = 1e-4
+OVERSHOOT = 1e-4
 # A test function is sampled again where a parabola through three samples comes within this share of zero.
 DIP, DIP_ROUNDS = 0.5, 6
 
@@ -74,7 +74,7 @@ class Branch:
 
     def reason(self, end: int) -> str:
         """Why it could not be followed past its first (0) or its last (−1) sample."""
-        beyond = self.u[:, [end]] + (1 if end else -1) * BEYOND * self.tangents[:, [end]]
+        beyond = self.u[:, [end]] + (1 if end else -1) * OVERSHOOT * self.tangents[:, [end]]
         if self.endings[end] is Ending.STALLED and not np.isfinite(self.face.balance(beyond)[0]).all():
             return "the rates are undefined beyond it"
         if self.endings[end] is Ending.STALLED and self.face.piece.has_corners:
@@ -85,11 +85,11 @@ class Branch:
         u, tangents, orientations = self.u[:, which], self.tangents[:, which], self.orientations[which]
         return replace(self, u=u, tangents=tangents, orientations=orientations)
 
-    def sample(self, index: int) -> CurveSolution:
+    def solution_at(self, index: int) -> CurveSolution:
         return CurveSolution(self.u[:, index], self.tangents[:, index], float(self.orientations[index]))
 
     def step(self, first: int, last: int) -> Step[CurveSolution]:
-        before, after = self.sample(first), self.sample(last)
+        before, after = self.solution_at(first), self.solution_at(last)
         length = float(before.tangent @ (after.u - before.u))
         return Step(before, after, length, float(before.tangent @ after.tangent))
 
@@ -158,31 +158,31 @@ class Branch:
 
     def between(self, start: Located, end: Located, least: int) -> Array:
         """The coordinates from one point to another, with at least so many samples between them."""
-        lap = self.count - 1
+        chord_count = self.count - 1
         inner = np.arange(math.floor(start.position) + 1, math.ceil(end.position))
-        middle = self.u[:, inner % lap]
+        middle = self.u[:, inner % chord_count]
         if len(inner) < least:
-            middle = self.at(np.linspace(start.position, end.position, least + 2)[1:-1] % lap).u
+            middle = self.at(np.linspace(start.position, end.position, least + 2)[1:-1] % chord_count).u
         return np.column_stack([start.u, middle, end.u])
 
-    def stretches(self, cuts: list[Located]) -> Iterator[tuple[Located, Located]]:
+    def stretches(self, points: list[Located]) -> Iterator[tuple[Located, Located]]:
         """The ends of each part between these cuts."""
-        cuts = sorted(cuts, key=lambda cut: cut.position)
-        if self.is_closed and cuts:
-            return pairwise([*cuts, cuts[0]._replace(position=cuts[0].position + self.count - 1)])
+        points = sorted(points, key=lambda point: point.position)
+        if self.is_closed and points:
+            return pairwise([*points, points[0]._replace(position=points[0].position + self.count - 1)])
         return pairwise(
-            [Located(0, self.u[:, 0], False), *cuts, Located(self.count - 1, self.u[:, -1], False)]
+            [Located(0, self.u[:, 0], False), *points, Located(self.count - 1, self.u[:, -1], False)]
         )
 
 
 def trace(face: Face, equations: Equations, u: Array) -> Branch | None:
     """The curve through the coordinates u, shape (N,). None if they are not a regular point of one."""
-    slopes = equations(u[:, None])[1][..., 0]
-    rows = abs(slopes).max(axis=1, keepdims=True)
+    jacobian = equations(u[:, None])[1][..., 0]
+    rows = abs(jacobian).max(axis=1, keepdims=True)
     if not (np.isfinite(rows).all() and rows.all()):
         return None
     problem, tangent = ContinuationProblem(face, equations, rows), np.zeros(len(u))
-    tangent[face.unknowns] = np.linalg.svd(slopes / rows)[2][-1] if len(rows) else 1.0
+    tangent[face.unknowns] = np.linalg.svd(jacobian / rows)[2][-1] if len(rows) else 1.0
     start = problem.correct(CurveSolution(u, tangent, 0.0), u)
     if start is None or not same(start.u, u):
         return None
@@ -200,21 +200,21 @@ def trace(face: Face, equations: Equations, u: Array) -> Branch | None:
     if branch.is_closed:
         # The start may be a special point, whose test function would change sign unseen across the seam.
         branch = branch.take(np.append(np.arange(1, branch.count), 1))
-    return _with_turns(branch) if branch.count > 1 else None
+    return _with_limit_points(branch) if branch.count > 1 else None
 
 
-def _with_turns(branch: Branch) -> Branch:
+def _with_limit_points(branch: Branch) -> Branch:
     """With a sample wherever a parameter turns back, or a short visit to its range might go unseen."""
     size, positions = branch.face.space.size, []
-    noise = UPRIGHT if len(branch.face.space.names) == 1 else ROUGH_TANGENT
+    noise = VERTICAL if len(branch.face.space.names) == 1 else ROUGH_TANGENT
     for change in sign_changes(branch.tangents[size:], noise):
-        if abs(branch.u[:, change.last] - branch.u[:, change.first]).max() > CROSSING:
-            positions.append(branch.locate(change, partial(_slope, size + change.row)).position)
+        if abs(branch.u[:, change.last] - branch.u[:, change.first]).max() > BRANCH_POINT_RADIUS:
+            positions.append(branch.locate(change, partial(_tangent_component, size + change.row)).position)
     return branch.including(np.array(positions)) if positions else branch
 
 
-def _slope(index: int, sample: CurveSolution) -> float:
-    return float(sample.tangent[index])
+def _tangent_component(index: int, solution: CurveSolution) -> float:
+    return float(solution.tangent[index])
 
 
 def sign_changes(values: Array, noise: Array | float) -> Iterator[Change]:
@@ -226,19 +226,19 @@ def sign_changes(values: Array, noise: Array | float) -> Iterator[Change]:
             yield Change(row, int(signed[index]), int(signed[index + 1]))
 
 
-def wall_cuts(branch: Branch) -> Iterator[tuple[int, Located]]:
+def boundary_crossings(branch: Branch) -> Iterator[tuple[int, Located]]:
     """Each crossing of a wall, with its row in `Face.walls`."""
     face, size = branch.face, len(branch.u)
     levels = np.concatenate([face.space.low, face.space.high])[:, 0].tolist()
     # A sample on a wall counts as inside.
-    for change in sign_changes(face.walls(branch.u) + NEAR_ZERO, 0.0):
+    for change in sign_changes(face.boundary_tests(branch.u) + NEAR_ZERO, 0.0):
         if change.row < len(levels):
-            yield change.row, level_cut(branch, change, change.row % size, levels[change.row])
+            yield change.row, level_crossing(branch, change, change.row % size, levels[change.row])
         else:
-            yield change.row, branch.locate(change, partial(_wall, face, change.row))
+            yield change.row, branch.locate(change, partial(_boundary_test, face, change.row))
 
 
-def level_cut(branch: Branch, change: Change, index: int, level: float) -> Located:
+def level_crossing(branch: Branch, change: Change, index: int, level: float) -> Located:
     """Where one coordinate has exactly this level. It is interpolated if the equations are singular."""
     step = branch.step(change.first, change.last)
     ends = float(step.before.u[index] - level), float(step.after.u[index] - level)
@@ -254,12 +254,12 @@ def level_cut(branch: Branch, change: Change, index: int, level: float) -> Locat
     return branch.located(change, u if is_solved else guess, is_solved)
 
 
-def _wall(face: Face, row: int, sample: CurveSolution) -> float:
-    return float(face.walls(sample.u[:, None])[row, 0])
+def _boundary_test(face: Face, row: int, solution: CurveSolution) -> float:
+    return float(face.boundary_tests(solution.u[:, None])[row, 0])
 
 
-def _reversed(sample: CurveSolution) -> CurveSolution:
-    return CurveSolution(sample.u, -sample.tangent, -sample.orientation)
+def _reversed(solution: CurveSolution) -> CurveSolution:
+    return CurveSolution(solution.u, -solution.tangent, -solution.orientation)
 
 
 def _close_positions(branch: Branch) -> Array:
@@ -267,10 +267,10 @@ def _close_positions(branch: Branch) -> Array:
     lengths = np.sqrt((np.diff(branch.u) ** 2).sum(axis=0))
     shares = (abs(np.diff(space.place(branch.u)[space.size :])) / np.diff(space.spans)).max(axis=0)
     counts = np.ceil(np.maximum(lengths / SPACING, SAMPLES * np.minimum(shares, 1.0)))
-    counts = np.maximum(counts, np.where(lengths < CROSSING, 1, 2)).astype(int)
+    counts = np.maximum(counts, np.where(lengths < BRANCH_POINT_RADIUS, 1, 2)).astype(int)
     even = [first + part / count for first, count in enumerate(counts.tolist()) for part in range(count)]
     near_zero = (NEAR_ZERO_SAMPLES[:, None] - branch.u[-1, :-1]) / np.diff(branch.u[-1])
-    within = (near_zero > 0) & (near_zero < 1) & (lengths > CROSSING) & (len(space.names) == 1)
+    within = (near_zero > 0) & (near_zero < 1) & (lengths > BRANCH_POINT_RADIUS) & (len(space.names) == 1)
     return np.array(
         sorted({*even, branch.count - 1.0, *(np.nonzero(within)[1] + near_zero[within]).tolist()})
     )
@@ -286,7 +286,10 @@ def _dips(u: Array, values: Array, noise: Array) -> Array:
     bend = (rising - falling) / (behind + ahead)
     offset = -(falling / bend + behind) / 2
     is_dip = (
-        (falling < 0) & (rising >= 0) & (middle > noise[:, 1:-1]) & (np.minimum(behind, ahead) > CROSSING)
+        (falling < 0)
+        & (rising >= 0)
+        & (middle > noise[:, 1:-1])
+        & (np.minimum(behind, ahead) > BRANCH_POINT_RADIUS)
     )
     is_dip &= middle - bend * offset**2 < DIP * middle
     positions: Array = (np.arange(1, len(lengths)) + offset / np.where(offset < 0, behind, ahead))[is_dip]

@@ -25,25 +25,35 @@ from .starts import survey_with
 NEARBY = 1e-4
 
 
-def bifurcation_at(face: Face, cut: SpecialPoint, cuts: list[SpecialPoint]) -> Bifurcation | None:
-    """None if `cut` is no bifurcation, or is one that is named from another cut or another face."""
-    space, u = face.space, cut.at.u
-    if not (cut.at.vanishes and (face.walls(u[:, None]) >= -NEAR_ZERO).all() and face.beneath(u) is face):
+def bifurcation_at(
+    face: Face, special_point: SpecialPoint, special_points: list[SpecialPoint]
+) -> Bifurcation | None:
+    """None if `special_point` is no bifurcation, or is one that is named from another cut or another face."""
+    space, u = face.space, special_point.at.u
+    if not (
+        special_point.at.vanishes
+        and (face.boundary_tests(u[:, None]) >= -NEAR_ZERO).all()
+        and face.smallest_face(u) is face
+    ):
         return None
     place = space.exact_place(u)
     point, value = place[:-1], place[-1]
     if not space.is_defined(place):
         return None
     kind, criticality = None, None
-    match cut.cause:
-        case Cause.TURN if coincide(cuts, cut, Cause.ZERO) or not coincide(cuts, cut, Cause.CROSSING):
+    match special_point.cause:
+        case Cause.LIMIT_POINT if coincide(
+            special_points, special_point, Cause.ZERO_EIGENVALUE
+        ) or not coincide(special_points, special_point, Cause.BRANCH_POINT):
             kind = BifurcationType.FOLD
-        case Cause.ZERO if cut.block[0] in face.absent or not coincide(cuts, cut, Cause.TURN):
-            kind = _branch_point(face, cut, place)
+        case Cause.ZERO_EIGENVALUE if special_point.block[0] in face.absent or not coincide(
+            special_points, special_point, Cause.LIMIT_POINT
+        ):
+            kind = _branch_point(face, special_point, place)
         case Cause.FLIP:
             kind = BifurcationType.FLIP
-        case Cause.ROTATION:
-            criticality = _criticality(face, cut.block, place)
+        case Cause.HOPF:
+            criticality = _criticality(face, special_point.block, place)
             # A range that ends on a center, as one of damping does at zero, has no Hopf point there.
             if criticality or not space.on_edge(u):
                 kind = BifurcationType.NEIMARK_SACKER if space.field.is_map else BifurcationType.HOPF
@@ -55,7 +65,7 @@ def _involved(face: Face, block: Sequence[int]) -> list[int]:
     system, size = face.piece.field.system, face.space.size
     missing = system.invariant_face(face.absent.difference(block))
     active = np.array([index not in missing for index in range(size)])
-    links = face.piece.feels()[:, :size] & active & active[:, None]
+    links = face.piece.dependencies()[:, :size] & active & active[:, None]
     return next(group for group in blocks(links) if block[0] in group)
 
 
@@ -77,12 +87,12 @@ def _criticality(face: Face, block: Sequence[int], place: Point) -> Criticality 
     return Criticality.SUPERCRITICAL if coefficient < 0 else Criticality.SUBCRITICAL
 
 
-def _branch_point(face: Face, cut: SpecialPoint, place: Point) -> BifurcationType | None:
+def _branch_point(face: Face, special_point: SpecialPoint, place: Point) -> BifurcationType | None:
     """By the lowest term of s' = a·s² + b·s³ on the centre manifold. None for a whole line of equilibria."""
     field = face.field_at(place)
     try:
         _, a, b = fold_coefficients(
-            TaylorExpansion(field, place[:-1], _involved(face, cut.block)), field.is_map
+            TaylorExpansion(field, place[:-1], _involved(face, special_point.block)), field.is_map
         )
     except np.linalg.LinAlgError:
         a = b = NO_ESTIMATE
@@ -90,7 +100,7 @@ def _branch_point(face: Face, cut: SpecialPoint, place: Point) -> BifurcationTyp
         return BifurcationType.TRANSCRITICAL
     if math.isfinite(a[0]) and abs(b[0]) > b[1]:
         return BifurcationType.PITCHFORK
-    return _by_counting(face.space, cut.at.u, place)
+    return _by_counting(face.space, special_point.at.u, place)
 
 
 def _by_counting(space: Space, u: Array, place: Point) -> BifurcationType | None:

@@ -17,7 +17,7 @@ from ..models.field import Field
 from ..numerics.floats import Array, Mask
 
 # A point belongs to a piece of a threshold model if that piece's rates vanish to this share of their terms.
-AT_REST = 1e-8
+EQUILIBRIUM_TOLERANCE = 1e-8
 
 
 class Piece:
@@ -42,11 +42,11 @@ class Piece:
     @cached_property
     def balance(self) -> Formula:
         """Row by row: each variable's balance, then its derivative in each entry of the place."""
-        count, slopes = len(self._leaves), self.field.system.jacobian(self._balances, self._leaves)
-        rows = ((node, *slopes[i * count : (i + 1) * count]) for i, node in enumerate(self._balances))
+        count, jacobian = len(self._leaves), self.field.system.jacobian(self._balances, self._leaves)
+        rows = ((node, *jacobian[i * count : (i + 1) * count]) for i, node in enumerate(self._balances))
         return self.field.formula([node for row in rows for node in row], self._leaves)
 
-    def feels(self, absent: frozenset[int] = frozenset()) -> Mask:
+    def dependencies(self, absent: frozenset[int] = frozenset()) -> Mask:
         """Whether each balance depends on each entry of the place, shape (n, N), with these at zero."""
         nodes = self.field.system.graph.nodes
         vanishing = {self._leaves[index] for index in absent}
@@ -67,7 +67,7 @@ class Piece:
         return self.field.system.graph.needed(self._balances)
 
     @cached_property
-    def slopes(self) -> Formula:
+    def jacobian_and_sizes(self) -> Formula:
         """The Jacobian of the change, then each variable's balance, then the sizes of their terms."""
         system = self.field.system
         return self._with_sizes([*system.jacobian(system.change), *system.balance])
@@ -84,10 +84,10 @@ class Piece:
         values, sizes = np.split(evaluate(self._with_sizes(self._guards), places), 2)
         return np.where(values == 0, 0.0, values / sizes)
 
-    def rests_at(self, place: Point) -> bool:
+    def is_equilibrium(self, place: Point) -> bool:
         change, terms = np.split(np.array(self._with_sizes(self.field.system.change).at(place)), 2)
-        holds = self.guards(np.array(place)[:, None]) >= -AT_REST
-        return bool((abs(change) <= AT_REST * terms).all() and holds.all())
+        holds = self.guards(np.array(place)[:, None]) >= -EQUILIBRIUM_TOLERANCE
+        return bool((abs(change) <= EQUILIBRIUM_TOLERANCE * terms).all() and holds.all())
 
 
 def evaluate(formula: Formula, places: Array) -> Array:

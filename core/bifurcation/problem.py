@@ -21,11 +21,11 @@ CONVERGED = 1e-9
 LEAST_VALUE = 1e-3
 # On a smooth arc the chord lies along the mean of the tangents. One that is this far off, in radians, has
 # stepped over a feature, such as a small S.
-SKEW = 0.01
+MAX_CHORD_ANGLE = 0.01
 # Two curves that come this near are taken to cross. A step that seems to pass a crossing is cut to this.
-CROSSING = 1e-5
+BRANCH_POINT_RADIUS = 1e-5
 # A tangent with less than this along the parameters is that of a line of equilibria, or of an asymptote.
-UPRIGHT = 1e-13
+VERTICAL = 1e-13
 # With two parameters some slopes are by differences, which can't resolve a feature this small.
 TOO_FINE = 2e-3
 
@@ -54,8 +54,8 @@ class ContinuationProblem(Problem[CurveSolution]):
 
         def bordered(point: Array) -> tuple[Array, Array]:
             u[unknowns] = point
-            values, slopes = self._equations(u)
-            residuals[:-1], matrices[:-1] = values / self._rows, slopes / self._rows[:, None]
+            values, jacobian = self._equations(u)
+            residuals[:-1], matrices[:-1] = values / self._rows, jacobian / self._rows[:, None]
             return residuals, matrices
 
         unit = np.ones(residuals.shape)
@@ -75,15 +75,17 @@ class ContinuationProblem(Problem[CurveSolution]):
     def accepts(self, before: CurveSolution, after: CurveSolution) -> bool:
         chord, mean = after.u - before.u, before.tangent + after.tangent
         length = math.sqrt(chord @ chord)
-        is_smooth = chord @ mean >= math.cos(SKEW) * length * math.sqrt(mean @ mean)
-        return length < CROSSING or bool(is_smooth and (before.orientation > 0) == (after.orientation > 0))
+        is_smooth = chord @ mean >= math.cos(MAX_CHORD_ANGLE) * length * math.sqrt(mean @ mean)
+        return length < BRANCH_POINT_RADIUS or bool(
+            is_smooth and (before.orientation > 0) == (after.orientation > 0)
+        )
 
     def leaves(self, step: Step[CurveSolution]) -> bool:
         space, size = self.face.space, self.face.space.size
-        if max(abs(end.tangent[size:]).max() for end in (step.before, step.after)) < UPRIGHT:
+        if max(abs(end.tangent[size:]).max() for end in (step.before, step.after)) < VERTICAL:
             return True
         # As K goes to zero, a term such as x/K has ever finer features, which differences can't see.
         is_at_zero = ((space.low[size:, 0] == 0) & (step.after.u[size:] < TOO_FINE)).any()
         if len(space.names) == 2 and is_at_zero and step.length < TOO_FINE:
             return True
-        return not self.face.walls(step.after.u[:, None]).min() >= -SAME_NEAR_ZERO
+        return not self.face.boundary_tests(step.after.u[:, None]).min() >= -SAME_NEAR_ZERO

@@ -133,7 +133,7 @@ class Space:
         count = len(self.field.system.surfaces)
         zeros = frozenset(index for index in range(self.size) if not place[index])
         for sides in product((-1, 1, 0), repeat=count if count <= MAX_SURFACES else 0):
-            if not sides or self.piece(sides).rests_at(place):
+            if not sides or self.piece(sides).is_equilibrium(place):
                 yield self.face(sides, zeros)
 
     def is_defined(self, place: Point) -> bool:
@@ -151,11 +151,11 @@ class Face:
         self.space, self.piece, self.absent = space, piece, absent
         self.present = [index for index in range(space.size) if index not in absent]
         varied = list(range(space.size, len(space.leaves)))
-        feels, growth = piece.feels(absent), piece.field.system.growth
+        dependencies, growth = piece.dependencies(absent), piece.field.system.growth
         self.moving: list[int] = []
         for _ in self.present:
-            felt = [*self.moving, *varied]
-            self.moving = [index for index in self.present if feels[index, felt].any()]
+            sources = [*self.moving, *varied]
+            self.moving = [index for index in self.present if dependencies[index, sources].any()]
         self._invaders = [index for index in sorted(absent) if growth[index] is not None]
         self.unknowns = np.array([*self.moving, *varied])
         self._entries = self._entries_of(self.moving, self.unknowns)
@@ -171,7 +171,7 @@ class Face:
         table = evaluate(self.piece.balance, self.space.place(u))[self._entries]
         return table[:, 0], table[:, 1:] * (self._unit * np.cosh(u[self.unknowns]))
 
-    def whole_balance(self, u: Array) -> tuple[Array, Array]:
+    def equations_at_fixed_parameters(self, u: Array) -> tuple[Array, Array]:
         """The same for all variables that are present, with the parameters held."""
         present = np.array(self.present)
         table = self.piece.balance.over(self.space.place(u))[self._entries_of(self.present, present)]
@@ -180,14 +180,14 @@ class Face:
     def jacobians(self, u: Array) -> tuple[Array, Array]:
         """Of the change in all variables, and the size of each entry's terms. Each has shape (n, n, m)."""
         size = self.space.size
-        table = evaluate(self.piece.slopes, self.space.place(u)).reshape(2, size + 1, size, -1)
+        table = evaluate(self.piece.jacobian_and_sizes, self.space.place(u)).reshape(2, size + 1, size, -1)
         # A missing species' row holds its invasion rate alone, also where a slope (of √x) is infinite.
         for index in self._invaders:
             table[:, index] = 0.0
             table[:, index, index] = table[:, size, index]
         return table[0, :size], table[1, :size]
 
-    def walls(self, u: Array) -> Array:
+    def boundary_tests(self, u: Array) -> Array:
         """Shape (w, m), positive within bounds: each coordinate's low end, each high end, then the guards."""
         space = self.space
         return np.concatenate([u - space.low, space.high - u, self.piece.guards(space.place(u))])
@@ -198,10 +198,10 @@ class Face:
     def exact_place(self, u: Array) -> Point:
         """Of a located point, shape (N,), with those that are missing there at exactly zero."""
         on_face = u.copy()
-        on_face[list(self.beneath(u).absent)] = 0.0
+        on_face[list(self.smallest_face(u).absent)] = 0.0
         return self.space.exact_place(on_face)
 
-    def beneath(self, u: Array) -> "Face":
+    def smallest_face(self, u: Array) -> "Face":
         """The smallest face that holds the coordinates u, shape (N,)."""
         zeros = np.flatnonzero(abs(u[: self.space.size]) < SAME_NEAR_ZERO)
         return self.space.face(self.piece.sides, frozenset(zeros.tolist()))

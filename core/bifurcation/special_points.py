@@ -9,34 +9,34 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.floats import Array
-from .branches import Branch, Change, Located, level_cut, sign_changes, wall_cuts
-from .problem import CROSSING, UPRIGHT, CurveSolution
+from .branches import Branch, Change, Located, boundary_crossings, level_crossing, sign_changes
+from .problem import BRANCH_POINT_RADIUS, VERTICAL, CurveSolution
 from .space import NEAR_ZERO, same
 from .spectra import NOISE, Modes, blocks_along
 
 # A crossing of two curves is interpolated from solutions this far to each side, where they are regular.
-BESIDE = 10 * CROSSING * np.array([-2.0, -1.0, 1.0, 2.0])
+STENCIL = 10 * BRANCH_POINT_RADIUS * np.array([-2.0, -1.0, 1.0, 2.0])
 # A determinant that passes through zero is this many times larger at twice the distance, or more.
-STRAIGHT = 1.5
+MIN_LINEAR_GROWTH = 1.5
 # A pair of modes turns if its imaginary part is this many times its noise. Beside a zero eigenvalue, it must
 # be above the second share of its terms: rounding splits a double one by about its square root.
-TURNING, SPLIT = 100.0, 1e-6
+COMPLEX_MARGIN, DOUBLE_ZERO_SPLIT = 100.0, 1e-6
 # A test function is zero at a point that is already known if it is this share of its change between samples.
 VANISHED = 1e-7
 # A mode that is on the borderline for this many samples in a row is so along a stretch, not at a point.
-LASTING = 4
+MIN_NEUTRAL_SAMPLES = 4
 
 
 class Cause(Enum):
-    WALL = auto()  # the end of a range, zero for a population, or the window
+    BOUNDARY = auto()  # the end of a range, zero for a population, or the window
     THRESHOLD = auto()
-    LANDING = auto()  # a variable that is a factor of its own rate passes through zero
-    TURN = auto()  # the parameter turns back
-    CROSSING = auto()  # another curve on the same face passes through
-    ZERO = auto()  # an eigenvalue of 0, or a multiplier of 1
+    ZERO_DENSITY = auto()  # a variable that is a factor of its own rate passes through zero
+    LIMIT_POINT = auto()  # the parameter turns back
+    BRANCH_POINT = auto()  # another curve on the same face passes through
+    ZERO_EIGENVALUE = auto()  # an eigenvalue of 0, or a multiplier of 1
     FLIP = auto()
-    ROTATION = auto()  # a complex pair on the borderline
-    ABRUPT = auto()  # a mode's growth changes sign by a jump or a pole, or becomes neutral for good
+    HOPF = auto()  # a complex pair on the borderline
+    NONSMOOTH = auto()  # a mode's growth changes sign by a jump or a pole, or becomes neutral for good
 
 
 class SpecialPoint(NamedTuple):
@@ -56,59 +56,75 @@ class SpecialPointFinder:
         self._blocks = blocks_along(jacobians)
         self._rates = [Modes.of(self.face, block, jacobians).rate for block in self._blocks]
         self.branch = branch.refined(self._all_tests)
-        self._crossings = [(c, self._beside(c)) for c in sign_changes(self.branch.orientations[None], 0.0)]
+        self._branch_points = [
+            (c, self._interpolated_zero(c)) for c in sign_changes(self.branch.orientations[None], 0.0)
+        ]
 
     def _all_tests(self, u: Array) -> tuple[Array, Array]:
-        jacobians, walls = self.face.jacobians(u), self.face.walls(u)
+        jacobians, boundary_tests = self.face.jacobians(u), self.face.boundary_tests(u)
         pairs = zip(self._blocks, self._rates, strict=True)
         parts = [Modes.of(self.face, block, jacobians).tests(rate) for block, rate in pairs]
-        values, noise = zip(*parts, (walls, np.full(walls.shape, NEAR_ZERO)), strict=True)
+        values, noise = zip(*parts, (boundary_tests, np.full(boundary_tests.shape, NEAR_ZERO)), strict=True)
         return np.concatenate(values), np.concatenate(noise)
 
     def cuts(self) -> list[SpecialPoint]:
         """Those of the curve's shape first, then those of its modes."""
         branch, size, space = self.branch, len(self.branch.u), self.face.space
         found = [
-            SpecialPoint(Cause.WALL if row < 2 * size else Cause.THRESHOLD, at)
-            for row, at in wall_cuts(branch)
+            SpecialPoint(Cause.BOUNDARY if row < 2 * size else Cause.THRESHOLD, at)
+            for row, at in boundary_crossings(branch)
         ]
-        found += self._landings()
-        singular = [cut.at.u for cut in found if not space.is_defined(self.face.exact_place(cut.at.u))]
-        inner = [SpecialPoint(Cause.CROSSING, at) for _, at in self._crossings]
-        inner += (self._turn(change, found) for change in sign_changes(branch.tangents[-1:], UPRIGHT))
+        found += self._zero_densities()
+        singular = [
+            special_point.at.u
+            for special_point in found
+            if not space.is_defined(self.face.exact_place(special_point.at.u))
+        ]
+        inner = [SpecialPoint(Cause.BRANCH_POINT, at) for _, at in self._branch_points]
+        inner += (self._limit_point(change, found) for change in sign_changes(branch.tangents[-1:], VERTICAL))
         jacobians = self.face.jacobians(branch.u)
         for block, rate in zip(self._blocks, self._rates, strict=True):
             tests = Modes.of(self.face, block, jacobians).tests(rate)
-            inner += self._of_block(block, rate, *tests, shapes=[*found, *inner])
+            inner += self._of_block(block, rate, *tests, geometric=[*found, *inner])
         # Beside a point at which the rates are 0/0, the test functions are noise.
-        return found + [cut for cut in inner if all(abs(cut.at.u - u).max() > BESIDE[-1] for u in singular)]
+        return found + [
+            special_point
+            for special_point in inner
+            if all(abs(special_point.at.u - u).max() > STENCIL[-1] for u in singular)
+        ]
 
-    def _turn(self, change: Change, others: list[SpecialPoint]) -> SpecialPoint:
+    def _limit_point(self, change: Change, others: list[SpecialPoint]) -> SpecialPoint:
         """A turn at the very value at which a species reaches zero is a pitchfork's tip, however flat."""
-        at = self._at_crossing(change) or self.branch.locate(change, lambda sample: float(sample.tangent[-1]))
+        at = self._branch_point_within(change) or self.branch.locate(
+            change, lambda solution: float(solution.tangent[-1])
+        )
         for cause, other, _ in others:
             is_within = change.first <= other.position <= change.last
-            if cause is Cause.LANDING and is_within and abs(other.u[-1] - at.u[-1]) < UPRIGHT:
-                return SpecialPoint(Cause.TURN, other)
-        return SpecialPoint(Cause.TURN, at)
+            if cause is Cause.ZERO_DENSITY and is_within and abs(other.u[-1] - at.u[-1]) < VERTICAL:
+                return SpecialPoint(Cause.LIMIT_POINT, other)
+        return SpecialPoint(Cause.LIMIT_POINT, at)
 
-    def _landings(self) -> Iterator[SpecialPoint]:
+    def _zero_densities(self) -> Iterator[SpecialPoint]:
         factored = [
             index for index in self.face.moving if self.face.piece.field.system.growth[index] is not None
         ]
         for change in sign_changes(self.branch.u[factored], NEAR_ZERO):
             index = factored[change.row]
-            at = level_cut(self.branch, change, index, 0.0)
-            yield SpecialPoint(Cause.LANDING, at)
+            at = level_crossing(self.branch, change, index, 0.0)
+            yield SpecialPoint(Cause.ZERO_DENSITY, at)
 
     def _modes(self, block: list[int], u: Array) -> Modes:
         return Modes.of(self.face, block, self.face.jacobians(u[:, None]))
 
     def _of_block(
-        self, block: list[int], rate: float, values: Array, noise: Array, shapes: list[SpecialPoint]
+        self, block: list[int], rate: float, values: Array, noise: Array, geometric: list[SpecialPoint]
     ) -> list[SpecialPoint]:
         found: list[SpecialPoint] = []
-        known = [cut.at for cut in shapes if cut.cause in (Cause.LANDING, Cause.TURN, Cause.CROSSING)]
+        known = [
+            special_point.at
+            for special_point in geometric
+            if special_point.cause in (Cause.ZERO_DENSITY, Cause.LIMIT_POINT, Cause.BRANCH_POINT)
+        ]
         changes = list(sign_changes(values, noise))
         singular = [change for change in changes if change.row == len(block)]
         for change in changes:
@@ -116,10 +132,15 @@ class SpecialPointFinder:
             is_singular = any(other.first < change.last and change.first < other.last for other in singular)
             slack = VANISHED * abs(values[change.row, change.last] - values[change.row, change.first])
             within = (at for at in known if at.vanishes and change.first <= at.position <= change.last)
-            at = self._at_crossing(change) or next((at for at in within if abs(test(at)) <= slack), None)
+            at = self._branch_point_within(change) or next(
+                (at for at in within if abs(test(at)) <= slack), None
+            )
             if at is None:
                 at = self.branch.locate(change, test)
-                is_zero = self._cause(block, change.row, at, is_singular) in (Cause.ZERO, Cause.ABRUPT)
+                is_zero = self._cause(block, change.row, at, is_singular) in (
+                    Cause.ZERO_EIGENVALUE,
+                    Cause.NONSMOOTH,
+                )
                 if is_zero and block[0] in self.face.moving:
                     at = self._relocated(change, test, at, known)
                 known.append(at)
@@ -135,48 +156,48 @@ class SpecialPointFinder:
     ) -> Located:
         """A better place for a zero eigenvalue, at which Newton's method may be singular."""
         for other in known:
-            if abs(other.u - at.u).max() < CROSSING:
+            if abs(other.u - at.u).max() < BRANCH_POINT_RADIUS:
                 return other
-        better = self._beside(change, test, at)
+        better = self._interpolated_zero(change, test, at)
         return better if better.vanishes else at
 
     def _cause(self, block: list[int], row: int, at: Located, is_singular: bool) -> Cause:
         """`is_singular` says that the block's determinant changes sign close by."""
         if not at.vanishes:
-            return Cause.ABRUPT
+            return Cause.NONSMOOTH
         if row >= len(block):
-            return Cause.ZERO if row == len(block) else Cause.FLIP
+            return Cause.ZERO_EIGENVALUE if row == len(block) else Cause.FLIP
         modes = self._modes(block, at.u)
         mode = np.argsort(modes.growth[:, 0])[row]
         value, noise = modes.values[mode, 0], max(NOISE * modes.scale[0], abs(modes.growth[mode, 0]))
-        if abs(value.imag) > (SPLIT * modes.scale[0] if is_singular else TURNING * noise):
-            return Cause.ROTATION
-        return Cause.FLIP if modes.is_map and value.real < -1 else Cause.ZERO
+        if abs(value.imag) > (DOUBLE_ZERO_SPLIT * modes.scale[0] if is_singular else COMPLEX_MARGIN * noise):
+            return Cause.HOPF
+        return Cause.FLIP if modes.is_map and value.real < -1 else Cause.ZERO_EIGENVALUE
 
     def _neutral_stretches(self, block: list[int], rate: float, neutral: Array) -> Iterator[SpecialPoint]:
         """The ends of each stretch along which the block's leading mode is `neutral`, shape (m,)."""
 
-        def test(sample: CurveSolution) -> float:
-            values, noise = self._modes(block, sample.u).tests(rate)
+        def test(solution: CurveSolution) -> float:
+            values, noise = self._modes(block, solution.u).tests(rate)
             return 1.0 if abs(values[len(block) - 1, 0]) > noise[len(block) - 1, 0] else -1.0
 
         edges = np.flatnonzero(np.diff(neutral, prepend=False, append=False)).reshape(-1, 2)
         for start, end in edges.tolist():
             length = abs(self.branch.u[:, end - 1] - self.branch.u[:, start]).max()
-            if end - start >= LASTING and length > BESIDE[-1]:
+            if end - start >= MIN_NEUTRAL_SAMPLES and length > STENCIL[-1]:
                 for last in {start, end} - {0, len(neutral)}:
                     yield SpecialPoint(
-                        Cause.ABRUPT, self.branch.locate(Change(0, last - 1, last), test), tuple(block)
+                        Cause.NONSMOOTH, self.branch.locate(Change(0, last - 1, last), test), tuple(block)
                     )
 
-    def _at_crossing(self, change: Change) -> Located | None:
+    def _branch_point_within(self, change: Change) -> Located | None:
         """The crossing of curves within this change, if any. Newton's method is singular there."""
-        for crossing, at in self._crossings:
+        for crossing, at in self._branch_points:
             if change.first <= crossing.first and crossing.last <= change.last:
                 return at
         return None
 
-    def _beside(
+    def _interpolated_zero(
         self,
         change: Change,
         test: Callable[[CurveSolution], float] = attrgetter("orientation"),
@@ -184,26 +205,29 @@ class SpecialPointFinder:
     ) -> Located:
         """The zero of `test`, by the cubic through four solutions beside it as a function of their test."""
         branch, (_, first, last) = self.branch, change
-        before, after = branch.sample(first), branch.sample(last)
+        before, after = branch.solution_at(first), branch.solution_at(last)
         share = test(before) / (test(before) - test(after))
         near = near or branch.located(change, before.u + share * (after.u - before.u), False)
         # A tangent is ill-conditioned so near a crossing, and a chord across it is not.
         direction = (after.u - before.u) / np.linalg.norm(after.u - before.u)
-        guesses = near.u[:, None] + np.outer(direction, BESIDE)
-        u, tangents, orientations = branch.problem.solve(guesses, np.outer(direction, np.ones(len(BESIDE))))
+        guesses = near.u[:, None] + np.outer(direction, STENCIL)
+        u, tangents, orientations = branch.problem.solve(guesses, np.outer(direction, np.ones(len(STENCIL))))
         if not np.isfinite(u).all():
             return near._replace(vanishes=False)
         d = np.array(
             [test(CurveSolution(*parts)) for parts in zip(u.T, tangents.T, orientations, strict=True)]
         )
         if not (
-            d[0] / d[1] > STRAIGHT and d[3] / d[2] > STRAIGHT and d[1] / d[2] < 0 and np.isfinite(d).all()
+            d[0] / d[1] > MIN_LINEAR_GROWTH
+            and d[3] / d[2] > MIN_LINEAR_GROWTH
+            and d[1] / d[2] < 0
+            and np.isfinite(d).all()
         ):
             return near._replace(vanishes=False)
         weights = np.linalg.solve(np.vander(d / d[3], increasing=True).T, np.eye(len(d))[0])
         return Located(near.position, near.u + (u - near.u[:, None]) @ weights, True)
 
 
-def coincide(cuts: list[SpecialPoint], cut: SpecialPoint, cause: Cause) -> bool:
-    """Whether one of `cuts` with this cause lies at the same point as `cut`."""
-    return any(other.cause is cause and same(other.at.u, cut.at.u) for other in cuts)
+def coincide(special_points: list[SpecialPoint], special_point: SpecialPoint, cause: Cause) -> bool:
+    """Whether one of `special_points` with this cause lies at the same point as `special_point`."""
+    return any(other.cause is cause and same(other.at.u, special_point.at.u) for other in special_points)

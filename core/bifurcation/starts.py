@@ -83,13 +83,13 @@ def probe(face: Face) -> Array:
 
     def equations(point: Array) -> tuple[Array, Array]:
         u[present] = point
-        return face.whole_balance(u)
+        return face.equations_at_fixed_parameters(u)
 
     u[present], converged = newton(
         equations, least + shares * (most - least), iterations=PROBE_STEPS, longest=2.0
     )
     # A root at zero belongs to another face, or is a singular point that Newton's method is drawn to.
-    is_root = converged & (abs(u[present]).max(axis=0) > SAME) & (face.walls(u) >= 0).all(axis=0)
+    is_root = converged & (abs(u[present]).max(axis=0) > SAME) & (face.boundary_tests(u) >= 0).all(axis=0)
     roots = u[:, is_root]
     distinct: Array = roots[:, np.unique(np.round(roots / SAME), axis=1, return_index=True)[1]]
     return distinct

@@ -153,14 +153,16 @@ class Tracer:
         if branch := trace(face, face.balance, u):
             self._samples += branch.count
             self._examine(branch)
-        elif face.beneath(u) is face and not self.space.on_edge(u, NEAR_END):
+        elif face.smallest_face(u) is face and not self.space.on_edge(u, NEAR_END):
             self._degenerate.append(u)
 
     def result(self, *remarks: str) -> Traced:
         notes = list(self._notes)
         lost = next((u for u in self._degenerate if not any(t.passes(u) for t in self._followed)), None)
         if lost is not None:
-            notes.append(self._words(lost, "the equilibrium at {point} is degenerate, and can't be followed"))
+            notes.append(
+                self._sentence(lost, "the equilibrium at {point} is degenerate, and can't be followed")
+            )
         if len(notes) > MAX_NOTES:
             notes[MAX_NOTES - 1 :] = [f"There are {len(notes) - MAX_NOTES + 1} more such places."]
         branches = sorted(self._segments, key=_order)
@@ -168,15 +170,15 @@ class Tracer:
         notes = [TOO_MANY] * bool(self._seeds) + [*notes, *remarks]
         return Traced(tuple(branches), tuple(points), tuple(notes), self)
 
-    def _words(self, u: Array, words: str) -> str:
+    def _sentence(self, u: Array, words: str) -> str:
         *point, value = self.space.exact_place(np.where(abs(u) < SAME, 0.0, u))
         return f"At {self.name} = {show(value, 6)}, {words.format(point=show_point(point))}."
 
     def _note(self, u: Array, words: str) -> None:
         if not self.space.on_edge(u, NEAR_END):
-            self._notes[self._words(u, words)] = None
+            self._notes[self._sentence(u, words)] = None
 
-    def _look_beside(self, u: Array) -> None:
+    def _search_either_side(self, u: Array) -> None:
         """Searches just to each side of a point at which curves may start."""
         is_new = all(abs(u[-1] - other) > NEARBY / 10 for other in self._searched)
         if is_new and len(self._searched) < MAX_SEARCHES and not self.space.on_edge(u):
@@ -186,24 +188,26 @@ class Tracer:
 
     def _examine(self, branch: Branch) -> None:
         finder = SpecialPointFinder(branch)
-        branch, cuts = finder.branch, finder.cuts()
+        branch, special_points = finder.branch, finder.cuts()
         self._followed.append(branch)
-        for cut in cuts:
-            if (branch.face.walls(cut.at.u[:, None]) >= -SAME).all():
-                self._at_cut(branch.face, cut, cuts)
-        for start, end in branch.stretches([cut.at for cut in cuts]):
+        for special_point in special_points:
+            if (branch.face.boundary_tests(special_point.at.u[:, None]) >= -SAME).all():
+                self._at_special_point(branch.face, special_point, special_points)
+        for start, end in branch.stretches([special_point.at for special_point in special_points]):
             if (u := stretch(branch, start, end)) is not None:
                 self._segments.append(branch_of(branch.face, u))
         for tip in (0, -1):
             u = branch.u[:, tip]
             if branch.endings[tip] in (Ending.STALLED, Ending.TOO_LONG) and self.space.holds(u[:, None])[0]:
                 self._note(u, f"a branch can't be followed past {{point}}: {branch.reason(tip)}")
-                self._look_beside(u)
+                self._search_either_side(u)
 
-    def _at_cut(self, face: Face, cut: SpecialPoint, cuts: list[SpecialPoint]) -> None:
+    def _at_special_point(
+        self, face: Face, special_point: SpecialPoint, special_points: list[SpecialPoint]
+    ) -> None:
         """Records what happens there, and seeds the curves that start there."""
-        space, u = self.space, cut.at.u
-        point, lower = bifurcation_at(face, cut, cuts), face.beneath(u)
+        space, u = self.space, special_point.at.u
+        point, lower = bifurcation_at(face, special_point, special_points), face.smallest_face(u)
         place = face.exact_place(u)
         if point and not any(point.type is other.type and same(u, at) for other, at in self._points):
             self._points.append((point, u))
@@ -211,26 +215,37 @@ class Tracer:
             self._note(u, "a branch reaches {point}, where the rates are undefined")
         elif lower is not face:
             self._seed(place, _none_grows(face, u))
-        elif cut.cause is Cause.WALL:
-            self._at_wall(u)
-        elif cut.cause is Cause.THRESHOLD:
+        elif special_point.cause is Cause.BOUNDARY:
+            self._at_boundary(u)
+        elif special_point.cause is Cause.THRESHOLD:
             self._note(u, "an equilibrium meets a threshold, at {point}")
             self._seed(place)
-        elif cut.cause is Cause.ABRUPT and not any(coincide(cuts, cut, c) for c in (Cause.ZERO, Cause.FLIP)):
+        elif special_point.cause is Cause.NONSMOOTH and not any(
+            coincide(special_points, special_point, c) for c in (Cause.ZERO_EIGENVALUE, Cause.FLIP)
+        ):
             self._note(u, "the stability at {point} changes abruptly: the rates are not smooth there")
-        elif cut.cause is Cause.ZERO and not point and not coincide(cuts, cut, Cause.TURN):
+        elif (
+            special_point.cause is Cause.ZERO_EIGENVALUE
+            and not point
+            and not coincide(special_points, special_point, Cause.LIMIT_POINT)
+        ):
             self._note(u, "a whole line of equilibria appears, and stability changes across it")
-        elif cut.cause is Cause.CROSSING:
-            self._look_beside(u)
+        elif special_point.cause is Cause.BRANCH_POINT:
+            self._search_either_side(u)
         elif point and point.type in (BifurcationType.TRANSCRITICAL, BifurcationType.PITCHFORK):
-            if cut.block[0] in face.absent and face.piece.field.system.growth[cut.block[0]] is not None:
+            if (
+                special_point.block[0] in face.absent
+                and face.piece.field.system.growth[special_point.block[0]] is not None
+            ):
                 self._seed(
-                    place, _none_grows(face, u), space.face(face.piece.sides, face.absent - {*cut.block})
+                    place,
+                    _none_grows(face, u),
+                    space.face(face.piece.sides, face.absent - {*special_point.block}),
                 )
             else:
-                self._look_beside(u)
+                self._search_either_side(u)
 
-    def _at_wall(self, u: Array) -> None:
+    def _at_boundary(self, u: Array) -> None:
         """The ends of the range, zero and the window need no note."""
         space = self.space
         if space.scenario.search_window:

@@ -170,18 +170,18 @@ def _steps(until: float) -> Array:
 def _solve_pair(equilibrium: Equilibrium, start: Array, t: Array, is_map: bool) -> Linearization:
     lesser, greater = sorted(equilibrium.eigenvalues, key=lambda value: abs(value) if is_map else value.real)
     shifted = np.array(equilibrium.jacobian) - lesser * np.eye(2)
-    rest = shifted @ start
-    rest[is_zero(rest, abs(shifted) @ abs(start))] = 0
+    shifted_start = shifted @ start
+    shifted_start[is_zero(shifted_start, abs(shifted) @ abs(start))] = 0
     if is_map:
-        states, reversals = planar.map_solution(start, rest, lesser, greater, t)
+        states, reversals = planar.map_solution(start, shifted_start, lesser, greater, t)
     else:
-        states = planar.flow_states(start, rest, lesser, greater, t)
-        reversals = planar.flow_reversals(start, rest, lesser, greater, t[-1])
+        states = planar.flow_states(start, shifted_start, lesser, greater, t)
+        reversals = planar.flow_reversals(start, shifted_start, lesser, greater, t[-1])
     repeated = is_zero(greater - lesser, abs(greater))
     if repeated:
-        parts = [start, rest]
+        parts = [start, shifted_start]
     else:
-        faster = rest / (greater - lesser)
+        faster = shifted_start / (greater - lesser)
         slower = np.where(is_zero(start - faster, abs(start)), 0, start - faster)
         parts = [slower, faster] if lesser == equilibrium.eigenvalues[0] else [faster, slower]
     modes = tuple(tuple(map(complex, part)) for part in parts)

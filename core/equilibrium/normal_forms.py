@@ -106,11 +106,13 @@ def first_lyapunov(field: Field, point: Sequence[float], among: Sequence[int] | 
 
 def _first_lyapunov(series: TaylorExpansion, is_map: bool) -> Estimate:
     A, identity = series.A, series.identity
-    turning = [complex(value) for value in np.linalg.eigvals(A) if value.imag > 0]
-    if not turning:
+    complex_values = [complex(value) for value in np.linalg.eigvals(A) if value.imag > 0]
+    if not complex_values:
         return NO_ESTIMATE
-    rates = {value: cmath.log(value) if is_map else value for value in turning}
-    value, q, p = series.mode(min(turning, key=lambda value: abs(rates[value].real / rates[value].imag)))
+    rates = {value: cmath.log(value) if is_map else value for value in complex_values}
+    value, q, p = series.mode(
+        min(complex_values, key=lambda value: abs(rates[value].real / rates[value].imag))
+    )
     if is_map:
         turn = value / abs(value)
         if any(abs(turn**order - 1) < RESONANT for order in (1, 2, 3, 4)):
@@ -132,9 +134,9 @@ def fold_coefficients(series: TaylorExpansion, is_map: bool) -> tuple[Array, Est
     quadratic, quadratic_size = series.along(p, q, q)
     cubic, cubic_size = series.along(p, q, q, q)
     bordered = np.block([[is_map * series.identity - series.A, q[:, None]], [p, 0]])
-    bend, bend_size = series.response(p, q, bordered, q, q)
+    correction, correction_size = series.response(p, q, bordered, q, q)
     a = quadratic.real / 2, NOISE * quadratic_size / 2
-    b = (cubic + 3 * bend).real / 6, NOISE * (cubic_size + 3 * bend_size) / 6
+    b = (cubic + 3 * correction).real / 6, NOISE * (cubic_size + 3 * correction_size) / 6
     return q.real, a, b
 
 
@@ -142,5 +144,5 @@ def flip_coefficient(series: TaylorExpansion) -> Estimate:
     """At a simple multiplier −1: c in s → −s + c·s³. The point attracts if it is positive."""
     _, q, p = series.mode(-1.0)
     cubic, cubic_size = series.along(p, q, q, q)
-    bend, bend_size = series.response(p, q, series.identity - series.A, q, q)
-    return (cubic + 3 * bend).real / 6, NOISE * (cubic_size + 3 * bend_size) / 6
+    correction, correction_size = series.response(p, q, series.identity - series.A, q, q)
+    return (cubic + 3 * correction).real / 6, NOISE * (cubic_size + 3 * correction_size) / 6

@@ -13,17 +13,19 @@ from ..numerics.floats import ZERO, Array, is_zero
 from ..progress import report
 
 
-def flow_states(start: Array, rest: Array, lesser: complex, greater: complex, t: Array) -> Array:
+def flow_states(start: Array, shifted_start: Array, lesser: complex, greater: complex, t: Array) -> Array:
     """Shape (m, 2). Through expm1, the formula holds as μ nears λ."""
     gap = greater - lesser
-    blend = np.exp(greater * t) * (-np.expm1(-gap * t) / gap if gap else t)
+    divided_difference = np.exp(greater * t) * (-np.expm1(-gap * t) / gap if gap else t)
     own = np.where(start != 0, np.outer(np.exp(lesser * t), start).real, 0.0)
-    return own + np.where(rest != 0, np.outer(blend, rest).real, 0.0)
+    return own + np.where(shifted_start != 0, np.outer(divided_difference, shifted_start).real, 0.0)
 
 
-def flow_reversals(start: Array, rest: Array, lesser: complex, greater: complex, until: float) -> list[float]:
+def flow_reversals(
+    start: Array, shifted_start: Array, lesser: complex, greater: complex, until: float
+) -> list[float]:
     """The times at which u1 − u2 changes sign."""
-    lead, pull = (0 if is_zero(v[0] - v[1], abs(v).sum()) else v[0] - v[1] for v in (start, rest))
+    lead, pull = (0 if is_zero(v[0] - v[1], abs(v).sum()) else v[0] - v[1] for v in (start, shifted_start))
     gap, frequency, times = (greater - lesser).real, abs(lesser.imag), []
     if frequency and (lead or pull):
         # u1 − u2 is a damped sinusoid.
@@ -37,20 +39,20 @@ def flow_reversals(start: Array, rest: Array, lesser: complex, greater: complex,
 
 
 def map_solution(
-    start: Array, rest: Array, lesser: complex, greater: complex, steps: Array
+    start: Array, shifted_start: Array, lesser: complex, greater: complex, steps: Array
 ) -> tuple[Array, list[float]]:
     """The states at these `steps`, and the steps at which the lead has changed.
 
     The blend is Σ μ^k·λ^(n−1−k). Both parts are kept as shares of |μ|ⁿ, so the lead outlives underflow.
     """
-    (u, v), (p, q) = start.tolist(), rest.tolist()
+    (u, v), (p, q) = start.tolist(), shifted_start.tolist()
     size = abs(greater if p or q else lesser) or 1.0
     wanted, until = set(steps.tolist()), int(steps[-1])
-    own, blend, scale, lead = 1 + 0j, 0j, 1.0, 0.0
+    own, divided_difference, scale, lead = 1 + 0j, 0j, 1.0, 0.0
     rows: list[tuple[float, float]] = []
     reversals: list[float] = []
     for n in range(until + 1):
-        x, y = (own * u + blend * p).real, (own * v + blend * q).real
+        x, y = (own * u + divided_difference * p).real, (own * v + divided_difference * q).real
         if not is_zero(x - y, abs(x) + abs(y)):
             if lead and (lead > 0) != (x > y):
                 reversals.append(n)
@@ -58,6 +60,6 @@ def map_solution(
         if n in wanted:
             rows.append((x and x * scale, y and y * scale))
             report(n / until)
-        blend = (blend * greater + own) / size if p or q else 0j
+        divided_difference = (divided_difference * greater + own) / size if p or q else 0j
         own, scale = own * lesser / size, scale * size
     return np.array(rows), reversals

@@ -128,7 +128,7 @@ class RegionOfAttraction:
         with np.errstate(all="ignore"):
             return self.sampled_radius(_rays(self.size), np.geomspace(self.inner, self.outer, RINGS), 1)
 
-    def _slopes(self, low: Array, high: Array) -> tuple[Array, Array]:
+    def _jacobian_bounds(self, low: Array, high: Array) -> tuple[Array, Array]:
         """The middle and the radius of the Jacobian's bounds on boxes of states, each of shape (m, n, n)."""
         least, most = (
             b.T.reshape(-1, self.size, self.size) for b in self.field.jacobian_entries.enclose(low, high)[:2]
@@ -156,7 +156,10 @@ class RegionOfAttraction:
         reach = self.extent[:, None] * radii
         low, high = np.maximum(self.point - reach, self.floor), self.point + reach
         shares = np.diff(radii, prepend=0)[:, None, None]
-        J, R = (np.cumsum(shares * part, axis=0) / radii[:, None, None] for part in self._slopes(low, high))
+        J, R = (
+            np.cumsum(shares * part, axis=0) / radii[:, None, None]
+            for part in self._jacobian_bounds(low, high)
+        )
         # The variables' own axes keep the bounds sparse, and z's keep slow modes apart from fast ones.
         T, inverse = self.T, self.inverse
         sure = self._falls_for_all(J, R, inverse.T @ inverse)
@@ -176,7 +179,7 @@ class RegionOfAttraction:
         centres, reach = self._states(c), abs(self.T) @ h
         low, high = np.maximum(centres - reach, self.floor), centres + reach
         base = np.maximum(centres, self.floor)
-        J, spread = self._slopes(low, high)
+        J, spread = self._jacobian_bounds(low, high)
         rates = field.rates.over(base) + _times(J, centres - base)
         remainder = _times(spread, reach)
         # Across a jump the Jacobian says nothing, but the rates' own bounds hold.
@@ -186,16 +189,16 @@ class RegionOfAttraction:
         remainder = np.where(jumps, (most - least) / 2, remainder)
         G, moved = self.inverse @ J @ self.T, self._moved(rates)
         if field.is_map:
-            slope = 2 * (_times(G.mT, moved) - c)
+            gradient = 2 * (_times(G.mT, moved) - c)
             pull = abs(self.inverse.T @ moved) + _times(abs(self.inverse.T @ G), h)
             error = (2 * pull * remainder + (abs(self.inverse) @ remainder) ** 2).sum(axis=0)
         else:
-            slope = 2 * (_times(G.mT, c) + moved)
+            gradient = 2 * (_times(G.mT, c) + moved)
             error = 2 * ((abs(self.inverse.T @ c) + abs(self.inverse.T) @ h) * remainder).sum(axis=0)
         W, S, V = self._change(c, moved) + error, self._form(G, np.eye(self.size)), (c * c).sum(axis=0)
-        mu = np.maximum((slope * c).sum(axis=0) / (2 * V), 0)
-        plain = W + _greatest(slope, S, h)
-        relaxed = W + mu * (level - V) + _greatest(slope - 2 * mu * c, S, h)
+        mu = np.maximum((gradient * c).sum(axis=0) / (2 * V), 0)
+        plain = W + _greatest(gradient, S, h)
+        relaxed = W + mu * (level - V) + _greatest(gradient - 2 * mu * c, S, h)
         shown = ((plain < 0) | (relaxed < 0)) & (self.inflows.enclose(low, high).low >= 0).all(axis=0)
         unresolved: Mask = ~shown & (high >= self.floor).all(axis=0)
         return unresolved
@@ -231,7 +234,7 @@ class RegionOfAttraction:
             corner = np.full((self.size, 1), radius)
             boxes = branch_and_prune(
                 LevelBoxes(-corner, corner, np.ones(1, dtype=bool)),
-                lambda boxes: _cut_nearest(boxes, weights[:, None], core, level),
+                lambda boxes: _split_nearest(boxes, weights[:, None], core, level),
                 prune,
                 MAX_ROUNDS if 0 < core < level else 0,
                 lambda _: work <= MAX_ENTRIES,
@@ -288,7 +291,7 @@ def attracting_ellipsoid(field: Field, point: Point, unit: Point, gone: Sequence
     return matrix
 
 
-def _cut_nearest(boxes: LevelBoxes, weights: Array, core: float, level: float) -> LevelBoxes:
+def _split_nearest(boxes: LevelBoxes, weights: Array, core: float, level: float) -> LevelBoxes:
     """The boxes nearest the point, cut smaller and kept if they lie between the levels; and the others."""
     levels = boxes.least_level()
     count = np.count_nonzero(levels <= LOOKING_AHEAD * max(core, levels.min()))
@@ -323,12 +326,12 @@ def _times(matrices: Array, vectors: Array) -> Array:
     return products
 
 
-def _greatest(slope: Array, S: Array, h: Array) -> Array:
+def _greatest(gradient: Array, S: Array, h: Array) -> Array:
     """A bound on slope·d + dᵀSd for |d| ≤ h: each coordinate's own parabola, and the cross terms."""
     diagonal = np.diagonal(S, axis1=1, axis2=2).T
-    d = np.where(diagonal < 0, np.fmin(abs(slope / (2 * diagonal)), h), h)
+    d = np.where(diagonal < 0, np.fmin(abs(gradient / (2 * diagonal)), h), h)
     crossed = h * _times(abs(S), h) - abs(diagonal) * h * h
-    bound: Array = (abs(slope) * d + diagonal * d * d + crossed).sum(axis=0)
+    bound: Array = (abs(gradient) * d + diagonal * d * d + crossed).sum(axis=0)
     return bound
 
 

@@ -16,7 +16,7 @@ from .eigenvalues import spectrum
 from .normal_forms import Estimate, TaylorExpansion, first_lyapunov, flip_coefficient, fold_coefficients
 
 # A root of multiplicity three or more is located to no better than this share of its coordinates.
-BLUR = 1e-6
+MULTIPLE_ROOT_ERROR = 1e-6
 # Beside its scale: how far around a point to look for a corner in the rates, and an entry of an eigenvector
 # that is only rounding.
 BESIDE = 1e-9
@@ -39,17 +39,17 @@ class StabilityClassifier:
         system = field.system
         self.field, self.unit, self.living = field, unit, list(living)
         self._nodes = system.jacobian(system.change)
-        self._slopes = field.formula(self._nodes)
+        self._jacobian = field.formula(self._nodes)
         self._sizes = field.formula(system.sizes(self._nodes))
-        operations = (system.graph.nodes[number].operation for number in self._slopes.program.varying)
+        operations = (system.graph.nodes[number].operation for number in self._jacobian.program.varying)
         self._has_corners = any(operation in STEPS for operation in operations)
 
     def equilibrium(self, point: Point, nullity: int = 0) -> Equilibrium:
         """Without a label. `nullity` counts the eigenvalues that are known to vanish (for a map, to be 1)."""
         size, is_map = self.field.size, self.field.is_map
-        full, sizes = np.array([self._slopes.at(point), self._sizes.at(point)]).reshape(2, size, size)
+        full, sizes = np.array([self._jacobian.at(point), self._sizes.at(point)]).reshape(2, size, size)
         if not np.isfinite(full).all():
-            self._mend_absent_rows(point, full, sizes)
+            self._set_invasion_rows(point, full, sizes)
         sizes = np.where(sizes < np.inf, sizes, abs(full))
         full[is_zero(full, sizes) & (sizes < np.inf)] = 0.0
         jacobian = tuple(map(tuple, (full + np.eye(size) if is_map else full).tolist()))
@@ -64,19 +64,19 @@ class StabilityClassifier:
         values.sort(key=lambda value: (value.real, value.imag))
         growth = [self._growth(value) for value in values]
         kind = PointType.of(growth, spirals=any(value.imag for value in values))
-        pull = Attraction.NONE if 1 in growth else None if 0 in growth else Attraction.ALL
+        attraction = Attraction.NONE if 1 in growth else None if 0 in growth else Attraction.ALL
         if self._has_corners and self._on_corner(point, sizes):
-            pull = None
-        elif pull is None:
+            attraction = None
+        elif attraction is None:
             critical = [value for value, grows in zip(values, growth, strict=True) if not grows]
-            pull = self._borderline(point, critical, blurred=nullity > 0)
-            if pull is not None:
+            attraction = self._non_hyperbolic(point, critical, is_multiple_root=nullity > 0)
+            if attraction is not None:
                 kind = PointType.NON_HYPERBOLIC
         eigenvalues = tuple(value + is_map for value in values)
-        stable = None if pull is None else pull is Attraction.ALL
-        return Equilibrium("", point, jacobian, eigenvalues, kind, stable, pull is Attraction.ONE_SIDE)
+        stable = None if attraction is None else attraction is Attraction.ALL
+        return Equilibrium("", point, jacobian, eigenvalues, kind, stable, attraction is Attraction.ONE_SIDE)
 
-    def _mend_absent_rows(self, point: Point, matrix: Array, sizes: Array) -> None:
+    def _set_invasion_rows(self, point: Point, matrix: Array, sizes: Array) -> None:
         """The row of x·g at x = 0 is g alone, though the product rule gives 0·∞ where g holds a root of x."""
         system = self.field.system
         for index, (level, g) in enumerate(zip(point, system.growth, strict=True)):
@@ -101,42 +101,46 @@ class StabilityClassifier:
         low, high = point - reach, point + reach
         if self.field.nonnegative:
             low = np.maximum(low, ZERO * reach)
-        least, most, jumps = self._slopes.enclose(low[:, None], high[:, None])
+        least, most, jumps = self._jacobian.enclose(low[:, None], high[:, None])
         change = (most - least).reshape(len(point), -1)[self.living][:, self.living]
         rows = sizes @ reach[self.living]
         return bool(jumps[0] and (change @ reach[self.living] > CORNER * rows).any())
 
-    def _borderline(self, point: Point, critical: list[complex], blurred: bool) -> Attraction | None:
+    def _non_hyperbolic(
+        self, point: Point, critical: list[complex], is_multiple_root: bool
+    ) -> Attraction | None:
         """When no mode grows, and these neither grow nor decay."""
         try:
             if len(critical) == 1:
-                return self._one_mode(point, self.living, critical[0], blurred)
+                return self._one_mode(point, self.living, critical[0], is_multiple_root)
             if len(critical) == 2 and critical[0].imag:
                 side = _sign(first_lyapunov(self.field, point, self.living))
                 return {-1: Attraction.ALL, 1: Attraction.NONE}.get(side)
-            return self._cascade(point, blurred)
+            return self._triangular(point, is_multiple_root)
         except np.linalg.LinAlgError:
             return None
 
-    def _one_mode(self, point: Point, among: list[int], value: complex, blurred: bool) -> Attraction | None:
+    def _one_mode(
+        self, point: Point, among: list[int], value: complex, is_multiple_root: bool
+    ) -> Attraction | None:
         series = TaylorExpansion(self.field, point, among)
         if value:
             return {1: Attraction.ALL, -1: Attraction.NONE}.get(_sign(flip_coefficient(series)))
         q, quadratic, cubic = fold_coefficients(series, self.field.is_map)
         relative = q / self._scale(point)[among]
         # Beside a triple root, the cubic term passes for a small quadratic one.
-        shift = BLUR / abs(relative).max() if blurred else 0.0
-        bend = _sign((quadratic[0], quadratic[1] + shift * np.nan_to_num(abs(cubic[0]))))
-        if not bend:
+        shift = MULTIPLE_ROOT_ERROR / abs(relative).max() if is_multiple_root else 0.0
+        quadratic_sign = _sign((quadratic[0], quadratic[1] + shift * np.nan_to_num(abs(cubic[0]))))
+        if not quadratic_sign:
             return {-1: Attraction.ALL, 1: Attraction.NONE}.get(_sign(cubic))
         # It repels on one side, which doesn't count if that side is below zero.
-        outward = bend * relative / abs(relative).max()
+        outward = quadratic_sign * relative / abs(relative).max()
         at_zero = np.equal(point, 0)[among] & self.field.nonnegative
         if (at_zero & (outward < -BESIDE)).any():
             return Attraction.ALL
         return Attraction.NONE if (at_zero & (outward > BESIDE)).any() else Attraction.ONE_SIDE
 
-    def _cascade(self, point: Point, blurred: bool) -> Attraction | None:
+    def _triangular(self, point: Point, is_multiple_root: bool) -> Attraction | None:
         """Without feedback between variables, a point attracts exactly when it does so for each alone.
 
         See Vidyasagar, "Decomposition techniques for large-scale systems with nonadditive
@@ -145,16 +149,18 @@ class StabilityClassifier:
         links = np.not_equal(self._nodes, self.field.system.graph.zero).reshape(len(point), -1)
         if len(blocks(links[self.living][:, self.living])) < len(self.living):
             return None
-        slopes, sizes = self._slopes.at(point), self._sizes.at(point)
-        pulls = []
+        entries, sizes = self._jacobian.at(point), self._sizes.at(point)
+        attractions = []
         for index in self.living:
             diagonal = index * (len(point) + 1)
-            value = 0j if is_zero(slopes[diagonal], sizes[diagonal]) else complex(slopes[diagonal])
-            pulls.append(
-                Attraction.ALL if self._growth(value) else self._one_mode(point, [index], value, blurred)
+            value = 0j if is_zero(entries[diagonal], sizes[diagonal]) else complex(entries[diagonal])
+            attractions.append(
+                Attraction.ALL
+                if self._growth(value)
+                else self._one_mode(point, [index], value, is_multiple_root)
             )
-        known = [pull for pull in pulls if pull is not None]
-        return min(known) if len(known) == len(pulls) or Attraction.NONE in known else None
+        known = [attraction for attraction in attractions if attraction is not None]
+        return min(known) if len(known) == len(attractions) or Attraction.NONE in known else None
 
 
 def _sign(estimate: Estimate) -> int:

@@ -52,13 +52,13 @@ class FamilyForms:
     def regions(self, values: Values) -> Partition:
         """The host's levels cut the quadrant into bands; the commensal's nullcline cuts each band."""
         m = self.family(values)
-        cuts = [Root("-", 0.0, 0.0, 0.0), *(host for host in reversed(m.hosts()) if host.level > 0)]
-        sides = [excess(m.support(cut)[0], m.H1, m.support(cut)[1]) for cut in cuts]
+        levels = [Root("-", 0.0, 0.0, 0.0), *(host for host in reversed(m.hosts()) if host.level > 0)]
+        sides = [excess(m.support(edge)[0], m.H1, m.support(edge)[1]) for edge in levels]
         sides.append(1 if m.C else sides[0])
         signs: list[tuple[int, int]] = []
         table = []  # per band, the regions left of the nullcline, within it, and right of it
         for band, (below, above) in enumerate(pairwise(sides)):
-            host = 1 if band + 1 < len(cuts) and cuts[band + 1].which == "+" else -1
+            host = 1 if band + 1 < len(levels) and levels[band + 1].which == "+" else -1
             split = m.H1 > 0 and below >= 0
             row = []
             for present, commensal in ((split, -1), (above > 0, 1), (True, -1)):
@@ -70,7 +70,7 @@ class FamilyForms:
             with np.errstate(all="ignore"):
                 capacity = m.k + m.C * N2
                 column = np.where(capacity - N1 > m.H1 / N1, 1, np.where(capacity / 2 > N1, 0, 2))
-            band = np.searchsorted([cut.level for cut in cuts[1:]], N2)
+            band = np.searchsorted([edge.level for edge in levels[1:]], N2)
             return np.where((N1 > 0) & (N2 > 0), np.array(table)[band, column], -1)
 
         return Partition(tuple(signs), locate)

@@ -85,25 +85,27 @@ class Family:
     def equilibrium(self, label: str, host: Root, commensal: Root) -> Equilibrium:
         """The Jacobian is triangular, so the point attracts exactly when both one-species equations do."""
         first, second = self._mode(self.a11, commensal), self._mode(self.a22, host)
-        pulls = first[2], second[2]
+        attractions = first[2], second[2]
         return Equilibrium(
             label,
             (commensal.level, host.level),
             ((first[0], self.a11 * self.C * commensal.level), (0.0, second[0])),
             (complex(first[0]), complex(second[0])),
             PointType.of((first[1], second[1])),
-            stable=min(pulls) == 2,
-            semi_stable=min(pulls) == 1,
+            stable=min(attractions) == 2,
+            semi_stable=min(attractions) == 1,
         )
 
     def alone(self, index: int) -> list[Equilibrium]:
         """The equilibria of the commensal (0) or of the host (1) with the other gone, each with one mode."""
         found = []
         for root in self.hosts() if index else self.commensals(Root("+", 0.0, 0.0, 0.0)):
-            value, growth, pull = self._mode(self.a22 if index else self.a11, root)
+            value, growth, attraction = self._mode(self.a22 if index else self.a11, root)
             point = (0.0, root.level) if index else (root.level, 0.0)
             kind = PointType.of([growth])
-            found.append(Equilibrium("", point, ((value,),), (complex(value),), kind, pull == 2, pull == 1))
+            found.append(
+                Equilibrium("", point, ((value,),), (complex(value),), kind, attraction == 2, attraction == 1)
+            )
         return found
 
     def _mode(self, rate: float, root: Root) -> tuple[float, int, int]:

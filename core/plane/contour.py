@@ -26,17 +26,23 @@ def contours(
     values = function(grid)
     tails, heads, sides = _mesh(len(ys), len(xs))
     flat = values.ravel()
-    cut = np.flatnonzero(((flat[tails] > 0) != (flat[heads] > 0)) & np.isfinite(flat[tails] + flat[heads]))
-    if not cut.size:
+    crossed = np.flatnonzero(
+        ((flat[tails] > 0) != (flat[heads] > 0)) & np.isfinite(flat[tails] + flat[heads])
+    )
+    if not crossed.size:
         return []
     places = grid.reshape(2, -1)
     points, genuine = _refine(
-        function, places[:, tails[cut]], places[:, heads[cut]], flat[tails[cut]], flat[heads[cut]]
+        function,
+        places[:, tails[crossed]],
+        places[:, heads[crossed]],
+        flat[tails[crossed]],
+        flat[heads[crossed]],
     )
     if accept is not None:
         genuine &= accept(points)
     vertex = np.full(len(tails), -1)
-    vertex[cut[genuine]] = np.flatnonzero(genuine)
+    vertex[crossed[genuine]] = np.flatnonzero(genuine)
     cells = vertex[sides]
     links: dict[int, list[int]] = defaultdict(list)
     for cell in cells[:, (cells >= 0).sum(axis=0) > 1].T.tolist():

@@ -66,7 +66,7 @@ def manifolds(scenario: Scenario, window: Window, only_stable: bool = False) -> 
                 if field.nonnegative and min(centre + step) < 0:
                     continue
                 if field.is_map:
-                    points = _scatter(field, centre, step, abs(value), window)
+                    points = _map_manifold(field, centre, step, abs(value), window)
                 else:
                     path = streamline(field, tuple((centre + step).tolist()), window, backwards=stable)
                     points = np.vstack([centre, path])
@@ -129,7 +129,7 @@ def _along_steps(steps: Array) -> Array:
     return u.reshape(len(u), -1)
 
 
-def _scatter(field: Field, saddle: Array, step: Array, multiplier: float, window: Window) -> Array:
+def _map_manifold(field: Field, saddle: Array, step: Array, multiplier: float, window: Window) -> Array:
     """Images of one stretch of the manifold; for the stable one, preimages by Newton's method."""
     if not 1 / STEEPEST < multiplier < STEEPEST:
         return saddle[None]

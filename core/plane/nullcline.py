@@ -73,7 +73,7 @@ def _grazes(values: Array) -> bool:
 def touching(field: Field, index: int, xs: Array, ys: Array) -> list[Array]:
     """Double branches, where the rate comes to zero without changing sign: a slope is zero there too."""
     node = field.system.change[index]
-    change, slopes = _surface(field, node), field.system.jacobian([node])
+    change, gradient = _surface(field, node), field.system.jacobian([node])
     values = change(np.array(np.meshgrid(xs, ys)))
     if not (_grazes(values) or _grazes(values.T)):
         return []
@@ -84,7 +84,7 @@ def touching(field: Field, index: int, xs: Array, ys: Array) -> list[Array]:
         return small
 
     for variable in (index, 1 - index):
-        found = contours(_surface(field, slopes[variable]), xs, ys, vanishes)
+        found = contours(_surface(field, gradient[variable]), xs, ys, vanishes)
         if curves := [curve for curve in found if len(curve) >= FEWEST_POINTS]:
             return curves
     return []

@@ -23,7 +23,7 @@ from .ends import End
 from .events import ONE_VALUE
 from .listing import can_cycle
 from .results import CycleBranch, CyclePoint, CyclePointType
-from .search import Search, is_fate
+from .search import Search, matches_fate
 from .tracing import Budget, Trace
 
 # The work that one diagram may do, and one of its branches, in the units of `Budget`: ten or twenty seconds.
@@ -42,7 +42,7 @@ BESIDE = 0.002
 UNEVEN = 0.0382
 # A cycle is taken for a double of another if its period is this near to a power of two times as long.
 DOUBLE = 0.1
-_DOUBLINGS_CUT = f"Doubled cycles are followed up to {2**DOUBLINGS} times the first period only."
+_DOUBLINGS_NOTE = f"Doubled cycles are followed up to {2**DOUBLINGS} times the first period only."
 _UNREMARKABLE = End.RANGE, End.CLOSED, End.MERGED, End.CENTER, End.SADDLE
 
 
@@ -136,17 +136,17 @@ class _Diagram:
 
     def _follow_seeds(self, seeds: Sequence[PeriodicOrbit], found: Sequence[PeriodicOrbit]) -> None:
         """`found` are all the cycles at their value, of which a seed may be a double."""
-        for seed in sorted(seeds, key=lambda sample: sample.period):
+        for seed in sorted(seeds, key=lambda cycle: cycle.period):
             alike = [other for other in found if other.problem.present == seed.problem.present]
             powers = [math.log2(seed.period / other.period) for other in alike]
             if any(round(power) > DOUBLINGS and abs(power - round(power)) < DOUBLE for power in powers):
-                self.notes.append(_DOUBLINGS_CUT)
+                self.notes.append(_DOUBLINGS_NOTE)
             else:
                 self._waiting.append((seed, min(round(max(powers)), DOUBLINGS)))
                 self._follow()
 
     def _known(self, value: float) -> list[PeriodicOrbit]:
-        return [sample for trace in self.traces for sample in trace.at(value)]
+        return [cycle for trace in self.traces for cycle in trace.at(value)]
 
     def _follow(self) -> None:
         """The branches through the starts that are waiting, and all that they lead to."""
@@ -189,14 +189,14 @@ class _Diagram:
         if trace.end is End.MERGED and doublings and (half := halved(trace.last)):
             self._waiting.append((half, doublings - 1))
         for event in trace.events if self.thorough else ():
-            sample = event.sample
-            if event.invader is not None and (mixed := invaded(sample, event.invader)):
+            cycle = event.sample
+            if event.invader is not None and (mixed := invaded(cycle, event.invader)):
                 self._waiting.append((mixed, doublings))
             elif event.type is CyclePointType.PERIOD_DOUBLING and doublings < DOUBLINGS:
-                twice = sample.problem.doubled(sample.orbit)
-                self._waiting.append((PeriodicOrbit(sample.problem, twice, special=True), doublings + 1))
+                twice = cycle.problem.doubled(cycle.orbit)
+                self._waiting.append((PeriodicOrbit(cycle.problem, twice, special=True), doublings + 1))
             elif event.type is CyclePointType.PERIOD_DOUBLING:
-                self.notes.append(_DOUBLINGS_CUT)
+                self.notes.append(_DOUBLINGS_NOTE)
         return trace
 
     def _is_repeat(self, trace: Trace) -> bool:
@@ -213,7 +213,7 @@ class _Diagram:
 
     def endings(self) -> Iterator[str]:
         for value, end in self._unclosed:
-            if not any(is_fate(sample, end) for sample in self._known(value)):
+            if not any(matches_fate(cycle, end) for cycle in self._known(value)):
                 yield f"A cycle at {self._where(value)} can't be followed: Newton's method fails on it."
         for trace in self.traces:
             where = self._where(trace.last.value)
@@ -228,7 +228,7 @@ class _Diagram:
             if trace in self._halves.values():
                 continue
             samples = [*(back.samples[:0:-1] if (back := self._halves.get(trace)) else ()), *trace.samples]
-            special = [index for index, sample in enumerate(samples) if sample.special]
+            special = [index for index, cycle in enumerate(samples) if cycle.special]
             if trace.end is End.CLOSED and special:
                 samples = [*samples[special[0] : -1], *samples[: special[0] + 1]]
             yield samples
@@ -264,20 +264,20 @@ def _branches(samples: Sequence[PeriodicOrbit]) -> Iterator[CycleBranch]:
     """Cut at each special point, and wherever else the stability changes. Neighbours share their ends."""
     part: list[PeriodicOrbit] = []
     stable = None
-    for index, sample in enumerate(samples):
-        part.append(sample)
-        changes = None not in (stable, sample.stable) and sample.stable != stable
-        if changes or sample.special or index == len(samples) - 1:
-            stable = sample.stable if stable is None else stable
+    for index, cycle in enumerate(samples):
+        part.append(cycle)
+        changes = None not in (stable, cycle.stable) and cycle.stable != stable
+        if changes or cycle.special or index == len(samples) - 1:
+            stable = cycle.stable if stable is None else stable
             if stable is not None and len(part) > 1:
                 yield _branch(part if part[0].value <= part[-1].value else part[::-1], stable)
-            part, stable = [sample], None
-        stable = sample.stable if stable is None else stable
+            part, stable = [cycle], None
+        stable = cycle.stable if stable is None else stable
 
 
 def _branch(samples: Sequence[PeriodicOrbit], stable: bool) -> CycleBranch:
-    values, periods = np.array([(sample.value, sample.period) for sample in samples]).T
-    low, high = np.array([sample.extremes for sample in samples]).transpose(1, 0, 2)
+    values, periods = np.array([(cycle.value, cycle.period) for cycle in samples]).T
+    low, high = np.array([cycle.extremes for cycle in samples]).transpose(1, 0, 2)
     return CycleBranch(stable, values, periods, low, high)
 
 

@@ -21,11 +21,11 @@ TRAVELLED, LEAST_SIZE = 0.1, 1e-3
 # No move below this share of its value is resolved.
 UNRESOLVED = 1e-9
 # It must stay flat while the period grows by this factor, or a population's peak falls by this one.
-SLOWING, FADING = 1.25, 10.0
+PERIOD_GROWTH, PEAK_DECLINE = 1.25, 10.0
 # A cycle that doesn't linger is coming to a halt if its period grows by this factor.
-HALTING = 5.0
+UNIFORM_PERIOD_GROWTH = 5.0
 # An orbit lingers where, at its speed, a whole period would take it less than this share of its own size.
-LINGERS = 1e-2
+SLOW_SPEED = 1e-2
 # At a saddle that takes up the period, even the slowest mode has this many time constants in it.
 HYPERBOLIC = 5.0
 
@@ -48,71 +48,71 @@ class End(Enum):
     TOO_LONG = "they take more work than is allowed"
 
 
-def _tolerance(samples: Sequence[PeriodicOrbit], share: float) -> float:
-    width, value = samples[-1].problem.parameter_unit, samples[-1].value
-    size = max(abs(value), TRAVELLED * abs(value - samples[0].value), LEAST_SIZE * width)
+def _tolerance(cycles: Sequence[PeriodicOrbit], share: float) -> float:
+    width, value = cycles[-1].problem.parameter_unit, cycles[-1].value
+    size = max(abs(value), TRAVELLED * abs(value - cycles[0].value), LEAST_SIZE * width)
     return max(share * min(width, size), UNRESOLVED * abs(value))
 
 
-def flat_from(samples: Sequence[PeriodicOrbit], share: float) -> int:
+def flat_from(cycles: Sequence[PeriodicOrbit], share: float) -> int:
     """The index from which all samples have the last one's value of the parameter, to within this share."""
-    index, tolerance = len(samples) - 1, _tolerance(samples, share)
-    while index and abs(samples[index - 1].value - samples[-1].value) <= tolerance:
+    index, tolerance = len(cycles) - 1, _tolerance(cycles, share)
+    while index and abs(cycles[index - 1].value - cycles[-1].value) <= tolerance:
         index -= 1
     return index
 
 
-def lingering_points(sample: PeriodicOrbit) -> Array:
+def slow_points(cycle: PeriodicOrbit) -> Array:
     """The states, shape (k, variables), at which the orbit nearly rests. A boundary saddle counts too."""
-    problem, loop = sample.problem, sample.orbit.loop
-    u = (AT_GAUSS @ loop.closed).reshape(-1, problem.coordinates.size)
-    slopes = (SLOPES_AT_GAUSS @ loop.rises / loop.durations[:, None, None]).reshape(u.shape)
+    problem, polynomial = cycle.problem, cycle.orbit.loop
+    u = (AT_GAUSS @ polynomial.closed).reshape(-1, problem.coordinates.size)
+    velocities = (SLOPES_AT_GAUSS @ polynomial.rises / polynomial.durations[:, None, None]).reshape(u.shape)
     below_peak = np.exp(np.minimum(u - u.max(axis=0), 0.0))
-    weights = np.where(problem.coordinates.is_log, below_peak, 1.0) / sample.orbit.units.min(axis=0)
-    speeds = abs(slopes * weights).max(axis=1)
-    lingers = speeds * loop.period < LINGERS
-    stretches = np.split(np.arange(len(u)), np.flatnonzero(np.diff(lingers)) + 1)
-    return problem.levels(u[[part[speeds[part].argmin()] for part in stretches if lingers[part[0]]]])
+    weights = np.where(problem.coordinates.is_log, below_peak, 1.0) / cycle.orbit.units.min(axis=0)
+    speeds = abs(velocities * weights).max(axis=1)
+    is_slow = speeds * polynomial.period < SLOW_SPEED
+    stretches = np.split(np.arange(len(u)), np.flatnonzero(np.diff(is_slow)) + 1)
+    return problem.levels(u[[part[speeds[part].argmin()] for part in stretches if is_slow[part[0]]]])
 
 
-def is_slowing(first: PeriodicOrbit, last: PeriodicOrbit) -> bool:
+def period_is_diverging(first: PeriodicOrbit, last: PeriodicOrbit) -> bool:
     """Whether, over a flat stretch, the period has grown by lingering."""
-    return last.period > SLOWING * first.period and len(lingering_points(last)) > 0
+    return last.period > PERIOD_GROWTH * first.period and len(slow_points(last)) > 0
 
 
-def is_halting(samples: Sequence[PeriodicOrbit], span: Range) -> bool:
+def slows_uniformly(cycles: Sequence[PeriodicOrbit], span: Range) -> bool:
     """Whether the whole cycle slows as the parameter nears zero or an end of the range, as a rate may."""
-    first, last = samples[flat_from(samples, FLAT)], samples[-1]
-    is_at_end = min(abs(last.value - end) for end in (*span, 0.0)) < _tolerance(samples, FLAT)
-    return is_at_end and last.period > HALTING * first.period
+    first, last = cycles[flat_from(cycles, FLAT)], cycles[-1]
+    is_at_end = min(abs(last.value - end) for end in (*span, 0.0)) < _tolerance(cycles, FLAT)
+    return is_at_end and last.period > UNIFORM_PERIOD_GROWTH * first.period
 
 
-def fading(first: PeriodicOrbit, last: PeriodicOrbit) -> End | None:
+def vanishing_population(first: PeriodicOrbit, last: PeriodicOrbit) -> End | None:
     """Whether, over a flat stretch, a population is vanishing altogether, or its trough is reaching zero."""
     problem = last.problem
     fall = first.orbit.loop.extremes - last.orbit.loop.extremes
-    trough, peak = (fall > math.log(FADING)) & problem.coordinates.is_log
-    if peak.any() and abs(math.log(last.period / first.period)) < math.log(SLOWING):
+    trough, peak = (fall > math.log(PEAK_DECLINE)) & problem.coordinates.is_log
+    if peak.any() and abs(math.log(last.period / first.period)) < math.log(PERIOD_GROWTH):
         return End.MERGED
     exposed = np.array([problem.field.system.growth[index] is None for index in problem.present])
     is_deep = np.ptp(last.orbit.loop.extremes, axis=0) > -math.log(FLAT)
-    return End.ZERO if (trough & exposed & is_deep).any() and not len(lingering_points(last)) else None
+    return End.ZERO if (trough & exposed & is_deep).any() and not len(slow_points(last)) else None
 
 
-def limit_of_slowing(first: PeriodicOrbit, sample: PeriodicOrbit) -> End:
+def infinite_period_limit(first: PeriodicOrbit, cycle: PeriodicOrbit) -> End:
     """What an orbit whose period grows without bound lingers at: saddles, a fold, or something degenerate.
 
     A saddle must also keep its rates over the move that the parameter made since `first`. One that doesn't,
     as when a death rate tends to zero, slows the orbit without any connection being made.
     """
-    problem, states = sample.problem, lingering_points(sample).T
+    problem, states = cycle.problem, slow_points(cycle).T
     slowest = []
-    for value in sample.value + (first.value - sample.value) * np.array([0.0, -1.0, 1.0]):
+    for value in cycle.value + (first.value - cycle.value) * np.array([0.0, -1.0, 1.0]):
         field = problem.field_at(value)
         J = field.jacobian_entries.over(states).reshape(field.size, field.size, -1)
         slowest.append(abs(eigenvalues(J[problem.present][:, problem.present]).real).min(axis=0))
     # The rates may be undefined at a state such as a ratio-dependent model's origin.
     here, below, above = np.array(slowest)[:, np.isfinite(slowest).all(axis=0)]
-    if not len(here) or (abs(above - below) > np.maximum(here, 1 / sample.period) / 2).any():
+    if not len(here) or (abs(above - below) > np.maximum(here, 1 / cycle.period) / 2).any():
         return End.ENDLESS
-    return End.SADDLE if (here * sample.period > HYPERBOLIC).all() else End.FOLD
+    return End.SADDLE if (here * cycle.period > HYPERBOLIC).all() else End.FOLD

@@ -23,9 +23,9 @@ ONE_VALUE = 1e-6
 # A pair of multipliers nearer to the real axis than this angle is a strong resonance, not a torus point.
 REAL_ANGLE = 1e-4
 # A product of up to 15 multipliers stays finite if each is capped at e to this power.
-CAPPED = 40.0
+MAX_LOG_MULTIPLIER = 40.0
 # The parameter's direction is beyond doubt if it moves by this share of a step's length.
-STRAIGHT = 1e-4
+MIN_PARAMETER_SLOPE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -47,19 +47,19 @@ class Event:
         )
 
 
-def _characteristic(root: float, sample: PeriodicOrbit) -> float:
+def _characteristic(root: float, cycle: PeriodicOrbit) -> float:
     """∏(μ − root) over the multipliers, compressed so that it is about linear along a step."""
-    logs = sample.exponents
-    capped = np.exp(np.minimum(logs.real, CAPPED) + 1j * logs.imag)
+    logs = cycle.exponents
+    capped = np.exp(np.minimum(logs.real, MAX_LOG_MULTIPLIER) + 1j * logs.imag)
     return math.asinh(np.prod(capped - root).real) if len(logs) > 1 or root < 0 else float(logs[0].real)
 
 
-def _growth(rank: int, sample: PeriodicOrbit) -> float:
-    return float(sample.exponents[rank].real)
+def _growth(rank: int, cycle: PeriodicOrbit) -> float:
+    return float(cycle.exponents[rank].real)
 
 
-def _invasion(number: int, sample: PeriodicOrbit) -> float:
-    return float(sample.invasions[number].real)
+def _invasion(number: int, cycle: PeriodicOrbit) -> float:
+    return float(cycle.invasions[number].real)
 
 
 def located(
@@ -71,12 +71,13 @@ def located(
 
 def may_have_jumped(step: Step[Orbit], before: PeriodicOrbit, after: PeriodicOrbit) -> bool:
     """On one branch, a multiplier passes 1 just where the parameter turns, unless another branch crosses."""
-    slopes = step.before.tangent[-1], step.after.tangent[-1]
-    is_flat = min(map(abs, slopes)) < STRAIGHT * after.problem.parameter_unit
+    directions = step.before.tangent[-1], step.after.tangent[-1]
+    is_flat = min(map(abs, directions)) < MIN_PARAMETER_SLOPE * after.problem.parameter_unit
     if is_flat or before.special or before.is_neutral or after.is_neutral:
         return False
     return bool(
-        (_characteristic(1.0, before) * _characteristic(1.0, after) < 0) != (slopes[0] * slopes[1] < 0)
+        (_characteristic(1.0, before) * _characteristic(1.0, after) < 0)
+        != (directions[0] * directions[1] < 0)
     )
 
 
@@ -101,13 +102,13 @@ def _events(step: Step[Orbit], before: PeriodicOrbit, after: PeriodicOrbit) -> I
 
     if found := zero(partial(_characteristic, 1.0)):
         # Without a turn in the parameter, another branch of cycles crosses this one.
-        is_flat = abs(after.value - before.value) < STRAIGHT * problem.parameter_unit * step.length
+        is_flat = abs(after.value - before.value) < MIN_PARAMETER_SLOPE * problem.parameter_unit * step.length
         turns = is_flat or step.before.tangent[-1] * step.after.tangent[-1] < 0
         yield Event(*found, CyclePointType.FOLD if turns else None)
     if len(after.exponents) > 1:
         if found := zero(partial(_characteristic, -1.0)):
             yield Event(*found, CyclePointType.PERIOD_DOUBLING)
-        fewer, more = sorted(int((sample.exponents.real > 0).sum()) for sample in (before, after))
+        fewer, more = sorted(int((cycle.exponents.real > 0).sum()) for cycle in (before, after))
         for rank in range(fewer, more - 1):
             if found := zero(partial(_growth, rank)):
                 first, second = found[1].exponents[rank : rank + 2]

@@ -32,14 +32,14 @@ class _Damped(CycleProblem):
         self.center, self.projector = center, projector
 
     def linearised(self, points: Array, value: float, pieces: Indices) -> Array:
-        found, pull = super().linearised(points, value, pieces), (points - self.center) @ self.projector.T
+        found, damping = super().linearised(points, value, pieces), (points - self.center) @ self.projector.T
         found[..., :-2] -= value * self.projector
-        found[..., -2] = -pull
-        found[..., -1] -= value * pull
+        found[..., -2] = -damping
+        found[..., -1] -= value * damping
         return found
 
 
-def loops_around(
+def cycles_around_focus(
     problem: CycleProblem, point: Point, value: float, budget: Budget
 ) -> list[PiecewisePolynomial]:
     """At most one for each pair of complex eigenvalues of the equilibrium at `point`."""
@@ -47,9 +47,9 @@ def loops_around(
     if not np.isfinite(J).all():
         return []
     rates, right = np.linalg.eig(J)
-    loops = []
-    spirals = np.flatnonzero((rates.imag > 0) & (rates.real != 0) & (-rates.real < DAMPED * rates.imag))
-    for mode in sorted(spirals, key=lambda mode: -rates.real[mode])[:MOST_MODES]:
+    cycles = []
+    complex_modes = np.flatnonzero((rates.imag > 0) & (rates.real != 0) & (-rates.real < DAMPED * rates.imag))
+    for mode in sorted(complex_modes, key=lambda mode: -rates.real[mode])[:MOST_MODES]:
         left_rates, left = np.linalg.eig(J.T)
         v, w = right[:, mode], left[:, np.argmin(abs(left_rates - rates[mode]))]
         growth, frequency = float(rates[mode].real), float(rates[mode].imag)
@@ -59,8 +59,10 @@ def loops_around(
             with budget.at_most(WORK) as part:
                 trace = Trace(start, (min(0.0, far), max(0.0, far)), part, detailed=False).run()
             if trace.end is End.RANGE and trace.last.value == 0:
-                loop = trace.last.orbit.loop
-                loops.append(
-                    PiecewisePolynomial(loop.nodes, loop.durations, np.full_like(loop.pieces, piece))
+                polynomial = trace.last.orbit.loop
+                cycles.append(
+                    PiecewisePolynomial(
+                        polynomial.nodes, polynomial.durations, np.full_like(polynomial.pieces, piece)
+                    )
                 )
-    return loops
+    return cycles

@@ -31,15 +31,15 @@ def steps_through(problem: CycleProblem, orbits: Sequence[Orbit]) -> list[Step[O
     ]
 
 
-def turning_share(step: Step[Orbit]) -> float | None:
+def limit_point_share(step: Step[Orbit]) -> float | None:
     """About where the parameter turns back within the step, if it does."""
     first, last = step.before.tangent[-1], step.after.tangent[-1]
     return float(first / (first - last)) if first * last < 0 else None
 
 
-def one_way(problem: CycleProblem, step: Step[Orbit]) -> list[Step[Orbit]]:
+def split_at_limit_point(problem: CycleProblem, step: Step[Orbit]) -> list[Step[Orbit]]:
     """The step, cut in two where the parameter turns back, so that it passes no value twice."""
-    share = turning_share(step)
+    share = limit_point_share(step)
     slope = min(abs(step.before.tangent[-1]), abs(step.after.tangent[-1])) / problem.parameter_unit
     turn = (
         problem.correct(step.before, step.interpolate(share)) if share and slope > NEGLIGIBLE_MOVE else None
@@ -59,11 +59,11 @@ def orbits_within(
 
 def _parts_needed(before: PeriodicOrbit, middle: PeriodicOrbit, after: PeriodicOrbit) -> int:
     """From how far `middle` is off the straight line between the others. That falls as the square."""
-    problem, samples = after.problem, (before, middle, after)
-    first, half, last = (sample.value / problem.parameter_unit for sample in samples)
+    problem, cycles = after.problem, (before, middle, after)
+    first, half, last = (cycle.value / problem.parameter_unit for cycle in cycles)
     if max(abs(half - first), abs(last - first)) < NEGLIGIBLE_MOVE:
         return 1
-    start, true, end = (np.append(sample.extremes, sample.period) for sample in samples)
+    start, true, end = (np.append(cycle.extremes, cycle.period) for cycle in cycles)
     line = start + (end - start) * (half - first) / (last - first or math.inf)
     # A variable that may change sign is judged against its whole swing.
     is_level = np.array([*(mode is not Mode.PLAIN for mode in problem.modes * 2), False])

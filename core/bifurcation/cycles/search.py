@@ -30,13 +30,13 @@ from ...periodic.first_orbits import at_rest, closed, halved, near_returns, reve
 from ...periodic.kinks import piecewise_field
 from ...progress import report
 from ...scenario import Scenario
-from .homotopy import loops_around
+from .homotopy import cycles_around_focus
 from .tracing import Budget
 
 # A run starts this far from an equilibrium or a cycle, in units: near, yet not too slow to leave.
-NUDGE = 0.03
+START_OFFSET = 0.03
 # A rough run has this tolerance and this many steps, and has escaped at this multiple of the model's reach.
-ROUGH, ROUGH_STEPS, FAR = 1e-4, 400, 100.0
+SCREENING_TOLERANCE, SCREENING_STEPS, FAR = 1e-4, 400, 100.0
 # It has reached a cycle around its start once it has come this share of the way.
 NEARLY = 0.95
 # The most equilibria that are searched around, and the most cycles that are listed.
@@ -63,14 +63,16 @@ def _backward(forward: PhaseSpace) -> PhaseSpace:
     )
 
 
-def _soon_escapes(known: PhaseSpace, start: Point, index: int, rim: float) -> bool:
-    """Whether a rough run leaves the model's reach, or takes the variable `index` above `rim`."""
+def _soon_escapes(known: PhaseSpace, start: Point, index: int, ceiling: float) -> bool:
+    """Whether a rough run leaves the model's reach, or takes the variable `index` above `ceiling`."""
     coordinates, reach = LogCoordinates.around(known.field, start), (FAR * known.reach).tolist()
-    flow = Flow.adaptive(coordinates, coordinates.from_state(start), ROUGH)
-    for _ in range(ROUGH_STEPS):
+    flow = Flow.adaptive(coordinates, coordinates.from_state(start), SCREENING_TOLERANCE)
+    for _ in range(SCREENING_STEPS):
         flow.advance()
         state = flow.state
-        is_far = state[index] > rim or any(abs(level) > far for level, far in zip(state, reach, strict=True))
+        is_far = state[index] > ceiling or any(
+            abs(level) > far for level, far in zip(state, reach, strict=True)
+        )
         if flow.outcome or flow.extinctions or is_far:
             return True
     return False
@@ -96,7 +98,7 @@ class Search:
         self.varied = None if name is None else model.names.index(name)
         self.value = 0.0 if name is None else scenario.parameters[name]
         self.phase_space, self.found = phase_space(scenario), list(known)
-        self._is_hasty = True  # whether a rough run may stand in for one that leads nowhere
+        self._screens_runs = True  # whether a rough run may stand in for one that leads nowhere
         self.notes: dict[str, None] = {}  # of any limit that cut the search short
         self.unclosed: list[Fate] = []  # the limit cycles of runs that collocation could not close
 
@@ -109,34 +111,34 @@ class Search:
         modes = modes_at(self.field, state)
         return CycleProblem(self.field, modes, self.phase_space.scale, self.varied, self.width)
 
-    def _add(self, sample: PeriodicOrbit | None) -> None:
-        while sample and not any(map(sample.is_same, self.found)):
+    def _add(self, cycle: PeriodicOrbit | None) -> None:
+        while cycle and not any(map(cycle.is_same, self.found)):
             if len(self.found) >= MOST_CYCLES:
                 self.notes[f"The list of cycles is cut at {MOST_CYCLES}: there are more."] = None
                 return
-            self.budget.charge(sample.problem)
-            self.found.append(sample)
-            sample = halved(sample) if sample.problem.coordinates.size > 2 else None
+            self.budget.charge(cycle.problem)
+            self.found.append(cycle)
+            cycle = halved(cycle) if cycle.problem.coordinates.size > 2 else None
 
     def _close(self, state: Point, period: float, backward: bool = False) -> PeriodicOrbit | None:
         problem = self._problem(state)
         if problem.coordinates.size < 2:
             return None
         field = replace(self.field, system=self.field.system.backward) if backward else self.field
-        loop = run_loop(problem, LogCoordinates.around(field, state), state, period)
-        if loop is None:
+        guess = run_loop(problem, LogCoordinates.around(field, state), state, period)
+        if guess is None:
             return None
-        return closed(problem, reversed_in_time(loop) if backward else loop, self.value)
+        return closed(problem, reversed_in_time(guess) if backward else guess, self.value)
 
     def take(self, end: Fate, backward: bool = False) -> None:
         """Adds the cycle on which a run ends, unless it is known."""
         if end.kind is not FateKind.LIMIT_CYCLE or end.orbit is None or end.times is None or not end.period:
             return
         is_old = any(is_same(self.phase_space, end, old) for old in self.unclosed)
-        if not (is_old or any(is_fate(sample, end) for sample in self.found)):
-            sample = self._close(_slowest(end.orbit, end.times), end.period, backward)
-            self._add(sample)
-            if sample is None and not backward:
+        if not (is_old or any(matches_fate(cycle, end) for cycle in self.found)):
+            cycle = self._close(_slowest(end.orbit, end.times), end.period, backward)
+            self._add(cycle)
+            if cycle is None and not backward:
                 self.unclosed.append(end)
 
     def take_cycle(self, cycle: Cycle) -> None:
@@ -149,76 +151,78 @@ class Search:
         if not all(map(math.isfinite, start)) or self._is_spent():
             return
         known = _backward(self.phase_space) if backward else self.phase_space
-        if self._is_hasty:
+        if self._screens_runs:
             around = (s for s in self.found if s.problem.present == problem.present and _surrounds(s, u))
-            top = min((float(sample.extremes[1, index]) for sample in around), default=math.inf)
-            rim = start[index] + NEARLY * (top - start[index])
-            if (backward or top < math.inf) and _soon_escapes(known, start, index, rim):
+            top = min((float(cycle.extremes[1, index]) for cycle in around), default=math.inf)
+            ceiling = start[index] + NEARLY * (top - start[index])
+            if (backward or top < math.inf) and _soon_escapes(known, start, index, ceiling):
                 return
         self.take(classify_limit_set(known, start, effort=Effort.QUICK), backward)
 
-    def _rests(self) -> Iterator[tuple[Equilibrium, CycleProblem]]:
+    def _candidate_equilibria(self) -> Iterator[tuple[Equilibrium, CycleProblem]]:
         """The equilibria that have room for a cycle around them, those with the most species first."""
-        roomy = [
+        candidates = [
             e
             for e in equilibria(self.scenario)
             if not self.field.nonnegative or np.count_nonzero(e.point) > 1 + len(self.field.system.totals)
         ]
-        if len(roomy) > MOST_EQUILIBRIA:
+        if len(candidates) > MOST_EQUILIBRIA:
             self.notes[
                 f"Cycles were sought around only {MOST_EQUILIBRIA} of the equilibria: there may be more."
             ] = None
-        for rest in sorted(roomy, key=lambda e: -np.count_nonzero(e.point))[:MOST_EQUILIBRIA]:
-            yield rest, self._problem(rest.point)
+        for equilibrium in sorted(candidates, key=lambda e: -np.count_nonzero(e.point))[:MOST_EQUILIBRIA]:
+            yield equilibrium, self._problem(equilibrium.point)
 
-    def _from_planar_rest(self, rest: Equilibrium, problem: CycleProblem) -> None:
+    def _from_planar_equilibrium(self, equilibrium: Equilibrium, problem: CycleProblem) -> None:
         """Runs that leave a saddle along its four separatrices, or any other equilibrium in one direction."""
-        center, J, _ = at_rest(problem, rest.point, self.value)
+        center, J, _ = at_rest(problem, equilibrium.point, self.value)
         units = problem.coordinates.units(problem.scale)
         if not np.isfinite(J).all():
             return
         if J[0, 0] * J[1, 1] >= J[0, 1] * J[1, 0]:
-            self._run(problem, center + NUDGE * units * [1.0, 0.0], backward=J.trace() < 0)
+            self._run(problem, center + START_OFFSET * units * [1.0, 0.0], backward=J.trace() < 0)
             return
         rates, vectors = np.linalg.eig(J * units / units[:, None])
         for rate, vector in zip(rates.real, vectors.real.T, strict=True):
-            for side in (NUDGE, -NUDGE):
+            for side in (START_OFFSET, -START_OFFSET):
                 self._run(problem, center + side * vector * units, backward=rate < 0)
 
-    def _beside(self, sample: PeriodicOrbit, sides: Iterable[float]) -> None:
+    def _run_from_cycle(self, cycle: PeriodicOrbit, sides: Iterable[float]) -> None:
         """Runs that leave a cycle from its highest point, outward (1) or inward (−1)."""
-        points = sample.orbit.loop.nodes.reshape(-1, sample.problem.coordinates.size)
+        points = cycle.orbit.loop.nodes.reshape(-1, cycle.problem.coordinates.size)
         for side in sides:
             u = points[points[:, 0].argmax()].copy()
-            u[0] += side * NUDGE * min(np.ptp(points[:, 0]), sample.orbit.units[:, 0].min())
-            self._run(sample.problem, u, backward=not _repels(sample))
+            u[0] += side * START_OFFSET * min(np.ptp(points[:, 0]), cycle.orbit.units[:, 0].min())
+            self._run(cycle.problem, u, backward=not _repels(cycle))
 
     def quickly(self, own: Fate) -> None:
         """In the plane: a cycle around each spiral, and one around those. `own` is the fate of the start."""
-        for rest in equilibria(self.scenario):
-            rate = rest.eigenvalues[0]
+        for equilibrium in equilibria(self.scenario):
+            rate = equilibrium.eigenvalues[0]
             if not (rate.imag and rate.real):
                 continue
-            problem, attracts = self._problem(rest.point), rate.real < 0
-            center = np.array(problem.coordinates.from_state(rest.point))
+            problem, attracts = self._problem(equilibrium.point), rate.real < 0
+            center = np.array(problem.coordinates.from_state(equilibrium.point))
             if len(center) < 2 or any(_repels(s) == attracts and _surrounds(s, center) for s in self.found):
                 continue
             units = problem.coordinates.units(problem.scale)
             start = np.array(problem.coordinates.from_state(self.scenario.start))
             # No cycle lies between a spiral and a start that it attracts.
-            is_head_start = own.label == rest.label and abs((start - center) / units).max() > NUDGE
-            u = start if is_head_start else center + NUDGE * units * [1.0, 0.0]
+            is_head_start = (
+                own.label == equilibrium.label and abs((start - center) / units).max() > START_OFFSET
+            )
+            u = start if is_head_start else center + START_OFFSET * units * [1.0, 0.0]
             self._run(problem, u, backward=attracts)
-        for sample in self.found:
-            if _repels(sample):
-                self._beside(sample, [1.0])
+        for cycle in self.found:
+            if _repels(cycle):
+                self._run_from_cycle(cycle, [1.0])
 
     def thoroughly(self, spirals: bool = True, as_seeds: bool = False) -> None:
         """Seeds for branches need no cycles within chaos, and in a smooth plane no runs from elsewhere.
 
         `spirals` says whether to search around those that have three or more variables.
         """
-        self._is_hasty = as_seeds
+        self._screens_runs = as_seeds
         is_plain = (
             self.field.size == 2
             and Property.CONTINUOUS in self.field.system.properties
@@ -231,35 +235,35 @@ class Search:
         )
         for end in ends:
             self.take(end)
-        for rest, problem in self._rests():
+        for equilibrium, problem in self._candidate_equilibria():
             if problem.coordinates.size == 2:
-                self._from_planar_rest(rest, problem)
+                self._from_planar_equilibrium(equilibrium, problem)
             elif spirals:
-                for loop in loops_around(problem, rest.point, self.value, self.budget):
-                    self._add(closed(problem, loop, self.value))
+                for guess in cycles_around_focus(problem, equilibrium.point, self.value, self.budget):
+                    self._add(closed(problem, guess, self.value))
         for end in () if as_seeds else ends:
             if end.kind is FateKind.CHAOS and end.orbit is not None and end.times is not None:
                 for state, period in near_returns(end.orbit, end.times):
                     self._add(self._close(state, period))
-        for sample in self.found:  # which grows meanwhile
-            if sample.problem.coordinates.size == 2:
-                self._beside(sample, [1.0])
-            elif _repels(sample) and not as_seeds:
-                self._beside(sample, [1.0, -1.0])
+        for cycle in self.found:  # which grows meanwhile
+            if cycle.problem.coordinates.size == 2:
+                self._run_from_cycle(cycle, [1.0])
+            elif _repels(cycle) and not as_seeds:
+                self._run_from_cycle(cycle, [1.0, -1.0])
         self._is_spent()
 
 
-def is_fate(sample: PeriodicOrbit, end: Fate) -> bool:
+def matches_fate(cycle: PeriodicOrbit, end: Fate) -> bool:
     if end.min is None or end.max is None or end.period is None:
         return False
-    room = np.sqrt(SAME) * np.ptp(sample.extremes, axis=0) + SAME * abs(sample.extremes)
-    return abs(end.period / sample.period - 1) < SAME and bool(
-        (abs(sample.extremes - [end.min, end.max]) <= room).all()
+    room = np.sqrt(SAME) * np.ptp(cycle.extremes, axis=0) + SAME * abs(cycle.extremes)
+    return abs(end.period / cycle.period - 1) < SAME and bool(
+        (abs(cycle.extremes - [end.min, end.max]) <= room).all()
     )
 
 
-def _repels(sample: PeriodicOrbit) -> bool:
-    return bool(sample.exponents[0].real > 0)
+def _repels(cycle: PeriodicOrbit) -> bool:
+    return bool(cycle.exponents[0].real > 0)
 
 
 def _slowest(orbit: Array, times: Array) -> Point:
@@ -271,7 +275,7 @@ def _slowest(orbit: Array, times: Array) -> Point:
     return tuple(orbit[np.where(is_whole, speeds, np.inf).argmin()].tolist())
 
 
-def _surrounds(sample: PeriodicOrbit, center: Array) -> bool:
+def _surrounds(cycle: PeriodicOrbit, center: Array) -> bool:
     """By the winding number of a planar cycle."""
-    x, y = (sample.orbit.loop.closed.reshape(-1, 2) - center).T
+    x, y = (cycle.orbit.loop.closed.reshape(-1, 2) - center).T
     return bool(abs(np.unwrap(np.arctan2(y / np.ptp(y), x / np.ptp(x)))[[0, -1]] @ [1, -1]) > np.pi)

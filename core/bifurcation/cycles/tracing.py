@@ -16,13 +16,13 @@ from ...progress import report
 from . import ends
 from .ends import End
 from .events import Event, events, located, may_have_jumped
-from .sampling import one_way, orbits_within, steps_through, turning_share
+from .sampling import limit_point_share, orbits_within, split_at_limit_point, steps_through
 
 CONTROL = StepControl(first=0.003, shortest=1e-6, longest=0.4, turn=0.25, max_steps=500)
 # A shrinking cycle keeps this share of its asymmetry in a step, and has merged with this much left, in units.
 SHRINKING, MERGED = 0.2, 0.005
 # A step that may have jumped to another branch is believed once it is this short.
-CAREFUL = 0.01
+TRUSTED_STEP = 0.01
 # A canard too can linger while the parameter is flat, but its period stops growing short of this factor.
 UNBOUNDED = 20.0
 # The most steps of a trace that is only a means to its end.
@@ -54,7 +54,7 @@ class Budget:
 
 def _keeps_its_shape(step: Step[Orbit]) -> bool:
     """A cycle must not shrink through a Hopf point or a period doubling, and go back the way it came."""
-    old, turn = step.before.asymmetry, turning_share(step)
+    old, turn = step.before.asymmetry, limit_point_share(step)
     if abs(old).max() < MERGED:
         return True
     narrowest = [step.after] if turn is None else [step.after, replace(step.before, u=step.interpolate(turn))]
@@ -75,7 +75,9 @@ class Trace(Problem[Orbit]):
         self.end: End | None = None
         self._between: list[Step[Orbit]] = []  # from each sample to the next
         self._tried = start  # the end of the latest step, whose multipliers may be known already
-        self._slowing: int | None = None  # the sample from which the period seems to grow without bound
+        self._diverging_from: int | None = (
+            None  # the sample from which the period seems to grow without bound
+        )
 
     def correct(self, base: Orbit, guess: Array) -> Orbit | None:
         self.budget.charge(self.problem)
@@ -94,7 +96,7 @@ class Trace(Problem[Orbit]):
         self._tried = PeriodicOrbit(self.problem, after)
         if not (self.problem.accepts(before, after) and _keeps_its_shape(step)):
             return False
-        return step.length < CAREFUL or not may_have_jumped(step, self.last, self._tried)
+        return step.length < TRUSTED_STEP or not may_have_jumped(step, self.last, self._tried)
 
     def run(self) -> "Trace":
         control = CONTROL if self.detailed else replace(CONTROL, max_steps=FEW_STEPS)
@@ -102,13 +104,13 @@ class Trace(Problem[Orbit]):
         if self.end is None:
             is_stalled = path.ending is Ending.STALLED and self.budget.left > 0
             self.end = End.STALLED if is_stalled else End.TOO_LONG
-        if self._slowing is not None:
+        if self._diverging_from is not None:
             # Newton's method fails short of an infinite period once a trough underflows, or once rounding
             # hides how two saddles share the time.
             if self.end in (End.ENDLESS, End.STALLED, End.UNRESOLVED):
-                self.end = ends.limit_of_slowing(self.samples[self._slowing], self.last)
-            del self.samples[min(self._slowing, ends.flat_from(self.samples, ends.ROUNDING)) + 1 :]
-        decided = [i for i, sample in enumerate(self.samples) if not (sample.special or sample.is_neutral)]
+                self.end = ends.infinite_period_limit(self.samples[self._diverging_from], self.last)
+            del self.samples[min(self._diverging_from, ends.flat_from(self.samples, ends.ROUNDING)) + 1 :]
+        decided = [i for i, cycle in enumerate(self.samples) if not (cycle.special or cycle.is_neutral)]
         if self.steps and not decided:
             self.end = End.CENTER
         elif decided and self.detailed:
@@ -130,7 +132,7 @@ class Trace(Problem[Orbit]):
 
     def at(self, value: float) -> list[PeriodicOrbit]:
         """The branch's cycles at one value of the parameter."""
-        if exact := [sample for sample in self.samples if sample.value == value and not sample.special]:
+        if exact := [cycle for cycle in self.samples if cycle.value == value and not cycle.special]:
             return exact + [s for s in self._crossings(value) if not any(s.is_same(e) for e in exact)]
         return self._crossings(value)
 
@@ -140,7 +142,7 @@ class Trace(Problem[Orbit]):
     def _at(self, step: Step[Orbit], value: float) -> tuple[float, PeriodicOrbit] | None:
         if (step.before.value - value) * (step.after.value - value) >= 0:
             return None
-        found = located(self.problem, step, lambda sample: sample.value - value, special=False)
+        found = located(self.problem, step, lambda cycle: cycle.value - value, special=False)
         return found and (found[0], PeriodicOrbit(self.problem, found[1].orbit.exactly_at(value)))
 
     def _has_ended(self, step: Step[Orbit]) -> bool:
@@ -149,13 +151,13 @@ class Trace(Problem[Orbit]):
             self.end = End.UNRESOLVED
             return True
         self.steps.append(step)
-        for part in one_way(self.problem, step):
+        for part in split_at_limit_point(self.problem, step):
             self.end = self.end or self._record(part)
         self.end = self.end or self._natural_end(step)
         return self.end is not None
 
     def _record(self, step: Step[Orbit]) -> End | None:
-        end, reach, after = self._cut(
+        end, reach, after = self._stop_within(
             step, self._tried if self._tried.orbit is step.after else PeriodicOrbit(self.problem, step.after)
         )
         if reach:
@@ -165,21 +167,23 @@ class Trace(Problem[Orbit]):
             self.last = after
         return end
 
-    def _cut(self, step: Step[Orbit], after: PeriodicOrbit) -> tuple[End | None, float, PeriodicOrbit]:
+    def _stop_within(
+        self, step: Step[Orbit], after: PeriodicOrbit
+    ) -> tuple[End | None, float, PeriodicOrbit]:
         """Why the branch ends within this step, if it does, and the share of the step and orbit there."""
         problem, (low, high) = self.problem, self.span
-        cuts: list[tuple[End, tuple[float, PeriodicOrbit] | None]] = []
+        limits: list[tuple[End, tuple[float, PeriodicOrbit] | None]] = []
         if not low <= after.value <= high:
             edge = low if after.value < low else high
-            cuts.append((End.RANGE, None if self.last.value == edge else self._at(step, edge)))
+            limits.append((End.RANGE, None if self.last.value == edge else self._at(step, edge)))
         if problem.field.system.surfaces and problem.clearance(step.after) < 0:
-            grazing = located(problem, step, lambda sample: problem.clearance(sample.orbit), special=False)
-            cuts.append((End.THRESHOLD, grazing))
-        if len(self.steps) > 1 and not self.start.special and self._slowing is None:
+            grazing = located(problem, step, lambda cycle: problem.clearance(cycle.orbit), special=False)
+            limits.append((End.THRESHOLD, grazing))
+        if len(self.steps) > 1 and not self.start.special and self._diverging_from is None:
             again = self._at(step, self.start.value)
             if again and again[1].distance(self.start) < SAME:
-                cuts.append((End.CLOSED, again))
-        stops = [(end, *(found or (0.0, self.last))) for end, found in cuts]
+                limits.append((End.CLOSED, again))
+        stops = [(end, *(found or (0.0, self.last))) for end, found in limits]
         return min(stops, key=lambda stop: stop[1], default=(None, 1.0, after))
 
     def _natural_end(self, step: Step[Orbit]) -> End | None:
@@ -188,11 +192,15 @@ class Trace(Problem[Orbit]):
         first, last = self.samples[ends.flat_from(self.samples, ends.FLAT)], self.last
         if first is self.start and len(self.steps) == CENTER_STEPS and last.is_neutral:
             return End.CENTER
-        if not ends.is_slowing(first, last):
-            self._slowing = None
-            return End.ENDLESS if ends.is_halting(self.samples, self.span) else ends.fading(first, last)
+        if not ends.period_is_diverging(first, last):
+            self._diverging_from = None
+            return (
+                End.ENDLESS
+                if ends.slows_uniformly(self.samples, self.span)
+                else ends.vanishing_population(first, last)
+            )
         if not self.detailed:
             return End.ENDLESS
-        if self._slowing is None:
-            self._slowing = len(self.samples) - 1
-        return End.ENDLESS if last.period > UNBOUNDED * self.samples[self._slowing].period else None
+        if self._diverging_from is None:
+            self._diverging_from = len(self.samples) - 1
+        return End.ENDLESS if last.period > UNBOUNDED * self.samples[self._diverging_from].period else None

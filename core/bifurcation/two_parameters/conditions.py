@@ -20,7 +20,7 @@ from ..space import Face
 from ..spectra import Modes, blocks_along
 
 # The step of the central differences that give a condition's slopes: near the cube root of the rounding.
-NUDGE = 1e-5
+DIFFERENCE_STEP = 1e-5
 # A test that rests on those slopes, or on two eigenvalues near zero, is noise below this share of its terms.
 NOISE = 1e-7
 # How far from a point, in its coordinates, the equations are looked at for their usual size and structure.
@@ -64,15 +64,15 @@ class Condition(ABC):
 
     def equations(self, u: Array) -> tuple[Array, Array]:
         """The balances and then the condition, with their slopes. Only the slopes are by differences."""
-        nudges = NUDGE * np.eye(len(u))[:, self.face.unknowns]
-        offsets = np.hstack([0 * nudges[:, :1], nudges, -nudges])
+        steps = DIFFERENCE_STEP * np.eye(len(u))[:, self.face.unknowns]
+        offsets = np.hstack([0 * steps[:, :1], steps, -steps])
         values = self.residuals((u[:, None] + offsets[..., None]).reshape(len(u), -1))
         values = values.reshape(len(values), -1, u.shape[1])
         ahead, behind = np.split(values[:, 1:], 2, axis=1)
-        balances, slopes = self.face.balance(u)
+        balances, jacobian = self.face.balance(u)
         return (
             np.concatenate([balances[self.kept], values[:, 0]]),
-            np.concatenate([slopes[self.kept], (ahead - behind) / (2 * NUDGE)]),
+            np.concatenate([jacobian[self.kept], (ahead - behind) / (2 * DIFFERENCE_STEP)]),
         )
 
 
@@ -94,20 +94,20 @@ class FoldCondition(Condition):
     def _matrices(self, u: Array) -> Array:
         """Shape (m, k, k)."""
         own = [self.face.moving.index(index) for index in self.block]
-        slopes: Array = self.face.balance(u)[1] / self.rows
-        return np.moveaxis(slopes[own][:, own], -1, 0)
+        jacobian: Array = self.face.balance(u)[1] / self.rows
+        return np.moveaxis(jacobian[own][:, own], -1, 0)
 
     def residuals(self, u: Array) -> Array:
         return np.array([np.linalg.det(self._matrices(u))])
 
-    def _bend(self, u: Array) -> tuple[Array, Array]:
+    def _cusp_test(self, u: Array) -> tuple[Array, Array]:
         """The determinant's slope along the null vector, which is zero at a cusp, and that vector, (m, k)."""
         null = np.linalg.svd(self._matrices(u))[2][:, -1]
-        slopes = self.equations(u)[1][-1]
-        own = slopes[[self.face.moving.index(index) for index in self.block]]
-        return (own.T * null).sum(axis=1) / abs(slopes).max(axis=0), null
+        jacobian = self.equations(u)[1][-1]
+        own = jacobian[[self.face.moving.index(index) for index in self.block]]
+        return (own.T * null).sum(axis=1) / abs(jacobian).max(axis=0), null
 
-    def _second_mode(self, u: Array) -> tuple[Array, Array]:
+    def _bogdanov_takens_test(self, u: Array) -> tuple[Array, Array]:
         """The product of the other eigenvalues, which is zero at a Bogdanov–Takens point, and its noise."""
         modes = self.modes(u)
         others = (np.delete(modes.values, index, axis=0) / self.rate for index in range(len(self.block)))
@@ -116,18 +116,18 @@ class FoldCondition(Condition):
         return np.sum([part.prod(axis=0).real for part in others], axis=0), np.where(is_clear, 0.0, np.inf)
 
     def special_points(self, branch: Branch) -> Iterator[tuple[CurvePointType, Located]]:
-        bends, nulls = self._bend(branch.u)
+        cusp_tests, nulls = self._cusp_test(branch.u)
         # A null vector's sign is arbitrary, so it is carried from each sample to the next.
         signs = np.cumprod(np.append(1.0, np.sign((nulls[1:] * nulls[:-1]).sum(axis=1))))
-        for change in sign_changes((bends * signs)[None], NOISE):
+        for change in sign_changes((cusp_tests * signs)[None], NOISE):
 
-            def bend(sample: CurveSolution, like: Array = nulls[change.first]) -> float:
-                value, null = self._bend(sample.u[:, None])
+            def cusp_test(solution: CurveSolution, like: Array = nulls[change.first]) -> float:
+                value, null = self._cusp_test(solution.u[:, None])
                 return float(value[0] * np.sign(null[0] @ like))
 
-            yield CurvePointType.CUSP, branch.locate(change, bend)
+            yield CurvePointType.CUSP, branch.locate(change, cusp_test)
         if len(self.block) > 1 and not self.face.piece.field.is_map:
-            for at in _zeros(branch, self._second_mode):
+            for at in _zeros(branch, self._bogdanov_takens_test):
                 yield CurvePointType.BOGDANOV_TAKENS, at
 
 
@@ -137,18 +137,18 @@ class HopfCondition(Condition):
     def residuals(self, u: Array) -> Array:
         return np.array(self.modes(u).balanced_pair()[:1])
 
-    def _turning(self, u: Array) -> tuple[Array, Array]:
+    def _squared_frequency(self, u: Array) -> tuple[Array, Array]:
         """ω² or, for a map, 4·sin²θ: positive while the pair is complex. With its noise."""
         modes = self.modes(u)
         product = modes.balanced_pair()[1]
         return product * (4 - product) if modes.is_map else product, (NOISE * modes.scale) ** 2
 
     def holds(self, u: Array) -> Mask:
-        turning, noise = self._turning(u)
-        return turning > noise
+        squared_frequency, noise = self._squared_frequency(u)
+        return squared_frequency > noise
 
     def ends(self, branch: Branch) -> Iterator[Located]:
-        return _zeros(branch, self._turning)
+        return _zeros(branch, self._squared_frequency)
 
     def _lyapunov(self, u: Array) -> tuple[Array, Array]:
         places = self.face.space.place(u).T.tolist()
@@ -164,7 +164,7 @@ class HopfCondition(Condition):
             yield from ((CurvePointType.BAUTIN, at) for at in _zeros(sparse, self._lyapunov))
 
 
-class CrossingCondition(Condition):
+class BranchPointCondition(Condition):
     """Two branches cross on one face: the balances are singular, even with the parameter `along` free.
 
     One balance then follows from the others, and is left out. The crossing persists only while it does.
@@ -179,15 +179,15 @@ class CrossingCondition(Condition):
         self._columns[int(abs(right[-1]).argmax())] = count + along
 
     def residuals(self, u: Array) -> Array:
-        slopes = (self.face.balance(u)[1] / self.rows).T
-        held, freed = slopes[:, : len(self._columns)], slopes[:, self._columns]
+        jacobian = (self.face.balance(u)[1] / self.rows).T
+        held, freed = jacobian[:, : len(self._columns)], jacobian[:, self._columns]
         return np.array([np.linalg.det(held), np.linalg.det(freed)])
 
     def holds(self, u: Array) -> Mask:
-        balances, slopes = self.face.balance(u)
-        scale = np.maximum(self.rows[..., 0], abs(slopes).max(axis=1))
-        at_rest: Mask = (abs(balances) <= NOISE**2 * scale).all(axis=0)
-        return at_rest
+        balances, jacobian = self.face.balance(u)
+        scale = np.maximum(self.rows[..., 0], abs(jacobian).max(axis=1))
+        is_equilibrium: Mask = (abs(balances) <= NOISE**2 * scale).all(axis=0)
+        return is_equilibrium
 
 
 def conditions(kind: BifurcationType, face: Face, u: Array, along: int) -> Iterator[Condition]:
@@ -208,11 +208,11 @@ def conditions(kind: BifurcationType, face: Face, u: Array, along: int) -> Itera
             case _ if block[0] in face.absent:
                 yield InvasionCondition(face, block, around)
             case _ if block[0] in face.moving:
-                yield CrossingCondition(face, block, around, along)
+                yield BranchPointCondition(face, block, around, along)
 
 
 def _zeros(branch: Branch, test: Callable[[Array], tuple[Array, Array]]) -> Iterator[Located]:
     """Of a function that gives values and their noise, each of shape (m,), at coordinates (N, m)."""
     values, noise = test(branch.u)
     for change in sign_changes(values[None], noise):
-        yield branch.locate(change, lambda sample: float(test(sample.u[:, None])[0][0]))
+        yield branch.locate(change, lambda solution: float(test(solution.u[:, None])[0][0]))

@@ -20,7 +20,7 @@ from ...numerics.floats import Array, frozen, tidy
 from ...progress import watching_part
 from ...reduction import reduction
 from ...scenario import Scenario
-from ..branches import Branch, Located, trace, wall_cuts
+from ..branches import Branch, Located, boundary_crossings, trace
 from ..diagram import BifurcationDiagram, equilibrium_diagram
 from ..segments import stretch
 from ..space import NEAR_END, NEAR_ZERO, Face, Space, same, varying_field
@@ -155,7 +155,9 @@ class CurveTracer:
     def _examine(self, kind: BifurcationType, condition: Condition, branch: Branch) -> None:
         face, space = branch.face, self.space
         ends = list(condition.ends(branch))
-        for start, end in branch.stretches([*ends, *(cut for _, cut in wall_cuts(branch))]):
+        for start, end in branch.stretches(
+            [*ends, *(crossing for _, crossing in boundary_crossings(branch))]
+        ):
             if (u := stretch(branch, start, end)) is not None and condition.holds(u[:, 1:-1]).mean() > 0.5:
                 points, values = np.hsplit(space.within(u), [space.size])
                 self.curves.append(BifurcationCurve(kind, frozen(values / self._factors), frozen(points)))
@@ -192,5 +194,5 @@ def _identity(condition: Condition) -> tuple[type, Face, list[int]]:
 
 def _is_regular(face: Face, at: Located) -> bool:
     """Whether a test function's zero is within the bounds and clear of them, where equations degenerate."""
-    inside = (face.walls(at.u[:, None]) >= -NEAR_ZERO).all() and not face.space.on_edge(at.u)
-    return bool(at.vanishes and inside and face.beneath(at.u) is face)
+    inside = (face.boundary_tests(at.u[:, None]) >= -NEAR_ZERO).all() and not face.space.on_edge(at.u)
+    return bool(at.vanishes and inside and face.smallest_face(at.u) is face)

@@ -17,7 +17,7 @@ from .equations import TINY, EquilibriumEquations
 BATCH = 512
 MAX_ROUNDS = 60
 # Boxes in doubt, for each variable, beyond which the most crowded faces are given up.
-CROWD = 600
+MAX_BOXES_PER_VARIABLE = 600
 # The boxes of a whole search, times the operations that bound the Jacobian: about a second.
 MAX_WORK = 2e7
 # A side this short beside its coordinate is left to Newton's method: it holds a multiple root.
@@ -57,32 +57,32 @@ class Verdict(NamedTuple):
     worth: Mask
 
 
-def isolate(balance: EquilibriumEquations, boxes: FaceBoxes) -> tuple[FaceBoxes, FaceBoxes]:
+def isolate(equations: EquilibriumEquations, boxes: FaceBoxes) -> tuple[FaceBoxes, FaceBoxes]:
     """Boxes that are shown to hold one root each, and those left in doubt. There is no root elsewhere."""
     nothing = boxes.take(np.zeros(len(boxes), dtype=bool))
     proven: list[FaceBoxes] = []
     given_up: list[FaceBoxes] = []
-    nonzero = balance.factored | balance.undefined_at_zero(~np.eye(balance.size, dtype=bool))[:, None]
+    nonzero = equations.factored | equations.undefined_at_zero(~np.eye(equations.size, dtype=bool))[:, None]
     worth, work = boxes.present, 0
 
     def branch(boxes: FaceBoxes) -> FaceBoxes:
-        return _off_zero(_divide(boxes, worth, balance.unit), nonzero, balance.unit)
+        return _off_zero(_divide(boxes, worth, equations.unit), nonzero, equations.unit)
 
     def prune(boxes: FaceBoxes) -> FaceBoxes:
         nonlocal worth, work
-        work += len(boxes) * len(balance.values.program.varying)
-        possible, jumps = _may_hold_roots(balance, boxes)
+        work += len(boxes) * len(equations.values.program.varying)
+        possible, jumps = _may_hold_roots(equations, boxes)
         boxes = boxes.take(possible)
         if not len(boxes):
             return boxes
-        work += len(boxes) * (len(balance.slopes.program.varying) + balance.size**2)
-        bounds, single, worth = krawczyk(balance, boxes, jumps[possible])
+        work += len(boxes) * (len(equations.jacobian_entries.program.varying) + equations.size**2)
+        bounds, single, worth = krawczyk(equations, boxes, jumps[possible])
         proven.append(bounds.take(single))
         low, high = np.fmax(boxes.low, bounds.low), np.fmin(boxes.high, bounds.high)
         live = ~single & (low <= high).all(axis=0)
         shrinking = (high - low < boxes.radius).any(axis=0)
         boxes = FaceBoxes(low, high, boxes.present)
-        going = _affordable(boxes, live & (shrinking | worth.any(axis=0)), balance.unit)
+        going = _affordable(boxes, live & (shrinking | worth.any(axis=0)), equations.unit)
         given_up.append(boxes.take(live & ~going))
         worth = worth[:, going]
         return boxes.take(going)
@@ -91,28 +91,28 @@ def isolate(balance: EquilibriumEquations, boxes: FaceBoxes) -> tuple[FaceBoxes,
     return nothing.plus(*proven), left.plus(*given_up)
 
 
-def _may_hold_roots(balance: EquilibriumEquations, boxes: FaceBoxes) -> tuple[Mask, Mask]:
+def _may_hold_roots(equations: EquilibriumEquations, boxes: FaceBoxes) -> tuple[Mask, Mask]:
     """By the range of each equation. Also gives the boxes in which an equation may jump."""
     low, high, present = boxes.low, boxes.high, boxes.present
-    least, most, jumps = balance.values.enclose(low, high)
-    margin = np.minimum(balance.rounding(low, present), balance.rounding(high, present))
+    least, most, jumps = equations.values.enclose(low, high)
+    margin = np.minimum(equations.rounding(low, present), equations.rounding(high, present))
     possible = (((least <= margin) & (most >= -margin)) | ~present).all(axis=0)
-    if balance.guards is not None:
+    if equations.guards is not None:
         slack = ZERO * np.maximum(abs(low), abs(high))
-        possible &= (balance.guards.enclose(low - slack, high + slack).high >= 0).all(axis=0)
+        possible &= (equations.guards.enclose(low - slack, high + slack).high >= 0).all(axis=0)
     return np.asarray(possible), jumps
 
 
-def krawczyk(balance: EquilibriumEquations, boxes: FaceBoxes, jumps: Mask) -> Verdict:
+def krawczyk(equations: EquilibriumEquations, boxes: FaceBoxes, jumps: Mask) -> Verdict:
     """K = c − Y·f(c) + (I − Y·J(X))(X − c) holds every root in X, and if X holds K there is exactly one."""
     centre, half, present = boxes.centre, boxes.radius, boxes.present
-    radius = np.where(present, INFLATION * half + SMALLEST * abs(centre) + TINY * balance.unit, 0.0)
+    radius = np.where(present, INFLATION * half + SMALLEST * abs(centre) + TINY * equations.unit, 0.0)
     # A box that is clear of zero stays so, for that is where rates are undefined.
     radius = np.where(abs(centre) > half, np.minimum(radius, (half + abs(centre)) / 2), radius)
-    least, most, _ = balance.slopes.enclose(centre - radius, centre + radius)
-    least, most = balance.on_face(least, present), balance.on_face(most, present)
+    least, most, _ = equations.jacobian_entries.enclose(centre - radius, centre + radius)
+    least, most = equations.on_face(least, present), equations.on_face(most, present)
     middle, spread = least / 2 + most / 2, most / 2 - least / 2
-    residuals, noise = balance.residuals(centre, present), balance.rounding(centre, present)
+    residuals, noise = equations.residuals(centre, present), equations.rounding(centre, present)
     inverse = _inverse(middle)
     error = ((spread + ZERO * abs(middle)) * radius).sum(axis=1) + noise
     step = np.where(present, (inverse * residuals).sum(axis=1), 0.0)
@@ -124,7 +124,7 @@ def krawczyk(balance: EquilibriumEquations, boxes: FaceBoxes, jumps: Mask) -> Ve
     total = smear.sum(axis=1)
     empty = (abs(residuals) > total * (1 + ZERO) + noise).any(axis=0) & ~jumps & ~proven
     idle = (smear <= np.maximum(NEGLIGIBLE * total, noise)[:, None]) & (total < np.inf)[:, None]
-    worth = (jumps | ~idle.all(axis=0)) & (half > SMALLEST * abs(centre) + FLOOR * balance.unit)
+    worth = (jumps | ~idle.all(axis=0)) & (half > SMALLEST * abs(centre) + FLOOR * equations.unit)
     lowest = np.where(empty, np.inf, centre - step - reach)
     return Verdict(FaceBoxes(lowest, centre - step + reach, present), proven, worth)
 
@@ -150,7 +150,7 @@ def _inverse(matrices: Array) -> Array:
 
 def _affordable(boxes: FaceBoxes, going: Mask, unit: Array) -> Mask:
     """Those to go on with. A line of roots or poles would fill any number of boxes."""
-    most = CROWD * len(unit)
+    most = MAX_BOXES_PER_VARIABLE * len(unit)
     if going.sum() <= most:
         return going
     faces, distance = boxes.faces(), boxes.distance(unit)

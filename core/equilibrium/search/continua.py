@@ -21,31 +21,31 @@ MAX_SAMPLES = 400
 MAX_LINES = 8
 
 
-def dimensions(balance: EquilibriumEquations, roots: Roots) -> tuple[Indices, Array]:
+def dimensions(equations: EquilibriumEquations, roots: Roots) -> tuple[Indices, Array]:
     """For each root 0 if it is isolated, 1 on a curve, or 2 on more. Also a neighbour of each, shape (n, m).
 
     A continuum may end on a face, so it is also sought where a species that could just invade is present.
     """
     points, present = roots
-    neutral = ~present & balance.living
-    neutral &= abs(balance.values.over(points)) <= balance.rounding(points, neutral)
+    neutral = ~present & equations.living
+    neutral &= abs(equations.values.over(points)) <= equations.rounding(points, neutral)
     variables, owners = np.nonzero(neutral)
-    singly = present[:, owners] | (np.arange(balance.size)[:, None] == variables)
+    singly = present[:, owners] | (np.arange(equations.size)[:, None] == variables)
     several = np.flatnonzero(neutral.sum(axis=0) > 1)
     owners = np.concatenate([np.arange(points.shape[1]), owners, several])
     trials = Roots(points[:, owners], np.hstack([present, singly, (present | neutral)[:, several]]))
     found, neighbours = np.zeros(points.shape[1], dtype=np.intp), np.full(points.shape, np.nan)
-    counts, others = _probe(balance, trials)
+    counts, others = _probe(equations, trials)
     order = np.argsort(counts, kind="stable")
     found[owners[order]], neighbours[:, owners[order]] = counts[order], others[:, order]
     return found, neighbours
 
 
-def _probe(balance: EquilibriumEquations, roots: Roots) -> tuple[Indices, Array]:
+def _probe(equations: EquilibriumEquations, roots: Roots) -> tuple[Indices, Array]:
     """Steps from each root along the null space of its Jacobian, and sees whether there is a root there."""
     size, count = roots.points.shape
-    scale = balance.scale(roots.points)
-    matrices = np.moveaxis(balance.scaled_jacobians(*roots, scale)[0], -1, 0)
+    scale = equations.scale(roots.points)
+    matrices = np.moveaxis(equations.scaled_jacobians(*roots, scale)[0], -1, 0)
     _, values, vectors = np.linalg.svd(np.nan_to_num(matrices))
     null = vectors * (values < SINGULAR**0.5)[..., None]
     first, second = (np.einsum("mki,mkj,j->im", null, null, weyl_sequence(size, seed)) for seed in (1, 3))
@@ -60,10 +60,10 @@ def _probe(balance: EquilibriumEquations, roots: Roots) -> tuple[Indices, Array]
         way, owner = np.nonzero(going)
         starts = roots.take(owner)
         probes = Roots(starts.points + length * directions[way, :, owner].T * scale[:, owner], starts.present)
-        ends = gauss_newton(balance, probes, bounded=False).points
+        ends = gauss_newton(equations, probes, bounded=False).points
         move = (ends - starts.points) / (length * scale[:, owner])
         distance = np.linalg.norm(move, axis=0)
-        allowed = balance.defined(ends) & ((ends >= 0).all(axis=0) | (not balance.field.nonnegative))
+        allowed = equations.defined(ends) & ((ends >= 0).all(axis=0) | (not equations.field.nonnegative))
         # Two probes that end on one point have found an isolated neighbour.
         fresh = abs(move * length - moves[way, :, owner].T).max(axis=0) > STAYS * length / size
         going[way, owner] = allowed & fresh & (distance > STAYS) & (distance < 1 / STAYS)
@@ -75,37 +75,39 @@ def _probe(balance: EquilibriumEquations, roots: Roots) -> tuple[Indices, Array]
 
 
 def gather(
-    balance: EquilibriumEquations, roots: Roots, dimension: Indices, neighbours: Array
+    equations: EquilibriumEquations, roots: Roots, dimension: Indices, neighbours: Array
 ) -> list[Continuum]:
     """The continua through these roots, each once."""
     points = roots.points
-    found = [_continuum("area", points[:, dimension > 1], balance)] if (dimension > 1).any() else []
-    rest: Mask = dimension == 1
+    found = [_continuum("area", points[:, dimension > 1], equations)] if (dimension > 1).any() else []
+    unassigned: Mask = dimension == 1
     halfway = points / 2 + neighbours / 2
-    straight = rest & (balance.misfit(halfway, roots.present | (halfway != 0)) <= ZERO)
+    straight = unassigned & (equations.relative_residual(halfway, roots.present | (halfway != 0)) <= ZERO)
     while straight.any() and len(found) < MAX_LINES:
         # The points nearest to one unit are known best.
         candidates = np.flatnonzero(straight)
-        remoteness = abs(np.log(balance.scale(points[:, candidates]) / balance.unit)).max(axis=0)
+        remoteness = abs(np.log(equations.scale(points[:, candidates]) / equations.unit)).max(axis=0)
         pick = candidates[remoteness.argmin()]
         origin = points[:, pick, None]
-        direction = (neighbours[:, pick, None] - origin) / balance.unit
+        direction = (neighbours[:, pick, None] - origin) / equations.unit
         direction /= np.linalg.norm(direction)
-        offsets = (points - origin) / balance.unit
+        offsets = (points - origin) / equations.unit
         misses = abs(offsets - direction * (direction * offsets).sum(axis=0)).max(axis=0)
         along = (dimension == 1) & (misses <= COLLINEAR * (1 + abs(offsets).max(axis=0)))
-        if (along & rest).sum() > 2:
-            found.append(_continuum("line", points[:, along], balance))
-            rest &= ~along
+        if (along & unassigned).sum() > 2:
+            found.append(_continuum("line", points[:, along], equations))
+            unassigned &= ~along
         straight &= ~along
         straight[pick] = False
-    if rest.sum() > (2 if found else 0):
-        found.append(_continuum("curve", np.hstack([points[:, rest], neighbours[:, rest]]), balance))
+    if unassigned.sum() > (2 if found else 0):
+        found.append(
+            _continuum("curve", np.hstack([points[:, unassigned], neighbours[:, unassigned]]), equations)
+        )
     return found
 
 
-def _continuum(shape: str, points: Array, balance: EquilibriumEquations) -> Continuum:
-    unit = balance.unit[:, 0]
+def _continuum(shape: str, points: Array, equations: EquilibriumEquations) -> Continuum:
+    unit = equations.unit[:, 0]
     ordered = np.unique(points.T, axis=0)
     ordered = ordered[np.argsort(ordered[:, np.argmax(np.ptp(ordered, axis=0) / unit)], kind="stable")]
     kept = frozen(ordered[np.unique(np.linspace(0, len(ordered) - 1, MAX_SAMPLES).astype(int))])

@@ -30,20 +30,20 @@ class EquilibriumEquations:
         self.factored = np.array([[g is not None] for g in system.growth])
         self.nodes = tuple(_without_signless_factors(system.graph, node) for node in system.balance)
         self.values = field.formula(self.nodes)
-        self.slopes = field.formula(system.jacobian(self.nodes))
+        self.jacobian_entries = field.formula(system.jacobian(self.nodes))
         self.sizes = field.formula(system.sizes(self.nodes))
         self.guards = field.formula(guards) if guards else None
         self._identity = np.eye(self.size)[..., None]
 
     @cached_property
-    def _slope_sizes(self) -> Formula:
-        return self.field.formula(self.field.system.sizes(self.slopes.program.outputs))
+    def _jacobian_sizes(self) -> Formula:
+        return self.field.formula(self.field.system.sizes(self.jacobian_entries.program.outputs))
 
     @property
     def is_linear(self) -> bool:
         program = self.values.program
         steps = any(program.graph.nodes[number].operation in STEPS for number in program.varying)
-        return not (steps or self.slopes.program.varying)
+        return not (steps or self.jacobian_entries.program.varying)
 
     def on_face(self, entries: Array, present: Mask) -> Array:
         """Matrices (n, n, m) from their entries (n², m), with the identity for what is absent."""
@@ -53,14 +53,14 @@ class EquilibriumEquations:
         return np.where(present, self.values.over(points), 0.0)
 
     def jacobians(self, points: Array, present: Mask) -> Array:
-        return self.on_face(self.slopes.over(points), present)
+        return self.on_face(self.jacobian_entries.over(points), present)
 
     def rounding(self, points: Array, present: Mask) -> Array:
         """How large a residual may be and still count as zero."""
         sizes = self.sizes.over(points)
         return np.where(present & (sizes < np.inf), ZERO * sizes, 0.0)
 
-    def misfit(self, points: Array, present: Mask) -> Array:
+    def relative_residual(self, points: Array, present: Mask) -> Array:
         """The largest residual, as a share of its terms. A root has at most `ZERO`."""
         residuals, sizes = self.residuals(points, present), self.sizes.over(points)
         shares = np.where(residuals == 0, 0.0, abs(residuals) / np.where(sizes < np.inf, sizes, 0.0))
@@ -73,7 +73,7 @@ class EquilibriumEquations:
 
     def scaled_jacobians(self, points: Array, present: Mask, scale: Array) -> tuple[Array, Array]:
         """Pure numbers of at most 1, for moves in `scale`, and what each row (n, m) was divided by."""
-        sizes = self.on_face(self._slope_sizes.over(points), present) * scale
+        sizes = self.on_face(self._jacobian_sizes.over(points), present) * scale
         matrices = self.jacobians(points, present) * scale
         rows = np.where(np.isfinite(sizes), sizes, abs(matrices)).sum(axis=1)
         rows = np.where(rows > 0, rows, 1.0)

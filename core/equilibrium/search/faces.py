@@ -16,16 +16,16 @@ from .boxes import FaceBoxes, inner_points, isolate
 from .equations import EquilibriumEquations
 from .roots import (
     EPSILON,
+    MULTIPLE_ROOT_RADIUS,
     SINGULAR,
-    SMEAR,
     Roots,
-    are_drowned,
+    are_rounding_artifacts,
+    are_same_root,
     are_simple,
     deflate,
     gauss_newton,
-    joined,
     polish,
-    unsmeared,
+    snapped_to_faces,
 )
 
 # With more faces than this, only those with few species present or few missing are searched.
@@ -53,81 +53,85 @@ class Found(NamedTuple):
     every_face: bool
 
 
-def search(balance: EquilibriumEquations, low: Array, high: Array) -> Found:
+def search(equations: EquilibriumEquations, low: Array, high: Array) -> Found:
     """Between the corners `low` and `high`, each of shape (n, 1)."""
-    present, every_face = _faces(balance, (low <= 0) & (high >= 0))
+    present, every_face = _faces(equations, (low <= 0) & (high >= 0))
     boxes = FaceBoxes(np.where(present, low, 0.0), np.where(present, high, 0.0), present)
     guesses = Roots(np.zeros(present.shape), present)
-    regular, solvable = _linear_faces(balance, guesses)
-    proven, doubtful = isolate(balance, boxes.take(solvable & ~regular))
+    regular, solvable = _linear_faces(equations, guesses)
+    proven, doubtful = isolate(equations, boxes.take(solvable & ~regular))
     guesses = guesses.take(regular).plus(Roots(proven.centre, proven.present))
-    simple = polish(balance, guesses)
+    simple = polish(equations, guesses)
     failed = ~in_all_rows(np.isfinite(simple.points))
     doubtful = doubtful.plus(boxes.take(regular).plus(proven).take(failed))
     singular = simple.take(np.zeros(len(failed), dtype=bool))
     if len(doubtful):
-        reached = _admitted(balance, gauss_newton(balance, _seeds(balance, doubtful)), low, high)
-        shown = are_simple(balance, reached)
+        reached = _admitted(equations, gauss_newton(equations, _seeds(equations, doubtful)), low, high)
+        shown = are_simple(equations, reached)
         simple = simple.plus(reached.take(shown))
-        singular = _credible(balance, _admitted(balance, unsmeared(balance, reached.take(~shown)), low, high))
-    simple = _distinct(_admitted(balance, simple, low, high))
+        singular = _credible(
+            equations, _admitted(equations, snapped_to_faces(equations, reached.take(~shown)), low, high)
+        )
+    simple = _distinct(_admitted(equations, simple, low, high))
     if not len(doubtful):
         return Found(dict.fromkeys(map(_point, simple.points.T), 0), [], doubtful, every_face)
-    return _resolve(balance, simple, _distinct(singular), doubtful)._replace(every_face=every_face)
+    return _resolve(equations, simple, _distinct(singular), doubtful)._replace(every_face=every_face)
 
 
-def _faces(balance: EquilibriumEquations, reaches_zero: Mask) -> tuple[Mask, bool]:
+def _faces(equations: EquilibriumEquations, reaches_zero: Mask) -> tuple[Mask, bool]:
     """Who is present on each face on which the rates are defined, and whether these are all."""
-    optional = np.flatnonzero(balance.factored & balance.living & reaches_zero).tolist()
+    optional = np.flatnonzero(equations.factored & equations.living & reaches_zero).tolist()
     count = len(optional)
     every_face = 2**count <= MAX_FACES
     numbers = range(count + 1) if every_face else (0, 1, count - 1, count - 2, count)
     missing = [group for number in numbers for group in combinations(optional, number)]
-    present = np.repeat(balance.living, len(missing), axis=1)
+    present = np.repeat(equations.living, len(missing), axis=1)
     for column, group in enumerate(missing):
         present[group, column] = False
     if not every_face:
-        present = np.unique(np.hstack([present, _assembled(balance, optional)]), axis=1)
-    return present[:, ~balance.undefined_at_zero(present)], every_face
+        present = np.unique(np.hstack([present, _assembled(equations, optional)]), axis=1)
+    return present[:, ~equations.undefined_at_zero(present)], every_face
 
 
-def _assembled(balance: EquilibriumEquations, optional: list[int]) -> Mask:
+def _assembled(equations: EquilibriumEquations, optional: list[int]) -> Mask:
     """The faces on the way to a community that nobody can invade, which is where a stable state must be.
 
     From all together, the species that is most negative at the root leaves or, if none is, the best invader
     joins (Murty's principal pivoting).
     """
-    present, visited = balance.living.copy(), []
-    for _ in range(PIVOTS * balance.size):
+    present, visited = equations.living.copy(), []
+    for _ in range(PIVOTS * equations.size):
         visited.append(present.copy())
 
-        def equations(points: Array) -> tuple[Array, Array]:
-            return balance.residuals(points, present), balance.jacobians(points, present)
+        def linearized(points: Array) -> tuple[Array, Array]:
+            return equations.residuals(points, present), equations.jacobians(points, present)
 
-        root = newton(equations, present * balance.unit, balance.unit)[0]
-        levels = np.where(present, root / balance.unit, np.inf)[optional, 0]
-        rates = np.where(present, -np.inf, balance.values.over(root) / balance.sizes.over(root))[optional, 0]
+        root = newton(linearized, present * equations.unit, equations.unit)[0]
+        levels = np.where(present, root / equations.unit, np.inf)[optional, 0]
+        rates = np.where(present, -np.inf, equations.values.over(root) / equations.sizes.over(root))[
+            optional, 0
+        ]
         if not (levels.min() < 0 or rates.max() > 0):
             break
         present[optional[levels.argmin() if levels.min() < 0 else rates.argmax()]] ^= True
     return np.hstack(visited)
 
 
-def _linear_faces(balance: EquilibriumEquations, origins: Roots) -> tuple[Mask, Mask]:
+def _linear_faces(equations: EquilibriumEquations, origins: Roots) -> tuple[Mask, Mask]:
     """Of linear equations, the faces with exactly one solution, and those that may have any."""
     count = origins.points.shape[1]
-    if not balance.is_linear or not count:
+    if not equations.is_linear or not count:
         return np.zeros(count, dtype=bool), np.ones(count, dtype=bool)
-    matrices, rows = balance.scaled_jacobians(*origins, balance.scale(origins.points))
-    constants = (balance.residuals(*origins) / rows).T
+    matrices, rows = equations.scaled_jacobians(*origins, equations.scale(origins.points))
+    constants = (equations.residuals(*origins) / rows).T
     if not (np.isfinite(matrices).all() and np.isfinite(constants).all()):
         return np.zeros(count, dtype=bool), np.ones(count, dtype=bool)
     left, values, _ = np.linalg.svd(np.moveaxis(matrices, -1, 0))
-    unmet = abs(np.einsum("mik,mi->mk", left, constants)) * (values <= EPSILON * balance.size)
+    unmet = abs(np.einsum("mik,mi->mk", left, constants)) * (values <= EPSILON * equations.size)
     return values[:, -1] > SINGULAR, unmet.max(axis=1) <= SINGULAR**0.5 * abs(constants).max(axis=1)
 
 
-def _seeds(balance: EquilibriumEquations, doubtful: FaceBoxes) -> Roots:
+def _seeds(equations: EquilibriumEquations, doubtful: FaceBoxes) -> Roots:
     """Points spread over the boxes, with an equal share for each face, and each face's point of one unit."""
     faces = doubtful.faces()
     groups = [np.flatnonzero(faces == face) for face in np.unique(faces)]
@@ -135,24 +139,24 @@ def _seeds(balance: EquilibriumEquations, doubtful: FaceBoxes) -> Roots:
     chosen = doubtful.take(np.concatenate([g[np.linspace(0, len(g) - 1, share).astype(int)] for g in groups]))
     shares = weyl_sequence(chosen.low.size).reshape(chosen.low.shape) - 0.5
     typical = doubtful.present[:, [group[0] for group in groups]]
-    spread = Roots(inner_points(chosen, balance.unit, shares), chosen.present)
-    return spread.plus(Roots(typical * balance.unit, typical)).plus(Roots(np.zeros(typical.shape), typical))
+    spread = Roots(inner_points(chosen, equations.unit, shares), chosen.present)
+    return spread.plus(Roots(typical * equations.unit, typical)).plus(Roots(np.zeros(typical.shape), typical))
 
 
-def _admitted(balance: EquilibriumEquations, roots: Roots, low: Array, high: Array) -> Roots:
+def _admitted(equations: EquilibriumEquations, roots: Roots, low: Array, high: Array) -> Roots:
     """Those within bounds at which the rates are defined, each on the smallest face that holds it."""
     points = roots.points
-    inside = ((low <= points) & (points <= high)).all(axis=0) & balance.defined(points)
-    if balance.guards is not None:
+    inside = ((low <= points) & (points <= high)).all(axis=0) & equations.defined(points)
+    if equations.guards is not None:
         slack = ZERO * abs(points)
-        inside &= (balance.guards.enclose(points - slack, points + slack).high >= 0).all(axis=0)
-    return Roots(points, roots.present & ~(balance.factored & (points == 0))).take(inside)
+        inside &= (equations.guards.enclose(points - slack, points + slack).high >= 0).all(axis=0)
+    return Roots(points, roots.present & ~(equations.factored & (points == 0))).take(inside)
 
 
-def _credible(balance: EquilibriumEquations, roots: Roots) -> Roots:
-    sizes = balance.scale(roots.points) / balance.unit
+def _credible(equations: EquilibriumEquations, roots: Roots) -> Roots:
+    sizes = equations.scale(roots.points) / equations.unit
     return roots.take(
-        ((sizes < CREDIBLE) & (sizes > 1 / CREDIBLE)).all(axis=0) & ~are_drowned(balance, roots)
+        ((sizes < CREDIBLE) & (sizes > 1 / CREDIBLE)).all(axis=0) & ~are_rounding_artifacts(equations, roots)
     )
 
 
@@ -168,25 +172,25 @@ def _point(coordinates: Array) -> Point:
     return tuple(tidy(value, 2 * EPSILON) + 0.0 for value in coordinates.tolist())
 
 
-def _resolve(balance: EquilibriumEquations, simple: Roots, singular: Roots, doubtful: FaceBoxes) -> Found:
+def _resolve(equations: EquilibriumEquations, simple: Roots, singular: Roots, doubtful: FaceBoxes) -> Found:
     """Sorts the roots into continua, multiple roots and simple ones, and clears the doubts so explained."""
     roots = simple.plus(singular)
     if not roots.points.size:
         return Found({}, [], doubtful, True)
-    dimension, neighbours = continua.dimensions(balance, roots)
+    dimension, neighbours = continua.dimensions(equations, roots)
     on = dimension > 0
-    lines = continua.gather(balance, roots.take(on), dimension[on], neighbours[:, on])
-    lines = [line for line in lines if abs(line.points.T / balance.unit).max(axis=0).min() < SATURATED]
+    lines = continua.gather(equations, roots.take(on), dimension[on], neighbours[:, on])
+    lines = [line for line in lines if abs(line.points.T / equations.unit).max(axis=0).min() < SATURATED]
     if lines:
         # Where the equations are linear, or zero throughout, the roots are a convex set: none is isolated.
-        least, most, _ = balance.values.enclose(doubtful.low, doubtful.high)
+        least, most, _ = equations.values.enclose(doubtful.low, doubtful.high)
         flat = (((least == 0) & (most == 0)) | ~doubtful.present).all(axis=0)
-        doubtful = doubtful.take(~flat & (not balance.is_linear))
+        doubtful = doubtful.take(~flat & (not equations.is_linear))
     count = simple.points.shape[1]
     simple, singular = simple.take(~on[:count]), singular.take(~on[count:])
     found = dict.fromkeys(map(_point, simple.points.T), 0)
     for point in simple.points.T if singular.points.size else ():
-        singular = singular.take(~joined(balance, singular, point[:, None]))
+        singular = singular.take(~are_same_root(equations, singular, point[:, None]))
     # Those with more zeros first, as they are exact there.
     singular = singular.take(np.argsort(np.count_nonzero(singular.points, axis=0), kind="stable"))
     for _ in range(MAX_MULTIPLE_ROOTS):
@@ -194,13 +198,15 @@ def _resolve(balance: EquilibriumEquations, simple: Roots, singular: Roots, doub
             break
         report()
         first, singular = singular.take(np.arange(1)), singular.take(np.arange(1, singular.points.shape[1]))
-        sharp, nullity = deflate(balance, first) or (first.points, None)
-        singular = singular.take(~joined(balance, singular, sharp))
-        if nullity is not None and not any(joined(balance, first, np.array(p)[:, None])[0] for p in found):
-            found[_point(sharp[:, 0])] = nullity
+        refined, nullity = deflate(equations, first) or (first.points, None)
+        singular = singular.take(~are_same_root(equations, singular, refined))
+        if nullity is not None and not any(
+            are_same_root(equations, first, np.array(p)[:, None])[0] for p in found
+        ):
+            found[_point(refined[:, 0])] = nullity
     for root in found:
         centre = np.array(root)[:, None]
-        reach = SMEAR * balance.scale(centre)
+        reach = MULTIPLE_ROOT_RADIUS * equations.scale(centre)
         doubtful = doubtful.take(
             ((doubtful.low < centre - reach) | (doubtful.high > centre + reach)).any(axis=0)
         )

@@ -21,11 +21,11 @@ LONGEST_STEP = 10.0
 # A scaled Jacobian with a singular value under the first is singular. Under the second, it may be so nearby.
 SINGULAR, NEARLY_SINGULAR = 1e-9, 1e-3
 # Rounding smears a multiple root over at most this share of its coordinates.
-SMEAR = 0.02
+MULTIPLE_ROOT_RADIUS = 0.02
 # The step of the differences that steer `deflate`. It affects how fast that converges, but not where to.
-NUDGE = 1e-6
+DIFFERENCE_STEP = 1e-6
 # A term this small beside the others in its sum can't be told from their rounding with any margin.
-DROWNED = 1e-9
+MIN_RESOLVED_TERM = 1e-9
 
 
 class Roots(NamedTuple):
@@ -41,21 +41,21 @@ class Roots(NamedTuple):
         return Roots(np.hstack([self.points, other.points]), np.hstack([self.present, other.present]))
 
 
-def polish(balance: EquilibriumEquations, guesses: Roots) -> Roots:
+def polish(equations: EquilibriumEquations, guesses: Roots) -> Roots:
     """Simple roots, from guesses that Newton's method is known to converge from. NaN where it didn't."""
     start, present = guesses
 
-    def equations(points: Array) -> tuple[Array, Array]:
-        return balance.residuals(points, present), balance.jacobians(points, present)
+    def linearized(points: Array) -> tuple[Array, Array]:
+        return equations.residuals(points, present), equations.jacobians(points, present)
 
-    points, _ = newton(equations, start, np.maximum(abs(start), NEAR_ZERO * balance.unit))
-    points, misfit = _snap(balance, np.where(present, points, 0.0), present)
-    if (rough := ~(misfit <= ZERO)).any():
-        points[:, rough] = gauss_newton(balance, guesses.take(rough), bounded=False).points
+    points, _ = newton(linearized, start, np.maximum(abs(start), NEAR_ZERO * equations.unit))
+    points, relative_residual = _snap(equations, np.where(present, points, 0.0), present)
+    if (rough := ~(relative_residual <= ZERO)).any():
+        points[:, rough] = gauss_newton(equations, guesses.take(rough), bounded=False).points
     return Roots(points, present)
 
 
-def gauss_newton(balance: EquilibriumEquations, guesses: Roots, bounded: bool = True) -> Roots:
+def gauss_newton(equations: EquilibriumEquations, guesses: Roots, bounded: bool = True) -> Roots:
     """Roots of any kind, by the Gauss–Newton method from any guesses. NaN where none was reached."""
     points, roots = guesses.points.copy(), np.full(guesses.points.shape, np.nan)
     best, active = np.full(points.shape[1], np.inf), np.arange(points.shape[1])
@@ -64,26 +64,26 @@ def gauss_newton(balance: EquilibriumEquations, guesses: Roots, bounded: bool = 
             break
         report()
         here, present = points[:, active], guesses.present[:, active]
-        snapped, misfit = _snap(balance, here, present)
-        better = (misfit <= ZERO) & (misfit < best[active])
+        snapped, relative_residual = _snap(equations, here, present)
+        better = (relative_residual <= ZERO) & (relative_residual < best[active])
         stalled = ~better & (best[active] <= ZERO)
-        roots[:, active[better]], best[active[better]] = snapped[:, better], misfit[better]
-        scale = np.maximum(balance.scale(here), NEAR_ZERO * balance.unit)
-        moved = here - _step(balance, here, present, scale)
+        roots[:, active[better]], best[active[better]] = snapped[:, better], relative_residual[better]
+        scale = np.maximum(equations.scale(here), NEAR_ZERO * equations.unit)
+        moved = here - _step(equations, here, present, scale)
         lost = ~np.isfinite(moved).all(axis=0) | (moved == here).all(axis=0)
-        if bounded and balance.field.nonnegative:
-            least = np.where(balance.factored, here / LONGEST_STEP, 0.0)
-            moved = np.clip(moved, least, LONGEST_STEP * np.maximum(here, balance.unit))
-            lost |= (present & balance.factored & (moved < FLOOR * balance.unit)).any(axis=0)
+        if bounded and equations.field.nonnegative:
+            least = np.where(equations.factored, here / LONGEST_STEP, 0.0)
+            moved = np.clip(moved, least, LONGEST_STEP * np.maximum(here, equations.unit))
+            lost |= (present & equations.factored & (moved < FLOOR * equations.unit)).any(axis=0)
         points[:, active] = moved
         active = active[(best[active] > EPSILON) & ~lost & ~stalled]
     return Roots(roots, guesses.present)
 
 
-def _step(balance: EquilibriumEquations, points: Array, present: Mask, scale: Array) -> Array:
+def _step(equations: EquilibriumEquations, points: Array, present: Mask, scale: Array) -> Array:
     """Newton's step or, where the equations are not independent, the shortest that does as well as any."""
-    matrices, rows = balance.scaled_jacobians(points, present, scale)
-    residuals = balance.residuals(points, present) / rows
+    matrices, rows = equations.scaled_jacobians(points, present, scale)
+    residuals = equations.residuals(points, present) / rows
     step = solve(matrices, residuals)
     singular = ~(abs(np.linalg.det(np.moveaxis(matrices, -1, 0))) > SINGULAR)
     if singular.any():
@@ -91,58 +91,65 @@ def _step(balance: EquilibriumEquations, points: Array, present: Mask, scale: Ar
     return np.where(present, step * scale, 0.0)
 
 
-def _snap(balance: EquilibriumEquations, points: Array, present: Mask) -> tuple[Array, Array]:
+def _snap(equations: EquilibriumEquations, points: Array, present: Mask) -> tuple[Array, Array]:
     """Puts coordinates on zero where that is the root which they are near, and gives the misfit.
 
     Relative tests can't see such a root coming: y − x is as large as its terms until both are 0.
     """
-    misfit = balance.misfit(points, present)
-    small = (abs(points) <= NEAR_ZERO * balance.unit) & (points != 0)
+    relative_residual = equations.relative_residual(points, present)
+    small = (abs(points) <= NEAR_ZERO * equations.unit) & (points != 0)
     if not small.any():
-        return points, misfit
-    variables = np.arange(balance.size)[:, None]
+        return points, relative_residual
+    variables = np.arange(equations.size)[:, None]
     for chosen in (small, *(small & (variables == index) for index in np.flatnonzero(small.any(axis=1)))):
         moved = np.where(chosen, 0.0, points)
-        there = balance.misfit(moved, present)
+        there = equations.relative_residual(moved, present)
         # A root that is distinct from the one at zero stays where it is.
-        same = ~(misfit <= ZERO) | (balance.misfit(moved / 2 + points / 2, present) <= ZERO)
+        same = ~(relative_residual <= ZERO) | (
+            equations.relative_residual(moved / 2 + points / 2, present) <= ZERO
+        )
         take = (there <= ZERO) & same
-        points, misfit = np.where(take, moved, points), np.where(take, there, misfit)
-    return points, misfit
+        points, relative_residual = np.where(take, moved, points), np.where(take, there, relative_residual)
+    return points, relative_residual
 
 
-def unsmeared(balance: EquilibriumEquations, roots: Roots) -> Roots:
+def snapped_to_faces(equations: EquilibriumEquations, roots: Roots) -> Roots:
     """With each multiple root at the edge of its face put exactly there.
 
     Rounding smears such a root along its axis, where it would pass for a short line of roots.
     """
     points, present = roots.points.copy(), roots.present
-    for index in range(balance.size):
-        near = np.flatnonzero((points[index] != 0) & (abs(points[index]) <= SMEAR * balance.unit[index]))
+    for index in range(equations.size):
+        near = np.flatnonzero(
+            (points[index] != 0) & (abs(points[index]) <= MULTIPLE_ROOT_RADIUS * equations.unit[index])
+        )
         if near.size:
             face = present[:, near] & (points[:, near] != 0)
             face[index] = False
-            edge = gauss_newton(balance, Roots(np.where(face, points[:, near], 0.0), face)).points
+            edge = gauss_newton(equations, Roots(np.where(face, points[:, near], 0.0), face)).points
             halfway = edge / 2 + points[:, near] / 2
-            is_one = np.maximum(*(balance.misfit(each, present[:, near]) for each in (edge, halfway))) <= ZERO
+            is_one = (
+                np.maximum(*(equations.relative_residual(each, present[:, near]) for each in (edge, halfway)))
+                <= ZERO
+            )
             points[:, near[is_one]] = edge[:, is_one]
     return Roots(points, present)
 
 
-def are_simple(balance: EquilibriumEquations, roots: Roots) -> Mask:
+def are_simple(equations: EquilibriumEquations, roots: Roots) -> Mask:
     """Whether Krawczyk's test shows a small box around each point to hold exactly one root."""
-    radius = np.where(roots.present, SMALLEST * balance.scale(roots.points), 0.0)
+    radius = np.where(roots.present, SMALLEST * equations.scale(roots.points), 0.0)
     boxes = FaceBoxes(roots.points - radius, roots.points + radius, roots.present)
-    return krawczyk(balance, boxes, balance.values.enclose(boxes.low, boxes.high).jumps).proven
+    return krawczyk(equations, boxes, equations.values.enclose(boxes.low, boxes.high).jumps).proven
 
 
-def are_drowned(balance: EquilibriumEquations, roots: Roots) -> Mask:
+def are_rounding_artifacts(equations: EquilibriumEquations, roots: Roots) -> Mask:
     """Whether an equation balances only because one huge term's rounding hides all its exact terms.
 
     So it is with −x + (1 − x)·e^y at x = 1, for every large y.
     """
-    system, drowned = balance.field.system, np.zeros(roots.points.shape[1], dtype=bool)
-    for node, present in zip(balance.nodes, roots.present, strict=True):
+    system, is_artifact = equations.field.system, np.zeros(roots.points.shape[1], dtype=bool)
+    for node, present in zip(equations.nodes, roots.present, strict=True):
         terms, pending = set(), {node}
         while pending:
             number = max(pending)
@@ -152,41 +159,41 @@ def are_drowned(balance: EquilibriumEquations, roots: Roots) -> Mask:
                 pending.update(operands)
             else:
                 terms.add(number)
-        values = abs(balance.field.formula(sorted(terms)).over(roots.points))
-        sizes = balance.field.formula(system.sizes(sorted(terms))).over(roots.points)
+        values = abs(equations.field.formula(sorted(terms)).over(roots.points))
+        sizes = equations.field.formula(system.sizes(sorted(terms))).over(roots.points)
         exact = np.where(values > NEARLY_SINGULAR * sizes, values, 0.0).sum(axis=0)
-        drowned |= present & (exact > 0) & ~(exact > DROWNED * sizes.sum(axis=0))
-    return drowned
+        is_artifact |= present & (exact > 0) & ~(exact > MIN_RESOLVED_TERM * sizes.sum(axis=0))
+    return is_artifact
 
 
-def deflate(balance: EquilibriumEquations, root: Roots) -> tuple[Array, int] | None:
+def deflate(equations: EquilibriumEquations, root: Roots) -> tuple[Array, int] | None:
     """One root, shape (n, 1), and how many eigenvalues vanish there. None if it is not resolved.
 
     Newton's method finds a double root to half the digits only. Asking also that the Jacobian be singular
     makes the problem regular again (deflation).
     """
     point, present = root
-    matrix = balance.scaled_jacobians(point, present, balance.scale(point))[0][..., 0]
+    matrix = equations.scaled_jacobians(point, present, equations.scale(point))[0][..., 0]
     if not np.isfinite(matrix).all():
-        return None if balance.residuals(point, present).any() else (point, 0)
+        return None if equations.residuals(point, present).any() else (point, 0)
     values = np.linalg.svd(matrix, compute_uv=False)
     most = int((values < NEARLY_SINGULAR).sum())
     attempts = [(nullity, False) for nullity in range(most, 0, -1)]
-    if most == 1 and present.sum() > 1 and abs(_slow_trace(balance, point, present)[0]) < NEARLY_SINGULAR:
+    if most == 1 and present.sum() > 1 and abs(_slow_trace(equations, point, present)[0]) < NEARLY_SINGULAR:
         attempts.insert(0, (1, True))
     for nullity, nilpotent in attempts:
-        sharp = _deflated_root(balance, root, nullity, nilpotent)
-        if sharp is not None and joined(balance, root, sharp)[0]:
-            short = np.array([[float(f"{value:.4g}")] for value in sharp[:, 0]])
-            exact = not balance.residuals(short, present).any() and joined(balance, root, short)[0]
-            singular = np.linalg.det(balance.jacobians(short, present)[..., 0]) == 0
-            return short if exact and singular else sharp, nullity + nilpotent
+        refined = _deflated_root(equations, root, nullity, nilpotent)
+        if refined is not None and are_same_root(equations, root, refined)[0]:
+            short = np.array([[float(f"{value:.4g}")] for value in refined[:, 0]])
+            exact = not equations.residuals(short, present).any() and are_same_root(equations, root, short)[0]
+            singular = np.linalg.det(equations.jacobians(short, present)[..., 0]) == 0
+            return short if exact and singular else refined, nullity + nilpotent
     return (point, 0) if values[-1] > SINGULAR else None
 
 
-def _slow_trace(balance: EquilibriumEquations, points: Array, present: Mask) -> Array:
+def _slow_trace(equations: EquilibriumEquations, points: Array, present: Mask) -> Array:
     """The sum of the two smallest eigenvalues on one face, as a share of the terms on the diagonal."""
-    field, face = balance.field, np.flatnonzero(present)
+    field, face = equations.field, np.flatnonzero(present)
     nodes = field.system.jacobian(field.system.change)
     matrices = field.formula(nodes).over(points).reshape(field.size, field.size, -1)[face][:, face]
     diagonal = field.formula(field.system.sizes(nodes[:: field.size + 1])).over(points[:, :1])[face]
@@ -196,54 +203,63 @@ def _slow_trace(balance: EquilibriumEquations, points: Array, present: Mask) -> 
     return trace
 
 
-def _deflated_root(balance: EquilibriumEquations, root: Roots, nullity: int, nilpotent: bool) -> Array | None:
+def _deflated_root(
+    equations: EquilibriumEquations, root: Roots, nullity: int, nilpotent: bool
+) -> Array | None:
     """Solves f = 0 and WᵀJV = 0, where W and V are the last singular vectors of J.
 
     With `nilpotent`, a second eigenvalue must vanish as well, as at a Bogdanov–Takens point.
     """
     point, present = root
-    scale = balance.scale(point)
-    rows = balance.scaled_jacobians(point, present, scale)[1]
+    scale = equations.scale(point)
+    rows = equations.scaled_jacobians(point, present, scale)[1]
     moving = np.flatnonzero(point)
-    nudges = NUDGE * np.eye(balance.size)[:, moving] * scale
-    offsets = np.hstack([0 * point, nudges, -nudges])
+    increments = DIFFERENCE_STEP * np.eye(equations.size)[:, moving] * scale
+    offsets = np.hstack([0 * point, increments, -increments])
     for _ in range(ITERATIONS):
-        matrices = np.moveaxis(balance.jacobians(point + offsets, present) * scale / rows[:, None], -1, 0)
+        matrices = np.moveaxis(equations.jacobians(point + offsets, present) * scale / rows[:, None], -1, 0)
         if not np.isfinite(matrices).all():
             return None
         left, _, right = np.linalg.svd(matrices[0])
-        corners = (left[:, -nullity:].T @ matrices @ right[-nullity:].T).reshape(len(matrices), -1)
+        null_blocks = (left[:, -nullity:].T @ matrices @ right[-nullity:].T).reshape(len(matrices), -1)
         if nilpotent:
-            corners = np.column_stack([corners, _slow_trace(balance, point + offsets, present)])
-        ahead, behind = np.split(corners[1:], 2)
-        slopes = np.vstack([matrices[0][:, moving], (ahead - behind).T / (2 * NUDGE)])
-        errors = np.concatenate([(balance.residuals(point, present) / rows)[:, 0], corners[0]])
-        if not (moving.size and np.isfinite(errors).all() and np.isfinite(slopes).all()):
+            null_blocks = np.column_stack([null_blocks, _slow_trace(equations, point + offsets, present)])
+        ahead, behind = np.split(null_blocks[1:], 2)
+        jacobian = np.vstack([matrices[0][:, moving], (ahead - behind).T / (2 * DIFFERENCE_STEP)])
+        errors = np.concatenate([(equations.residuals(point, present) / rows)[:, 0], null_blocks[0]])
+        if not (moving.size and np.isfinite(errors).all() and np.isfinite(jacobian).all()):
             break
-        step = np.linalg.lstsq(slopes, errors, rcond=ZERO)[0]
+        step = np.linalg.lstsq(jacobian, errors, rcond=ZERO)[0]
         if abs(step).max() < 2 * EPSILON:
             break
-        point = point - (nudges @ step)[:, None] / NUDGE
-    return point if abs(corners[0]).max() <= ZERO and balance.misfit(point, present)[0] <= ZERO else None
+        point = point - (increments @ step)[:, None] / DIFFERENCE_STEP
+    return (
+        point
+        if abs(null_blocks[0]).max() <= ZERO and equations.relative_residual(point, present)[0] <= ZERO
+        else None
+    )
 
 
-def joined(balance: EquilibriumEquations, roots: Roots, other: Array) -> Mask:
+def are_same_root(equations: EquilibriumEquations, roots: Roots, other: Array) -> Mask:
     """Which roots are one with the point `other`, shape (n, 1): nothing between them tells them apart."""
     points, present = roots
-    scale = np.where((points == 0) | (other == 0), balance.unit, np.maximum(abs(points), abs(other)))
+    scale = np.where((points == 0) | (other == 0), equations.unit, np.maximum(abs(points), abs(other)))
     gap = (abs(points - other) / scale).max(axis=0)
-    same: Mask = gap <= SMEAR
+    same: Mask = gap <= MULTIPLE_ROOT_RADIUS
     present = present | (other != 0)
     for share in (0.5, 0.382):
         if not same.any():
             break
         between = points + share * (other - points)
         # A multiple root can be smeared along a curve: step across to it, but not along.
-        matrices, rows = balance.scaled_jacobians(between, present, scale)
+        matrices, rows = equations.scaled_jacobians(between, present, scale)
         stack = np.moveaxis(np.nan_to_num(matrices), -1, 0)
-        across = np.moveaxis(np.linalg.pinv(stack, rcond=SMEAR), 0, -1)
-        step = np.where(present, (across * (balance.residuals(between, present) / rows)).sum(axis=1), 0.0)
+        across = np.moveaxis(np.linalg.pinv(stack, rcond=MULTIPLE_ROOT_RADIUS), 0, -1)
+        step = np.where(present, (across * (equations.residuals(between, present) / rows)).sum(axis=1), 0.0)
         step = np.where(abs(step).max(axis=0) <= gap / 5, step, 0.0)
-        misfit = np.fmin(balance.misfit(between, present), balance.misfit(between - step * scale, present))
-        same &= misfit <= 4 * ZERO
+        relative_residual = np.fmin(
+            equations.relative_residual(between, present),
+            equations.relative_residual(between - step * scale, present),
+        )
+        same &= relative_residual <= 4 * ZERO
     return same

@@ -154,7 +154,7 @@ def _classified(
             )
             if all(value > ZERO * size for value, size in zip(values, sizes, strict=True)):
                 equilibrium = replace(equilibrium, sliding=0 in sides)
-            elif _rests(field, point, classifier.living) and not _among(point, known):
+            elif _is_equilibrium(field, point, classifier.living) and not _among(point, known):
                 # On the edge of its piece, it is judged by the equations as they were written.
                 equilibrium = StabilityClassifier(field, classifier.unit, classifier.living).equilibrium(
                     point, nullity
@@ -168,7 +168,7 @@ def _classified(
     return found
 
 
-def _rests(field: Field, point: Point, living: list[int]) -> bool:
+def _is_equilibrium(field: Field, point: Point, living: list[int]) -> bool:
     change, terms = field.change.at(point), field.terms.at(point)
     return all(abs(change[index]) <= ZERO * terms[index] for index in living)
 
