@@ -1,4 +1,4 @@
-"""Follows one curve on a face, both ways from a point of it, and samples it closely."""
+"""This module follows one curve on a face by pseudo-arclength continuation, and samples it closely."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -16,22 +16,37 @@ from ..numerics.steppers import hermite
 from .problem import BRANCH_POINT_RADIUS, VERTICAL, ContinuationProblem, CurveSolution, Equations
 from .space import NEAR_ZERO, SAME, Face, same
 
-# At coordinates (N, m): test functions, shape (t, m), and the noise within which each counts as zero.
+# It maps coordinates (N, m) to test functions, shape (t, m), and the noise within which each counts as zero.
 Tests = Callable[[Array], tuple[Array, Array]]
 
+# Steps are measured in asinh coordinates, where the longest changes a large level by a factor of 1.8. They
+# can be that long because the curve is resampled afterwards. The limit on steps ends a curve that never
+# leaves.
 CONTROL = StepControl(first=0.1, shortest=1e-9, longest=0.6, turn=0.25, max_steps=1000, may_close=True)
-# Test functions are sampled at least this closely, and this many times over a parameter's range.
-SPACING, SAMPLES = 0.06, 120
-# In a generous range all may happen near zero, so the parameter is sampled at these coordinates too.
+# Test functions are sampled at least this closely, which is 6% of a large level. Closer samples cost time,
+# and two zeros between the same neighbours can cancel unseen.
+SPACING = 0.06
+# A parameter's range gets at least this many samples, so that a flat branch is still tested at intervals of
+# under 1% of the range.
+SAMPLES = 120
+# In a generous range every bifurcation may lie near zero, so the parameter is also sampled at these
+# coordinates: about two to a decade, up to half of `SPACING`.
 NEAR_ZERO_SAMPLES = np.outer([-1, 1], np.geomspace(1e-8, 0.03, 14)).ravel()
-# With two parameters the slopes are by differences, and a tangent is known only to this.
+# This is the noise of a tangent with two parameters, where part of the Jacobian is by central differences.
+# Their error is about 1e-10 at best, and this leaves a margin.
 ROUGH_TANGENT = 1e-8
-# A zero is located to this share of the coordinates: their last digit.
+# A zero is located to this share of the coordinates. It is two units in their last place, so no more is
+# possible.
 ROUNDING = 4e-16
-# How far past the end of a curve to look for what stopped it.
+# The rates are evaluated this far past a stalled end, to see if they are undefined there. It is far more than
+# the shortest step, so it passes the obstacle, and far less than `SPACING`.
 OVERSHOOT = 1e-4
-# A test function is sampled again where a parabola through three samples comes within this share of zero.
-DIP, DIP_ROUNDS = 0.5, 6
+# A test function is sampled again where a parabola through three samples falls below this share of the middle
+# one. The parabola is only an estimate, so it need not reach zero itself.
+DIP = 0.5
+# Each round is a step of successive parabolic interpolation, which converges superlinearly, so few are
+# needed. Each costs a pass over the whole branch.
+DIP_ROUNDS = 6
 
 
 class Change(NamedTuple):
@@ -43,7 +58,11 @@ class Change(NamedTuple):
 
 
 class Located(NamedTuple):
-    """`position` counts samples along the track, with a fraction. `vanishes` is false at a jump or a pole."""
+    """A point of a branch, at the coordinates `u`.
+
+    `position` is its fractional index among the samples. `vanishes` is false where the test function changes
+    sign by a jump or a pole, or where its zero could not be located.
+    """
 
     position: float
     u: Array
@@ -52,7 +71,10 @@ class Located(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """Samples of a curve: `u` and `tangents` (N, m), and `orientations` (m,). A loop repeats its first."""
+    """A sampled curve has coordinates `u` and `tangents`, shape (N, m), and `orientations`, shape (m,).
+
+    A closed curve repeats its first sample at the end.
+    """
 
     problem: ContinuationProblem
     u: Array
@@ -73,7 +95,7 @@ class Branch:
         return Ending.CLOSED in self.endings
 
     def reason(self, end: int) -> str:
-        """Why it could not be followed past its first (0) or its last (−1) sample."""
+        """Return why the curve could not be followed past its first (0) or its last (−1) sample."""
         beyond = self.u[:, [end]] + (1 if end else -1) * OVERSHOOT * self.tangents[:, [end]]
         if self.endings[end] is Ending.STALLED and not np.isfinite(self.face.balance(beyond)[0]).all():
             return "the rates are undefined beyond it"
@@ -94,7 +116,11 @@ class Branch:
         return Step(before, after, length, float(before.tangent @ after.tangent))
 
     def at(self, positions: Array) -> "Branch":
-        """With samples at these positions instead. Those that Newton's method can't settle are left out."""
+        """Return the branch sampled at these fractional indices instead.
+
+        Hermite interpolation predicts each point and Newton's method corrects it. A point is left out if that
+        fails or moves it by more than a quarter of its step.
+        """
         firsts = np.minimum(positions.astype(int), self.count - 2)
         start, end, leaving, arriving = (a[:, firsts + k] for a in (self.u, self.tangents) for k in (0, 1))
         lengths, cosines = ((end - start) * leaving).sum(axis=0), (leaving * arriving).sum(axis=0)
@@ -104,10 +130,11 @@ class Branch:
         return Branch(self.problem, u, tangents, orientations, self.endings).take(np.flatnonzero(found))
 
     def including(self, positions: Array) -> "Branch":
+        """Return the branch with further samples at these fractional indices."""
         return self.at(np.array(sorted({*range(self.count), *positions.tolist()}), dtype=float))
 
     def refined(self, tests: Tests) -> "Branch":
-        """With samples wherever a test function may dip through zero and back."""
+        """Return the branch with further samples wherever a test function may have two zeros close together."""
         branch = self
         for _ in range(DIP_ROUNDS):
             positions = _dips(branch.u, *tests(branch.u))
@@ -117,6 +144,7 @@ class Branch:
         return branch
 
     def locate(self, change: Change, test: Callable[[CurveSolution], float]) -> Located:
+        """Return the zero of `test` within this change of sign, or its first sample if the search fails."""
         step = self.step(change.first, change.last)
         tolerance = ROUNDING * abs(step.before.u).max() / step.length if step.length > 0 else 1.0
         found = sign_change(self.problem, step, test, tolerance) if step.cosine > 0 else None
@@ -127,16 +155,17 @@ class Branch:
         )
 
     def located(self, change: Change, u: Array, vanishes: bool) -> Located:
-        """The point u, shape (N,), which lies within this change, with its position."""
+        """Return the point u, shape (N,), which lies within this change, with its fractional index."""
         within, tangent = np.arange(change.first, change.last + 1), self.tangents[:, change.first]
         start = self.u[:, change.first]
         position = np.interp(tangent @ (u - start), tangent @ (self.u[:, within] - start[:, None]), within)
         return Located(float(position), u.copy(), vanishes)
 
     def nearest(self, u: Array) -> tuple[Array, Mask]:
-        """For each chord and each of the coordinates u, (N, r): the nearest share, and whether it is near.
+        """Project the coordinates u, shape (N, r), on each chord between successive samples.
 
-        Each has shape (m − 1, r).
+        The results, each of shape (m − 1, r), are the share of the chord at which the projection lies, and
+        whether the point is near enough to the chord to lie on the curve.
         """
         chords, offsets = np.diff(self.u)[..., None], u[:, None] - self.u[:, :-1, None]
         squares = (chords * chords).sum(axis=0)
@@ -145,7 +174,7 @@ class Branch:
         return shares, gaps <= (CONTROL.turn / 2) ** 2 * squares + SAME**2
 
     def passes(self, u: Array) -> bool:
-        """Whether the curve goes through the coordinates u, shape (N,)."""
+        """Return whether the curve goes through the coordinates u, shape (N,)."""
         shares, is_near = self.nearest(u[:, None])
         for first in np.flatnonzero(is_near).tolist():
             step = self.step(first, first + 1)
@@ -157,7 +186,7 @@ class Branch:
         return False
 
     def between(self, start: Located, end: Located, least: int) -> Array:
-        """The coordinates from one point to another, with at least so many samples between them."""
+        """Return the coordinates from `start` to `end`, resampled if fewer than `least` lie between them."""
         chord_count = self.count - 1
         inner = np.arange(math.floor(start.position) + 1, math.ceil(end.position))
         middle = self.u[:, inner % chord_count]
@@ -166,7 +195,7 @@ class Branch:
         return np.column_stack([start.u, middle, end.u])
 
     def stretches(self, points: list[Located]) -> Iterator[tuple[Located, Located]]:
-        """The ends of each part between these cuts."""
+        """Return the two ends of each part into which these points divide the branch."""
         points = sorted(points, key=lambda point: point.position)
         if self.is_closed and points:
             return pairwise([*points, points[0]._replace(position=points[0].position + self.count - 1)])
@@ -176,7 +205,11 @@ class Branch:
 
 
 def trace(face: Face, equations: Equations, u: Array) -> Branch | None:
-    """The curve through the coordinates u, shape (N,). None if they are not a regular point of one."""
+    """Follow the curve on which `equations` vanish, in both directions from the coordinates u, shape (N,).
+
+    The first tangent is the Jacobian's null vector. The result is None if u is not a regular point of a
+    curve.
+    """
     jacobian = equations(u[:, None])[1][..., 0]
     rows = abs(jacobian).max(axis=1, keepdims=True)
     if not (np.isfinite(rows).all() and rows.all()):
@@ -204,7 +237,7 @@ def trace(face: Face, equations: Equations, u: Array) -> Branch | None:
 
 
 def _with_limit_points(branch: Branch) -> Branch:
-    """With a sample wherever a parameter turns back, or a short visit to its range might go unseen."""
+    """Add a sample at each limit point of a parameter, so that a short entry into its range is seen."""
     size, positions = branch.face.space.size, []
     noise = VERTICAL if len(branch.face.space.names) == 1 else ROUGH_TANGENT
     for change in sign_changes(branch.tangents[size:], noise):
@@ -218,7 +251,7 @@ def _tangent_component(index: int, solution: CurveSolution) -> float:
 
 
 def sign_changes(values: Array, noise: Array | float) -> Iterator[Change]:
-    """Of test functions of shape (t, m)."""
+    """Yield each change of sign in test functions of shape (t, m). Values within `noise` have no sign."""
     signs = np.where(abs(values) > noise, np.sign(values), 0.0)
     for row in np.flatnonzero(signs.max(axis=1) * signs.min(axis=1) < 0).tolist():
         signed = np.flatnonzero(signs[row])
@@ -227,7 +260,7 @@ def sign_changes(values: Array, noise: Array | float) -> Iterator[Change]:
 
 
 def boundary_crossings(branch: Branch) -> Iterator[tuple[int, Located]]:
-    """Each crossing of a wall, with its row in `Face.walls`."""
+    """Yield each point at which the branch crosses a boundary, with its row in `Face.boundary_tests`."""
     face, size = branch.face, len(branch.u)
     levels = np.concatenate([face.space.low, face.space.high])[:, 0].tolist()
     # A sample on a wall counts as inside.
@@ -239,7 +272,10 @@ def boundary_crossings(branch: Branch) -> Iterator[tuple[int, Located]]:
 
 
 def level_crossing(branch: Branch, change: Change, index: int, level: float) -> Located:
-    """Where one coordinate has exactly this level. It is interpolated if the equations are singular."""
+    """Return the point within `change` at which coordinate `index` has exactly this level.
+
+    Newton's method finds it with that coordinate fixed. Where the equations are singular it is interpolated.
+    """
     step = branch.step(change.first, change.last)
     ends = float(step.before.u[index] - level), float(step.after.u[index] - level)
     if ends[0] * ends[1] < 0:
@@ -263,6 +299,7 @@ def _reversed(solution: CurveSolution) -> CurveSolution:
 
 
 def _close_positions(branch: Branch) -> Array:
+    """Return the fractional indices at which to sample, by `SPACING`, `SAMPLES` and `NEAR_ZERO_SAMPLES`."""
     space = branch.face.space
     lengths = np.sqrt((np.diff(branch.u) ** 2).sum(axis=0))
     shares = (abs(np.diff(space.place(branch.u)[space.size :])) / np.diff(space.spans)).max(axis=0)
@@ -277,7 +314,10 @@ def _close_positions(branch: Branch) -> Array:
 
 
 def _dips(u: Array, values: Array, noise: Array) -> Array:
-    """The positions of the vertices of the parabolas, through three samples of one sign, that near zero."""
+    """Return the fractional indices at which a test function may touch zero between its samples.
+
+    Each is the vertex of a parabola through three successive samples of one sign.
+    """
     lengths = np.sqrt((np.diff(u) ** 2).sum(axis=0))
     behind, ahead = lengths[:-1], lengths[1:]
     signed = np.sign(values[:, 1:-1])

@@ -1,4 +1,4 @@
-"""Names the bifurcation at a cut of a curve of equilibria, from its normal form."""
+"""This module names the bifurcation at a special point of a curve of equilibria, from its normal form."""
 
 import math
 from collections.abc import Sequence
@@ -21,14 +21,18 @@ from .space import NEAR_ZERO, Face, Space
 from .special_points import Cause, SpecialPoint, coincide
 from .starts import survey_with
 
-# How far to each side of a point, in the parameter's coordinate, to look for the branches that meet in it.
+# The branches that meet at a point are sought this far to each side, in the parameter's coordinate. It is ten
+# times `BRANCH_POINT_RADIUS`, so they are distinct there, and small, so other bifurcations seldom intervene.
 NEARBY = 1e-4
 
 
 def bifurcation_at(
     face: Face, special_point: SpecialPoint, special_points: list[SpecialPoint]
 ) -> Bifurcation | None:
-    """None if `special_point` is no bifurcation, or is one that is named from another cut or another face."""
+    """Return the bifurcation at `special_point`, which is one of a branch's `special_points`.
+
+    The result is None if it is no bifurcation, or if another special point or another face accounts for it.
+    """
     space, u = face.space, special_point.at.u
     if not (
         special_point.at.vanishes
@@ -61,7 +65,7 @@ def bifurcation_at(
 
 
 def _involved(face: Face, block: Sequence[int]) -> list[int]:
-    """The variables that shape the centre manifold of a mode of `block`: those in feedback with it."""
+    """Return the variables in feedback with `block`, which shape the centre manifold of its eigenvalues."""
     system, size = face.piece.field.system, face.space.size
     missing = system.invariant_face(face.absent.difference(block))
     active = np.array([index not in missing for index in range(size)])
@@ -70,13 +74,13 @@ def _involved(face: Face, block: Sequence[int]) -> list[int]:
 
 
 def survey_at(space: Space, coordinate: float) -> tuple[float, Survey]:
-    """The varied parameter's value at this coordinate, and the equilibria there."""
+    """Return the varied parameter's value at this coordinate, and the equilibria there."""
     value = float(space.unit[-1, 0] * math.sinh(coordinate))
     return value, survey_with(space.scenario, space.names[0], value)
 
 
 def lyapunov_coefficient(face: Face, block: Sequence[int], place: Point) -> Estimate:
-    """The first one, for the pair of modes of `block` that is on the borderline."""
+    """Return the first Lyapunov coefficient of the critical complex pair of `block`, and its noise."""
     return first_lyapunov(face.field_at(place), place[: face.space.size], _involved(face, block))
 
 
@@ -88,7 +92,11 @@ def _criticality(face: Face, block: Sequence[int], place: Point) -> Criticality 
 
 
 def _branch_point(face: Face, special_point: SpecialPoint, place: Point) -> BifurcationType | None:
-    """By the lowest term of s' = a·s² + b·s³ on the centre manifold. None for a whole line of equilibria."""
+    """Classify a branch point by the lowest term of s' = a·s² + b·s³ on the centre manifold.
+
+    It is transcritical if a ≠ 0, and otherwise a pitchfork if b ≠ 0. The result is None for a whole line of
+    equilibria.
+    """
     field = face.field_at(place)
     try:
         _, a, b = fold_coefficients(
@@ -104,7 +112,10 @@ def _branch_point(face: Face, special_point: SpecialPoint, place: Point) -> Bifu
 
 
 def _by_counting(space: Space, u: Array, place: Point) -> BifurcationType | None:
-    """Where the series says nothing: a pitchfork has two more equilibria on one side than on the other."""
+    """Classify a branch point whose normal form is degenerate, by counting the equilibria on each side.
+
+    A pitchfork has two more on one side than on the other.
+    """
     if space.on_edge(u) or survey_with(space.scenario, space.names[0], place[-1]).lines:
         return None
     below, above = (len(survey_at(space, u[-1] + side * NEARBY)[1].equilibria) for side in (-1, 1))

@@ -1,4 +1,4 @@
-"""A model's equations as formulas of the state and the varied parameters together."""
+"""This module compiles a model's equations as formulas of the state and the varied parameters together."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,15 +16,23 @@ from ..geometry import Point
 from ..models.field import Field
 from ..numerics.floats import Array, Mask
 
-# A point belongs to a piece of a threshold model if that piece's rates vanish to this share of their terms.
+# A point is an equilibrium of a piece of a threshold model if that piece's rates vanish to this share of
+# their terms. It is far above rounding, since the point was located on another piece and then rounded.
 EQUILIBRIUM_TOLERANCE = 1e-8
 
 
 class Piece:
-    """The smooth equations on given sides of the thresholds, as formulas of a place."""
+    """A piece is the smooth system that holds on given sides of the thresholds.
+
+    Its formulas take a place: the variables followed by the varied parameters. A variable's balance is its
+    equilibrium equation, with any factor of the variable itself divided out.
+    """
 
     def __init__(self, field: Field, sides: Sides, leaves: Sequence[int], unit: Array) -> None:
-        """`leaves` are the variables and then the varied parameters. `unit`, shape (n,), is the states'."""
+        """`leaves` are the variables, then the varied parameters.
+
+        `unit`, shape (n,), scales the variables.
+        """
         self.sides, self._leaves, self._unit = sides, leaves, unit
         self.field = replace(field, system=field.system.piece(sides))
         self._guards = [node for node, _ in field.system.guards(sides)] if sides else []
@@ -41,13 +49,16 @@ class Piece:
 
     @cached_property
     def balance(self) -> Formula:
-        """Row by row: each variable's balance, then its derivative in each entry of the place."""
+        """This formula gives each variable's balance, followed by its gradient in the place."""
         count, jacobian = len(self._leaves), self.field.system.jacobian(self._balances, self._leaves)
         rows = ((node, *jacobian[i * count : (i + 1) * count]) for i, node in enumerate(self._balances))
         return self.field.formula([node for row in rows for node in row], self._leaves)
 
     def dependencies(self, absent: frozenset[int] = frozenset()) -> Mask:
-        """Whether each balance depends on each entry of the place, shape (n, N), with these at zero."""
+        """Return whether each balance depends on each entry of the place, shape (n, N).
+
+        The variables in `absent` are taken to be zero.
+        """
         nodes = self.field.system.graph.nodes
         vanishing = {self._leaves[index] for index in absent}
         bits = {leaf: 1 << index for index, leaf in enumerate(self._leaves) if index not in absent}
@@ -68,7 +79,7 @@ class Piece:
 
     @cached_property
     def jacobian_and_sizes(self) -> Formula:
-        """The Jacobian of the change, then each variable's balance, then the sizes of their terms."""
+        """This formula gives the Jacobian of the change, then the balances, then the sizes of their terms."""
         system = self.field.system
         return self._with_sizes([*system.jacobian(system.change), *system.balance])
 
@@ -78,7 +89,7 @@ class Piece:
         return any(program.graph.nodes[number].operation in STEPS for number in program.varying)
 
     def guards(self, places: Array) -> Array:
-        """Shape (g, m): positive where this piece holds, as shares of their terms."""
+        """Return the guards, shape (g, m), as shares of their terms. They are positive within this piece."""
         if not self._guards:
             return np.empty((0, places.shape[1]))
         values, sizes = np.split(evaluate(self._with_sizes(self._guards), places), 2)
@@ -91,14 +102,17 @@ class Piece:
 
 
 def evaluate(formula: Formula, places: Array) -> Array:
-    """Shape (k, m), at places of shape (N, m). A single place is spared numpy's overhead."""
+    """Return the formula's values, shape (k, m), at places of shape (N, m).
+
+    A single place is evaluated in plain floats, which avoids numpy's overhead.
+    """
     if places.shape[1] == 1:
         return np.array(formula.at(places[:, 0].tolist()))[:, None]
     return formula.over(places)
 
 
 def _without_constant_factors(graph: Graph, node: int, moving: set[int]) -> int:
-    """A node with the same zeros in the state: a rate r in r·(1 − x/K) moves no equilibrium."""
+    """Return a node with the same zeros in the state: the r in r·(1 − x/K) moves no equilibrium."""
     while True:
         operation, operands, _ = graph.nodes[node]
         kept = [operand for operand in operands if operand in moving]

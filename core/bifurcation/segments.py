@@ -1,4 +1,4 @@
-"""Turns the stretch of a curve between two cuts into a branch of one stability."""
+"""This module turns the part of a curve between two special points into a branch of one stability."""
 
 from collections.abc import Iterator
 
@@ -11,16 +11,23 @@ from .branches import SAMPLES, Branch, Located
 from .space import NEAR_ZERO, SAME, Face, same
 from .spectra import growth_signs
 
-# A stretch has at least this many samples between its ends.
+# A short part is resampled at this many inner points. Its bounds and its stability are decided by a majority
+# of them, which the poorly conditioned points next to its ends must not sway.
 LEAST_SAMPLES = 8
-# A curve that moves less than this in the parameters' coordinates is a line of equilibria at one value.
+# A curve that moves less than this in the parameters' coordinates is a line of equilibria at one value. It is
+# some tens of units in the last place of a coordinate near 1.
 LEAST_EXTENT = 1e-14
-# Where the eigenvalues decide nothing, the centre manifold is asked at these shares of the branch.
+# Where the eigenvalues decide nothing, the centre manifold is computed at these shares of the branch. They
+# are few because that is costly, and they keep clear of the degenerate ends.
 CLASSIFIED_AT = (0.25, 0.5, 0.75)
 
 
 def stretch(branch: Branch, start: Located, end: Located) -> Array | None:
-    """Its coordinates, shape (N, m). None if it is out of bounds, or so short that its ends are one point."""
+    """Return the coordinates, shape (N, m), of the branch from `start` to `end`.
+
+    The result is None if that part is out of bounds, lies at one value of the parameters, or is a single
+    point.
+    """
     space, extent = branch.face.space, end.position - start.position
     ends = space.within(np.column_stack([start.u, end.u]))[:, space.size :]
     share = float((abs(ends[1] - ends[0]) / np.diff(space.spans)[:, 0]).max())
@@ -33,7 +40,10 @@ def stretch(branch: Branch, start: Located, end: Located) -> Array | None:
 
 
 def branch_of(face: Face, u: Array) -> EquilibriumBranch:
-    """From a stretch along which the parameter doesn't turn, and no mode crosses the borderline."""
+    """Return the branch through the coordinates u, shape (N, m), which have no special point between them.
+
+    Its stability is that of most samples by their eigenvalues or, failing that, by the centre manifold.
+    """
     places = face.space.within(u if u[-1, 0] < u[-1, -1] else u[:, ::-1])
     values, points = np.maximum.accumulate(places[:, -1]), places[:, :-1]
     signs = growth_signs(face, u[:, 1:-1])

@@ -1,4 +1,8 @@
-"""Where a curve of equilibria turns, meets a wall or another curve, or has a mode on the borderline."""
+"""This module locates the special points of a curve of equilibria, as zeros of test functions.
+
+They are its limit points, branch points and crossings of a boundary, and the points at which an eigenvalue
+crosses the imaginary axis or, for a map, the unit circle.
+"""
 
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
@@ -14,33 +18,43 @@ from .problem import BRANCH_POINT_RADIUS, VERTICAL, CurveSolution
 from .space import NEAR_ZERO, same
 from .spectra import NOISE, Modes, blocks_along
 
-# A crossing of two curves is interpolated from solutions this far to each side, where they are regular.
+# A branch point is interpolated from solutions at these distances, since Newton's method is singular at the
+# point itself. They are well outside `BRANCH_POINT_RADIUS`, yet near enough for a cubic to be exact to
+# rounding.
 STENCIL = 10 * BRANCH_POINT_RADIUS * np.array([-2.0, -1.0, 1.0, 2.0])
-# A determinant that passes through zero is this many times larger at twice the distance, or more.
+# At twice the distance from a simple zero a test function is twice as large, while across a jump it is the
+# same and across a pole it is smaller. This ratio lies halfway between the first two.
 MIN_LINEAR_GROWTH = 1.5
-# A pair of modes turns if its imaginary part is this many times its noise. Beside a zero eigenvalue, it must
-# be above the second share of its terms: rounding splits a double one by about its square root.
-COMPLEX_MARGIN, DOUBLE_ZERO_SPLIT = 100.0, 1e-6
+# An eigenvalue is complex if its imaginary part is this many times its noise. The margin keeps rounding from
+# passing for a Hopf point, at the price of missing one of extremely low frequency.
+COMPLEX_MARGIN = 100.0
+# Near a zero eigenvalue, the imaginary part must instead exceed this share of the terms. An error splits a
+# double eigenvalue by about its square root, and this is the square root of `floats.ZERO`.
+DOUBLE_ZERO_SPLIT = 1e-6
 # A test function is zero at a point that is already known if it is this share of its change between samples.
+# Such a point may be singular, and so accurate to only about 1e-8.
 VANISHED = 1e-7
-# A mode that is on the borderline for this many samples in a row is so along a stretch, not at a point.
+# An eigenvalue that is critical at this many samples in a row is so along an interval. Fewer may be one
+# isolated zero with the samples that refinement put beside it.
 MIN_NEUTRAL_SAMPLES = 4
 
 
 class Cause(Enum):
+    """The cause says which test function vanishes at a special point."""
+
     BOUNDARY = auto()  # the end of a range, zero for a population, or the window
     THRESHOLD = auto()
     ZERO_DENSITY = auto()  # a variable that is a factor of its own rate passes through zero
-    LIMIT_POINT = auto()  # the parameter turns back
+    LIMIT_POINT = auto()  # the parameter has an extremum along the curve
     BRANCH_POINT = auto()  # another curve on the same face passes through
     ZERO_EIGENVALUE = auto()  # an eigenvalue of 0, or a multiplier of 1
-    FLIP = auto()
-    HOPF = auto()  # a complex pair on the borderline
-    NONSMOOTH = auto()  # a mode's growth changes sign by a jump or a pole, or becomes neutral for good
+    FLIP = auto()  # a multiplier of −1
+    HOPF = auto()  # a critical complex pair: for a map, a Neimark–Sacker point
+    NONSMOOTH = auto()  # a growth rate changes sign by a jump or a pole, or becomes zero on an interval
 
 
 class SpecialPoint(NamedTuple):
-    """`block` holds the variables whose mode it concerns."""
+    """A special point lies `at` a point of a branch. `block` has the variables of its critical eigenvalue."""
 
     cause: Cause
     at: Located
@@ -48,7 +62,10 @@ class SpecialPoint(NamedTuple):
 
 
 class SpecialPointFinder:
-    """`branch` is the one given, with more samples wherever they were needed."""
+    """The finder locates one branch's special points.
+
+    Its `branch` has more samples where they were needed.
+    """
 
     def __init__(self, branch: Branch) -> None:
         self.face = branch.face
@@ -68,7 +85,7 @@ class SpecialPointFinder:
         return np.concatenate(values), np.concatenate(noise)
 
     def cuts(self) -> list[SpecialPoint]:
-        """Those of the curve's shape first, then those of its modes."""
+        """Return the special points: first those of the curve's geometry, then those of its eigenvalues."""
         branch, size, space = self.branch, len(self.branch.u), self.face.space
         found = [
             SpecialPoint(Cause.BOUNDARY if row < 2 * size else Cause.THRESHOLD, at)
@@ -94,7 +111,11 @@ class SpecialPointFinder:
         ]
 
     def _limit_point(self, change: Change, others: list[SpecialPoint]) -> SpecialPoint:
-        """A turn at the very value at which a species reaches zero is a pitchfork's tip, however flat."""
+        """Locate the limit point within `change`, where the tangent's last component is zero.
+
+        One at the very value at which a species reaches zero is the vertex of a pitchfork, however flat the
+        curve is.
+        """
         at = self._branch_point_within(change) or self.branch.locate(
             change, lambda solution: float(solution.tangent[-1])
         )
@@ -105,6 +126,7 @@ class SpecialPointFinder:
         return SpecialPoint(Cause.LIMIT_POINT, at)
 
     def _zero_densities(self) -> Iterator[SpecialPoint]:
+        """Yield the points at which a variable that is a factor of its own rate passes through zero."""
         factored = [
             index for index in self.face.moving if self.face.piece.field.system.growth[index] is not None
         ]
@@ -119,6 +141,10 @@ class SpecialPointFinder:
     def _of_block(
         self, block: list[int], rate: float, values: Array, noise: Array, geometric: list[SpecialPoint]
     ) -> list[SpecialPoint]:
+        """Return the special points of one block's eigenvalues, from the tests of `Modes.tests`.
+
+        A zero that coincides with one of the `geometric` special points takes its location.
+        """
         found: list[SpecialPoint] = []
         known = [
             special_point.at
@@ -154,7 +180,7 @@ class SpecialPointFinder:
     def _relocated(
         self, change: Change, test: Callable[[CurveSolution], float], at: Located, known: list[Located]
     ) -> Located:
-        """A better place for a zero eigenvalue, at which Newton's method may be singular."""
+        """Return a more accurate location of a zero eigenvalue, at which Newton's method may be singular."""
         for other in known:
             if abs(other.u - at.u).max() < BRANCH_POINT_RADIUS:
                 return other
@@ -162,7 +188,7 @@ class SpecialPointFinder:
         return better if better.vanishes else at
 
     def _cause(self, block: list[int], row: int, at: Located, is_singular: bool) -> Cause:
-        """`is_singular` says that the block's determinant changes sign close by."""
+        """Classify a zero of test `row`. `is_singular` says that the determinant changes sign close by."""
         if not at.vanishes:
             return Cause.NONSMOOTH
         if row >= len(block):
@@ -175,7 +201,7 @@ class SpecialPointFinder:
         return Cause.FLIP if modes.is_map and value.real < -1 else Cause.ZERO_EIGENVALUE
 
     def _neutral_stretches(self, block: list[int], rate: float, neutral: Array) -> Iterator[SpecialPoint]:
-        """The ends of each stretch along which the block's leading mode is `neutral`, shape (m,)."""
+        """Yield the ends of each interval on which the block's leading eigenvalue is `neutral`, (m,)."""
 
         def test(solution: CurveSolution) -> float:
             values, noise = self._modes(block, solution.u).tests(rate)
@@ -191,7 +217,7 @@ class SpecialPointFinder:
                     )
 
     def _branch_point_within(self, change: Change) -> Located | None:
-        """The crossing of curves within this change, if any. Newton's method is singular there."""
+        """Return the branch point within this change, if there is one. Newton's method is singular there."""
         for crossing, at in self._branch_points:
             if change.first <= crossing.first and crossing.last <= change.last:
                 return at
@@ -203,7 +229,7 @@ class SpecialPointFinder:
         test: Callable[[CurveSolution], float] = attrgetter("orientation"),
         near: Located | None = None,
     ) -> Located:
-        """The zero of `test`, by the cubic through four solutions beside it as a function of their test."""
+        """Locate the zero of `test` by inverse cubic interpolation through four solutions beside it."""
         branch, (_, first, last) = self.branch, change
         before, after = branch.solution_at(first), branch.solution_at(last)
         share = test(before) / (test(before) - test(after))
@@ -229,5 +255,5 @@ class SpecialPointFinder:
 
 
 def coincide(special_points: list[SpecialPoint], special_point: SpecialPoint, cause: Cause) -> bool:
-    """Whether one of `special_points` with this cause lies at the same point as `special_point`."""
+    """Return whether one of `special_points` with this cause lies at the same point as `special_point`."""
     return any(other.cause is cause and same(other.at.u, special_point.at.u) for other in special_points)

@@ -1,9 +1,9 @@
-"""The eigenvalues along a curve of equilibria, block by block, as test functions.
+"""This module makes test functions from the eigenvalues along a curve of equilibria, block by block.
 
 The Jacobian on a face is block triangular: a missing species is a block of its own, whose eigenvalue is its
-invasion rate. Within a block the modes' growth rates are sorted, so that each is continuous along the curve
-and is zero only where an eigenvalue is on the borderline. A saddle whose eigenvalues merely balance gives no
-zero, and two modes that cross at once don't cancel.
+invasion rate. Within a block the growth rates are sorted, so that each is continuous along the curve and is
+zero only where an eigenvalue is critical. A neutral saddle gives no zero, and two eigenvalues that cross at
+once don't cancel.
 """
 
 from typing import NamedTuple
@@ -15,12 +15,16 @@ from ..numerics.floats import ZERO, Array
 from ..numerics.linear import blocks, eigenvalues
 from .space import Face
 
-# Beside the terms of a block's eigenvalues. It leaves room for the error of the equilibrium itself.
+# An eigenvalue is zero below this share of its terms. It is ten times the usual allowance for rounding, to
+# leave room for the error of the equilibrium itself.
 NOISE = 10 * ZERO
 
 
 class Modes(NamedTuple):
-    """A block's eigenvalues, shape (k, m), and the size of their terms, (m,). A map's are less 1."""
+    """The modes are a block's eigenvalues, shape (k, m), with the size of their terms, shape (m,).
+
+    For a map, the values are the multipliers less 1.
+    """
 
     values: NDArray[np.complex128]
     scale: Array
@@ -35,7 +39,7 @@ class Modes(NamedTuple):
 
     @property
     def growth(self) -> Array:
-        """Re λ or, for a map, |1 + λ| − 1 without losing a small λ in the 1. Shape (k, m)."""
+        """The growth rates, shape (k, m), are Re λ or, for a map, |1 + λ| − 1 without cancellation."""
         values = self.values
         rates: Array = (
             (2 * values.real + abs(values) ** 2) / (abs(1 + values) + 1) if self.is_map else values.real
@@ -44,16 +48,22 @@ class Modes(NamedTuple):
 
     @property
     def rate(self) -> float:
-        """A typical size of the eigenvalues, which keeps their products within floating point."""
+        """The rate is a typical size of the eigenvalues. Dividing by it keeps their products finite."""
         return float(np.sort(self.scale)[len(self.scale) // 2]) or 1.0
 
     def determinant(self, rate: float, flip: bool = False) -> Array:
-        """Zero where an eigenvalue is zero (a multiplier is 1) or, with `flip`, where a multiplier is −1."""
+        """Return det(J/rate), which is zero at a zero eigenvalue or a multiplier of 1.
+
+        With `flip` it is det((J + 2I)/rate), which is zero at a multiplier of −1.
+        """
         product: Array = ((self.values + 2 * flip) / rate).prod(axis=0).real
         return product
 
     def tests(self, rate: float) -> tuple[Array, Array]:
-        """The sorted growth rates, then the determinants (for a center that becomes a saddle), and noise."""
+        """Return the test functions and their noise: the sorted growth rates, and then the determinants.
+
+        A determinant detects a center that becomes a saddle, where no growth rate changes sign.
+        """
         noise = NOISE * self.scale
         rows, noises = list(np.sort(self.growth, axis=0)), [noise] * len(self.values)
         for flip in (False, True)[: 1 + self.is_map] if len(self.values) > 1 else ():
@@ -62,9 +72,9 @@ class Modes(NamedTuple):
         return np.array(rows), np.array(noises)
 
     def balanced_pair(self) -> tuple[Array, Array]:
-        """For the two modes whose growth most nearly cancels: what is left of it, and their product.
+        """Return the Hopf test function and the product λ₁λ₂, for the pair whose growth most nearly cancels.
 
-        What is left is λ₁ + λ₂ or, for a map, μ₁μ₂ − 1. It stays smooth where the pair turns real.
+        The test function is λ₁ + λ₂ or, for a map, μ₁μ₂ − 1. It stays smooth where the pair becomes real.
         """
         first, second = (self.values[indices] for indices in np.triu_indices(len(self.values), 1))
         products = first * second
@@ -75,12 +85,15 @@ class Modes(NamedTuple):
 
 
 def blocks_along(jacobians: tuple[Array, Array]) -> list[list[int]]:
-    """The groups of variables that affect one another both ways, anywhere among these Jacobians."""
+    """Return the groups of variables that affect one another both ways, anywhere among these Jacobians."""
     return blocks((jacobians[0] != 0).any(axis=-1))
 
 
 def growth_signs(face: Face, u: Array) -> Array:
-    """At coordinates (N, m): 1 where a mode grows, −1 where all decay, 0 if neither, NaN if undefined."""
+    """Return the sign of the greatest growth rate at the coordinates u, shape (N, m).
+
+    It is 1 where a mode grows, −1 where all decay, 0 if neither holds, and NaN if the Jacobian is undefined.
+    """
     jacobians = face.jacobians(u)
     signs = []
     for block in blocks_along(jacobians):

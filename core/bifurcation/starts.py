@@ -1,4 +1,7 @@
-"""Equilibria to follow branches from: a full search at a few values, and Newton's method at many more."""
+"""This module finds equilibria to start branches from.
+
+It makes a full search at a few values of the parameter, and runs Newton's method at many more.
+"""
 
 from collections.abc import Sequence
 
@@ -14,20 +17,31 @@ from ..progress import watching_part
 from ..scenario import Scenario
 from .space import PARAMETER_UNIT, SAME, Face, Space, varying_field
 
-# The shares of the range at which to search. They avoid round numbers, where bifurcations like to be.
+# A full search is made at these shares of the range. They avoid round numbers, at which models often have a
+# bifurcation. The first two are half a range apart, since a first picture uses only those.
 SHARES = (0.1213, 0.6213, 0.4142, 0.8284)
-# In a generous range, all that happens may happen near zero: at these shares of its reach.
+# In a generous range every bifurcation may lie near zero, so these shares of its largest value are tried too.
+# They are a thousand apart, to cover nine decades with few values, and are not round.
 SMALL = (3.7e-3, 3.7e-6, 3.7e-9)
-# With more variables than this, a search that is not complete has run for a second or so. So few are made.
-FEW_VARIABLES, MAX_INCOMPLETE = 3, 2
-# Newton's method starts at this many values, from so many states at each, and may take so many steps.
-PROBED_VALUES, PROBED_STATES, PROBE_STEPS = 48, 6, 14
-# Those states reach out to this coordinate, about 70 units.
+# With more variables than this, a search that is not complete has usually spent its whole budget, a second or
+# so.
+FEW_VARIABLES = 3
+# Such a model gets no more full searches after this many incomplete ones. That trades starts for seconds, and
+# leaves as many as a first picture has.
+MAX_INCOMPLETE = 2
+# Newton's method starts at this many values, so an isola wider than about 2% of the range meets one of them.
+PROBED_VALUES = 48
+# It starts from this many states at each value. More would find more roots, at a cost in proportion.
+PROBED_STATES = 6
+# It takes at most this many steps: five of the longest cross the probed region, and the rest are to converge.
+PROBE_STEPS = 14
+# The states reach out to this coordinate, about 70 units. A wider region would leave fewer of them near one
+# unit, where most equilibria are.
 PROBE_REACH = 5.0
 
 
 def search_values(span: Range, thorough: bool) -> list[float]:
-    """Those of a first picture are the first of a `thorough` search too."""
+    """Return the values at which to search in full. A `thorough` list begins with those of a quick one."""
     (low, high), reach = span, max(map(abs, span))
     inner = [low + share * (high - low) for share in SHARES]
     small = [value for value in (SMALL[0] * reach, -SMALL[0] * reach) if low < value < high]
@@ -41,7 +55,7 @@ def survey_with(scenario: Scenario, name: str, value: float) -> Survey:
 def surveyed_space(
     scenario: Scenario, name: str, span: Range, values: Sequence[float]
 ) -> tuple[Space, dict[float, Survey], list[Survey]]:
-    """A space scaled to the equilibria at these `values`, the survey at each, and those that are typical."""
+    """Return a space scaled to the equilibria at these `values`, the survey at each, and the typical surveys."""
     varying_field(scenario, {name: span})
     surveys = {}
     for index, value in enumerate(values):
@@ -64,13 +78,16 @@ def _levels(surveys: Sequence[Survey], size: int) -> Array:
 
 
 def _searched(surveys: Sequence[Survey]) -> Window | None:
-    """For periodic equations, the widest region searched, beyond which they have equilibria without end."""
+    """Return the widest region that was searched, if the equations have endless equilibria beyond it."""
     windows = (found.searched for found in surveys if found.searched and found.endless)
     return max(windows, key=lambda window: max(window.size), default=None)
 
 
 def probe(face: Face) -> Array:
-    """Coordinates, shape (N, r), of equilibria on this face, by Newton's method from scattered states."""
+    """Return the coordinates, shape (N, r), of equilibria on this face.
+
+    They are found by Newton's method from quasi-random states, at many values of the parameter.
+    """
     space, present = face.space, face.present
     (low, high), reach = space.spans[0], max(map(abs, space.spans[0]))
     even = low + (high - low) * (np.arange(PROBED_VALUES) + SHARES[2]) / PROBED_VALUES

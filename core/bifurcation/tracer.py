@@ -1,7 +1,8 @@
-"""Every branch of equilibria along one parameter, for a model that has no closed forms.
+"""This module finds the branches of equilibria along one parameter, for a model that has no closed forms.
 
-Equilibria are searched for at a few values, and each that lies on no known curve is followed on its own face.
-Where a curve meets another face, another curve or a threshold, the curve beyond is followed from there.
+Equilibria are searched for at a few values, and each that lies on no known curve is continued on its own
+face. Where a curve meets another face, another curve or a threshold, the curve beyond is continued from
+there.
 """
 
 from collections import deque
@@ -27,21 +28,29 @@ from .special_points import Cause, SpecialPoint, SpecialPointFinder, coincide
 from .spectra import growth_signs
 from .starts import probe, surveyed_space
 
-# The samples of all curves together: some hundreds of ordinary curves, and some tens for a first picture.
+# This bounds the samples of all curves together, by whether the diagram is thorough. It trades branches for
+# time, and allows some hundreds of ordinary curves, or some tens for a first picture.
 MAX_SAMPLES = {True: 60_000, False: 12_000}
+# This note has a name because the two-parameter diagram looks for it.
 TOO_MANY = (
     "There are too many branches to follow, so the stable ones came first: narrow the window or the range."
 )
+# Further notes on single points are only counted, since a longer list would crowd out the diagram.
 MAX_NOTES = 8
-# Newton's method looks for further curves on this many faces, and for as many on each.
+# Newton's method looks for further curves on this many faces, and follows as many on each. There can be 2ⁿ
+# faces, so this trades isolas for time. It covers every face of three species.
 MAX_PROBED = 8
-# Further searches, beside crossings and corners.
+# At most this many branch points and stalled ends get a full search on each side. A search can take a second,
+# so this trades the branches that start at later ones for time.
 MAX_SEARCHES = 24
 
 
 @dataclass(frozen=True, eq=False)
 class Traced:
-    """A note says where and why a branch ends, if that is at no bifurcation. `tracer` is never run again."""
+    """The result holds the branches and their bifurcations.
+
+    Its `tracer` is never run again. A note says where and why a branch ends, if that is at no bifurcation.
+    """
 
     branches: tuple[EquilibriumBranch, ...]
     points: tuple[Bifurcation, ...]
@@ -57,7 +66,7 @@ def trace_branches(
     thorough: bool,
     earlier: Traced | None,
 ) -> Traced:
-    """From the equilibria at these `values` of the parameter, and from all that those lead to.
+    """Follow the branches through the equilibria at these `values`, and all branches that they meet.
 
     What was traced `earlier` is kept if its coordinates suit these equilibria too.
     """
@@ -77,7 +86,7 @@ def trace_branches(
 
 
 class Tracer:
-    """It starts no new curve once those that it has followed have `max_samples`."""
+    """The tracer follows curves from a queue of seeds. It starts no new one once they have `max_samples`."""
 
     def __init__(self, space: Space) -> None:
         self.space, self.name = space, space.names[0]
@@ -97,7 +106,7 @@ class Tracer:
         return twin
 
     def covers(self, place: Point) -> bool:
-        """Whether an equilibrium, followed by the parameter's value, is on a curve that has been traced."""
+        """Return whether an equilibrium, followed by the parameter's value, is on a traced curve."""
         u = self.space.coordinates(np.array(place)[:, None])[:, 0]
         with np.errstate(all="ignore"):
             return any(branch.passes(u) for branch in self._followed if not u[list(branch.face.absent)].any())
@@ -107,14 +116,14 @@ class Tracer:
             self._seed((*equilibrium.point, value), first=bool(equilibrium.stable))
 
     def _seed(self, place: Point, first: bool = False, face: Face | None = None) -> None:
-        """Stable branches go `first`, for there may be too many to follow."""
+        """Queue an equilibrium. Stable ones go `first`, since there may be too many to follow."""
         u = self.space.coordinates(np.array(place)[:, None])
         if self.space.holds(u)[0] and self.space.is_defined(place):
             seeds = [(each, u[:, 0]) for each in ([face] if face else self.space.faces_at(place))]
             (self._seeds.extendleft if first else self._seeds.extend)(seeds)
 
     def probe(self) -> None:
-        """Looks for loops of equilibria that lie between the surveys, on the largest faces."""
+        """Look for isolas, closed curves that lie between the surveys, on the faces with most species."""
         pieces = sorted({branch.face.piece.sides for branch in self._followed} or {()})
         faces = [
             *(self.space.face(sides, frozenset()) for sides in pieces),
@@ -137,7 +146,7 @@ class Tracer:
             roots = roots[:, 1:]
 
     def run(self) -> None:
-        """Seeds are left over only if there are too many curves."""
+        """Follow each seed that lies on no known curve. Seeds are left only if there are too many curves."""
         while self._seeds:
             face, u = self._seeds[0]
             is_new = not any(branch.face is face and branch.passes(u) for branch in self._followed)
@@ -179,7 +188,7 @@ class Tracer:
             self._notes[self._sentence(u, words)] = None
 
     def _search_either_side(self, u: Array) -> None:
-        """Searches just to each side of a point at which curves may start."""
+        """Search for equilibria just to each side of a point at which curves may start."""
         is_new = all(abs(u[-1] - other) > NEARBY / 10 for other in self._searched)
         if is_new and len(self._searched) < MAX_SEARCHES and not self.space.on_edge(u):
             self._searched.append(u[-1])
@@ -205,7 +214,7 @@ class Tracer:
     def _at_special_point(
         self, face: Face, special_point: SpecialPoint, special_points: list[SpecialPoint]
     ) -> None:
-        """Records what happens there, and seeds the curves that start there."""
+        """Record the bifurcation or the note for a special point, and seed the curves that start there."""
         space, u = self.space, special_point.at.u
         point, lower = bifurcation_at(face, special_point, special_points), face.smallest_face(u)
         place = face.exact_place(u)
@@ -246,7 +255,7 @@ class Tracer:
                 self._search_either_side(u)
 
     def _at_boundary(self, u: Array) -> None:
-        """The ends of the range, zero and the window need no note."""
+        """Note a branch that is unbounded or leaves the searched region. Other boundaries need no note."""
         space = self.space
         if space.scenario.search_window:
             return
@@ -260,7 +269,7 @@ class Tracer:
 
 
 def _order(branch: EquilibriumBranch) -> tuple[list[bool], float]:
-    """By who is present, and then along the parameter."""
+    """Return a key that sorts branches by the species present, and then along the parameter."""
     return [bool(levels.any()) for levels in branch.points.T[::-1]], branch.values[0]
 
 

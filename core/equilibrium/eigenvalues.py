@@ -1,4 +1,4 @@
-"""The eigenvalues of a Jacobian, with what is zero to rounding made exactly zero."""
+"""This module computes a Jacobian's eigenvalues, and makes exactly zero what is zero to rounding."""
 
 import math
 
@@ -7,14 +7,16 @@ import numpy as np
 from ..numerics.floats import ZERO, Array, is_zero
 from ..numerics.linear import blocks
 
-# What LAPACK itself may add to an eigenvalue, as a share of the largest.
+# LAPACK itself may add this share of the largest eigenvalue to any other. Its error is a modest multiple of
+# machine epsilon, and this allows about 45.
 BACKWARD_ERROR = 1e-14
 
 
 def spectrum(matrix: Array, sizes: Array) -> list[complex]:
-    """`sizes` scales the rounding error of each entry.
+    """Return the eigenvalues of `matrix`, shape (n, n).
 
-    Taking the blocks apart keeps an invasion rate exact, however fast the residents are.
+    `sizes` scales the rounding error of each entry. Each block of the block triangular form is solved alone,
+    which keeps an invasion rate exact however fast the residents are.
     """
     values: list[complex] = []
     for block in blocks(matrix != 0):
@@ -27,7 +29,10 @@ def spectrum(matrix: Array, sizes: Array) -> list[complex]:
 
 
 def _of_two(matrix: Array, sizes: Array) -> list[complex]:
-    """From the trace and the determinant, which lose nothing when one mode is far slower than the other."""
+    """Return the eigenvalues of a 2×2 block from its trace and determinant.
+
+    These lose no digits when one eigenvalue is far smaller than the other.
+    """
     a, b, c, d = matrix.ravel().tolist()
     unit = abs(a) + abs(d) + math.sqrt(abs(b)) * math.sqrt(abs(c))
     a, b, c, d = (entry / unit for entry in (a, b, c, d))
@@ -46,7 +51,10 @@ def _of_two(matrix: Array, sizes: Array) -> list[complex]:
 
 
 def _of_many(matrix: Array, sizes: Array) -> list[complex]:
-    """An error δJ moves an eigenvalue by wᵀ·δJ·v, and a repeated one by up to a root of that."""
+    """Return the eigenvalues of a larger block, with the parts that are within their error set to zero.
+
+    An error δJ moves a simple eigenvalue by wᵀ·δJ·v, and a repeated one by up to a root of that.
+    """
     values, right = np.linalg.eig(matrix)
     try:
         errors = ZERO * ((abs(np.linalg.inv(right)) @ sizes) * abs(right).T).sum(axis=1)

@@ -1,4 +1,4 @@
-"""The linear system at an equilibrium, and its solution."""
+"""This module solves the linearized system at an equilibrium."""
 
 import cmath
 import math
@@ -17,14 +17,20 @@ from ..scenario import Method, Scenario
 from . import planar_solution as planar
 from .listing import labelled, natural_scale
 
+# A flow's solution has at least this many samples: 200 intervals plot smoothly, and fall on round times.
 SAMPLES = 201
+# An oscillation gets this many samples in half a period, so that they miss a peak by at most 0.3%.
 SAMPLES_PER_HALF_TURN = 20
+# This bounds the time and the memory of a solution, which is computed row by row. No plot resolves more.
 MAX_SAMPLES = 100_000
-# The default offsets of successive variables, as shares of their scales. They differ, to excite every mode.
+# The default offsets of successive variables are these shares of their scales. They are small enough for the
+# linear solution to be a fair approximation, and they differ so that a symmetric model shows both its modes.
 OFFSET_SHARES = 0.05, 0.1
-# Modes this many times the size of their sum come from nearly parallel eigenvectors, and say nothing.
+# Modes this many times the size of their sum come from nearly parallel eigenvectors, and are not reported.
+# Their first six digits cancel, so printed values would not add up to the solution.
 CANCELLING = 1e6
-# Of e^A with |A| below 1/2: enough for every digit, also along a chain of 16 variables.
+# The series of e^A, with |A| at most 1, stops at this order. That gives every digit, also along a chain of 16
+# variables, whose last entry only begins at order 15.
 TAYLOR_TERMS = 30
 
 Vector = tuple[complex, ...]
@@ -54,7 +60,7 @@ class Linearization:
 
     @property
     def first_leader(self) -> int | None:
-        """Of two offsets, the index of the one that is larger just after the start. None if neither is."""
+        """This is the index of the larger of two offsets just after the start, or None if neither is."""
         if len(self.offset) != 2:
             return None
         lead = self.states[:, 0] - self.states[:, 1]
@@ -65,14 +71,14 @@ class Linearization:
 
 
 def resting_point(scenario: Scenario, at: str | None) -> Equilibrium:
-    """The equilibrium labelled `at`, of a model whose rates don't change with time."""
+    """Return the equilibrium labelled `at`. It raises InputError if the rates depend on time."""
     if scenario.field().system.uses_time:
         raise InputError("This model's rates depend on t, so it has no equilibrium to linearize at.")
     return labelled(scenario, at)
 
 
 def linearize(scenario: Scenario, at: str | None = None, offset: Point | None = None) -> Linearization:
-    """At the equilibrium labelled `at`, up to the scenario's horizon."""
+    """Solve the linearization at the equilibrium labelled `at`, from `offset` up to the scenario's horizon."""
     equilibrium, is_map = resting_point(scenario, at), scenario.model.kind is Kind.MAP
     if equilibrium.sliding:
         raise InputError(f"{equilibrium.label} rests on a jump in the rates, so there is no linearization.")
@@ -96,7 +102,7 @@ def linearize(scenario: Scenario, at: str | None = None, offset: Point | None = 
 
 
 def default_offset(scenario: Scenario) -> Point:
-    """It leaves any conserved total as it is."""
+    """Return a small, round offset for each variable, which leaves any conserved total unchanged."""
     scales = enumerate(natural_scale(scenario))
     offset = [float(f"{OFFSET_SHARES[index % 2] * scale:.1g}") for index, scale in scales]
     for weights, pivot in reduction(scenario).totals:
@@ -105,9 +111,9 @@ def default_offset(scenario: Scenario) -> Point:
 
 
 def natural_horizon(scenario: Scenario, equilibrium: Equilibrium) -> Scenario:
-    """`scenario` with a horizon over which the linear solution does something visible.
+    """Return `scenario` with a horizon over which the linear solution changes visibly.
 
-    That is growth by e³ or else decay by e⁵, but at most eight turns.
+    That is growth by e³ or else decay by e⁵, but at most eight periods.
     """
     is_map = scenario.model.kind is Kind.MAP
     rates = [(cmath.log(v) if v else -3) if is_map else v for v in equilibrium.eigenvalues]
@@ -121,7 +127,7 @@ def natural_horizon(scenario: Scenario, equilibrium: Equilibrium) -> Scenario:
 
 
 def eigenvectors(equilibrium: Equilibrium) -> tuple[Vector, ...]:
-    """In the order of the eigenvalues, each scaled so that its largest entry is 1."""
+    """Return the eigenvectors in the order of the eigenvalues, each scaled so that its largest entry is 1."""
     found: list[Vector] = []
     if len(equilibrium.point) == 2:
         (a, b), (c, d) = equilibrium.jacobian
@@ -140,7 +146,7 @@ def eigenvectors(equilibrium: Equilibrium) -> tuple[Vector, ...]:
 
 
 def special_offset(equilibrium: Equilibrium, u20: float) -> float:
-    """The papers' L: the u10 that leaves only the second mode, so that the trajectory is straight."""
+    """Return the papers' L: the u10 that leaves only the second mode, so that the trajectory is straight."""
     if len(equilibrium.point) != 2:
         raise InputError(f"L is for two variables, and this model has {len(equilibrium.point)}.")
     if len(equilibrium.eigenvalues) != 2:
@@ -163,11 +169,12 @@ def _times(equilibrium: Equilibrium, until: float) -> Array:
 
 
 def _steps(until: float) -> Array:
-    """The stride is odd, so that a solution that alternates shows both its sides."""
+    """Return the steps at which to record a map. The stride is odd, so that an alternation still shows."""
     return np.append(np.arange(0.0, until, math.ceil(until / MAX_SAMPLES) | 1), until)
 
 
 def _solve_pair(equilibrium: Equilibrium, start: Array, t: Array, is_map: bool) -> Linearization:
+    """Solve a system of two variables by Putzer's formula."""
     lesser, greater = sorted(equilibrium.eigenvalues, key=lambda value: abs(value) if is_map else value.real)
     shifted = np.array(equilibrium.jacobian) - lesser * np.eye(2)
     shifted_start = shifted @ start
@@ -190,7 +197,7 @@ def _solve_pair(equilibrium: Equilibrium, start: Array, t: Array, is_map: bool) 
 
 
 def _solve(equilibrium: Equilibrium, start: Array, t: Array, is_map: bool) -> Linearization:
-    """The states come from powers of one step's matrix, which holds whatever the eigenvectors are."""
+    """Solve a system of any size by powers of one step's matrix, which needs no basis of eigenvectors."""
     J = np.array(equilibrium.jacobian)
     stride, last = (
         np.linalg.matrix_power(J, round(h)) if is_map else _exponential(J * h) for h in (t[1], t[-1] - t[-2])
@@ -206,7 +213,10 @@ def _solve(equilibrium: Equilibrium, start: Array, t: Array, is_map: bool) -> Li
 
 
 def _modes(vectors: tuple[Vector, ...], start: Array, sizes: Array) -> tuple[Vector, ...]:
-    """`start` as a sum of multiples of the eigenvectors. `sizes` are those that each variable reaches."""
+    """Return `start` decomposed along the eigenvectors, or nothing if that is ill-conditioned.
+
+    `sizes` are those that each variable reaches.
+    """
     columns, unit = np.array(vectors).T, np.where(sizes > 0, sizes, 1.0)
     try:
         parts = (columns * np.linalg.lstsq(columns / unit[:, None], start / unit, rcond=0.0)[0]).T
@@ -223,11 +233,12 @@ def _modes(vectors: tuple[Vector, ...], start: Array, sizes: Array) -> tuple[Vec
 
 
 def _exponential(A: Array) -> Array:
-    """e^A by scaling and squaring (Moler and Van Loan, "Nineteen Dubious Ways to Compute the Exponential
-    of a Matrix", 1978).
+    """Return e^A by scaling and squaring.
 
-    A's size is the spectral radius of |A|, which no change of units alters. What is squared is e^A − I,
-    in which a slow mode keeps its digits beside a fast one.
+    See Moler and Van Loan, "Nineteen Dubious Ways to Compute the Exponential of a Matrix" (1978).
+
+    A's size is the spectral radius of |A|, which no change of units alters. What is squared is e^A − I, in
+    which a slow mode keeps its digits beside a fast one.
     """
     if not np.isfinite(A).all():
         return np.full_like(A, np.nan)

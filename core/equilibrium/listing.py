@@ -1,4 +1,4 @@
-"""A scenario's equilibria, and the part of the state space that they make worth looking at."""
+"""This module lists a scenario's equilibria, and derives a window and a scale from them."""
 
 import math
 from collections.abc import Iterable
@@ -18,7 +18,11 @@ from ..scenario import Scenario
 def find_equilibria(
     model: Model, values: tuple[float, ...], window: Window | None = None, gone: tuple[int, ...] = ()
 ) -> Survey:
-    """In `window` or, without one, far and wide. The variables numbered in `gone` are held at zero."""
+    """Return the equilibria in `window` or, without one, over many orders of magnitude.
+
+    They come from closed forms if the model has them, and otherwise from a search. The variables numbered in
+    `gone` are held at zero.
+    """
     parameters = dict(zip(model.names, values, strict=True))
     if exact := model.exact_survey(parameters, gone):
         return exact
@@ -31,7 +35,7 @@ _survey = lru_cache(maxsize=64)(find_equilibria)
 
 
 def wide_survey(model: Model, values: tuple[float, ...], window: Window | None) -> Survey:
-    """What is in the window and what is beyond it, since runs don't keep to it."""
+    """Return the equilibria both inside and outside the window, since a run may leave it."""
     inside = _survey(model, values, window)
     if window is None or model.closed_forms:
         return inside
@@ -42,17 +46,17 @@ def wide_survey(model: Model, values: tuple[float, ...], window: Window | None) 
 
 @on_reduced
 def survey(scenario: Scenario) -> Survey:
-    """The equilibria, with the labelled states that are absent, lines of equilibria and what was searched."""
+    """Return the equilibria, the labelled states that are absent, any continua, and the region searched."""
     return _survey(scenario.model, scenario.values, scenario.search_window)
 
 
 def equilibria(scenario: Scenario) -> tuple[Equilibrium, ...]:
-    """Every isolated equilibrium: by algebra for a built-in model, by search for any other."""
+    """Return the isolated equilibria: by algebra for a built-in model, and by search for any other."""
     return survey(scenario).equilibria
 
 
 def labelled(scenario: Scenario, label: str | None) -> Equilibrium:
-    """The equilibrium with this label or, with none, the one of most interest."""
+    """Return the equilibrium with this label. With none, it prefers an interior one, then a stable one."""
     found = survey(scenario)
     if label is None and found.equilibria:
         return max(found.equilibria, key=lambda e: (all(e.point), bool(e.stable)))
@@ -68,6 +72,7 @@ def labelled(scenario: Scenario, label: str | None) -> Equilibrium:
 
 
 def landmarks(scenario: Scenario) -> list[Point]:
+    """Return the points that a default window must show: the starts, equilibria and nearby continua."""
     found = survey(scenario)
     points = [*scenario.starts, *(e.point for e in found.equilibria)]
     reach = 10 * max(1.0, *(abs(value) for point in points for value in point if not math.isnan(value)))
@@ -78,7 +83,7 @@ def landmarks(scenario: Scenario) -> list[Point]:
 
 
 def frame(scenario: Scenario, also: Iterable[Point] = ()) -> Window:
-    """The scenario's window or, if it has none, one with round ends around its equilibria and starts."""
+    """Return the scenario's window or, if it has none, one with round ends around its equilibria and starts."""
     if scenario.window is not None:
         return scenario.window
     more = list(also)
@@ -94,9 +99,9 @@ def frame(scenario: Scenario, also: Iterable[Point] = ()) -> Window:
 
 
 def natural_scale(scenario: Scenario, otherwise: Point | None = None) -> Point:
-    """A typical size for each variable, against which "near" is judged.
+    """Return a typical size for each variable, against which distances are judged.
 
-    It comes from the equilibria. Only where they say nothing does `otherwise`, or the start, count.
+    It is the variable's largest equilibrium level. Where that is zero, `otherwise` or the start is used.
     """
     points, fallback = [e.point for e in equilibria(scenario)], otherwise or scenario.start
     sizes = [

@@ -22,16 +22,19 @@ from ..numerics.floats import Array
 Vector = NDArray[np.complex128]
 Estimate = tuple[float, float]  # a value, and its noise
 
-# Beside the terms of a coefficient. It leaves room for a point and a parameter that are right to ten digits.
+# A coefficient is zero below this share of its terms. That leaves a factor of 100 for a point and a parameter
+# that are right to ten digits.
 NOISE = 1e-8
-# A multiplier this close to a root of unity of order 1 to 4 is in strong resonance, and has more terms.
+# A multiplier this close to a root of unity of order 1 to 4 is in strong resonance, where the normal form has
+# more terms. It allows for a double multiplier, which is accurate to only half the digits.
 RESONANT = 1e-6
+# The noise is infinite, so that no test of the coefficient's sign succeeds.
 NO_ESTIMATE = math.nan, math.inf
 
 
 @lru_cache(maxsize=32)
 def _derivatives(system: System) -> tuple[Nodes, Nodes, Nodes]:
-    """The leaves (x, u, v, w), and the nodes of B(u, v) and of C(u, v, w) at x."""
+    """Return the leaves (x, u, v, w), and the nodes of B(u, v) and of C(u, v, w) at x."""
     graph, size = system.graph, len(system.rates)
     leaves = tuple(graph.variable(index) for index in range(4 * size))
     step, forms = graph.variable(4 * size), [system.rates]
@@ -43,7 +46,7 @@ def _derivatives(system: System) -> tuple[Nodes, Nodes, Nodes]:
 
 
 class TaylorExpansion:
-    """The Taylor series of the rates at `point`, in the variables `among`, with the others held fixed."""
+    """This is the Taylor series of the rates at `point`, in the variables `among`, with the others fixed."""
 
     def __init__(self, field: Field, point: Sequence[float], among: Sequence[int] | None = None) -> None:
         self._field, self._point = field, np.array(point, dtype=float)
@@ -52,7 +55,7 @@ class TaylorExpansion:
         self.identity = np.eye(len(self.A))
 
     def form(self, *vectors: Vector) -> tuple[Vector, Array]:
-        """B of two vectors or C of three, and the size of its terms."""
+        """Return B of two vectors or C of three, and the size of its terms."""
         system, size = self._field.system, self._field.size
         leaves, *forms = _derivatives(system)
         nodes = forms[len(vectors) - 2]
@@ -70,7 +73,7 @@ class TaylorExpansion:
         return values @ np.array([1j ** sum(choice) for choice in choices]), sizes.sum(axis=1)
 
     def mode(self, near: complex) -> tuple[complex, Vector, Vector]:
-        """The eigenvalue nearest to this one, with q and p."""
+        """Return the eigenvalue nearest to `near`, with its right and left eigenvectors q and p."""
         values, right = np.linalg.eig(self.A)
         index = abs(values - near).argmin()
         duals, left = np.linalg.eig(self.A.T)
@@ -78,7 +81,7 @@ class TaylorExpansion:
         return complex(values[index]), q, p / (p @ q)
 
     def response(self, p: Vector, u: Vector, matrix: Vector | Array, *pair: Vector) -> tuple[complex, float]:
-        """p·B(u, h), where matrix·h = B(pair), and the size of its terms."""
+        """Return p·B(u, h), where matrix·h = B(pair), and the size of its terms."""
         forcing, forcing_size = self.form(*pair)
         inverse = np.linalg.inv(matrix)[: len(p), : len(p)]
         value, size = self.form(u, (inverse @ forcing).astype(complex))
@@ -86,16 +89,17 @@ class TaylorExpansion:
         return complex(p @ value), float(abs(p) @ size)
 
     def along(self, p: Vector, *vectors: Vector) -> tuple[complex, float]:
-        """p·B or p·C of these vectors, and the size of its terms."""
+        """Return p·B or p·C of these vectors, and the size of its terms."""
         value, size = self.form(*vectors)
         return complex(p @ value), float(abs(p) @ size)
 
 
 def first_lyapunov(field: Field, point: Sequence[float], among: Sequence[int] | None = None) -> Estimate:
-    """At a Hopf or Neimark–Sacker point: negative if it is supercritical, positive if it is subcritical.
+    """Return the first Lyapunov coefficient at a Hopf or Neimark–Sacker point, and its noise.
 
-    It is for the complex pair nearest to the borderline, with q of length 1, so only its sign is free of
-    the units. It is NaN, with infinite noise, if there is no such pair or a map is in strong resonance.
+    It is negative if the bifurcation is supercritical, and positive if it is subcritical. It is for the
+    complex pair that is nearest to critical, with q of length 1, so only its sign is free of the units. It is
+    NaN, with infinite noise, if there is no such pair or a map is in strong resonance.
     """
     with np.errstate(all="ignore"):
         try:
@@ -129,7 +133,7 @@ def _first_lyapunov(series: TaylorExpansion, is_map: bool) -> Estimate:
 
 
 def fold_coefficients(series: TaylorExpansion, is_map: bool) -> tuple[Array, Estimate, Estimate]:
-    """At a simple zero eigenvalue, or multiplier 1: q, and a and b in s' = a·s² + b·s³ along s·q."""
+    """Return q, and a and b in s' = a·s² + b·s³ along s·q, at a simple zero eigenvalue or multiplier 1."""
     _, q, p = series.mode(float(is_map))
     quadratic, quadratic_size = series.along(p, q, q)
     cubic, cubic_size = series.along(p, q, q, q)
@@ -141,7 +145,7 @@ def fold_coefficients(series: TaylorExpansion, is_map: bool) -> tuple[Array, Est
 
 
 def flip_coefficient(series: TaylorExpansion) -> Estimate:
-    """At a simple multiplier −1: c in s → −s + c·s³. The point attracts if it is positive."""
+    """Return c in s → −s + c·s³, at a simple multiplier −1. The point attracts if c is positive."""
     _, q, p = series.mode(-1.0)
     cubic, cubic_size = series.along(p, q, q, q)
     correction, correction_size = series.response(p, q, series.identity - series.A, q, q)

@@ -1,8 +1,8 @@
-"""The linear system of two variables, in the closed form that the papers use.
+"""This module solves a linear system of two variables, in the closed form that the papers use.
 
-With λ the eigenvalue that grows less and μ the other, u(t) = e^(λt)·u0 + (e^(μt) − e^(λt))/(μ − λ)·rest,
-where rest = (J − λI)·u0 (Putzer's formula). The faster mode is only ever added, so nothing cancels, and
-a start on the slower one stays on it.
+With λ the eigenvalue that grows less and μ the other, u(t) = e^(λt)·u0 + (e^(μt) − e^(λt))/(μ − λ)·w
+(Putzer's formula). In the code u0 is `start`, and w = (J − λI)·u0 is `shifted_start`. The faster mode is only
+ever added, so nothing cancels, and a start on the slower one stays on it.
 """
 
 import math
@@ -14,7 +14,7 @@ from ..progress import report
 
 
 def flow_states(start: Array, shifted_start: Array, lesser: complex, greater: complex, t: Array) -> Array:
-    """Shape (m, 2). Through expm1, the formula holds as μ nears λ."""
+    """Return the states at the times t, shape (m, 2). Through expm1, the formula holds as μ nears λ."""
     gap = greater - lesser
     divided_difference = np.exp(greater * t) * (-np.expm1(-gap * t) / gap if gap else t)
     own = np.where(start != 0, np.outer(np.exp(lesser * t), start).real, 0.0)
@@ -24,7 +24,7 @@ def flow_states(start: Array, shifted_start: Array, lesser: complex, greater: co
 def flow_reversals(
     start: Array, shifted_start: Array, lesser: complex, greater: complex, until: float
 ) -> list[float]:
-    """The times at which u1 − u2 changes sign."""
+    """Return the times up to `until` at which u1 − u2 changes sign."""
     lead, pull = (0 if is_zero(v[0] - v[1], abs(v).sum()) else v[0] - v[1] for v in (start, shifted_start))
     gap, frequency, times = (greater - lesser).real, abs(lesser.imag), []
     if frequency and (lead or pull):
@@ -41,9 +41,10 @@ def flow_reversals(
 def map_solution(
     start: Array, shifted_start: Array, lesser: complex, greater: complex, steps: Array
 ) -> tuple[Array, list[float]]:
-    """The states at these `steps`, and the steps at which the lead has changed.
+    """Return the states at these `steps`, and the steps at which u1 − u2 has changed sign.
 
-    The blend is Σ μ^k·λ^(n−1−k). Both parts are kept as shares of |μ|ⁿ, so the lead outlives underflow.
+    The divided difference is Σ μ^k·λ^(n−1−k). Both terms are kept as shares of |μ|ⁿ, so the sign is known
+    even after the states underflow.
     """
     (u, v), (p, q) = start.tolist(), shifted_start.tolist()
     size = abs(greater if p or q else lesser) or 1.0

@@ -1,4 +1,4 @@
-"""How far from a stable point a quadratic function V is sure to fall.
+"""This module finds a level set of a quadratic Lyapunov function V within which V is shown to decrease.
 
 In coordinates z with V = |z|², V's change is W = 2z·z' for a flow, and |next z|² − |z|² for a map.
 Sampling along rays guesses the radius at which W first reaches zero. Interval bounds on the Jacobian
@@ -23,30 +23,50 @@ from ..numerics.floats import Array, Mask
 from ..numerics.linear import lyapunov_matrix
 from ..numerics.subdivision import Boxes, branch_and_prune
 
-# The search ends this many times a variable's scale from the point: a linear system's region has no edge.
+# The search ends this many times a variable's scale from the point, since a linear system's region has no
+# edge. That is far beyond any window that the scale suggests.
 FARTHEST = 1e3
-# It starts at this share of the scale, closer than which W is lost in the rounding of the rates.
+# It starts at this share of the scale. The rates there are about this share of their terms, so W still has
+# most of its digits, and much closer it is lost in their rounding.
 NEAREST = 1e-7
-RAYS, RINGS = 64, 64
-# A ray's first failure is narrowed down by this many samples, this many times over.
-NARROWING_SAMPLES, NARROWINGS = 64, 4
-# The ratio of successive balls on which the Jacobian is bounded.
+# The radius is guessed along this many rays in the plane, 5.6° apart. More would only improve the guess,
+# which the boxes correct anyway.
+RAYS = 64
+# Each ray is sampled at this many radii, a factor of 1.44 apart over the ten decades from `NEAREST` to
+# `FARTHEST`.
+RINGS = 64
+# A ray's first failure is bracketed anew among this many samples, which cost numpy little more than one.
+NARROWING_SAMPLES = 64
+# That is done this many times, since 63⁴ narrows the bracket to well within `LEVEL_MARGIN`.
+NARROWINGS = 4
+# The Jacobian is bounded on balls whose radii have this ratio. So their spacing costs at most 9% of the
+# radius, for eight bounds in each doubling.
 SHELL_RATIO = 2 ** (1 / 8)
-# The same where the region only has to catch a run, so that a quicker bound matters more than a wider one.
+# This ratio serves where the region only has to catch a run. It takes an eighth of the bounds, and may lose
+# half of the radius.
 COARSE_SHELL_RATIO = 2.0
-# The level stays this share below a state at which V doesn't fall, so that finitely many boxes show it.
+# The level stays this share below a state at which V doesn't fall, so that finitely many boxes can show it. A
+# smaller margin needs more boxes, and would change only the seventh digit.
 LEVEL_MARGIN = 1e-6
-# Boxes are bounded at least and at most this many at a time: fewer would cost as much in numpy's overhead.
-FEWEST_BOXES, MOST_BOXES = 256, 2048
-# Boxes beyond this many times the level shown so far can wait: the work may run out before they matter.
+# Boxes are split until a batch has this many, since fewer would cost as much in numpy's overhead.
+FEWEST_BOXES = 256
+# A batch has at most this many, so that little work is spent before the level and the budget are checked
+# again.
+MOST_BOXES = 2048
+# Boxes beyond this many times the level shown so far, which is four times the radius, can wait. The work may
+# run out before they matter.
 LOOKING_AHEAD = 16
-# The work is limited by count and not by the clock, so that the answer is the same on every machine.
-MAX_ROUNDS, MAX_ENTRIES = 40, 600_000
+# This bounds the rounds of subdivision, and trades the size of the region for time. It is a count and not a
+# time, so that the answer is the same on every machine.
+MAX_ROUNDS = 40
+# This bounds the number of boxes times n³, the cost of their matrix products. It trades the same for many
+# variables, and allows 75,000 boxes in the plane.
+MAX_ENTRIES = 600_000
 
 
 @dataclass(eq=False)
 class LevelBoxes(Boxes):
-    """Boxes in z. Those that are `fresh`, shape (m,), have been cut since they were last tested."""
+    """These boxes are in z. Those that are `fresh`, shape (m,), have been split since their last test."""
 
     fresh: Mask
 
@@ -61,7 +81,11 @@ class LevelBoxes(Boxes):
 
 @cache
 def _rays(size: int) -> Array:
-    """Unit vectors, shape (n, m): the axes and a fixed scatter, each with its opposite."""
+    """Return unit vectors, shape (n, m).
+
+    They are evenly spaced in the plane, and otherwise are the axes and fixed random directions, each with its
+    opposite.
+    """
     if size == 2:
         angles = np.linspace(0, math.tau, RAYS, endpoint=False)
         return np.array([np.cos(angles), np.sin(angles)])
@@ -71,7 +95,10 @@ def _rays(size: int) -> Array:
 
 
 class RegionOfAttraction:
-    """V = |z|², where the state is `point` + T·z. `scale` is a typical size of each variable."""
+    """The region is a level set of V = |z|², where the state is `point` + T·z.
+
+    `inverse` is the inverse of T, and `scale` is a typical size of each variable.
+    """
 
     def __init__(self, field: Field, point: Point, T: Array, inverse: Array, scale: Point) -> None:
         self.field, self.T, self.inverse = field, T, inverse
@@ -90,7 +117,7 @@ class RegionOfAttraction:
         return states
 
     def _moved(self, rates: Array) -> Array:
-        """z' or, for a map, the next z."""
+        """Return z' or, for a map, the next z."""
         return self.inverse @ (rates - self.point if self.field.is_map else rates)
 
     def _change(self, z: Array, moved: Array) -> Array:
@@ -98,7 +125,7 @@ class RegionOfAttraction:
         return W
 
     def fails(self, z: Array) -> Mask:
-        """Whether each of the states z, shape (n, m), is allowed and yet not one at which V falls."""
+        """Return which of the states z, shape (n, m), are allowed and yet fail the Lyapunov conditions."""
         states = self._states(z)
         falls = self._change(z, self._moved(self.field.rates.over(states))) < 0
         stays = (self.inflows.over(states) >= 0).all(axis=0)
@@ -106,7 +133,7 @@ class RegionOfAttraction:
         return failing
 
     def _first_failure(self, rays: Array, radii: Array) -> tuple[Array, int]:
-        """The rays that fail soonest, and the index of the radius at which they do: len(radii) for never."""
+        """Return the rays that fail first, and the index of that radius, which is len(radii) if none does."""
         failing = self.fails((rays[:, None] * radii[:, None]).reshape(self.size, -1)).reshape(len(radii), -1)
         if not failing.any():
             return rays, len(radii)
@@ -114,7 +141,7 @@ class RegionOfAttraction:
         return rays[:, failing[ring]], ring
 
     def sampled_radius(self, rays: Array, radii: Array, narrowings: int = NARROWINGS) -> float:
-        """The least radius at which a failure is seen on these rays, or else the last of `radii`."""
+        """Return the least radius at which a failure is seen on these rays, or else the last of `radii`."""
         for _ in range(narrowings + 1):
             rays, ring = self._first_failure(rays, radii)
             if ring in (0, len(radii)):
@@ -124,32 +151,32 @@ class RegionOfAttraction:
         return radius
 
     def guessed_radius(self) -> float:
-        """Never less than the true one, and quick."""
+        """Return a quick upper bound on the radius, by sampling along rays."""
         with np.errstate(all="ignore"):
             return self.sampled_radius(_rays(self.size), np.geomspace(self.inner, self.outer, RINGS), 1)
 
     def _jacobian_bounds(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """The middle and the radius of the Jacobian's bounds on boxes of states, each of shape (m, n, n)."""
+        """Return the midpoint and the radius of the interval Jacobian on boxes of states, each (m, n, n)."""
         least, most = (
             b.T.reshape(-1, self.size, self.size) for b in self.field.jacobian_entries.enclose(low, high)[:2]
         )
         return (most + least) / 2, (most - least) / 2
 
     def _form(self, G: Array, M: Array) -> Array:
-        """The symmetric S with W = zᵀSz, if V = zᵀMz and the systems are linear: G, of shape (m, n, n)."""
+        """Return the symmetric S with W = zᵀSz, for V = zᵀMz and the linear systems G, shape (m, n, n)."""
         S: Array = G.mT @ M @ G - M if self.field.is_map else M @ G + G.mT @ M
         return S
 
     def _falls_for_all(self, G: Array, R: Array, M: Array) -> Mask:
-        """Whether zᵀMz falls under every linear system within R of G."""
+        """Return whether zᵀMz decreases under every linear system within R of G."""
         slack = (abs(G.mT @ M) + R.mT @ abs(M) / 2) @ R if self.field.is_map else abs(M) @ R
         return _definite(self._form(G, M), slack + slack.mT)
 
     def core_radius(self, limit: float, ratio: float = SHELL_RATIO) -> float:
-        """Of a ball on which W is negative definite for every Jacobian within bounds.
+        """Return the radius, up to `limit`, of a ball on which interval Jacobians show W < 0.
 
-        The rates at z are z times the mean Jacobian on the way there. Most of that way lies in smaller
-        balls, so the bounds on those are averaged, which about doubles the radius.
+        The rates at z are z times the mean Jacobian on the way there. Most of that way lies in smaller balls,
+        so the bounds on those are averaged, which about doubles the radius.
         """
         count = math.ceil(math.log(limit / self.inner, ratio)) + 1
         radii = limit * ratio ** np.arange(1.0 - count, 1)
@@ -170,10 +197,11 @@ class RegionOfAttraction:
         return float(radii[shown - 1]) if shown else 0.0
 
     def _unresolved(self, boxes: LevelBoxes, level: float) -> Mask:
-        """The boxes on which W < 0 is not shown for all the allowed states with V ≤ `level`.
+        """Return the boxes on which W < 0 is not shown for all the allowed states with V ≤ `level`.
 
-        About a box's centre c, W(c + d) ≤ W(c) + slope·d + dᵀSd + error. Adding μ(level − V), with any
-        μ ≥ 0, only raises that where it matters, and cancels the slope where V's and W's levels touch.
+        About a box's centre c, W(c + d) ≤ W(c) + gradient·d + dᵀSd + error. Adding μ(level − V), with a
+        Lagrange multiplier μ ≥ 0, only raises that bound within the level set, and cancels the gradient
+        where the level sets of V and W touch.
         """
         c, h, field = boxes.centre, boxes.radius, self.field
         centres, reach = self._states(c), abs(self.T) @ h
@@ -204,7 +232,7 @@ class RegionOfAttraction:
         return unresolved
 
     def _lowered(self, level: float, z: Array) -> float:
-        """`level`, or less if V fails to fall on the way to the nearest of the states z that fail."""
+        """Return `level`, or a lower one if V fails to decrease at or on the way to one of the states z."""
         failing = z[:, self.fails(z)]
         if not failing.size:
             return level
@@ -215,7 +243,10 @@ class RegionOfAttraction:
         return min(level, radius * radius * (1 - LEVEL_MARGIN))
 
     def sure_level(self, weights: Array) -> float:
-        """V falls at every allowed state with 0 < V < this. Boxes are cut to be even in `weights`·z."""
+        """Return a level such that V decreases at every allowed state with 0 < V < level.
+
+        It is found by branch and bound, with each box split along its longest side in `weights`·z.
+        """
         with np.errstate(all="ignore"):
             radius = self.guessed_radius()
             core, level = self.core_radius(radius) ** 2, radius * radius
@@ -251,9 +282,10 @@ class Quadratic(NamedTuple):
 
 
 def quadratic_function(field: Field, point: Point, J: Array, units: Array, scale: Point) -> Quadratic | None:
-    """The solution of Lyapunov's equation with offsets measured in `units`. None unless it is positive definite.
+    """Solve Lyapunov's equation for J, with offsets measured in `units`, and return V with its region.
 
-    Its region has coordinates z in which V = |z|², and in which the fall of V is diagonal.
+    The result is None unless the solution is positive definite. The region has coordinates z in which V =
+    |z|², and in which the linear system's W is diagonal.
     """
     P = lyapunov_matrix(J * units / units[:, None], field.is_map)
     if not (LYAPUNOV_DIRECT.applies(field) and np.isfinite(P).all()):
@@ -274,9 +306,9 @@ _on_face = lru_cache(maxsize=64)(System.among)
 
 
 def attracting_ellipsoid(field: Field, point: Point, unit: Point, gone: Sequence[int]) -> Array | None:
-    """A matrix L such that every allowed state with |L·(x − point)| < 1 is shown to converge, or None.
+    """Return a matrix L such that every allowed state with |L·(x − point)| < 1 converges, or None.
 
-    The variables numbered in `gone` are held at zero. Offsets are weighed in `unit`.
+    The variables numbered in `gone` are held at zero. Offsets are measured in `unit`.
     """
     living = tuple(index for index in range(field.size) if index not in gone)
     face = replace(field, system=_on_face(field.system, living)) if gone else field
@@ -292,7 +324,10 @@ def attracting_ellipsoid(field: Field, point: Point, unit: Point, gone: Sequence
 
 
 def _split_nearest(boxes: LevelBoxes, weights: Array, core: float, level: float) -> LevelBoxes:
-    """The boxes nearest the point, cut smaller and kept if they lie between the levels; and the others."""
+    """Split the boxes nearest the point, and return them with the others.
+
+    Parts that lie wholly within `core` or beyond `level` are dropped.
+    """
     levels = boxes.least_level()
     count = np.count_nonzero(levels <= LOOKING_AHEAD * max(core, levels.min()))
     near = np.zeros(len(levels), dtype=bool)
@@ -308,7 +343,7 @@ def _split_nearest(boxes: LevelBoxes, weights: Array, core: float, level: float)
 
 
 def _inflows(field: Field, point: Point) -> list[int]:
-    """Nodes that must not be negative, if the populations that are absent at `point` are to stay allowed."""
+    """Return the nodes that must not be negative, if the species absent at `point` are not to turn negative."""
     system, graph, nodes = field.system, field.system.graph, []
     for level, rate, g, variable in zip(point, system.rates, system.growth, system.variables, strict=True):
         if level or not field.nonnegative:
@@ -321,13 +356,16 @@ def _inflows(field: Field, point: Point) -> list[int]:
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
-    """Shape (n, m), from matrices of shape (m, n, n) and vectors of shape (n, m)."""
+    """Return the products, shape (n, m), of matrices of shape (m, n, n) and vectors of shape (n, m)."""
     products: Array = np.einsum("mij,jm->im", matrices, vectors)
     return products
 
 
 def _greatest(gradient: Array, S: Array, h: Array) -> Array:
-    """A bound on slope·d + dᵀSd for |d| ≤ h: each coordinate's own parabola, and the cross terms."""
+    """Return an upper bound on gradient·d + dᵀSd for |d| ≤ h.
+
+    It adds the maximum of each coordinate's own parabola to a bound on the cross terms.
+    """
     diagonal = np.diagonal(S, axis1=1, axis2=2).T
     d = np.where(diagonal < 0, np.fmin(abs(gradient / (2 * diagonal)), h), h)
     crossed = h * _times(abs(S), h) - abs(diagonal) * h * h
@@ -336,7 +374,10 @@ def _greatest(gradient: Array, S: Array, h: Array) -> Array:
 
 
 def _definite(S: Array, slack: Array) -> Mask:
-    """Whether zᵀSz + |z|ᵀ·slack·|z| is always negative, by Weyl's inequality with S's diagonal made −1."""
+    """Return whether zᵀSz + |z|ᵀ·slack·|z| is negative definite, by Weyl's inequality.
+
+    Both matrices are first scaled so that the diagonal of S is −1.
+    """
     root = np.sqrt(-np.diagonal(S, axis1=1, axis2=2))
     scaled = np.array([S, slack]) / root[:, None] / root[:, :, None]
     finite = np.isfinite(scaled).all(axis=(0, 2, 3))

@@ -1,4 +1,4 @@
-"""An equilibrium's type and stability: by its eigenvalues and, on the borderline, its centre manifold."""
+"""This module classifies an equilibrium by its eigenvalues or, if it is not hyperbolic, its centre manifold."""
 
 import math
 from collections.abc import Sequence
@@ -15,17 +15,19 @@ from ..numerics.linear import blocks
 from .eigenvalues import spectrum
 from .normal_forms import Estimate, TaylorExpansion, first_lyapunov, flip_coefficient, fold_coefficients
 
-# A root of multiplicity three or more is located to no better than this share of its coordinates.
+# A root of multiplicity three or more is located to no better than this share of its coordinates. It is of
+# the order of the cube root of machine epsilon.
 MULTIPLE_ROOT_ERROR = 1e-6
-# Beside its scale: how far around a point to look for a corner in the rates, and an entry of an eigenvector
-# that is only rounding.
+# A corner in the rates is sought within this share of a point's scale, and a smaller entry of an eigenvector
+# is only rounding. It is a thousand times `ZERO`, to cover the error of the point itself.
 BESIDE = 1e-9
-# Slopes that differ by more than this share within that distance meet at a corner.
+# Derivatives that differ by more than this share within that distance meet at a corner. Smooth ones differ by
+# about `BESIDE` and those at a corner by about 1, and this is roughly halfway in logarithms.
 CORNER = 1e-4
 
 
 class Attraction(IntEnum):
-    """From how many sides a point attracts."""
+    """The value says from how many sides a point attracts."""
 
     NONE = 0
     ONE_SIDE = 1
@@ -33,7 +35,7 @@ class Attraction(IntEnum):
 
 
 class StabilityClassifier:
-    """For the equilibria of one field, judged among the `living` variables. `unit` has shape (n,)."""
+    """The classifier judges one field's equilibria among the `living` variables. `unit` has shape (n,)."""
 
     def __init__(self, field: Field, unit: Array, living: Sequence[int]) -> None:
         system = field.system
@@ -45,7 +47,10 @@ class StabilityClassifier:
         self._has_corners = any(operation in STEPS for operation in operations)
 
     def equilibrium(self, point: Point, nullity: int = 0) -> Equilibrium:
-        """Without a label. `nullity` counts the eigenvalues that are known to vanish (for a map, to be 1)."""
+        """Return the equilibrium at `point` with its eigenvalues, type and stability, but no label.
+
+        `nullity` counts the eigenvalues that are known to vanish or, for a map, to be 1.
+        """
         size, is_map = self.field.size, self.field.is_map
         full, sizes = np.array([self._jacobian.at(point), self._sizes.at(point)]).reshape(2, size, size)
         if not np.isfinite(full).all():
@@ -77,7 +82,10 @@ class StabilityClassifier:
         return Equilibrium("", point, jacobian, eigenvalues, kind, stable, attraction is Attraction.ONE_SIDE)
 
     def _set_invasion_rows(self, point: Point, matrix: Array, sizes: Array) -> None:
-        """The row of x·g at x = 0 is g alone, though the product rule gives 0·∞ where g holds a root of x."""
+        """Set each absent species' row of the Jacobian to its invasion rate alone, in place.
+
+        The row of x·g at x = 0 holds only g, though the product rule gives 0·∞ where g has a root of x.
+        """
         system = self.field.system
         for index, (level, g) in enumerate(zip(point, system.growth, strict=True)):
             if not level and g is not None:
@@ -96,7 +104,7 @@ class StabilityClassifier:
         return np.where(np.equal(point, 0), self.unit, np.abs(point))
 
     def _on_corner(self, point: Point, sizes: Array) -> bool:
-        """Whether the Jacobian differs from one side to another, so that its eigenvalues decide nothing."""
+        """Return whether the Jacobian is discontinuous at the point, so that its eigenvalues decide nothing."""
         reach = BESIDE * self._scale(point)
         low, high = point - reach, point + reach
         if self.field.nonnegative:
@@ -109,7 +117,7 @@ class StabilityClassifier:
     def _non_hyperbolic(
         self, point: Point, critical: list[complex], is_multiple_root: bool
     ) -> Attraction | None:
-        """When no mode grows, and these neither grow nor decay."""
+        """Decide by the normal form of the `critical` eigenvalues, when no other grows. None is undecided."""
         try:
             if len(critical) == 1:
                 return self._one_mode(point, self.living, critical[0], is_multiple_root)
@@ -123,6 +131,7 @@ class StabilityClassifier:
     def _one_mode(
         self, point: Point, among: list[int], value: complex, is_multiple_root: bool
     ) -> Attraction | None:
+        """Decide by the fold or flip normal form of a single critical eigenvalue. None is undecided."""
         series = TaylorExpansion(self.field, point, among)
         if value:
             return {1: Attraction.ALL, -1: Attraction.NONE}.get(_sign(flip_coefficient(series)))
@@ -141,10 +150,10 @@ class StabilityClassifier:
         return Attraction.NONE if (at_zero & (outward > BESIDE)).any() else Attraction.ONE_SIDE
 
     def _triangular(self, point: Point, is_multiple_root: bool) -> Attraction | None:
-        """Without feedback between variables, a point attracts exactly when it does so for each alone.
+        """Decide variable by variable, if there is no feedback between variables.
 
-        See Vidyasagar, "Decomposition techniques for large-scale systems with nonadditive
-        interactions" (1980).
+        The point then attracts exactly when it does so for each alone. See Vidyasagar, "Decomposition
+        techniques for large-scale systems with nonadditive interactions" (1980).
         """
         links = np.not_equal(self._nodes, self.field.system.graph.zero).reshape(len(point), -1)
         if len(blocks(links[self.living][:, self.living])) < len(self.living):

@@ -1,4 +1,8 @@
-"""Every branch of limit cycles that can be found along a parameter."""
+"""This module follows the branches of limit cycles along a parameter.
+
+They start at Hopf points, at period doublings, at invasions, and at cycles that a search finds at a few
+values.
+"""
 
 import math
 from collections import deque
@@ -26,23 +30,38 @@ from .results import CycleBranch, CyclePoint, CyclePointType
 from .search import Search, matches_fate
 from .tracing import Budget, Trace
 
-# The work that one diagram may do, and one of its branches, in the units of `Budget`: ten or twenty seconds.
-WORK, BRANCH_WORK = 5e5, 2e5
-# The same for a first picture: under a second.
+# One diagram may do this much work, in the units of `Budget`. It trades branches for a wait of ten or twenty
+# seconds.
+WORK = 5e5
+# One branch may do this much. It is under half of `WORK`, so two endless branches still leave some for the
+# rest.
+BRANCH_WORK = 2e5
+# A first picture may do this much, so that it appears in under a second.
 QUICK_WORK = 2.5e4
-# A cascade is followed through this many doublings, to four times the first period.
+# A cascade is followed through this many doublings. Each doubles the cost of an orbit, while its range of the
+# parameter shrinks by about Feigenbaum's 4.67.
 DOUBLINGS = 2
-# A branch's end is at a start of another if they are this near, by `distance` and as a share of the range.
+# A branch's end is at a start of another if they are this near, by `distance` and as a share of the range. A
+# branch stops short of the singular point, so this is several times `tracing.MERGED`.
 MEETS = 0.03
-# Cycles that no branch leads to are sought at most at this many values, with no gap wider than this share.
-MOST_SEEDS, WIDEST_GAP = 12, 0.26
-# They are also sought this far beyond a fold or a threshold, as a share of the range: they may be born there.
+# Cycles that no branch leads to are sought at no more than this many planned values. Each costs a whole
+# search, so this trades isolated branches for time.
+MOST_SEEDS = 12
+# No gap between those values is planned wider than this share of the range. It is just over a quarter, so a
+# range without bifurcations is divided in four whatever the rounding.
+WIDEST_GAP = 0.26
+# Cycles may be born at a fold or a threshold, so they are also sought this share of the range beyond it.
+# Nearer, their period may be too long to find, and farther, a short branch may have ended.
 BESIDE = 0.002
-# They are moved by this share of their spacing off round values, at which a model is apt to be degenerate.
+# The values are moved by this share of their spacing, since a model is apt to be degenerate at round ones.
+# Any small share that is not round would do.
 UNEVEN = 0.0382
-# A cycle is taken for a double of another if its period is this near to a power of two times as long.
+# A cycle is taken for a doubling of another if log₂ of the ratio of their periods is this near to a whole
+# number. That allows 7%, since the periods drift apart after the bifurcation.
 DOUBLE = 0.1
+# This note has a name because two places give it, and it must be listed once.
 _DOUBLINGS_NOTE = f"Doubled cycles are followed up to {2**DOUBLINGS} times the first period only."
+# These ends need no note, since the diagram itself shows them or has no branch there.
 _UNREMARKABLE = End.RANGE, End.CLOSED, End.MERGED, End.CENTER, End.SADDLE
 
 
@@ -55,10 +74,10 @@ def follow_cycles(
     thorough: bool = True,
     present: Sequence[Cycle] = (),
 ) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
-    """The branches, their special points, and a note for each branch that stops short. For a flow without t.
+    """Return the branches of cycles of an autonomous flow, their special points, and notes on early ends.
 
-    Unless `thorough`, only the Hopf points' own branches are followed, and not for long: a first picture. The
-    branches through the `present` cycles, those at the scenario's own values, come first.
+    Unless `thorough`, only the Hopf points' own branches are followed, on a small budget and without notes.
+    The branches through the `present` cycles, those at the scenario's own values, come first.
     """
     if not can_cycle(scenario.model.system):
         return (), (), ()
@@ -89,9 +108,8 @@ class _Diagram:
         self.values: list[float] = []  # at which to look for seeds
         self._unclosed: list[tuple[float, Fate]] = []  # cycles that runs found, but that gave no seed
         self._halves: dict[Trace, Trace] = {}  # for a trace from a seed, the one that leaves it the other way
-        self._waiting: deque[tuple[PeriodicOrbit, int]] = (
-            deque()
-        )  # starts, each with the doublings that led to it
+        # Starts, each with the number of doublings that led to it.
+        self._waiting: deque[tuple[PeriodicOrbit, int]] = deque()
 
     def _where(self, value: float) -> str:
         return f"{self.name} = {show(value, 6)}"
@@ -103,7 +121,7 @@ class _Diagram:
         self._follow_seeds(search.found, search.found)
 
     def follow_from_hopf_points(self, points: Sequence[Bifurcation]) -> None:
-        """Those with the most species first, in case the work runs out."""
+        """Follow the branch from each Hopf point. Those with most species go first, in case work runs out."""
         varied, scale = self.scenario.model.names.index(self.name), phase_space(self.scenario).scale
         for hopf in sorted(points, key=lambda hopf: hopf.point.count(0)):
             problem = CycleProblem(self.field, modes_at(self.field, hopf.point), scale, varied, self.width)
@@ -127,7 +145,7 @@ class _Diagram:
             return
         known = self._known(value)
         search = Search(self.scenario.assign([(self.name, value)]), self.budget, self.name, self.width, known)
-        # A branch that a spiral leads to starts at a Hopf point: if not in the range, it comes in at an end.
+        # A branch found from a focus starts at a Hopf point: if not in the range, it comes in at an end.
         search.thoroughly(spirals=value in self.span, as_seeds=True)
         self._follow_seeds(search.found[len(known) :], search.found)
         self.notes += search.notes
@@ -135,7 +153,7 @@ class _Diagram:
         self._unclosed += [(value, end) for end in ordinary]
 
     def _follow_seeds(self, seeds: Sequence[PeriodicOrbit], found: Sequence[PeriodicOrbit]) -> None:
-        """`found` are all the cycles at their value, of which a seed may be a double."""
+        """Follow the branch through each seed. `found` are all cycles at that value, which it may double."""
         for seed in sorted(seeds, key=lambda cycle: cycle.period):
             alike = [other for other in found if other.problem.present == seed.problem.present]
             powers = [math.log2(seed.period / other.period) for other in alike]
@@ -149,7 +167,7 @@ class _Diagram:
         return [cycle for trace in self.traces for cycle in trace.at(value)]
 
     def _follow(self) -> None:
-        """The branches through the starts that are waiting, and all that they lead to."""
+        """Follow the branches through the starts that are waiting, and all that they lead to."""
         while self._waiting and not self._is_spent():
             start, doublings = self._waiting.popleft()
             if start.special:
@@ -166,7 +184,7 @@ class _Diagram:
         return is_near and first.problem.present == second.problem.present
 
     def _completes_a_trace(self, start: PeriodicOrbit) -> bool:
-        """Whether a branch has already been followed, from its other end, to within sight of this start."""
+        """Append `start` to a branch that ended next to it, if there is one, and return whether there is."""
         for trace in self.traces:
             if trace.end is End.MERGED and not trace.last.special and self._meets(trace.last, start):
                 trace.samples.append(start)
@@ -200,11 +218,14 @@ class _Diagram:
         return trace
 
     def _is_repeat(self, trace: Trace) -> bool:
-        """Whether it shares a special point with an older one: in a flat stretch, only that tells."""
+        """Return whether the trace shares a special point with an older one.
+
+        Where the parameter is nearly constant, nothing else shows that two traces are the same branch.
+        """
         return any(new.is_same(old) for other in self.traces for old in other.events for new in trace.events)
 
     def _is_continued(self, trace: Trace) -> bool:
-        """Whether another trace ends where this one does, as on the two sides of a threshold."""
+        """Return whether another trace ends where this one does, as on the two sides of a threshold."""
         others = (other for other in self.traces if other is not trace)
         return any(
             other.end in (End.THRESHOLD, End.MERGED) and self._meets(other.last, trace.last, BESIDE)
@@ -223,7 +244,7 @@ class _Diagram:
                 yield f"At {where}, cycles are not followed further: {trace.end.value}."
 
     def runs(self) -> Iterator[list[PeriodicOrbit]]:
-        """Each whole branch's samples, from one end to the other."""
+        """Yield the cycles of each whole branch, from one end to the other."""
         for trace in self.traces:
             if trace in self._halves.values():
                 continue
@@ -237,7 +258,11 @@ class _Diagram:
 def _seed_values(
     span: Range, branches: Sequence[EquilibriumBranch], cycle_ends: Sequence[float], present: float
 ) -> list[float]:
-    """The range's ends, the present value, beyond each fold, and in the gaps, the widest first."""
+    """Return the values at which to search for cycles, at most `MOST_SEEDS` of them.
+
+    They are the range's ends, the present value, a value beyond each fold, and values in the gaps, the widest
+    first.
+    """
     low, high = span
     width = high - low
     # Each end of a branch of equilibria, with the side to which the branch leaves it.
@@ -261,7 +286,10 @@ def _seed_values(
 
 
 def _branches(samples: Sequence[PeriodicOrbit]) -> Iterator[CycleBranch]:
-    """Cut at each special point, and wherever else the stability changes. Neighbours share their ends."""
+    """Divide the cycles into branches of one stability, at special points too.
+
+    Neighbours share their ends.
+    """
     part: list[PeriodicOrbit] = []
     stable = None
     for index, cycle in enumerate(samples):

@@ -1,4 +1,4 @@
-"""How a branch of cycles can end while its orbits are still being found."""
+"""This module recognizes the ends of a branch of cycles at which the parameter tends to a limit."""
 
 import math
 from collections.abc import Sequence
@@ -13,25 +13,38 @@ from ...numerics.piecewise import AT_GAUSS, SLOPES_AT_GAUSS
 from ...periodic.collocation import PeriodicOrbit
 
 # The parameter is flat once it moves by less than this share of its size, or of the range if that is less.
+# Its limit is then known to about five digits. A smaller share needs longer periods, which cost more.
 FLAT = 1e-5
-# Within this share, it is flat to the error of the method, and its turns are not to be believed.
+# Within this share the parameter is constant to the error of collocation, so its limit points are spurious.
 ROUNDING = 1e-8
-# Its size counts as at least these shares of the branch's length and of the range, as it may be near zero.
-TRAVELLED, LEAST_SIZE = 0.1, 1e-3
-# No move below this share of its value is resolved.
+# The parameter may be near zero, so its size counts as at least this share of its move along the branch. A
+# tenth gives a limit at zero a scale, and seldom overrides the size of any other.
+TRAVELLED = 0.1
+# Its size also counts as at least this share of the range, for a branch that hardly moves. With `FLAT`, that
+# asks for no less than `ROUNDING` of the range.
+LEAST_SIZE = 1e-3
+# No move below this share of the parameter's value counts, since a very narrow range would otherwise ask for
+# more digits than collocation gives.
 UNRESOLVED = 1e-9
-# It must stay flat while the period grows by this factor, or a population's peak falls by this one.
-PERIOD_GROWTH, PEAK_DECLINE = 1.25, 10.0
-# A cycle that doesn't linger is coming to a halt if its period grows by this factor.
+# The period may be diverging once it grows by this factor while the parameter is flat. Near a saddle
+# connection it grows only as the logarithm of the distance, so the factor is modest.
+PERIOD_GROWTH = 1.25
+# A population is vanishing once its peak or trough falls by this factor while the parameter is flat. The
+# level is then about proportional to the distance left, so a tenth of the flat interval remains at most.
+PEAK_DECLINE = 10.0
+# A cycle with no slow point has a diverging period once that grows by this factor. It is larger than
+# `PERIOD_GROWTH`, since there is no slow point to confirm it.
 UNIFORM_PERIOD_GROWTH = 5.0
-# An orbit lingers where, at its speed, a whole period would take it less than this share of its own size.
+# An orbit is slow where, at its speed, a whole period would take it less than this share of its own size. Its
+# mean speed covers that size twice or more, so this is some hundreds of times slower.
 SLOW_SPEED = 1e-2
-# At a saddle that takes up the period, even the slowest mode has this many time constants in it.
+# A slow point is a hyperbolic saddle if the period holds this many time constants of its slowest mode. The
+# product grows without bound at a saddle, and stays small at a fold, where an eigenvalue tends to zero.
 HYPERBOLIC = 5.0
 
 
 class End(Enum):
-    """A value says why the cycles can't be followed further, where that needs saying."""
+    """An end says why a branch of cycles stops. Its value is the wording of the note, where one is needed."""
 
     RANGE = "range"
     CLOSED = "closed"
@@ -55,7 +68,7 @@ def _tolerance(cycles: Sequence[PeriodicOrbit], share: float) -> float:
 
 
 def flat_from(cycles: Sequence[PeriodicOrbit], share: float) -> int:
-    """The index from which all samples have the last one's value of the parameter, to within this share."""
+    """Return the index from which all cycles have the last one's value of the parameter, to this share."""
     index, tolerance = len(cycles) - 1, _tolerance(cycles, share)
     while index and abs(cycles[index - 1].value - cycles[-1].value) <= tolerance:
         index -= 1
@@ -63,7 +76,10 @@ def flat_from(cycles: Sequence[PeriodicOrbit], share: float) -> int:
 
 
 def slow_points(cycle: PeriodicOrbit) -> Array:
-    """The states, shape (k, variables), at which the orbit nearly rests. A boundary saddle counts too."""
+    """Return the slowest state of each slow passage of the cycle, shape (k, variables).
+
+    Speeds are measured in densities and not in their logarithms, so that a saddle on the boundary counts too.
+    """
     problem, polynomial = cycle.problem, cycle.orbit.loop
     u = (AT_GAUSS @ polynomial.closed).reshape(-1, problem.coordinates.size)
     velocities = (SLOPES_AT_GAUSS @ polynomial.rises / polynomial.durations[:, None, None]).reshape(u.shape)
@@ -76,19 +92,22 @@ def slow_points(cycle: PeriodicOrbit) -> Array:
 
 
 def period_is_diverging(first: PeriodicOrbit, last: PeriodicOrbit) -> bool:
-    """Whether, over a flat stretch, the period has grown by lingering."""
+    """Return whether the period has grown from `first` to `last`, and the latter has a slow passage."""
     return last.period > PERIOD_GROWTH * first.period and len(slow_points(last)) > 0
 
 
 def slows_uniformly(cycles: Sequence[PeriodicOrbit], span: Range) -> bool:
-    """Whether the whole cycle slows as the parameter nears zero or an end of the range, as a rate may."""
+    """Return whether the period diverges as the parameter nears zero or an end of the range, as a rate may."""
     first, last = cycles[flat_from(cycles, FLAT)], cycles[-1]
     is_at_end = min(abs(last.value - end) for end in (*span, 0.0)) < _tolerance(cycles, FLAT)
     return is_at_end and last.period > UNIFORM_PERIOD_GROWTH * first.period
 
 
 def vanishing_population(first: PeriodicOrbit, last: PeriodicOrbit) -> End | None:
-    """Whether, over a flat stretch, a population is vanishing altogether, or its trough is reaching zero."""
+    """Return the end, if any, at which a population vanishes while the parameter is flat.
+
+    It is `MERGED` if the population's peak falls to zero, and `ZERO` if only its trough does.
+    """
     problem = last.problem
     fall = first.orbit.loop.extremes - last.orbit.loop.extremes
     trough, peak = (fall > math.log(PEAK_DECLINE)) & problem.coordinates.is_log
@@ -100,10 +119,12 @@ def vanishing_population(first: PeriodicOrbit, last: PeriodicOrbit) -> End | Non
 
 
 def infinite_period_limit(first: PeriodicOrbit, cycle: PeriodicOrbit) -> End:
-    """What an orbit whose period grows without bound lingers at: saddles, a fold, or something degenerate.
+    """Classify a limit of infinite period by the eigenvalues at the cycle's slow points.
 
-    A saddle must also keep its rates over the move that the parameter made since `first`. One that doesn't,
-    as when a death rate tends to zero, slows the orbit without any connection being made.
+    It is a saddle connection (`SADDLE`), a saddle-node on the cycle (`FOLD`), or degenerate (`ENDLESS`).
+
+    A saddle must also keep its eigenvalues over the move that the parameter made since `first`. One that
+    doesn't, as when a death rate tends to zero, slows the orbit without any connection being made.
     """
     problem, states = cycle.problem, slow_points(cycle).T
     slowest = []

@@ -1,4 +1,4 @@
-"""Where a cycle's multipliers cross the unit circle, within one step of a branch.
+"""This module locates where a cycle's Floquet multipliers cross the unit circle, within one step of a branch.
 
 The test functions are Kuznetsov's ("Elements of Applied Bifurcation Theory", section 10.3).
 """
@@ -16,21 +16,29 @@ from ...numerics.continuation import Step, locate
 from ...periodic.collocation import CycleProblem, PeriodicOrbit
 from .results import CyclePointType
 
-# Special points are located to this share of a step.
+# Special points are located to this share of a step, so that the error of collocation is the only one that
+# shows.
 LOCATED = 1e-9
-# Values nearer than this share of the range are one.
+# Values nearer than this share of the range are the same. It allows for one point being located on two
+# meshes.
 ONE_VALUE = 1e-6
-# A pair of multipliers nearer to the real axis than this angle is a strong resonance, not a torus point.
+# A pair of multipliers nearer to the real axis than this angle is a strong resonance, not a torus point. An
+# error of 1e-8 splits a double real multiplier by about this much.
 REAL_ANGLE = 1e-4
-# A product of up to 15 multipliers stays finite if each is capped at e to this power.
+# The logarithm of each multiplier is capped at this. A product of 15 is then at most e^600, which is finite.
 MAX_LOG_MULTIPLIER = 40.0
-# The parameter's direction is beyond doubt if it moves by this share of a step's length.
+# The parameter's direction is trusted if it moves by this share of a step's length. Below that, as along a
+# canard, the sign may be the error of collocation.
 MIN_PARAMETER_SLOPE = 1e-4
 
 
 @dataclass(frozen=True)
 class Event:
-    """`type` is None where two branches cross. `invader` numbers the absent species that the other has."""
+    """An event is a cycle at this `share` of a step.
+
+    `type` is None where two branches cross, and for an ordinary cycle between two events. `invader` numbers
+    the absent species that the other branch has.
+    """
 
     share: float
     sample: PeriodicOrbit
@@ -48,7 +56,7 @@ class Event:
 
 
 def _characteristic(root: float, cycle: PeriodicOrbit) -> float:
-    """∏(μ − root) over the multipliers, compressed so that it is about linear along a step."""
+    """Return ∏(μ − root) over the multipliers, compressed so that it is about linear along a step."""
     logs = cycle.exponents
     capped = np.exp(np.minimum(logs.real, MAX_LOG_MULTIPLIER) + 1j * logs.imag)
     return math.asinh(np.prod(capped - root).real) if len(logs) > 1 or root < 0 else float(logs[0].real)
@@ -65,12 +73,17 @@ def _invasion(number: int, cycle: PeriodicOrbit) -> float:
 def located(
     problem: CycleProblem, step: Step[Orbit], test: Callable[[PeriodicOrbit], float], special: bool = True
 ) -> tuple[float, PeriodicOrbit] | None:
+    """Return the share of the step at which `test` is zero and the cycle there, or None if that fails."""
     found = locate(problem, step, lambda orbit: test(PeriodicOrbit(problem, orbit)), LOCATED)
     return found and (found[0], PeriodicOrbit(problem, found[1], special))
 
 
 def may_have_jumped(step: Step[Orbit], before: PeriodicOrbit, after: PeriodicOrbit) -> bool:
-    """On one branch, a multiplier passes 1 just where the parameter turns, unless another branch crosses."""
+    """Return whether the step may have jumped to another branch.
+
+    On one branch a multiplier passes 1 exactly at a limit point, unless another branch crosses. So a step
+    that has one without the other is suspect.
+    """
     directions = step.before.tangent[-1], step.after.tangent[-1]
     is_flat = min(map(abs, directions)) < MIN_PARAMETER_SLOPE * after.problem.parameter_unit
     if is_flat or before.special or before.is_neutral or after.is_neutral:
@@ -82,7 +95,7 @@ def may_have_jumped(step: Step[Orbit], before: PeriodicOrbit, after: PeriodicOrb
 
 
 def events(step: Step[Orbit], before: PeriodicOrbit, after: PeriodicOrbit) -> list[Event]:
-    """In their order along the step, whose ends are these samples."""
+    """Return the events in their order along the step, whose ends are the cycles `before` and `after`."""
     if before.is_neutral and after.is_neutral:
         return []
     found = sorted(_events(step, before, after), key=lambda event: event.share)

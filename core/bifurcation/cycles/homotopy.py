@@ -1,7 +1,7 @@
-"""The cycle that belongs to a spiral, stable or not, in any number of variables.
+"""This module finds the cycle around a focus by homotopy, stable or not, in any number of variables.
 
-Damping the spiral's own mode by λ gives it a Hopf point where λ equals its growth rate. The cycles that are
-born there are followed to λ = 0, where the equations are the model's own again.
+Damping a complex pair of eigenvalues by λ gives a Hopf point where λ equals their real part. The cycles that
+are born there are continued to λ = 0, where the equations are the model's own again.
 """
 
 import numpy as np
@@ -14,16 +14,23 @@ from ...periodic.first_orbits import at_rest, from_hopf
 from .ends import End
 from .tracing import Budget, Trace
 
-# The branch may first stray from λ = 0 by its own distance from there, and this share of the frequency.
+# The branch may first move away from λ = 0, by its own distance from there and this share of the frequency.
+# The share leaves a weak focus room to reach a fold and return. More would prolong the branches that never
+# do.
 DETOUR = 0.1
-# The most work for one mode, in the units of `Budget`. An ordinary one of 16 variables needs most of it.
+# One pair may take this much work, in the units of `Budget`. An ordinary one of 16 variables needs most of
+# it.
 WORK = 7e4
-# This many modes are tried, the least damped first, and none that decays at over this share of its frequency.
-MOST_MODES, DAMPED = 3, 0.3
+# This many pairs are tried, the least damped first. Each costs a continuation, so this trades cycles for
+# time.
+MOST_MODES = 3
+# A pair that decays at over this share of its frequency is skipped. It loses 85% of its amplitude in a
+# period, so it is far from a Hopf point and unlikely to repay the work.
+DAMPED = 0.3
 
 
 class _Damped(CycleProblem):
-    """u' = f(u) − λ·P·(u − center), where P projects on the mode along all the others."""
+    """The system is u' = f(u) − λ·P·(u − center), where P is the spectral projector of one complex pair."""
 
     def __init__(
         self, own: CycleProblem, value: float, center: Array, projector: Array, width: float
@@ -42,7 +49,7 @@ class _Damped(CycleProblem):
 def cycles_around_focus(
     problem: CycleProblem, point: Point, value: float, budget: Budget
 ) -> list[PiecewisePolynomial]:
-    """At most one for each pair of complex eigenvalues of the equilibrium at `point`."""
+    """Return at most one cycle for each complex pair of eigenvalues of the equilibrium at `point`."""
     center, J, piece = at_rest(problem, point, value)
     if not np.isfinite(J).all():
         return []

@@ -9,7 +9,8 @@ from ...geometry import Point
 from ...numerics.floats import Array, frozen
 from ...periodic.cycle import Cycle
 
-# A branch is sampled so that straight lines miss it by 0.4%. A cycle within twice that is on it.
+# A branch is sampled so that straight lines miss it by about 0.4% (`sampling.INTERPOLATED`). That is only an
+# estimate, so a cycle within twice as much is on it.
 ON_BRANCH = 8e-3
 
 
@@ -22,7 +23,11 @@ class CyclePointType(StrEnum):
 
 @dataclass(frozen=True)
 class CyclePoint:
-    """`min` and `max` are each variable's extremes. A saddle connection has no period: it is infinite."""
+    """A cycle point is a bifurcation of cycles.
+
+    `min` and `max` are each variable's extremes. The `period` of a saddle connection is None, since it is
+    infinite.
+    """
 
     type: CyclePointType
     value: float
@@ -33,7 +38,7 @@ class CyclePoint:
 
 @dataclass(frozen=True, eq=False)
 class CycleBranch:
-    """Cycles of one stability, at rising `values` (m,) of a parameter.
+    """A branch holds cycles of one stability, at rising `values` of a parameter, shape (m,).
 
     `periods` has shape (m,). `min` and `max`, shape (m, n), are each variable's extremes.
     """
@@ -45,7 +50,7 @@ class CycleBranch:
     max: Array
 
     def passes_through(self, value: float, cycle: Cycle) -> bool:
-        """Whether the branch has this cycle at this value of the parameter."""
+        """Return whether the branch has this cycle at this value of the parameter."""
         pairs = np.flatnonzero((self.values[:-1] - value) * (self.values[1:] - value) <= 0)
         samples, own = (
             np.column_stack([self.periods, self.min, self.max]),

@@ -1,4 +1,4 @@
-"""How finely a branch of cycles is sampled, so that straight lines between the samples can be trusted."""
+"""This module samples a branch of cycles finely enough for linear interpolation between the samples."""
 
 import math
 from collections.abc import Sequence
@@ -12,19 +12,28 @@ from ...numerics.collocation import Orbit
 from ...numerics.continuation import Step
 from ...periodic.collocation import CycleProblem, PeriodicOrbit
 
-# A straight line between neighbours misses no period or extreme by more than about this share of itself.
+# Linear interpolation misses no period or extreme by more than about this share of itself. That hardly shows
+# in a plot, and the number of samples grows as its inverse square root.
 INTERPOLATED = 4e-3
-# That doesn't hold within this share of the range, nor below this share of a peak; and a step is cut in at
-# most this many parts.
-NEGLIGIBLE_MOVE, NEGLIGIBLE_LEVEL, MOST_PARTS = 1e-4, 1e-12, 30
-# Over a fall of more than this many e-folds, the middle no longer shows how curved a trough is.
+# A step that moves the parameter by less than this share of the range is drawn vertical, so it is not
+# divided.
+NEGLIGIBLE_MOVE = 1e-4
+# A trough below this share of its peak is not resolved. It can fall by hundreds of e-folds, which would take
+# many samples and show nothing.
+NEGLIGIBLE_LEVEL = 1e-12
+# A step is divided into at most this many parts, since each costs a correction. They reduce the error 900
+# times.
+MOST_PARTS = 30
+# Over a fall of more than this many e-folds, the error at the middle understates a trough's curvature, so the
+# error is estimated from the fall itself. At this size that estimate is 3%.
 STEEP = 0.5
-# No part crosses more than this share of the range, lest two special points within it hide each other.
+# No part crosses more than this share of the range, since two special points within one can cancel unseen. It
+# costs 25 cycles for the whole range.
 LONGEST_MOVE = 0.04
 
 
 def steps_through(problem: CycleProblem, orbits: Sequence[Orbit]) -> list[Step[Orbit]]:
-    """From each of these orbits, which share a mesh, to the next."""
+    """Return the steps from each of these orbits, which share a mesh, to the next."""
     return [
         Step(a, b, problem.inner(a, a.tangent, b.u - a.u), problem.inner(a, a.tangent, b.tangent))
         for a, b in pairwise(orbits)
@@ -32,13 +41,13 @@ def steps_through(problem: CycleProblem, orbits: Sequence[Orbit]) -> list[Step[O
 
 
 def limit_point_share(step: Step[Orbit]) -> float | None:
-    """About where the parameter turns back within the step, if it does."""
+    """Return the share of the step at which it has a limit point, by linear interpolation, or None."""
     first, last = step.before.tangent[-1], step.after.tangent[-1]
     return float(first / (first - last)) if first * last < 0 else None
 
 
 def split_at_limit_point(problem: CycleProblem, step: Step[Orbit]) -> list[Step[Orbit]]:
-    """The step, cut in two where the parameter turns back, so that it passes no value twice."""
+    """Return the step, split in two at any limit point, so that no part passes a value twice."""
     share = limit_point_share(step)
     slope = min(abs(step.before.tangent[-1]), abs(step.after.tangent[-1])) / problem.parameter_unit
     turn = (
@@ -50,7 +59,7 @@ def split_at_limit_point(problem: CycleProblem, step: Step[Orbit]) -> list[Step[
 def orbits_within(
     step: Step[Orbit], reach: float, before: PeriodicOrbit, after: PeriodicOrbit
 ) -> list[Orbit]:
-    """Those needed between the step's start and its share `reach`, where it has these two samples."""
+    """Return the orbits needed between the step's start, `before`, and `after`, at its share `reach`."""
     middle = PeriodicOrbit(after.problem, replace(step.before, u=step.interpolate(reach / 2)))
     count = _parts_needed(before, middle, after)
     guesses = (step.interpolate(reach * part / count) for part in range(1, count))
@@ -58,7 +67,10 @@ def orbits_within(
 
 
 def _parts_needed(before: PeriodicOrbit, middle: PeriodicOrbit, after: PeriodicOrbit) -> int:
-    """From how far `middle` is off the straight line between the others. That falls as the square."""
+    """Return the number of parts in which linear interpolation meets `INTERPOLATED`.
+
+    The error is measured at `middle`, and falls as the square of the number.
+    """
     problem, cycles = after.problem, (before, middle, after)
     first, half, last = (cycle.value / problem.parameter_unit for cycle in cycles)
     if max(abs(half - first), abs(last - first)) < NEGLIGIBLE_MOVE:

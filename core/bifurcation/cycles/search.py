@@ -1,8 +1,9 @@
-"""The search for cycles at one set of parameter values. Runs propose them, and collocation closes them.
+"""This module searches for cycles at one set of parameter values.
 
-In the plane every cycle attracts in one direction of time, and is reached from what lies next inside it:
-an equilibrium, another cycle or a separatrix. With more variables, a cycle may attract in neither. Those
-are sought around spirals, within cycles that go twice around, and among the near returns of chaos.
+Runs give guesses, which collocation solves. In the plane every limit cycle that is hyperbolic attracts in one
+direction of time, and is reached from what lies next inside it: an equilibrium, another cycle or a
+separatrix. With more variables, a cycle may attract in neither. Those are sought around foci, at half the
+period of doubled cycles, and among the close returns of a chaotic run.
 """
 
 import math
@@ -33,19 +34,30 @@ from ...scenario import Scenario
 from .homotopy import cycles_around_focus
 from .tracing import Budget
 
-# A run starts this far from an equilibrium or a cycle, in units: near, yet not too slow to leave.
+# A run starts this far from an equilibrium or a cycle, in units. Nearer, it is slow to leave, and farther, it
+# may start beyond a small cycle.
 START_OFFSET = 0.03
-# A rough run has this tolerance and this many steps, and has escaped at this multiple of the model's reach.
-SCREENING_TOLERANCE, SCREENING_STEPS, FAR = 1e-4, 400, 100.0
-# It has reached a cycle around its start once it has come this share of the way.
+# A screening run only has to show whether an orbit escapes, so this loose tolerance is enough and keeps it
+# cheap.
+SCREENING_TOLERANCE = 1e-4
+# It takes at most this many steps. A run that hasn't escaped by then is classified in full, so more would
+# only add to that cost.
+SCREENING_STEPS = 400
+# It has escaped at this multiple of the model's reach. That trades a cycle of such a size for a shorter run.
+FAR = 100.0
+# It has reached a known cycle once it has come this share of the way. The approach is asymptotic, so the last
+# part would take longest, but a second cycle within it is missed.
 NEARLY = 0.95
-# The most equilibria that are searched around, and the most cycles that are listed.
-MOST_EQUILIBRIA, MOST_CYCLES = 12, 24
+# Cycles are sought around this many equilibria at most. Each costs several runs or continuations, and a
+# community can have hundreds.
+MOST_EQUILIBRIA = 12
+# The list ends at this many cycles, since chaos has infinitely many and each one found starts further runs.
+MOST_CYCLES = 24
 
 
 @lru_cache(maxsize=8)
 def _backward(forward: PhaseSpace) -> PhaseSpace:
-    """With time reversed. Only its sinks matter to a run, and those are the sources."""
+    """Return the phase space with time reversed. A run needs only its sinks, which are the sources."""
     sinks = tuple(
         replace(
             e,
@@ -64,7 +76,7 @@ def _backward(forward: PhaseSpace) -> PhaseSpace:
 
 
 def _soon_escapes(known: PhaseSpace, start: Point, index: int, ceiling: float) -> bool:
-    """Whether a rough run leaves the model's reach, or takes the variable `index` above `ceiling`."""
+    """Return whether a screening run ends, leaves the model's reach, or takes `index` above `ceiling`."""
     coordinates, reach = LogCoordinates.around(known.field, start), (FAR * known.reach).tolist()
     flow = Flow.adaptive(coordinates, coordinates.from_state(start), SCREENING_TOLERANCE)
     for _ in range(SCREENING_STEPS):
@@ -79,7 +91,7 @@ def _soon_escapes(known: PhaseSpace, start: Point, index: int, ceiling: float) -
 
 
 class Search:
-    """`found` holds the cycles, beginning with those `known`.
+    """A search collects cycles in `found`, beginning with those `known`.
 
     Each solves a problem in the parameter `name`, if one is given, over a range of this `width`.
     """
@@ -98,7 +110,7 @@ class Search:
         self.varied = None if name is None else model.names.index(name)
         self.value = 0.0 if name is None else scenario.parameters[name]
         self.phase_space, self.found = phase_space(scenario), list(known)
-        self._screens_runs = True  # whether a rough run may stand in for one that leads nowhere
+        self._screens_runs = True  # whether a cheap run may rule a start out
         self.notes: dict[str, None] = {}  # of any limit that cut the search short
         self.unclosed: list[Fate] = []  # the limit cycles of runs that collocation could not close
 
@@ -121,6 +133,7 @@ class Search:
             cycle = halved(cycle) if cycle.problem.coordinates.size > 2 else None
 
     def _close(self, state: Point, period: float, backward: bool = False) -> PeriodicOrbit | None:
+        """Return the cycle that collocation finds from a run of one `period` from `state`, or None."""
         problem = self._problem(state)
         if problem.coordinates.size < 2:
             return None
@@ -131,7 +144,7 @@ class Search:
         return closed(problem, reversed_in_time(guess) if backward else guess, self.value)
 
     def take(self, end: Fate, backward: bool = False) -> None:
-        """Adds the cycle on which a run ends, unless it is known."""
+        """Add the cycle on which a run ends, unless it is known."""
         if end.kind is not FateKind.LIMIT_CYCLE or end.orbit is None or end.times is None or not end.period:
             return
         is_old = any(is_same(self.phase_space, end, old) for old in self.unclosed)
@@ -145,7 +158,10 @@ class Search:
         self._add(self._close(_slowest(cycle.points, cycle.times), cycle.period))
 
     def _run(self, problem: CycleProblem, u: Array, backward: bool) -> None:
-        """Most runs go back in time to infinity, or out to a known cycle. A rough one shows that sooner."""
+        """Add the cycle, if any, that the run from the coordinates u converges to.
+
+        Most runs diverge or reach a known cycle, which a screening run shows sooner.
+        """
         report()
         start, index = tuple(problem.levels(u[None])[0].tolist()), problem.present[0]
         if not all(map(math.isfinite, start)) or self._is_spent():
@@ -160,7 +176,7 @@ class Search:
         self.take(classify_limit_set(known, start, effort=Effort.QUICK), backward)
 
     def _candidate_equilibria(self) -> Iterator[tuple[Equilibrium, CycleProblem]]:
-        """The equilibria that have room for a cycle around them, those with the most species first."""
+        """Yield the equilibria whose face has two or more dimensions, those with the most species first."""
         candidates = [
             e
             for e in equilibria(self.scenario)
@@ -174,7 +190,7 @@ class Search:
             yield equilibrium, self._problem(equilibrium.point)
 
     def _from_planar_equilibrium(self, equilibrium: Equilibrium, problem: CycleProblem) -> None:
-        """Runs that leave a saddle along its four separatrices, or any other equilibrium in one direction."""
+        """Run from a saddle along its four separatrices, or from any other equilibrium in one direction."""
         center, J, _ = at_rest(problem, equilibrium.point, self.value)
         units = problem.coordinates.units(problem.scale)
         if not np.isfinite(J).all():
@@ -188,7 +204,7 @@ class Search:
                 self._run(problem, center + side * vector * units, backward=rate < 0)
 
     def _run_from_cycle(self, cycle: PeriodicOrbit, sides: Iterable[float]) -> None:
-        """Runs that leave a cycle from its highest point, outward (1) or inward (−1)."""
+        """Run from just outside (1) or inside (−1) a cycle, at its first variable's maximum."""
         points = cycle.orbit.loop.nodes.reshape(-1, cycle.problem.coordinates.size)
         for side in sides:
             u = points[points[:, 0].argmax()].copy()
@@ -196,7 +212,10 @@ class Search:
             self._run(cycle.problem, u, backward=not _repels(cycle))
 
     def quickly(self, own: Fate) -> None:
-        """In the plane: a cycle around each spiral, and one around those. `own` is the fate of the start."""
+        """Search the plane for a cycle around each focus, and for one around each unstable cycle.
+
+        `own` is the fate of the scenario's start.
+        """
         for equilibrium in equilibria(self.scenario):
             rate = equilibrium.eigenvalues[0]
             if not (rate.imag and rate.real):
@@ -207,7 +226,7 @@ class Search:
                 continue
             units = problem.coordinates.units(problem.scale)
             start = np.array(problem.coordinates.from_state(self.scenario.start))
-            # No cycle lies between a spiral and a start that it attracts.
+            # No cycle lies between a focus and a start that it attracts.
             is_head_start = (
                 own.label == equilibrium.label and abs((start - center) / units).max() > START_OFFSET
             )
@@ -218,9 +237,10 @@ class Search:
                 self._run_from_cycle(cycle, [1.0])
 
     def thoroughly(self, spirals: bool = True, as_seeds: bool = False) -> None:
-        """Seeds for branches need no cycles within chaos, and in a smooth plane no runs from elsewhere.
+        """Search from the attractors, around the equilibria, within chaos, and beside each cycle found.
 
-        `spirals` says whether to search around those that have three or more variables.
+        `spirals` says whether to search around foci that have three or more variables. A search `as_seeds`
+        for branches skips the cycles within chaos and, in a smooth plane, the search for attractors.
         """
         self._screens_runs = as_seeds
         is_plain = (
@@ -254,6 +274,7 @@ class Search:
 
 
 def matches_fate(cycle: PeriodicOrbit, end: Fate) -> bool:
+    """Return whether a run's limit cycle has the period and the extremes of this cycle."""
     if end.min is None or end.max is None or end.period is None:
         return False
     room = np.sqrt(SAME) * np.ptp(cycle.extremes, axis=0) + SAME * abs(cycle.extremes)
@@ -267,7 +288,10 @@ def _repels(cycle: PeriodicOrbit) -> bool:
 
 
 def _slowest(orbit: Array, times: Array) -> Point:
-    """Where a run is best closed, since an error in the period moves its end least. Not an underflow."""
+    """Return the orbit's slowest state that has not underflowed.
+
+    An error in the period moves the end of a run from there least.
+    """
     moving = orbit[:, np.ptp(orbit, axis=0) > 0]
     with np.errstate(all="ignore"):
         speeds = abs(np.diff(moving, axis=0) / np.ptp(moving, axis=0)).max(axis=1) / np.diff(times)
@@ -276,6 +300,6 @@ def _slowest(orbit: Array, times: Array) -> Point:
 
 
 def _surrounds(cycle: PeriodicOrbit, center: Array) -> bool:
-    """By the winding number of a planar cycle."""
+    """Return whether a planar cycle surrounds `center`, by its winding number."""
     x, y = (cycle.orbit.loop.closed.reshape(-1, 2) - center).T
     return bool(abs(np.unwrap(np.arctan2(y / np.ptp(y), x / np.ptp(x)))[[0, -1]] @ [1, -1]) > np.pi)

@@ -1,4 +1,4 @@
-"""One branch of cycles, followed from a start to its end."""
+"""This module follows one branch of cycles from a start to its end, by pseudo-arclength continuation."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,34 +18,43 @@ from .ends import End
 from .events import Event, events, located, may_have_jumped
 from .sampling import limit_point_share, orbits_within, split_at_limit_point, steps_through
 
+# The first step is short because a branch often starts at a bifurcation, with only a linear prediction. Each
+# step solves a collocation problem, so the limits give up sooner than those for equilibria.
 CONTROL = StepControl(first=0.003, shortest=1e-6, longest=0.4, turn=0.25, max_steps=500)
-# A shrinking cycle keeps this share of its asymmetry in a step, and has merged with this much left, in units.
-SHRINKING, MERGED = 0.2, 0.005
-# A step that may have jumped to another branch is believed once it is this short.
+# A step must keep this share of a cycle's asymmetry. It is above zero, so no step passes through a Hopf point
+# or a period doubling, and small, so the approach takes few steps.
+SHRINKING = 0.2
+# A shrinking cycle has merged once its asymmetry is below this, in units. The problem is singular at zero,
+# and the parameter's distance from there goes as the square, so little of the branch is left.
+MERGED = 0.005
+# A step that may have jumped to another branch is accepted once it is this short. A true branch point gives
+# the same sign at any length, and would otherwise stall the trace.
 TRUSTED_STEP = 0.01
-# A canard too can linger while the parameter is flat, but its period stops growing short of this factor.
+# The period is unbounded once it has grown by this factor while the parameter is flat. That of a canard grows
+# there too, but in practice by less. A larger factor costs more steps at every saddle connection.
 UNBOUNDED = 20.0
-# The most steps of a trace that is only a means to its end.
+# A homotopy takes at most this many steps. Only its end is used and many lead nowhere, so it gives up sooner.
 FEW_STEPS = 100
-# Closed orbits that are all neutral, for this many steps at one value of the parameter, surround a center.
+# Orbits that are neutral after this many steps at one value of the parameter surround a center. The small
+# cycles next to any Hopf point look the same, so they get these steps in which to grow.
 CENTER_STEPS = 10
 
 
 @dataclass
 class Budget:
-    """The work that is left, counted in the linearisation of one interval of a planar model."""
+    """A budget is the work that is left, counted in linearisations of one mesh interval of a planar model."""
 
     left: float
 
     def charge(self, problem: CycleProblem) -> None:
-        """Small systems are ruled by overhead, and large ones by elimination."""
+        """Deduct the problem's work. Its cost is mostly overhead for small n, and elimination for large n."""
         n = problem.coordinates.size
         self.left -= problem.work * (n / 2 + (n / 5) ** 3)
         problem.work = 0
 
     @contextmanager
     def at_most(self, work: float) -> Iterator["Budget"]:
-        """A part for one job, so that it can't starve the others."""
+        """Yield a budget of at most `work` for one job, so that some is left for the others."""
         allowed = min(self.left, work)
         part = Budget(allowed)
         yield part
@@ -53,7 +62,10 @@ class Budget:
 
 
 def _keeps_its_shape(step: Step[Orbit]) -> bool:
-    """A cycle must not shrink through a Hopf point or a period doubling, and go back the way it came."""
+    """Return whether the step stops short of shrinking through a Hopf point or a period doubling.
+
+    Beyond such a point the trace would retrace its own branch.
+    """
     old, turn = step.before.asymmetry, limit_point_share(step)
     if abs(old).max() < MERGED:
         return True
@@ -87,7 +99,7 @@ class Trace(Problem[Orbit]):
         return self.problem.inner(base, a, b)
 
     def rebase(self, solution: Orbit) -> Orbit:
-        """A special orbit can't be corrected on a new mesh, since two branches meet there."""
+        """Adapt the mesh, except at a special start, where two branches meet and correction is singular."""
         is_special = solution is self.start.orbit and self.start.special
         return solution if is_special else self.problem.rebase(solution)
 
@@ -118,7 +130,11 @@ class Trace(Problem[Orbit]):
         return self
 
     def _add_events(self, trusted: range) -> None:
-        """Only now is it known which multipliers mean nothing, being neutral or too near a saddle."""
+        """Locate the special points in the steps numbered in `trusted`, and insert them among the samples.
+
+        This comes last, since only then is it known which multipliers are neutral or too near a saddle to
+        trust.
+        """
         ordinary, self.samples = self.samples, self.samples[:1]
         for index, (before, after) in enumerate(pairwise(ordinary)):
             report()
@@ -131,7 +147,7 @@ class Trace(Problem[Orbit]):
         self.budget.charge(self.problem)
 
     def at(self, value: float) -> list[PeriodicOrbit]:
-        """The branch's cycles at one value of the parameter."""
+        """Return the branch's cycles at one value of the parameter."""
         if exact := [cycle for cycle in self.samples if cycle.value == value and not cycle.special]:
             return exact + [s for s in self._crossings(value) if not any(s.is_same(e) for e in exact)]
         return self._crossings(value)
@@ -170,7 +186,7 @@ class Trace(Problem[Orbit]):
     def _stop_within(
         self, step: Step[Orbit], after: PeriodicOrbit
     ) -> tuple[End | None, float, PeriodicOrbit]:
-        """Why the branch ends within this step, if it does, and the share of the step and orbit there."""
+        """Return why the branch ends within this step, or None, with the share and the cycle it reaches."""
         problem, (low, high) = self.problem, self.span
         limits: list[tuple[End, tuple[float, PeriodicOrbit] | None]] = []
         if not low <= after.value <= high:
@@ -187,6 +203,7 @@ class Trace(Problem[Orbit]):
         return min(stops, key=lambda stop: stop[1], default=(None, 1.0, after))
 
     def _natural_end(self, step: Step[Orbit]) -> End | None:
+        """Return the end, if any, at which the cycles merge, surround a center or reach an infinite period."""
         if abs(step.after.asymmetry).max() < min(MERGED, abs(step.before.asymmetry).max()):
             return End.MERGED
         first, last = self.samples[ends.flat_from(self.samples, ends.FLAT)], self.last

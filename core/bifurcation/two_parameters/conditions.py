@@ -1,7 +1,7 @@
-"""The extra equation that holds along a curve of bifurcations, and the tests for its special points.
+"""This module has the defining equation of each curve of bifurcations, and the tests for its special points.
 
 These are the minimally augmented systems of Kuznetsov, "Elements of Applied Bifurcation Theory", chapter 10,
-each taken on the one block of the Jacobian that holds the critical mode.
+each taken on the one block of the Jacobian that holds the critical eigenvalue.
 """
 
 from abc import ABC, abstractmethod
@@ -19,13 +19,17 @@ from ..problem import CurveSolution
 from ..space import Face
 from ..spectra import Modes, blocks_along
 
-# The step of the central differences that give a condition's slopes: near the cube root of the rounding.
+# This is the step of the central differences that give a condition's gradient. It is near the cube root of
+# machine epsilon, where their truncation and rounding errors are equal.
 DIFFERENCE_STEP = 1e-5
-# A test that rests on those slopes, or on two eigenvalues near zero, is noise below this share of its terms.
+# A test that uses that gradient, or two eigenvalues near zero, is noise below this share of its terms.
+# Rounding splits a double eigenvalue by about 1e-8, which is the larger of the two errors.
 NOISE = 1e-7
-# How far from a point, in its coordinates, the equations are looked at for their usual size and structure.
+# The equations' usual size and sparsity are read about this far from a bifurcation, in its coordinates.
+# Entries that vanish at the point itself are clear of zero there, and the others have changed little.
 AROUND = 0.1
-# The first Lyapunov coefficient is dear, so it is taken at one sample in so many.
+# The first Lyapunov coefficient is costly, so it is taken at one sample in so many. The price is that two
+# Bautin points within one stride cancel unseen.
 LYAPUNOV_STRIDE = 5
 
 
@@ -36,7 +40,11 @@ class CurvePointType(StrEnum):
 
 
 class Condition(ABC):
-    """For the variables of `block`. `around`, shape (N, m), are coordinates near the start of the curve."""
+    """A condition makes an equilibrium a bifurcation of the variables in `block`.
+
+    `around`, shape (N, m), holds coordinates near the start of the curve, from which the equations are
+    scaled.
+    """
 
     def __init__(self, face: Face, block: list[int], around: Array) -> None:
         self.face, self.block = face, block
@@ -46,14 +54,14 @@ class Condition(ABC):
 
     @abstractmethod
     def residuals(self, u: Array) -> Array:
-        """Shape (c, m), at coordinates of shape (N, m)."""
+        """Return the condition's residuals, shape (c, m), at coordinates of shape (N, m)."""
 
     def holds(self, u: Array) -> Mask:
-        """Whether these solutions of the equations are bifurcations."""
+        """Return which of these solutions of the equations are bifurcations."""
         return np.ones(u.shape[1], dtype=bool)
 
     def ends(self, branch: Branch) -> Iterator[Located]:
-        """Where that changes."""
+        """Yield the points of the branch at which `holds` changes."""
         yield from ()
 
     def special_points(self, branch: Branch) -> Iterator[tuple[CurvePointType, Located]]:
@@ -63,7 +71,10 @@ class Condition(ABC):
         return Modes.of(self.face, self.block, self.face.jacobians(u))
 
     def equations(self, u: Array) -> tuple[Array, Array]:
-        """The balances and then the condition, with their slopes. Only the slopes are by differences."""
+        """Return the residuals of the equilibrium equations and the condition, and their Jacobian.
+
+        Only the condition's rows of the Jacobian are by central differences.
+        """
         steps = DIFFERENCE_STEP * np.eye(len(u))[:, self.face.unknowns]
         offsets = np.hstack([0 * steps[:, :1], steps, -steps])
         values = self.residuals((u[:, None] + offsets[..., None]).reshape(len(u), -1))
@@ -84,15 +95,17 @@ class InvasionCondition(Condition):
 
 
 class FlipCondition(Condition):
+    """A multiplier is −1."""
+
     def residuals(self, u: Array) -> Array:
         return np.array([self.modes(u).determinant(self.rate, flip=True)])
 
 
 class FoldCondition(Condition):
-    """The balances are singular. The rates would be so wherever a species is at zero too."""
+    """The Jacobian of the balances is singular. That of the rates would be so at transcritical points too."""
 
     def _matrices(self, u: Array) -> Array:
-        """Shape (m, k, k)."""
+        """Return the block's scaled Jacobians, shape (m, k, k)."""
         own = [self.face.moving.index(index) for index in self.block]
         jacobian: Array = self.face.balance(u)[1] / self.rows
         return np.moveaxis(jacobian[own][:, own], -1, 0)
@@ -101,14 +114,17 @@ class FoldCondition(Condition):
         return np.array([np.linalg.det(self._matrices(u))])
 
     def _cusp_test(self, u: Array) -> tuple[Array, Array]:
-        """The determinant's slope along the null vector, which is zero at a cusp, and that vector, (m, k)."""
+        """Return the determinant's derivative along the null vector, and that vector, shape (m, k).
+
+        The derivative is zero at a cusp.
+        """
         null = np.linalg.svd(self._matrices(u))[2][:, -1]
         jacobian = self.equations(u)[1][-1]
         own = jacobian[[self.face.moving.index(index) for index in self.block]]
         return (own.T * null).sum(axis=1) / abs(jacobian).max(axis=0), null
 
     def _bogdanov_takens_test(self, u: Array) -> tuple[Array, Array]:
-        """The product of the other eigenvalues, which is zero at a Bogdanov–Takens point, and its noise."""
+        """Return the product of the other eigenvalues, zero at a Bogdanov–Takens point, and its noise."""
         modes = self.modes(u)
         others = (np.delete(modes.values, index, axis=0) / self.rate for index in range(len(self.block)))
         slowest = np.take_along_axis(modes.values, abs(modes.values).argsort(axis=0)[:2], axis=0)
@@ -132,13 +148,16 @@ class FoldCondition(Condition):
 
 
 class HopfCondition(Condition):
-    """Two modes' growth cancels: a Hopf or Neimark–Sacker point if they are complex, else a mere saddle."""
+    """Two eigenvalues sum to zero or, for a map, two multipliers have the product 1.
+
+    It is a Hopf or Neimark–Sacker point if they are complex, and otherwise a neutral saddle.
+    """
 
     def residuals(self, u: Array) -> Array:
         return np.array(self.modes(u).balanced_pair()[:1])
 
     def _squared_frequency(self, u: Array) -> tuple[Array, Array]:
-        """ω² or, for a map, 4·sin²θ: positive while the pair is complex. With its noise."""
+        """Return ω² or, for a map, 4·sin²θ, with its noise. It is positive while the pair is complex."""
         modes = self.modes(u)
         product = modes.balanced_pair()[1]
         return product * (4 - product) if modes.is_map else product, (NOISE * modes.scale) ** 2
@@ -165,9 +184,9 @@ class HopfCondition(Condition):
 
 
 class BranchPointCondition(Condition):
-    """Two branches cross on one face: the balances are singular, even with the parameter `along` free.
+    """Two branches cross on one face: the Jacobian loses rank, even with the parameter `along` free.
 
-    One balance then follows from the others, and is left out. The crossing persists only while it does.
+    One balance then follows from the others, and is left out. The branch point persists only while it does.
     """
 
     def __init__(self, face: Face, block: list[int], around: Array, along: int) -> None:
@@ -191,7 +210,10 @@ class BranchPointCondition(Condition):
 
 
 def conditions(kind: BifurcationType, face: Face, u: Array, along: int) -> Iterator[Condition]:
-    """One for each block that could hold a point of this kind, found at u, shape (N,), along a parameter."""
+    """Yield a condition for each block that could hold a bifurcation of this kind.
+
+    The bifurcation was found at the coordinates u, shape (N,), by varying the parameter numbered `along`.
+    """
     around = np.repeat(u[:, None], 3, axis=1)
     shifts = AROUND * weyl_sequence(2 * len(face.unknowns)).reshape(-1, 2)
     around[face.unknowns, 1:] += shifts
@@ -212,7 +234,7 @@ def conditions(kind: BifurcationType, face: Face, u: Array, along: int) -> Itera
 
 
 def _zeros(branch: Branch, test: Callable[[Array], tuple[Array, Array]]) -> Iterator[Located]:
-    """Of a function that gives values and their noise, each of shape (m,), at coordinates (N, m)."""
+    """Yield the zeros of `test`, which maps coordinates (N, m) to values and their noise, each (m,)."""
     values, noise = test(branch.u)
     for change in sign_changes(values[None], noise):
         yield branch.locate(change, lambda solution: float(test(solution.u[:, None])[0][0]))

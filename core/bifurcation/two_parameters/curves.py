@@ -27,9 +27,12 @@ from ..space import NEAR_END, NEAR_ZERO, Face, Space, same, varying_field
 from ..tracer import TOO_MANY
 from .conditions import Condition, CurvePointType, conditions
 
-# The lines lie at these shares of each range: at no round number, and last just inside its ends, where the
-# equations may be nearly degenerate.
+# One-parameter diagrams are drawn at these shares of each range. Two cut it roughly in thirds, at no round
+# number. Two lie just inside its ends, to meet every curve that leaves, and come last since the equations may
+# be nearly degenerate there.
 LINES = (0.3573, 0.6877, 0.9989, 0.0011)
+# This bounds the time for a model with endless equilibria. It is far more curves than one picture can show
+# apart.
 MAX_CURVES = 200
 
 
@@ -51,7 +54,10 @@ class CurvePoint:
 
 @dataclass(frozen=True, eq=False)
 class BifurcationCurves:
-    """Each of `notes` says where and why a curve ends short of the ranges' ends."""
+    """The result holds the curves and their codimension-two points.
+
+    Each of `notes` says where and why a curve ends short of the ranges' ends.
+    """
 
     parameters: tuple[str, str]
     spans: tuple[Range, Range]
@@ -63,7 +69,10 @@ class BifurcationCurves:
 def bifurcation_curves(
     scenario: Scenario, first: tuple[str, Range], second: tuple[str, Range]
 ) -> BifurcationCurves:
-    """Every curve of bifurcations of equilibria, while two parameters run over their ranges."""
+    """Return the curves of bifurcations of equilibria, while two parameters run over their ranges.
+
+    `first` and `second` each give a parameter's name and range.
+    """
     sweeps = Sweep.of(scenario, *first), Sweep.of(scenario, *second)
     if sweeps[0].name == sweeps[1].name:
         raise InputError(
@@ -98,7 +107,7 @@ def _curves(scenario: Scenario, sweeps: tuple[Sweep, Sweep]) -> BifurcationCurve
 
 
 def _lines(scenario: Scenario, spans: dict[str, Range]) -> Iterator[tuple[int, float, BifurcationDiagram]]:
-    """For each line: which parameter runs along it, the other's value, and the diagram."""
+    """Yield, for each line, the index of the parameter along it, the other's value, and the diagram."""
     names = list(spans)
     lines = list(product(LINES, (0, 1)))
     for index, (share, along) in enumerate(lines):
@@ -129,7 +138,7 @@ class CurveTracer:
         self.notes: list[str] = []
 
     def add(self, kind: BifurcationType, place: Point, along: int = 0) -> None:
-        """Follows the curve through this bifurcation, unless it is known."""
+        """Follow the curve through this bifurcation, unless it is known."""
         u = self.space.coordinates(np.array(place)[:, None])[:, 0]
         if self.space.on_edge(u):
             return
@@ -193,6 +202,6 @@ def _identity(condition: Condition) -> tuple[type, Face, list[int]]:
 
 
 def _is_regular(face: Face, at: Located) -> bool:
-    """Whether a test function's zero is within the bounds and clear of them, where equations degenerate."""
+    """Return whether a test function's zero is strictly inside its face and the parameters' ranges."""
     inside = (face.boundary_tests(at.u[:, None]) >= -NEAR_ZERO).all() and not face.space.on_edge(at.u)
     return bool(at.vanishes and inside and face.smallest_face(at.u) is face)

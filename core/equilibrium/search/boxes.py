@@ -1,4 +1,4 @@
-"""Rules out the parts of each face that hold no equilibrium, by subdividing with interval bounds.
+"""This module isolates the equilibria on each face, by branch and prune with interval bounds.
 
 See Neumaier, "Interval Methods for Systems of Equations" (1990), chapter 5, for Krawczyk's test.
 """
@@ -13,44 +13,52 @@ from ...numerics.floats import ZERO, Array, Indices, Mask
 from ...numerics.subdivision import Boxes, branch_and_prune
 from .equations import TINY, EquilibriumEquations
 
-# numpy takes little longer over this many boxes than over one, so each round cuts about so many.
+# numpy takes little longer over this many boxes than over one, so each round makes about so many.
 BATCH = 512
+# Each round halves a box at least twice, so this many can take several sides down to `SMALLEST`. The boxes
+# that remain after them are reported as in doubt.
 MAX_ROUNDS = 60
-# Boxes in doubt, for each variable, beyond which the most crowded faces are given up.
+# Beyond this many boxes for each variable, the most crowded faces are left in doubt. A continuum would fill
+# any number, so this trades the proof of many isolated roots for time.
 MAX_BOXES_PER_VARIABLE = 600
-# The boxes of a whole search, times the operations that bound the Jacobian: about a second.
+# This bounds the boxes of a whole search, times the operations that bound the Jacobian, to about a second.
 MAX_WORK = 2e7
-# A side this short beside its coordinate is left to Newton's method: it holds a multiple root.
+# A side this short beside its coordinate is left to Newton's method. Rounding blurs a double root over about
+# 1e-8, so no smaller box could decide.
 SMALLEST = 1e-7
-# A side that reaches zero is cut down to this share of the unit.
+# A side that reaches zero has no relative size, so it is divided down to this share of the unit. That is far
+# below any population, and the coordinate of `_place` makes so small a floor cheap.
 FLOOR = 1e-20
-# Krawczyk's test runs on a box this much wider, so that it also passes for a root on a border.
+# Krawczyk's test runs on a box this much wider, so that it also passes for a root on a border (ε-inflation).
+# A wider box would loosen the bounds on the Jacobian.
 INFLATION = 1.5
-# A side is left whole while it accounts for less than this share of every equation's change.
+# A side is left whole while it accounts for less than this share of every equation's change. Halving it would
+# double the boxes and tighten the bounds by less than 3%.
 NEGLIGIBLE = 0.05
-# In units: boxes beyond each of these distances in turn are given up before nearer ones.
+# Boxes beyond each of these distances in turn, in units, are given up before nearer ones. Equilibria of
+# interest are mostly within ten units, so those are kept longest.
 REACHES = (1e3, 10.0)
 
 
 @dataclass(eq=False)
 class FaceBoxes(Boxes):
-    """`present`, shape (n, m), is the face of each box."""
+    """Each of these boxes lies on the face given by its column of `present`, shape (n, m)."""
 
     present: Mask
 
     def distance(self, unit: Array) -> Array:
-        """From the origin to the nearest point of each box, in units, along the farthest variable."""
+        """Return each box's distance from the origin in the maximum norm, in units."""
         farthest: Array = (np.maximum(self.low, -self.high) / unit).max(axis=0)
         return farthest
 
     def faces(self) -> Indices:
-        """A number for each box's face."""
+        """Return a number for each box that identifies its face."""
         numbers: Indices = (1 << np.arange(len(self.low))) @ self.present
         return numbers
 
 
 class Verdict(NamedTuple):
-    """Krawczyk's bounds on the roots in each box, whether it has exactly one, and the sides worth cutting."""
+    """A verdict holds Krawczyk's bounds on the roots, the boxes with exactly one, and the sides to split."""
 
     bounds: FaceBoxes
     proven: Mask
@@ -58,7 +66,10 @@ class Verdict(NamedTuple):
 
 
 def isolate(equations: EquilibriumEquations, boxes: FaceBoxes) -> tuple[FaceBoxes, FaceBoxes]:
-    """Boxes that are shown to hold one root each, and those left in doubt. There is no root elsewhere."""
+    """Return the boxes that are shown to hold one root each, and those left in doubt.
+
+    There is no root elsewhere in `boxes`.
+    """
     nothing = boxes.take(np.zeros(len(boxes), dtype=bool))
     proven: list[FaceBoxes] = []
     given_up: list[FaceBoxes] = []
@@ -92,7 +103,7 @@ def isolate(equations: EquilibriumEquations, boxes: FaceBoxes) -> tuple[FaceBoxe
 
 
 def _may_hold_roots(equations: EquilibriumEquations, boxes: FaceBoxes) -> tuple[Mask, Mask]:
-    """By the range of each equation. Also gives the boxes in which an equation may jump."""
+    """Return the boxes in which every equation's range includes zero, and those in which one may jump."""
     low, high, present = boxes.low, boxes.high, boxes.present
     least, most, jumps = equations.values.enclose(low, high)
     margin = np.minimum(equations.rounding(low, present), equations.rounding(high, present))
@@ -104,7 +115,11 @@ def _may_hold_roots(equations: EquilibriumEquations, boxes: FaceBoxes) -> tuple[
 
 
 def krawczyk(equations: EquilibriumEquations, boxes: FaceBoxes, jumps: Mask) -> Verdict:
-    """K = c − Y·f(c) + (I − Y·J(X))(X − c) holds every root in X, and if X holds K there is exactly one."""
+    """Apply Krawczyk's test to each box X, with centre c.
+
+    `jumps` marks those where f is discontinuous. K = c − Y·f(c) + (I − Y·J(X))(X − c) holds every root in X,
+    and if X holds K there is exactly one. Y is the inverse of the midpoint of J(X).
+    """
     centre, half, present = boxes.centre, boxes.radius, boxes.present
     radius = np.where(present, INFLATION * half + SMALLEST * abs(centre) + TINY * equations.unit, 0.0)
     # A box that is clear of zero stays so, for that is where rates are undefined.
@@ -130,7 +145,7 @@ def krawczyk(equations: EquilibriumEquations, boxes: FaceBoxes, jumps: Mask) -> 
 
 
 def _inverse(matrices: Array) -> Array:
-    """Of shape (n, n, m), and not finite where there is none."""
+    """Return the inverses of matrices of shape (n, n, m). They are not finite where a matrix is singular."""
     if len(matrices) == 1:
         return 1 / matrices
     if len(matrices) == 2:
@@ -149,7 +164,10 @@ def _inverse(matrices: Array) -> Array:
 
 
 def _affordable(boxes: FaceBoxes, going: Mask, unit: Array) -> Mask:
-    """Those to go on with. A line of roots or poles would fill any number of boxes."""
+    """Return which of the boxes marked `going` to keep, within `MAX_BOXES_PER_VARIABLE`.
+
+    The distant boxes of the most crowded faces are dropped first.
+    """
     most = MAX_BOXES_PER_VARIABLE * len(unit)
     if going.sum() <= most:
         return going
@@ -162,29 +180,31 @@ def _affordable(boxes: FaceBoxes, going: Mask, unit: Array) -> Mask:
     return going
 
 
+# Subtracting this puts `FLOOR` at the origin of `_place`, so that the two signs join there.
 _FLOOR_PLACE = math.asinh(math.log(FLOOR))
 
 
 def _place(levels: Array) -> Array:
-    """A coordinate in which to cut evenly: logarithmic near one unit, and ever coarser away from it."""
+    """Return the coordinate in which boxes are halved: logarithmic near one unit, and coarser away from it."""
     places: Array = np.sign(levels) * (np.arcsinh(np.log(np.maximum(abs(levels), FLOOR))) - _FLOOR_PLACE)
     return places
 
 
 def _level(places: Array) -> Array:
+    """Return the levels at these coordinates. It is the inverse of `_place`."""
     levels: Array = np.sign(places) * np.exp(np.sinh(abs(places) + _FLOOR_PLACE))
     return levels
 
 
 def inner_points(boxes: FaceBoxes, unit: Array, shares: Array | float = 0.5) -> Array:
-    """A point in each box, these shares of the way along each side as the search measures it."""
+    """Return a point in each box, these shares of the way along each side in the coordinate of `_place`."""
     start, end = _place(boxes.low / unit), _place(boxes.high / unit)
     points: Array = np.clip(unit * _level(start + shares * (end - start)), boxes.low, boxes.high)
     return points
 
 
 def _divide(boxes: FaceBoxes, worth: Mask, unit: Array) -> FaceBoxes:
-    """Cuts each box into a grid, halving its longest side again and again until the batch is full."""
+    """Split each box into a grid, by halving its longest side repeatedly until the batch is full."""
     start, end = _place(boxes.low / unit), _place(boxes.high / unit)
     lengths, halvings = np.where(worth, end - start, 0.0), np.zeros(worth.shape, dtype=np.intp)
     columns = np.arange(len(boxes))
@@ -209,7 +229,7 @@ def _divide(boxes: FaceBoxes, worth: Mask, unit: Array) -> FaceBoxes:
 
 
 def _off_zero(boxes: FaceBoxes, nonzero: Mask, unit: Array) -> FaceBoxes:
-    """Leaves out zero itself where it belongs to another face, or to none."""
+    """Return the boxes without zero itself, where that belongs to another face or to none."""
     low, high, present = boxes.low, boxes.high, boxes.present
     edge = np.where(nonzero & present, TINY * unit, 0.0)
     return FaceBoxes(np.where(low == 0, edge, low), np.where(high == 0, -edge, high), present)

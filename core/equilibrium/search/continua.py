@@ -1,4 +1,4 @@
-"""Tells lines, curves and areas of equilibria from isolated ones."""
+"""This module tells lines, curves and areas of equilibria from isolated ones."""
 
 import numpy as np
 
@@ -9,22 +9,30 @@ from ...numerics.sequences import weyl_sequence
 from .equations import EquilibriumEquations
 from .roots import SINGULAR, Roots, gauss_newton
 
-# A root lies on a continuum if there are others at both these shares of its scale from it.
+# A root lies on a continuum if there are others at both these shares of its scale from it. The first exceeds
+# `MULTIPLE_ROOT_RADIUS`, and two are used since one might meet an isolated neighbour.
 PROBES = (0.031, 0.013)
-# A probe has found such a root if it stays at least this share of the way out.
+# A probe has found such a root if it ends at least this share of the way out. One that returns to an isolated
+# root ends near 0 and one on a continuum near 1, or less if it left at an angle.
 STAYS = 0.3
-# A point is on a line if it misses it by less than this share of its distance along it.
+# A point is on a line if it misses it by less than this share of its distance along it. The direction comes
+# from two singular roots only 1% apart, which magnifies their error a hundred times.
 COLLINEAR = 1e-5
-# A coordinate of a line that changes by less than this share of itself is constant.
+# A coordinate of a line that changes by less than this share of itself is constant. Singular roots can be
+# wrong by about 1e-8, which must not pass for a slope.
 CONSTANT = 1e-7
+# A continuum keeps at most this many points, which is enough to draw it.
 MAX_SAMPLES = 400
+# At most this many continua are told apart, to keep the list readable. Further lines are reported as one
+# curve.
 MAX_LINES = 8
 
 
 def dimensions(equations: EquilibriumEquations, roots: Roots) -> tuple[Indices, Array]:
-    """For each root 0 if it is isolated, 1 on a curve, or 2 on more. Also a neighbour of each, shape (n, m).
+    """Return each root's local dimension, and a neighbouring root of each, shape (n, m).
 
-    A continuum may end on a face, so it is also sought where a species that could just invade is present.
+    The dimension is 0 for an isolated root, 1 on a curve, and 2 on anything larger. A continuum may end on a
+    face, so it is also sought where a species whose invasion rate is zero is present.
     """
     points, present = roots
     neutral = ~present & equations.living
@@ -42,7 +50,10 @@ def dimensions(equations: EquilibriumEquations, roots: Roots) -> tuple[Indices, 
 
 
 def _probe(equations: EquilibriumEquations, roots: Roots) -> tuple[Indices, Array]:
-    """Steps from each root along the null space of its Jacobian, and sees whether there is a root there."""
+    """Step from each root along its Jacobian's null space, and look for roots there by Gauss–Newton.
+
+    The results are the rank of the successful moves, at most 2, and one such root for each.
+    """
     size, count = roots.points.shape
     scale = equations.scale(roots.points)
     matrices = np.moveaxis(equations.scaled_jacobians(*roots, scale)[0], -1, 0)
@@ -77,7 +88,7 @@ def _probe(equations: EquilibriumEquations, roots: Roots) -> tuple[Indices, Arra
 def gather(
     equations: EquilibriumEquations, roots: Roots, dimension: Indices, neighbours: Array
 ) -> list[Continuum]:
-    """The continua through these roots, each once."""
+    """Group these roots into an area, straight lines and a curve, and return each continuum once."""
     points = roots.points
     found = [_continuum("area", points[:, dimension > 1], equations)] if (dimension > 1).any() else []
     unassigned: Mask = dimension == 1

@@ -1,4 +1,4 @@
-"""The equations of an equilibrium on many faces at once.
+"""This module evaluates the equilibrium equations on many faces at once.
 
 A face is a mask `present`, shape (n, m), beside the points. A variable that is absent is exactly zero and
 its equation is dropped. One that is present has its own factor divided out of its rate, if it has one.
@@ -16,12 +16,16 @@ from ...models.field import Field
 from ...numerics.floats import ZERO, Array, Mask
 from ...numerics.sequences import weyl_sequence
 
-# Beside a variable's unit, a level that stands for "just above zero". Its cube is still a float.
+# This share of a variable's unit stands for "just above zero". It is far below any level that is searched,
+# and its cube still doesn't underflow.
 TINY = 1e-80
 
 
 class EquilibriumEquations:
-    """`unit` is each variable's typical size, and the nodes in `guards` must not be negative at a root."""
+    """These are the equations f = 0 of a field's equilibria, with the variables in `extinct` at zero.
+
+    `unit` is each variable's typical size, and the nodes in `guards` must not be negative at a root.
+    """
 
     def __init__(self, field: Field, unit: Array, extinct: Sequence[int], guards: Sequence[int] = ()) -> None:
         system = field.system
@@ -46,7 +50,7 @@ class EquilibriumEquations:
         return not (steps or self.jacobian_entries.program.varying)
 
     def on_face(self, entries: Array, present: Mask) -> Array:
-        """Matrices (n, n, m) from their entries (n², m), with the identity for what is absent."""
+        """Return matrices (n, n, m) from their entries (n², m), with the identity for absent variables."""
         return np.where(present & present[:, None], entries.reshape(self.size, self.size, -1), self._identity)
 
     def residuals(self, points: Array, present: Mask) -> Array:
@@ -56,23 +60,27 @@ class EquilibriumEquations:
         return self.on_face(self.jacobian_entries.over(points), present)
 
     def rounding(self, points: Array, present: Mask) -> Array:
-        """How large a residual may be and still count as zero."""
+        """Return how large each residual may be and still count as zero, shape (n, m)."""
         sizes = self.sizes.over(points)
         return np.where(present & (sizes < np.inf), ZERO * sizes, 0.0)
 
     def relative_residual(self, points: Array, present: Mask) -> Array:
-        """The largest residual, as a share of its terms. A root has at most `ZERO`."""
+        """Return each point's largest residual, as a share of its terms. A root has at most `ZERO`."""
         residuals, sizes = self.residuals(points, present), self.sizes.over(points)
         shares = np.where(residuals == 0, 0.0, abs(residuals) / np.where(sizes < np.inf, sizes, 0.0))
         worst: Array = shares.max(axis=0)
         return worst
 
     def scale(self, points: Array) -> Array:
-        """What a move is measured against: each coordinate itself or, if it is zero, its unit."""
+        """Return the scale for relative moves: each coordinate's own size or, if it is zero, its unit."""
         return np.where(points == 0, self.unit, abs(points))
 
     def scaled_jacobians(self, points: Array, present: Mask, scale: Array) -> tuple[Array, Array]:
-        """Pure numbers of at most 1, for moves in `scale`, and what each row (n, m) was divided by."""
+        """Return the Jacobians with columns multiplied by `scale` and rows equilibrated, and the rows'
+        divisors.
+
+        The entries, shape (n, n, m), are at most 1. The divisors have shape (n, m).
+        """
         sizes = self.on_face(self._jacobian_sizes.over(points), present) * scale
         matrices = self.jacobians(points, present) * scale
         rows = np.where(np.isfinite(sizes), sizes, abs(matrices)).sum(axis=1)
@@ -84,7 +92,7 @@ class EquilibriumEquations:
         return finite
 
     def undefined_at_zero(self, present: Mask) -> Mask:
-        """The faces on which a rate is undefined, though it is not just beside them: y/x at x = 0."""
+        """Return the faces on which a rate is undefined though it is defined beside them, as y/x at x = 0."""
         typical = self.unit * weyl_sequence(self.size)[:, None]
         undefined = ~self.defined(np.where(present, typical, 0.0))
         if undefined.any():
@@ -93,7 +101,7 @@ class EquilibriumEquations:
 
 
 def _without_signless_factors(graph: Graph, node: int) -> int:
-    """A node with the same zeros. An exponential factor has none, yet would underflow to zero far out."""
+    """Return a node with the same zeros. An exponential factor has none, yet underflows to zero far out."""
     while True:
         operation, operands, _ = graph.nodes[node]
         kept = [operand for operand in operands if graph.nodes[operand].operation != "exp"]

@@ -1,4 +1,4 @@
-"""The roots of one smooth system, face by face."""
+"""This module finds the roots of one smooth system, face by face."""
 
 from itertools import combinations
 from typing import NamedTuple
@@ -28,24 +28,31 @@ from .roots import (
     snapped_to_faces,
 )
 
-# With more faces than this, only those with few species present or few missing are searched.
+# With more faces than this, only those with few species present or few missing are searched. It covers nine
+# species, and is as many boxes as one batch of the interval search.
 MAX_FACES = 512
-# Then the faces on the way to a community are searched too, up to this many for each species.
+# Principal pivoting then adds up to this many faces for each species. That lets each leave, return and leave
+# again, and ends the pivoting where it would cycle.
 PIVOTS = 3
-# Newton's method starts from about this many of the boxes left in doubt.
+# The Gauss–Newton method starts from about this many of the boxes left in doubt. There can be thousands,
+# mostly around the same few roots, so this trades a rare root for time.
 MAX_SEEDS = 300
+# At most this many singular roots are deflated, since each is solved alone and slowly. A model seldom has
+# more than a few, except along a continuum.
 MAX_MULTIPLE_ROOTS = 50
-# Simple roots that agree to this share are one.
+# Simple roots that agree to this share are one. Newton's method gives nearly every digit, so this allows for
+# a condition number of about a million.
 SAME = 1e-9
-# A root that no box proves is believed only within this factor of the units. Beyond it, a rate that merely
-# tends to zero is zero to rounding.
+# A singular root is believed only within this factor of the units. Beyond it, a rate that merely tends to
+# zero can be zero to rounding: the square of the ratio is lost beside 1.
 CREDIBLE = 1e8
-# For the same reason, a continuum must come within this many units of the origin: 1 − e^(−x) is 1 from 28 on.
+# For the same reason, a continuum must come within this many units of the origin: 1 − e^(−x) is within `ZERO`
+# of 1 from 28 on.
 SATURATED = 25.0
 
 
 class Found(NamedTuple):
-    """Isolated roots with their numbers of zero eigenvalues, continua, and the boxes that may hold more."""
+    """The result holds isolated roots with their nullities, continua, and the boxes that may hold more."""
 
     roots: dict[Point, int]
     lines: list[Continuum]
@@ -54,7 +61,11 @@ class Found(NamedTuple):
 
 
 def search(equations: EquilibriumEquations, low: Array, high: Array) -> Found:
-    """Between the corners `low` and `high`, each of shape (n, 1)."""
+    """Return the roots between the corners `low` and `high`, each of shape (n, 1).
+
+    Krawczyk's test isolates the simple roots, and Newton's method refines them. The boxes left in doubt are
+    searched by the Gauss–Newton method, for multiple roots and continua.
+    """
     present, every_face = _faces(equations, (low <= 0) & (high >= 0))
     boxes = FaceBoxes(np.where(present, low, 0.0), np.where(present, high, 0.0), present)
     guesses = Roots(np.zeros(present.shape), present)
@@ -79,7 +90,7 @@ def search(equations: EquilibriumEquations, low: Array, high: Array) -> Found:
 
 
 def _faces(equations: EquilibriumEquations, reaches_zero: Mask) -> tuple[Mask, bool]:
-    """Who is present on each face on which the rates are defined, and whether these are all."""
+    """Return the faces to search, on which the rates are defined, and whether none was skipped for time."""
     optional = np.flatnonzero(equations.factored & equations.living & reaches_zero).tolist()
     count = len(optional)
     every_face = 2**count <= MAX_FACES
@@ -94,10 +105,10 @@ def _faces(equations: EquilibriumEquations, reaches_zero: Mask) -> tuple[Mask, b
 
 
 def _assembled(equations: EquilibriumEquations, optional: list[int]) -> Mask:
-    """The faces on the way to a community that nobody can invade, which is where a stable state must be.
+    """Return the faces on the way to a community that no species can invade, as a stable state must be.
 
-    From all together, the species that is most negative at the root leaves or, if none is, the best invader
-    joins (Murty's principal pivoting).
+    It starts with all species. The one that is most negative at the root leaves or, if none is, the best
+    invader joins (Murty's principal pivoting).
     """
     present, visited = equations.living.copy(), []
     for _ in range(PIVOTS * equations.size):
@@ -118,7 +129,7 @@ def _assembled(equations: EquilibriumEquations, optional: list[int]) -> Mask:
 
 
 def _linear_faces(equations: EquilibriumEquations, origins: Roots) -> tuple[Mask, Mask]:
-    """Of linear equations, the faces with exactly one solution, and those that may have any."""
+    """Return the faces on which linear equations have exactly one solution, and those that may have any."""
     count = origins.points.shape[1]
     if not equations.is_linear or not count:
         return np.zeros(count, dtype=bool), np.ones(count, dtype=bool)
@@ -132,7 +143,7 @@ def _linear_faces(equations: EquilibriumEquations, origins: Roots) -> tuple[Mask
 
 
 def _seeds(equations: EquilibriumEquations, doubtful: FaceBoxes) -> Roots:
-    """Points spread over the boxes, with an equal share for each face, and each face's point of one unit."""
+    """Return starts spread over the boxes, equally for each face, with each face's unit point and origin."""
     faces = doubtful.faces()
     groups = [np.flatnonzero(faces == face) for face in np.unique(faces)]
     share = max(MAX_SEEDS // len(groups), 2)
@@ -144,7 +155,7 @@ def _seeds(equations: EquilibriumEquations, doubtful: FaceBoxes) -> Roots:
 
 
 def _admitted(equations: EquilibriumEquations, roots: Roots, low: Array, high: Array) -> Roots:
-    """Those within bounds at which the rates are defined, each on the smallest face that holds it."""
+    """Return the roots within bounds at which the rates are defined, each on its smallest face."""
     points = roots.points
     inside = ((low <= points) & (points <= high)).all(axis=0) & equations.defined(points)
     if equations.guards is not None:
@@ -173,7 +184,7 @@ def _point(coordinates: Array) -> Point:
 
 
 def _resolve(equations: EquilibriumEquations, simple: Roots, singular: Roots, doubtful: FaceBoxes) -> Found:
-    """Sorts the roots into continua, multiple roots and simple ones, and clears the doubts so explained."""
+    """Sort the roots into continua, multiple roots and simple ones, and drop the boxes that they explain."""
     roots = simple.plus(singular)
     if not roots.points.size:
         return Found({}, [], doubtful, True)

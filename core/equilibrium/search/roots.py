@@ -1,4 +1,4 @@
-"""Takes guesses to roots, to the last digits, multiple roots included."""
+"""This module refines guesses into roots at full precision, multiple roots included."""
 
 from typing import NamedTuple
 
@@ -11,25 +11,36 @@ from ...progress import report
 from .boxes import FLOOR, SMALLEST, FaceBoxes, krawczyk
 from .equations import EquilibriumEquations
 
+# No relative residual or step below machine epsilon can be improved on.
 EPSILON = float(np.finfo(float).eps)
-# At a multiple root each step gains only a fixed share, so many are needed.
+# At a double root each step of Newton's method only halves the error, so this allows one for each of a
+# float's 53 bits, and a few more.
 ITERATIONS = 60
-# A coordinate under this share of its unit is put on zero, if that is a root as well.
+# A coordinate under this share of its unit is set to zero, if that is a root as well. It is the square root
+# of `ZERO`, the distance at which a double root at zero already passes the test of its residual.
 NEAR_ZERO = 1e-6
-# One step changes a population by at most this factor.
+# One step changes a population by at most this factor. That keeps it positive, and still crosses many orders
+# of magnitude within `ITERATIONS`.
 LONGEST_STEP = 10.0
-# A scaled Jacobian with a singular value under the first is singular. Under the second, it may be so nearby.
-SINGULAR, NEARLY_SINGULAR = 1e-9, 1e-3
-# Rounding smears a multiple root over at most this share of its coordinates.
+# A scaled Jacobian with a singular value under this is singular. A solve with it would keep fewer than seven
+# digits.
+SINGULAR = 1e-9
+# Under this, it may be singular nearby, so deflation is tried. The bound is generous because a multiple root
+# is poorly located, and a needless attempt costs only time.
+NEARLY_SINGULAR = 1e-3
+# Rounding spreads a root of multiplicity k over about the kth root of `ZERO`. This share of its coordinates
+# covers k up to 7.
 MULTIPLE_ROOT_RADIUS = 0.02
-# The step of the differences that steer `deflate`. It affects how fast that converges, but not where to.
+# This is the step of the central differences in `deflate`, roughly the cube root of machine epsilon. It
+# affects how fast that converges, but not where to.
 DIFFERENCE_STEP = 1e-6
-# A term this small beside the others in its sum can't be told from their rounding with any margin.
+# A term below this share of the others in its sum is within a factor of 1000 of what counts as their
+# rounding, which is too little margin to trust a root.
 MIN_RESOLVED_TERM = 1e-9
 
 
 class Roots(NamedTuple):
-    """Points and their faces, each of shape (n, m)."""
+    """Roots are points with their faces, each of shape (n, m)."""
 
     points: Array
     present: Mask
@@ -42,7 +53,7 @@ class Roots(NamedTuple):
 
 
 def polish(equations: EquilibriumEquations, guesses: Roots) -> Roots:
-    """Simple roots, from guesses that Newton's method is known to converge from. NaN where it didn't."""
+    """Return simple roots by Newton's method, from guesses known to be close. They are NaN where it fails."""
     start, present = guesses
 
     def linearized(points: Array) -> tuple[Array, Array]:
@@ -56,7 +67,11 @@ def polish(equations: EquilibriumEquations, guesses: Roots) -> Roots:
 
 
 def gauss_newton(equations: EquilibriumEquations, guesses: Roots, bounded: bool = True) -> Roots:
-    """Roots of any kind, by the Gauss–Newton method from any guesses. NaN where none was reached."""
+    """Return roots of any multiplicity by the Gauss–Newton method.
+
+    They are NaN where none was reached. If `bounded`, a step keeps each population from turning negative, and
+    is limited by `LONGEST_STEP`.
+    """
     points, roots = guesses.points.copy(), np.full(guesses.points.shape, np.nan)
     best, active = np.full(points.shape[1], np.inf), np.arange(points.shape[1])
     for _ in range(ITERATIONS):
@@ -81,7 +96,7 @@ def gauss_newton(equations: EquilibriumEquations, guesses: Roots, bounded: bool 
 
 
 def _step(equations: EquilibriumEquations, points: Array, present: Mask, scale: Array) -> Array:
-    """Newton's step or, where the equations are not independent, the shortest that does as well as any."""
+    """Return Newton's step or, where the Jacobian is singular, the least-squares step of least norm."""
     matrices, rows = equations.scaled_jacobians(points, present, scale)
     residuals = equations.residuals(points, present) / rows
     step = solve(matrices, residuals)
@@ -92,9 +107,9 @@ def _step(equations: EquilibriumEquations, points: Array, present: Mask, scale: 
 
 
 def _snap(equations: EquilibriumEquations, points: Array, present: Mask) -> tuple[Array, Array]:
-    """Puts coordinates on zero where that is the root which they are near, and gives the misfit.
+    """Set small coordinates to zero where that is a root, and return the points and relative residuals.
 
-    Relative tests can't see such a root coming: y − x is as large as its terms until both are 0.
+    A relative test can't detect the approach to such a root: y − x is as large as its terms until both are 0.
     """
     relative_residual = equations.relative_residual(points, present)
     small = (abs(points) <= NEAR_ZERO * equations.unit) & (points != 0)
@@ -114,9 +129,9 @@ def _snap(equations: EquilibriumEquations, points: Array, present: Mask) -> tupl
 
 
 def snapped_to_faces(equations: EquilibriumEquations, roots: Roots) -> Roots:
-    """With each multiple root at the edge of its face put exactly there.
+    """Return the roots, with each multiple root next to the edge of its face put exactly on that edge.
 
-    Rounding smears such a root along its axis, where it would pass for a short line of roots.
+    Rounding spreads such a root along its axis, where it would pass for a short line of roots.
     """
     points, present = roots.points.copy(), roots.present
     for index in range(equations.size):
@@ -137,16 +152,16 @@ def snapped_to_faces(equations: EquilibriumEquations, roots: Roots) -> Roots:
 
 
 def are_simple(equations: EquilibriumEquations, roots: Roots) -> Mask:
-    """Whether Krawczyk's test shows a small box around each point to hold exactly one root."""
+    """Return whether Krawczyk's test shows a small box around each point to hold exactly one root."""
     radius = np.where(roots.present, SMALLEST * equations.scale(roots.points), 0.0)
     boxes = FaceBoxes(roots.points - radius, roots.points + radius, roots.present)
     return krawczyk(equations, boxes, equations.values.enclose(boxes.low, boxes.high).jumps).proven
 
 
 def are_rounding_artifacts(equations: EquilibriumEquations, roots: Roots) -> Mask:
-    """Whether an equation balances only because one huge term's rounding hides all its exact terms.
+    """Return which points are roots only because one huge term's rounding hides the other terms.
 
-    So it is with −x + (1 − x)·e^y at x = 1, for every large y.
+    An example is −x + (1 − x)·e^y at x = 1, for every large y.
     """
     system, is_artifact = equations.field.system, np.zeros(roots.points.shape[1], dtype=bool)
     for node, present in zip(equations.nodes, roots.present, strict=True):
@@ -167,10 +182,10 @@ def are_rounding_artifacts(equations: EquilibriumEquations, roots: Roots) -> Mas
 
 
 def deflate(equations: EquilibriumEquations, root: Roots) -> tuple[Array, int] | None:
-    """One root, shape (n, 1), and how many eigenvalues vanish there. None if it is not resolved.
+    """Refine one multiple root, shape (n, 1), and return it with its number of zero eigenvalues.
 
-    Newton's method finds a double root to half the digits only. Asking also that the Jacobian be singular
-    makes the problem regular again (deflation).
+    The result is None if it is not resolved. Newton's method finds a double root to half the digits only.
+    Asking also that the Jacobian be singular makes the problem regular again (deflation).
     """
     point, present = root
     matrix = equations.scaled_jacobians(point, present, equations.scale(point))[0][..., 0]
@@ -192,7 +207,7 @@ def deflate(equations: EquilibriumEquations, root: Roots) -> tuple[Array, int] |
 
 
 def _slow_trace(equations: EquilibriumEquations, points: Array, present: Mask) -> Array:
-    """The sum of the two smallest eigenvalues on one face, as a share of the terms on the diagonal."""
+    """Return the sum of the two smallest eigenvalues on one face, as a share of the diagonal's terms."""
     field, face = equations.field, np.flatnonzero(present)
     nodes = field.system.jacobian(field.system.change)
     matrices = field.formula(nodes).over(points).reshape(field.size, field.size, -1)[face][:, face]
@@ -206,9 +221,10 @@ def _slow_trace(equations: EquilibriumEquations, points: Array, present: Mask) -
 def _deflated_root(
     equations: EquilibriumEquations, root: Roots, nullity: int, nilpotent: bool
 ) -> Array | None:
-    """Solves f = 0 and WᵀJV = 0, where W and V are the last singular vectors of J.
+    """Solve f = 0 and WᵀJV = 0 by Gauss–Newton, where W and V are the last singular vectors of J.
 
-    With `nilpotent`, a second eigenvalue must vanish as well, as at a Bogdanov–Takens point.
+    With `nilpotent`, a second eigenvalue must vanish as well, as at a Bogdanov–Takens point. The result is
+    None if no solution is reached.
     """
     point, present = root
     scale = equations.scale(point)
@@ -241,7 +257,7 @@ def _deflated_root(
 
 
 def are_same_root(equations: EquilibriumEquations, roots: Roots, other: Array) -> Mask:
-    """Which roots are one with the point `other`, shape (n, 1): nothing between them tells them apart."""
+    """Return which roots are the same as `other`, shape (n, 1): the points between them are roots too."""
     points, present = roots
     scale = np.where((points == 0) | (other == 0), equations.unit, np.maximum(abs(points), abs(other)))
     gap = (abs(points - other) / scale).max(axis=0)
@@ -251,7 +267,7 @@ def are_same_root(equations: EquilibriumEquations, roots: Roots, other: Array) -
         if not same.any():
             break
         between = points + share * (other - points)
-        # A multiple root can be smeared along a curve: step across to it, but not along.
+        # A multiple root can be spread along a curve: step across to it, but not along.
         matrices, rows = equations.scaled_jacobians(between, present, scale)
         stack = np.moveaxis(np.nan_to_num(matrices), -1, 0)
         across = np.moveaxis(np.linalg.pinv(stack, rcond=MULTIPLE_ROOT_RADIUS), 0, -1)

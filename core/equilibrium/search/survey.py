@@ -1,4 +1,4 @@
-"""Every equilibrium in a window, or far and wide when there is no window."""
+"""This module finds and classifies the equilibria in a window or, without one, over many orders of magnitude."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -20,21 +20,28 @@ from .boxes import REACHES
 from .equations import EquilibriumEquations
 from .faces import SAME, search
 
+# The list is cut at this many, and marked incomplete. Later analyses visit every equilibrium, so this trades
+# the rest for time. It holds all 256 of a Lotka–Volterra community of eight species.
 MAX_EQUILIBRIA = 400
 # Without a window, the search goes this many of the model's own units out, and further if its terms differ.
+# It is 1/`ZERO`, where a term of one unit is lost in the rounding of the variable.
 FAR = 1e12
-# Equations with more roots than this and still more to find are periodic, and only the nearest are listed.
+# Equations with more roots than this and still more to find are taken to be periodic, and only the nearest
+# roots are listed. It is about one screen of a table, and more than most models have.
 MANAGEABLE = 30
-# A window is widened by this share, so that a root on its border is inside.
+# A window is widened by this share, so that a root on its border is inside. It is the error allowed in a
+# simple root, and too small to show.
 MARGIN = 1e-9
-# Each threshold triples the number of smooth pieces. With more than this many, the search is not complete.
+# Each threshold triples the number of smooth pieces, so this many take 27 searches. With more, the equations
+# are searched as they stand, and the search is marked incomplete.
 MAX_SURFACES = 3
 
 
 def search_equilibria(field: Field, window: Window | None, extinct: Sequence[int] = ()) -> Survey:
-    """The variables numbered in `extinct` are held at zero whatever their rates.
+    """Return the labelled equilibria and the continua of `field`, and whether the search is complete.
 
-    Eigenvalues and stability are then those of the other variables alone.
+    The variables numbered in `extinct` are held at zero whatever their rates. Eigenvalues and stability are
+    then those of the other variables alone.
     """
     if field.system.uses_time:
         return Survey((), searched=window, complete=False)
@@ -80,7 +87,10 @@ def search_equilibria(field: Field, window: Window | None, extinct: Sequence[int
 def _at_corners(
     field: Field, window: Window | None, unit: Array, extinct: Sequence[int], known: list[Equilibrium]
 ) -> list[Equilibrium]:
-    """Those where a ratio is 0/0. Each such face is searched as a smaller system, in which the ratio is zero."""
+    """Return the equilibria at which a ratio is 0/0, apart from those already `known`.
+
+    Each such face is searched as a smaller system, in which the ratio is zero.
+    """
     found: list[Equilibrium] = []
     for kept, smaller in corner_faces(field.system) if field.nonnegative else ():
         states: list[tuple[Point, bool | None]] = [((), True)]
@@ -96,7 +106,7 @@ def _at_corners(
 
 
 def _has_totals(field: Field, point: Point, extinct: Sequence[int]) -> bool:
-    """A state that lacks every member of a total can be a root, but doesn't have that total."""
+    """Return whether the point has the conserved totals. A root that lacks all members of one does not."""
     shortfalls = [total.shortfall for total in field.system.totals if total.pivot not in extinct]
     if not shortfalls:
         return True
@@ -111,7 +121,11 @@ def _around(field: Field, unit: Array, reach: float, rounded: bool = True) -> Wi
 
 
 def _clear_reach(equilibria: list[Equilibrium], unit: Array, doubt: float) -> float | None:
-    """A distance, in units, within which the search is complete, if it leaves out no known equilibrium."""
+    """Return a distance, in units, short of the nearest box in `doubt`, within which the search is complete.
+
+    The result is None if every such distance leaves out a known equilibrium, unless the equations seem
+    periodic.
+    """
     distances = [abs(e.point / unit).max() for e in equilibria]
     for reach in (FAR**0.5, *REACHES):
         inside = sum(distance <= reach for distance in distances)
@@ -122,7 +136,7 @@ def _clear_reach(equilibria: list[Equilibrium], unit: Array, doubt: float) -> fl
 
 
 def _pieces(field: Field) -> Iterator[tuple[Sides, Field, list[int]]]:
-    """Each smooth system that the thresholds make, with the nodes that are not negative where it holds."""
+    """Yield each smooth system that the thresholds make, with the nodes that are not negative where it holds."""
     system = field.system
     if not 0 < len(system.surfaces) <= MAX_SURFACES:
         yield (), field, []
@@ -141,7 +155,7 @@ def _classified(
     roots: dict[Point, int],
     known: list[Equilibrium],
 ) -> list[Equilibrium]:
-    """The equilibria of `field` among the roots of one of its pieces, apart from those already `known`."""
+    """Return the equilibria of `field` among the roots of one of its pieces, apart from those `known`."""
     found = []
     guards = [node for node, _ in field.system.guards(sides)] if sides else []
     for point, nullity in roots.items():
@@ -178,7 +192,10 @@ def _among(point: Point, known: list[Equilibrium]) -> bool:
 
 
 def _labelled(equilibria: list[Equilibrium], unit: Array) -> tuple[Equilibrium, ...]:
-    """E1, E2, … from left to right. Of too many, the stable, the interior and the lowest are kept."""
+    """Label the equilibria E1, E2, … in the order of their coordinates.
+
+    Of more than `MAX_EQUILIBRIA`, the stable, the interior and the lowest are kept.
+    """
     if len(equilibria) > MAX_EQUILIBRIA:
         equilibria.sort(key=lambda e: (not e.stable, not all(e.point), abs(e.point / unit).sum()))
     # Sorted on rounded values, so that noise in x doesn't decide between points that differ in y.
