@@ -1,7 +1,7 @@
 """A scenario with its conserved totals fixed by the start and its tallies left out, and the way back.
 
-Every question about the long run is asked of the reduced scenario. Its answer is then restored, so that it has an
-entry for every variable. A tally has no level to settle at, so its entry is NaN.
+Every question about the long run is asked of the reduced scenario. Its answer is then restored, so that it
+has an entry for every variable. A tally has no level to settle at, so its entry is NaN.
 """
 
 import math
@@ -74,7 +74,8 @@ def _structure(
 ) -> tuple[tuple[Total, ...], tuple[int, ...]]:
     """The totals and the tallies that the model has throughout the `spans` of some parameters."""
     parameters, free = dict(zip(model.names, values, strict=True)), [name for name, _ in spans]
-    # Weights that cancel at two irregular values of each parameter do so at all: a coincidence would need more.
+    # Weights that cancel at two irregular values of each parameter do so at all: a coincidence would need
+    # more.
     shares = weyl_sequence(2 * len(spans)).reshape(2, -1) - 0.5 if spans else np.zeros((1, 0))
     inside = (
         {name: low + share * (high - low) for (name, (low, high)), share in zip(spans, row, strict=True)}
@@ -82,7 +83,8 @@ def _structure(
     )
     own = [model.field(parameters | varied, free) for varied in inside]
     totals = conserved_totals(own)
-    # A variable stays in the equations though a parameter is zero, so a tally is read from their general form.
+    # A variable stays in the equations though a parameter is zero, so a tally is read from their general
+    # form.
     passive = (i for i in passive_variables(model.system) if not any(total.weights[i] for total in totals))
     return totals, tuple(passive)
 

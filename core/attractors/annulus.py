@@ -15,7 +15,8 @@ from .trapping import SAME_POINT, TrappingRegion
 
 # A turn is recorded with the tolerance of a fate's own run.
 TURN_TOLERANCE = 1e-8
-# It takes up to this many steps, in stretches of `TURN_STEPS`. A slower one gets no annulus, which only costs time.
+# It takes up to this many steps, in stretches of `TURN_STEPS`. A slower one gets no annulus, which only costs
+# time.
 MOST_TURN_STEPS = 768
 TURN_STEPS = 64
 

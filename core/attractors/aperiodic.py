@@ -11,7 +11,8 @@ from .fates import Fate, FateKind
 from .limit_sets import orbit_fate
 from .stationarity import Blocks, rare_rows
 
-# Shear alone stretches an offset in proportion to time, by up to about e to this power in a stretch. That is no chaos.
+# Shear alone stretches an offset in proportion to time, by up to about e to this power in a stretch. That is
+# no chaos.
 SHEAR = 12.0
 # While the run can go on, an exponent must be this many standard errors, so that it is right to about 10%.
 ACCURATE = 8.0
@@ -21,7 +22,8 @@ STEADY = 1e-4
 NEARLY_STEADY = 0.02
 # A chaotic orbit's amplitude varies by up to this share between the halves of a long stretch.
 CHAOTIC_SCATTER = 0.1
-# A spiral can be too slow to show a trend. An oscillation wider than this, in a logarithm or a unit, is no such one.
+# A spiral can be too slow to show a trend. An oscillation wider than this, in a logarithm or a unit, is no
+# such one.
 WIDE = 1.0
 
 

@@ -1,7 +1,7 @@
 """Basins of attraction: the fate of every start on a grid.
 
-The starts are classified together. Any that this leaves open are followed alone, on a grid that is refined along the
-edges between their fates.
+The starts are classified together. Any that this leaves open are followed alone, on a grid that is refined
+along the edges between their fates.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,7 +27,8 @@ from .wording import described
 
 # A batch holds this many coordinates. Fewer would spend more time on each batch's last few starts.
 BATCH_COORDINATES = 65_536
-# Starts that are followed alone take milliseconds or more each, so their first lattice has only this many a side.
+# Starts that are followed alone take milliseconds or more each, so their first lattice has only this many a
+# side.
 LATTICE = 6
 
 

@@ -87,7 +87,8 @@ def _by_intervals(box: Box, unit: Array, index: int) -> dict[int, float]:
     declining = levels[most(node, levels, math.inf) < field.is_map]
     if not declining.size:
         return {}
-    # The step of the ladder below that level is searched more finely, since the next bound may rest on this one.
+    # The step of the ladder below that level is searched more finely, since the next bound may rest on this
+    # one.
     levels = declining[0] * np.geomspace(LADDER[0] / LADDER[1], 1.0, PARTS)
     declining = np.append(levels[most(node, levels, math.inf) < field.is_map], declining)
     if field.is_map:

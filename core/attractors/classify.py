@@ -40,19 +40,21 @@ from .trapping import TrappingRegion
 
 # The steps in each short stretch. Each is about 1.6 times the last, so little is run beyond what was needed.
 SHORT_STRETCHES = (32, 48, 80, 128, 200, 320, 512, 850, 1400)
-# Only these are long enough for exponents, whose error halves with each fourfold length. The last is for maps, whose
-# steps are cheap, and for seasons, where a chaotic transient of some hundred periods is common.
+# Only these are long enough for exponents, whose error halves with each fourfold length. The last is for
+# maps, whose steps are cheap, and for seasons, where a chaotic transient of some hundred periods is common.
 LONG_STRETCHES = (5500, 22_000, 44_000, 200_000)
 # The tolerance of a short stretch, which is fine enough to tell the sides of a separatrix.
 TOLERANCE = 1e-8
 # That of a long one, from which only statistics are wanted.
 LONG_TOLERANCE = 1e-6
-# Each restart at least halves a slow spiral or doubles its pace, so this many span all that a run can resolve.
+# Each restart at least halves a slow spiral or doubles its pace, so this many span all that a run can
+# resolve.
 MAX_RESTARTS = 40
-# A slow spiral in to a focus is restarted at this share of its distance, so as to skip no wide band of orbits.
+# A slow spiral in to a focus is restarted at this share of its distance, so as to skip no wide band of
+# orbits.
 CONTRACTION = 0.6
-# Peaks that keep rising past this many times the model's size, with troughs of as many e-folds between them, grow
-# without bound, as Nicholson and Bailey's do. The troughs would soon be too long to follow any further.
+# Peaks that keep rising past this many times the model's size, with troughs of as many e-folds between them,
+# grow without bound, as Nicholson and Bailey's do. The troughs would soon be too long to follow any further.
 GROWING_PEAKS = 1e3
 # A peak has risen if it is this many times the last. The nodes of a run miss a closed orbit's peaks by less.
 RISEN = 1.05

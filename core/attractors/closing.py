@@ -1,7 +1,7 @@
 """Whether a run is bound for a periodic orbit.
 
-The run's near returns propose one, and shooting closes it. It is the run's fate if its multipliers say that it
-attracts, the run was drawing nearer to it, and no species that it lacks can invade it.
+The run's near returns propose one, and shooting closes it. It is the run's fate if its multipliers say that
+it attracts, the run was drawing nearer to it, and no species that it lacks can invade it.
 """
 
 from collections.abc import Callable, Iterator

@@ -1,7 +1,7 @@
 """The attractor along one parameter: the orbit diagram.
 
-All values run together, which is far quicker than one by one. The one judge of fate then takes up each run, with
-the stretch that was recorded of it.
+All values run together, which is far quicker than one by one. The one judge of fate then takes up each run,
+with the stretch that was recorded of it.
 """
 
 from collections.abc import Iterator
@@ -34,8 +34,8 @@ MAX_SAMPLES = 20_000
 CHUNK = 128
 # This many points stand for an attractor that has no period, and are enough to fill a column of a figure.
 APERIODIC_POINTS = 128
-# The steps of a map that are left to the transient, and those that are then recorded: two turns of the longest
-# cycle that is sought.
+# The steps of a map that are left to the transient, and those that are then recorded: two turns of the
+# longest cycle that is sought.
 MAP_STEPS = 1024, 2 * MAX_LAG
 # The same for a flow, whose turn takes about 50 steps. An exponent needs some 200 turns.
 FLOW_STEPS = 1500, 10_000
@@ -52,8 +52,8 @@ class OrbitDiagram:
     """Per value: the period, the largest Lyapunov exponent, the attractor's points (k, n), and its fate.
 
     A flow's points are its states at the peaks of one variable, and its period is the number of them. With
-    seasons they are the states at the start of each period, and the period is in units of time. A period or an
-    exponent that doesn't exist is None, and an orbit that diverges has no points.
+    seasons they are the states at the start of each period, and the period is in units of time. A period or
+    an exponent that doesn't exist is None, and an orbit that diverges has no points.
     """
 
     parameter: str

@@ -91,7 +91,10 @@ class PhaseSpace:
         return bool(self.survey(()).lines or self.survey(gone).lines)
 
     def sinks(self, gone: Iterable[int]) -> list[Sink]:
-        """One for each equilibrium but a corner, the stable ones first. An unstable one takes only what has arrived."""
+        """One for each equilibrium but a corner, the stable ones first.
+
+        An unstable one takes only what has arrived.
+        """
         key = tuple(sorted(gone))
         if key not in self._sinks:
             self._sinks[key] = self._sinks_of(self.survey(key).equilibria, key)

@@ -14,14 +14,15 @@ from ..numerics.linear import fastest_growth
 from ..numerics.newton import least_squares
 from .sinks import RESOLUTION
 
-# Below this depth, the logarithm of its share of its scale, a variable is under 1e-10 of any sum that it is in.
+# Below this depth, the logarithm of its share of its scale, a variable is under 1e-10 of any sum that it is
+# in.
 NEGLIGIBLE_DEPTH = -25.0
 # A rate this small beside its terms is at rest. It is ten times finer than the tolerance of a run.
 STILL = 1e-9
 # A mode this slow beside the fastest is neutral. A state that is only `STILL` leaves that much doubt in it.
 NEUTRAL = 1e-6
-# Vanishing variables are also tried this much further down in their logarithms, where any drift in their ratios
-# has run its course.
+# Vanishing variables are also tried this much further down in their logarithms, where any drift in their
+# ratios has run its course.
 FORESIGHT = 250.0
 
 

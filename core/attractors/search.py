@@ -1,7 +1,7 @@
 """A scenario's one list of attractors.
 
-It holds every stable equilibrium, what a search by runs finds, and whatever else a run in any view has met. An
-attractor that no run has reached is missing from it.
+It holds every stable equilibrium, what a search by runs finds, and whatever else a run in any view has met.
+An attractor that no run has reached is missing from it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -36,7 +36,8 @@ MAX_DEPARTURES = 12
 SPREAD = (0.37, 4.1)
 # Without equilibria to leave from, as with seasons, these are tried too.
 MORE_SPREAD = (0.02, 1.3)
-# A wide search scatters this many starts, which miss a basin that holds a twentieth of them once in 700 times.
+# A wide search scatters this many starts, which miss a basin that holds a twentieth of them once in 700
+# times.
 SCATTERED = 128
 # Half of them are even in their logarithms, from this share of the model's size, since troughs are deep.
 LEAST_SHARE = 1e-4
@@ -51,8 +52,8 @@ def attractors(
 ) -> tuple[Fate, ...]:
     """What the starts of a reduced scenario end in, if they have every variable but those in `absent`.
 
-    Runs go from the scenario's start, from a few spread-out starts, and from beside each unstable equilibrium. A
-    `wide` search adds `SCATTERED` starts.
+    Runs go from the scenario's start, from a few spread-out starts, and from beside each unstable
+    equilibrium. A `wide` search adds `SCATTERED` starts.
     """
     space, gone = phase_space(scenario), tuple(sorted(absent))
     found = list(_searched(space, scenario.start, gone, effort, wide))

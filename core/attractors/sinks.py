@@ -1,7 +1,9 @@
-"""When a run has reached a listed equilibrium. The same tests serve the nodes of one run and a batch's members.
+"""When a run has reached a listed equilibrium.
 
-At a hyperbolic sink that is when the run is inside a region of attraction that interval bounds have shown. At any
-other equilibrium there is no such region, and the run must itself be seen to approach it.
+The same tests serve the nodes of one run and a batch's members.
+
+At a hyperbolic sink that is when the run is inside a region of attraction that interval bounds have shown. At
+any other equilibrium there is no such region, and the run must itself be seen to approach it.
 """
 
 import math
@@ -21,11 +23,11 @@ from ..numerics.floats import Array, Indices, Mask
 # Distances from an equilibrium are shares of its own levels, or of the scale where a level is zero.
 # Runs can't tell an orbit this near to a stable equilibrium from the equilibrium: see `LEAST_AMPLITUDE`.
 RESOLUTION = 1e-4
-# A focus that loses less than this share of an offset per radian is shown to attract only in a region below that
-# resolution, which a run would need millions of turns to reach.
+# A focus that loses less than this share of an offset per radian is shown to attract only in a region below
+# that resolution, which a run would need millions of turns to reach.
 WEAK_DAMPING = 1e-3
-# Where an eigenvalue is zero, runs approach as a power of time and would never get that near. The leading term of
-# the normal form is trusted within this distance, where the next is about 2% of it.
+# Where an eigenvalue is zero, runs approach as a power of time and would never get that near. The leading
+# term of the normal form is trusted within this distance, where the next is about 2% of it.
 NORMAL_FORM_RADIUS = 0.02
 # No distance counts for more than this share of the way to another equilibrium, which may be a tipping point.
 SHARE_OF_GAP = 0.1

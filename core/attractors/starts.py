@@ -1,9 +1,9 @@
 """The fates of many starts in one phase space.
 
-All starts advance together, as a batch. Now and then one of them is followed alone, to its end, by the one judge of
-fate. Each attractor found that way gets a trapping region, and a start leaves the batch when it is inside one, or
-inside an equilibrium's region of attraction. So a start is only ever given to something that attracts, however long
-it lingers near a saddle.
+All starts advance together, as a batch. Now and then one of them is followed alone, to its end, by the one
+judge of fate. Each attractor found that way gets a trapping region, and a start leaves the batch when it is
+inside one, or inside an equilibrium's region of attraction. So a start is only ever given to something that
+attracts, however long it lingers near a saddle.
 """
 
 import math
@@ -29,8 +29,8 @@ from .rest import detect_rest
 from .sinks import RESOLUTION, States
 from .trapping import TrappingRegion, is_same, trapping_region
 
-# The steps that a batch may take: of a flow, of a map, and the periods of a model with seasons. Each is a few seconds'
-# work on a full batch. Any start that is left is followed alone, so these limits change no answer.
+# The steps that a batch may take: of a flow, of a map, and the periods of a model with seasons. Each is a few
+# seconds' work on a full batch. Any start that is left is followed alone, so these limits change no answer.
 FLOW_STEPS = 2000
 MAP_STEPS = 50_000
 FORCED_PERIODS = 150
@@ -48,7 +48,8 @@ DRAINING = 0.3
 MAX_FRUITLESS_RUNS = 6
 # No legend can tell more fates than this apart.
 MAX_FATES = 200
-# A run that ends undecided takes the longest, up to some seconds. After this many the long stretches are left out.
+# A run that ends undecided takes the longest, up to some seconds. After this many the long stretches are left
+# out.
 UNDECIDED_IN_FULL = 2
 # After this many, or after `MAX_ALONE` runs of any kind, no more are made. Each is about a minute's work.
 MAX_UNDECIDED = 30

@@ -1,7 +1,8 @@
 """Who survives on an orbit that doesn't come to rest. One rule serves a single run and every run of a batch.
 
-A stretch of the orbit is cut into blocks. It has reached its attractor if the residents show no trend. A rare species
-beside them then grows at its invasion rate, and is lost if that is clearly negative. Being rare never loses it.
+A stretch of the orbit is cut into blocks. It has reached its attractor if the residents show no trend. A rare
+species beside them then grows at its invasion rate, and is lost if that is clearly negative. Being rare never
+loses it.
 """
 
 from collections.abc import Sequence
@@ -13,8 +14,8 @@ from ..integrate.path import Path
 from ..numerics.floats import Array, Mask, in_all_rows
 from ..numerics.statistics import BLOCKS, Estimate, block_edges
 
-# A species that stays below this depth, the logarithm of its share of its scale, has too little effect on the others
-# to change the sign of its own growth. So it is tried as an invader.
+# A species that stays below this depth, the logarithm of its share of its scale, has too little effect on the
+# others to change the sign of its own growth. So it is tried as an invader.
 RARE_DEPTH = -10.0
 # A change below this, in a logarithm or in a unit, is the error of a batch's steps, added up over a stretch.
 JITTER = 1e-3

@@ -44,7 +44,10 @@ def with_tallies(reduced: Reduction, found: Fate) -> Fate:
 
 
 def _final_values(reduced: Reduction, wanted: Mask) -> Array:
-    """Of the tallies, by a run of the whole model. NaN unless those that are `wanted` have stopped changing."""
+    """Of the tallies, by a run of the whole model.
+
+    NaN unless those that are `wanted` have stopped changing.
+    """
     field, start, tallies = reduced.whole.field(), reduced.whole.start, list(reduced.tallies)
     coordinates = LogCoordinates.around(field, start)
     integrator = Integrator(coordinates, coordinates.from_state(start), TALLY_SETTLED, forcing_period(field))

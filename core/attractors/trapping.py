@@ -21,7 +21,8 @@ from .fates import Fate, FateKind
 from .phase_space import PhaseSpace
 from .sinks import Sink, States
 
-# Beside a tube, a species that the attractor lacks must be below this share of its scale, which is finer than a cell.
+# Beside a tube, a species that the attractor lacks must be below this share of its scale, which is finer than
+# a cell.
 RARE = 1e-3
 # Points this near, as a share of themselves or of the scale, are one. A state of rest is found to 1e-9.
 SAME_POINT = 1e-6
@@ -29,17 +30,21 @@ SAME_POINT = 1e-6
 SAME_CYCLE = 1e-3
 # The points of a periodic orbit are found to 1e-7, or to 1e-5 beside a bifurcation. Those this near are one.
 SAME_PERIODIC_POINT = 1e-4
-# The cells across a cycle's tube, by the number of coordinates that it has. Each table takes at most a megabyte.
+# The cells across a cycle's tube, by the number of coordinates that it has. Each table takes at most a
+# megabyte.
 CYCLE_CELLS = {1: 256, 2: 192, 3: 96}
 # The same for an orbit that never repeats, whose sample of some 10,000 states must visit nearly every cell.
 APERIODIC_CELLS = {1: 128, 2: 64, 3: 32}
-# A tube is at least this wide in each coordinate, in units, so that one that hardly moves doesn't make it a sliver.
+# A tube is at least this wide in each coordinate, in units, so that one that hardly moves doesn't make it a
+# sliver.
 LEAST_EXTENT = 0.02
-# The radii, in units, among which that of an ellipsoid is chosen. Below the last, a step's error would decide.
+# The radii, in units, among which that of an ellipsoid is chosen. Below the last, a step's error would
+# decide.
 RADII = 0.2 * 0.25 ** np.arange(8)
 # The tolerance of the steps that try those radii.
 TRIAL_TOLERANCE = 1e-7
-# A run is in a region if this share of its later states are. A chaotic one keeps finding cells that a sample missed.
+# A run is in a region if this share of its later states are. A chaotic one keeps finding cells that a sample
+# missed.
 HELD_SHARE = 0.95
 # A shorter stretch of a flow than this many steps may be part of one turn, and so shows nothing.
 FEWEST_STEPS = 100
@@ -93,8 +98,8 @@ class Ellipsoids(TrappingRegion):
     """Around each point of a periodic orbit of a map, or of the period map of a model with seasons.
 
     With J(k) the Jacobian from point k to the next, the matrices P(k) = I + J(k)ᵀ·P(k+1)·J(k) give a Lyapunov
-    function of the linear system (Bittanti and Colaneri, "Periodic Systems", 2009). The region is the largest of
-    `RADII` within which it also falls under the full equations, as tried along some rays from every point.
+    function of the linear system (Bittanti and Colaneri, "Periodic Systems", 2009). The region is the largest
+    of `RADII` within which it also falls under the full equations, as tried along some rays from every point.
     """
 
     def __init__(self, space: PhaseSpace, fate: Fate, points: Array, gone: Sequence[int]) -> None:
@@ -178,8 +183,9 @@ class Ellipsoids(TrappingRegion):
 class Tube(TrappingRegion):
     """The cells that an orbit visits and those beside them, in its three widest coordinates.
 
-    In the plane, no other orbit can cross a cycle, so a few looks show that a state is running along it. With more
-    variables another attractor may share part of the way, and a state must stay for about a turn or more.
+    In the plane, no other orbit can cross a cycle, so a few looks show that a state is running along it. With
+    more variables another attractor may share part of the way, and a state must stay for about a turn or
+    more.
     """
 
     def __init__(self, space: PhaseSpace, fate: Fate, points: Array) -> None:

@@ -12,7 +12,8 @@ from ..models.units import own_units
 from ..reduction import on_face
 from ..scenario import Scenario
 
-# A branch at which nobody is present is sampled this often, which places a change of verdict to 1% of the range.
+# A branch at which nobody is present is sampled this often, which places a change of verdict to 1% of the
+# range.
 SAMPLES = 101
 
 

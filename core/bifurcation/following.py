@@ -32,8 +32,9 @@ WORK = 2e5
 def follow_equilibrium(scenario: Scenario, name: str, point: Point, sides: Sides, end: float) -> Array:
     """From a stable equilibrium at the scenario's value of `name` towards `end`, for as long as it stays stable.
 
-    `sides` are those of any thresholds. The result, shape (m, n + 1), has the variables and then the parameter, in
-    the order followed. It stops short of `end` at a special point, or where the branch can't be followed.
+    `sides` are those of any thresholds. The result, shape (m, n + 1), has the variables and then the
+    parameter, in the order followed. It stops short of `end` at a special point, or where the branch can't be
+    followed.
     """
     value = scenario.parameters[name]
     space = Space(scenario, {name: (min(value, end), max(value, end))}, np.array([point]))
@@ -61,8 +62,8 @@ def follow_cycle(
 ) -> tuple[list[PeriodicOrbit], float | None]:
     """From a run's limit cycle at the scenario's value of `name` up towards `end`, while it stays stable.
 
-    It gives the stable cycles on the way, and the value at which they cease to exist, if they do: at a fold, at a
-    saddle connection, or where a population touches zero.
+    It gives the stable cycles on the way, and the value at which they cease to exist, if they do: at a fold,
+    at a saddle connection, or where a population touches zero.
     """
     value = scenario.parameters[name]
     search = Search(scenario, Budget(WORK), name, end - value)

@@ -263,7 +263,8 @@ def _moving(field: Field, end: Fate, known: Sequence[BoundaryState], averaging: 
     if averaging:
         return replace(next(state for state in known if state.present == face), name=name, attracts=True)
     rates, least = rates_on(field, end), None
-    # The orbits within chaos differ, and only a map's are sought one by one. None averages below the lowest growth.
+    # The orbits within chaos differ, and only a map's are sought one by one. None averages below the lowest
+    # growth.
     if (
         end.kind is FateKind.CHAOS
         and (field.system.uses_time or not field.is_map)

@@ -55,7 +55,10 @@ def is_global(scenario: Scenario, label: str) -> bool:
 
 @on_reduced
 def global_stability(scenario: Scenario) -> dict[str, GlobalStability]:
-    """For each equilibrium, by its label. With conserved totals, it speaks of starts that have the same totals."""
+    """For each equilibrium, by its label.
+
+    With conserved totals, it speaks of starts that have the same totals.
+    """
     return dict(_verdicts(scenario))
 
 

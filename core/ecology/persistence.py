@@ -141,7 +141,10 @@ def _by_comparison(scenario: Scenario) -> tuple[bool, str] | None:
 
 
 def _on_every_orbit(scenario: Scenario, found: Boundary, rounds: list[Array]) -> tuple[bool | None, str]:
-    """The verdict, once the test holds at the states that were found. It must hold at any that were missed too."""
+    """The verdict, once the test holds at the states that were found.
+
+    It must hold at any that were missed too.
+    """
     field, names, searched = scenario.field(), scenario.model.variables, list(found.searched)
     words = f"runs are bounded, and {_test_words(scenario, found.states, rounds)}"
     for face in found.searched if field.is_map and not field.system.uses_time else ():
@@ -228,7 +231,8 @@ def _attracting_cycle(field: Field, states: Sequence[BoundaryState]) -> list[Bou
     """States that replace one another in a ring with no way out, and that draws in runs near it.
 
     One leads to another only if the newcomers can invade the first, and the losers can't invade the second
-    (Hofbauer and Schreiber, "Permanence via invasion graphs", 2022). Hofbauer's criterion says whether it attracts.
+    (Hofbauer and Schreiber, "Permanence via invasion graphs", 2022). Hofbauer's criterion says whether it
+    attracts.
     """
     size = field.size
 

@@ -1,8 +1,9 @@
 """Shows that invaders grow beside every orbit of a map's lone resident, whether or not a search has found it.
 
-The resident's range is cut into cells, and interval bounds give the cells that each can reach in a step, and the
-least growth of the invaders in it. Every orbit is a path in that graph, so its mean growth is no less than that of
-the graph's worst cycle (Osipenko, "Dynamical Systems, Graphs, and Algorithms", 2007). Value iteration bounds that.
+The resident's range is cut into cells, and interval bounds give the cells that each can reach in a step, and
+the least growth of the invaders in it. Every orbit is a path in that graph, so its mean growth is no less
+than that of the graph's worst cycle (Osipenko, "Dynamical Systems, Graphs, and Algorithms", 2007). Value
+iteration bounds that.
 """
 
 import math
@@ -13,11 +14,14 @@ from ..models.field import Field
 from ..numerics.floats import ZERO, Array
 from ..progress import report
 
-# With this many cells, those near the top are about 1% of their level wide, and the bound is about that close.
+# With this many cells, those near the top are about 1% of their level wide, and the bound is about that
+# close.
 CELLS = 4000
-# The lowest cell holds all levels below e to this power of the highest, at which the resident has no effect on any rate.
+# The lowest cell holds all levels below e to this power of the highest, at which the resident has no effect
+# on any rate.
 LOWEST_LOG = -200.0
-# The iteration is compared over this many steps, a multiple of the shortest periods, so that it does not oscillate.
+# The iteration is compared over this many steps, a multiple of the shortest periods, so that it does not
+# oscillate.
 STRIDE = 24
 # So many strides let a slow resident climb from the lowest cell.
 ROUNDS = 40
@@ -43,7 +47,8 @@ def grows_beside_every_orbit(field: Field, resident: int, upper: float, weights:
     first, last = (
         np.searchsorted(edges, image).clip(0, CELLS - 1) for image in (low + least[0], high + most[0])
     )
-    # An orbit that stays in the lowest cell, or that leaves it never to return, spends no share of its time there.
+    # An orbit that stays in the lowest cell, or that leaves it never to return, spends no share of its time
+    # there.
     if most[0, 0] < 0 or (least[0, 0] > 0 and first[1:].all()):
         gains[0] = np.inf
     if np.isnan([*gains, *least[0], *most[0]]).any():

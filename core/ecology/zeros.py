@@ -19,10 +19,12 @@ from .boundary import everywhere
 
 # Beside a variable's unit, a level that is too rare to affect any other.
 RARE = 1e-9
-# Beside its unit or its bound, a level that stands for any start: a run from further out would count as diverging.
+# Beside its unit or its bound, a level that stands for any start: a run from further out would count as
+# diverging.
 ANY_START = 1e9
-# The edges of the ranges, in units, in which a population's growth is bounded. They start at 1e-99, since intervals
-# can't reach zero itself, where x·log(x) is 0·∞. From 1e-3 on they are 4% apart, for a sharp lower bound.
+# The edges of the ranges, in units, in which a population's growth is bounded. They start at 1e-99, since
+# intervals can't reach zero itself, where x·log(x) is 0·∞. From 1e-3 on they are 4% apart, for a sharp lower
+# bound.
 LEVELS = np.concatenate([np.geomspace(1e-99, 1e-3, 320), np.geomspace(1e-3, 1e3, 350)[1:]])
 
 
@@ -58,8 +60,8 @@ def _reaching_zero(scenario: Scenario) -> str:
 def each_grows_when_rare(scenario: Scenario) -> bool:
     """Whether interval bounds show every population to end up above some level, by comparison.
 
-    One does if it grows whenever it is below that level, whatever the others are within their bounds. Its lower
-    bound then serves for the next, as the prey's does for a predator whose growth is 1 − y/x.
+    One does if it grows whenever it is below that level, whatever the others are within their bounds. Its
+    lower bound then serves for the next, as the prey's does for a predator whose growth is 1 − y/x.
     """
     field, upper = scenario.field(), np.array(upper_bounds(scenario))
     if not COMPARISON.applies(field) or _reaching_zero(scenario):

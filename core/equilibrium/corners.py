@@ -1,7 +1,7 @@
 """Equilibria at the corner of a ratio, such as x·y/(x + y) at x = y = 0.
 
-The rates are 0/0 there. It is an equilibrium if every rate tends to zero however the missing species vanish. The
-ratios then still depend on the direction of approach, so there is no Jacobian.
+The rates are 0/0 there. It is an equilibrium if every rate tends to zero however the missing species vanish.
+The ratios then still depend on the direction of approach, so there is no Jacobian.
 """
 
 import math
@@ -16,10 +16,11 @@ from ..models.field import Field
 from ..models.results import Equilibrium, PointType
 from ..numerics.floats import ZERO, Array
 
-# The missing species are tried at this share of their units, and each in turn at its square and at its cube. That
-# shows a term such as y²/x, which has no limit, while products of three levels are still floats.
+# The missing species are tried at this share of their units, and each in turn at its square and at its cube.
+# That shows a term such as y²/x, which has no limit, while products of three levels are still floats.
 TRACE = 1e-30
-# A rate that tends to zero is by then below this share of its usual terms, even if it only falls as a cube root.
+# A rate that tends to zero is by then below this share of its usual terms, even if it only falls as a cube
+# root.
 VANISHING = 1e-9
 
 
@@ -48,8 +49,8 @@ def _keeps_totals(system: System, kept: Sequence[int]) -> bool:
 def corner_equilibrium(field: Field, point: Point, unit: Array, residents: bool | None) -> Equilibrium | None:
     """The equilibrium at a point where the rates are undefined, if they tend to zero there.
 
-    `residents` says whether it is stable among the species that it has. It is unstable if they are not, or if a
-    missing one grows when it alone is added. Otherwise it is undecided.
+    `residents` says whether it is stable among the species that it has. It is unstable if they are not, or if
+    a missing one grows when it alone is added. Otherwise it is undecided.
     """
     missing = np.flatnonzero(np.equal(point, 0))
     if math.isfinite(sum(field.rates.at(point))) or not missing.size:

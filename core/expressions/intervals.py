@@ -1,8 +1,8 @@
 """Bounds on an expression over many boxes at once.
 
-An interval is a pair (low, high). NaN means that the expression is undefined in the whole box.
-Every bound is rounded outward, so it holds for exact arithmetic on the same coefficients. The one exception is
-underflow: a bound of zero stays zero, so it may be off by less than 1e-307.
+An interval is a pair (low, high). NaN means that the expression is undefined in the whole box. Every bound is
+rounded outward, so it holds for exact arithmetic on the same coefficients. The one exception is underflow: a
+bound of zero stays zero, so it may be off by less than 1e-307.
 """
 
 import math

@@ -29,8 +29,8 @@ SIMULTANEOUS = 1e-14
 RESUMED_STEP = 0.01
 # Stiffness and rounding are looked at once in this many steps.
 REVIEW_STEPS = 12
-# An implicit step costs about six explicit ones, which are stable up to three time constants. So it pays only if it is
-# this many long.
+# An implicit step costs about six explicit ones, which are stable up to three time constants. So it pays only
+# if it is this many long.
 IMPLICIT_COST = 18.0
 # With this many steps between them, trials that fail take about a tenth of a run's time.
 LONGEST_WAIT = 768

@@ -24,7 +24,10 @@ class Iteration:
         return self.coordinates.levels.at(self.u)
 
     def run(self, count: int) -> list[Point]:
-        """Up to `count` further points, all in `coordinates` as it then is. It stops short of an extinction."""
+        """Up to `count` further points, all in `coordinates` as it then is.
+
+        It stops short of an extinction.
+        """
         step, u, found = self.coordinates.rates_at, self.u, []
         for t in range(self.t, self.t + count):
             u = step(u, t)

@@ -19,7 +19,10 @@ FINE_PAIRS = 200
 
 
 class Piece(NamedTuple):
-    """From the node `first` on, the rates are those of `coordinates`. `saltation` carries an offset into it."""
+    """From the node `first` on, the rates are those of `coordinates`.
+
+    `saltation` carries an offset into it.
+    """
 
     first: int
     coordinates: LogCoordinates

@@ -1,13 +1,14 @@
 """Conserved totals and tallies, read from the form of the equations.
 
-A total Σw·x that no rate changes is a linear first integral, as S + I + R is in a closed population. Every value
-of it has equilibria of its own, so together they form lines, each with a zero eigenvalue. Fixing the total leaves
-a smaller system, in which they are isolated.
+A total Σw·x that no rate changes is a linear first integral, as S + I + R is in a closed population. Every
+value of it has equilibria of its own, so together they form lines, each with a zero eigenvalue. Fixing the
+total leaves a smaller system, in which they are isolated.
 
-That system is kept in all its variables, so that each stays non-negative by its own equation. A term is added that
-vanishes where the total has its value, and that draws any other state back there at a known rate (Baumgarte,
-"Stabilization of constraints and integrals of motion in dynamical systems", 1972). Solutions with that total are
-unchanged. The zero eigenvalue becomes a negative one, which `Field.own_modes` leaves out of the results.
+That system is kept in all its variables, so that each stays non-negative by its own equation. A term is added
+that vanishes where the total has its value, and that draws any other state back there at a known rate
+(Baumgarte, "Stabilization of constraints and integrals of motion in dynamical systems", 1972). Solutions with
+that total are unchanged. The zero eigenvalue becomes a negative one, which `Field.own_modes` leaves out of
+the results.
 
 A tally is a variable on which no rate depends, such as cumulative cases. It is left out altogether.
 """
@@ -61,7 +62,8 @@ def _coefficients(field: Field) -> Array:
 def passive_variables(system: System) -> tuple[int, ...]:
     """Those on which no change depends, not even their own, or only that of other such variables.
 
-    One that brings t into equations that are otherwise without it is not counted. Nor is any, if all would be.
+    One that brings t into equations that are otherwise without it is not counted. Nor is any, if all would
+    be.
     """
     graph, size = system.graph, len(system.rates)
     depends = np.array([[x in graph.needed([rate]) for x in system.variables] for rate in system.rates])
@@ -81,7 +83,8 @@ def passive_variables(system: System) -> tuple[int, ...]:
 def conserved_totals(fields: Sequence[Field]) -> tuple[Total, ...]:
     """The totals that all these fields conserve. They are one system at different parameter values.
 
-    The rates are multiplied out, and the weights must cancel each term exactly: no sampling of states is used.
+    The rates are multiplied out, and the weights must cancel each term exactly: no sampling of states is
+    used.
     """
     field, system = fields[0], fields[0].system
     rows = np.vstack([_coefficients(each) for each in fields])
@@ -112,7 +115,8 @@ def _total(weights: Array, pivot: int) -> Total:
 def _pivot_order(system: System, totals: Array) -> list[int]:
     """The variables that lie in the fewest invariant faces come first, since a pivot's face is not kept.
 
-    So the susceptibles or the free nutrient are chosen, which never stay at zero while the others are present.
+    So the susceptibles or the free nutrient are chosen, which never stay at zero while the others are
+    present.
     """
     members = np.flatnonzero(totals.any(axis=0)).tolist()
     faces = [system.invariant_face(set(members) - {kept}) for kept in members]

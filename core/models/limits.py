@@ -10,10 +10,9 @@ from ..geometry import Range
 class HarvestLimit:
     """The largest harvest that keeps every species, and the variable lost first beyond it.
 
-    `limit` is None if no value of this harvest keeps them all or, if it is `endless`, none loses any up to the
-    harvest `searched`.
-    `first_lost` is None where no loss was seen. An `obstacle` says why the limit is not known. `gaps` are
-    the ranges of smaller harvests that were not found to keep every species.
+    `limit` is None if no value of this harvest keeps them all or, if it is `endless`, none loses any up to
+    the harvest `searched`. `first_lost` is None where no loss was seen. An `obstacle` says why the limit is
+    not known. `gaps` are the ranges of smaller harvests that were not found to keep every species.
     """
 
     name: str

@@ -24,7 +24,9 @@ class NoBracket(ArithmeticError):
 def find_root(
     function: Callable[[float], float], a: float, b: float, ends: tuple[float, float] | None = None
 ) -> float:
-    """Where `function` changes sign between a and b, to the last digit. `ends` are its values there, if known.
+    """Where `function` changes sign between a and b, to the last digit.
+
+    `ends` are its values there, if known.
 
     It raises `NoBracket` if they show no change of sign.
     """

@@ -1,7 +1,8 @@
 """Means along an orbit that never repeats, with their errors by the method of batch means.
 
-The orbit is cut into blocks that are long enough to be nearly independent, and the scatter of the blocks gives the
-standard error (Flegal and Jones, "Batch means and spectral variance estimators in Markov chain Monte Carlo", 2010).
+The orbit is cut into blocks that are long enough to be nearly independent, and the scatter of the blocks
+gives the standard error (Flegal and Jones, "Batch means and spectral variance estimators in Markov chain
+Monte Carlo", 2010).
 """
 
 from typing import NamedTuple

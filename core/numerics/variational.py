@@ -1,7 +1,7 @@
 """The variational equation Φ' = A(t)·Φ, whose solution carries a small offset along an orbit.
 
-The method is Radau IIA (Hairer and Wanner, "Solving Ordinary Differential Equations II", section IV.5). With s
-stages it has order 2s − 1. It is L-stable, so a mode that dies within a step is gone after it.
+The method is Radau IIA (Hairer and Wanner, "Solving Ordinary Differential Equations II", section IV.5). With
+s stages it has order 2s − 1. It is L-stable, so a mode that dies within a step is gone after it.
 """
 
 from functools import cache

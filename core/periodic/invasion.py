@@ -1,9 +1,9 @@
 """Invasion rates: how fast a few of a missing species multiply, beside an orbit of the others.
 
 They are the Lyapunov exponents across the face that holds the orbit (Metz, Nisbet and Geritz, "How should we
-define 'fitness' for general ecological scenarios?", 1992). For a species whose rate is x·g, that is the mean of g
-or, for a map, of ln g. Stages that make one another, such as the exposed and the infectious, share the exponents
-of their joint variational equation.
+define 'fitness' for general ecological scenarios?", 1992). For a species whose rate is x·g, that is the mean
+of g or, for a map, of ln g. Stages that make one another, such as the exposed and the infectious, share the
+exponents of their joint variational equation.
 """
 
 import math
@@ -20,8 +20,8 @@ from ..numerics.linear import blocks, eigenvalues, spectrum
 from ..numerics.statistics import CLEAR, Estimate, block_edges
 from ..numerics.variational import radau_nodes, transition_matrices
 
-# An orbit is closed to 1e-9, and Simpson's rule on its steps loses two digits of that. So a mean over it is known
-# to this share of its terms.
+# An orbit is closed to 1e-9, and Simpson's rule on its steps loses two digits of that. So a mean over it is
+# known to this share of its terms.
 ACCURACY = 1e-7
 # A period of the forcing through which the residents rest is cut into this many steps for a stage's equation.
 # The error falls as their square, and is then below 1e-7 for a sine.
@@ -67,7 +67,10 @@ class SampledOrbit(NamedTuple):
 
 
 class Rate(NamedTuple):
-    """An invasion rate, per unit of time or per step, and a bound on its error. It is NaN if it is undefined."""
+    """An invasion rate, per unit of time or per step, and a bound on its error.
+
+    It is NaN if it is undefined.
+    """
 
     value: float
     error: float

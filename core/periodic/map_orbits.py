@@ -14,8 +14,8 @@ from ..numerics.newton import newton
 from ..progress import report
 from .invasion import SampledOrbit
 
-# A mean over a chaotic set is extreme on short cycles (Hunt and Ott, "Optimal Periodic Orbits of Chaotic Systems",
-# 1996), so those up to this period are sought.
+# A mean over a chaotic set is extreme on short cycles (Hunt and Ott, "Optimal Periodic Orbits of Chaotic
+# Systems", 1996), so those up to this period are sought.
 LONGEST_PERIOD = 8
 # A step is cut to this many units, since F^k has some 2^k roots within one.
 LONGEST_STEP = 0.3

@@ -25,8 +25,8 @@ from ..numerics.steppers import hermite_crossing
 CLOSE, MAX_LAG = 0.05, 1024
 # An oscillation smaller than this, in its coordinate's unit, is the solver's own error.
 SMALLEST = 1e-7
-# Returns are looked for only on an oscillation larger than this, in its coordinate's unit. Runs are made with a
-# tolerance of 1e-6 at the loosest, and their own error must not pass for a cycle.
+# Returns are looked for only on an oscillation larger than this, in its coordinate's unit. Runs are made with
+# a tolerance of 1e-6 at the loosest, and their own error must not pass for a cycle.
 LEAST_AMPLITUDE = 1e-4
 # A population under this share of its scale has closed on zero.
 DEEPEST = 1e-30

@@ -1,7 +1,7 @@
 """The views, held against one another on seeded members of standard families.
 
-Each comparison gives the number of answers and of those that are undecided. A quick sweep takes one member of each
-family. The long one takes many more.
+Each comparison gives the number of answers and of those that are undecided. A quick sweep takes one member of
+each family. The long one takes many more.
 """
 
 import numpy as np

@@ -27,11 +27,13 @@ from .steady import steady_states
 
 # Newton's method starts from these multiples of the model's size: below the roots, and above them.
 GUESSES = (0.08, 3.0)
-# Up to this many variables, both guesses are tried on every face. With more, the first is, on the invariant faces.
+# Up to this many variables, both guesses are tried on every face. With more, the first is, on the invariant
+# faces.
 FEW_VARIABLES = 4
 # Newton's method takes this many guesses at a time, which bounds its memory to some tens of MB.
 GUESSES_AT_ONCE = 40_000
-# Runs start this far from an equilibrium that doesn't attract, in its logarithms: outside a small cycle, and inside.
+# Runs start this far from an equilibrium that doesn't attract, in its logarithms: outside a small cycle, and
+# inside.
 OFFSETS = (0.5, 0.05)
 # They also start at these multiples of the model's size: below most equilibria, and above them.
 SPREAD = (0.21, 1.9)

@@ -3,13 +3,13 @@
 This is the judge of fate in its form for a batch, which asks only who survives. It has the same rules:
 
 - A state of rest is an attractor by its eigenvalues, or by rest.py.
-- In the plane, a turn that ends inside the last one is trapped around a point that repels. By the Poincaré–Bendixson
-  theorem, there is then a cycle.
-- Elsewhere the survivors are those of stationarity.py: residents with no trend, beside whom every rare species has a
-  negative invasion rate.
+- In the plane, a turn that ends inside the last one is trapped around a point that repels. By the
+  Poincaré–Bendixson theorem, there is then a cycle.
+- Elsewhere the survivors are those of stationarity.py: residents with no trend, beside whom every rare
+  species has a negative invasion rate.
 
-A regime is the best that any start can do, so a run may be moved to another start when that saves time. A run that
-these rules leave open is followed alone.
+A regime is the best that any start can do, so a run may be moved to another start when that saves time. A run
+that these rules leave open is followed alone.
 """
 
 from collections.abc import Callable
@@ -34,22 +34,25 @@ from .ranking import Motion, RegimeRanking
 from .recording import Returns, record
 from .steady import steady_states
 
-# The steps in each stretch of a flow. The short ones find states of rest and planar cycles, and the long ones hold
-# some twenty turns of an oscillation.
+# The steps in each stretch of a flow. The short ones find states of rest and planar cycles, and the long ones
+# hold some twenty turns of an oscillation.
 FLOW_STRETCHES = (24, 24, 32, 48, 64, 96, 128, 128, 256, 256, 512, 512, *[1024] * 6)
 # The same for a map, and for a model with seasons, in its periods.
 MAP_STRETCHES = (32, 64, 128, 128, 256, 256, 256, 512, 512, 512, 1024, 1024)
 FORCED_STRETCHES = (8, 8, 8, 16, 16, 32, 64, 64, 128)
 # A trend can be told from an oscillation only in a stretch that has this many of its peaks.
 FEWEST_PEAKS = 3
-# Where a run has another attractor to end in, an oscillation may be a transient. It must then last through this many
-# stretches in a row. Otherwise two are enough, so that no chance passes for it.
+# Where a run has another attractor to end in, an oscillation may be a transient. It must then last through
+# this many stretches in a row. Otherwise two are enough, so that no chance passes for it.
 STRETCHES_BESIDE_ANOTHER = 4
-# An orbit around a center is closed if a turn shrinks it by less than this share, which is above a turn's error.
+# An orbit around a center is closed if a turn shrinks it by less than this share, which is above a turn's
+# error.
 SAME_AMPLITUDE = 5e-3
-# A species with a slow downward trend is lowered by this much in its logarithm, so that it is rare after five stretches.
+# A species with a slow downward trend is lowered by this much in its logarithm, so that it is rare after five
+# stretches.
 LOWERING = 2.0
-# Such a trend keeps at least this share of its pace through a stretch. An approach to some level slows down more.
+# Such a trend keeps at least this share of its pace through a stretch. An approach to some level slows down
+# more.
 KEPT_PACE = 0.8
 # Once the short stretches are over, this few cells of a flow are quicker followed alone.
 FEW_CELLS = 3
@@ -70,7 +73,10 @@ class Foci(NamedTuple):
 
 
 class BatchClassifier:
-    """Adds to `ranking` what the members end in. `cells` gives the cell of each, and `space` is a typical one's."""
+    """Adds to `ranking` what the members end in.
+
+    `cells` gives the cell of each, and `space` is a typical one's.
+    """
 
     def __init__(
         self, space: PhaseSpace, members: Batch, cells: Indices, ranking: RegimeRanking, foci: Foci
@@ -201,7 +207,8 @@ class BatchClassifier:
         early, late = blocks.amplitudes(residents)
         has_turned = (residents & (peaks >= FEWEST_PEAKS)).any(axis=0) | (late <= JITTER)
         is_stationary = going & has_turned & blocks.is_stationary(residents)
-        # A plain coordinate is rare only once it is negligible, and then has no logarithm to take a rate from.
+        # A plain coordinate is rare only once it is negligible, and then has no logarithm to take a rate
+        # from.
         shown = going & has_turned & blocks.shows_survivors(residents, rare & is_log)
         survivors = face_numbers(residents)
         self._streaks[ids] = shown * (1 + self._streaks[ids] * (survivors == self._survivors[ids]))
@@ -214,7 +221,8 @@ class BatchClassifier:
         motion = np.where(residents.any(axis=0), Motion.OSCILLATING, Motion.STEADY)
         self.ranking.add(cells[lasting], survivors[lasting], motion[lasting])
         invades = is_stationary & rare & is_log & blocks.growth().is_positive()
-        # Those who have invaded these residents before, and have crashed without harming them, come and go for ever.
+        # Those who have invaded these residents before, and have crashed without harming them, come and go
+        # for ever.
         all_invade = rare.any(axis=0) & in_all_rows(invades | ~rare)
         recurring = all_invade & (self._invaded[ids] == survivors) & residents.any(axis=0)
         self.ranking.add(cells[recurring], face_numbers(~members.held)[recurring], Motion.OSCILLATING)

@@ -13,7 +13,8 @@ from ...numerics.newton import newton, solve
 
 # From a guess that is e^16 off, this many steps leave six for the quadratic convergence.
 ITERATIONS = 14
-# One step changes a population by at most e to this power, so that it can't leap past a pole or a second root.
+# One step changes a population by at most e to this power, so that it can't leap past a pole or a second
+# root.
 LONGEST_STEP = 2.0
 # After a step this small the root is right to rounding.
 CONVERGED = 1e-8

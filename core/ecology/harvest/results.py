@@ -25,9 +25,10 @@ setattr(Yield, "yield", property(lambda self: self.yield_))
 class Harvest:
     """`yields` and `survivors` go with the rising `values`, shape (m,). A yield that is unknown is NaN.
 
-    `limit` is None if no harvest was found to lose a species. A maximum's `value` is infinite if the yield only nears a
-    ceiling. `now` is the point of the curve at the scenario's own harvest. `gaps` are the ranges below
-    the limit that were not found to keep every species. `notes` say where the search ended, if that leaves a doubt.
+    `limit` is None if no harvest was found to lose a species. A maximum's `value` is infinite if the yield
+    only nears a ceiling. `now` is the point of the curve at the scenario's own harvest. `gaps` are the ranges
+    below the limit that were not found to keep every species. `notes` say where the search ended, if that
+    leaves a doubt.
     """
 
     parameter: str

@@ -1,8 +1,9 @@
 """Follows the populations through every loss while a harvest rises slowly.
 
-Equilibria and limit cycles are followed by the bifurcation diagram's continuation, so each ends at a point of that
-diagram. What it doesn't reach, such as chaos or a state with seasons, is followed by runs, each from the attractor
-before. Where an attractor ends, a run from it at a slightly larger harvest shows what takes its place.
+Equilibria and limit cycles are followed by the bifurcation diagram's continuation, so each ends at a point of
+that diagram. What it doesn't reach, such as chaos or a state with seasons, is followed by runs, each from the
+attractor before. Where an attractor ends, a run from it at a slightly larger harvest shows what takes its
+place.
 """
 
 import math
