@@ -28,7 +28,7 @@ WIDE = 1.0
 
 
 def classify_aperiodic(path: Path, scale: Sequence[float], is_last: bool) -> tuple[Fate | None, float]:
-    """The fate, if the path shows it, and the share by which an orbit that has no exponent grows in amplitude.
+    """The fate, if the path shows it, and the relative growth in amplitude of an orbit that is not chaotic.
 
     If the path `is_last`, an exponent that is clear of zero is accepted however rough it is.
     """
@@ -52,7 +52,7 @@ def classify_aperiodic(path: Path, scale: Sequence[float], is_last: bool) -> tup
 
 
 def lasting_oscillation(path: Path, scale: Sequence[float]) -> Fate | None:
-    """An undecided fate with its orbit and survivors, if the path shows those but not what kind of motion it is."""
+    """An undecided fate with its orbit and survivors, if the path shows those but not the kind of motion."""
     rare, blocks = rare_rows(path, scale)[:, None], Blocks.of_path(path, scale)
     if not (blocks.shows_survivors(~rare, rare)[0] and blocks.amplitudes(~rare)[1][0] > WIDE):
         return None

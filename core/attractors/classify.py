@@ -179,7 +179,7 @@ class _Run:
         return Fate(FateKind.UNDECIDED)
 
     def _from_recording(self, path: Path) -> Fate | None:
-        """Shooting from a chaotic orbit is slow and in vain, so it comes first only if the path has closed."""
+        """Shooting from a chaotic orbit is slow and in vain, so it is tried only if the path has closed."""
         if self._closer.has_closed(path):
             return self._on_cycle(path)
         fate = self._aperiodic(path, is_first=True, is_last=True)
@@ -266,7 +266,7 @@ class _Run:
         return Fate(FateKind.UNDEFINED if outcome is Outcome.UNDEFINED else FateKind.UNDECIDED)
 
     def _peaks_keep_rising(self, levels: Array) -> bool:
-        """Whether each of some variable's last three peaks beyond the model's size was higher, and the last huge."""
+        """Whether some variable's last three peaks have risen in turn, to far beyond the model's size."""
         middle = levels[:, 1:-1]
         is_peak = (middle > levels[:, :-2]) & (middle >= levels[:, 2:]) & (middle > self.space.reach[:, None])
         for index in np.flatnonzero(is_peak.any(axis=1)).tolist():
@@ -345,7 +345,7 @@ class _Run:
         )
 
     def _traces(self, fading: list[int]) -> Array:
-        """Levels, shape (n, 1), at which these species are negligible, in the ratios that the run tends to."""
+        """Levels, shape (n, 1), at which these species are negligible, in the run's limiting ratios."""
         coordinates, now = self.integrator.coordinates, self.integrator.u
         u = np.array(now)[:, None]
         f = np.array(coordinates.rates_at(now, self.integrator.t))[:, None] - u * self.field.is_map

@@ -100,7 +100,7 @@ class CycleCloser:
         return self._fate(returns, shot)
 
     def _after_invasion(self, path: Path, rows: list[int], rates: Array) -> Restart | None:
-        """The state once the first of some rare species, growing at their invasion rates, is rare no longer."""
+        """The state once the first of the rare species, growing at its invasion rate, is rare no longer."""
         u = path.u[:, -1].copy()
         depths = path.coordinates.depths(u[:, None], self._scale)[rows, 0]
         wait = np.where(rates > 0, (RARE_DEPTH - depths) / rates, np.inf).min()

@@ -43,14 +43,14 @@ def classified(space: PhaseSpace, start: Point, extinct: tuple[int, ...] = ()) -
 
 
 def remember(space: PhaseSpace, found: Fate, gone: Iterable[int]) -> None:
-    """Adds an attractor other than an equilibrium to those met by starts that lack the variables in `gone`."""
+    """Adds an attractor, unless it is an equilibrium, to those met without the variables in `gone`."""
     known = space.met.setdefault(tuple(sorted(gone)), [])
     if found.orbit is not None and found.kind is not FateKind.UNDECIDED and is_attractor(space, found, gone):
         known += [] if any(is_same(space, old, found) for old in known) else [found]
 
 
 def is_attractor(space: PhaseSpace, found: Fate, gone: Iterable[int]) -> bool:
-    """It is not if it repels, or if a map has only overshot to it, and the species so lost could invade it."""
+    """False if the fate repels, or if a map overshot to it and a species so lost could invade it."""
     absent = set(gone)
     overshot = [i for i in found.extinct if i not in absent and space.field.system.growth[i] is not None]
     orbit = found.sampled(space.field) if overshot else None

@@ -1,4 +1,4 @@
-"""Heteroclinic cycles on the boundary, in which each species in turn takes over, as in May and Leonard's model.
+"""Heteroclinic cycles on the boundary, where each species in turn takes over, as in May and Leonard's model.
 
 A run proposes one by passing the same saddles in the same order twice. It attracts if some positive weights p
 make Σp·r negative at each of them, where r are the invasion rates (Hofbauer, "Heteroclinic cycles in

@@ -1,4 +1,4 @@
-"""What every view shares of one field: its scale, its forcing, its equilibria and the attractors met so far."""
+"""What every view shares of one field: its scale, its forcing, its equilibria and its known attractors."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence

@@ -93,7 +93,7 @@ def _is_root(
 
 
 def further_down(coordinates: LogCoordinates, u: Array, f: Array, vanishing: Mask) -> Array:
-    """The coordinates, shape (n, m), after those that are `vanishing` have gone on falling at the rates `f`."""
+    """The coordinates, shape (n, m), after the `vanishing` ones have gone on falling at the rates `f`."""
     speed = np.where(vanishing, -f, 0.0).max(axis=0)
     later = np.where(vanishing, u + f * (FORESIGHT / np.where(speed > 0, speed, np.inf)), u)
     return coordinates.raised(later, ~vanishing)

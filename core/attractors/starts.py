@@ -88,7 +88,7 @@ class StartClassifier:
         return self.fates[index].present is not None and set(fate.extinct) <= set(gone)
 
     def together(self, starts: Array, most_steps: float = math.inf) -> Indices:
-        """For starts of shape (n, m): `UNKNOWN` where the batch leaves one open, as it does after `most_steps`."""
+        """For starts of shape (n, m): `UNKNOWN` where the batch leaves one open, as after `most_steps`."""
         field, period = self.space.field, self.space.period
         found, members = np.full(starts.shape[1], UNKNOWN), batch(field, starts, period)
         if field.nonnegative:
@@ -164,7 +164,7 @@ class StartClassifier:
         return self._at_sinks[key]
 
     def _collect_resting(self, members: Batch, found: Indices) -> None:
-        """On a line of equilibria, or at the corner of a ratio, those who lack the same species share one fate."""
+        """On a line of equilibria, or at a ratio's corner, runs that lack the same species share a fate."""
         coordinates, has_lines = members.coordinates, self.space.has_lines(())
         rest = detect_rest(coordinates, members.u, members.f, self.space.scale, has_lines, members.held)
         groups, answers = (
@@ -188,7 +188,7 @@ class StartClassifier:
         members.keep(answers == UNKNOWN)
 
     def _probe(self, members: Batch, found: Indices) -> None:
-        """Follows one member of each face alone: in turn the farthest from the others' centre, and the nearest."""
+        """Follows one member of each face alone: in turn the farthest from their centre, and the nearest."""
         regions = sum(map(len, self._regions.values()))
         faces, followed = face_numbers(members.held), np.zeros(len(members), dtype=bool)
         places = members.u / members.coordinates.units(self.space.scale)[:, None]

@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..integrate.path import Path
-from ..numerics.floats import Array, Mask, in_all_rows
-from ..numerics.statistics import BLOCKS, Estimate, block_edges
+from ..numerics.floats import ZERO, Array, Mask, in_all_rows
+from ..numerics.statistics import BLOCKS, CLEAR, Estimate, block_edges
 
 # A species that stays below this depth, the logarithm of its share of its scale, has too little effect on the
 # others to change the sign of its own growth. So it is tried as an invader.
 RARE_DEPTH = -10.0
 # A change below this, in a logarithm or in a unit, is the error of a batch's steps, added up over a stretch.
 JITTER = 1e-3
+# A drift keeps at least this share of its pace through a stretch. An approach to some level slows down more.
+KEPT_PACE = 0.8
 
 
 def rare_rows(path: Path, scale: Sequence[float]) -> Mask:
@@ -55,13 +57,24 @@ class Blocks(NamedTuple):
         )
 
     def growth(self) -> Estimate:
-        """The mean rate of each coordinate, shape (n, m). For a rare species it is the invasion rate."""
-        return Estimate.of(self.gains, self.durations)
+        """The mean rate of each coordinate, shape (n, m). For a rare species it is the invasion rate.
+
+        Its error includes that of the steps, so a total change below `JITTER` has no clear sign.
+        """
+        mean, error = Estimate.of(self.gains, self.durations)
+        return Estimate(mean, np.maximum(error, JITTER / CLEAR / self.durations.sum(axis=0)))
+
+    def keeps_pace(self) -> Mask:
+        """Whether each coordinate moves the same way in both halves, and about as fast in the second."""
+        early, late = (half[-1] - half[0] for half in np.split(self.means, 2))
+        keeps_pace: Mask = (early * late > 0) & (abs(late) > KEPT_PACE * abs(early))
+        return keeps_pace
 
     def trend(self) -> Array:
         """1 or −1 where a coordinate is higher or lower in the second half, beyond chance, and else 0.
 
-        Either the halves' means differ clearly, or their blocks don't overlap at all, as in a steady drift.
+        Either the halves' means differ clearly, or their blocks don't overlap at all. A drift that goes the
+        same way in every block and keeps its pace is a trend however slow it is.
         """
         early, late = np.split(self.means, 2)
         first, second = map(
@@ -70,7 +83,9 @@ class Blocks(NamedTuple):
         change = Estimate(second.mean - first.mean, np.hypot(first.error, second.error))
         are_apart = (late.min(axis=0) > early.max(axis=0)) | (late.max(axis=0) < early.min(axis=0))
         is_clear = (change.is_positive() | change.is_negative() | are_apart) & (abs(change.mean) > JITTER)
-        return np.where(is_clear, np.sign(change.mean), 0.0)
+        steps = np.diff(self.means, axis=0)
+        is_monotone = (steps > ZERO).all(axis=0) | (steps < -ZERO).all(axis=0)
+        return np.where(is_clear | (is_monotone & self.keeps_pace()), np.sign(change.mean), 0.0)
 
     def amplitudes(self, counted: Mask) -> tuple[Array, Array]:
         """The widest range of any `counted` coordinate, shape (m,), in the first half and in the second."""
@@ -79,7 +94,7 @@ class Blocks(NamedTuple):
         return early, late
 
     def is_widening(self, counted: Mask) -> Mask:
-        """Whether an oscillation still grows, as it does on the way to a heteroclinic cycle or to a collapse."""
+        """Whether an oscillation still grows, as on the way to a heteroclinic cycle or to a collapse."""
         early, late = self.amplitudes(counted)
         return late > (1 + JITTER) * early + JITTER**2
 

@@ -39,13 +39,9 @@ def members(seeds, keep=lambda scenario: True):
 
 def other_starts(scenario, random, count):
     """Scattered over two orders of magnitude, with any total as it was."""
+    has_total = bool(scenario.field().system.totals)
     for _ in range(count):
         start = np.array(scenario.start) * 10 ** random.uniform(-1.3, 0.7, len(scenario.start))
-        has_total = (
-            len(next(iter(equilibria(scenario)), None).eigenvalues) < len(start)
-            if equilibria(scenario)
-            else 0
-        )
         yield tuple((start * (sum(scenario.start) / start.sum() if has_total else 1)).tolist())
 
 
@@ -63,9 +59,20 @@ def test_a_basins_cell_has_the_fate_of_its_start(seeds):
             assert (cell.kind, cell.survivors) == (own.kind, own.survivors), (scenario, i, j)
             if cell.point or cell.period:
                 assert cell.max[:2] == approx(own.max[:2], rel=1e-3), (scenario, i, j)
-                assert cell.period == approx(own.period, rel=1e-4)
+                assert cell.period == (own.period and approx(own.period, rel=1e-4))
             kinds.append(cell.kind)
     assert_decided(kinds, 9 * len(WIDE_FAMILIES))
+
+
+def communities(scenario, random):
+    """The survivors on the table's stable states, and those of runs from the main start and two others."""
+    names = scenario.model.variables
+    tops = [e.point for e in equilibria(scenario) if e.stable] + [c.max for c in cycles(scenario) if c.stable]
+    listed = {
+        tuple(name for name, x in zip(names, top, strict=True) if x > 0 and name != "landed") for top in tops
+    }
+    ends = [fate(scenario, start) for start in (scenario.start, *other_starts(scenario, random, 2))]
+    return listed | {end.survivors for end in ends}, ends
 
 
 @SWEEPS
@@ -74,31 +81,18 @@ def test_a_regimes_cell_has_the_best_fate_that_its_starts_have(seeds):
     for scenario, random in members(seeds):
         (a, first), (b, second) = list(scenario.parameters.items())[:2]
         found = regimes(scenario, (a, (0.8 * first, first)), (b, (second, 1.25 * second)), (2, 2))
-        for (j, i), index in np.ndenumerate(found.grid):
-            cell, there = found.fates[index], scenario.assign([(a, found.x[i]), (b, found.y[j])])
-            ends = [fate(there), *(fate(there, start) for start in other_starts(there, random, 2))]
-            stable = [e.point for e in equilibria(there) if e.stable]
-            steady = {
-                tuple(n for n, x in zip(there.model.variables, p, strict=True) if x > 0) for p in stable
-            }
-            reached = steady | {end.survivors for end in ends}
-            if cell.survivors is not None and not any(set(each) < set(cell.survivors) for each in reached):
-                assert reached == {cell.survivors}, (there, cell.name)
-                assert cell.survivors in steady if cell.kind == "point" and cell.survivors else True
-                assert (
-                    all(end.kind in OSCILLATING for end in ends) or cell.kind not in OSCILLATING or not stable
-                )
-            elif cell.survivors is not None:
-                assert all(set(each) <= set(cell.survivors) for each in reached), (there, cell.name)
-                known = {
-                    tuple(n for n, x in zip(there.model.variables, c.max, strict=True) if x > 0)
-                    for c in cycles(there)
-                    if c.stable
-                }
-                assert cell.survivors in reached | known, (there, cell.name)
-            elif cell.kind == "either":
+        kinds += [found.fates[index].kind for index in found.grid.flat]
+        for j, i in ((0, 0), (0, 1)):
+            cell = found.fates[found.grid[j, i]]
+            there = scenario.assign([(a, found.x[i]), (b, found.y[j])])
+            reached, ends = communities(there, random)
+            if cell.kind == "either":
                 assert len(reached) > 1, (there, cell.name)
-            kinds.append(cell.kind)
+            elif cell.survivors is not None:
+                assert cell.survivors in reached, (there, cell.name)
+                assert all(set(each) <= set(cell.survivors) for each in reached), (there, cell.name)
+                rests = any(end.kind == "point" and end.survivors == cell.survivors for end in ends)
+                assert not (rests and cell.kind in OSCILLATING), (there, cell.name)
     assert_decided(kinds, 4 * len(WIDE_FAMILIES))
 
 

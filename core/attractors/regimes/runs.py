@@ -51,9 +51,6 @@ SAME_AMPLITUDE = 5e-3
 # A species with a slow downward trend is lowered by this much in its logarithm, so that it is rare after five
 # stretches.
 LOWERING = 2.0
-# Such a trend keeps at least this share of its pace through a stretch. An approach to some level slows down
-# more.
-KEPT_PACE = 0.8
 # Once the short stretches are over, this few cells of a flow are quicker followed alone.
 FEW_CELLS = 3
 # At most this many runs of a batch are followed alone, which can take a minute.
@@ -201,7 +198,7 @@ class BatchClassifier:
     def _lasting(
         self, blocks: Blocks, peaks: Indices, residents: Mask, going: Mask, damped: Mask
     ) -> tuple[Mask, Mask]:
-        """Outside the plane: the members whose survivors are shown, and the species, (n, m), that are lost."""
+        """Outside the plane: the members whose survivors are shown, and the lost species, shape (n, m)."""
         members, cells, ids = self.members, self.cells, self.members.ids
         rare, is_log = ~members.held & ~residents, members.coordinates.is_log[:, None]
         early, late = blocks.amplitudes(residents)
@@ -227,7 +224,7 @@ class BatchClassifier:
         recurring = all_invade & (self._invaded[ids] == survivors) & residents.any(axis=0)
         self.ranking.add(cells[recurring], face_numbers(~members.held)[recurring], Motion.OSCILLATING)
         self._invaded[ids] = np.where(all_invade, survivors, self._invaded[ids])
-        declines = going & has_turned & residents & is_log & (blocks.trend() < 0) & _keeps_pace(blocks)
+        declines = going & has_turned & residents & is_log & (blocks.trend() < 0) & blocks.keeps_pace()
         now = members.coordinates.depths(members.u, self.space.scale)
         # Further down than this, a logarithm is too large to register its own rate.
         floor = np.where(is_log & ~members.held, MIN_LOG_DENSITY, -np.inf)
@@ -239,10 +236,3 @@ class BatchClassifier:
                 np.where(is_moved & is_log, target + np.log(self.space.scale)[:, None], members.u)
             )
         return lasting | recurring, rare & (self._streaks[ids] >= 2)
-
-
-def _keeps_pace(blocks: Blocks) -> Mask:
-    """Whether each coordinate falls as fast in the second half as in the first."""
-    early, late = (half[-1] - half[0] for half in np.split(blocks.means, 2))
-    keeps_pace: Mask = (early < 0) & (late < KEPT_PACE * early)
-    return keeps_pace
