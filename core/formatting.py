@@ -62,8 +62,13 @@ def show_complex(value: complex, digits: int = 4) -> str:
     return f"{real}{'-' if value.imag < 0 else '+' if real else ''}{show(abs(value.imag), digits)}i"
 
 
+def show_level(level: float, digits: int = 4) -> str:
+    """A coordinate of a state. A tally has none, and gets a dash."""
+    return "–" if math.isnan(level) else show(level, digits)
+
+
 def show_point(point: Iterable[float], digits: int = 4) -> str:
-    return f"({', '.join(show(float(part), digits) for part in point)})"
+    return f"({', '.join(show_level(float(part), digits) for part in point)})"
 
 
 def exact(value: float) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 
 from .expressions.system import System
 from .formatting import show
-from .geometry import Point, Range
+from .geometry import LARGEST, Point, Range, Window
 from .models.base import Model, Parameter
 from .models.conservation import Total, conserved_totals, passive_variables, reduced_system
 from .models.results import Equilibrium
@@ -74,8 +74,7 @@ def _structure(
 ) -> tuple[tuple[Total, ...], tuple[int, ...]]:
     """The totals and the tallies that the model has throughout the `spans` of some parameters."""
     parameters, free = dict(zip(model.names, values, strict=True)), [name for name, _ in spans]
-    # Weights that cancel at two irregular values of each parameter do so at all: a coincidence would need
-    # more.
+    # Weights that cancel at two irregular values of each parameter do so at all, barring a coincidence.
     shares = weyl_sequence(2 * len(spans)).reshape(2, -1) - 0.5 if spans else np.zeros((1, 0))
     inside = (
         {name: low + share * (high - low) for (name, (low, high)), share in zip(spans, row, strict=True)}
@@ -83,8 +82,7 @@ def _structure(
     )
     own = [model.field(parameters | varied, free) for varied in inside]
     totals = conserved_totals(own)
-    # A variable stays in the equations though a parameter is zero, so a tally is read from their general
-    # form.
+    # A variable stays in the equations though a parameter is zero, so tallies are read from the general form.
     passive = (i for i in passive_variables(model.system) if not any(total.weights[i] for total in totals))
     return totals, tuple(passive)
 
@@ -140,6 +138,9 @@ class Reduction:
                 changes[name] = tuple(self.kept[index] for index in value)
             elif name in _STATES and not (isinstance(value, tuple) and all(map(is_dataclass, value))):
                 changes[name] = self.states(value)
+            elif isinstance(value, Window):  # a tally may be at any level
+                own = dict(zip(self.kept, value.ranges, strict=True))
+                changes[name] = Window(*(own.get(i, (0.0, LARGEST)) for i in range(len(self.whole.start))))
             elif isinstance(value, tuple):
                 changes[name] = self._restored(value)
         if isinstance(result, Equilibrium) and not result.corner:

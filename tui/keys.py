@@ -112,7 +112,7 @@ GROUPS = {
         _command("right_square_bracket", "jump to the next bifurcation", values.jump, "]", direction=1),
         _command("left_square_bracket", "jump to the previous bifurcation", values.jump, "[", direction=-1),
         _command("i", "solver: auto, RK4 or LSODA", values.choose_method),
-        _command("P", "pin this scenario as a ghost to compare with, or drop it", looking.toggle_pin),
+        _command("P", "pin this scenario to compare with, or unpin it", looking.toggle_pin),
         _command("u", "undo", values.travel, back=True),
         _command("U", "redo", values.travel, back=False),
         _command("r", "reset to the scenario as it was opened", values.reset),

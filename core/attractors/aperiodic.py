@@ -9,7 +9,7 @@ from ..integrate.path import Path
 from ..numerics.statistics import CLEAR, Estimate, amplitude_growth, leading_exponents
 from .fates import Fate, FateKind
 from .limit_sets import orbit_fate
-from .stationarity import Blocks, rare_rows
+from .stationarity import JITTER, Blocks, rare_rows
 
 # Shear alone stretches an offset in proportion to time, by up to about e to this power in a stretch. That is
 # no chaos.
@@ -35,6 +35,9 @@ def classify_aperiodic(path: Path, scale: Sequence[float], is_last: bool) -> tup
     coordinates, rare, blocks = path.coordinates, rare_rows(path, scale), Blocks.of_path(path, scale)
     rows = np.flatnonzero(~rare)
     if not (rows.size and blocks.growth().is_negative()[rare].all()):
+        return None, 0.0
+    # A run that rests at an unstable point has a positive exponent too.
+    if blocks.amplitudes(~rare[:, None])[1][0] < JITTER**2:
         return None, 0.0
     means, errors = leading_exponents(path.transition_matrices()[:, rows][:, :, rows], path.t)
     exponent, growth, kind = Estimate(means[0], errors[0]), 0.0, None

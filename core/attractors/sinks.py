@@ -31,7 +31,8 @@ WEAK_DAMPING = 1e-3
 NORMAL_FORM_RADIUS = 0.02
 # No distance counts for more than this share of the way to another equilibrium, which may be a tipping point.
 SHARE_OF_GAP = 0.1
-# A run that stays this near an unstable point is on its stable manifold, to rounding.
+# A run whose offset from an unstable point has less than this in the growing modes is on its stable
+# manifold, to rounding.
 ON_MANIFOLD = 1e-11
 # An approach is along the centre manifold once it is this slow beside the slowest mode that decays.
 SLOW = 0.2
@@ -110,7 +111,8 @@ class Sink:
     def _radius(self) -> float:
         """The distance within which a run counts as near, where no region is shown that would serve."""
         if not self.may_attract:
-            return ON_MANIFOLD
+            # The manifold leaves its tangent by about the square of the distance.
+            return math.sqrt(ON_MANIFOLD)
         radius = RESOLUTION if self.equilibrium.stable is None else NORMAL_FORM_RADIUS
         if self._is_hyperbolic:
             damping = min((-rate.real / abs(rate) for rate in self._rates if rate), default=1.0)
@@ -118,6 +120,18 @@ class Sink:
         return max(
             min([radius, *(SHARE_OF_GAP * self._distance(other) for other in self._others)]), ON_MANIFOLD
         )
+
+    @cached_property
+    def _growing_modes(self) -> Array:
+        """The rows that give an offset's parts in the modes that don't decay, or all of it if none are known."""
+        unit = np.array(self.unit)
+        with np.errstate(all="ignore"):
+            matrix = self.field.jacobian(self.equilibrium.point) * unit / unit[:, None]
+        if self.equilibrium.sliding or not np.isfinite(matrix).all():
+            return np.eye(len(unit))
+        values, left = np.linalg.eig(matrix.T)
+        rows: Array = left.T[[self.field.exponent(value) >= 0 for value in values.tolist()]]
+        return rows if len(rows) else np.eye(len(unit))
 
     def is_near(self, state: Point) -> bool:
         """A quick test of one state, for stopping a run early. It may be false where `takes` is true."""
@@ -146,6 +160,9 @@ class Sink:
         if self.equilibrium.stable:
             held = self._holds(states.levels)
             return held if held.all() else held | (distance < self._radius)
+        if not self.may_attract:
+            on_manifold: Mask = (abs(self._growing_modes @ offset) < ON_MANIFOLD).all(axis=0)
+            return on_manifold & (distance < self._radius) & ((point != 0) | states.falling).all(axis=0)
         # It attracts from one side at most, so a run must be closing in, and along the centre manifold.
         velocity = states.change / unit
         closing = (offset * velocity <= 0) | (abs(offset) < RESOLUTION * distance)

@@ -29,7 +29,7 @@ _ELSEWHERE = {
     FateKind.LIMIT_CYCLE: "some starts end on a limit cycle",
     FateKind.CLOSED_ORBIT: "some starts follow closed orbits",
     FateKind.PERIODIC: "some starts end on a cycle",
-    FateKind.QUASI_PERIODIC: "some starts circle for ever",
+    FateKind.QUASI_PERIODIC: "some starts end on a torus",
     FateKind.CHAOS: "some starts end in chaos",
     FateKind.HETEROCLINIC: "some starts end on a heteroclinic cycle",
     FateKind.DIVERGES: "some starts grow without bound",
@@ -140,4 +140,4 @@ def _proof(scenario: Scenario, equilibrium: Equilibrium) -> str:
         return f"{opening} one variable can't oscillate"
     smaller, kept = without_pivots(field)
     argument = no_cycle(smaller, np.take(upper, kept), on_face(scenario, kept).model)
-    return argument and f"{opening} {argument}; the Poincaré–Bendixson theorem does the rest"
+    return argument and f"{opening} {argument}; so by the Poincaré–Bendixson theorem it attracts every start"

@@ -43,6 +43,7 @@ class Linearization:
     `eigenvectors` go with the equilibrium's eigenvalues. `modes` are the vectors c in u = Σ c·e^(λt).
     Where a `repeated` eigenvalue allows no such sum, they are c and d in u = (c + d·t)·e^(λt) for two
     variables, and there are none for more. `reversals` are for two variables: when u1 − u2 changes sign.
+    A conserved total or a tally has no eigenvalue, and may add a `constant` to the sum.
     """
 
     equilibrium: Equilibrium
@@ -53,6 +54,7 @@ class Linearization:
     t: Array
     states: Array
     reversals: tuple[float, ...]
+    constant: Point = ()
 
     @property
     def final(self) -> Point:
@@ -207,9 +209,14 @@ def _solve(equilibrium: Equilibrium, start: Array, t: Array, is_map: bool) -> Li
     for row in range(1, len(t)):
         states[row] = (stride if row < len(t) - 1 else last) @ states[row - 1]
     vectors = eigenvectors(equilibrium)
-    modes = _modes(vectors, start, abs(states[: SAMPLES // 2]).max(axis=0))
+    # The directions that a total or a tally leaves unchanged span the null space of J, or of J − I for a map.
+    neutral = np.linalg.svd(J - np.eye(len(J)) * is_map)[2][len(vectors) :]
+    parts = _modes((*vectors, *map(tuple, neutral)), start, abs(states[: SAMPLES // 2]).max(axis=0))
+    modes, constant = parts[: len(vectors)], np.real(parts[len(vectors) :]).reshape(-1, len(J)).sum(axis=0)
     offset = tuple(start.tolist())
-    return Linearization(equilibrium, offset, vectors, modes, not modes, t, states, ())
+    return Linearization(
+        equilibrium, offset, vectors, modes, not parts, t, states, (), tuple(constant.tolist())
+    )
 
 
 def _modes(vectors: tuple[Vector, ...], start: Array, sizes: Array) -> tuple[Vector, ...]:
@@ -222,7 +229,6 @@ def _modes(vectors: tuple[Vector, ...], start: Array, sizes: Array) -> tuple[Vec
         parts = (columns * np.linalg.lstsq(columns / unit[:, None], start / unit, rcond=0.0)[0]).T
     except np.linalg.LinAlgError:
         return ()
-    # An offset that changes a conserved total is no such sum.
     if not (
         (abs(parts) <= CANCELLING * unit).all()
         and is_zero(parts.sum(axis=0) - start, CANCELLING * unit).all()

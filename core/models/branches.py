@@ -17,7 +17,7 @@ class BifurcationType(StrEnum):
 
 
 class Criticality(StrEnum):
-    SUPERCRITICAL = "supercritical"  # the oscillation grows gently from nothing
+    SUPERCRITICAL = "supercritical"  # a small stable cycle is born
     SUBCRITICAL = "subcritical"  # it jumps: the small cycle is unstable
 
 

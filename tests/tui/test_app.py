@@ -175,7 +175,7 @@ async def test_layers_show_the_papers_analyses():
     async with exploring(load("harvested-both", "nine-regions"), SIZES[1]) as user:
         text = await user.press("2", "n")
         assert all(part in text for part in ("VIII", "IX", "both decline"))
-        assert "sure recovery for V <" in await user.press("n", "v")
+        assert "runs return from V <" in await user.press("n", "v")
         assert "first order" in await user.press("f")
         assert "differs" in await user.press("9", "end")
 

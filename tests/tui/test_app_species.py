@@ -211,9 +211,9 @@ async def test_a_pinned_scenario_stays_as_a_ghost_with_what_differs():
         assert "K=8 (now 2)" in text and "pinned 8" in text
         ends = {
             role: max(c.paths[0][-1, 1] for c in figure(user).curves if c.role == role)
-            for role in ("ghost", "species0")
+            for role in ("pinned", "species0")
         }
-        assert ends == approx({"ghost": 8, "species0": 2}) and figure(user).y.range[1] >= 8
+        assert ends == approx({"pinned": 8, "species0": 2}) and figure(user).y.range[1] >= 8
         assert "pinned" not in (await user.press("P")).removesuffix("Unpinned.")
         assert "pinned 8" in await user.press("u")
 

@@ -103,7 +103,7 @@ def test_the_csv_keeps_its_columns_and_has_the_cycles_as_further_branches(capsys
 
 
 def test_the_table_says_how_the_oscillation_starts(capsys):
-    assert "At K = 3.75, supercritical: the oscillation grows gently." in printed(capsys, PREDATOR).out
+    assert "At K = 3.75, supercritical: a small stable cycle is born." in printed(capsys, PREDATOR).out
 
 
 def test_two_parameters_give_curves_in_each_format(capsys):

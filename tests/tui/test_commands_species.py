@@ -13,13 +13,14 @@ import pytest
 from hypothesis import given, strategies as st
 from pytest import approx
 
-from commensal.core import load
+from commensal.core import load, save
 from commensal.core.attractors.fates import Fate, FateKind
 from commensal.tui.cli.arguments import parse
 from commensal.tui.plotting.figure import Pattern
 from commensal.tui.plotting.look import Look
 from commensal.tui.views.axes import log_extent
 from commensal.tui.views.fates import pattern
+from commensal.tui.views.registry import VIEWS
 from commensal.tui.views.setup import Setup
 from commensal.tui.views.states import entries, foremost, table_lines
 from commensal.tui.views.time import FLAT, magnifications
@@ -230,3 +231,60 @@ def test_magnified_curves_are_neither_flat_nor_above_the_highest(peaks):
 def test_a_log_axis_holds_its_data_closely(low, ratio):
     bottom, top = log_extent(np.array([0, low, low * ratio, math.inf]))
     assert low / 10 <= bottom < low and low * ratio < top <= 10 * low * ratio
+
+
+STRUCTURED = {
+    "a total and a tally": model(
+        {"S": "-b*S*I/N + w*R", "I": "b*S*I/N - g*I - H*I", "R": "g*I + H*I - w*R", "cases": "b*S*I/N"},
+        (990, 10, 0, 0),
+        b=0.5,
+        g=0.2,
+        w=0.05,
+        H=0.01,
+        N=1000,
+    ),
+    "a tally first": model({"landed": "H*x", "x": "x*(1 - x/b) - H*x"}, (0, 1), b=2, g=1, H=0.2),
+    "a total of two": model(
+        {"S": "(g + H)*I - b*S*I", "I": "b*S*I - (g + H)*I"}, (0.9, 0.1), b=0.5, g=0.2, H=0.01
+    ),
+    "a total in a map": model(
+        {"S": "S*exp(-b*I) + (g + H)*I", "I": "S*(1 - exp(-b*I)) + (1 - g - H)*I"},
+        (0.9, 0.1),
+        kind="map",
+        b=0.5,
+        g=0.2,
+        H=0.01,
+    ),
+    "a corner": model(
+        {"x": "x*(1 - x) - b*x*y/(x + y)", "y": "0.6*x*y/(x + y) - (g + H)*y"}, b=0.8, g=0.2, H=0.1
+    ),
+    "a min of three": model({"x": "x*(min(1, b*y, 2 - x) - g - H)", "y": "1 - y - x*y"}, b=0.8, g=0.2, H=0.1),
+}
+
+
+@pytest.mark.parametrize("scenario", STRUCTURED.values(), ids=STRUCTURED)
+def test_totals_tallies_and_corners_work_in_every_command_and_view(scenario, capsys):
+    save(scenario, "m.toml")
+    commands = [
+        "analyze",
+        "simulate",
+        "linearize",
+        "fate",
+        "bifurcate --vary b=0.1:1",
+        "bifurcate --vary b=0.1:1 --vary g=0.1:0.5",
+        "regimes --vary b=0.1:1 --vary g=0.1:0.5 --grid 4x4",
+        "basins --grid 4x4",
+        "orbits --vary b=0.1:1 --samples 4",
+        "harvest --of H",
+    ]
+    lines = [f"{command} --format {form}" for command in commands for form in ("table", "csv", "json")]
+    lines += [f"{command} --format latex" for command in ("analyze", "bifurcate --vary b=0.1:1")]
+    lines += [
+        f"plot --view {view.name} --size 40x12" for view in VIEWS.values() if not view.objection(scenario)
+    ]
+    for line in lines:
+        command, *options = line.split()
+        assert main([command, "m.toml", *options]) == 0, (line, capsys.readouterr().err)
+        printed = capsys.readouterr().out
+        assert not re.search(r"\bnan\b|undecided", printed, re.IGNORECASE), (line, printed)
+        assert "x + y" in scenario.model.equations[0] or "undefined" not in printed, (line, printed)

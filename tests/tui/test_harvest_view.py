@@ -91,7 +91,7 @@ def test_a_ceiling_that_is_only_neared_has_a_null_value(capsys):
     scenario = model({"x": "2 - x - E*x"}, E=1)
     data = json.loads(printed(capsys, scenario, "harvest", "--of", "E", "--format", "json"))
     assert (data["limit"], data["maximum"]["value"], data["maximum"]["yield"]) == (None, None, approx(2))
-    assert "only neared" in printed(capsys, scenario, "harvest", "--of", "E")
+    assert "asymptote" in printed(capsys, scenario, "harvest", "--of", "E")
     assert "nears 2" in printed(capsys, scenario, "plot", "--view", "harvest", "--of", "E")
 
 
@@ -112,7 +112,7 @@ def test_analyze_reports_permanence_by_the_variables_names(capsys):
         (load("harvested-commensal", H1=4.84), "H1 < 4.84 (at the limit; the commensal goes first)"),
         (load("harvested-stock", H=21), "H < 20 (1 over)"),
         (load("harvested-both", H2=5), "H1: no value keeps both species"),
-        (model({"x": "1 - x - H1*x"}, H1=1), "H1: no value was found to lose a species"),
+        (model({"x": "1 - x - H1*x"}, H1=1), "H1: no species is lost up to 1.3e9"),
         (model({"x": "1 - x + H1"}, H1=1), "H1: no limit, as it takes nothing out"),
     ],
 )

@@ -178,7 +178,9 @@ def toggle_log(ui: Explorer) -> None:
 def toggle_pin(ui: Explorer) -> None:
     state, pinned = ui.state, None if ui.state.setup.pinned else ui.state.scenario
     words = (
-        "Pinned: this scenario stays as a ghost while you change it. P drops it." if pinned else "Unpinned."
+        "Pinned: this scenario stays faintly drawn while you change it. P unpins it."
+        if pinned
+        else "Unpinned."
     )
     ui.change(state.viewing(replace(state.setup, pinned=pinned)).saying(words))
 

@@ -9,11 +9,11 @@ from ..plotting.look import Look
 
 _LIGHT = Look(palette="light")
 # Where the screen's light theme would be too faint, too strong, or one grey with its neighbour.
-_COLOURS = {"guide": "#A8ADB5", "faint": "#B4B8C0", "ghost": "#BDBDD2", "borderline": "#5C5000"}
-_WIDTHS = {"guide": 0.5, "faint": 0.5, "muted": 0.7, "ghost": 1.7, "run": 0.8, "stable": 1.7}
+_COLOURS = {"guide": "#A8ADB5", "faint": "#B4B8C0", "pinned": "#BDBDD2", "borderline": "#5C5000"}
+_WIDTHS = {"guide": 0.5, "faint": 0.5, "muted": 0.7, "pinned": 1.7, "run": 0.8, "stable": 1.7}
 USUAL_WIDTH = 1.1
 # Curves in these roles are told from the others by their weight.
-BACKGROUND = "guide", "faint", "muted", "ghost"
+BACKGROUND = "guide", "faint", "muted", "pinned"
 
 DASHES: dict[Stroke, LineStyleType] = {
     Stroke.SOLID: "solid",

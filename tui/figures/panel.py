@@ -125,7 +125,7 @@ class Panel:
             sign = ink.symbol(mark.glyph[0])
             options = ink.marker(sign, mark.role)
             self.axes.plot(
-                *place, ls="none", clip_on=False, zorder=4 if mark.role == "ghost" else 6, **options
+                *place, ls="none", clip_on=False, zorder=4 if mark.role == "pinned" else 6, **options
             )
             self.placer.avoid_mark(place, sign.size + 1)
             if mark.legend:
@@ -203,17 +203,17 @@ class Panel:
             self._name_region(found == index, name)
 
     def _notes(self) -> None:
-        """One whose key is a glyph or the ghost goes into the legend."""
+        """One whose key is a glyph or the pinned scenario goes into the legend."""
         roles = {mark.glyph[0]: mark.role for mark in self.figure.marks}
-        with_pinned_overlay = any(curve.role == "ghost" for curve in self.figure.curves)
+        has_pinned = any(curve.role == "pinned" for curve in self.figure.curves)
         for key, meaning in self.figure.notes:
             if key in roles:
                 self.keys.append(
                     (Line2D([], [], ls="none", **ink.marker(ink.symbol(key), roles[key])), meaning)
                 )
-            elif key == "pinned:" and with_pinned_overlay:
+            elif key == "pinned:" and has_pinned:
                 self.keys.append(
-                    (Line2D([], [], color=ink.colour("ghost"), lw=ink.weight("ghost")), f"{key} {meaning}")
+                    (Line2D([], [], color=ink.colour("pinned"), lw=ink.weight("pinned")), f"{key} {meaning}")
                 )
             else:
                 self.remarks.append(f"{key.removesuffix(':')}: {meaning}" if key.strip("!") else meaning)

@@ -57,7 +57,7 @@ _STYLES = {
     **{f"species{index}": _SPECIES[index % len(_SPECIES)] for index in range(len(_SPECIES_LETTERS))},
     "first": _SPECIES[0],
     "second": _SPECIES[1],
-    "ghost": ("#8787AF", "#8F8FB3", "blue", "dim"),
+    "pinned": ("#8787AF", "#8F8FB3", "blue", "dim"),
     "run": ("bold #FFFFFF", "bold #000000", "bold", "bold"),
     "guide": ("#606B80", "#A0A6B1", "dim", "dim"),
     "faint": ("#566074", "#A9AEB8", "dim", "dim"),

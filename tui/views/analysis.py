@@ -138,8 +138,8 @@ class _Display:
         functions = ((e.label, at_equilibrium(scenario, e)) for e in core.equilibria(scenario))
         form = "(A·u1² + 2B·u1·u2 + C·u2²)/2" if len(model.variables) == 2 else "u'·P·u/2"
         self.sections = {
-            "Through the seasons" if is_forced(scenario) else "Cycles": list(_cycle_lines(scenario)),
-            "Will they last?": persistence_lines(scenario),
+            "Periodic states" if is_forced(scenario) else "Cycles": list(_cycle_lines(scenario)),
+            "Persistence": persistence_lines(scenario),
             "Harvest limits": [
                 limit_words(species_of(scenario), limit, 9) for limit in core.harvest_limits(scenario)
             ],

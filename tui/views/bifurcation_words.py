@@ -16,9 +16,9 @@ _NAMES = {
 }
 _BRIEFLY = {Criticality.SUPERCRITICAL: " (gentle)", Criticality.SUBCRITICAL: " (jumps)", None: ""}
 _ONSETS = {
-    Criticality.SUPERCRITICAL: "supercritical: the oscillation grows gently",
-    Criticality.SUBCRITICAL: "subcritical: the oscillation jumps",
-    None: "whether the oscillation grows gently or jumps is undecided",
+    Criticality.SUPERCRITICAL: "supercritical: a small stable cycle is born",
+    Criticality.SUBCRITICAL: "subcritical: the cycle that is born is unstable",
+    None: "whether it is supercritical or subcritical is undecided",
 }
 
 

@@ -53,7 +53,8 @@ def warnings(scenario: Scenario) -> list[str]:
     lines += [f"There is {line.description}" for line in found.lines]
     if held := " ".join(e.label for e in found.equilibria if e.sliding):
         lines.append(f"At {held}, the λ across the threshold is only a sign: runs reach it in finite time")
-    return lines + ["There may be more than are listed: narrow the window"] * unsure
+    advice = ", beside a ratio's corner" if any(e.corner for e in found.equilibria) else ": narrow the window"
+    return lines + [f"There may be more than are listed{advice}"] * unsure
 
 
 def absences(scenario: Scenario) -> list[str]:
@@ -73,8 +74,9 @@ def remarks(scenario: Scenario) -> list[str]:
 
 def _searched(scenario: Scenario, window: Window) -> str:
     names: dict[str, list[str]] = {}
-    for name, (low, high) in zip(scenario.model.variables, window.ranges, strict=True):
-        names.setdefault(f"from {show(low)} to {show(high)}", []).append(name)
+    for index, (low, high) in enumerate(window.ranges):
+        if index not in tallies(scenario):
+            names.setdefault(f"from {show(low)} to {show(high)}", []).append(scenario.model.variables[index])
     groups = (f"{(' and ' if len(group) == 2 else ' ').join(group)} {span}" for span, group in names.items())
     return f"Searched {', '.join(groups)}"
 

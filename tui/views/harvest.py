@@ -42,7 +42,8 @@ def _species(model: Model, variable: str) -> str:
 
 def limit_words(model: Model, limit: HarvestLimit, digits: int = 4, brief: bool = False) -> str:
     if limit.obstacle:
-        return f"{limit.name}: limit not known" + f", as {limit.obstacle}" * (not brief)
+        known = "no limit" if limit.endless else "limit not known"
+        return f"{limit.name}: {known}" + f", as {limit.obstacle}" * (not brief)
     for gap in limit.gaps:
         if gap[0] < limit.value < gap[1] or limit.value == gap[0] == 0:
             beyond = "" if limit.limit is None else f"; the limit is {show(limit.limit, digits)}"
@@ -92,7 +93,7 @@ def harvest_figure(setup: Setup, room: Room) -> Figure:
     heights = extent(np.concatenate([[0.0], *(path[:, 1] for path in paths)]), HEADROOM)
     x, y = _axes(setup, span, dict(setup.held).get(f"yield {name}", heights))
     curves = [Curve(paths, "stable", "*", Stroke.SOLID, "at rest")]
-    return Figure(x, y, curves, rules=[Rule(value, "now", "accent")], caption="oscillations still to come")
+    return Figure(x, y, curves, rules=[Rule(value, "now", "accent")], caption="oscillations not yet computed")
 
 
 def _axes(setup: Setup, span: Range, heights: Range) -> tuple[Axis, Axis]:
@@ -174,7 +175,7 @@ def _loss(model: Model, result: Harvest) -> str:
 
 def _summary(model: Model, result: Harvest) -> Iterator[list[str]]:
     def row(title: str, point: Yield) -> list[str]:
-        value = "only neared" if math.isinf(point.value) else show(point.value, 7)
+        value = "asymptote" if math.isinf(point.value) else show(point.value, 7)
         return [title, value, show(point.yield_, 7), _left(model, point.survivors)]
 
     yield row("maximum", result.maximum)

@@ -1,4 +1,4 @@
-"""Will they last: invasion rates, permanence and global stability."""
+"""Invasion rates, permanence and global stability."""
 
 from rich.console import Group, RenderableType
 from rich.text import Text

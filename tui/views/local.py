@@ -49,11 +49,14 @@ def _names(result: Linearization) -> list[str]:
 @lru_cache(maxsize=4)
 def _full(scenario: Scenario, result: Linearization) -> tuple[Array, Array]:
     """The nonlinear solution from the same offset. There is none from a negative population."""
-    start = np.add(result.equilibrium.point, result.offset)
+    point = np.nan_to_num(result.equilibrium.point)
+    start = point + result.offset
     if scenario.model.nonnegative and start.min() < 0:
         return np.empty(0), np.empty((0, len(start)))
     run = simulate(scenario, tuple(start.tolist()))
-    return run.t, run.states - result.equilibrium.point
+    # At the equilibrium, a tally goes on growing at a steady rate.
+    drift = np.isnan(result.equilibrium.point) * np.array(scenario.field().change.at(point.tolist()))
+    return run.t, run.states - point - np.outer(run.t, drift)
 
 
 def offsets_figure(setup: Setup, room: Room) -> Figure:
@@ -112,7 +115,7 @@ def solution(result: Linearization, index: int, is_map: bool) -> str:
         rate = values[0].real
         secular = f"·n{power(rate, '(n-1)')}" if is_map else f"·t{power(rate)}"
         return _sum([(parts[0].real, power(rate)), (parts[1].real, secular)])
-    waves, plain = [], []
+    waves, plain = [], [(result.constant[index], "")] if result.constant else []
     for value, part in zip(values, parts, strict=True):
         if not value.imag:
             plain.append((part.real, power(value.real)))
@@ -153,7 +156,7 @@ def recovery_words(function: Lyapunov) -> str:
     reach = (
         "globally stable, by another argument" if function.is_global else "this shows local stability only"
     )
-    return "; ".join([*parts, f"recovery is sure for V < {show(function.level, 7)} ({reach})"])
+    return "; ".join([*parts, f"runs return from V < {show(function.level, 7)} ({reach})"])
 
 
 def _pair_rows(result: Linearization) -> tuple[list[tuple[str, str]], str]:

@@ -72,10 +72,10 @@ def arrange(setup: Setup, box: Box) -> list[Box] | None:
 
 
 def content(index: int, setup: Setup, room: Room) -> Figure | RenderableType:
-    """What one panel of the view shows, with the ghost of the pinned scenario."""
+    """What one panel of the view shows, over the pinned scenario's picture."""
     panel = VIEWS[setup.view].panels(setup)[index]
     if setup.pinned:
-        from .ghost import with_pinned_overlay
+        from .overlay import with_pinned_overlay
 
         if figure := with_pinned_overlay(index, setup, room, lambda covering: panel.draw(covering, room)):
             return figure

@@ -114,7 +114,7 @@ def _add_flow(figure: Figure, setup: Setup, layers: frozenset[str]) -> None:
         return f"rates ({', '.join(show(rate, 3) for rate in rates(np.array(x), np.array(y)).tolist())})"
 
     figure.arrows, figure.describe = rates, describe
-    # Guides would hide a ghost or a cycle. A map's would be loose dots, among which its orbit is lost.
+    # Guides would hide a pinned run or a cycle. A map's would be loose dots, among which its orbit is lost.
     crowded = layers & {"basins", "regions", "lyapunov"} or setup.pinned or cycles_in(setup)
     if not (crowded or is_map or figure.x.log):
         figure.curves.append(Curve(_seen(setup, _guides(scenario, window)), "guide", "."))
@@ -185,10 +185,10 @@ def add_recovery(figure: Figure, setup: Setup) -> None:
         if function:
             outline = function.outline(setup.axes)
             outline = outline if setup.axes[1:] else np.column_stack([outline, 0 * outline])
-            figure.curves.append(Curve([outline], "recovery", "%", tag="sure recovery"))
+            figure.curves.append(Curve([outline], "recovery", "%", tag="attracted"))
             scope = "global by algebra" if function.is_global else "local"
             scope += f", sliced through {label}" * (len(function.point) > 2)
-            figure.notes.append((label, f"sure recovery for V < {show(function.level)} ({scope})"))
+            figure.notes.append((label, f"runs return from V < {show(function.level)} ({scope})"))
     if not any(function for _, function in functions):
         figure.notes.append(("", "no stable hyperbolic point, so no Lyapunov region"))
 

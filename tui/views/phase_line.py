@@ -66,7 +66,7 @@ def rate_figure(setup: Setup, room: Room) -> Figure:
     figure = Figure(x, y, picks="start", traces=True, caption="dotted: the rate at t = 0" * forced)
     figure.describe = lambda level, _: f"{name} = {show(scenario.field().change.at((level,))[0])}"
     # A map's step can overshoot, so arrows that meet there don't make a fixed point stable.
-    line = "way of the next step" if scenario.model.kind is Kind.MAP else "phase line"
+    line = "direction of the next step" if scenario.model.kind is Kind.MAP else "phase line"
     figure.curves = [
         Curve([np.column_stack([x.range, (0.0, 0.0)])], "muted", "-", legend=line * (not forced)),
         Curve([graph], "first", "*", Stroke.DOTTED if forced else Stroke.SOLID, name),

@@ -39,7 +39,7 @@ def difference_words(setup: Setup) -> str:
 
 def as_pinned(setup: Setup, sweeps: int) -> Setup:
     """The same view of the pinned scenario, along the same parameters."""
-    scenario = setup.ghost
+    scenario = setup.compared
     assert scenario
     varied = tuple(setup.parameter(index) for index in range(sweeps))
     if missing := [name for name in varied if name not in scenario.parameters]:

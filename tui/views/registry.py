@@ -161,7 +161,7 @@ def _harvest(setup: Setup) -> Parts:
 def _invasion(setup: Setup) -> Parts:
     from . import invasion
 
-    return Parts((Panel("Will they last?", invasion.invasion_text),), invasion.invasion_report)
+    return Parts((Panel("Persistence", invasion.invasion_text),), invasion.invasion_report)
 
 
 VIEWS = {

@@ -12,7 +12,7 @@ from commensal.core.scenario import Scenario
 LAYERS = {
     "basins": "shade each start by its fate",
     "regions": "number the threshold regions",
-    "lyapunov": "draw the region of guaranteed recovery",
+    "lyapunov": "draw a proved region of attraction",
     "first-order": "show the papers' first-order equilibria",
     "period": "plot the cycles' period in the Bifurcation view",
 }
@@ -50,7 +50,7 @@ class Setup:
 
     The axis of a parameter has the parameter's name as its key. `axes` are the variables shown, across and
     up: two different ones, or the only one. `log` puts their levels on logarithmic axes. `pinned` is a
-    scenario with the same variables, which is drawn as a ghost for comparison.
+    scenario with the same variables, which is drawn faintly for comparison.
     """
 
     scenario: Scenario
@@ -65,7 +65,7 @@ class Setup:
     axes: tuple[int, ...] = (0, 1)
     log: bool = False
     pinned: Scenario | None = None
-    covered: Ranges = ()  # what a fitted axis must show as well: the ghost
+    covered: Ranges = ()  # what a fitted axis must show as well: the pinned scenario
     harvest: str | None = None  # the parameter that the user made a harvest
     search: Search = Search.THOROUGH
 
@@ -86,7 +86,7 @@ class Setup:
         return list(dict.fromkeys(filter(None, [self.harvest, *self.scenario.model.harvests])))
 
     @property
-    def ghost(self) -> Scenario | None:
+    def compared(self) -> Scenario | None:
         """The pinned scenario, run for as long as the present one."""
         if self.pinned and self.pinned.model.kind is self.scenario.model.kind:
             return self.pinned.configure(until=self.scenario.horizon)

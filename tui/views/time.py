@@ -73,8 +73,8 @@ def _against_time(setup: Setup, room: Room, quantities: bool) -> Figure:
     factors = np.ones(len(names))
     # Where the question is who outnumbers whom, the curves must cross where the levels do.
     if not setup.log and (quantities or not is_commensal(model)):
-        # The ghost is magnified as its own run asks, and the present scenario has to match it.
-        basis = setup.ghost or scenario
+        # The pinned run sets the magnifications, and the present one has to match them.
+        basis = setup.compared or scenario
         basis = basis if basis.model.quantities == model.quantities else scenario
         factors = magnifications(_steady_part(main_run(basis), _columns(basis, quantities)[1]))
     labels = [name if k == 1 else f"{name}×{show(k)}" for name, k in zip(names, factors, strict=True)]

@@ -14,10 +14,10 @@ from commensal.core.scenario import Method, Scenario
 
 _MOTIONS = {
     FateKind.LINE: "comes to rest on a line of equilibria",
-    FateKind.LIMIT_CYCLE: "winds onto a limit cycle",
+    FateKind.LIMIT_CYCLE: "approaches a limit cycle",
     FateKind.CLOSED_ORBIT: "follows a closed orbit",
     FateKind.PERIODIC: "settles on a cycle",
-    FateKind.QUASI_PERIODIC: "circles for ever without repeating",
+    FateKind.QUASI_PERIODIC: "is quasi-periodic",
     FateKind.CHAOS: "is chaotic",
     FateKind.HETEROCLINIC: "nears a heteroclinic cycle, so each species in turn falls ever lower",
     FateKind.DIVERGES: "grows without bound",

@@ -57,7 +57,7 @@ class End(Enum):
     ZERO = "a population touches zero"
     STALLED = "Newton's method fails even on the shortest step"
     UNRESOLVED = "no mesh resolves their shape"
-    STRAYED = "the steps stray onto a branch that was followed already"
+    STRAYED = "continuation jumps to a branch that was followed already"
     TOO_LONG = "they take more work than is allowed"
 
 

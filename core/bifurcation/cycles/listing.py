@@ -85,13 +85,13 @@ def _survey(scenario: Scenario, thorough: bool, met: tuple[Fate, ...]) -> CycleS
 def _other_attractor(scenario: Scenario, end: Fate) -> str:
     """A sentence for what some starts end in, if the table has no row for it."""
     if end.kind is FateKind.HETEROCLINIC:
-        return "Some starts end on a heteroclinic cycle, which has no row."
+        return "Some starts end on a heteroclinic cycle, which the table does not list."
     if end.kind is FateKind.UNDECIDED:
         return "The fate of some starts is undecided, so an attractor may be missing."
     if end.kind not in _APERIODIC:
         return ""
     who = f" ({who_persists(scenario.model, end.present or ())})" * scenario.model.nonnegative
-    return f"Some starts end in {_APERIODIC[end.kind]}{who}, which has no row."
+    return f"Some starts end in {_APERIODIC[end.kind]}{who}, which the table does not list."
 
 
 @lru_cache(maxsize=32)

@@ -33,7 +33,7 @@ def swept_limit(fishery: Fishery, rough: bool) -> HarvestLimit:
     if fishery.forced.system.uses_time and forcing_period(fishery.forced) is None:
         return HarvestLimit(fishery.name, 0.0, None, None, obstacle="the equations don't repeat in t")
     if not fishery.taken:
-        return HarvestLimit(fishery.name, 0.0, None, None, obstacle="it takes nothing out")
+        return HarvestLimit(fishery.name, 0.0, None, None, endless=True, obstacle="it takes nothing out")
     stretches, names = sweep(fishery, rough), fishery.model.variables
     keeping = [number for number, stretch in enumerate(stretches) if stretch.keeps_all]
     reached = stretches[-1].states[-1].value

@@ -92,7 +92,7 @@ def test_a_relaxation_oscillation_is_one_fate():
 
 def test_a_population_that_nearly_underflows_is_not_lost():
     found = basins(typed("x*(1 - x) - y*x", "-0.001*y", [(0.1, 3)] * 2), (4, 4))
-    assert {fate.point for fate in found.fates} <= {(1, 0), None}
+    assert {fate.point for fate in found.fates} == {(1, 0)}
 
 
 def test_a_brief_dip_below_zero_is_an_extinction():

@@ -70,7 +70,13 @@ def test_chaos_in_a_flow_has_its_exponent(case):
 def test_a_cycle_of_replacement_has_no_survivors_to_name():
     (case,) = (case for case in SPECIES if case["name"].startswith("May"))
     end = fate(reference_model(case))
-    assert (end.kind, end.survivors) == ("undecided", None)
+    assert (end.kind, end.survivors) == ("heteroclinic cycle", None)
+
+
+def test_a_start_on_a_saddles_stable_manifold_ends_at_the_saddle():
+    scenario = hard_case("fate-heteroclinic")
+    assert fate(scenario, (1, 1, 1)).point == approx((1 / 3.1,) * 3)
+    assert fate(scenario, (1, 1, 1.000001)).kind == "heteroclinic cycle"
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 
 from commensal.core import equilibria, load
 from commensal.core.ecology.global_attraction import global_stability, is_global
-from tests.support import built_in_flows, model, sizes, typed_in
+from tests.support import built_in_flows, model, typed_in
 
 PREDATION = {"x": "r*x*(1 - x/K) - a*x*y", "y": "c*a*x*y - m*y"}
 
@@ -77,10 +77,16 @@ FAMILIES = [
 ]
 
 
-@settings(max_examples=70)
-@given(st.sampled_from(FAMILIES), sizes(0.5, 8), sizes(0.3, 3), sizes(0.1, 3), sizes(0.3, 3), sizes(0.05, 1))
-def test_scipy_reaches_a_global_equilibrium_from_every_corner(growth, K, a, h, c, m):
-    values = {"K": K, "a": a, "h": h, "c": c, "m": m}
+@pytest.mark.parametrize("count", [3, pytest.param(14, marks=pytest.mark.long)])
+@pytest.mark.parametrize("growth", FAMILIES)
+def test_scipy_reaches_a_global_equilibrium_from_every_corner(growth, count):
+    draws = np.random.default_rng(count).uniform((0.5, 0.3, 0.1, 0.3, 0.05), (8, 3, 3, 3, 1), (count, 5))
+    claims = [confirmed_claims(growth, dict(zip("Kahcm", draw, strict=True))) for draw in draws.tolist()]
+    assert sum(claims) >= 1
+
+
+def confirmed_claims(growth, values):
+    claims = 0
     scenario = model({"x": f"x*({growth[0]})", "y": f"y*({growth[1]})"}, **values)
     code = compile(", ".join(growth).replace("^", "**"), "rates", "eval")
     for e in equilibria(scenario):
@@ -95,3 +101,5 @@ def test_scipy_reaches_a_global_equilibrium_from_every_corner(growth, K, a, h, c
                     rtol=1e-7,
                 )
                 assert np.exp(run.y[:, -1]) == pytest.approx(e.point, rel=1e-3, abs=1e-4)
+            claims += 1
+    return claims

@@ -24,7 +24,10 @@ def _drawn(index: int, setup: Setup, room: Room) -> Figure | None:
 def with_pinned_overlay(
     index: int, setup: Setup, room: Room, draw: Callable[[Setup], object]
 ) -> Figure | None:
-    """The figure of panel `index`, which `draw` makes, over its ghost. None if it can have none."""
+    """The figure of panel `index`, which `draw` makes, over the pinned scenario's.
+
+    None if it can have none.
+    """
     view = VIEWS[setup.view]
     try:
         then = as_pinned(setup, view.sweeps)
@@ -38,25 +41,25 @@ def with_pinned_overlay(
         figure = draw(replace(setup, covered=covered))
         if not isinstance(figure, Figure):
             return None
-        ghost = _drawn(index, then.choosing({axis.key: axis.range for axis in (figure.x, figure.y)}), room)
+        pinned = _drawn(index, then.choosing({axis.key: axis.range for axis in (figure.x, figure.y)}), room)
     except InputError:
         return None
-    return ghost and _overlaid(figure, ghost, difference_words(setup))
+    return pinned and _overlaid(figure, pinned, difference_words(setup))
 
 
-def _overlaid(figure: Figure, ghost: Figure, words: str) -> Figure:
+def _overlaid(figure: Figure, pinned: Figure, words: str) -> Figure:
     curves = [
-        replace(curve, role="ghost", letter=",", legend="", tag="")
-        for curve in ghost.curves
+        replace(curve, role="pinned", letter=",", legend="", tag="")
+        for curve in pinned.curves
         if curve.role not in _BACKGROUND and curve.paths
     ]
     marks = [
-        replace(mark, role="ghost", label="", legend="")
-        for mark in ghost.marks
+        replace(mark, role="pinned", label="", legend="")
+        for mark in pinned.marks
         if mark.role not in _BACKGROUND
     ]
     places = {rule.x for rule in figure.rules}
-    rules = [Rule(rule.x, "", "ghost") for rule in ghost.rules if rule.x not in places]
+    rules = [Rule(rule.x, "", "pinned") for rule in pinned.rules if rule.x not in places]
     return replace(
         figure,
         curves=[*curves, *figure.curves],
