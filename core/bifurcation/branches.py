@@ -1,4 +1,4 @@
-"""This module follows one curve on a face by pseudo-arclength continuation, and samples it closely."""
+"""One curve on a face, followed by pseudo-arclength continuation and sampled closely."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -134,7 +134,7 @@ class Branch:
         return self.at(np.array(sorted({*range(self.count), *positions.tolist()}), dtype=float))
 
     def refined(self, tests: Tests) -> "Branch":
-        """Return the branch with further samples wherever a test function may have two zeros close together."""
+        """Return the branch with more samples wherever a test function may have two zeros close together."""
         branch = self
         for _ in range(DIP_ROUNDS):
             positions = _dips(branch.u, *tests(branch.u))

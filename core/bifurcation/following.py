@@ -30,7 +30,7 @@ WORK = 2e5
 
 
 def follow_equilibrium(scenario: Scenario, name: str, point: Point, sides: Sides, end: float) -> Array:
-    """From a stable equilibrium at the scenario's value of `name` towards `end`, for as long as it stays stable.
+    """Continue a stable equilibrium from the scenario's value of `name` towards `end`, while it stays stable.
 
     `sides` are those of any thresholds. The result, shape (m, n + 1), has the variables and then the
     parameter, in the order followed. It stops short of `end` at a special point, or where the branch can't be

@@ -1,4 +1,4 @@
-"""This module names the bifurcation at a special point of a curve of equilibria, from its normal form."""
+"""The type of bifurcation at a special point of a curve of equilibria, from its normal form."""
 
 import math
 from collections.abc import Sequence

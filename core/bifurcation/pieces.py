@@ -1,4 +1,4 @@
-"""This module compiles a model's equations as formulas of the state and the varied parameters together."""
+"""A model's equations, compiled as formulas of the state and the varied parameters together."""
 
 from collections.abc import Sequence
 from dataclasses import replace

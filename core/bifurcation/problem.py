@@ -1,4 +1,4 @@
-"""This module gives pseudo-arclength continuation its corrector and its step tests, for a curve on a face."""
+"""The corrector and the step tests of pseudo-arclength continuation, for a curve on a face."""
 
 import math
 from collections.abc import Callable

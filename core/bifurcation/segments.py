@@ -1,4 +1,4 @@
-"""This module turns the part of a curve between two special points into a branch of one stability."""
+"""The part of a curve between two special points, as a branch of one stability."""
 
 from collections.abc import Iterator
 

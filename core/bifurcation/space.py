@@ -1,4 +1,4 @@
-"""This module joins the states and the varied parameters into one space, and divides it into faces.
+"""The joint space of the states and the varied parameters, and its faces.
 
 A face is the set of states in which given species are absent. A place is the variables followed by the varied
 parameters. Its coordinates are u = asinh(place / unit): linear near zero and logarithmic far out, so that one
@@ -116,7 +116,7 @@ class Space:
         return inside
 
     def on_edge(self, u: Array, margin: float = SAME_NEAR_ZERO) -> bool:
-        """Return whether a parameter is at or beyond an end of its range, at the coordinates u, shape (N,)."""
+        """Return whether a parameter is at or beyond an end of its range, at coordinates u, shape (N,)."""
         return bool((np.minimum(u - self.low[:, 0], self.high[:, 0] - u)[self.size :] <= margin).any())
 
     def fixed(self, field: Field, values: Sequence[float]) -> Field:
@@ -132,7 +132,7 @@ class Space:
         return self._pieces[sides]
 
     def face(self, sides: Sides, zeros: frozenset[int]) -> "Face":
-        """Return the largest invariant set of the variables in `zeros` as a face, on which they are absent."""
+        """Return the largest invariant set of variables in `zeros` as a face, on which they are absent."""
         piece = self.piece(sides)
         key = sides, piece.field.system.invariant_face(zeros)
         if key not in self._faces:
@@ -188,7 +188,7 @@ class Face:
         return table[:, 0], table[:, 1:] * (self._unit * np.cosh(u[self.unknowns]))
 
     def equations_at_fixed_parameters(self, u: Array) -> tuple[Array, Array]:
-        """Return the residuals of all present variables, and their Jacobian in those variables' coordinates."""
+        """Return the residuals of all present variables and their Jacobian in their own coordinates."""
         present = np.array(self.present)
         table = self.piece.balance.over(self.space.place(u))[self._entries_of(self.present, present)]
         return table[:, 0], table[:, 1:] * (self.space.unit * np.cosh(u))[present]

@@ -1,4 +1,4 @@
-"""This module locates the special points of a curve of equilibria, as zeros of test functions.
+"""The special points of a curve of equilibria, located as zeros of test functions.
 
 They are its limit points, branch points and crossings of a boundary, and the points at which an eigenvalue
 crosses the imaginary axis or, for a map, the unit circle.

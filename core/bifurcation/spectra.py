@@ -1,4 +1,4 @@
-"""This module makes test functions from the eigenvalues along a curve of equilibria, block by block.
+"""Test functions made from the eigenvalues along a curve of equilibria, block by block.
 
 The Jacobian on a face is block triangular: a missing species is a block of its own, whose eigenvalue is its
 invasion rate. Within a block the growth rates are sorted, so that each is continuous along the curve and is

@@ -1,4 +1,4 @@
-"""This module finds equilibria to start branches from.
+"""The equilibria from which branches are started.
 
 It makes a full search at a few values of the parameter, and runs Newton's method at many more.
 """
@@ -55,7 +55,7 @@ def survey_with(scenario: Scenario, name: str, value: float) -> Survey:
 def surveyed_space(
     scenario: Scenario, name: str, span: Range, values: Sequence[float]
 ) -> tuple[Space, dict[float, Survey], list[Survey]]:
-    """Return a space scaled to the equilibria at these `values`, the survey at each, and the typical surveys."""
+    """Return a space scaled to the equilibria at `values`, the survey at each, and the typical surveys."""
     varying_field(scenario, {name: span})
     surveys = {}
     for index, value in enumerate(values):

@@ -1,4 +1,4 @@
-"""This module finds the branches of equilibria along one parameter, for a model that has no closed forms.
+"""The branches of equilibria along one parameter, for a model that has no closed forms.
 
 Equilibria are searched for at a few values, and each that lies on no known curve is continued on its own
 face. Where a curve meets another face, another curve or a threshold, the curve beyond is continued from

@@ -280,7 +280,7 @@ def _moving(field: Field, end: Fate, known: Sequence[BoundaryState], averaging: 
 def _unstable_cycles(
     scenario: Scenario, present: tuple[int, ...], ends: Sequence[Fate]
 ) -> Iterator[BoundaryState]:
-    """A map's short cycles among these residents: within the attractors that `ends` holds, and anywhere else."""
+    """Yield a map's short cycles among these residents, within the attractors `ends` and elsewhere."""
     space, missing = (
         phase_space(scenario),
         [index for index in range(len(scenario.start)) if index not in present],

@@ -28,7 +28,7 @@ ROUNDS = 40
 
 
 def grows_beside_every_orbit(field: Field, resident: int, upper: float, weights: Array) -> bool:
-    """Whether Σ`weights`·ln g has a positive mean on every orbit of the `resident` alone, between 0 and `upper`.
+    """Whether Σ`weights`·ln g has a positive mean on every orbit of the `resident` alone, up to `upper`.
 
     The state at zero is left out, since it is an equilibrium and is tested as one.
     """

@@ -26,7 +26,7 @@ VANISHING = 1e-9
 
 @lru_cache(maxsize=32)
 def corner_faces(system: System) -> list[tuple[tuple[int, ...], System]]:
-    """For each set of variables that makes a denominator zero together: the others' numbers, and their system."""
+    """For each set of variables whose absence makes a denominator zero: the others' indices and system."""
     graph, size, faces = system.graph, len(system.rates), set()
     for number in graph.needed(system.rates):
         operation, operands, _ = graph.nodes[number]

@@ -1,4 +1,4 @@
-"""This module computes a Jacobian's eigenvalues, and makes exactly zero what is zero to rounding."""
+"""A Jacobian's eigenvalues, with what is zero to rounding made exactly zero."""
 
 import math
 

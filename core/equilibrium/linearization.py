@@ -1,4 +1,4 @@
-"""This module solves the linearized system at an equilibrium."""
+"""The solution of the linearized system at an equilibrium."""
 
 import cmath
 import math
@@ -80,7 +80,7 @@ def resting_point(scenario: Scenario, at: str | None) -> Equilibrium:
 
 
 def linearize(scenario: Scenario, at: str | None = None, offset: Point | None = None) -> Linearization:
-    """Solve the linearization at the equilibrium labelled `at`, from `offset` up to the scenario's horizon."""
+    """Solve the linearization at the equilibrium labelled `at`, from `offset` to the scenario's horizon."""
     equilibrium, is_map = resting_point(scenario, at), scenario.model.kind is Kind.MAP
     if equilibrium.sliding:
         raise InputError(f"{equilibrium.label} rests on a jump in the rates, so there is no linearization.")

@@ -1,4 +1,4 @@
-"""This module lists a scenario's equilibria, and derives a window and a scale from them."""
+"""A scenario's equilibria, and the window and the scale that are derived from them."""
 
 import math
 from collections.abc import Iterable
@@ -83,7 +83,7 @@ def landmarks(scenario: Scenario) -> list[Point]:
 
 
 def frame(scenario: Scenario, also: Iterable[Point] = ()) -> Window:
-    """Return the scenario's window or, if it has none, one with round ends around its equilibria and starts."""
+    """Return the scenario's window, or else one with round ends around its equilibria and starts."""
     if scenario.window is not None:
         return scenario.window
     more = list(also)

@@ -1,4 +1,4 @@
-"""This module solves a linear system of two variables, in the closed form that the papers use.
+"""The solution of a linear system of two variables, in the closed form that the papers use.
 
 With λ the eigenvalue that grows less and μ the other, u(t) = e^(λt)·u0 + (e^(μt) − e^(λt))/(μ − λ)·w
 (Putzer's formula). In the code u0 is `start`, and w = (J − λI)·u0 is `shifted_start`. The faster mode is only

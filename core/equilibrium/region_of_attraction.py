@@ -1,4 +1,4 @@
-"""This module finds a level set of a quadratic Lyapunov function V within which V is shown to decrease.
+"""A level set of a quadratic Lyapunov function V, within which V is shown to decrease.
 
 In coordinates z with V = |z|², V's change is W = 2z·z' for a flow, and |next z|² − |z|² for a map.
 Sampling along rays guesses the radius at which W first reaches zero. Interval bounds on the Jacobian
@@ -343,7 +343,7 @@ def _split_nearest(boxes: LevelBoxes, weights: Array, core: float, level: float)
 
 
 def _inflows(field: Field, point: Point) -> list[int]:
-    """Return the nodes that must not be negative, if the species absent at `point` are not to turn negative."""
+    """Return the nodes that must be non-negative for the species absent at `point` to stay non-negative."""
     system, graph, nodes = field.system, field.system.graph, []
     for level, rate, g, variable in zip(point, system.rates, system.growth, system.variables, strict=True):
         if level or not field.nonnegative:

@@ -1,4 +1,4 @@
-"""This module classifies an equilibrium by its eigenvalues or, if it is not hyperbolic, its centre manifold."""
+"""The stability of an equilibrium, from its eigenvalues or, if it is not hyperbolic, its centre manifold."""
 
 import math
 from collections.abc import Sequence
@@ -104,7 +104,7 @@ class StabilityClassifier:
         return np.where(np.equal(point, 0), self.unit, np.abs(point))
 
     def _on_corner(self, point: Point, sizes: Array) -> bool:
-        """Return whether the Jacobian is discontinuous at the point, so that its eigenvalues decide nothing."""
+        """Return whether the Jacobian is discontinuous here, so that its eigenvalues decide nothing."""
         reach = BESIDE * self._scale(point)
         low, high = point - reach, point + reach
         if self.field.nonnegative:

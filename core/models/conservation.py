@@ -38,7 +38,7 @@ class Total(NamedTuple):
 
 
 class _ExactExpansion(TermExpansion):
-    """With e^z − 1 written out, so that the survivors S·e^z and the newly infected S·(1 − e^z) add up to S."""
+    """Writes out e^z − 1, so that the survivors S·e^z and the newly infected S·(1 − e^z) add up to S."""
 
     def _expand(self, node: int) -> Terms | None:
         operation, operands, _ = self.graph.nodes[node]
@@ -124,7 +124,11 @@ def _pivot_order(system: System, totals: Array) -> list[int]:
 
 
 def _can_hold(system: System, total: Total, totals: Sequence[Total]) -> bool:
-    """A total whose every member is a factor of its own rate is held by scaling them all, which needs this."""
+    """Return whether `reduced_system` can hold the total at its value.
+
+    If every member is a factor of its own rate, the total is held by scaling them all. That needs two or more
+    members, no negative weight, and no member shared with another total.
+    """
     if system.growth[total.pivot] is None:
         return True
     overlaps = any(np.dot(np.abs(other.weights), np.abs(total.weights)) for other in totals if other != total)

@@ -1,4 +1,4 @@
-"""This module follows the branches of limit cycles along a parameter.
+"""The branches of limit cycles along a parameter.
 
 They start at Hopf points, at period doublings, at invasions, and at cycles that a search finds at a few
 values.

@@ -1,4 +1,4 @@
-"""This module recognizes the ends of a branch of cycles at which the parameter tends to a limit."""
+"""The ends of a branch of cycles at which the parameter tends to a limit."""
 
 import math
 from collections.abc import Sequence
@@ -97,7 +97,10 @@ def period_is_diverging(first: PeriodicOrbit, last: PeriodicOrbit) -> bool:
 
 
 def slows_uniformly(cycles: Sequence[PeriodicOrbit], span: Range) -> bool:
-    """Return whether the period diverges as the parameter nears zero or an end of the range, as a rate may."""
+    """Return whether the period diverges as the parameter nears zero or an end of the range.
+
+    That may happen where the parameter is a rate.
+    """
     first, last = cycles[flat_from(cycles, FLAT)], cycles[-1]
     is_at_end = min(abs(last.value - end) for end in (*span, 0.0)) < _tolerance(cycles, FLAT)
     return is_at_end and last.period > UNIFORM_PERIOD_GROWTH * first.period

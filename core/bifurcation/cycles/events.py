@@ -1,4 +1,4 @@
-"""This module locates where a cycle's Floquet multipliers cross the unit circle, within one step of a branch.
+"""The points, within one step of a branch, at which a cycle's Floquet multipliers cross the unit circle.
 
 The test functions are Kuznetsov's ("Elements of Applied Bifurcation Theory", section 10.3).
 """

@@ -1,4 +1,4 @@
-"""This module finds the cycle around a focus by homotopy, stable or not, in any number of variables.
+"""The cycle around a focus, stable or not, found by homotopy in any number of variables.
 
 Damping a complex pair of eigenvalues by λ gives a Hopf point where λ equals their real part. The cycles that
 are born there are continued to λ = 0, where the equations are the model's own again.

@@ -1,4 +1,4 @@
-"""This module samples a branch of cycles finely enough for linear interpolation between the samples."""
+"""Samples of a branch of cycles, close enough for linear interpolation between them."""
 
 import math
 from collections.abc import Sequence

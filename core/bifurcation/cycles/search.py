@@ -1,4 +1,4 @@
-"""This module searches for cycles at one set of parameter values.
+"""The search for cycles at one set of parameter values.
 
 Runs give guesses, which collocation solves. In the plane every limit cycle that is hyperbolic attracts in one
 direction of time, and is reached from what lies next inside it: an equilibrium, another cycle or a

@@ -1,4 +1,4 @@
-"""This module follows one branch of cycles from a start to its end, by pseudo-arclength continuation."""
+"""Pseudo-arclength continuation of one branch of cycles, from a start to its end."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -203,7 +203,7 @@ class Trace(Problem[Orbit]):
         return min(stops, key=lambda stop: stop[1], default=(None, 1.0, after))
 
     def _natural_end(self, step: Step[Orbit]) -> End | None:
-        """Return the end, if any, at which the cycles merge, surround a center or reach an infinite period."""
+        """Return the end, if any, at which the cycles merge, surround a center or reach infinite period."""
         if abs(step.after.asymmetry).max() < min(MERGED, abs(step.before.asymmetry).max()):
             return End.MERGED
         first, last = self.samples[ends.flat_from(self.samples, ends.FLAT)], self.last

@@ -1,4 +1,4 @@
-"""This module has the defining equation of each curve of bifurcations, and the tests for its special points.
+"""The defining equation of each curve of bifurcations, and the tests for its special points.
 
 These are the minimally augmented systems of Kuznetsov, "Elements of Applied Bifurcation Theory", chapter 10,
 each taken on the one block of the Jacobian that holds the critical eigenvalue.

@@ -169,7 +169,7 @@ def _is_resolved(start: HarvestState, state: HarvestState) -> bool:
 
 
 def along_branch(fishery: Fishery, first: HarvestState, end: float) -> list[HarvestState]:
-    """The stable equilibria from `first` towards the harvest `end`, up to the diagram's next special point."""
+    """Continue the stable equilibrium `first` towards the harvest `end`, up to the next special point."""
     from ...bifurcation.following import follow_equilibrium  # here, since a built-in model's limit needs none
 
     scenario, size = fishery.scenario(first.value), len(first.point)

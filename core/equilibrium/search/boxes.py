@@ -1,4 +1,4 @@
-"""This module isolates the equilibria on each face, by branch and prune with interval bounds.
+"""The isolation of the equilibria on each face, by branch and prune with interval bounds.
 
 See Neumaier, "Interval Methods for Systems of Equations" (1990), chapter 5, for Krawczyk's test.
 """
@@ -185,7 +185,7 @@ _FLOOR_PLACE = math.asinh(math.log(FLOOR))
 
 
 def _place(levels: Array) -> Array:
-    """Return the coordinate in which boxes are halved: logarithmic near one unit, and coarser away from it."""
+    """Return the coordinate in which boxes are halved: logarithmic near one unit, coarser away from it."""
     places: Array = np.sign(levels) * (np.arcsinh(np.log(np.maximum(abs(levels), FLOOR))) - _FLOOR_PLACE)
     return places
 

@@ -1,4 +1,4 @@
-"""This module tells lines, curves and areas of equilibria from isolated ones."""
+"""Lines, curves and areas of equilibria, and how they are told from isolated ones."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""This module evaluates the equilibrium equations on many faces at once.
+"""The equilibrium equations, evaluated on many faces at once.
 
 A face is a mask `present`, shape (n, m), beside the points. A variable that is absent is exactly zero and
 its equation is dropped. One that is present has its own factor divided out of its rate, if it has one.

@@ -1,4 +1,4 @@
-"""This module finds the roots of one smooth system, face by face."""
+"""The roots of one smooth system, found face by face."""
 
 from itertools import combinations
 from typing import NamedTuple

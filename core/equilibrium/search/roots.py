@@ -1,4 +1,4 @@
-"""This module refines guesses into roots at full precision, multiple roots included."""
+"""The refinement of guesses into roots at full precision, multiple roots included."""
 
 from typing import NamedTuple
 

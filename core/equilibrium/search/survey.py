@@ -1,4 +1,4 @@
-"""This module finds and classifies the equilibria in a window or, without one, over many orders of magnitude."""
+"""The equilibria and their types, in a window or, without one, over many orders of magnitude."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -136,7 +136,7 @@ def _clear_reach(equilibria: list[Equilibrium], unit: Array, doubt: float) -> fl
 
 
 def _pieces(field: Field) -> Iterator[tuple[Sides, Field, list[int]]]:
-    """Yield each smooth system that the thresholds make, with the nodes that are not negative where it holds."""
+    """Yield each smooth system that the thresholds make, with the nodes that are ≥ 0 where it holds."""
     system = field.system
     if not 0 < len(system.surfaces) <= MAX_SURFACES:
         yield (), field, []
