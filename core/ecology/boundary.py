@@ -30,26 +30,32 @@ from ..periodic.map_orbits import periodic_orbits
 from ..progress import report
 from ..scenario import Scenario
 
-# Each face costs several runs. With more than this many to visit, the list is left incomplete.
+# Each face costs several runs. With more than this many to visit, the list of states is left incomplete.
 MAX_FACES = 16
-# A map's unstable cycles are sought from this many points of each attractor, and as many scattered ones.
+# The search for a map's unstable cycles starts from this many points of each attractor, and from as many
+# scattered ones.
 GUESSES = 256
 # With more variables than this, the faces are too many even to list: over a thousand.
 MAX_LISTED = 10
-# States whose levels agree to this share are one, found in two ways.
+# Two states whose levels agree to this relative tolerance are one state, found by two methods.
 SAME_ORBIT = 1e-5
-Rates = dict[int, Rate]
+# Operations that can hold an inflow at zero over a whole range of states.
 _SWITCHES = *STEPS, "min", "max", "abs"
+# The attractors, other than equilibria, over which an invasion rate can be averaged.
 _RECURRENT = FateKind.LIMIT_CYCLE, FateKind.PERIODIC, FateKind.QUASI_PERIODIC, FateKind.CHAOS
+
+# Invasion rates, by the index of the missing variable.
+Rates = dict[int, Rate]
 
 
 @dataclass(frozen=True, eq=False)
 class BoundaryState:
-    """An equilibrium, a cycle or chaos of the `present` variables. `attracts` is among those alone.
+    """An equilibrium, a cycle or a chaotic attractor of the `present` variables, with the others missing.
 
-    `rates` has each missing variable's invasion rate and its error. `least` is never above the rates on
-    any orbit within the state, which in chaos may be below those on a typical one. Those `fed` get an
-    inflow from other missing variables, as the recovered do from the infectious, that their rates leave out.
+    `attracts` says whether it is an attractor among the present variables alone. `rates` has each missing
+    variable's invasion rate and its error. `least` is a lower bound on the rates over all orbits within the
+    state, which in chaos may be below those on a typical orbit. The variables in `fed` get an inflow from
+    other missing variables, as the recovered do from the infectious, which their rates leave out.
     """
 
     name: str
@@ -60,13 +66,13 @@ class BoundaryState:
     fed: tuple[int, ...] = ()
 
     def signs(self) -> dict[int, int]:
-        """0 where a rate is within its error of zero, or unknown."""
+        """Return the sign of each invasion rate: 0 where it is within its error of zero, or unknown."""
         return {index: rate.sign for index, rate in self.rates.items()}
 
 
 @dataclass(frozen=True)
 class Boundary:
-    """`gap` says why there may be other states, and is empty if none is expected.
+    """The boundary states that were found. `gap` says why there may be others, or is empty.
 
     `searched` holds the sets of residents whose cycles are known only from a search.
     """
@@ -77,17 +83,17 @@ class Boundary:
 
 
 def everywhere(scenario: Scenario) -> Survey:
-    """The equilibria whatever the window, which must not hide any from a claim about all starts."""
+    """Return the equilibria regardless of the window, which must not hide any from a global claim."""
     return survey(replace(scenario, window=None))
 
 
 def is_same_equilibrium(first: Equilibrium, second: Equilibrium) -> bool:
-    """For equilibria from searches in different windows."""
+    """Return whether two equilibria, found by searches in different windows, are the same point."""
     return np.allclose(first.point, second.point, rtol=SAME_ORBIT, atol=0.0)
 
 
 def search_gap(scenario: Scenario) -> str:
-    """Why the isolated equilibria found may not be all that there are within the bounds."""
+    """Return why the search may have missed an equilibrium within the bounds, or "" if it has not."""
     found = everywhere(scenario)
     if found.lines:
         return "there is a line of equilibria"
@@ -97,31 +103,35 @@ def search_gap(scenario: Scenario) -> str:
 
 @lru_cache(maxsize=16)
 def boundary(scenario: Scenario) -> Boundary:
-    """That of a reduced scenario."""
+    """Return the boundary states of a reduced scenario, those with the fewest residents first.
+
+    Equilibria come from the survey, other attractors from runs on each face, and unstable cycles from a
+    search for periodic orbits.
+    """
     field = scenario.field()
     seasonal, averaging = field.system.uses_time, _is_lotka_volterra(field)
-    states = [_at_rest(scenario, e) for e in everywhere(scenario).equilibria if not all(e.point)]
-    gaps = ["" if seasonal else search_gap(scenario), _passing_zeros(scenario)]
-    faces = _restless_faces(scenario, states, averaging)
+    states = [_equilibrium_state(scenario, e) for e in everywhere(scenario).equilibria if not all(e.point)]
+    gaps = ["" if seasonal else search_gap(scenario), _gap_outside_faces(scenario)]
+    faces = _faces_to_search(scenario, states, averaging)
     if (faces is None or len(faces) > MAX_FACES) and not averaging:
         gaps.append("there are too many sets of residents to run")
     ends: list[Fate] = []
-    divided = False  # whether some residents have two attractors, which an unstable cycle may part
+    multistable = False  # whether some residents have two attractors, which an unstable cycle may separate
     faces = (faces or [])[:MAX_FACES]
     for present in faces:
         report()
         absent = tuple(index for index in range(field.size) if index not in present)
         found = attractors(scenario, absent) if present else (point_fate(field, (0.0,) * field.size),)
-        divided |= len(found) > 1 and not (averaging or field.is_map)
+        multistable |= len(found) > 1 and not (averaging or field.is_map)
         for end in found:
             if end.kind not in (FateKind.POINT, FateKind.SEPARATRIX, *_RECURRENT):
                 gaps += [] if averaging else [f"with a species missing, a run's fate is: {end.kind}"]
             elif end.present == present and (seasonal or end.kind in _RECURRENT):
-                states.append(_moving(field, end, states, averaging))
+                states.append(_attractor_state(field, end, states, averaging))
                 ends.append(end)
         if field.is_map and not (seasonal or averaging):
             states += _unstable_cycles(scenario, present, found)
-    if divided or (seasonal and field.size > 1):
+    if multistable or (seasonal and field.size > 1):
         states += _other_cycles(scenario, ends)
     states.sort(key=lambda state: (len(state.present), state.present))
     searched = () if averaging else tuple(filter(None, faces))
@@ -129,7 +139,7 @@ def boundary(scenario: Scenario) -> Boundary:
 
 
 def rates_on(field: Field, end: Fate) -> Rates:
-    """The invasion rate of each variable that an attractor lacks."""
+    """Return the invasion rate of each variable that the attractor `end` lacks."""
     orbit = end.sampled(field)
     assert orbit is not None
     return invasion_rates(
@@ -137,10 +147,10 @@ def rates_on(field: Field, end: Fate) -> Rates:
     )
 
 
-def _passing_zeros(scenario: Scenario) -> str:
-    """Why an orbit might keep to the boundary although no set of species stays absent by its equations.
+def _gap_outside_faces(scenario: Scenario) -> str:
+    """Return why an orbit might stay on the boundary without lying in an invariant face, or "".
 
-    Only such sets are searched for orbits. A flow in the plane has only equilibria on its boundary.
+    Only invariant faces are searched for orbits. A flow in the plane has only equilibria on its boundary.
     """
     field, names = scenario.field(), scenario.model.variables
     system, graph = field.system, field.system.graph
@@ -166,11 +176,15 @@ def _passing_zeros(scenario: Scenario) -> str:
 
 
 def _is_primitive(links: Mask) -> bool:
-    """Whether, after enough steps, each stage has descendants in all at once. Wielandt's bound is enough."""
+    """Return whether the matrix is primitive: after enough steps, each stage has descendants in all stages.
+
+    By Wielandt's theorem it is enough to test the power (n − 1)² + 1.
+    """
     return bool(np.linalg.matrix_power(links, (len(links) - 1) ** 2 + 1).all())
 
 
-def _at_rest(scenario: Scenario, equilibrium: Equilibrium) -> BoundaryState:
+def _equilibrium_state(scenario: Scenario, equilibrium: Equilibrium) -> BoundaryState:
+    """Return the boundary state of an equilibrium, with its stability among the residents alone."""
     field = scenario.field()
     label = next((e.label for e in equilibria(scenario) if is_same_equilibrium(e, equilibrium)), None)
     point, jacobian = np.array(equilibrium.point), np.array(equilibrium.jacobian)
@@ -190,7 +204,7 @@ def _at_rest(scenario: Scenario, equilibrium: Equilibrium) -> BoundaryState:
 
 
 def _other_cycles(scenario: Scenario, ends: Sequence[Fate]) -> Iterator[BoundaryState]:
-    """The cycles or, with seasons, the periodic states on the boundary that no run ended in."""
+    """Yield the cycles or, with seasons, the periodic states on the boundary that no run ended in."""
     from ..bifurcation.cycles.listing import cycles  # here, since few boundaries need it
 
     field, seen = scenario.field(), [end.max or end.point or () for end in ends]
@@ -227,10 +241,10 @@ def _is_lotka_volterra(field: Field) -> bool:
     )
 
 
-def _restless_faces(
+def _faces_to_search(
     scenario: Scenario, states: Sequence[BoundaryState], averaging: bool
 ) -> list[tuple[int, ...]] | None:
-    """The sets of residents that may do something other than rest. None if they are too many to list."""
+    """Return the sets of residents that may have orbits other than equilibria, or None if too many."""
     field = scenario.field()
     system, fewest = field.system, 0 if field.system.uses_time else 1 if field.is_map else 2
     if averaging:
@@ -256,15 +270,20 @@ def _restless_faces(
     return [face for face in faces if face in resting or not POINCARE_BENDIXSON.applies(field, len(face))]
 
 
-def _moving(field: Field, end: Fate, known: Sequence[BoundaryState], averaging: bool) -> BoundaryState:
-    """An attractor that a run found."""
+def _attractor_state(
+    field: Field, end: Fate, known: Sequence[BoundaryState], averaging: bool
+) -> BoundaryState:
+    """Return the boundary state of the attractor `end`, which a run found.
+
+    With `averaging`, its invasion rates are those of the `known` equilibrium on the same face.
+    """
     face = end.present or ()
     name = {FateKind.PERIODIC: "periodic state", FateKind.POINT: "steady state"}.get(end.kind, str(end.kind))
     if averaging:
         return replace(next(state for state in known if state.present == face), name=name, attracts=True)
     rates, least = rates_on(field, end), None
-    # The orbits within chaos differ, and only a map's are sought one by one. None averages below the lowest
-    # growth.
+    # The orbits within a chaotic attractor have different rates, and only an autonomous map's are sought one
+    # by one. No orbit's mean is below the lowest growth rate on the attractor.
     if (
         end.kind is FateKind.CHAOS
         and (field.system.uses_time or not field.is_map)

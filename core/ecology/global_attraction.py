@@ -38,7 +38,7 @@ _ELSEWHERE = {
 
 @dataclass(frozen=True)
 class GlobalStability:
-    """`verdict` is None where it is not shown either way. `argument` is a sentence."""
+    """A verdict, which is None where it is not shown either way, and its `argument` as a sentence."""
 
     verdict: bool | None
     argument: str
@@ -46,30 +46,31 @@ class GlobalStability:
 
 @on_reduced
 def is_global(scenario: Scenario, label: str) -> bool:
-    """Whether it is shown that this equilibrium is globally stable. It takes no run."""
+    """Return whether the equilibrium `label` is shown to be globally stable. It takes no run."""
     equilibrium, forms = labelled(scenario, label), scenario.model.closed_forms
     if forms:
         return bool(equilibrium.stable) and forms.has_global_attractor(scenario.parameters)
-    return not _rival(scenario, equilibrium) and bool(_proof(scenario, equilibrium))
+    return not _objection_from_equilibria(scenario, equilibrium) and bool(_proof(scenario, equilibrium))
 
 
 @on_reduced
 def global_stability(scenario: Scenario) -> dict[str, GlobalStability]:
-    """For each equilibrium, by its label.
+    """Return the verdict on each equilibrium's global stability, by its label.
 
-    With conserved totals, it speaks of starts that have the same totals.
+    With conserved totals, a verdict is about the starts that have the same totals.
     """
     return dict(_verdicts(scenario))
 
 
 @lru_cache(maxsize=16)
 def _verdicts(scenario: Scenario) -> tuple[tuple[str, GlobalStability], ...]:
-    return tuple((e.label, _judged(scenario, e)) for e in equilibria(scenario))
+    return tuple((e.label, _verdict(scenario, e)) for e in equilibria(scenario))
 
 
-def _judged(scenario: Scenario, equilibrium: Equilibrium) -> GlobalStability:
+def _verdict(scenario: Scenario, equilibrium: Equilibrium) -> GlobalStability:
+    """Return the verdict on one equilibrium, from the other equilibria, then a proof, then runs."""
     label, model = equilibrium.label, scenario.model
-    objection = _rival(scenario, equilibrium)
+    objection = _objection_from_equilibria(scenario, equilibrium)
     if not objection:
         proof = _proof(scenario, equilibrium)
         if not proof and model.closed_forms and is_global(scenario, label):
@@ -77,7 +78,7 @@ def _judged(scenario: Scenario, equilibrium: Equilibrium) -> GlobalStability:
         if proof:
             starts = "positive starts" + " with this total" * bool(scenario.field().system.totals)
             return GlobalStability(True, f"{label} is globally asymptotically stable for {starts}: {proof}.")
-        objection = _escape(scenario, equilibrium)
+        objection = _objection_from_dynamics(scenario, equilibrium)
     if objection:
         return GlobalStability(False, f"{label} is not globally stable: {objection}.")
     return GlobalStability(None, f"Whether {label} is globally stable is undecided.")
@@ -87,8 +88,8 @@ def _others(scenario: Scenario, equilibrium: Equilibrium) -> list[Equilibrium]:
     return [e for e in everywhere(scenario).equilibria if not is_same_equilibrium(e, equilibrium)]
 
 
-def _rival(scenario: Scenario, equilibrium: Equilibrium) -> str:
-    """What the equilibria alone have against it."""
+def _objection_from_equilibria(scenario: Scenario, equilibrium: Equilibrium) -> str:
+    """Return what the list of equilibria shows against global stability, as a clause, or ""."""
     if equilibrium.stable is False:
         return "it is not locally stable"
     others, populations = _others(scenario, equilibrium), scenario.model.nonnegative
@@ -102,8 +103,8 @@ def _rival(scenario: Scenario, equilibrium: Equilibrium) -> str:
     return ""
 
 
-def _escape(scenario: Scenario, equilibrium: Equilibrium) -> str:
-    """What the boundary and some runs have against it."""
+def _objection_from_dynamics(scenario: Scenario, equilibrium: Equilibrium) -> str:
+    """Return what invasion rates or runs show against global stability, as a clause, or ""."""
     if scenario.model.nonnegative and all(equilibrium.point):
         permanent, reason = by_rates(scenario)
         if permanent is False:
@@ -119,7 +120,10 @@ def _escape(scenario: Scenario, equilibrium: Equilibrium) -> str:
 
 
 def _proof(scenario: Scenario, equilibrium: Equilibrium) -> str:
-    """The argument for an equilibrium that has no rival, or nothing if it doesn't go through."""
+    """Return a proof of global stability by the Poincaré–Bendixson theorem, as a clause, or "".
+
+    The caller must have checked that `_objection_from_equilibria` finds nothing.
+    """
     field = scenario.field()
     if not (equilibrium.stable and POINCARE_BENDIXSON.applies(field)):
         return ""
@@ -127,7 +131,7 @@ def _proof(scenario: Scenario, equilibrium: Equilibrium) -> str:
     if math.inf in upper or search_gap(scenario):
         return ""
     if not all(equilibrium.point):
-        # Each other equilibrium on the boundary must turn away every run that has all the species.
+        # Each other equilibrium on the boundary must repel every run that has all the species.
         states = boundary(scenario).states
         if irregularity(scenario) or sum(1 not in state.signs().values() for state in states) > 1:
             return ""

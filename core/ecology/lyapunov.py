@@ -18,11 +18,13 @@ from ..reduction import reduction
 from ..scenario import Scenario
 from .global_attraction import is_global
 
-# The papers' P adds up the squares of the offsets, which makes sense while the variables' scales are within
-# this factor of each other, as a prey's and its predator's are when both are counted alike. For the papers'
-# own models it is the published one, and is kept for longer.
-LIKE_UNITS, PAPERS_LIKE_UNITS = 100.0, 1e3
-# In unlike units it is kept only if its region has this share of the best one's volume.
+# The papers' P comes from Q = I, which adds up the squares of the offsets. That makes sense while the
+# variables' scales are within this factor of each other, as a prey's and its predator's are when both are
+# counted alike.
+LIKE_UNITS = 100.0
+# For the papers' own models that P is the published one, so it is kept up to this wider factor.
+PAPERS_LIKE_UNITS = 1e3
+# In unlike units, the papers' P is kept only if its region has this share of the best region's volume.
 GOOD_ENOUGH = 0.8
 # In the search for the best units, each in turn is tried larger and smaller by these factors.
 UNIT_FACTORS = 8.0, 3.0, 1.7
@@ -30,16 +32,19 @@ UNIT_FACTORS = 8.0, 3.0, 1.7
 MOST_SEARCHED = 4
 # A change of units must add this share to the volume, so that rounding never decides between two.
 WORTHWHILE = 0.02
+# The points that draw an ellipse: 192 chords, each of less than 2°.
 OUTLINE_POINTS = 193
 
 
 @dataclass(frozen=True)
 class Lyapunov:
-    """V = ½·uᵀPu, with u the offset from `point`. Every start that the model allows and that has
-    V < `level` converges. `matrix` is P: for two variables, the papers' [[A, B], [B, C]].
+    """The function V = ½·uᵀPu, where u is the offset from `point`.
 
-    JᵀP + PJ = −2Q or, for a map, JᵀPJ − P = −2Q, where Q is diagonal with entries 1/`units`².
-    `is_global` says that another argument, not V, shows that every positive start converges.
+    Every start that the model allows and that has V < `level` converges. `matrix` is P: for two variables,
+    the papers' [[A, B], [B, C]].
+
+    JᵀP + PJ = −2Q or, for a map, JᵀPJ − P = −2Q, where Q is diagonal with entries 1/`units`². `is_global`
+    says that another argument, not V, shows that every positive start converges.
     """
 
     point: Point
@@ -76,7 +81,11 @@ def lyapunov(scenario: Scenario, at: str | None = None) -> Lyapunov | None:
 
 
 def at_equilibrium(scenario: Scenario, equilibrium: Equilibrium) -> Lyapunov | None:
-    """With conserved totals, it speaks of starts that have the same totals. Tallies play no part in V."""
+    """Return the Lyapunov function at this equilibrium, or None unless it is stable and hyperbolic.
+
+    With conserved totals, its region is about the starts that have the same totals. Tallies play no part in
+    V.
+    """
     reduced = reduction(scenario)
     function = _function(reduced.scenario, labelled(reduced.scenario, equilibrium.label))
     if function is None or not reduced.tallies:
@@ -98,7 +107,9 @@ def _function(scenario: Scenario, equilibrium: Equilibrium) -> Lyapunov | None:
         alike = max(scale) <= (PAPERS_LIKE_UNITS if forms else LIKE_UNITS) * min(scale)
         if not (alike and chosen and chosen.level):
             best = _in_best_units(field, point, J, scale)
-            if best and not (chosen and chosen.sure_volume() > best.sure_volume() + math.log(GOOD_ENOUGH)):
+            if best and not (
+                chosen and chosen.proved_log_volume() > best.proved_log_volume() + math.log(GOOD_ENOUGH)
+            ):
                 chosen = best
     if chosen is None or not 0 < chosen.level < math.inf:
         return None
@@ -121,15 +132,17 @@ class _Quadratic:
     def level(self) -> float:
         return self.region.sure_level(self.weights)
 
-    def _volume(self, radius: float) -> float:
-        """Its logarithm, but for a constant."""
+    def _log_volume(self, radius: float) -> float:
+        """Return the log volume of the ellipsoid with this radius, up to an additive constant."""
         return float(len(self.units) * np.log(radius) + np.linalg.slogdet(self.region.T)[1])
 
-    def guessed_volume(self) -> float:
-        return self._volume(self.region.guessed_radius())
+    def estimated_log_volume(self) -> float:
+        """Return the log volume of the region as sampling estimates it, which is quick and an upper bound."""
+        return self._log_volume(self.region.guessed_radius())
 
-    def sure_volume(self) -> float:
-        return self._volume(math.sqrt(self.level))
+    def proved_log_volume(self) -> float:
+        """Return the log volume of the region that interval bounds prove."""
+        return self._log_volume(math.sqrt(self.level))
 
 
 def _quadratic(field: Field, point: Point, J: Array, units: Array, scale: Point) -> _Quadratic | None:
@@ -138,11 +151,14 @@ def _quadratic(field: Field, point: Point, J: Array, units: Array, scale: Point)
 
 
 def _in_best_units(field: Field, point: Point, J: Array, scale: Point) -> _Quadratic | None:
-    """A compass search for the largest region. It starts from `scale`, so the model's units play no part."""
+    """Return the P with the largest region that a compass search over the units of Q finds.
+
+    The search starts from `scale`, so the units in which the model is written play no part.
+    """
     best = _quadratic(field, point, J, np.array(scale), scale)
     if best is None or field.size > MOST_SEARCHED:
         return best
-    first, volume = best, best.guessed_volume()
+    first, volume = best, best.estimated_log_volume()
     # Only the units' ratios matter, so of two it is enough to change one.
     varied = range(field.size if field.size > 2 else field.size - 1)
     for factor in UNIT_FACTORS:
@@ -150,10 +166,12 @@ def _in_best_units(field: Field, point: Point, J: Array, scale: Point) -> _Quadr
             for change in (factor, 1 / factor):
                 units = best.units * np.where(np.arange(field.size) == index, change, 1.0)
                 other = _quadratic(field, point, J, units, scale)
-                if other and (larger := other.guessed_volume()) > volume + WORTHWHILE:
+                if other and (larger := other.estimated_log_volume()) > volume + WORTHWHILE:
                     best, volume = other, larger
                     break
-    # The guess may favour a shape so thin that little of it can be shown.
+    # The estimate may favour an ellipsoid so thin that little of it can be proved.
     return (
-        best if best.sure_volume() >= first.guessed_volume() else max(first, best, key=_Quadratic.sure_volume)
+        best
+        if best.proved_log_volume() >= first.estimated_log_volume()
+        else max(first, best, key=_Quadratic.proved_log_volume)
     )

@@ -15,13 +15,14 @@ from ..periodic.invasion import SampledOrbit, invasion_rates
 from ..reduction import reduction
 from ..scenario import Scenario
 
-# Each answer may take runs, so in a longer table than this the saddles go without.
+# Each test for a tipping point takes two runs, so none is made in a model with more equilibria than this.
 MOST_FOLLOWED = 40
-# To see whether orbits close around a center, a run starts this many times the usual distance from it.
+# To see whether orbits close around a center, a run starts this many times further from it than `departures`
+# puts a start.
 WIDE_OF_CENTER = 50
 
 
-def _growing(scenario: Scenario, matrix: Array) -> int:
+def _unstable_dimension(scenario: Scenario, matrix: Array) -> int:
     """The number of modes that grow."""
     field = scenario.field()
     return sum(
@@ -35,23 +36,29 @@ def _reduced(scenario: Scenario, equilibrium: Equilibrium) -> tuple[Scenario, Eq
 
 
 def invaders(scenario: Scenario, equilibrium: Equilibrium) -> list[int]:
-    """The numbers of the missing species that can invade. None can unless the residents would stay there."""
+    """Return the indices of the missing species whose invasion rate at this equilibrium is positive.
+
+    The list is empty if the equilibrium is unstable among the residents alone.
+    """
     kept, (scenario, equilibrium) = reduction(scenario).kept, _reduced(scenario, equilibrium)
     field, J = scenario.field(), np.array(equilibrium.jacobian)
     missing = [index for index, level in enumerate(equilibrium.point) if not level]
     if not (scenario.model.nonnegative and missing and np.isfinite(J).all()):
         return []
-    if _growing(scenario, np.delete(np.delete(J, missing, axis=0), missing, axis=1)):
+    if _unstable_dimension(scenario, np.delete(np.delete(J, missing, axis=0), missing, axis=1)):
         return []
     rates = invasion_rates(field, SampledOrbit.at_rest(field, equilibrium.point), missing)
     return [kept[index] for index, rate in rates.items() if rate.sign > 0]
 
 
 def is_tipping_point(scenario: Scenario, equilibrium: Equilibrium) -> bool | None:
-    """Whether its two sides lead to different fates. None if it has no two sides, or a fate is undecided."""
+    """Return whether the two branches of the equilibrium's unstable manifold lead to different fates.
+
+    The result is None unless exactly one mode grows and both branches can be followed to a decided fate.
+    """
     scenario, equilibrium = _reduced(scenario, equilibrium)
     J = np.array(equilibrium.jacobian)
-    if not np.isfinite(J).all() or _growing(scenario, J) != 1:
+    if not np.isfinite(J).all() or _unstable_dimension(scenario, J) != 1:
         return None
     if scenario.model.closed_forms:
         # Below the smaller of its two levels a species is lost, and above it the larger is reached.
@@ -67,7 +74,7 @@ def is_tipping_point(scenario: Scenario, equilibrium: Equilibrium) -> bool | Non
 
 
 def beyond(scenario: Scenario, equilibrium: Equilibrium) -> Fate:
-    """Where the species of this equilibrium go when they leave it, by themselves."""
+    """Return the fate of a run from just off this equilibrium, with the missing species kept at zero."""
     reduced, (scenario, equilibrium) = reduction(scenario), _reduced(scenario, equilibrium)
     start = departures(phase_space(scenario), equilibrium)[0]
     if scenario.model.nonnegative:
@@ -76,7 +83,7 @@ def beyond(scenario: Scenario, equilibrium: Equilibrium) -> Fate:
 
 
 def has_closed_orbits(scenario: Scenario, equilibrium: Equilibrium) -> bool:
-    """Whether a point with neutral modes is a true center, and not a Hopf point that algebra left open."""
+    """Return whether runs show a point with neutral modes to be a true center, and not a weak focus."""
     scenario, equilibrium = _reduced(scenario, equilibrium)
     point, own = np.array(equilibrium.point), fate(scenario)
     centers = sum(e.type is PointType.CENTER for e in equilibria(scenario))

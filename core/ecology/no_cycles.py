@@ -15,17 +15,23 @@ from ..numerics.floats import ZERO, Array
 from ..numerics.linear_program import positive_weights
 from ..numerics.subdivision import Boxes, branch_and_prune
 
-# A sign is given up on when this many boxes are still in doubt, or after this many halvings.
-MAX_BOXES, MAX_HALVINGS = 4096, 40
+# The proof of a sign is abandoned when more boxes than this are undecided, which bounds the work of a round.
+MAX_BOXES = 4096
+# It is also abandoned after this many rounds of bisection, when a box's sides are about 1e-6 of the bounds.
+MAX_HALVINGS = 40
 # Dulac's function is fitted at these shares of each bound, which crowd near zero as the bounds are loose.
 FITTED_AT = np.linspace(0, 1, 32) ** 2
-# The exponents are rounded to the first of these numbers of digits that works, for the sentence.
+# The exponents are rounded to the fewest of these numbers of digits that works, so that they are easy to
+# read.
 DIGITS = 1, 2, 4
 _SIGNS = {"add": "+", "sub": "-", "neg": "-", "mul": "*", "div": "/", "pow": "^"}
 
 
 def no_cycle(field: Field, upper: Array, model: Model) -> str:
-    """The argument as a clause, or nothing if none goes through. `upper` bounds both variables."""
+    """Return why there is no cycle between the origin and `upper`, as a clause, or "" if that is not shown.
+
+    The arguments tried are a triangular system, a competitive or cooperative one, and Dulac's criterion.
+    """
     system, names = field.system, model.variables
     for index, other in ((1, 0), (0, 1)):
         if not system.feels(index, other):
@@ -66,7 +72,7 @@ def keeps_sign(field: Field, node: int, upper: Array, side: int, strictly: bool)
 
 
 def _dulac(field: Field, upper: Array, model: Model) -> str:
-    """A function B for which div(B·f) is negative, if one is found.
+    """Return, as text, a Dulac function B for which div(B·f) is negative, or "" if none is found.
 
     B is a power of each variable, times perhaps a functional response's denominator D (as in Hsu, "On global
     stability of a predator-prey system", 1978). With x' = x·g and B = D·Πx^(a − 1), div(B·f)/B is
@@ -78,14 +84,14 @@ def _dulac(field: Field, upper: Array, model: Model) -> str:
     if all(keeps_sign(field, node, upper, -1, strictly=False) for node in own) and any(
         keeps_sign(field, node, upper, -1, strictly=True) for node in own
     ):
-        return _written({names[index]: -1.0 for index in growth})
-    base = _total(
+        return _monomial_text({names[index]: -1.0 for index in growth})
+    base = _sum_node(
         graph, [graph("mul", system.variables[i], own[i]) if i in growth else own[i] for i in (0, 1)]
     )
     states = upper[:, None] * np.array(np.meshgrid(FITTED_AT, FITTED_AT)).reshape(2, -1)
     for divisor in (graph.one, *_divisors(field, upper)):
         along = (graph("mul", *pair) for pair in zip(system.rates, system.jacobian([divisor]), strict=True))
-        fixed = graph("add", base, graph("div", _total(graph, list(along)), divisor))
+        fixed = graph("add", base, graph("div", _sum_node(graph, list(along)), divisor))
         columns = -field.formula([fixed, *growth.values()]).over(states).T
         # An exponent of either sign is the difference of two positive weights.
         weights = positive_weights(np.hstack([columns, -columns[:, 1:]]))
@@ -95,14 +101,14 @@ def _dulac(field: Field, upper: Array, model: Model) -> str:
         for digits in DIGITS:
             powers = [float(f"{power:.{digits}g}") for power in exact]
             pairs = zip(powers, growth.values(), strict=True)
-            whole = _total(graph, [fixed, *(graph("mul", graph.constant(a + 1), g) for a, g in pairs)])
+            whole = _sum_node(graph, [fixed, *(graph("mul", graph.constant(a + 1), g) for a, g in pairs)])
             if keeps_sign(field, whole, upper, -1, strictly=True):
-                text = _written(dict(zip((names[index] for index in growth), powers, strict=True)))
-                return text if divisor == graph.one else f"{text}·({_spelled(graph, divisor, model)})"
+                text = _monomial_text(dict(zip((names[index] for index in growth), powers, strict=True)))
+                return text if divisor == graph.one else f"{text}·({_formula_text(graph, divisor, model)})"
     return ""
 
 
-def _total(graph: Graph, nodes: Sequence[int]) -> int:
+def _sum_node(graph: Graph, nodes: Sequence[int]) -> int:
     return reduce(lambda a, b: graph("add", a, b), nodes)
 
 
@@ -113,15 +119,16 @@ def _divisors(field: Field, upper: Array) -> list[int]:
     return [node for node in sorted(found) if keeps_sign(field, node, upper, 1, strictly=True)]
 
 
-def _written(powers: dict[str, float]) -> str:
+def _monomial_text(powers: dict[str, float]) -> str:
+    """Return the product of these variables' powers as text, such as 1/(x·y)."""
     if powers and set(powers.values()) == {-1.0}:
         return f"1/({'·'.join(powers)})" if len(powers) > 1 else f"1/{next(iter(powers))}"
     parts = (name if power == 1 else f"{name}^{show(power)}" for name, power in powers.items() if power)
     return "·".join(parts) or "1"
 
 
-def _spelled(graph: Graph, node: int, model: Model) -> str:
-    """As it could be typed, with the model's own names."""
+def _formula_text(graph: Graph, node: int, model: Model) -> str:
+    """Return the node's formula as it could be typed, with the model's own names."""
     postfix: dict[int, list[Item]] = {}
     for number in graph.needed([node]):
         operation, operands, value = graph.nodes[number]

@@ -49,7 +49,7 @@ class Invasion:
 
 @dataclass(frozen=True)
 class Permanence:
-    """`permanent` is None where it is not shown either way. `reason` is a sentence."""
+    """The verdict `permanent`, which is None where it is not shown either way. `reason` is a sentence."""
 
     permanent: bool | None
     invasions: tuple[Invasion, ...]
@@ -85,9 +85,10 @@ def _permanence(scenario: Scenario) -> Permanence:
 
 
 def _by_runs(scenario: Scenario) -> str:
-    """What some start that has every species is seen to do, where invasion rates can't apply.
+    """Return how a run that starts with every species diverges or loses one, as a clause, or "".
 
-    Where they do apply but leave a doubt, as a rate of zero does, a run is no better a judge.
+    Runs are made only where invasion rates don't apply. Where they apply but leave a doubt, as a rate of zero
+    does, a run can decide no more than they can.
     """
     names, may_diverge = scenario.model.variables, math.inf in upper_bounds(scenario)
     is_irregular = bool(irregularity(scenario))
@@ -107,7 +108,10 @@ def _by_runs(scenario: Scenario) -> str:
 
 
 def by_rates(scenario: Scenario) -> tuple[bool | None, str]:
-    """The verdict and its reason, without any run that has every species."""
+    """Return the verdict on permanence and its reason, from the bounds and the invasion rates.
+
+    No run is made that has every species. The verdict is None where it is not shown either way.
+    """
     model, size = scenario.model, len(scenario.start)
     if exhausted := exhaustible(scenario):
         return False, f"{exhausted} is still taken when almost none is left, so a small stock reaches zero"
@@ -115,7 +119,7 @@ def by_rates(scenario: Scenario) -> tuple[bool | None, str]:
     for state in found.states:
         if set(state.signs().values()) == {-1}:
             missing = " or ".join(model.variables[index] for index in state.rates)
-            return False, f"{missing} can't invade {_words(model, state)}"
+            return False, f"{missing} can't invade {_residents_text(model, state)}"
     unbounded = [model.variables[i] for i in range(size) if upper_bounds(scenario)[i] == math.inf]
     if unbounded:
         return None, f"the equations don't show that {listed(unbounded)} can't grow without bound"
@@ -125,8 +129,8 @@ def by_rates(scenario: Scenario) -> tuple[bool | None, str]:
         return True, "runs are bounded, and every population is replenished when it is rare"
     if rounds := _weights_in_turn(found.states, list(range(size))):
         return _on_every_orbit(scenario, found, rounds)
-    if ring := _attracting_cycle(scenario.field(), found.states):
-        residents = ("+".join(model.variables[i] for i in state.present) for state in [*ring, ring[0]])
+    if cycle := _attracting_cycle(scenario.field(), found.states):
+        residents = ("+".join(model.variables[i] for i in state.present) for state in [*cycle, cycle[0]])
         return (
             False,
             f"the heteroclinic cycle {' → '.join(residents)} attracts, so each in turn falls ever lower",
@@ -141,12 +145,14 @@ def _by_comparison(scenario: Scenario) -> tuple[bool, str] | None:
 
 
 def _on_every_orbit(scenario: Scenario, found: Boundary, rounds: list[Array]) -> tuple[bool | None, str]:
-    """The verdict, once the test holds at the states that were found.
+    """Return the verdict and its reason, given that the weights `rounds` pass at the states that were found.
 
-    It must hold at any that were missed too.
+    The test must also hold on any orbit that the search missed. That is proved by the symbolic image for a
+    map's lone resident, or avoided by the comparison theorem. Otherwise the reason says that it rests on a
+    search.
     """
     field, names, searched = scenario.field(), scenario.model.variables, list(found.searched)
-    words = f"runs are bounded, and {_test_words(scenario, found.states, rounds)}"
+    words = f"runs are bounded, and {_test_text(scenario, found.states, rounds)}"
     for face in found.searched if field.is_map and not field.system.uses_time else ():
         if len(face) == 1 and None not in field.system.growth:
             weights = next((each for each in rounds if np.delete(each, face).any()), rounds[-1])
@@ -165,8 +171,8 @@ def _on_every_orbit(scenario: Scenario, found: Boundary, rounds: list[Array]) ->
     return True, words
 
 
-def _test_words(scenario: Scenario, states: Sequence[BoundaryState], rounds: list[Array]) -> str:
-    """The average Lyapunov function test, as a reader can check it against the list of rates."""
+def _test_text(scenario: Scenario, states: Sequence[BoundaryState], rounds: list[Array]) -> str:
+    """Return the average Lyapunov function test in words that a reader can check against the listed rates."""
     names = scenario.model.variables
     invaders = sorted({index for state in states for index in state.rates})
 
@@ -185,13 +191,13 @@ def _test_words(scenario: Scenario, states: Sequence[BoundaryState], rounds: lis
     )
 
 
-def _words(model: Model, state: BoundaryState) -> str:
+def _residents_text(model: Model, state: BoundaryState) -> str:
     if not state.present:
         return "when all are rare"
     return f"{listed([model.variables[index] for index in state.present])} alone ({state.name})"
 
 
-def _row(state: BoundaryState, size: int, side: int) -> Array:
+def _rate_bounds(state: BoundaryState, size: int, side: int) -> Array:
     """The invasion rates at the low (-1) or high (1) end of their errors. A resident's is zero."""
     row = np.zeros(size)
     for index, (rate, error) in (state.least or state.rates if side < 0 else state.rates).items():
@@ -200,7 +206,7 @@ def _row(state: BoundaryState, size: int, side: int) -> Array:
 
 
 def _weights_in_turn(states: Sequence[BoundaryState], species: list[int]) -> list[Array]:
-    """The weights of each round of the test, which shows that these species last. Empty if it fails.
+    """Return the weights of each round of the test that shows these `species` to persist, or [] if it fails.
 
     A parasitoid without hosts has no offspring at all, and no weight can offset a rate of −∞. So the others
     are shown to last first, and only the states that have all of those are left for the next round.
@@ -209,7 +215,7 @@ def _weights_in_turn(states: Sequence[BoundaryState], species: list[int]) -> lis
     if not lacking:
         return []
     size = len(lacking[0].present) + len(lacking[0].rates)
-    rows = np.array([_row(state, size, -1) for state in lacking])
+    rows = np.array([_rate_bounds(state, size, -1) for state in lacking])
     first = [index for index in species if (rows[:, index] > -math.inf).all()]
     rounds: list[Array] = []
     if 0 < len(first) < len(species):
@@ -228,11 +234,11 @@ def _weights_in_turn(states: Sequence[BoundaryState], species: list[int]) -> lis
 
 
 def _attracting_cycle(field: Field, states: Sequence[BoundaryState]) -> list[BoundaryState]:
-    """States that replace one another in a ring with no way out, and that draws in runs near it.
+    """Return the states of an attracting heteroclinic cycle in their order, or [] if none is found.
 
-    One leads to another only if the newcomers can invade the first, and the losers can't invade the second
-    (Hofbauer and Schreiber, "Permanence via invasion graphs", 2022). Hofbauer's criterion says whether it
-    attracts.
+    Each must have exactly one successor. One state leads to another only if the newcomers can invade the
+    first, and the losers can't invade the second (Hofbauer and Schreiber, "Permanence via invasion graphs",
+    2022). Hofbauer's criterion says whether the cycle attracts.
     """
     size = field.size
 
@@ -244,15 +250,15 @@ def _attracting_cycle(field: Field, states: Sequence[BoundaryState]) -> list[Bou
         return len(old | new) < size and all(gained) and all(lost)
 
     for start in (state for state in states if state.attracts):
-        ring = [start]
-        while len(onward := [state for state in states if may_follow(ring[-1], state)]) == 1:
-            if onward[0] in ring or not onward[0].attracts:
+        cycle = [start]
+        while len(onward := [state for state in states if may_follow(cycle[-1], state)]) == 1:
+            if onward[0] in cycle or not onward[0].attracts:
                 break
-            ring += onward
-        if onward != [start] or any(0 in state.signs().values() for state in ring):
+            cycle += onward
+        if onward != [start] or any(0 in state.signs().values() for state in cycle):
             continue
-        members = sorted({index for state in ring for index in state.present})
-        rows = np.array([_row(state, size, 1) for state in ring])
+        members = sorted({index for state in cycle for index in state.present})
+        rows = np.array([_rate_bounds(state, size, 1) for state in cycle])
         if is_attracting(field, rows, members):
-            return ring
+            return cycle
     return []

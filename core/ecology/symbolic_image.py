@@ -1,4 +1,4 @@
-"""Shows that invaders grow beside every orbit of a map's lone resident, whether or not a search has found it.
+"""A proof that invaders grow on every orbit of a map's lone resident, whether or not a search has found it.
 
 The resident's range is cut into cells, and interval bounds give the cells that each can reach in a step, and
 the least growth of the invaders in it. Every orbit is a path in that graph, so its mean growth is no less
@@ -14,16 +14,15 @@ from ..models.field import Field
 from ..numerics.floats import ZERO, Array
 from ..progress import report
 
-# With this many cells, those near the top are about 1% of their level wide, and the bound is about that
-# close.
+# With this many cells, those near the top have a relative width of about 1%, and the bound is about as sharp.
 CELLS = 4000
-# The lowest cell holds all levels below e to this power of the highest, at which the resident has no effect
-# on any rate.
+# The lowest cell holds all levels below exp(LOWEST_LOG) times the highest, at which the resident has no
+# effect on any rate.
 LOWEST_LOG = -200.0
-# The iteration is compared over this many steps, a multiple of the shortest periods, so that it does not
-# oscillate.
+# Value iteration is compared with itself this many steps earlier. That is a multiple of the shortest periods,
+# so that the comparison does not oscillate.
 STRIDE = 24
-# So many strides let a slow resident climb from the lowest cell.
+# The most comparisons, which leave a slowly growing resident the steps to climb from the lowest cell.
 ROUNDS = 40
 
 
@@ -37,7 +36,8 @@ def grows_beside_every_orbit(field: Field, resident: int, upper: float, weights:
     nodes = [node for index in (resident, *invaders) if (node := system.log_growth[index]) is not None]
     if len(nodes) <= len(invaders):
         return False
-    # Even in the cube root of the depth, so that cells are finest at the top, where the orbits turn.
+    # Evenly spaced in the cube root of ln(upper/x), so that cells are finest at the top, where the orbits
+    # turn.
     edges = math.log(upper) + LOWEST_LOG * np.linspace(1.0, 0.0, CELLS) ** 3
     others = {x: graph.zero for index, x in enumerate(system.variables) if index != resident}
     formula = field.formula(graph.substitute(nodes, others), [system.variables[resident]])

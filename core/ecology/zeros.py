@@ -17,10 +17,10 @@ from ..numerics.floats import Array
 from ..scenario import Scenario
 from .boundary import everywhere
 
-# Beside a variable's unit, a level that is too rare to affect any other.
+# A level, in the variable's own unit, that is too low to affect any other variable.
 RARE = 1e-9
-# Beside its unit or its bound, a level that stands for any start: a run from further out would count as
-# diverging.
+# Starts are considered up to this multiple of a variable's unit or bound, since a run from further out would
+# count as diverging.
 ANY_START = 1e9
 # The edges of the ranges, in units, in which a population's growth is bounded. They start at 1e-99, since
 # intervals can't reach zero itself, where x·log(x) is 0·∞. From 1e-3 on they are 4% apart, for a sharp lower
@@ -29,7 +29,10 @@ LEVELS = np.concatenate([np.geomspace(1e-99, 1e-3, 320), np.geomspace(1e-3, 1e3,
 
 
 def exhaustible(scenario: Scenario) -> str:
-    """A variable that falls even at zero, as under a constant harvest, with the others rare or at rest."""
+    """Return the name of a variable whose rate is negative at zero, as under a constant harvest, or "".
+
+    It is tested with the other variables rare, and with them at each interior equilibrium.
+    """
     field = scenario.field()
     period, unit = forcing_period(field), own_units(field).sizes
     times = period_quadrature(field, period)[0] if period else np.zeros(1)
@@ -43,7 +46,7 @@ def exhaustible(scenario: Scenario) -> str:
 
 
 def _reaching_zero(scenario: Scenario) -> str:
-    """The first population that is not shown to stay positive from every start, if any."""
+    """Return the name of the first population that is not shown to stay positive from every start, or ""."""
     field, upper = scenario.field(), np.array(upper_bounds(scenario))[:, None]
     written = replace(field, system=scenario.model.written_system.specialised(field.parameters))
     unit = own_units(field).sizes[:, None]
@@ -89,7 +92,7 @@ def _lower_bound(field: Field, index: int, levels: Array, lower: Array, upper: A
 
 
 def irregularity(scenario: Scenario) -> str:
-    """Why invasion rates don't apply: a population may reach zero, or a rate has no limit there."""
+    """Return why invasion rates don't apply, or "": a population may reach zero, or a rate has no limit."""
     field, upper = scenario.field(), np.array(upper_bounds(scenario))[:, None]
     system, unit, names = field.system, own_units(field).sizes[:, None], scenario.model.variables
     if name := _reaching_zero(scenario):
@@ -104,7 +107,10 @@ def irregularity(scenario: Scenario) -> str:
 
 
 def _stays_positive(field: Field, index: int, low: Array, high: Array) -> bool:
-    """From starts between these corners, each of shape (n, 1)."""
+    """Return whether interval bounds show that this variable stays positive.
+
+    The states considered lie between the corners `low` and `high`, each of shape (n, 1).
+    """
     graph, rate, g = field.system.graph, field.system.rates[index], field.system.growth[index]
     if not field.is_map:
         others = np.arange(field.size)[:, None] != index

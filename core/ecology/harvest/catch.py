@@ -23,12 +23,19 @@ from ...reduction import reduction
 from ...scenario import Scenario
 from .escapement import escapements
 
-# The catch's sign is tried at this many states, up to this factor either side of the model's units.
-TRIED_STATES, TRIED_SPREAD = 96, 300.0
-# The values among which a harvest's natural size is sought.
+# The sign and the size of the catch are sampled at about this many states, as they may vary with the state.
+SAMPLED_STATES = 96
+# Those states lie within this factor of the model's units, so that they cover both rare and crowded stocks.
+SAMPLED_SPREAD = 300.0
+# The values among which a harvest's scale is sought. They span many decades, since its unit is unknown.
 DECADES = 10.0 ** np.arange(-30, 31)
-# A harvest is a share if these two stocks, in units, run out at the same value, within this many scales.
-STOCKS, SAME_SHARE, FAR = (1e-3, 0.1), 1e-6, 1e3
+# A proportional harvest exhausts every stock at the same value. Two stocks, in units, are compared to test
+# that.
+STOCKS = 1e-3, 0.1
+# The two values count as the same within this relative tolerance, which allows for the root finder's error.
+SAME_SHARE = 1e-6
+# The root finder needs a bracket, so those values are sought up to this multiple of the harvest's scale.
+EXHAUSTION_BRACKET = 1e3
 _ADVICE = "Choose a quota or an effort: a parameter whose term is a loss, and is gone when it is zero."
 
 
@@ -53,7 +60,7 @@ class Fishery:
 
     @cached_property
     def leaves(self) -> tuple[int, ...]:
-        """The variables, and last the harvest."""
+        """The graph's leaves that formulas take as arguments: the variables, and then the harvest."""
         system = self.field.system
         return (*system.variables, system.graph.parameter(self.model.names.index(self.name)))
 
@@ -63,7 +70,7 @@ class Fishery:
 
     @cached_property
     def forced(self) -> Field:
-        """With some harvest, without which any seasons of its own would be switched off."""
+        """The field with the harvest at 1, since at zero any seasonal forcing of the harvest drops out."""
         return self.model.field(self.parameters(1.0))
 
     @cached_property
@@ -72,7 +79,7 @@ class Fishery:
 
     @cached_property
     def unharvested(self) -> list[int]:
-        """Each variable's change without the harvest."""
+        """The node of each variable's change without the harvest."""
         system = self.field.system
         return system.graph.substitute(system.change, {self.leaves[-1]: system.graph.zero})
 
@@ -82,7 +89,7 @@ class Fishery:
 
     @cached_property
     def catches(self) -> list[int]:
-        """What is taken from each variable."""
+        """The node of the catch that is taken from each variable."""
         system = self.field.system
         if left := self._escapements:
             stocks = enumerate(system.variables)
@@ -108,75 +115,83 @@ class Fishery:
         def least_left(value: float, stock: float) -> float:
             return float(formula.over(np.append(stock * self.unit, value)[:, None]).min())
 
-        top = FAR * self.scale
+        top = EXHAUSTION_BRACKET * self.scale
         if not all(least_left(0.0, stock) > 0 > least_left(top, stock) for stock in STOCKS):
             return math.inf
         ends = [find_root(partial(least_left, stock=stock), 0.0, top) for stock in STOCKS]
         return max(ends) if math.isclose(*ends, rel_tol=SAME_SHARE) else math.inf
 
     @cached_property
-    def _moments(self) -> tuple[Array, Array]:
-        """Each tried state's time, with some in the briefest season, and its weight in a mean."""
+    def _sample_times(self) -> tuple[Array, Array]:
+        """The time of each sampled state, with some in even the briefest season, and its weight in a mean."""
         times, weights = (
             period_quadrature(self.forced, self.period) if self.period else (np.zeros(1), np.ones(1))
         )
-        repeats = 1 + TRIED_STATES // len(times)
+        repeats = 1 + SAMPLED_STATES // len(times)
         return np.repeat(times, repeats), np.repeat(weights, repeats) / repeats
 
     @cached_property
-    def _tried(self) -> tuple[Array, Array]:
-        """Catches, shape (n, decades, states), and the size of the other terms. Rounding is made zero."""
-        field, times = self.field, self._moments[0]
+    def _sampled_catches(self) -> tuple[Array, Array]:
+        """The sampled catches, shape (n, decades, states), and the sizes of the other terms.
+
+        A catch that is within rounding of zero is made zero.
+        """
+        field, times = self.field, self._sample_times[0]
         count = len(times)
         spread = weyl_sequence(field.size * count).reshape(-1, 1, count) - 1
         points = np.empty((field.size + 1, len(DECADES), count))
-        points[:-1], points[-1] = self.unit[:, None, None] * TRIED_SPREAD ** (2 * spread), DECADES[:, None]
+        points[:-1], points[-1] = self.unit[:, None, None] * SAMPLED_SPREAD ** (2 * spread), DECADES[:, None]
         formula = field.formula([*self.catches, *field.system.sizes(self.unharvested)], self.leaves)
         catches, sizes = np.split(formula.over(points, times), 2)
         return np.where((abs(catches) > ZERO * sizes) & np.isfinite(sizes), catches, 0.0), sizes
 
     @cached_property
     def taken(self) -> list[int]:
-        """The variables that it takes from. What it gives to another, as vaccination does, is no catch.
+        """The indices of the variables from which the harvest takes.
 
-        Nor is the overflow of one that it supplies, as a chemostat's dilution does the nutrient.
+        What it moves into another variable, as vaccination does, is not catch. Nor is the outflow of a
+        variable that it also supplies, as a chemostat's dilution does the nutrient.
         """
-        losing: list[int] = np.flatnonzero((self._tried[0] > 0).any(axis=(1, 2))).tolist()
+        losing: list[int] = np.flatnonzero((self._sampled_catches[0] > 0).any(axis=(1, 2))).tolist()
         return [index for index in losing if not self._supplies(index)] or losing
 
     def _supplies(self, index: int) -> bool:
-        """Whether it adds to this variable even when there is none."""
+        """Return whether the harvest adds to this variable even when the variable is zero."""
         point = np.append(self.unit, 1.0)
         point[index] = 0.0
         return bool(self.field.formula([self.catches[index]], self.leaves).over(point[:, None]).item() < 0)
 
     @cached_property
     def also_adds(self) -> bool:
-        """Whether it sometimes adds to a variable that it takes from, as a growth rate does."""
-        return bool((self._tried[0][self.taken] < 0).any())
+        """Whether the harvest sometimes adds to a variable that it takes from, as a growth rate does."""
+        return bool((self._sampled_catches[0][self.taken] < 0).any())
 
     @cached_property
     def scale(self) -> float:
-        """A harvest that matters: its catch rivals the other terms, or nears its own ceiling."""
-        catches, sizes = (part[self.taken] for part in self._tried)
+        """The harvest at which the typical catch is half of the other terms, or half of its own ceiling."""
+        catches, sizes = (part[self.taken] for part in self._sampled_catches)
         with np.errstate(all="ignore"):
             shares = np.where(catches > 0, catches / sizes, 0.0)
             # The typical share where anything is taken, times how often that is.
             middle = (shares > 0).sum(axis=2, keepdims=True) // 2
             typical = np.take_along_axis(-np.sort(-shares, axis=2), middle, axis=2)[..., 0]
-            share = (typical * ((shares > 0) @ self._moments[1])).max(axis=0)
+            share = (typical * ((shares > 0) @ self._sample_times[1])).max(axis=0)
             wanted = min(share.max(), 1.0) / 2
             first = int(np.argmax(share >= wanted))
             # With no other terms to rival, there is no natural size.
             return float(DECADES[first] * wanted / share[first]) or 1.0
 
     def check(self) -> None:
-        """A term of either sign counts if the model names it, or if all species can rest without it."""
+        """Raise InputError unless the parameter is a harvest.
+
+        A term that takes at some states and adds at others counts only if the model names it as a harvest, or
+        if there is an interior equilibrium without it.
+        """
         named = self.name in self.model.harvests
-        if not self.taken or not (named or not self.also_adds or self._can_rest()):
+        if not self.taken or not (named or not self.also_adds or self._has_interior_equilibrium()):
             raise self.takes_nothing()
 
-    def _can_rest(self) -> bool:
+    def _has_interior_equilibrium(self) -> bool:
         return not self.period and any(all(e.point) for e in equilibria(self.scenario(0.0)))
 
     def takes_nothing(self) -> InputError:
@@ -185,12 +200,15 @@ class Fishery:
         )
 
 
-# What a fishery has worked out is kept with it.
+# Equal fisheries share one instance, and with it their cached properties.
 _fishery = lru_cache(maxsize=16)(Fishery)
 
 
 def fishery_for(scenario: Scenario, name: str) -> Fishery:
-    """The present harvest, start and window play no part, so that changing them costs nothing."""
+    """Return the cached `Fishery` of the parameter `name`.
+
+    It does not depend on the present harvest, start or window, so changing those costs nothing.
+    """
     scenario = reduction(scenario, {name: (0.0, 1.0)}).scenario
     model = scenario.model
     if not model.parameter(name).allows(0.0):

@@ -20,16 +20,22 @@ from .states import HarvestState, restart
 from .stretches import JUST_PAST, WELL_PAST, Stretch
 from .sweep import sweep
 
-# A limit is shown as a short decimal if it is within this share of one.
+# A limit within this relative distance of a short decimal is shown as that decimal, to hide rounding.
 ROUNDING = 1e-12
-# Of populations that only fade, the first to go is the first to fall to this share of its level.
+# Populations that decline to zero never reach it, so the first lost is the first to fall to this share of its
+# level.
 FADED = 1e-3
-# The run that shows it lasts this many steps or time constants, and is made so much longer at most so often.
-BRIEF, LONGER, ATTEMPTS = 32, 4, 9
+# The run that shows which is first starts short, at this many steps of a map or time constants of a flow.
+FIRST_HORIZON = 32
+# Each further run is this many times as long, so that the last one accounts for most of the work.
+HORIZON_GROWTH = 4
+# After this many runs, the last of about two million time constants, no species is named.
+MAX_RUNS = 9
 
 
 @lru_cache(maxsize=16)
 def swept_limit(fishery: Fishery, rough: bool) -> HarvestLimit:
+    """Return the largest harvest that keeps every species, read from the stretches of a `sweep`."""
     if fishery.forced.system.uses_time and forcing_period(fishery.forced) is None:
         return HarvestLimit(fishery.name, 0.0, None, None, obstacle="the equations don't repeat in t")
     if not fishery.taken:
@@ -63,7 +69,10 @@ def _is_undecided(state: HarvestState) -> bool:
 
 
 def _gaps(fishery: Fishery, stretches: Sequence[Stretch], keeping: list[int]) -> Iterator[Range]:
-    """Before and between the stretches numbered in `keeping`. A loss at zero harvest alone is no gap."""
+    """Yield the ranges of harvest that lose a species, before and between the stretches indexed by `keeping`.
+
+    A loss at zero harvest alone is not a gap.
+    """
     for before, after in pairwise([-1, *keeping]):
         start = stretches[before].states[-1].value if before >= 0 else 0.0
         end = stretches[after].states[0].value
@@ -73,7 +82,10 @@ def _gaps(fishery: Fishery, stretches: Sequence[Stretch], keeping: list[int]) ->
 
 
 def _first_lost(fishery: Fishery, last: Stretch, after: HarvestState) -> int | None:
-    """Where the fate `after` the collapse is undecided, any of them may be seen to go."""
+    """Return the index of the species that is lost first past the stretch `last`, or None if none is seen.
+
+    `after` is the next state. If its fate is undecided, every species is a candidate.
+    """
     edge = last.states[-1]
     if last.fading:
         return min(last.fading, key=lambda index: edge.point[index] / last.usual[index])
@@ -86,13 +98,16 @@ def _first_lost(fishery: Fishery, last: Stretch, after: HarvestState) -> int | N
 
 
 def _first_to_fade(fishery: Fishery, edge: HarvestState, value: float, lost: list[int]) -> int | None:
+    """Return which of `lost` first falls to `FADED` of its level, in a run from `edge` at `value`."""
     scenario, start = fishery.scenario(value), restart(fishery, edge)
     troughs = np.take((edge.end and edge.end.min) or edge.point, lost)
     # A trough may be too deep for a float.
     lowest = troughs if (FADED * troughs > TINY).all() else np.take(edge.point, lost)
     speed = abs(np.linalg.eigvals(np.nan_to_num(scenario.field().jacobian(start)))).max()
-    horizon = float(BRIEF if fishery.field.is_map or not 0 < speed < math.inf else BRIEF / speed)
-    for _ in range(ATTEMPTS):
+    horizon = float(
+        FIRST_HORIZON if fishery.field.is_map or not 0 < speed < math.inf else FIRST_HORIZON / speed
+    )
+    for _ in range(MAX_RUNS):
         run = simulate(scenario.configure(until=horizon), start)
         with np.errstate(over="ignore"):
             shares = run.states[:, lost] / lowest
@@ -100,5 +115,5 @@ def _first_to_fade(fishery: Fishery, edge: HarvestState, value: float, lost: lis
             return lost[int(shares[rows[0]].argmin())]
         if run.problem:
             break
-        horizon *= LONGER
+        horizon *= HORIZON_GROWTH
     return None

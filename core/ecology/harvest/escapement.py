@@ -1,4 +1,4 @@
-"""Finds the harvest of a map that is taken before the stock breeds, as in x → F(x − H) or F((1 − h)·x).
+"""The harvest of a map that is taken before the stock breeds, as in x → F(x − H) or F((1 − h)·x).
 
 The catch is then the stock less its escapement, the S in F(S). It is not F(x) − F(S), which is what the
 harvest costs the next generation: under Ricker's law that can even be negative.
@@ -12,9 +12,12 @@ from ...models.field import Field
 from ...numerics.floats import Array
 from ...numerics.sequences import weyl_sequence
 
-# The two forms of the rates are compared at this many states, for each of these harvests.
-TRIED_STATES, TRIED_HARVESTS = 4, 10.0 ** np.arange(-30.5, 30)
-# They are the same if they agree to this share of their terms, which allows for another order of rounding.
+# The two forms of the rates are compared at this many scattered states. Unequal formulas differ at almost
+# any.
+TRIED_STATES = 4
+# They are compared at a harvest in each of many decades, since the harvest's scale is not yet known.
+TRIED_HARVESTS = 10.0 ** np.arange(-30.5, 30)
+# The forms are equal if they agree to this share of their terms, which allows for another order of rounding.
 SAME = 1e-9
 
 
@@ -39,7 +42,11 @@ def escapements(field: Field, harvest: int, unit: Array) -> dict[int, int]:
 
 
 def _candidates(field: Field, harvest: int, harvested: list[int]) -> Iterator[dict[int, int]]:
-    """A part of the rates that is x, 0 or 1 without the harvest may be what is left, taken, or spared."""
+    """Yield the possible escapements, each as a node by its variable's index.
+
+    A subexpression that is x without the harvest may be the escapement itself. One that is 0 may be the
+    catch, and one that is 1 may be the share that is spared.
+    """
     system, graph = field.system, field.system.graph
     stocks = {index: system.variables[index] for index in harvested}
     parts = sorted(graph.resting_on([harvest], graph.needed(system.rates)))
@@ -53,6 +60,7 @@ def _candidates(field: Field, harvest: int, harvested: list[int]) -> Iterator[di
 
 
 def _agree(field: Field, harvest: int, unit: Array, first: list[int], second: list[int]) -> bool:
+    """Return whether two lists of nodes have the same values at the sampled states and harvests."""
     system, size = field.system, field.size
     points = np.empty((size + 1, len(TRIED_HARVESTS), TRIED_STATES))
     points[:-1] = unit[:, None, None] * weyl_sequence(size * TRIED_STATES).reshape(size, 1, -1)

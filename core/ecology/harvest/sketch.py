@@ -1,4 +1,4 @@
-"""A first look at a yield curve, for a screen that must keep up with the keys."""
+"""A rough yield curve, quick enough to be redrawn at every key press."""
 
 import time
 from collections import deque
@@ -17,8 +17,8 @@ from .yields import is_known, yield_curve
 
 # The seconds of computing that a rough curve may take. Chaos needs more than this for a single run.
 PATIENCE = 0.14
-# The models and harvests whose rough curve took longer, and is not tried again. With seasons it always is,
-# as there are no equilibria to show instead.
+# The models and harvests whose rough curve took longer, and is not tried again. With seasons it is always
+# tried, as there are no equilibria to show instead.
 _slow: deque[tuple[Model, str]] = deque(maxlen=8)
 
 
@@ -48,13 +48,16 @@ def quick_curve(scenario: Scenario, name: str) -> Harvest | None:
 
 
 def resting_yields(scenario: Scenario, name: str, span: Range) -> list[Array]:
-    """Paths of (harvest, yield), shape (m, 2), where every species rests stably. It takes no run."""
+    """Return the yields along each stable branch of interior equilibria. It takes no run.
+
+    Each path has shape (m, 2), with the harvest and the yield as its columns.
+    """
     from ...bifurcation.diagram import equilibrium_diagram
 
     fishery, paths = fishery_for(scenario, name), list[Array]()
     if fishery.period:
         return paths
-    # A flow at rest yields all that it would gain without the harvest, even if it rests on a threshold.
+    # At a flow's equilibrium the yield equals the growth without the harvest, even on a threshold.
     nodes = fishery.catches if fishery.field.is_map else fishery.unharvested
     catches = fishery.field.formula([nodes[index] for index in fishery.taken], fishery.leaves)
     for branch in equilibrium_diagram(fishery.scenario(0.0), name, span, thorough=False).branches:

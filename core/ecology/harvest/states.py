@@ -1,4 +1,4 @@
-"""Where the populations settle at one harvest, found from where they were at another."""
+"""The attractor at one harvest, found from the attractor at a nearby harvest."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -24,16 +24,21 @@ from ...scenario import Scenario
 from .catch import Fishery
 
 # Beside a fold, rounding keeps Newton's steps from getting much shorter than this.
-CONVERGED, ITERATIONS = 1e-8, 12
+NEWTON_TOLERANCE = 1e-8
+# Newton's method starts from a neighbouring equilibrium, so few iterations are needed if the branch goes on.
+NEWTON_ITERATIONS = 12
 # A residual under this share of its terms is rounding alone, as where a level is too near zero to converge.
 ROUNDING = 2e-15
-# A species that is just entering may move by this share of its unit without having jumped.
+# An invading species starts from zero, so its changes are measured against this share of its unit.
 SMALL = 1e-4
 # A level that moves by more than this share of its usual size has jumped to another branch.
 JUMP = 0.2
-# A run starts with this share of a unit of each missing species, and this far off an equilibrium.
-RARE, OFFSET = 1e-6, 1e-2
-# How far from a threshold, relatively, the catch on either side is read.
+# A run starts with this share of a unit of each missing species, so that it can invade if it is able to.
+INOCULUM = 1e-6
+# A run starts at about this relative distance from an equilibrium, so that it leaves an unstable one.
+OFFSET = 1e-2
+# The catch may jump at a threshold, so it is read at this relative distance on either side, just above
+# rounding.
 BESIDE = 1e-13
 _UNKNOWN = FateKind.DIVERGES, FateKind.UNDEFINED, FateKind.UNDECIDED
 _APERIODIC = FateKind.CHAOS, FateKind.QUASI_PERIODIC, FateKind.UNDECIDED
@@ -80,13 +85,16 @@ class _Piece:
         piece, formula = whole.piece(sides), fishery.field.formula
         balance = [piece.balance[index] for index in present]
         self._equations = formula([*balance, *piece.jacobian(balance, [leaves[i] for i in present])], leaves)
-        self._misfits = formula([*balance, *piece.sizes(balance)], leaves)
+        self._residuals = formula([*balance, *piece.sizes(balance)], leaves)
         self._linear = formula([*piece.rates, *piece.jacobian(piece.rates)], leaves)
         self._guards = formula([node for node, _ in whole.guards(sides)], leaves)
         self._catches = formula([fishery.catches[i] for i in fishery.taken if i in present], leaves)
 
     def solve(self, guess: Point, values: Array) -> tuple[Array, Mask]:
-        """The points, and which of them are positive roots within this piece."""
+        """Return the equilibria at `values`, by Newton's method from `guess`, and a mask of the valid ones.
+
+        A valid one is a positive root that lies on this piece's sides of the thresholds.
+        """
         rows, count = self.present, len(self.present)
         points = np.zeros((len(guess) + 1, len(values)))
         points[rows], points[-1] = np.take(guess, rows)[:, None], values
@@ -100,9 +108,9 @@ class _Piece:
         if rows:
             unit = np.where(points[rows] > 0, points[rows], SMALL * self.fishery.unit[rows, None])
             points[rows], converged = newton(
-                equations, points[rows], unit, ITERATIONS, CONVERGED, linear=_step
+                equations, points[rows], unit, NEWTON_ITERATIONS, NEWTON_TOLERANCE, linear=_newton_step
             )
-        residuals, sizes = np.split(self._misfits.over(points), 2)
+        residuals, sizes = np.split(self._residuals.over(points), 2)
         solved = (abs(residuals) <= np.where(converged, ZERO, ROUNDING) * sizes) & (sizes < np.inf)
         good = (solved & (points[rows] > 0)).all(axis=0)
         return points, np.logical_and(good, (self._guards.over(points) >= 0).all(axis=0))
@@ -122,7 +130,11 @@ class _Piece:
         return growth, (values.imag != 0) | (is_map & (values.real < 0))
 
     def catches(self, points: Array, surface: int = 0) -> Array:
-        """On a threshold, those of its two sides are mixed in the shares that keep the state there."""
+        """Return the catch at each point.
+
+        On a threshold, it is Filippov's convex combination of the catches on the two sides, with the weights
+        that keep the state there.
+        """
         if 0 not in self.sides[surface:]:
             total: Array = self._catches.over(points).sum(axis=0)
             return total
@@ -140,8 +152,8 @@ class _Piece:
 _piece = lru_cache(maxsize=64)(_Piece)
 
 
-def _step(jacobians: Array, residuals: Array) -> Array:
-    """Newton's step, also where another species sits on its own fold throughout."""
+def _newton_step(jacobians: Array, residuals: Array) -> Array:
+    """Return Newton's step, by least squares where the Jacobian is singular, as on a species' fold."""
     step = solve(jacobians, residuals)
     singular = ~np.isfinite(step).all(axis=0) & np.isfinite(residuals).all(axis=0)
     if singular.any():
@@ -149,8 +161,8 @@ def _step(jacobians: Array, residuals: Array) -> Array:
     return step
 
 
-def rests(fishery: Fishery, near: HarvestState, values: Array, usual: Array) -> list[HarvestState]:
-    """The equilibrium `near`, at each of `values` in turn for as long as it stays stable and doesn't jump."""
+def continue_stable(fishery: Fishery, near: HarvestState, values: Array, usual: Array) -> list[HarvestState]:
+    """Continue the equilibrium `near` through `values`, for as long as it stays stable and doesn't jump."""
     report()
     piece = _piece(fishery, near.present or (), near.sides or ())
     with np.errstate(all="ignore"):
@@ -168,10 +180,10 @@ def starts_to_oscillate(fishery: Fishery, last: HarvestState) -> bool:
     return bool(oscillates[growth.argmax(), 0]) and 0 not in piece.sides
 
 
-def rest_near(
+def stable_equilibrium_near(
     fishery: Fishery, value: float, point: Point, faces: Sequence[tuple[int, ...]]
 ) -> HarvestState | None:
-    """A stable equilibrium close to `point` on one of these faces, on any side of the thresholds."""
+    """Return a stable equilibrium near `point`, on one of `faces` and any side of a threshold, or None."""
     count = len(fishery.field.system.surfaces)
     if fishery.field.system.uses_time or count > MAX_SURFACES:
         return None
@@ -179,35 +191,42 @@ def rest_near(
     def candidates() -> Iterator[HarvestState]:
         for present, sides in product(faces, product((-1, 1, 0), repeat=count)):
             guess = HarvestState(value, point, present, math.nan, sides)
-            yield from rests(fishery, guess, np.array([value]), np.maximum(point, SMALL * fishery.unit))
+            yield from continue_stable(
+                fishery, guess, np.array([value]), np.maximum(point, SMALL * fishery.unit)
+            )
 
     return next(candidates(), None)
 
 
 def restart(fishery: Fishery, state: HarvestState) -> Point:
-    """A start beside this attractor, with a few of each missing species in case they can come back."""
+    """Return a start beside this attractor, with an inoculum of each missing species."""
     offsets = 1 - OFFSET * weyl_sequence(len(state.point)) * state.at_rest
-    return tuple(np.where(np.equal(state.point, 0), RARE * fishery.unit, offsets * state.point).tolist())
+    return tuple(np.where(np.equal(state.point, 0), INOCULUM * fishery.unit, offsets * state.point).tolist())
 
 
 def harvested_fate(scenario: Scenario, start: Point) -> Fate:
-    """A yield needs the survivors and their mean. To tell chaos from a torus can take ten times as long."""
+    """Return the fate of `start`, classified only as far as its survivors and their means.
+
+    A yield needs no more, and to tell chaos from a torus can take ten times as long.
+    """
     return classify_limit_set(phase_space(scenario), start, effort=Effort.SURVIVORS)
 
 
 def run_from(fishery: Fishery, start: Point, value: float) -> HarvestState:
+    """Return the attractor that a run from `start` reaches at the harvest `value`."""
     report()
-    return settled_at(fishery, value, harvested_fate(fishery.scenario(value), start))
+    return state_of_fate(fishery, value, harvested_fate(fishery.scenario(value), start))
 
 
-def settled_at(fishery: Fishery, value: float, end: Fate) -> HarvestState:
+def state_of_fate(fishery: Fishery, value: float, end: Fate) -> HarvestState:
+    """Return the fate `end` at the harvest `value` as a state, with its mean catch."""
     present = end.present
     if present is None or (end.kind in _UNKNOWN and end.orbit is None):
         return HarvestState(value, tuple(fishery.unit.tolist()), None, math.nan, end=end)
     point = end.point or tuple(fishery.unit.tolist())
     if end.orbit is not None:
-        point = tuple(seed_on(fishery, end.orbit, end.times, present).tolist())
-    elif rest := rest_near(fishery, value, point, [present]):
+        point = tuple(restart_point(fishery, end.orbit, end.times, present).tolist())
+    elif rest := stable_equilibrium_near(fishery, value, point, [present]):
         return HarvestState(value, rest.point, present, rest.catch, rest.sides, end)
     orbit = end.sampled(fishery.scenario(value).field())
     return HarvestState(
@@ -216,6 +235,7 @@ def settled_at(fishery: Fishery, value: float, end: Fate) -> HarvestState:
 
 
 def mean_catch(fishery: Fishery, value: float, orbit: SampledOrbit, present: Sequence[int]) -> float:
+    """Return the time average over `orbit` of the catch from the `present` variables."""
     # A bounded population's mean change is zero, so the mean catch is also its mean change without the
     # harvest. That form needs no share of a threshold along which the run slides.
     system = fishery.field.system
@@ -226,14 +246,18 @@ def mean_catch(fishery: Fishery, value: float, orbit: SampledOrbit, present: Seq
 
 
 def on_branch(fishery: Fishery, like: HarvestState, places: Array) -> list[HarvestState]:
-    """Equilibria of the same branch as `like`, from their variables and harvests, shape (m, n + 1)."""
+    """Return states on the same branch as `like`, from rows of variables and harvest, shape (m, n + 1)."""
     catches = _piece(fishery, like.present or (), like.sides or ()).catches(places.T)
     rows = zip(places.tolist(), catches.tolist(), strict=True)
     return [HarvestState(row[-1], tuple(row[:-1]), like.present, catch, like.sides) for row, catch in rows]
 
 
-def seed_on(fishery: Fishery, orbit: Array, times: Array | None, present: tuple[int, ...]) -> Array:
-    """The point from which the next run starts: at the start of a period, or else where none is scarce."""
+def restart_point(fishery: Fishery, orbit: Array, times: Array | None, present: tuple[int, ...]) -> Array:
+    """Return the point of `orbit` from which the next run starts.
+
+    With seasons it is at the start of a period. Otherwise it is where the scarcest species, relative to its
+    own peak, is most abundant.
+    """
     if fishery.period and times is not None:
         phases = times / fishery.period
         return np.array(orbit[abs(phases - np.round(phases)).argmin()])

@@ -1,4 +1,4 @@
-"""Follows the populations through every loss while a harvest rises slowly.
+"""The attractors that the populations pass through, and the species they lose, while a harvest rises slowly.
 
 Equilibria and limit cycles are followed by the bifurcation diagram's continuation, so each ends at a point of
 that diagram. What it doesn't reach, such as chaos or a state with seasons, is followed by runs, each from the
@@ -24,28 +24,30 @@ from .states import (
     HarvestState,
     mean_catch,
     on_branch,
-    rest_near,
     restart,
+    restart_point,
     run_from,
-    seed_on,
+    stable_equilibrium_near,
     starts_to_oscillate,
 )
 
 # A branch of equilibria is followed over one range at a time, each ending at this many times the last.
 RANGE_GROWTH = 8.0
-# Runs locate the end of an oscillation to this share, which is about as well as shooting closes it.
+# Runs locate the end of an oscillation to this relative tolerance, which is about the accuracy of shooting.
 PRECISE = 1e-7
-# For a rough picture, this share is less than a column of the screen.
+# The relative tolerance of a rough curve, which is less than a column of the screen.
 ROUGH = 1e-2
-# Chaos can linger past its end for longer than a run lasts, so that is located only to this share.
+# Chaotic transients can outlast a run, so the end of chaos is located only to this relative tolerance.
 NOISY = 1e-3
-# Just past a Hopf point a run takes too long to say, so none is tried within this share of one.
+# Just past a Hopf point a run converges too slowly, so none is tried within this relative distance of one.
 SLOW = 1e-4
 # The next equilibrium is sought this share past the end of the last, which is known to 1e-11.
 JUST_PAST = 1e-10
-# A collapse is run this share past the end, where it no longer lingers at the lost attractor.
+# The run that shows a collapse is made this share past the end, where it no longer lingers near the lost
+# attractor.
 WELL_PAST = 1e-3
-# Runs start at this share of the harvest's scale apart, so that some ten lie within a usual stretch.
+# The first step between runs is this share of the harvest's scale, so that some ten lie within a usual
+# stretch.
 FIRST_STEP = 1 / 8
 # Each step is this much longer than the last, so that twenty reach `FAR_MOVING`.
 STEP_GROWTH = 1.4
@@ -55,9 +57,11 @@ FAR_AT_REST = 1e9
 FAR_MOVING = 300.0
 # A population under this share of its largest level, where a branch ends, has reached zero there.
 VANISHED = 1e-5
-# One that is down to this share of its level, just short of where it can't invade, is fading out there.
+# A population that is down to this share of its level, just before its invasion rate is zero, is taken to
+# vanish there.
 NEARLY_GONE = 0.2
-# One that goes on resting stably under this share of its unit only nears zero, as under Gompertz's law.
+# A population whose stable equilibrium is under this share of its unit only tends to zero, as under
+# Gompertz's law.
 DWINDLED = 1e-40
 # The most changes of survivors in a sweep, which is more than 16 species can make by losses alone.
 MAX_STRETCHES = 24
@@ -67,7 +71,7 @@ MAX_STEPS = 200
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Attractors with the same survivors, at rising harvests. Those `fading` are at zero in the last.
+    """Attractors with the same survivors, at rising harvests. Those `fading` reach zero at the last state.
 
     If it `is_cut_short`, the sweep ran out of steps there, and nothing is known of larger harvests.
     """
@@ -95,8 +99,8 @@ class Stretch:
         return levels
 
 
-def onward(fishery: Fishery, first: HarvestState, rough: bool) -> Iterator[Stretch]:
-    """Until nothing is left to take, or until the harvest is far beyond its scale."""
+def stretches_from(fishery: Fishery, first: HarvestState, rough: bool) -> Iterator[Stretch]:
+    """Yield stretches from `first` on, until no harvested species is left or the harvest is very large."""
     state: HarvestState | None = first
     for number in range(1, MAX_STRETCHES + 1):
         if state is None:
@@ -109,7 +113,7 @@ def onward(fishery: Fishery, first: HarvestState, rough: bool) -> Iterator[Stret
 
 
 def _follow(fishery: Fishery, first: HarvestState, rough: bool) -> tuple[Stretch, HarvestState | None]:
-    """For as long as the survivors stay the same, and the first state with others."""
+    """Return the stretch that starts at `first`, and the first state with other survivors, if any."""
     states, step = [first], FIRST_STEP * max(fishery.scale, first.value)
     for _ in range(MAX_STEPS):
         if _is_far(fishery, states[-1]):
@@ -128,11 +132,11 @@ def _follow(fishery: Fishery, first: HarvestState, rough: bool) -> tuple[Stretch
                 continue
             last, stretch = states[-1], Stretch(tuple(states))
             fading = tuple(i for i in last.present or () if last.point[i] < VANISHED * stretch.usual[i])
-            after = _handover(fishery, last, fading)
-            # A center that the least harvest upsets spirals out too slowly for a run beside it.
+            after = _continuous_successor(fishery, last, fading)
+            # A center that any harvest destabilizes spirals out too slowly for a run to show it.
             abrupt = fading or last.value <= JUST_PAST * fishery.scale
             if after is None and (abrupt or not starts_to_oscillate(fishery, last)):
-                after = _collapse(fishery, last)
+                after = _after_collapse(fishery, last)
             if after and after.present != last.present:
                 return replace(stretch, fading=fading), after
             if after:
@@ -145,7 +149,7 @@ def _follow(fishery: Fishery, first: HarvestState, rough: bool) -> tuple[Stretch
             further = run_from(fishery, restart(fishery, states[-1]), after.value + step / 2)
             after = after if further.present is None else further
         if after.present != first.present:
-            nearer, fading, after = _last_moving(fishery, states[-1], after, ROUGH if rough else PRECISE)
+            nearer, fading, after = _locate_change(fishery, states[-1], after, ROUGH if rough else PRECISE)
             states += nearer
             if after.present != first.present:
                 return Stretch(tuple(states), fading), after
@@ -165,6 +169,7 @@ def _is_far(fishery: Fishery, state: HarvestState) -> bool:
 
 
 def _is_resolved(start: HarvestState, state: HarvestState) -> bool:
+    """Return whether every level of `state` is still large enough to be resolved in the units of `start`."""
     return all(state.point[index] > VANISHED * start.point[index] for index in start.present or ())
 
 
@@ -184,33 +189,47 @@ def along_branch(fishery: Fishery, first: HarvestState, end: float) -> list[Harv
 
 
 def _past(fishery: Fishery, value: float, share: float) -> float:
+    """Return a harvest larger than `value` by this share of it or, near zero, of the harvest's scale."""
     return value + share * (value if value > JUST_PAST * fishery.scale else fishery.scale)
 
 
-def _handover(fishery: Fishery, last: HarvestState, fading: tuple[int, ...]) -> HarvestState | None:
-    """An equilibrium that takes over with no jump: a species fades or enters, or a threshold is met."""
+def _continuous_successor(
+    fishery: Fishery, last: HarvestState, fading: tuple[int, ...]
+) -> HarvestState | None:
+    """Return the stable equilibrium that succeeds `last` without a jump, or None.
+
+    That happens at a transcritical point, where a species vanishes or invades, and at a threshold.
+    """
     staying = tuple(index for index in last.present or () if index not in fading)
     missing = [index for index, level in enumerate(last.point) if not level]
     faces = [staying, *(tuple(sorted({*staying, *more})) for more in (*zip(missing), missing))]
     point = tuple(level if index in staying else 0.0 for index, level in enumerate(last.point))
-    return rest_near(fishery, _past(fishery, last.value, JUST_PAST), point, list(dict.fromkeys(faces)))
+    return stable_equilibrium_near(
+        fishery, _past(fishery, last.value, JUST_PAST), point, list(dict.fromkeys(faces))
+    )
 
 
-def _collapse(fishery: Fishery, last: HarvestState) -> HarvestState:
-    """What a run ends in once this attractor is gone, traced back to there if it is an equilibrium."""
+def _after_collapse(fishery: Fishery, last: HarvestState) -> HarvestState:
+    """Return the attractor that a run reaches just past the end of `last`.
+
+    An equilibrium with other survivors is continued back to that end.
+    """
     after = run_from(fishery, restart(fishery, last), _past(fishery, last.value, WELL_PAST))
     if after.at_rest and after.present != last.present:
-        back = rest_near(fishery, _past(fishery, last.value, JUST_PAST), after.point, [after.present or ()])
+        back = stable_equilibrium_near(
+            fishery, _past(fishery, last.value, JUST_PAST), after.point, [after.present or ()]
+        )
         return replace(back, end=after.end) if back else after
     return after
 
 
-def _last_moving(
+def _locate_change(
     fishery: Fishery, good: HarvestState, bad: HarvestState, tolerance: float
 ) -> tuple[list[HarvestState], tuple[int, ...], HarvestState]:
-    """The states nearer to the change of survivors, those who fade there, and the state past it.
+    """Locate the change of survivors between the states `good` and `bad`, to the relative `tolerance`.
 
-    That last has the same survivors after all if it was only the length of the step that lost some.
+    The result has the further states before the change, the species that decline to zero there, and the state
+    past it. That last state has the survivors of `good` if only the length of the step had lost some.
     """
     if exact := _by_invasion(fishery, good, bad, tolerance):
         return exact
@@ -222,7 +241,7 @@ def _last_moving(
 def _by_continuation(
     fishery: Fishery, good: HarvestState, bad: HarvestState
 ) -> tuple[list[HarvestState], tuple[int, ...], HarvestState] | None:
-    """For a limit cycle that ends before `bad`, or that lasts all the way there."""
+    """Locate the change by continuing the limit cycle `good` to its end, or to `bad`. None if that fails."""
     from ...bifurcation.following import follow_cycle  # here, since few harvests meet a cycle
 
     if not (good.end and good.end.kind is FateKind.LIMIT_CYCLE and good.present) or good.end.extinct:
@@ -231,17 +250,17 @@ def _by_continuation(
     if not orbits or (end is None and orbits[-1].value < bad.value):
         return None
     orbit = orbits[-1].sampled()
-    point = tuple(seed_on(fishery, orbit.states.T, None, good.present).tolist())
+    point = tuple(restart_point(fishery, orbit.states.T, None, good.present).tolist())
     if end is None:
         return [], (), run_from(fishery, point, bad.value)
     last = replace(good, value=end, point=point, catch=mean_catch(fishery, end, orbit, good.present))
-    return [last], (), _collapse(fishery, last)
+    return [last], (), _after_collapse(fishery, last)
 
 
 def _by_runs(
     fishery: Fishery, good: HarvestState, bad: HarvestState, tolerance: float
 ) -> tuple[list[HarvestState], tuple[int, ...], HarvestState]:
-    """Bisection, with each run made from the last attractor that kept the survivors."""
+    """Locate the change by bisection, with each run made from the last attractor that kept the survivors."""
     nearer, tried_from = [good], good
     tolerance = tolerance if len(good.present or ()) == len(good.point) else max(tolerance, SLOW)
 
@@ -272,9 +291,10 @@ def _by_runs(
 def _by_invasion(
     fishery: Fishery, good: HarvestState, bad: HarvestState, tolerance: float
 ) -> tuple[list[HarvestState], tuple[int, ...], HarvestState] | None:
-    """Runs are slow where one species fades from an oscillation, but its invasion rate is zero there.
+    """Locate the change as the zero of the lost species' invasion rate. None if that does not apply.
 
-    That species may have several stages, which share one rate.
+    Runs converge slowly where one species declines to zero in an oscillation, so this is tried first. The
+    species may have several stages, which share one rate.
     """
     lost = tuple(sorted(set(good.present or ()) - set(bad.present or ())))
     if not lost or bad.end is None or bad.present is None or bad.end.extinct:

@@ -8,25 +8,37 @@ import numpy as np
 from ...attractors.search import attractors
 from ...equilibrium.listing import equilibria
 from .catch import Fishery
-from .states import HarvestState, harvested_fate, rest_near, restart, rests, run_from, settled_at
-from .stretches import JUST_PAST, WELL_PAST, Stretch, along_branch, onward
+from .states import (
+    HarvestState,
+    continue_stable,
+    harvested_fate,
+    restart,
+    run_from,
+    stable_equilibrium_near,
+    state_of_fate,
+)
+from .stretches import JUST_PAST, WELL_PAST, Stretch, along_branch, stretches_from
 
-# Equilibria are sought to twice the harvest reached, and up to this many times further if they go on.
+# Interior equilibria are sought up to twice the harvest reached, times each of these in turn while a branch
+# goes on beyond the range.
 WIDENINGS = 1, 4, 16
 
 
 @lru_cache(maxsize=16)
 def sweep(fishery: Fishery, rough: bool = False) -> tuple[Stretch, ...]:
-    """In order of harvest. A `rough` one looks no further once it has lost a species."""
-    stretches = list(onward(fishery, unharvested(fishery), rough))
+    """Return the stretches in order of rising harvest.
+
+    After a species is lost, another stable interior branch is sought at larger harvests, unless `rough`.
+    """
+    stretches = list(stretches_from(fishery, unharvested(fishery), rough))
     limit = max((each.states[-1].value for each in stretches if each.keeps_all), default=None)
-    # One stock in continuous time is followed from its largest level, so it has no other to go over to.
+    # One stock in continuous time is followed from its largest level, so it has no other stable branch.
     is_scalar_flow = fishery.field.size == 1 and not fishery.field.is_map
     if is_scalar_flow or stretches[-1].keeps_all or (rough and limit is not None):
         return tuple(stretches)
-    if (seed := _restocked(fishery, limit, stretches[-1].states[0].value)) is None:
+    if (seed := _other_interior_branch(fishery, limit, stretches[-1].states[0].value)) is None:
         return tuple(stretches)
-    return (*_below(fishery, stretches, seed.value * (1 - JUST_PAST)), *onward(fishery, seed, rough))
+    return (*_below(fishery, stretches, seed.value * (1 - JUST_PAST)), *stretches_from(fishery, seed, rough))
 
 
 def _below(fishery: Fishery, stretches: list[Stretch], value: float) -> Iterator[Stretch]:
@@ -37,7 +49,7 @@ def _below(fishery: Fishery, stretches: list[Stretch], value: float) -> Iterator
             yield stretch
         elif states:
             last = states[-1]
-            found = rests(fishery, last, np.array([value]), stretch.usual) if last.at_rest else []
+            found = continue_stable(fishery, last, np.array([value]), stretch.usual) if last.at_rest else []
             edge = found[0] if found else run_from(fishery, restart(fishery, last), value)
             yield Stretch((*states, edge) if edge.present == last.present else tuple(states))
 
@@ -50,12 +62,12 @@ def unharvested(fishery: Fishery) -> HarvestState:
     """
     scenario, everyone = fishery.scenario(0.0), tuple(range(fishery.field.size))
     points = [e.point for e in equilibria(scenario) if e.stable is not False or e.semi_stable]
-    found = (rest_near(fishery, 0.0, point, [everyone]) for point in points if all(point))
+    found = (stable_equilibrium_near(fishery, 0.0, point, [everyone]) for point in points if all(point))
     states = [state for state in found if state]
     if not states:
         first = harvested_fate(scenario, scenario.start)
         ends = [first] if first.present == everyone and first.point is None else attractors(scenario)
-        states = [settled_at(fishery, 0.0, end) for end in ends]
+        states = [state_of_fate(fishery, 0.0, end) for end in ends]
 
     def rank(state: HarvestState) -> tuple[bool, bool, int, float]:
         size = float((state.point / fishery.unit).sum())
@@ -64,8 +76,11 @@ def unharvested(fishery: Fishery) -> HarvestState:
     return max(states, key=rank)
 
 
-def _restocked(fishery: Fishery, limit: float | None, reached: float) -> HarvestState | None:
-    """The start of a stable branch with every species, beyond the limit so far, that no rare one reaches."""
+def _other_interior_branch(fishery: Fishery, limit: float | None, reached: float) -> HarvestState | None:
+    """Return the start of a stable interior branch beyond `limit`, from the bifurcation diagram, or None.
+
+    The sweep misses such a branch if the lost species can't invade while rare.
+    """
     from ...bifurcation.diagram import equilibrium_diagram
 
     if fishery.period:
@@ -83,6 +98,6 @@ def _restocked(fishery: Fishery, limit: float | None, reached: float) -> Harvest
             point, value = tuple(branch.points[row].tolist()), float(branch.values[row])
             if fishery.is_overdrawn(point, value):
                 break
-            if state := rest_near(fishery, value, point, [tuple(range(len(point)))]):
+            if state := stable_equilibrium_near(fishery, value, point, [tuple(range(len(point)))]):
                 return [state, *along_branch(fishery, state, past)][-1]
     return None

@@ -18,16 +18,18 @@ from ...numerics.floats import frozen, tidy
 from ...scenario import Scenario
 from .catch import Fishery, fishery_for
 from .limits import harvest_limit
-from .peaks import best_of, filled, state_at, ties
+from .peaks import filled, maximum_of, state_at, ties
 from .results import Harvest, Yield
 from .states import HarvestState
 from .stretches import FAR_MOVING, JUST_PAST, Stretch
 from .sweep import sweep, unharvested
 
-# The curve of a yield that only nears a ceiling is drawn until it has this share of it.
+# A yield that only nears an asymptote never reaches it, so its curve is drawn until it has this share of it.
 NEARLY = 0.9
-# A peak's harvest, and its yield, are given as short decimals if they are within these shares of one.
-ROUNDING, SHORT_YIELD = 1e-9, 1e-11
+# A peak's harvest is shown as a short decimal if it is within this share of one, the width of its bracket.
+ROUNDING = 1e-9
+# The curve is flat at a smooth peak, so the yield is known better than the harvest, and is rounded less.
+YIELD_ROUNDING = 1e-11
 
 
 class _Curve(NamedTuple):
@@ -43,7 +45,10 @@ def harvest(scenario: Scenario, of: str | None = None) -> Harvest:
 
 
 def yield_curve(scenario: Scenario, of: str | None, rough: bool) -> Harvest:
-    """A `rough` one has fewer points where each takes a run, and locates things there to about 1%."""
+    """Return the yield curve of the parameter `of`, with its limit and its maxima.
+
+    A `rough` curve has fewer points where each takes a run, and locates changes there to about 1%.
+    """
     chosen = Sweep.of(scenario, _first_harvest(scenario.model) if of is None else of, (1.0, 2.0))
     fishery, value = fishery_for(scenario, chosen.name), scenario.parameters[chosen.name]
     known = _curves(fishery)
@@ -101,7 +106,7 @@ def _yield(fishery: Fishery, state: HarvestState) -> Yield:
 
 @lru_cache(maxsize=16)
 def _curves(fishery: Fishery) -> dict[bool, _Curve]:
-    """Those made so far, by whether they are rough."""
+    """Return the cache of this fishery's curves, keyed by whether they are rough."""
     return {}
 
 
@@ -116,7 +121,9 @@ def _curve(fishery: Fishery, rough: bool) -> _Curve:
     peaks: list[tuple[Stretch, HarvestState]] = []
     for each in stretches:
         if states := tuple(state for state in each.states if math.isfinite(state.catch)):
-            peaks.append((each, best_of(fishery, replace(each, states=states), rough, each is stretches[-1])))
+            peaks.append(
+                (each, maximum_of(fishery, replace(each, states=states), rough, each is stretches[-1]))
+            )
     safe = [(each, peak) for each, peak in peaks if each.keeps_all]
     if not safe:
         raise InputError(f"The catch of {fishery.name} is undefined where the populations settle.")
@@ -127,7 +134,10 @@ def _curve(fishery: Fishery, rough: bool) -> _Curve:
 
 
 def _highest(fishery: Fishery, peaks: list[tuple[Stretch, HarvestState]], exactly: bool) -> Yield:
-    """The first of the highest. Its survivors are those at `exactly` that harvest, or else just below it."""
+    """Return the highest of the `peaks`, or the first of those that tie.
+
+    Its survivors are those at `exactly` that harvest, or else those just below it.
+    """
     most = max(peak.catch for _, peak in peaks)
     stretch, peak = next((each, peak) for each, peak in peaks if ties(peak, most))
     if exactly and peak is stretch.states[-1]:
@@ -135,11 +145,12 @@ def _highest(fishery: Fishery, peaks: list[tuple[Stretch, HarvestState]], exactl
     if peak.value <= JUST_PAST * fishery.scale:
         peak = replace(peak, value=0.0, catch=0.0)
     return _yield(
-        fishery, replace(peak, value=tidy(peak.value, ROUNDING), catch=tidy(peak.catch, SHORT_YIELD))
+        fishery, replace(peak, value=tidy(peak.value, ROUNDING), catch=tidy(peak.catch, YIELD_ROUNDING))
     )
 
 
 def _checked_sweep(fishery: Fishery, rough: bool) -> tuple[Stretch, ...]:
+    """Return the sweep, or raise InputError if there is no coexistence, no catch or no bounded yield."""
     fishery.check()
     if (first := unharvested(fishery)).diverges:
         raise InputError(
@@ -166,7 +177,7 @@ def _checked_sweep(fishery: Fishery, rough: bool) -> tuple[Stretch, ...]:
 
 
 def _end(stretches: tuple[Stretch, ...], scale: float) -> float:
-    """A round harvest, beyond which the curve has nothing new to show."""
+    """Return a round harvest at which to end the curve, past the last change of survivors and of yield."""
     last = stretches[-1].states
     reach = last[0].value
     if last[1:] and last[0].present is not None:
