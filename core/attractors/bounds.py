@@ -1,11 +1,11 @@
-"""Shows from the equations that populations stay bounded: every run ends up below fixed levels.
+"""Ultimate bounds on the populations, shown from the equations: every run ends up below fixed levels.
 
 Three arguments are tried in turn, and a bound that one finds is used by the next, so a triangular model is
 bounded from its base upwards:
 
 - by intervals: a variable's rate is negative whenever it is large;
 - by a box: each of a group declines whenever it is the largest, in some proportions, as in weak mutualism;
-- by a weighted sum: what the eaters gain, their food loses, as in a food chain or an epidemic.
+- by a weighted sum: what the consumers gain, their resource loses, as in a food chain or an epidemic.
 """
 
 import math
@@ -26,14 +26,21 @@ from ..scenario import Scenario
 from .term_bounds import Box, enclose_always, value_of
 
 # The levels tried as a bound, in a variable's own unit: from 1e-6 to 1e18, four to a doubling.
-LADDER = 2.0 ** np.arange(-20, 60, 0.25)
-# A map's largest step from below a level is bounded over this many parts of that range.
+TRIAL_LEVELS = 2.0 ** np.arange(-20, 60, 0.25)
+# A range is cut into this many parts, both to refine a level and because interval bounds are sharper on each.
 PARTS = 64
-# Stands for any start, in multiples of a bound: until the bounds hold, nothing else may blow up.
+# Until the bounds hold, no variable may blow up. That is tested with the others at this multiple of their
+# bounds, which stands for any start.
 TRANSIENT = 1e30
-# A box is grown from this share of the units, by this factor a round, while its proportions settle.
-SMALLEST_BOX, BOX_GROWTH, BOX_ROUNDS = 1e-3, 1.05, 400
-# Gains that exceed losses in a ratio that changes by less than this in a round always will.
+# The search for an absorbing box starts at this share of the units, so that the first box found is a tight
+# one.
+SMALLEST_BOX = 1e-3
+# The box grows by this factor a round beyond what its gains call for, so that the losses come to exceed them
+# strictly. A weighted sum's bound has the same margin.
+BOX_GROWTH = 1.05
+# The search is abandoned after this many rounds, in which that factor alone comes to about 3e8.
+BOX_ROUNDS = 400
+# The search is also abandoned when gains exceed losses in a ratio that changes by less than this in a round.
 SETTLED = 1e-6
 
 
@@ -72,6 +79,7 @@ def bounds_of(model: Model, values: tuple[float, ...]) -> Point:
 
 
 def _by_intervals(box: Box, unit: Array, index: int) -> dict[int, float]:
+    """Return {index: level} if interval bounds show the variable to decline above that level, or else {}."""
     field = box.expansion.field
     growth, rate = field.system.growth[index], field.system.rates[index]
 
@@ -83,13 +91,12 @@ def _by_intervals(box: Box, unit: Array, index: int) -> dict[int, float]:
 
     if field.is_map and growth is None:
         return {}
-    node, levels = rate if growth is None else growth, unit[index] * LADDER
+    node, levels = rate if growth is None else growth, unit[index] * TRIAL_LEVELS
     declining = levels[most(node, levels, math.inf) < field.is_map]
     if not declining.size:
         return {}
-    # The step of the ladder below that level is searched more finely, since the next bound may rest on this
-    # one.
-    levels = declining[0] * np.geomspace(LADDER[0] / LADDER[1], 1.0, PARTS)
+    # The range just below that level is searched more finely, since the next bound may rest on this one.
+    levels = declining[0] * np.geomspace(TRIAL_LEVELS[0] / TRIAL_LEVELS[1], 1.0, PARTS)
     declining = np.append(levels[most(node, levels, math.inf) < field.is_map], declining)
     if field.is_map:
         edges = np.linspace(0, declining[0], PARTS + 1)
@@ -114,14 +121,14 @@ class _Loss(NamedTuple):
 
     @property
     def involved(self) -> Array:
-        """Positive for each variable that it has."""
+        """An array that is positive for each variable that occurs in the term."""
         powers = [self.shape.powers, *(part.powers for parts in self.shape.divisors for part in parts)]
         total: Array = np.abs(powers).sum(axis=0)
         return total
 
 
 def _losses(box: Box, terms: Terms, index: int) -> list[_Loss]:
-    """Those that don't vanish with any other variable."""
+    """Return the negative terms of this variable's rate that don't vanish with any other variable."""
     found = []
     for shape, coefficient in terms.items():
         others = (power for other, power in enumerate(shape.powers) if other != index)
@@ -133,10 +140,11 @@ def _losses(box: Box, terms: Terms, index: int) -> list[_Loss]:
 
 
 def _gains(box: Box, terms: Terms) -> list[Monomial]:
+    """Return a monomial upper bound for each term that may be positive."""
     return [box.majorant(shape, c) for shape, c in terms.items() if not box.largest(shape, c) <= 0]
 
 
-def _budget(box: Box, index: int) -> tuple[list[Monomial], list[_Loss]]:
+def _gains_and_losses(box: Box, index: int) -> tuple[list[Monomial], list[_Loss]]:
     """A variable's gains, and the losses that grow at least as fast as all of them."""
     expansion, field = box.expansion, box.expansion.field
     terms = expansion.of[field.system.rates[index]]
@@ -154,10 +162,13 @@ def _budget(box: Box, index: int) -> tuple[list[Monomial], list[_Loss]]:
 
 
 def _by_box(box: Box, unit: Array, index: int) -> dict[int, float]:
-    """Finds a corner v at which each member loses more than it gains. Then max(x/v) falls until it is 1."""
+    """Return the bounds of an absorbing box for this variable and those that it depends on, or {}.
+
+    It seeks a corner v at which each member loses more than it gains. Then max(x/v) falls until it is 1.
+    """
     members, budgets = [index], []
     for member in members:
-        gains, losses = _budget(box, member)
+        gains, losses = _gains_and_losses(box, member)
         if not losses or any(not gain.coefficient < math.inf for gain in gains):
             return {}
         budgets.append((gains, losses))
@@ -180,16 +191,17 @@ def _by_box(box: Box, unit: Array, index: int) -> dict[int, float]:
 
 
 def _by_sum(box: Box, unit: Array, index: int) -> dict[int, float]:
+    """Return the bounds from a weighted sum of a flow's variables that includes this one, or {}."""
     field = box.expansion.field
     if field.is_map:
         return {}
     rates = [box.expansion.of[rate] for rate in field.system.rates]
-    return _Sum(box, rates).bounds(unit, index) or _Sum(box, list(map(box.loosened, rates))).bounds(
-        unit, index
-    )
+    return _WeightedSum(box, rates).bounds(unit, index) or _WeightedSum(
+        box, list(map(box.loosened, rates))
+    ).bounds(unit, index)
 
 
-class _Sum:
+class _WeightedSum:
     """W = Σw·x, with weights for which W' is at most a sum of functions of one variable that fall to −∞."""
 
     def __init__(self, box: Box, rates: list[Terms]) -> None:
@@ -202,7 +214,7 @@ class _Sum:
             if alone:
                 self.leading[index] = max(alone, key=lambda loss: loss.degree)
 
-    def _is_outgrown(self, gain: Monomial) -> bool:
+    def _is_dominated(self, gain: Monomial) -> bool:
         """Whether it is a constant, or a lower power of one variable than that variable's leading loss."""
         having = np.flatnonzero(gain.powers).tolist()
         slower = all(i in self.leading and gain.powers[i] < self.leading[i].degree for i in having)
@@ -219,7 +231,7 @@ class _Sum:
             for shape, coefficient in self.rates[member].items():
                 if self.box.largest(shape, coefficient) <= 0:
                     continue
-                if self._is_outgrown(gain := self.box.majorant(shape, coefficient)):
+                if self._is_dominated(gain := self.box.majorant(shape, coefficient)):
                     needed = np.flatnonzero(gain.powers).tolist()
                 else:
                     shapes.append(shape)
@@ -228,6 +240,7 @@ class _Sum:
         return members, shapes
 
     def bounds(self, unit: Array, index: int) -> dict[int, float]:
+        """Return the bounds from a sum that has this variable, with weights from a linear program, or {}."""
         if (conditions := self._conditions(index)) is None:
             return {}
         members, shapes = conditions
@@ -239,11 +252,14 @@ class _Sum:
         )
 
     def _levels(self, weights: dict[int, float]) -> dict[int, float]:
-        """W falls outside a box, so it ends up below its value at that box's far corner."""
+        """Return the bound on each unbounded variable in the sum with these `weights`, or {}.
+
+        W falls outside a box, so it ends up below its value at that box's far corner.
+        """
         box = self.box
         total = collect((shape, w * c) for i, w in weights.items() for shape, c in self.rates[i].items())
         gains, free = _gains(box, total), [index for index in weights if box.free[index]]
-        if not all(map(self._is_outgrown, gains)) or any(self.leading[i].shape not in total for i in free):
+        if not all(map(self._is_dominated, gains)) or any(self.leading[i].shape not in total for i in free):
             return {}
 
         def overtaking(index: int, constant: float) -> float:

@@ -19,9 +19,10 @@ MAX_SIDE = 2000
 
 @dataclass(frozen=True, eq=False)
 class FateMap:
-    """`grid[j, i]` is the index in `fates` of what becomes of (`x[i]`, `y[j]`). `axes` names x and y.
+    """The fate of each point of a grid, whose `axes` name x and y.
 
-    `notes` say why some cells are undecided, where that is for want of work.
+    `grid[j, i]` is the index in `fates` of the fate at (`x[i]`, `y[j]`). `notes` say why some cells are
+    undecided, where a limit on the work is the cause.
     """
 
     axes: tuple[str, str]
@@ -42,7 +43,11 @@ def check_grid(grid: tuple[int, int]) -> None:
 
 @dataclass(frozen=True)
 class Sweep:
-    """A range of the parameter `name`, as the user spelt it: `shown`, whose values are `1 / factor` of it."""
+    """A range of the parameter `name`, which the user may have given by an alias.
+
+    `shown` is the name that the user gave, and `span` is in its values. Those of `name` are `factor` times
+    them.
+    """
 
     shown: str
     name: str
@@ -68,7 +73,7 @@ class Sweep:
 
     @property
     def own_span(self) -> Range:
-        """In the values of `name` itself."""
+        """The range in the values of `name` itself."""
         return self.span[0] * self.factor, self.span[1] * self.factor
 
     def samples(self, count: int) -> Array:
@@ -76,5 +81,6 @@ class Sweep:
 
 
 def default_span(value: float, domain: Domain) -> Range:
+    """Return a round range from zero to twice `value`. For a positive parameter it starts just above zero."""
     low, high = fit_range([2 * value], margin=0)
     return (high / 100 if domain is Domain.POSITIVE else low), high

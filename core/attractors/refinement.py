@@ -1,4 +1,4 @@
-"""Fills a grid from a coarse lattice, working out only the cells at the edges between unlike answers."""
+"""Adaptive refinement of a grid, which computes only the cells at the edges between unlike answers."""
 
 from collections.abc import Callable
 from itertools import product
@@ -8,14 +8,15 @@ import numpy as np
 from ..numerics.floats import Indices, Mask
 from ..progress import watching_part
 
+# Marks a cell that has no answer yet. Answers are never negative.
 UNKNOWN = -1
 
-# From the rows and the columns of some cells to their answers, none of which is negative.
-Judge = Callable[[Indices, Indices], Indices]
+# A function from the rows and the columns of some cells to their answers.
+Classifier = Callable[[Indices, Indices], Indices]
 
 
-def refined(answers: Indices, judge: Judge, lattice: int, margin: int = 0) -> Indices:
-    """`answers` with every cell that is `UNKNOWN` filled in.
+def refined(answers: Indices, classify: Classifier, lattice: int, margin: int = 0) -> Indices:
+    """Return `answers` with every `UNKNOWN` cell filled in, by calling `classify` on as few cells as it can.
 
     The first lattice has at least `lattice` cells a side. Each finer one takes its answers from the last, and
     works out those at an edge, and within `margin` of those, until no edge moves. So only an island
@@ -38,12 +39,12 @@ def refined(answers: Indices, judge: Judge, lattice: int, margin: int = 0) -> In
             found = np.where(known, found, answers[np.ix_(*nearest)])
         doubted, reach = _at_edges(found) & ~known if coarse else ~known, margin
         while doubted.any():
-            wanted = _widened(doubted, reach) & ~known
+            wanted = _dilated(doubted, reach) & ~known
             up, across = np.nonzero(wanted)
             with watching_part(level / levels):
-                found[wanted] = judge(rows[up], columns[across])
+                found[wanted] = classify(rows[up], columns[across])
             known |= wanted
-            # An edge that is still moving is a thin strip, along which ever longer strides are taken.
+            # An edge that is still moving is a thin strip, so the margin grows with each pass.
             doubted, reach = _at_edges(found) & ~known, 2 * reach + 2 * bool(reach)
         answers[cells], exact[cells], coarse = found, known, (rows, columns)
     return answers
@@ -67,7 +68,8 @@ def _at_edges(answers: Indices) -> Mask:
     return edges
 
 
-def _widened(cells: Mask, reach: int) -> Mask:
+def _dilated(cells: Mask, reach: int) -> Mask:
+    """Return the mask dilated by `reach` cells in every direction."""
     wide = cells.copy()
     for _ in range(reach):
         wide[1:] |= wide[:-1]

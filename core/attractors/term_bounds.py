@@ -12,8 +12,8 @@ from ..models.field import Field
 from ..models.terms import MAX_TERMS, Monomial, Shape, TermExpansion, Terms, collect
 from ..numerics.floats import Array
 
-# Forcing is bounded over this many parts of its period.
-SEASONS = 64
+# Forcing is bounded over this many parts of its period, since interval bounds are sharper on each.
+PERIOD_PARTS = 64
 
 
 def enclose_always(field: Field, nodes: Sequence[int], low: Array, high: Array) -> Enclosure:
@@ -21,16 +21,21 @@ def enclose_always(field: Field, nodes: Sequence[int], low: Array, high: Array) 
     formula, period = field.formula(nodes), forcing_period(field)
     if period is None:
         return formula.enclose(low, high, (0.0, math.inf))
-    edges = np.linspace(0, period, SEASONS + 1)
+    edges = np.linspace(0, period, PERIOD_PARTS + 1)
     times = np.tile(edges[:-1], low.shape[1]), np.tile(edges[1:], low.shape[1])
-    least, most, jumps = formula.enclose(np.repeat(low, SEASONS, 1), np.repeat(high, SEASONS, 1), times)
-    shape = len(nodes), -1, SEASONS
+    least, most, jumps = formula.enclose(
+        np.repeat(low, PERIOD_PARTS, 1), np.repeat(high, PERIOD_PARTS, 1), times
+    )
+    shape = len(nodes), -1, PERIOD_PARTS
     return Enclosure(
-        least.reshape(shape).min(2), most.reshape(shape).max(2), np.asarray(jumps.reshape(-1, SEASONS).any(1))
+        least.reshape(shape).min(2),
+        most.reshape(shape).max(2),
+        np.asarray(jumps.reshape(-1, PERIOD_PARTS).any(1)),
     )
 
 
 def value_of(monomials: Iterable[Monomial], state: Array) -> float:
+    """Return the sum of the monomials at this state."""
     return float(sum(coefficient * np.prod(state**powers) for powers, coefficient in monomials))
 
 
@@ -42,7 +47,7 @@ class Box:
         self._ranges: dict[tuple[int, ...], Range] = {(): (1.0, 1.0)}
 
     def factor_range(self, shape: Shape) -> Range:
-        """Of the product of its factors."""
+        """Return bounds, over the box and at all times, on the product of the shape's factors."""
         if shape.factors not in self._ranges:
             graph, product = self.expansion.graph, self.expansion.graph.one
             for node in shape.factors:
@@ -54,11 +59,12 @@ class Box:
         return self._ranges[shape.factors]
 
     def largest(self, shape: Shape, coefficient: float) -> float:
-        """Of the coefficient times the factors. The term is a loss if this is negative."""
+        """Return an upper bound on the coefficient times the factors, which is negative for a loss."""
         low, high = self.factor_range(shape)
         return coefficient * (low if coefficient < 0 else high)
 
     def degree(self, powers: Sequence[float]) -> float:
+        """Return the total degree of a monomial in the unbounded variables."""
         return float(np.dot(powers, self.free))
 
     def majorant(self, shape: Shape, coefficient: float) -> Monomial:

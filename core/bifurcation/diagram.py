@@ -22,21 +22,27 @@ from .cycles.results import CycleBranch, CyclePoint
 if TYPE_CHECKING:
     from .tracer import Traced
 
-# Closed forms cost the same over any range.
+# Closed forms cost the same over any range, so their bifurcations are sought over this one.
 _EVERYWHERE = 0.0, 1e150
-# Bifurcations are sought out to this many times a parameter's value or, if that is zero, to the second.
-REACH, REACH_FROM_ZERO = 100.0, 1e6
-# A default range shows the nearest bifurcation however far, and others within this many times the value.
+# Continuation needs a finite range, so bifurcations are sought out to this many times a parameter's value.
+REACH = 100.0
+# A parameter that is zero gives no scale, so its bifurcations are sought out to this value.
+REACH_FROM_ZERO = 1e6
+# A default range shows the nearest bifurcation however far it is. It shows others only within this many times
+# the value, so that a distant one does not squeeze the rest.
 NEIGHBOURS = 3.0
-# It puts the farthest of them at about this share of its width.
+# A default range puts its farthest bifurcation at about this share of its width, to show what lies beyond it.
 PLACING = 0.8
-# Continuation tells values from zero down to this share of the range.
+# Continuation tells values from zero only down to this share of the range.
 RESOLVED = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
 class BifurcationDiagram:
-    """`points` are those of equilibria. `notes` say where and why a branch ends at no bifurcation."""
+    """The branches of equilibria and of cycles over a `span` of one parameter.
+
+    `points` are the bifurcations of equilibria. `notes` say where and why a branch ends at no bifurcation.
+    """
 
     parameter: str
     span: Range
@@ -56,9 +62,10 @@ def bifurcate(scenario: Scenario, vary: str, span: Range) -> BifurcationDiagram:
 def cycle_diagram(
     scenario: Scenario, vary: str, span: Range, thorough: bool, whole_table: bool = False
 ) -> BifurcationDiagram:
-    """Unless `thorough`, it has only the cycles that start at Hopf points.
+    """Return the diagram of equilibria and cycles while `vary` runs over `span`, by continuation.
 
-    A thorough one passes through the present cycles: those of a quick search, or those of the `whole_table`.
+    Unless `thorough`, it has only the cycles that start at Hopf points. A thorough one also continues the
+    cycles at the present value, as found by a quick search or, with `whole_table`, by the full one.
     """
     sweep = Sweep.of(scenario, vary, span)
     reduced = reduction(scenario, {sweep.name: sweep.own_span})
@@ -68,8 +75,11 @@ def cycle_diagram(
     if model.closed_forms or model.kind is Kind.MAP or scenario.field().dimension == 1:
         return reduced.restore(diagram)
     name, span = diagram.parameter, diagram.span
-    request, now = (name, span, _traced(scenario, name, span), thorough), scenario.parameters[name]
-    branches, points, notes = _cycles(_without(scenario, name, span), *request)
+    request, now = (
+        (name, span, _trace_through_present(scenario, name, span), thorough),
+        scenario.parameters[name],
+    )
+    branches, points, notes = _cycles(_cache_key(scenario, name, span), *request)
     if thorough and span[0] <= now <= span[1]:
         from .cycles.listing import cycles  # here, so that a built-in model starts without it
 
@@ -89,6 +99,7 @@ def cycle_diagram(
 def _off_branches(
     cycles: Iterable[Cycle], branches: Sequence[CycleBranch], value: float
 ) -> tuple[Cycle, ...]:
+    """Return those `cycles`, at the parameter's `value`, that lie on none of the `branches`."""
     return tuple(
         cycle for cycle in cycles if not any(branch.passes_through(value, cycle) for branch in branches)
     )
@@ -97,20 +108,23 @@ def _off_branches(
 def equilibrium_diagram(
     scenario: Scenario, vary: str, span: Range, thorough: bool = True
 ) -> BifurcationDiagram:
-    """The same without cycles. Unless `thorough`, it starts from few values, and may lack a branch."""
+    """Return the diagram of equilibria alone, from closed forms or else by continuation.
+
+    Unless `thorough`, continuation starts from few values of the parameter, and may miss a branch.
+    """
     sweep = Sweep.of(scenario, vary, span)
     if not (forms := scenario.model.closed_forms):
         reduced = reduction(scenario, {sweep.name: sweep.span})
-        traced = _traced(reduced.scenario, sweep.name, sweep.span, thorough)
+        traced = _trace_through_present(reduced.scenario, sweep.name, sweep.span, thorough)
         branches = traced.branches + _corner_branches(
-            _without(reduced.scenario, sweep.name, sweep.span), sweep
+            _cache_key(reduced.scenario, sweep.name, sweep.span), sweep
         )
         notes = *_too_wide(sweep, scenario.parameters[sweep.name]), *traced.notes
         return reduced.restore(
             BifurcationDiagram(sweep.shown, sweep.span, branches, traced.points, notes=notes)
         )
     low, high = (end * sweep.factor for end in sweep.span)
-    branches = _closed_branches(_without(scenario, sweep.name, (low, high)), sweep.name, (low, high))
+    branches = _closed_form_branches(_cache_key(scenario, sweep.name, (low, high)), sweep.name, (low, high))
     points = forms.bifurcations(scenario.parameters, sweep.name, (low, high))
     return BifurcationDiagram(
         sweep.shown,
@@ -122,10 +136,12 @@ def equilibrium_diagram(
 
 @lru_cache(maxsize=16)
 def _corner_branches(scenario: Scenario, sweep: Sweep) -> tuple[EquilibriumBranch, ...]:
-    """The equilibria at the corners of ratios, which are followed as those of the smaller system there."""
+    """Return the branches of equilibria at which a ratio is 0/0, continued in the smaller system there."""
     from .corners import corner_branches  # here, so that a built-in model starts without it
 
-    return corner_branches(scenario, sweep, lambda smaller: _traced(smaller, sweep.name, sweep.span).branches)
+    return corner_branches(
+        scenario, sweep, lambda smaller: _trace_through_present(smaller, sweep.name, sweep.span).branches
+    )
 
 
 def _too_wide(sweep: Sweep, value: float) -> list[str]:
@@ -138,20 +154,23 @@ def _too_wide(sweep: Sweep, value: float) -> list[str]:
     ]
 
 
-def _without(scenario: Scenario, name: str, span: Range) -> Scenario:
-    """A cache's key, in which the varied parameter's own value plays no part: nudging it costs nothing."""
+def _cache_key(scenario: Scenario, name: str, span: Range) -> Scenario:
+    """Return the scenario with `name` at the end of `span`, as a cache key that ignores its present value."""
     return scenario.assign([(name, span[1])])
 
 
 @lru_cache(maxsize=16)
-def _closed_branches(scenario: Scenario, name: str, span: Range) -> tuple[EquilibriumBranch, ...]:
+def _closed_form_branches(scenario: Scenario, name: str, span: Range) -> tuple[EquilibriumBranch, ...]:
     forms = scenario.model.closed_forms
     return tuple(forms.branches(scenario.parameters, name, span) if forms else ())
 
 
 @lru_cache(maxsize=32)
 def _trace(scenario: Scenario, name: str, span: Range, thorough: bool, also: float | None = None) -> "Traced":
-    """Each builds on the one before: the first picture, then the `thorough` one, then one value more."""
+    """Return the branches of equilibria, continued from the equilibria at several values of `name`.
+
+    A `thorough` result extends the cached quick one. With `also`, that one further value is searched too.
+    """
     # Here, so that a built-in model starts without them.
     from .starts import search_values
     from .tracer import trace_branches
@@ -164,9 +183,9 @@ def _trace(scenario: Scenario, name: str, span: Range, thorough: bool, also: flo
     return trace_branches(scenario, name, span, values, thorough, earlier)
 
 
-def _traced(scenario: Scenario, name: str, span: Range, thorough: bool = True) -> "Traced":
-    """With the present equilibria among its starts, if they would otherwise be missed."""
-    request, now = (_without(scenario, name, span), name, span, thorough), scenario.parameters[name]
+def _trace_through_present(scenario: Scenario, name: str, span: Range, thorough: bool = True) -> "Traced":
+    """Return the branches of `_trace`, extended through any present equilibria that they miss."""
+    request, now = (_cache_key(scenario, name, span), name, span, thorough), scenario.parameters[name]
     traced = _trace(*request)
     if span[0] <= now < span[1] and not all(
         traced.tracer.covers((*e.point, now)) for e in equilibria(scenario) if not e.corner
@@ -191,20 +210,24 @@ def _cycles(
 
 
 def _wide_span(scenario: Scenario, name: str, reach: float) -> Range:
-    """A population's parameter is taken to keep its sign."""
+    """Return the range from 0 to `reach`, or from −`reach` if the parameter or a variable may be negative."""
     reach = min(reach, 1e300)
     may_be_negative = scenario.parameters[name] < 0 or not scenario.model.nonnegative
     return -reach if may_be_negative else 0.0, reach
 
 
 def _points_around(scenario: Scenario, name: str) -> list[Bifurcation]:
-    """The bifurcations far and wide, from a quick search."""
+    """Return the bifurcations of equilibria out to `REACH` times the present value, from a quick search."""
     reach = REACH * abs(scenario.parameters[name]) or REACH_FROM_ZERO
     if forms := scenario.model.closed_forms:
         return forms.bifurcations(scenario.parameters, name, (0.0, min(2 * reach, 1e300)))
     span = _wide_span(scenario, name, reach)
     try:
-        return list(_traced(reduction(scenario, {name: span}).scenario, name, span, thorough=False).points)
+        return list(
+            _trace_through_present(
+                reduction(scenario, {name: span}).scenario, name, span, thorough=False
+            ).points
+        )
     except InputError:  # seasons have no equilibria
         return []
 
@@ -226,12 +249,13 @@ def span_for(scenario: Scenario, name: str) -> Range:
 
 
 def orbit_span(scenario: Scenario, name: str) -> Range:
-    """For an orbit diagram: past a map's first flip, or around the value and the Hopf point nearest to it."""
+    """Return a range for an orbit diagram: past a map's first flip, or around the nearest Hopf point."""
     value, domain = scenario.parameters[name], scenario.model.parameter(name).domain
     points = _points_around(scenario, name)
     flips = [point.value for point in points if point.type is BifurcationType.FLIP and point.value > 0]
     if flips and value >= 0:
-        # Period doubling runs its course by 1.6 times the first flip. The range is twice what is given.
+        # The period-doubling cascade is over by 1.6 times the first flip. `default_span` doubles its
+        # argument.
         return default_span(max(0.8 * min(flips), 0.55 * value), domain)
     onsets = [point.value for point in points if point.type is BifurcationType.HOPF and all(point.point)]
     onset = min(onsets, key=lambda other: abs(other - value), default=0.0)

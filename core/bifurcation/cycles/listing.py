@@ -31,7 +31,7 @@ _APERIODIC = {FateKind.CHAOS: "a chaotic attractor", FateKind.QUASI_PERIODIC: "q
 
 @dataclass(frozen=True)
 class CycleSurvey:
-    """`notes` tell of any limit that cut the search short, and of attractors that are no cycles."""
+    """The cycles found. `notes` tell of any limit that cut the search short, and of other attractors."""
 
     cycles: tuple[Cycle, ...]
     notes: tuple[str, ...] = ()
@@ -58,13 +58,13 @@ def cycle_survey(scenario: Scenario, thorough: bool = True) -> CycleSurvey:
 
 
 def _is_planar(field: Field) -> bool:
-    """There the search is systematic, and needs no scattered starts."""
+    """Return whether the flow is planar. The search is then systematic, and needs no scattered starts."""
     return POINCARE_BENDIXSON.applies(field, field.size)
 
 
 @lru_cache(maxsize=32)
 def _survey(scenario: Scenario, thorough: bool, met: tuple[Fate, ...]) -> CycleSurvey:
-    """`met` are the attractors that runs have reached so far."""
+    """Return the cycles and notes of a reduced scenario. `met` are the attractors that runs have reached."""
     system, space, notes = scenario.field().system, phase_space(scenario), list[str]()
     is_planar = _is_planar(space.field)
     ends = (fate(scenario), *met) if is_planar or not thorough else attractors(scenario, wide=True)
@@ -96,15 +96,18 @@ def _other_attractor(scenario: Scenario, end: Fate) -> str:
 
 @lru_cache(maxsize=32)
 def can_cycle(system: System) -> bool:
-    """A flow can't unless some of its variables act on one another in a ring."""
+    """Return whether the variables form a feedback loop, without which a flow has no cycle."""
     left = set(range(len(system.rates)))
-    while unmoved := {i for i in left if not any(system.feels(i, j) for j in left - {i})}:
-        left -= unmoved
+    while without_input := {i for i in left if not any(system.feels(i, j) for j in left - {i})}:
+        left -= without_input
     return bool(left)
 
 
 def _start_shows_all(scenario: Scenario) -> bool:
-    """Whether the start's own cycle surrounds the only spiral, which repels. A quick search adds nothing."""
+    """Return whether the start's own cycle surrounds the only focus, and that focus is unstable.
+
+    A quick search is then skipped.
+    """
     own = fate(scenario)
     spirals = [e for e in equilibria(scenario) if e.eigenvalues[0].imag]
     if own.kind is not FateKind.LIMIT_CYCLE or len(spirals) != 1 or spirals[0].eigenvalues[0].real <= 0:
@@ -114,6 +117,7 @@ def _start_shows_all(scenario: Scenario) -> bool:
 
 
 def _of_flow(scenario: Scenario, thorough: bool, ends: Sequence[Fate]) -> tuple[list[Cycle], list[str]]:
+    """Return the limit cycles of an autonomous flow, by collocation, and the search's notes."""
     # Imported here, so that a model that can't cycle starts without collocation.
     from ...periodic.first_orbits import WEAK
     from .search import Search
@@ -131,7 +135,7 @@ def _of_flow(scenario: Scenario, thorough: bool, ends: Sequence[Fate]) -> tuple[
 
 
 def _of_fate(scenario: Scenario, end: Fate, neutral: float = NEUTRAL) -> Cycle:
-    """The orbit that a run has closed by shooting, with a multiplier for each species that it lacks.
+    """Return the orbit that a run has closed by shooting, with a multiplier for each species that it lacks.
 
     Its stability is undecided if a multiplier is within `neutral` of the unit circle.
     """
@@ -139,10 +143,13 @@ def _of_fate(scenario: Scenario, end: Fate, neutral: float = NEUTRAL) -> Cycle:
     assert orbit and end.orbit is not None and end.period and end.min and end.max
     missing = [index for index in range(field.size) if not (end.min[index] or end.max[index])]
     counted = missing[: field.dimension - len(end.multipliers) - (not field.is_map)]
-    # Nothing is left of an offset in one that is still taken when it is extinct.
+    # A species that is still harvested at zero returns to zero in finite time, so its multiplier is zero.
     exhausted = [index for index in counted if index in end.extinct and field.system.growth[index] is None]
-    across = transverse_exponents(field, orbit, [index for index in counted if index not in exhausted])
-    own = [*end.multipliers, *multipliers(np.array([*across, *[-math.inf] * len(exhausted)], dtype=complex))]
+    transverse = transverse_exponents(field, orbit, [index for index in counted if index not in exhausted])
+    own = [
+        *end.multipliers,
+        *multipliers(np.array([*transverse, *[-math.inf] * len(exhausted)], dtype=complex)),
+    ]
     radius = max(map(abs, own), default=0.0)
     listed = tuple(sorted(own if field.is_map else [1 + 0j, *own], key=abs, reverse=True))
     stable = None if abs(radius - 1) <= neutral or np.isnan(own).any() else radius < 1

@@ -19,19 +19,20 @@ from ...periodic.cycle import Cycle
 from ...periodic.invasion import SampledOrbit, transverse_exponents
 from ...periodic.shooting import NEUTRAL, NearReturn, ReturnMap, Shot
 
-# The averaged model's equilibria are tried up to this number, those with the most species first.
+# Shooting from each costs several runs, so only this many of the averaged model's equilibria are tried, those
+# with the most species first.
 MAX_SEEDS = 24
 
 
 def periodic_states(space: PhaseSpace, fates: Sequence[Fate]) -> tuple[Cycle, ...]:
-    """Stable and unstable, on every face, those with the fewest species first.
+    """Return the periodic states, stable and unstable, on every face, those with the fewest species first.
 
     Shooting starts from these `fates`, and from the equilibria of the model with its seasons averaged.
     """
     found: list[Cycle] = []
     with np.errstate(all="ignore"):
         for start, periods in _seeds(space, fates):
-            cycle = _closed(space, start, periods)
+            cycle = _shoot(space, start, periods)
             if cycle and not any(_is_same(space, cycle, other) for other in found):
                 found.append(cycle)
     return tuple(sorted(found, key=lambda cycle: (-cycle.max.count(0), cycle.period, cycle.max)))
@@ -57,7 +58,8 @@ def _averaged_equilibria(space: PhaseSpace) -> list[Point]:
 
 
 @lru_cache(maxsize=64)
-def _closed(space: PhaseSpace, start: Point, periods: int) -> Cycle | None:
+def _shoot(space: PhaseSpace, start: Point, periods: int) -> Cycle | None:
+    """Return the periodic state of this many forcing `periods` that shooting from `start` finds, or None."""
     coordinates = LogCoordinates.around(space.field, start)
     guess = NearReturn(coordinates, None, periods, 0, np.array(coordinates.from_state(start)).reshape(-1, 1))
     shot = ReturnMap(guess, space.period, space.scale).close(following=False)
@@ -65,15 +67,16 @@ def _closed(space: PhaseSpace, start: Point, periods: int) -> Cycle | None:
 
 
 def _cycle(space: PhaseSpace, shot: Shot) -> Cycle | None:
+    """Return the closed orbit as a `Cycle`, with its Floquet multipliers, including the transverse ones."""
     path, missing = shot.path, shot.path.coordinates.layout.having(*GONE)
     outline = orbit_fate(FateKind.PERIODIC, path, space.scale)
     assert outline.orbit is not None and outline.times is not None
     assert outline.min is not None and outline.max is not None
     own = space.field.own_modes(shot.multipliers, path.coordinates.present, path.duration)
-    across = floquet.multipliers(
+    transverse = floquet.multipliers(
         np.array(transverse_exponents(space.field, SampledOrbit.of_path(path), missing), dtype=complex)
     )
-    multipliers = sorted(map(complex, [*own, *across]), key=abs, reverse=True)
+    multipliers = sorted(map(complex, [*own, *transverse]), key=abs, reverse=True)
     radius = abs(multipliers[0])
     stable = None if abs(radius - 1) <= NEUTRAL or math.isnan(radius) else radius < 1
     period = float(f"{path.duration:.14g}")
@@ -81,7 +84,7 @@ def _cycle(space: PhaseSpace, shot: Shot) -> Cycle | None:
 
 
 def _is_same(space: PhaseSpace, first: Cycle, second: Cycle) -> bool:
-    """A state of several periods is one state, in whichever of them it is entered."""
+    """Return whether two periodic states have the same period and extremes, whatever their phase."""
     ends = np.array([[first.min, first.max], [second.min, second.max]])
     allowed = SAME_CYCLE * (ends[0, 1] - ends[0, 0]) + SAME_POINT * np.maximum(abs(ends[0, 1]), space.scale)
     return first.period == second.period and bool((abs(ends[0] - ends[1]) <= allowed).all())
