@@ -9,10 +9,10 @@ import numpy as np
 from ..numerics.floats import Array, Indices, Mask
 from ..numerics.roots import find_roots
 
-# Its values at points of shape (2, ...).
+# A function from points of shape (2, ...) to its values there.
 Surface = Callable[[Array], Array]
 
-# Towards a pole the bracket's ends grow, and towards a zero they grow by no more than this factor.
+# A sign change is taken for a pole if the function grows by more than this factor while the bracket closes.
 POLE_GROWTH = 1.5
 # A function is nearly straight along one edge, so this many steps put its zero well within a printed line.
 ROOT_STEPS = 4
@@ -21,7 +21,10 @@ ROOT_STEPS = 4
 def contours(
     function: Surface, xs: Array, ys: Array, accept: Callable[[Array], Mask] | None = None
 ) -> list[Array]:
-    """Polylines, each of shape (n, 2). Poles are left out, as are points that `accept` rejects."""
+    """Return the zero set of `function` on the grid `xs` by `ys`, as polylines of shape (n, 2).
+
+    Poles are left out, as are points that `accept` rejects.
+    """
     grid = np.array(np.meshgrid(xs, ys))
     values = function(grid)
     tails, heads, sides = _mesh(len(ys), len(xs))
@@ -65,7 +68,7 @@ def _mesh(rows: int, columns: int) -> tuple[Indices, Indices, Indices]:
 
 
 def _refine(function: Surface, a: Array, b: Array, fa: Array, fb: Array) -> tuple[Array, Mask]:
-    """The zero between each pair of points, and whether the function does shrink towards it."""
+    """Return the sign change between each pair of points, and whether it is a zero rather than a pole."""
     seen = [fa, fb]
 
     def along(shares: Array) -> Array:
@@ -78,6 +81,7 @@ def _refine(function: Surface, a: Array, b: Array, fa: Array, fb: Array) -> tupl
 
 
 def _chains(links: dict[int, list[int]]) -> list[list[int]]:
+    """Return the polylines, as lists of vertices, that the `links` form. The links are used up."""
     found = []
     # Open curves first, from one end; what is left is closed.
     for start in sorted(links, key=lambda index: len(links[index])):

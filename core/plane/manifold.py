@@ -19,25 +19,34 @@ from ..progress import report
 from ..scenario import Scenario
 from .field import planar_field
 
+# Each saddle costs four curves, so those of only this many are drawn.
 MAX_SADDLES = 12
+# A curve that winds onto a cycle never stops or leaves the window, so it ends after this many steps.
 MAX_STEPS = 300
-# Of each step, relatively: far less than a printed line's width.
+# The relative error allowed in each step, which is far less than a printed line's width.
 TOLERANCE = 1e-5
-# How far from the saddle a branch starts, as a share of the window.
+# A branch starts this share of the window from its saddle, where the eigenvector still approximates it.
 OFFSET = 1e-4
 # A curve may come back into the window from this far outside it, as a share of its sides.
 MARGIN = 0.5
-# No step covers more of the window than this, nor raises a logarithm by more than that.
-LONGEST_STRIDE, LONGEST_RISE = 0.2, 2.0
-# Each step is drawn as this many straight pieces.
+# No step covers more than this share of the window, so that a curve stops soon after it leaves.
+LONGEST_STRIDE = 0.2
+# No step raises a logarithm by more than this, since the speed at its start says little of a fast-growing
+# level.
+LONGEST_RISE = 2.0
+# Each step is drawn as this many straight pieces, so that a long step still looks smooth.
 PIECES = 8
-# A path has arrived when its speed is this share of its greatest, and a step this share of the window.
+# A path has reached an equilibrium when its speed is this share of its greatest, and a step is this share of
+# the window.
 ARRIVED = 1e-3
-# Beyond this factor a step, a map's manifold can't be filled in with points.
+# A multiplier beyond this factor spreads a map's points too far apart to draw its manifold.
 STEEPEST = 1e6
-# A map's manifold is at most this many images of a stretch of at most that many points.
-MAX_IMAGES, MAX_SEEDS = 80, 150
-# Of a preimage, as a share of the window.
+# A map's manifold is at most this many images of a fundamental domain. A multiplier near 1 would need far
+# more.
+MAX_IMAGES = 80
+# The fundamental domain has at most this many points. A large multiplier would need far more.
+MAX_SEEDS = 150
+# Newton's method finds a preimage to this share of the window, which is far less than can be seen.
 PREIMAGE_TOLERANCE = 1e-6
 
 
@@ -51,7 +60,10 @@ class Manifold:
 
 
 def manifolds(scenario: Scenario, window: Window, only_stable: bool = False) -> list[Manifold]:
-    """Each branch starts just off its saddle, along an eigenvector."""
+    """Return the branches of the stable and unstable manifolds of the saddles in or near the window.
+
+    Each starts just off its saddle, along an eigenvector. A stable branch is followed backwards in time.
+    """
     field, found = planar_field(scenario, "Separatrices"), []
     saddles = [e for e in equilibria(scenario) if e.type is PointType.SADDLE and not e.sliding]
     for saddle in [e for e in saddles if window.contains(e.point, MARGIN)][:MAX_SADDLES]:
@@ -130,14 +142,17 @@ def _along_steps(steps: Array) -> Array:
 
 
 def _map_manifold(field: Field, saddle: Array, step: Array, multiplier: float, window: Window) -> Array:
-    """Images of one stretch of the manifold; for the stable one, preimages by Newton's method."""
+    """Return points on a map's manifold, shape (m, 2), as the images of a fundamental domain.
+
+    For the stable manifold they are preimages, found by Newton's method.
+    """
     if not 1 / STEEPEST < multiplier < STEEPEST:
         return saddle[None]
     stretch = max(multiplier, 1 / multiplier)
     seeds = stretch ** np.linspace(0, 1, int(min(12 * stretch, MAX_SEEDS)))
     points = saddle[:, None] + step[:, None] * seeds
     found = [points]
-    # Enough to cross the window ten times at the saddle's own rate, since the pace slackens.
+    # Enough to cross the window ten times at the saddle's own rate, since it is slower further out.
     for _ in range(int(min(4 + math.log(10 / OFFSET) / math.log(stretch), MAX_IMAGES))):
         points = field.rates.over(points) if multiplier > 1 else _preimages(field, points, window)
         points = points[:, window.covers(points, MARGIN)]

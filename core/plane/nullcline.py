@@ -1,4 +1,4 @@
-"""Every branch of the curves on which one variable stands still."""
+"""Nullclines: every branch of the curves on which one variable does not change."""
 
 import numpy as np
 
@@ -9,9 +9,12 @@ from ..scenario import Scenario
 from .contour import Surface, contours
 from .field import planar_field
 
+# The columns and rows of the lattice for marching squares. A closed branch within one cell is missed.
 SAMPLES = 72, 56
-# The lattice keeps these shares of a side off its ends. They differ, so that it misses the middle too.
-INSETS = 1.3e-7, 0.7e-7
+# The lattice starts this share of a side inside the window, since a rate is often exactly zero on the edge.
+LOW_INSET = 1.3e-7
+# It ends this share inside. That differs from `LOW_INSET`, so that the lattice misses the middle too.
+HIGH_INSET = 0.7e-7
 # A curve that stays within this share of a cell from an axis is that axis.
 ON_AXIS = 1e-3
 # Where its slope is zero, a rate this small beside its terms is zero too: the square of the point's error.
@@ -24,13 +27,16 @@ FEWEST_POINTS = 4
 
 
 def nullclines(scenario: Scenario, window: Window) -> tuple[list[Array], list[Array]]:
-    """For each variable, polylines of shape (m, 2)."""
+    """Return each variable's nullcline in the window, as polylines of shape (m, 2), by marching squares.
+
+    A model that has closed forms supplies them itself.
+    """
     if forms := scenario.model.closed_forms:
         return forms.nullclines(scenario.parameters, window)
     field = planar_field(scenario, "Nullclines")
     xs, ys = lattice(field, window, SAMPLES)
     with np.errstate(all="ignore"):
-        first, second = ([*_crossing(field, i, xs, ys), *touching(field, i, xs, ys)] for i in (0, 1))
+        first, second = ([*_simple_branches(field, i, xs, ys), *touching(field, i, xs, ys)] for i in (0, 1))
     return first, second
 
 
@@ -39,7 +45,7 @@ def lattice(field: Field, window: Window, counts: tuple[int, int]) -> tuple[Arra
     sides = []
     for (low, high), count in zip(window.ranges, counts, strict=True):
         low = min(max(low, 0.0), high) if field.nonnegative else low
-        sides.append(np.linspace(low + INSETS[0] * (high - low), high - INSETS[1] * (high - low), count))
+        sides.append(np.linspace(low + LOW_INSET * (high - low), high - HIGH_INSET * (high - low), count))
     return sides[0], sides[1]
 
 
@@ -48,7 +54,8 @@ def _surface(field: Field, node: int) -> Surface:
     return lambda points: formula.over(points)[0, ...]
 
 
-def _crossing(field: Field, index: int, xs: Array, ys: Array) -> list[Array]:
+def _simple_branches(field: Field, index: int, xs: Array, ys: Array) -> list[Array]:
+    """Return the branches across which this variable's rate changes sign, and any along an axis."""
     change = _surface(field, field.system.change[index])
     curves = contours(change, xs, ys)
     # A branch along an axis has no sign change if the window or the rate's domain ends there.
@@ -64,14 +71,23 @@ def _crossing(field: Field, index: int, xs: Array, ys: Array) -> list[Array]:
 def _grazes(values: Array) -> bool:
     """Whether the parabola through some three neighbours of one sign turns between them, close to zero."""
     before, middle, after = values[:-2], values[1:-1], values[2:]
-    slope, bend = (after - before) / 2, before - 2 * middle + after
-    turning = (abs(slope) <= abs(bend)) & ((before > 0) == (after > 0)) & ((middle > 0) == (after > 0))
-    slope, bend = slope[turning], bend[turning]
-    return bool((abs(middle[turning] - slope * slope / (2 * bend)) <= GRAZING * abs(bend)).any())
+    slope, second_difference = (after - before) / 2, before - 2 * middle + after
+    turning = (
+        (abs(slope) <= abs(second_difference)) & ((before > 0) == (after > 0)) & ((middle > 0) == (after > 0))
+    )
+    slope, second_difference = slope[turning], second_difference[turning]
+    return bool(
+        (
+            abs(middle[turning] - slope * slope / (2 * second_difference)) <= GRAZING * abs(second_difference)
+        ).any()
+    )
 
 
 def touching(field: Field, index: int, xs: Array, ys: Array) -> list[Array]:
-    """Double branches, where the rate comes to zero without changing sign: a slope is zero there too."""
+    """Return the double branches, on which the rate is zero without changing sign.
+
+    They are found as the zeros of a partial derivative at which the rate vanishes too.
+    """
     node = field.system.change[index]
     change, gradient = _surface(field, node), field.system.jacobian([node])
     values = change(np.array(np.meshgrid(xs, ys)))

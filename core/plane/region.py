@@ -13,7 +13,7 @@ from ..scenario import Scenario
 from .field import planar_field
 from .nullcline import lattice, touching
 
-# Without closed forms, a region narrower than about two of these cells is missed.
+# The cells along each side of the window. Without closed forms, a region narrower than about two is missed.
 CELLS = 320
 _NUMERALS = {"C": 100, "XC": 90, "L": 50, "XL": 40, "X": 10, "IX": 9, "V": 5, "IV": 4, "I": 1}
 
@@ -27,7 +27,7 @@ class Region:
 
 
 def regions(scenario: Scenario) -> tuple[Region, ...]:
-    """Over the whole quadrant for a built-in model, and within the window for any other."""
+    """Return the threshold regions: over the whole quadrant for a built-in model, or else in the window."""
     planar_field(scenario, "Threshold regions")  # before the frame, which searches for equilibria
     return numbered_regions(partition(scenario, frame(scenario)))
 
@@ -40,7 +40,7 @@ def partition(scenario: Scenario, window: Window) -> Partition:
     if forms := scenario.model.closed_forms:
         return forms.regions(scenario.parameters)
     with np.errstate(all="ignore"):
-        return _flood(planar_field(scenario, "Threshold regions"), window)
+        return _partition_on_grid(planar_field(scenario, "Threshold regions"), window)
 
 
 def _roman(number: int) -> str:
@@ -51,7 +51,8 @@ def _roman(number: int) -> str:
     return text
 
 
-def _flood(field: Field, window: Window) -> Partition:
+def _partition_on_grid(field: Field, window: Window) -> Partition:
+    """Return the connected regions in which both rates keep their signs, from a grid over the window."""
     xs, ys = lattice(field, window, (CELLS, CELLS))
     f, g = field.change.over(np.array(np.meshgrid(xs, ys)))
     codes = np.where((abs(f) > 0) & (abs(g) > 0), 2 * (f > 0) + (g > 0), -1)
@@ -78,7 +79,7 @@ def _flood(field: Field, window: Window) -> Partition:
 
 
 def _components(codes: Indices) -> Indices:
-    """Numbers the connected areas of one code, by joining the runs of each row to those below."""
+    """Label the connected areas of equal code, by union–find on the runs of equal cells in each row."""
     starts = np.ones(codes.shape, dtype=bool)
     starts[:, 1:] = codes[:, 1:] != codes[:, :-1]
     runs = np.cumsum(starts).reshape(codes.shape) - 1
