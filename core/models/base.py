@@ -20,6 +20,7 @@ from .results import Partition, Survey
 Values = Mapping[str, float]
 ManyValues = Mapping[str, Real]
 
+# The faces of the state space double with each variable, and several searches visit them all.
 MAX_VARIABLES = 16
 
 

@@ -1,4 +1,4 @@
-"""The six built-in models: each paper's parameters and labels, laid over the one family."""
+"""The six built-in models: each paper's parameters and labels for a member of the family in family.py."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

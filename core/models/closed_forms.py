@@ -1,4 +1,4 @@
-"""What algebra says about the built-in family, beyond its equilibria."""
+"""Closed forms for the built-in family: nullclines, regions, harvest limits and bifurcations."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -17,8 +17,9 @@ from .family import Family, Root, excess
 from .limits import HarvestLimit
 from .results import Partition
 
+# A branch across the whole range is sampled at this many values, enough to draw it as a smooth curve.
 BRANCH_SAMPLES = 160
-# A state within this share of a tipping level may be on it, to rounding.
+# A state within this share of an unstable equilibrium's level may be on it, to rounding.
 CLEARANCE = 1e-9
 
 
@@ -50,7 +51,10 @@ class FamilyForms:
         return [np.column_stack([N1, N2])], hosts
 
     def regions(self, values: Values) -> Partition:
-        """The host's levels cut the quadrant into bands; the commensal's nullcline cuts each band."""
+        """Return the threshold regions of the whole quadrant.
+
+        The host's equilibrium levels cut it into bands, and the commensal's nullcline cuts each band.
+        """
         m = self.family(values)
         levels = [Root("-", 0.0, 0.0, 0.0), *(host for host in reversed(m.hosts()) if host.level > 0)]
         sides = [excess(m.support(edge)[0], m.H1, m.support(edge)[1]) for edge in levels]
@@ -100,7 +104,10 @@ class FamilyForms:
         )
 
     def bifurcations(self, values: Values, name: str, span: Range) -> list[Bifurcation]:
-        """Where the host exists, each condition is monotonic in each parameter: one bisection finds it."""
+        """Return the bifurcations as `name` runs over `span`, in rising order.
+
+        Where the host exists, each condition is monotonic in each parameter, so one bisection finds its zero.
+        """
 
         def at(value: float) -> Family:
             return self.family({**values, name: value})
@@ -142,9 +149,9 @@ class FamilyForms:
         return found
 
     def survivors(self, values: ManyValues) -> tuple[Mask, Mask]:
-        """Who is present in the best state of rest, shape (2, m), and where that is the answer.
+        """Return which species the largest equilibrium has, shape (2, m), and where that answer holds.
 
-        It is not for a map past its flips.
+        It does not hold for a map past a flip bifurcation.
         """
         # The coefficients are plain arithmetic on the values, so arrays pass through.
         m = self.family(cast(Values, values))
@@ -190,7 +197,10 @@ class FamilyForms:
         return dict(sorted(found.items()))
 
     def has_global_attractor(self, values: Values) -> bool:
-        """Without harvest, the host always reaches its one level, and the commensal then reaches its own."""
+        """Return whether one equilibrium attracts every positive start, as it does in a flow without harvest.
+
+        The host then always reaches its one level, after which the commensal reaches its own.
+        """
         m = self.family(values)
         return bool(m.kind is Kind.ODE and m.H1 == 0 and m.h <= 0)
 

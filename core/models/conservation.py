@@ -60,10 +60,10 @@ def _coefficients(field: Field) -> Array:
 
 @lru_cache(maxsize=64)
 def passive_variables(system: System) -> tuple[int, ...]:
-    """Those on which no change depends, not even their own, or only that of other such variables.
+    """Return the indices of the tallies: the variables on which only other tallies' changes depend.
 
-    One that brings t into equations that are otherwise without it is not counted. Nor is any, if all would
-    be.
+    A tally's change may not depend on the tally itself. The result is empty if every variable would count, or
+    if leaving them out would remove t from the equations.
     """
     graph, size = system.graph, len(system.rates)
     depends = np.array([[x in graph.needed([rate]) for x in system.variables] for rate in system.rates])
@@ -113,10 +113,10 @@ def _total(weights: Array, pivot: int) -> Total:
 
 
 def _pivot_order(system: System, totals: Array) -> list[int]:
-    """The variables that lie in the fewest invariant faces come first, since a pivot's face is not kept.
+    """Return the totals' members in the order in which they are preferred as pivots.
 
-    So the susceptibles or the free nutrient are chosen, which never stay at zero while the others are
-    present.
+    A pivot's face is not kept, so those that lie in the fewest invariant faces come first. That picks the
+    susceptibles or the free nutrient, which never stay at zero while the others are present.
     """
     members = np.flatnonzero(totals.any(axis=0)).tolist()
     faces = [system.invariant_face(set(members) - {kept}) for kept in members]
@@ -153,7 +153,7 @@ def _sums_equal_to(system: System, total: Total) -> dict[int, float]:
 
 
 def reduced_system(system: System, totals: Sequence[Total], kept: Sequence[int], first: int) -> System:
-    """With the `totals` held, and with only the variables numbered in `kept`.
+    """Return the system with the `totals` held, and with only the variables numbered in `kept`.
 
     The parameters from the number `first` on are each total's value, and last the rate of return to them.
     """
@@ -188,7 +188,10 @@ def reduced_system(system: System, totals: Sequence[Total], kept: Sequence[int],
 
 
 def without_pivots(field: Field) -> tuple[Field, list[int]]:
-    """The smaller system itself, for theorems that count variables, with the numbers of those that it has."""
+    """Return the field with each total's pivot eliminated, and the indices of the remaining variables.
+
+    Theorems that count variables need this form.
+    """
     system, graph = field.system, field.system.graph
     if not system.totals:
         return field, list(range(field.size))

@@ -16,10 +16,15 @@ from ..numerics.floats import Mask
 from .base import MAX_VARIABLES, Kind, Model, Parameter, Preset, Values
 from .field import Field
 
+# A limit on input, which bounds the work of reading a model.
 MAX_PARAMETERS = 200
+# The length of a run where the model gives none.
 DEFAULT_HORIZON = 50.0
-_EVER = 1e100  # a time beyond any run, at which sin is still defined
-_STEPS_WATCHED = 2000  # the logistic map at r = 4.0001 takes about 300 to turn negative
+# Interval bounds over all time end here: beyond any run, but finite, so that sin is still defined.
+_LATEST_TIME = 1e100
+# A map's orbit is checked for negative values for this many steps. The logistic map at r = 4.0001 takes about
+# 300 to turn negative.
+_SIGN_CHECK_STEPS = 2000
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,7 +89,7 @@ def _keeps_sign(field: Field, start: Point) -> bool:
     if any(growth is None and not shown for growth, shown in zip(field.system.growth, sure, strict=True)):
         return False
     state: Sequence[float] = start
-    for step in range(_STEPS_WATCHED):
+    for step in range(_SIGN_CHECK_STEPS):
         state = field.rates.at(state, step)
         if not all(level >= 0 for level in state):
             return False
@@ -102,7 +107,7 @@ def _never_negative(field: Field) -> Mask:
         for rate, variable in zip(system.rates, system.variables, strict=True)
     ]
     low = np.zeros((field.size, 1))
-    return field.formula(rates).enclose(low, low + np.inf, (0.0, _EVER)).low.ravel() >= 0
+    return field.formula(rates).enclose(low, low + np.inf, (0.0, _LATEST_TIME)).low.ravel() >= 0
 
 
 def renamed(model: Model, name: str) -> Model:

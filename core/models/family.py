@@ -1,4 +1,4 @@
-"""The one piece of mathematics behind all six built-in models.
+"""The family of equations to which all six built-in models belong, and its equilibria.
 
     N1' = a11 (k N1 − N1² + C N1 N2 − H1)
     N2' = a22 (K2 N2 − N2² − h)
@@ -83,7 +83,10 @@ class Family:
         return [(host, commensal) for host in self.hosts() for commensal in self.commensals(host)]
 
     def equilibrium(self, label: str, host: Root, commensal: Root) -> Equilibrium:
-        """The Jacobian is triangular, so the point attracts exactly when both one-species equations do."""
+        """Return the equilibrium at these roots, with its Jacobian, type and stability.
+
+        The Jacobian is triangular, so the point attracts exactly when both one-species equations do.
+        """
         first, second = self._mode(self.a11, commensal), self._mode(self.a22, host)
         attractions = first[2], second[2]
         return Equilibrium(

@@ -46,9 +46,10 @@ class Field:
     def own_modes(
         self, values: Sequence[complex], among: Collection[int], duration: float | None = None
     ) -> list[complex]:
-        """Without the modes that only draw a state back to its totals. `among` numbers the variables.
+        """Return `values` without the modes that only draw a state back to its conserved totals.
 
-        `values` are the eigenvalues of `change` or, with a `duration`, the multipliers of an orbit.
+        `values` are the eigenvalues of `change` or, with a `duration`, the multipliers of an orbit. `among`
+        has the indices of the variables that they belong to.
         """
         kept = list(values)
         for total in self.system.totals:
@@ -103,7 +104,7 @@ class Field:
         return np.array(self.jacobian_entries.at(state, t)).reshape(self.size, self.size)
 
     def members(self, which: Indices | int) -> "Field":
-        """With the parameters that are arrays cut down to these entries, or to one."""
+        """Return the field with each array of parameter values indexed by `which`."""
         if not any(isinstance(value, np.ndarray) for value in self.parameters):
             return self
         taken = (value[which] if isinstance(value, np.ndarray) else value for value in self.parameters)

@@ -14,13 +14,12 @@ from ..geometry import Point
 from ..numerics.floats import is_zero
 from .field import Field
 
-# A product with more terms than this is left as one factor.
+# Multiplying out can give exponentially many terms, so a node with more than this is left as one factor.
 MAX_TERMS = 200
-
-
+# Like terms may still merge, so a product is tried if it has up to this many terms before they are collected.
+MAX_UNCOLLECTED = 4 * MAX_TERMS
+# The terms of a power multiply too, so a sum is multiplied out only up to this whole power.
 MAX_POWER = 4
-
-
 # Divisors that agree to this many digits are the same: 1 + a·h·x is written in many ways.
 DIGITS = 13
 
@@ -68,7 +67,7 @@ def _product(a: Terms, b: Terms) -> Terms:
 
 
 class TermExpansion:
-    """`of[node]` holds the terms of each node that the `outputs` rest on."""
+    """The `outputs` multiplied out. `of[node]` holds the terms of each node that they depend on."""
 
     def __init__(self, field: Field, outputs: Sequence[int]) -> None:
         self.field, self.graph = field, field.system.graph
@@ -85,6 +84,7 @@ class TermExpansion:
                 self.of[node] = self._whole(node) if terms is None or len(terms) > MAX_TERMS else terms
 
     def _whole(self, node: int) -> Terms:
+        """Return the node unexpanded, as a single factor."""
         return {self.one._replace(factors=(node,)): 1.0}
 
     def _expand(self, node: int) -> Terms | None:
@@ -97,7 +97,7 @@ class TermExpansion:
                 return collect([*a.items(), *((shape, -c) for shape, c in b.items())])
             case "neg":
                 return {shape: -c for shape, c in a.items()}
-            case "mul" if len(a) * len(b) <= MAX_POWER * MAX_TERMS:
+            case "mul" if len(a) * len(b) <= MAX_UNCOLLECTED:
                 return _product(a, b)
             case "div":
                 return _product(
@@ -123,7 +123,7 @@ class TermExpansion:
             ((shape, c),) = terms.items()
             if shape.is_plain and c > 0:
                 return {Shape(tuple(power * k for k in shape.powers)): float(np.power(c, power))}
-        if power not in range(1, MAX_POWER + 1) or len(terms) ** power > MAX_POWER * MAX_TERMS:
+        if power not in range(1, MAX_POWER + 1) or len(terms) ** power > MAX_UNCOLLECTED:
             return None
         result = terms
         for _ in range(int(power) - 1):

@@ -46,8 +46,9 @@ class Theorem:
 POINCARE_BENDIXSON = Theorem(
     "the Poincaré–Bendixson theorem", _AUTONOMOUS_FLOW | Property.PIECEWISE_CONTINUOUS, dimensions=2
 )
-# Both of these read the derivatives of the rates, which say nothing of a jump.
+# It reads the derivatives of the rates, which say nothing of a jump.
 DULAC = Theorem("Dulac's criterion", _AUTONOMOUS_FLOW | Property.CONTINUOUS, dimensions=2)
+# It reads the signs of the Jacobian's entries, so it too needs continuous rates.
 MONOTONE_FLOW = Theorem("the theorem on monotone flows", _AUTONOMOUS_FLOW | Property.CONTINUOUS, dimensions=2)
 # Interval bounds that meet a jump fall back on the rates' own range, so no continuity is needed.
 LYAPUNOV_DIRECT = Theorem("Lyapunov's direct method", _ORDINARY | Property.AUTONOMOUS)

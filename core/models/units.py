@@ -8,12 +8,15 @@ import numpy as np
 from ..numerics.floats import Array
 from .field import Field
 
-# Operations whose operands have the same dimension, and those that keep their operand's.
-_ALIKE = ("add", "sub", "min", "max", "lt", "le", "eq", "atan2", "where")
-_KEEPING = ("neg", "abs")
-_PURE = ("lt", "le", "eq", "atan2")
+# Operations whose operands have the same dimension.
+_SAME_DIMENSION = ("add", "sub", "min", "max", "lt", "le", "eq", "atan2", "where")
+# Operations whose result has the dimension of their operand.
+_KEEPS_DIMENSION = ("neg", "abs")
+# Operations whose operands have the same dimension, and whose result has none.
+_DIMENSIONLESS = ("lt", "le", "eq", "atan2")
 # A term this many e-folds from its neighbours is an outlier, such as a trickle of immigrants.
 OUTLIER = 7.0
+# The most rounds of reweighted least squares, each of which gives outliers less weight.
 REWEIGHTINGS = 8
 # Units stay within e^±this, so that the search around them stays within floating point.
 LARGEST_LOG = 600.0
@@ -39,12 +42,12 @@ def own_units(field: Field) -> Units:
     for _ in range(REWEIGHTINGS):
         weighted = table * weights
         logs = np.linalg.lstsq(weighted[:, 1:], -weighted[:, 0], rcond=1e-9)[0]
-        misses = abs(table[:, 1:] @ logs + table[:, 0])
-        if misses.max() < OUTLIER:
+        residuals = abs(table[:, 1:] @ logs + table[:, 0])
+        if residuals.max() < OUTLIER:
             break
-        weights = 1 / np.maximum(misses, 1.0)[:, None]
+        weights = 1 / np.maximum(residuals, 1.0)[:, None]
     sizes = np.exp(np.minimum(np.maximum(logs, -LARGEST_LOG), LARGEST_LOG))
-    return Units(sizes, math.exp(min(misses.max(), LARGEST_LOG)))
+    return Units(sizes, math.exp(min(residuals.max(), LARGEST_LOG)))
 
 
 def _conditions(field: Field) -> list[Array]:
@@ -65,13 +68,13 @@ def _conditions(field: Field) -> list[Array]:
         known = [forms[operand] for operand in operands[operation == "where" :] if operand in forms]
         if not known:
             continue
-        if operation in _ALIKE:
+        if operation in _SAME_DIMENSION:
             rows.append(known[0] - known[-1])
-            forms[number] = pure if operation in _PURE else (known[0] + known[-1]) / 2
+            forms[number] = pure if operation in _DIMENSIONLESS else (known[0] + known[-1]) / 2
         elif operation in ("mul", "div"):
             if len(known) == 2:
                 forms[number] = known[0] + known[1] if operation == "mul" else known[0] - known[1]
-        elif operation in _KEEPING:
+        elif operation in _KEEPS_DIMENSION:
             forms[number] = known[0]
         elif operation == "sqrt":
             forms[number] = known[0] / 2
