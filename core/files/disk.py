@@ -11,9 +11,13 @@ from pathlib import Path
 
 from ..errors import InputError, quote
 
+# A model is a short text, so a larger file is refused before it is parsed.
 MAX_BYTES = 1_000_000
-MAX_LINKS = 40  # in a row, as many as Linux follows
+# The most symbolic links in a row, which is as many as Linux follows.
+MAX_LINKS = 40
+# A path that names an open file descriptor, such as /dev/fd/1 or /proc/123/fd/1.
 _DESCRIPTOR = re.compile(r"(?:/dev|/proc/(?P<process>\d+)(?:/task/\d+)?)/fd/(?P<number>\d{1,9})")
+# Signals that end the process without unwinding, and so would leave a temporary file behind.
 _ENDING_SIGNALS = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 
 _drafts: set[Path] = set()  # being written now, by any thread
@@ -47,13 +51,16 @@ def target(name: str | os.PathLike[str]) -> Path:
 
 
 def write_text(path: Path, text: str | Iterable[str]) -> None:
-    """As UTF-8, whatever the locale."""
+    """Write the text as UTF-8, whatever the locale, in the manner of `write_bytes`."""
     chunks = [text] if isinstance(text, str) else text
     write_bytes(path, (chunk.encode(errors="replace") for chunk in chunks))
 
 
 def write_bytes(path: Path, data: bytes | Iterable[bytes]) -> None:
-    """A file holds either all of the new content or all of the old. A stream is added to."""
+    """Write a file atomically, so that it holds all of the new content or all of the old.
+
+    A stream is appended to.
+    """
     chunks = [data] if isinstance(data, bytes) else data
     try:
         if (stream := _open_stream(path)) is None:

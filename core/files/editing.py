@@ -17,7 +17,9 @@ from .values import read_value
 
 __all__ = ["LineError", "equation_lines", "is_related", "with_equations"]
 
+# Appended to the name of a model whose equations were changed.
 EDITED = " (edited)"
+# The name of a typed model that is unrelated to the one before it.
 OWN = "own equations"
 
 
@@ -91,7 +93,7 @@ def _with_new_model(scenario: Scenario, typed: Typed) -> Scenario:
 
 
 def is_related(old: Model, new: Model) -> bool:
-    """If not, it is another system altogether, to which the old name, start and meanings don't apply."""
+    """Return whether `new` is an edit of `old`, so that the old name, start and meanings still apply."""
     if set(new.variables).isdisjoint(old.variables):
         return False
     shares_an_equation = bool(_equations(new).items() & _equations(old).items())

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 
+# The byte order marks. UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
@@ -41,7 +42,10 @@ class Decoded(NamedTuple):
 
 
 def decode(data: bytes) -> Decoded:
-    """Raises InputError for what isn't text."""
+    """Return the bytes as text, by their byte order mark, as UTF-8 or UTF-16, or else as Windows-1252.
+
+    Raises InputError if they are not text.
+    """
     encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), "utf-8")
     if encoding == "utf-8" and 0 in data[:200]:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"

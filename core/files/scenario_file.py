@@ -16,6 +16,7 @@ from .scenario_writer import oldest_format
 from .starts import guessing, is_far, natural_start
 from .toml_text import Table, as_table, keyed, parse_toml, spelt
 
+# The highest `format` that this version reads. A file with a higher one is refused.
 NEWEST_FORMAT = 2
 # Where a model that format 1 can hold has always started, if its file gives no start and no window.
 FORMAT_1_START = 0.5
@@ -29,11 +30,15 @@ _KEYS = (
     *("format", "name", "description", "model", "kind", "nonnegative", "until", "method", "step"),
     *("parameters", "start", "starts", "window", *_OWN_MODEL_TABLES, *_OWN_MODEL_KEYS),
 )
+# An equation's key that is written as a derivative, dx/dt or x'.
 _LEFT_SIDE = re.compile(r"d(\w+)/dt|(\w+)['′]")
 
 
 def read_scenario(text: str, name: str, find_model: Callable[[str], Model]) -> Scenario:
-    """`name` stands in if the file gives none; `find_model` resolves `model = …`."""
+    """Return the scenario in this TOML text.
+
+    `name` is used if the file gives none, and `find_model` resolves `model = …`.
+    """
     raw = parse_toml(text)
     # Checked before the keys, since a newer format may well have others.
     for version in (parse_number(value, "format") for key, value in raw.items() if key.lower() == "format"):
@@ -117,7 +122,7 @@ def _own_model(table: Table, name: str) -> Scenario:
 
 
 def _placed(model: CustomModel, table: Table) -> Scenario:
-    """With the file's start, horizon and window, which also become the model's preset."""
+    """Return the model's scenario with the file's start, horizon and window, which also become its preset."""
     names, given = model.variables, table.get("start", {})
     window, view = (_window(table, key, names) for key in ("window", "view"))
     if window and view:
@@ -138,7 +143,10 @@ def _placed(model: CustomModel, table: Table) -> Scenario:
 
 
 def _advice_on_start(scenario: Scenario, unset: Sequence[str]) -> tuple[str, ...]:
-    """Moving the start would change the answers that such a file has always given, so this only tells."""
+    """Return a note if the default start of format 1 is far from the model's scale.
+
+    The start is not moved, since that would change the answers that such a file gives.
+    """
     natural = dict(zip(scenario.model.variables, natural_start(scenario), strict=True))
     far = [name for name in unset if is_far(natural[name], FORMAT_1_START)]
     if not far:

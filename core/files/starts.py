@@ -6,7 +6,8 @@ from dataclasses import replace
 from ..geometry import Point
 from ..scenario import Scenario
 
-# Of the model's own unit, which is about a carrying capacity: a run from here has somewhere to go.
+# A guessed start is this share of the model's own unit. That is about a carrying capacity, so the run does
+# not start at rest.
 SHARE = 0.5
 # Sizes that differ by more than this factor belong to different units.
 FAR = 100
@@ -38,5 +39,8 @@ def guessing(scenario: Scenario, unset: Collection[str]) -> Scenario:
 
 
 def following_scale(scenario: Scenario) -> Scenario:
-    """After a change of parameters. It is the same object if no start has to move."""
+    """Return the scenario with its guessed starts moved to the model's scale at the present parameters.
+
+    It is the same object if no start has to move.
+    """
     return guessing(scenario, scenario.unset)

@@ -10,10 +10,13 @@ from ..expressions.syntax import MAX_LENGTH
 
 Table = dict[str, Any]
 
+# The typographic quotes and spaces that word processors put in, with their plain forms.
 _QUOTES = str.maketrans(
     {**dict.fromkeys("“”„‟«»", '"'), **dict.fromkeys("‘’‚", "'"), **dict.fromkeys("\xa0\u202f", " ")}
 )
+# A line key = value, whose key need not be valid TOML.
 _ENTRY = re.compile(r"""\s*("[^"]*"|[^=#\[\s"][^=#"]*)=(.*)""")
+# A number as people write it, perhaps with a decimal comma, a typographic minus or a fraction bar.
 _LOOSE_NUMBER = re.compile(r"[-+−–]?[\d.,]+([eE][-+−–]?\d+)?(\s*/\s*[\d.,]+)?")
 
 

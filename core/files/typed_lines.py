@@ -11,15 +11,20 @@ from ..formatting import parse_number
 from ..models.base import MAX_VARIABLES, Kind
 from .values import formula_value
 
+# A limit on the lines and on the names of a typed model, which bounds the work of reading it.
 MAX_LINES = 1000
 
+# The left side of a differential equation: x' or dx/dt.
 _FLOW = re.compile(r"(\w+)['′’](?:\(t\))?|d(\w+)(?:\(t\))?/dt")
+# The left side of a map: x(t+1) or x[n+1].
 _MAP = re.compile(r"(\w+)[(\[]([tn])\+1[)\]]")
+# The left side of a start: x(0).
 _START = re.compile(r"(\w+)[(\[]0[)\]]")
 # XPPAUT's words, which come along when its lines are pasted.
 _KEYWORD = re.compile(r"\s*(?:(par|param|params|aux)|(init))\s+(?=\w)")
 # A comma ends a statement only if another follows, since it may be a decimal comma or part of a call.
 _SEPARATOR = re.compile(r";|,(?=\s*[^\W\d]\w{0,40}(?:['′’]|\(0\)|\([tn]\+1\))?\s*=(?!=))")
+# Text that is meant as a number, so that a mistake in it is reported as a mistake in a number.
 _LOOKS_NUMERIC = re.compile(r"[-+−–]?[\d.,]+([eE][-+−–]?\d+)?")
 
 
@@ -44,7 +49,10 @@ class Typed:
 
     @classmethod
     def of(cls, text: str, definitions: Collection[Definition]) -> "Typed":
-        """`name = 10` gives a parameter, unless it is one of the `definitions` that the model has already."""
+        """Return the lines of `text`, sorted by what they declare, or raise LineError.
+
+        `name = 10` gives a parameter, unless it is one of the `definitions` that the model has already.
+        """
         typed, lines = cls(), text.split("\n")
         if len(lines) > MAX_LINES:
             raise LineError(f"A model has at most {MAX_LINES:,} lines.", MAX_LINES)
@@ -121,7 +129,7 @@ def _number(definition: Definition) -> float | None:
 
 
 def _statements(line: str) -> Iterator[tuple[str, str, int]]:
-    """The two sides of each, with the column of the right one."""
+    """Yield the two sides of each statement on the line, with the column at which the right side starts."""
     if len(line) > 2 * MAX_LENGTH:
         raise InputError(f"The line is too long: an expression has at most {MAX_LENGTH:,} characters.")
     code = line.partition("#")[0]

@@ -19,11 +19,13 @@ from .values import read_value
 from .xpp_formulas import Formulas
 from .xpp_lines import Entry, OdeFile
 
-# Each is tried against the whole model, so their number bounds the work.
+# Each aux is read together with the whole model, so their number bounds the work.
 MAX_AUXILIARIES = 40
-MAX_LISTED = 12  # in one note
-# XPPAUT's own defaults.
+# A note lists at most this many items, so that it stays readable.
+MAX_LISTED = 12
+# XPPAUT's default length of a run.
 _TOTAL = 20
+# XPPAUT's default ranges of the plot.
 _RANGES = {"xlo": 0, "xhi": 20, "ylo": -1, "yhi": 1}
 # A plot that goes further below zero than this share of its height is meant to show negative values.
 _MARGIN = 0.25
@@ -101,7 +103,7 @@ def _option(file: OdeFile, key: str, default: float) -> float:
 
 
 def _first_time(file: OdeFile) -> float:
-    """Most models don't use t, so a t0 that is no number is left out rather than refused."""
+    """Return the option t0. Most models don't use t, so one that is no number is skipped, not refused."""
     try:
         return _option(file, "t0", 0)
     except InputError:
@@ -112,7 +114,10 @@ def _first_time(file: OdeFile) -> float:
 def _definitions(
     file: OdeFile, formulas: Formulas, equations: dict[str, str], parameters: Sequence[str]
 ) -> list[Definition]:
-    """Those that the equations need, and each `aux` that can be read. The rest may hold anything."""
+    """Return the definitions that the equations need, and each `aux` that can be read.
+
+    Other definitions are never parsed, so they may hold anything.
+    """
     keys = list(file.equations)
     definitions = formulas.needed(keys)
     if file.auxiliaries:
@@ -132,7 +137,10 @@ def _definitions(
 
 
 def _declare_auxiliary(file: OdeFile, label: str, entry: Entry) -> str:
-    """An aux is only a column's label in XPPAUT, so it may be P.E., or repeat another name."""
+    """Declare the aux as a definition under a valid, unused name, and return its key.
+
+    An aux is only a column's label in XPPAUT, so it may be P.E., or repeat another name.
+    """
     name = re.sub(r"\W+", "_", label).strip("_")
     if name.lower() == entry.text.lower() and name.lower() in file.definitions:
         return name.lower()
@@ -144,7 +152,10 @@ def _declare_auxiliary(file: OdeFile, label: str, entry: Entry) -> str:
 
 
 def _plot_range(file: OdeFile, total: float) -> Window | None:
-    """Only if the plot's axes are the model's two variables. By default one of them is time."""
+    """Return the plot's range as a window if its axes are the model's two variables, or else None.
+
+    By default, one of XPPAUT's axes is time.
+    """
     given = [key for key in _RANGES if key in file.options]
     if len(file.equations) != 2 or not given:
         return None
@@ -165,7 +176,7 @@ def _plot_range(file: OdeFile, total: float) -> Window | None:
 
 
 def _differences(entries: Iterable[Entry]) -> list[str]:
-    """In the order of the file. The same remark on several lines is made once."""
+    """Return the notes on what XPPAUT reads differently, in the file's order, with each remark made once."""
     lines: dict[str, list[int]] = {}
     for words, line in sorted(set(entries), key=lambda entry: entry[::-1]):
         lines.setdefault(words, []).append(line)

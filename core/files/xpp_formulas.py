@@ -14,7 +14,10 @@ _OPERATOR_BEFORE_NOT = re.compile(r"([*/&^<>=]|(^|\()\s*-)\s*not\s*\(", re.IGNOR
 
 
 class Formulas:
-    """Each is translated on first use. `origin` is the time at which XPPAUT starts, where we start at 0."""
+    """The file's formulas, each translated on first use.
+
+    `origin` is the time at which XPPAUT starts, which is t = 0 here.
+    """
 
     def __init__(self, file: OdeFile, origin: float) -> None:
         self.file, self.origin = file, origin
@@ -22,7 +25,7 @@ class Formulas:
         self._uses: dict[str, list[str]] = {}  # the names in each formula, other than its arguments
 
     def translated(self, key: str) -> Definition:
-        """Of an equation or a definition."""
+        """Return the equation or definition `key` in this project's grammar."""
         if key not in self._done:
             name, line = self.file.declared[key]
             written = self.file.definitions.get(key) or Definition(name, (), self.file.equations[key])
@@ -77,7 +80,10 @@ class Formulas:
         return [self._done[key] for key in queue if key in self.file.definitions]
 
     def out_of_order(self, definitions: Iterable[Definition]) -> Iterator[Entry]:
-        """XPPAUT computes those written !name, then the others from the top down, and each aux last."""
+        """Yield a remark for each definition that uses a quantity which XPPAUT computes later.
+
+        XPPAUT computes those written !name, then the others from the top down, and each aux last.
+        """
         file = self.file
         last = {entry.line for _, entry in file.auxiliaries}
         for definition in definitions:

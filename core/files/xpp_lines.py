@@ -10,22 +10,33 @@ from ..expressions.reader import Definition, check_name
 from ..models.base import MAX_VARIABLES
 from ..models.custom import MAX_PARAMETERS
 
+# The typographic characters that word processors put in, with their plain forms.
 _TYPOGRAPHY = str.maketrans({**dict.fromkeys("’‘′", "'"), **dict.fromkeys("“”", '"'), "−": "-", "\xa0": " "})
+# A word and its arguments, such as par a=1.
 _DIRECTIVE = re.compile(r"([A-Za-z]+)\s+([^\s=('/].*)")
+# The left side of an equation: x', dx/dt or x(t+1).
 _EQUATION = re.compile(r"(\w+)'|d(\w+)/dt|(\w+)\(t\+1\)", re.IGNORECASE)
+# A map's left side with another counter than t, such as x(n+1), which XPPAUT does not accept.
 _OTHER_STEP = re.compile(r"(\w{1,40})\(\w\+1\)")
 # A comma between digits is a decimal comma, since no name starts with a digit.
 _ASSIGNMENT = re.compile(r"([^\s,;=]+)(?:(\s*=\s*)((?:[^\s,;=]|(?<=\d),(?=\d))+))?[\s,;]*")
 # Other languages' comments, Markdown's fence, and rules of dashes or stars with or without a title.
 _COMMENT = re.compile(r'["%;]|```|//|/\*|![^=]*$|([-=*_~])\1\1|\W*$')
+# The range of an array of equations, such as [1..10].
 _ARRAY = re.compile(r"\[\s*-?\d+\s*\.\.")
+# The start of a new name=value, on a line that continues the last.
 _NEXT_ASSIGNMENT = re.compile(r"[^\W\d]\w*\s*=(?!=)")
+# The integral of a Volterra equation.
 _INTEGRAL = re.compile(r"\bint\s*[\[{]", re.IGNORECASE)
+# The word done, or an abbreviation of it, which ends the file.
 _LAST_LINE = re.compile(r"(d|do|don|done)\W*|done\s.*|d\s+\w[^=]*", re.IGNORECASE)
+# A line of words with no equals sign, which is skipped as a comment that lacks its mark.
 _PROSE = re.compile(r"[^\W\d_]+[.,:!]?(\s+[^\s=('/][^=]*)?")
-# XPPAUT knows an option or a directive by its first letters.
+# The options that are used. XPPAUT knows an option or a directive by its first letters.
 _OPTIONS = ("total", "t0", "meth", "xp", "yp", "xlo", "xhi", "ylo", "yhi")
+# The first letters of the directives that are skipped with a note: bdry, set, only and options.
 _SKIPPED = ("b", "se", "on", "op")
+# The directives that would change the model in a way that is not supported, each with its description.
 _REFUSED = {
     "wiener": "noise (wiener)",
     "markov": "noise (a Markov variable)",
@@ -112,7 +123,7 @@ class OdeFile:
                 self.unused_options.append(printable(key[:20]))
 
     def _read_directive(self, directive: re.Match[str], number: int) -> bool:
-        """Whether it is one."""
+        """Read the line as a directive, and return whether it is one."""
         word, rest = directive[1].lower(), directive[2]
         if word.startswith(("p", "n", "i")):
             for name, sign, value in _assignments(rest):
@@ -182,7 +193,7 @@ def _assignments(text: str) -> Iterator[tuple[str, str, str]]:
 
 
 def _ends_in_a_value(text: str) -> bool:
-    """Otherwise a backslash may have cut a name in two."""
+    """Return whether a continued line ends in a value. If not, its backslash may have cut a name in two."""
     _, equals, value = text.rpartition("=")
     return bool(equals) and "," not in value and len(value.split()) == 1
 
