@@ -8,9 +8,9 @@ import numpy as np
 
 from .errors import InputError, quote
 
+# A number with a decimal point or a decimal comma, and perhaps an exponent.
 _DECIMAL = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-
-
+# A number such as 1,000, whose comma may either mark decimals or group thousands.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 

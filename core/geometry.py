@@ -13,8 +13,9 @@ from .numerics.floats import Array, Mask
 Point = tuple[float, ...]
 Range = tuple[float, float]
 
-# Ranges stay within these sizes, so that their widths and tick steps remain floats.
+# The ends of a range stay within this size, so that its width does not overflow.
 LARGEST = 1e305
+# A range is at least about this wide, so that its tick steps do not underflow.
 NARROWEST = 1e-305
 
 
@@ -53,18 +54,18 @@ class Window:
         return tuple(low + share * side for low, share, side in zip(self.low, shares, self.size, strict=True))
 
     def over(self, *shares: Array) -> Array:
-        """The same for many points: shape (n, ...)."""
+        """Return the points, shape (n, ...), at these arrays of fractions of each side."""
         return np.array([low + s * side for low, s, side in zip(self.low, shares, self.size, strict=True)])
 
     def contains(self, point: Sequence[float], margin: float = 0.0) -> bool:
-        """`margin` widens each side by that share of itself."""
+        """Return whether the point is inside, with each side widened by the share `margin` at both ends."""
         return all(
             low - margin * (high - low) <= value <= high + margin * (high - low)
             for value, (low, high) in zip(point, self.ranges, strict=True)
         )
 
     def covers(self, points: Array, margin: float = 0.0) -> Mask:
-        """The same for points of shape (n, m)."""
+        """Return which of the `points`, shape (n, m), the window `contains`."""
         low, high = np.array(self.ranges).T[..., None]
         slack = margin * (high - low)
         inside: Mask = np.logical_and.reduce((low - slack <= points) & (points <= high + slack))

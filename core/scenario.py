@@ -1,4 +1,4 @@
-"""One immutable value that says everything there is to compute."""
+"""A scenario: the one immutable value that every analysis takes as its input."""
 
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
@@ -12,7 +12,9 @@ from .models.custom import CustomModel
 from .models.field import Field
 from .numerics.floats import tidy
 
+# The most steps of a map or of RK4 in one run, which bounds its time and memory.
 MAX_STEPS = 10_000_000
+# Each start costs a run whenever the scenario is drawn, so their number is limited.
 MAX_STARTS = 100
 
 
@@ -185,6 +187,7 @@ class Scenario:
 
 
 def _convert(model: Model, given: Mapping[str, float], values: dict[str, float]) -> tuple[str, ...]:
+    """Set in `values` each parameter that was `given` by an alias, and return a note for each."""
     notes = []
     for alias, (name, factor) in model.aliases(values).items():
         if alias in given:

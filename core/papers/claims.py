@@ -14,9 +14,10 @@ from ..models.results import Equilibrium
 from ..plane.region import regions
 from ..scenario import Scenario
 
-# A published t* was read from a plot, or rounded to one decimal.
+# A published t* was read from a plot, or rounded to one decimal, so it may be off by this much.
 READING_ERROR = 0.05
 
+# The published time t* at which the two populations cross, by model and preset. None if they never do.
 PUBLISHED_REVERSALS: dict[str, dict[str, float | None]] = {
     "basic": {
         f"figure-{number}": time
@@ -35,6 +36,7 @@ PUBLISHED_STABLE = {
     "mortal-harvested": "E2",
     "mortal-immigration": "E2",
 }
+# The published number of threshold regions, by model and preset.
 PUBLISHED_REGIONS = {
     "harvested-both": {"nine-regions": 9},
     "mortal-harvested": {"e4": 7},
