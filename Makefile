@@ -9,13 +9,16 @@ FILES := $(shell find core tui -type f -not -path '*/__pycache__/*' | sort | cks
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
 COMPILE := $(BIN)/python -m compileall -q build
 
-.PHONY: run test lint check bench soak screenshot clean
+.PHONY: run test test-long lint check bench soak screenshot clean
 
 run: $(VENV)/installed-$(FILES)
 	@$(BIN)/commensal $(ARGS)
 
 test: $(VENV)/dev-$(FILES)
-	$(BIN)/pytest -q -n auto $(ARGS)
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not long" $(ARGS)
+
+test-long: $(VENV)/dev-$(FILES)
+	$(BIN)/pytest -q -n auto --dist worksteal -m long $(ARGS)
 
 lint: $(VENV)/dev-$(FILES)
 	$(BIN)/ruff check .

@@ -23,3 +23,14 @@ def private_surroundings(tmp_path, monkeypatch):
     monkeypatch.setenv("TERM", "xterm-256color")
     for name in ("NO_COLOR", "LC_ALL", "LC_CTYPE", "COLORTERM"):
         monkeypatch.delenv(name, raising=False)
+
+
+# Of parametrized tests, the cases that take longest. They join the tests that are marked `long`.
+LONG_CASES = "Hastings-Powell", "Bazykin", "[food-chain]", "analyze /format-2.toml"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if any(words in item.name for words in LONG_CASES):
+            item.add_marker(pytest.mark.long)

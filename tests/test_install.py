@@ -12,6 +12,7 @@ from tests.terminal import Terminal
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_installed_copy_runs(route, tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"

@@ -48,7 +48,7 @@ def cycle_fate(kind: FateKind, path: Path, multipliers: tuple[complex, ...], sca
     if fate.max is not None and (np.ptp(path.u, axis=1) <= SMALLEST * path.coordinates.units(scale)).all():
         return point_fate(field, fate.max)
     period = round(path.duration) if field.is_map else float(f"{path.duration:.14g}")
-    multipliers = tuple(field.own_modes(multipliers, path.coordinates.present, period))
+    multipliers = tuple(field.without_constraint_modes(multipliers, path.coordinates.present, period))
     radius = max(map(abs, multipliers), default=0.0)
     exponent = float(np.log(radius)) / period if kind is FateKind.PERIODIC and radius else None
     return replace(fate, period=period, exponent=exponent, multipliers=multipliers)

@@ -123,7 +123,7 @@ class Sink:
 
     @cached_property
     def _growing_modes(self) -> Array:
-        """The rows that give an offset's parts in the modes that don't decay, or all of it if none are known."""
+        """The rows that give an offset's parts in the growing modes, or all of it if those are unknown."""
         unit = np.array(self.unit)
         with np.errstate(all="ignore"):
             matrix = self.field.jacobian(self.equilibrium.point) * unit / unit[:, None]

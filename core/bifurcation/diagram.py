@@ -289,7 +289,8 @@ def next_bifurcation(scenario: Scenario, name: str, direction: int, span: Range)
             found = nearest(
                 [*equilibrium_diagram(scenario, name, (low, high)).points, *filter(None, [found])]
             )
-        searched = f" within {show(low)}:{show(high)}"
+        searched = f" that was found within {show(low)}:{show(high)}"
+        searched += f" or, for cycles, {show(span[0])}:{show(span[1])}" * (scenario.field().dimension > 1)
     if found is None:
         side = "above" if direction > 0 else "below"
         raise InputError(f"{name} has no bifurcation {side} {show(value)}{searched}.")

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from .harvest.catch import check_harvest as check_harvest
     from .harvest.limits import harvest_limit as harvest_limit
     from .harvest.results import Harvest as Harvest, Yield as Yield
-    from .harvest.sketch import quick_curve as quick_curve, resting_yields as resting_yields
+    from .harvest.sketch import equilibrium_yields as equilibrium_yields, quick_curve as quick_curve
     from .lyapunov import Lyapunov as Lyapunov, at_equilibrium as at_equilibrium
     from .meanings import (
         beyond as beyond,

@@ -25,6 +25,7 @@ from ..models.theorems import POINCARE_BENDIXSON, TIME_AVERAGES
 from ..numerics.floats import ZERO, Mask
 from ..numerics.linear import blocks
 from ..numerics.sequences import weyl_sequence
+from ..periodic.cycle import Cycle
 from ..periodic.invasion import Rate, SampledOrbit, invasion_rates
 from ..periodic.map_orbits import periodic_orbits
 from ..progress import report
@@ -114,7 +115,7 @@ def boundary(scenario: Scenario) -> Boundary:
     gaps = ["" if seasonal else search_gap(scenario), _gap_outside_faces(scenario)]
     faces = _faces_to_search(scenario, states, averaging)
     if (faces is None or len(faces) > MAX_FACES) and not averaging:
-        gaps.append("there are too many sets of residents to run")
+        gaps.append("there are too many sets of residents to search")
     ends: list[Fate] = []
     multistable = False  # whether some residents have two attractors, which an unstable cycle may separate
     faces = (faces or [])[:MAX_FACES]
@@ -132,13 +133,17 @@ def boundary(scenario: Scenario) -> Boundary:
         if field.is_map and not (seasonal or averaging):
             states += _unstable_cycles(scenario, present, found)
     if multistable or (seasonal and field.size > 1):
-        states += _other_cycles(scenario, ends)
+        from ..bifurcation.cycles.listing import cycle_survey  # here, since few boundaries need it
+
+        others = cycle_survey(scenario, thorough=not seasonal)
+        states += _other_cycles(field, others.cycles, ends)
+        gaps += ["the search for cycles was cut short"] * others.is_cut
     states.sort(key=lambda state: (len(state.present), state.present))
     searched = () if averaging else tuple(filter(None, faces))
     return Boundary(tuple(states), next(filter(None, gaps), ""), searched)
 
 
-def rates_on(field: Field, end: Fate) -> Rates:
+def invasion_rates_on(field: Field, end: Fate) -> Rates:
     """Return the invasion rate of each variable that the attractor `end` lacks."""
     orbit = end.sampled(field)
     assert orbit is not None
@@ -203,12 +208,10 @@ def _equilibrium_state(scenario: Scenario, equilibrium: Equilibrium) -> Boundary
     return BoundaryState(label or "equilibrium", tuple(present.tolist()), attracts, rates, fed=tuple(fed))
 
 
-def _other_cycles(scenario: Scenario, ends: Sequence[Fate]) -> Iterator[BoundaryState]:
+def _other_cycles(field: Field, cycles: Sequence[Cycle], ends: Sequence[Fate]) -> Iterator[BoundaryState]:
     """Yield the cycles or, with seasons, the periodic states on the boundary that no run ended in."""
-    from ..bifurcation.cycles.listing import cycles  # here, since few boundaries need it
-
-    field, seen = scenario.field(), [end.max or end.point or () for end in ends]
-    for cycle in cycles(scenario, thorough=not field.system.uses_time):
+    seen = [end.max or end.point or () for end in ends]
+    for cycle in cycles:
         missing = [index for index, level in enumerate(cycle.max) if not level]
         if missing and not any(np.allclose(cycle.max, top, rtol=SAME_ORBIT, atol=0.0) for top in seen):
             present = tuple(index for index in range(field.size) if index not in missing)
@@ -281,7 +284,7 @@ def _attractor_state(
     name = {FateKind.PERIODIC: "periodic state", FateKind.POINT: "steady state"}.get(end.kind, str(end.kind))
     if averaging:
         return replace(next(state for state in known if state.present == face), name=name, attracts=True)
-    rates, least = rates_on(field, end), None
+    rates, least = invasion_rates_on(field, end), None
     # The orbits within a chaotic attractor have different rates, and only an autonomous map's are sought one
     # by one. No orbit's mean is below the lowest growth rate on the attractor.
     if (

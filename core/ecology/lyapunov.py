@@ -130,7 +130,7 @@ class _Quadratic:
 
     @cached_property
     def level(self) -> float:
-        return self.region.sure_level(self.weights)
+        return self.region.proved_level(self.weights)
 
     def _log_volume(self, radius: float) -> float:
         """Return the log volume of the ellipsoid with this radius, up to an additive constant."""
@@ -138,7 +138,7 @@ class _Quadratic:
 
     def estimated_log_volume(self) -> float:
         """Return the log volume of the region as sampling estimates it, which is quick and an upper bound."""
-        return self._log_volume(self.region.guessed_radius())
+        return self._log_volume(self.region.estimated_radius())
 
     def proved_log_volume(self) -> float:
         """Return the log volume of the region that interval bounds prove."""

@@ -114,9 +114,10 @@ def by_rates(scenario: Scenario) -> tuple[bool | None, str]:
     """
     model, size = scenario.model, len(scenario.start)
     if exhausted := exhaustible(scenario):
-        return False, f"{exhausted} is still taken when almost none is left, so a small stock reaches zero"
+        return False, f"{exhausted} is still removed at zero density, so a small stock reaches zero"
     found = boundary(scenario)
     for state in found.states:
+        # A rate that leaves out an inflow shows nothing, unless all who feed it decline too, as they do here.
         if set(state.signs().values()) == {-1}:
             missing = " or ".join(model.variables[index] for index in state.rates)
             return False, f"{missing} can't invade {_residents_text(model, state)}"
@@ -126,16 +127,16 @@ def by_rates(scenario: Scenario) -> tuple[bool | None, str]:
     if doubt := AVERAGE_LYAPUNOV.obstacle(scenario.field()) or found.gap or irregularity(scenario):
         return _by_comparison(scenario) or (None, doubt)
     if not found.states:
-        return True, "runs are bounded, and every population is replenished when it is rare"
+        return True, "runs are bounded, and every population has an inflow when it is rare"
     if rounds := _weights_in_turn(found.states, list(range(size))):
         return _on_every_orbit(scenario, found, rounds)
     if cycle := _attracting_cycle(scenario.field(), found.states):
         residents = ("+".join(model.variables[i] for i in state.present) for state in [*cycle, cycle[0]])
         return (
             False,
-            f"the heteroclinic cycle {' → '.join(residents)} attracts, so each in turn falls ever lower",
+            f"the heteroclinic cycle {' → '.join(residents)} attracts, so each species' troughs tend to zero",
         )
-    return None, "no weights make the invasion rates add up to a gain at every boundary state"
+    return None, "no weighted sum of the invasion rates is positive at every boundary state"
 
 
 def _by_comparison(scenario: Scenario) -> tuple[bool, str] | None:
@@ -229,8 +230,8 @@ def _weights_in_turn(states: Sequence[BoundaryState], species: list[int]) -> lis
     for digits in range(MOST_DIGITS + 1):
         weights[species] = [float(f"{weight:.{digits}g}") for weight in found / found.max()] if digits else 1
         if (rows[:, species] @ weights[species] > ZERO * (abs(rows[:, species]) @ weights[species])).all():
-            break
-    return [*rounds, weights]
+            return [*rounds, weights]
+    return []
 
 
 def _attracting_cycle(field: Field, states: Sequence[BoundaryState]) -> list[BoundaryState]:

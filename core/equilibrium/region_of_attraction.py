@@ -150,7 +150,7 @@ class RegionOfAttraction:
             radii = np.linspace(radii[ring - 1], radius, NARROWING_SAMPLES)
         return radius
 
-    def guessed_radius(self) -> float:
+    def estimated_radius(self) -> float:
         """Return a quick upper bound on the radius, by sampling along rays."""
         with np.errstate(all="ignore"):
             return self.sampled_radius(_rays(self.size), np.geomspace(self.inner, self.outer, RINGS), 1)
@@ -242,13 +242,13 @@ class RegionOfAttraction:
         radius = self.sampled_radius(failing[:, nearest] / lengths[nearest], radii)
         return min(level, radius * radius * (1 - LEVEL_MARGIN))
 
-    def sure_level(self, weights: Array) -> float:
+    def proved_level(self, weights: Array) -> float:
         """Return a level such that V decreases at every allowed state with 0 < V < level.
 
         It is found by branch and bound, with each box split along its longest side in `weights`·z.
         """
         with np.errstate(all="ignore"):
-            radius = self.guessed_radius()
+            radius = self.estimated_radius()
             core, level = self.core_radius(radius) ** 2, radius * radius
             work = 0
 

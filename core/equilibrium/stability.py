@@ -63,7 +63,7 @@ class StabilityClassifier:
         if not np.isfinite(full).all():
             undefined = (complex(math.nan, math.nan),) * len(full)
             return Equilibrium("", point, jacobian, undefined, PointType.NON_HYPERBOLIC, None)
-        values = self.field.own_modes(spectrum(full, sizes), self.living)
+        values = self.field.without_constraint_modes(spectrum(full, sizes), self.living)
         if nullity:
             values = [0j] * nullity + sorted(values, key=abs)[nullity:]
         values.sort(key=lambda value: (value.real, value.imag))

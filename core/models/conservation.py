@@ -7,8 +7,8 @@ total leaves a smaller system, in which they are isolated.
 That system is kept in all its variables, so that each stays non-negative by its own equation. A term is added
 that vanishes where the total has its value, and that draws any other state back there at a known rate
 (Baumgarte, "Stabilization of constraints and integrals of motion in dynamical systems", 1972). Solutions with
-that total are unchanged. The zero eigenvalue becomes a negative one, which `Field.own_modes` leaves out of
-the results.
+that total are unchanged. The zero eigenvalue becomes a negative one, which `Field.without_constraint_modes`
+leaves out of the results.
 
 A tally is a variable on which no rate depends, such as cumulative cases. It is left out altogether.
 """

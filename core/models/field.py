@@ -43,7 +43,7 @@ class Field:
             return eigenvalue.real
         return math.log(abs(eigenvalue)) if eigenvalue else -math.inf
 
-    def own_modes(
+    def without_constraint_modes(
         self, values: Sequence[complex], among: Collection[int], duration: float | None = None
     ) -> list[complex]:
         """Return `values` without the modes that only draw a state back to its conserved totals.

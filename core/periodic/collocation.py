@@ -285,7 +285,7 @@ class PeriodicOrbit:
         logs = np.concatenate([[0.0], floquet.exponents(self.problem, self.orbit, fine=True), self.invasions])
         low, high = map(tuple, self.extremes.tolist())
         times = np.interp(places, np.arange(count + 1), loop.times)
-        multipliers = self.problem.field.own_modes(
+        multipliers = self.problem.field.without_constraint_modes(
             floquet.multipliers(logs), self.problem.present, self.period
         )
         return Cycle(self.period, self.stable, tuple(multipliers), low, high, self.problem.levels(u), times)

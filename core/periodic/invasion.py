@@ -163,6 +163,12 @@ def _by_variational_equation(
         return exponents, 0.0
     if orbit.closed:  # the error falls as the square of the spacing, so Richardson's extrapolation removes it
         exponents[0] += change / 3
+    if not field.is_map and len(exponents) > 1 and math.isfinite(exponents[-1].real):
+        # The fastest decay is the least accurate, so it is taken from Liouville's formula for their sum.
+        trace = np.trapezoid(np.trace(matrices, axis1=1, axis2=2), orbit.times) / orbit.duration
+        lowest = [index for index, value in enumerate(exponents) if value.real == exponents[-1].real]
+        excess = (sum(exponents).real - float(trace)) / len(lowest)
+        exponents = [value - excess * (index in lowest) for index, value in enumerate(exponents)]
     return exponents, abs(change) + ACCURACY * abs(exponents[0].real)
 
 

@@ -72,6 +72,7 @@ def test_a_maps_second_attractor_is_listed():
     assert stable == {2, 4}
 
 
+@pytest.mark.long
 def test_both_subharmonics_are_listed():
     stable = sorted(c.period for c in cycles(hard_case("cycles-missed-with-seasons")) if c.stable)
     assert stable == approx([37.36, 46.7])

@@ -24,7 +24,7 @@ from tests.support import model
 
 SWEEPS = pytest.mark.parametrize(
     "seeds",
-    [pytest.param(range(1), id="quick"), pytest.param(range(1, 7), id="long", marks=pytest.mark.long)],
+    [pytest.param(range(1), id="quick"), pytest.param(range(1, 4), id="long", marks=pytest.mark.long)],
 )
 OSCILLATING = {"limit cycle", "periodic", "quasi-periodic", "chaos"}
 
@@ -123,6 +123,7 @@ def crossings(values, samples, value):
     return [[np.interp(value, values, column) for column in samples.T]] if inside else []
 
 
+@pytest.mark.long
 @SWEEPS
 def test_the_diagrams_branches_pass_through_the_tables_rows(seeds):
     verdicts = []

@@ -123,11 +123,11 @@ async def test_stable_and_unstable_cycles_are_rows_and_closed_curves(size):
 
 @in_loop
 async def test_a_cycle_that_the_quick_search_misses_still_reaches_the_table(monkeypatch):
-    real = cycles.core.cycles
+    real = cycles.cycle_survey
     monkeypatch.setattr(
         cycles,
         "cycle_survey",
-        lambda scenario, thorough: cycles.CycleSurvey(real(scenario) if thorough else ()),
+        lambda scenario, thorough: real(scenario) if thorough else cycles.CycleSurvey(()),
     )
     async with exploring(load("rosenzweig-macarthur")) as user:
         assert "stable cycle" in user.text

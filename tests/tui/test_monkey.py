@@ -1,11 +1,14 @@
 import gc
 
+import pytest
+
 from commensal.tui.explorer.scene import Scene
 from commensal.tui.views.registry import VIEWS
 from tests.tui.driving import exploring, in_loop
 from tests.tui.soak import KEYS_A_ROUND, MODELS, soak
 
 
+@pytest.mark.long
 @in_loop
 async def test_random_keys_on_every_model_and_view_cause_no_crash_and_no_hang():
     found = await soak(KEYS_A_ROUND * len(MODELS), seed=2)

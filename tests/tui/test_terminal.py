@@ -119,6 +119,7 @@ def ignore_hangups():
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("how", ["SIGTERM", "SIGHUP", "hang up", "hang up, ignored"])
 def test_a_dropped_scenario_is_offered_and_resumed(how):
     with started(before=ignore_hangups if "ignored" in how else None) as terminal:

@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from commensal.core.bifurcation import BifurcationDiagram
-from commensal.core.formatting import show, show_point
+from commensal.core.formatting import show, show_level, show_point
 from commensal.core.geometry import Range
 from commensal.core.models import Model
 
@@ -172,7 +172,7 @@ def _level_names(model: Model) -> Sequence[str]:
 
 
 def _levels(point: Sequence[float]) -> list[str]:
-    return [show(level, 8) for level in point] if len(point) <= _MOST_COLUMNS else [show_point(point)]
+    return [show_level(level, 8) for level in point] if len(point) <= _MOST_COLUMNS else [show_point(point)]
 
 
 def _within(name: str, span: Range) -> str:

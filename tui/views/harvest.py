@@ -82,14 +82,14 @@ def _left(model: Model, survivors: tuple[str, ...] | None) -> str:
 def harvest_figure(setup: Setup, room: Room) -> Figure:
     # Imported here, as no other view needs them.
     from commensal.core import harvest
-    from commensal.core.ecology import quick_curve, resting_yields
+    from commensal.core.ecology import equilibrium_yields, quick_curve
 
     scenario, name = setup.scenario, setup.parameter()
     if result := quick_curve(scenario, name) if room.coarse else harvest(scenario, name):
         return _whole_figure(setup, result)
     value = scenario.parameters[name]
     span = setup.span(name) or fit_range([2 * value], margin=0)
-    paths = resting_yields(scenario, name, span)
+    paths = equilibrium_yields(scenario, name, span)
     heights = extent(np.concatenate([[0.0], *(path[:, 1] for path in paths)]), HEADROOM)
     x, y = _axes(setup, span, dict(setup.held).get(f"yield {name}", heights))
     curves = [Curve(paths, "stable", "*", Stroke.SOLID, "at rest")]

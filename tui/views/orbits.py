@@ -6,7 +6,7 @@ import numpy as np
 
 from commensal.core import Scenario, orbits
 from commensal.core.attractors import OrbitDiagram
-from commensal.core.formatting import show
+from commensal.core.formatting import show, show_level
 from commensal.core.geometry import Range, fit_range
 from commensal.core.models import Kind, Model
 
@@ -195,4 +195,8 @@ def orbit_report(model: Model, diagram: OrbitDiagram) -> Report:
 
 
 def _spread(levels: list[float]) -> str:
-    return " to ".join(dict.fromkeys((show(min(levels)), show(max(levels))))) if levels else "diverges"
+    return (
+        " to ".join(dict.fromkeys((show_level(min(levels)), show_level(max(levels)))))
+        if levels
+        else "diverges"
+    )

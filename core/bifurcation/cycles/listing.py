@@ -31,10 +31,14 @@ _APERIODIC = {FateKind.CHAOS: "a chaotic attractor", FateKind.QUASI_PERIODIC: "q
 
 @dataclass(frozen=True)
 class CycleSurvey:
-    """The cycles found. `notes` tell of any limit that cut the search short, and of other attractors."""
+    """The cycles found. `notes` tell of any limit that cut the search short, and of other attractors.
+
+    `is_cut` says whether there was such a limit.
+    """
 
     cycles: tuple[Cycle, ...]
     notes: tuple[str, ...] = ()
+    is_cut: bool = False
 
 
 def cycles(scenario: Scenario, thorough: bool = True) -> tuple[Cycle, ...]:
@@ -69,7 +73,7 @@ def _survey(scenario: Scenario, thorough: bool, met: tuple[Fate, ...]) -> CycleS
     is_planar = _is_planar(space.field)
     ends = (fate(scenario), *met) if is_planar or not thorough else attractors(scenario, wide=True)
     if system.uses_time:
-        found = list(periodic_states(space, ends))
+        found, notes = periodic_states(space, ends)
     elif system.is_map:
         found = [_of_fate(scenario, end) for end in ends if end.kind is FateKind.PERIODIC]
     elif thorough or (is_planar and not _start_shows_all(scenario)):
@@ -78,8 +82,9 @@ def _survey(scenario: Scenario, thorough: bool, met: tuple[Fate, ...]) -> CycleS
         found = [_of_fate(scenario, end) for end in ends if end.kind is FateKind.LIMIT_CYCLE]
     if not system.uses_time:
         found.sort(key=lambda cycle: (cycle.max.count(0), sum(cycle.max) - sum(cycle.min), cycle.period))
+    is_cut = bool(notes)
     notes += (_other_attractor(scenario, end) for end in ends if thorough)
-    return CycleSurvey(tuple(found), tuple(filter(None, dict.fromkeys(notes))))
+    return CycleSurvey(tuple(found), tuple(filter(None, dict.fromkeys(notes))), is_cut)
 
 
 def _other_attractor(scenario: Scenario, end: Fate) -> str:

@@ -24,10 +24,11 @@ from ...periodic.shooting import NEUTRAL, NearReturn, ReturnMap, Shot
 MAX_SEEDS = 24
 
 
-def periodic_states(space: PhaseSpace, fates: Sequence[Fate]) -> tuple[Cycle, ...]:
+def periodic_states(space: PhaseSpace, fates: Sequence[Fate]) -> tuple[list[Cycle], list[str]]:
     """Return the periodic states, stable and unstable, on every face, those with the fewest species first.
 
     Shooting starts from these `fates`, and from the equilibria of the model with its seasons averaged.
+    A note says if those were too many to try.
     """
     found: list[Cycle] = []
     with np.errstate(all="ignore"):
@@ -35,7 +36,10 @@ def periodic_states(space: PhaseSpace, fates: Sequence[Fate]) -> tuple[Cycle, ..
             cycle = _shoot(space, start, periods)
             if cycle and not any(_is_same(space, cycle, other) for other in found):
                 found.append(cycle)
-    return tuple(sorted(found, key=lambda cycle: (-cycle.max.count(0), cycle.period, cycle.max)))
+    found.sort(key=lambda cycle: (-cycle.max.count(0), cycle.period, cycle.max))
+    count = len(_averaged_equilibria(space))
+    note = f"Periodic states were sought from only {MAX_SEEDS} of the averaged model's {count} equilibria."
+    return found, [note] * (count > MAX_SEEDS)
 
 
 def _seeds(space: PhaseSpace, fates: Sequence[Fate]) -> Iterator[tuple[Point, int]]:
@@ -46,7 +50,7 @@ def _seeds(space: PhaseSpace, fates: Sequence[Fate]) -> Iterator[tuple[Point, in
             yield end.point, 1
         elif end.kind is FateKind.PERIODIC and end.orbit is not None and end.period and not end.extinct:
             yield tuple(end.orbit[0].tolist()), round(end.period / space.period)
-    for point in _averaged_equilibria(space):
+    for point in _averaged_equilibria(space)[:MAX_SEEDS]:
         yield point, 1
 
 
@@ -54,7 +58,7 @@ def _seeds(space: PhaseSpace, fates: Sequence[Fate]) -> Iterator[tuple[Point, in
 def _averaged_equilibria(space: PhaseSpace) -> list[Point]:
     assert space.period is not None
     points = [e.point for e in search_equilibria(averaged(space.field, space.period), None).equilibria]
-    return sorted(points, key=lambda point: point.count(0))[:MAX_SEEDS]
+    return sorted(points, key=lambda point: point.count(0))
 
 
 @lru_cache(maxsize=64)
@@ -72,7 +76,7 @@ def _cycle(space: PhaseSpace, shot: Shot) -> Cycle | None:
     outline = orbit_fate(FateKind.PERIODIC, path, space.scale)
     assert outline.orbit is not None and outline.times is not None
     assert outline.min is not None and outline.max is not None
-    own = space.field.own_modes(shot.multipliers, path.coordinates.present, path.duration)
+    own = space.field.without_constraint_modes(shot.multipliers, path.coordinates.present, path.duration)
     transverse = floquet.multipliers(
         np.array(transverse_exponents(space.field, SampledOrbit.of_path(path), missing), dtype=complex)
     )

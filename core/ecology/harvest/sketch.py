@@ -47,7 +47,7 @@ def quick_curve(scenario: Scenario, name: str) -> Harvest | None:
         return None
 
 
-def resting_yields(scenario: Scenario, name: str, span: Range) -> list[Array]:
+def equilibrium_yields(scenario: Scenario, name: str, span: Range) -> list[Array]:
     """Return the yields along each stable branch of interior equilibria. It takes no run.
 
     Each path has shape (m, 2), with the harvest and the yield as its columns.

@@ -18,7 +18,7 @@ from ...attractors.fates import FateKind
 from ...numerics.floats import Array
 from ...numerics.roots import bisect, find_root
 from ...reduction import on_face
-from ..boundary import rates_on
+from ..boundary import invasion_rates_on
 from .catch import Fishery
 from .states import (
     HarvestState,
@@ -305,7 +305,7 @@ def _by_invasion(
         state = run_from(fishery, bad.point, value)
         if state.end is None or state.present != bad.present:
             return state, math.nan
-        rates = rates_on(fishery.scenario(value).field(), state.end)
+        rates = invasion_rates_on(fishery.scenario(value).field(), state.end)
         rate, *others = {rates[index] for index in lost}
         return state, math.nan if others else rate.value * abs(rate.sign)
 

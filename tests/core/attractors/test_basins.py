@@ -180,6 +180,7 @@ def test_sinks_beyond_the_search_are_points_and_not_cycles():
     assert turns == approx(turns.round(), abs=1e-9) and abs(turns).max() > 2
 
 
+@pytest.mark.long
 def test_an_epidemic_without_births_ends_on_a_line_whatever_the_start():
     scenario = model({"S": "-3*S*I/(S + I + R)", "I": "3*S*I/(S + I + R) - I", "R": "I"}, (990, 10, 0))
     (only,) = off_the_axes(basins(scenario, (10, 10)))

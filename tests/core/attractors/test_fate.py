@@ -10,7 +10,7 @@ from scipy.integrate import quad, solve_ivp
 
 from commensal.core import InputError, basins, cycles, equilibria, fate, load, orbits, regimes, simulate
 from commensal.core.attractors.search import attractors
-from commensal.core.ecology.boundary import rates_on
+from commensal.core.ecology.boundary import invasion_rates_on
 from commensal.tui.views.words import ending, meaning
 from tests.families import long_run, members, scenario_of
 from tests.support import SEASONS, SPECIES, cases, hard_case, model, reference_model
@@ -56,7 +56,9 @@ def test_just_past_the_hopf_point_there_is_a_small_cycle():
 def test_an_invasion_rate_is_a_mean_over_chaos():
     scenario = hard_case("fate-lone-chaos")
     # The Ricker map's mean is its capacity.
-    assert rates_on(scenario.field(), fate(scenario))[1].value == approx(1 - 0.55 * 4 / 1.3, abs=1e-3)
+    assert invasion_rates_on(scenario.field(), fate(scenario))[1].value == approx(
+        1 - 0.55 * 4 / 1.3, abs=1e-3
+    )
 
 
 @cases([case for case in SPECIES if "fate" in case])
@@ -131,6 +133,7 @@ def test_a_change_of_units_changes_no_answer(member, powers):
     assert next(tables) == next(tables)
 
 
+@pytest.mark.long
 @settings(max_examples=30)
 @given(members())
 def test_fate_basins_regimes_orbits_and_the_sentence_agree(member):

@@ -77,12 +77,13 @@ FAMILIES = [
 ]
 
 
-@pytest.mark.parametrize("count", [3, pytest.param(14, marks=pytest.mark.long)])
-@pytest.mark.parametrize("growth", FAMILIES)
-def test_scipy_reaches_a_global_equilibrium_from_every_corner(growth, count):
-    draws = np.random.default_rng(count).uniform((0.5, 0.3, 0.1, 0.3, 0.05), (8, 3, 3, 3, 1), (count, 5))
-    claims = [confirmed_claims(growth, dict(zip("Kahcm", draw, strict=True))) for draw in draws.tolist()]
-    assert sum(claims) >= 1
+@pytest.mark.parametrize("count", [3, pytest.param(12, marks=pytest.mark.long)])
+def test_scipy_reaches_a_global_equilibrium_from_every_corner(count):
+    shape = count * len(FAMILIES), 5
+    draws = np.random.default_rng(count).uniform((0.5, 0.3, 0.1, 0.3, 0.05), (8, 3, 3, 3, 1), shape).tolist()
+    models = zip(FAMILIES * count, draws, strict=True)
+    claims = [confirmed_claims(growth, dict(zip("Kahcm", draw, strict=True))) for growth, draw in models]
+    assert sum(claims) >= len(claims) / 5
 
 
 def confirmed_claims(growth, values):

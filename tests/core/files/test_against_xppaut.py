@@ -58,6 +58,7 @@ def test_the_examples_are_there():
     assert sum(map(is_plain, EXAMPLES.values())) >= 50
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", [name for name, path in EXAMPLES.items() if is_plain(path) and path.stem not in REFUSED]
 )

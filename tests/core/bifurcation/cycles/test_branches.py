@@ -101,6 +101,7 @@ def test_a_branch_ends_exactly_on_the_range(case):
     assert_ends_on(branch, end, (cycle["period"], cycle["min"], cycle["max"]))
 
 
+@pytest.mark.long
 def test_a_trough_of_1e_minus_60_is_right_relative_to_itself():
     (branch,), _, notes = followed(model({"x": PREY, "y": PREDATOR}, K=6), "K", (1, 70))
     cycle = attracting_cycle(
@@ -264,6 +265,7 @@ def test_a_canard_explosion_is_passed_where_the_series_puts_it():
     )
 
 
+@pytest.mark.long
 def test_a_third_species_takes_over_a_boundary_cycle_where_its_mean_growth_is_zero():
     scenario = model({"x": f"{PREY} - 0.3*x*z", "y": PREDATOR, "z": "z*(0.3*x - 0.25)"}, K=5)
     branches, points, notes = followed(scenario, "K", (1, 12))
@@ -345,6 +347,7 @@ def test_a_branch_that_runs_out_of_work_says_where_and_keeps_the_rest(monkeypatc
     assert "more work than is allowed" in notes[0]
 
 
+@pytest.mark.long
 def test_long_steps_do_not_jump_to_a_closed_branch_nearby(full_first_picture):
     """The food chain's cycles join its two interior Hopf points, and pass close to such a branch."""
     found = equilibrium_diagram(reference_model(CYCLES[7]), "b1", (0, 15))
@@ -362,6 +365,7 @@ def test_a_branch_is_read_only():
         branch.min[0, 0] = 1
 
 
+@pytest.mark.long
 @settings(max_examples=8)
 @given(st.sampled_from([1, 3, 6]), st.tuples(*[st.sampled_from([1e-7, 3e-3, 1.0, 1e7])] * 4))
 def test_units_change_no_point(number, units):

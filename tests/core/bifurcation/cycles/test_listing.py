@@ -59,6 +59,7 @@ def test_the_reference_cycles_are_found(case, at, thorough):
         assert cycle.times[[0, -1]] == pytest.approx([0, cycle.period])
 
 
+@pytest.mark.long
 @settings(max_examples=6)
 @given(st.lists(st.sampled_from([0.2, 0.5, 1, 1.6, 2.5]), min_size=1, max_size=4, unique=True), st.booleans())
 def test_every_one_of_a_nest_of_cycles_is_found_with_its_multiplier(radii, outermost_attracts):
@@ -90,6 +91,7 @@ def test_a_saddle_cycle_near_a_subcritical_hopf_point_is_found():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("b1", "stabilities"), [(2.35, [False, True]), (2.385, [False, False, True])])
 def test_the_food_chain_keeps_its_shorter_cycles_past_each_doubling(b1, stabilities):
     scenario, rates = chain(b1)
@@ -102,6 +104,7 @@ def test_the_food_chain_keeps_its_shorter_cycles_past_each_doubling(b1, stabilit
         assert cycle.multipliers == pytest.approx(multipliers, abs=1e-4)
 
 
+@pytest.mark.long
 def test_the_two_shortest_cycles_within_chaos_are_found(monkeypatch):
     # One run through the chaos is enough here.
     monkeypatch.setattr(cycle_search, "attractors", lambda scenario, effort: (fate(scenario),))

@@ -70,6 +70,7 @@ def test_limits_scale_with_the_units():
     assert [(each.limit, each.first_lost) for each in harvest_limits(small)] == expected
 
 
+@pytest.mark.long
 def test_coexistence_goes_on_in_a_cycle_past_a_hopf_point():
     scenario = hard_case("harvest-past-hopf")
     r, K, a, c, m, _, b = scenario.values

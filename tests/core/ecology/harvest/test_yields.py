@@ -180,7 +180,7 @@ def test_results_cannot_be_changed():
         (model({"x": "x*(1 - x) - if(x > 2, E*x, 0)"}, E=1), "E", "takes nothing out"),
         (model(COMMENSAL | {"x": "x*(-3 - x + y)"}, E=0.2), "E", "no coexistence to lose.* x is lost"),
         (load("amensalism"), "b1", "grow without bound"),
-        (load("lotka-volterra"), "c", "yield grows without bound"),
+        (load("lotka-volterra"), "c", "yield is still growing"),
         (model({"x": "x*(1 - x - E*t)"}, E=0.2), "E", "don't repeat"),
     ],
 )
