@@ -26,9 +26,7 @@ def find_root(
 ) -> float:
     """Where `function` changes sign between a and b, to the last digit.
 
-    `ends` are its values there, if known.
-
-    It raises `NoBracket` if they show no change of sign.
+    `ends` are its values at a and b, if known. `NoBracket` is raised if they show no change of sign.
     """
     fa, fb = ends or (function(a), function(b))
     if not (fa <= 0 <= fb or fb <= 0 <= fa):
@@ -39,11 +37,14 @@ def find_root(
         if fb == 0 or abs(b - a) <= NARROWEST_BRACKET * abs(b):
             return b
         c = b - (b - a) * (fb / (fb - fa))
-        if not min(a, b) <= c <= max(a, b):
+        if math.isinf(fa) or not min(a, b) <= c <= max(a, b):
             c = a / 2 + b / 2
-        if c == b:
-            return b
+        # The secant also stalls far from the root if |fa| dwarfs |fb|, so the next float has to confirm it.
+        if has_stalled := c == b:
+            c = math.nextafter(b, a)
         fc = function(c)
+        if has_stalled and (fc > 0) != (fb > 0):
+            return b
         a, fa = (b, fb) if (fc > 0) != (fb > 0) else (a, fa / 2)
         b, fb = c, fc
     return bisect(lambda x: (function(x) > 0) == (fb > 0), b, a)[0]
@@ -52,7 +53,7 @@ def find_root(
 def find_roots(
     function: Callable[[Array], Array], first: Array, last: Array, steps: int
 ) -> tuple[Array, Array]:
-    """The same on m brackets [0, 1], at whose ends `function` has the values `first` and `last`, shape (m,).
+    """The Illinois method on m brackets [0, 1], with the values `first` and `last`, shape (m,), at the ends.
 
     Every bracket gets this many `steps`. The result is the latest estimates, and the function's values there.
     """
