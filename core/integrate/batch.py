@@ -1,4 +1,4 @@
-"""Many solutions advancing together as arrays. The caller holds `np.errstate(all="ignore")`."""
+"""Many solutions of one model, advanced together as arrays. The caller holds `np.errstate(all="ignore")`."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -30,25 +30,35 @@ from .solvers import GROWING_STEP, LONGEST_STEP, STIFF_STEP, tolerances
 TOLERANCE = 1e-5
 # The first step, as a share of the shortest time scale.
 FIRST_STEP = 0.3
-# Once in so many steps, this many members are looked at. If this share of them is stiff, all go implicit.
-REVIEW_STEPS, REVIEWED, STIFF_SHARE = 12, 64, 0.3
+# Stiffness is tested once in this many steps, since the test needs Jacobians and their eigenvalues.
+REVIEW_STEPS = 12
+# The test takes at most this many evenly spaced members, so its eigenvalues cost the same in any batch.
+STIFFNESS_SAMPLE = 64
+# All members share one method, which is the implicit one if more than this share of the sample is stiff.
+STIFF_SHARE = 0.3
 # A step that crosses zero in less than this share of itself is taken again, to end just beyond the crossing.
 LATE_CROSSING = 0.7
-# Where the rates hold ratios, a step changes no logarithm by more than this.
-PLUNGE = 100.0
-# A member whose step has failed this often in a row is stuck, as is one that needs this many for a season.
-MAX_FAILURES, MAX_STEPS_IN_SEASON = 25, 2000
-# So is one whose step is this share of the season.
-CRAWL = 1e-7
+# Where the rates hold ratios, a step changes no logarithm by more than this, which keeps their digits.
+MAX_LOG_CHANGE = 100.0
+# A member is marked `stuck` after more rejected steps in a row than this.
+MAX_FAILURES = 25
+# A member that needs more steps from one switch of the forcing to the next is marked `stuck`, since the whole
+# batch waits for it.
+MAX_STEPS_BETWEEN_SWITCHES = 2000
+# With forcing, a step below this share of the time to be reached marks a member `stuck` at once.
+MIN_STEP_SHARE = 1e-7
 
 
 class Batch:
-    """Coordinates `u` and their rates `f` have shape (n, m). `ids` are the members' places among the starts.
+    """m orbits of a map, with coordinates `u` and changes per step `f`, each of shape (n, m).
 
-    All share one chart, which has every variable. Those that are `held` at zero were absent from the start,
-    or are `extinct`. A member that is `stuck` can't be followed here, and is left to be followed alone. With
-    forcing, one advance is a whole `period`, which like its switches must be the same for all.
-    `steps` counts the advances, and `work` the steps of the solver within them.
+    `ids` are the members' indices among the starts. All share one coordinate system, which has every
+    variable. `held`, shape (n, m), marks the variables that are fixed at zero: those absent from the start,
+    and those that are `extinct`. `stuck`, shape (m,), marks the members that the batch failed to advance,
+    which the caller must integrate singly.
+
+    With forcing, one advance is a whole `period`, which like its switches must be the same for all. `steps`
+    counts the advances, and `work` the steps of the solver within them.
     """
 
     _ARRAYS: tuple[str, ...] = ("ids", "u", "f", "held", "extinct", "stuck")
@@ -70,6 +80,7 @@ class Batch:
         return len(self.ids)
 
     def keep(self, mask: Mask) -> None:
+        """Drops the members for which `mask`, shape (m,), is false."""
         if not mask.all():
             kept = np.flatnonzero(mask)
             for name in self._ARRAYS:
@@ -81,12 +92,15 @@ class Batch:
         return self.coordinates.levels.over(self.u)
 
     def move_to(self, u: Array) -> None:
-        """Goes on from these coordinates instead."""
+        """Replaces the members' coordinates by `u`, shape (n, m), and recomputes their rates."""
         self.u = u
         self.f = self._change(self.u, 0.0)
 
     def member(self, place: int) -> tuple[LogCoordinates, Point]:
-        """One member, in the chart that it would have alone, at the start of a period of any forcing."""
+        """The coordinate system and coordinates from which to integrate the member at `place` singly.
+
+        With forcing, its state is that at the start of a period.
+        """
         field, levels = self.coordinates.field.members(place), self.levels()[:, place]
         state = np.where(
             self.held[:, place], 0.0, np.where(self.coordinates.is_log, np.maximum(levels, TINY), levels)
@@ -95,7 +109,7 @@ class Batch:
             field, state.tolist(), np.flatnonzero(self.extinct[:, place]).tolist()
         )
         pairs = zip(coordinates.present, coordinates.from_state(state.tolist()), strict=True)
-        # A logarithm keeps its depth, which its level may have lost.
+        # A logarithm is copied as it is, since its exponential may have underflowed.
         return coordinates, tuple(
             float(self.u[i, place]) if self.coordinates.logs[i] else value for i, value in pairs
         )
@@ -112,13 +126,16 @@ class Batch:
         np.copyto(change, 0.0, where=self.held)
         return change
 
-    def _lose(self, lost: Mask) -> None:
+    def _mark_extinct(self, lost: Mask) -> None:
         self.extinct |= lost
         self.held |= lost
         self.u = self._zeroed(self.u)
 
     def advance(self) -> None:
-        """One step of a map. At zero or below is extinction."""
+        """Applies the map once, or for one period of its forcing.
+
+        A population at or below zero is extinct.
+        """
         self.steps += 1
         coordinates, period = self.coordinates, round(self.period or 1)
         self.work += period
@@ -131,6 +148,7 @@ class Batch:
         self.f = self.u - old
 
     def _cross_zero(self, old: Array, t: int) -> None:
+        """Applies the extinction rule to the step from `old`. A member that isn't finite becomes stuck."""
         exposed = np.isin(np.arange(len(old)), self.coordinates.exposed)[:, None]
         odd = (~np.isfinite(self.u) | (exposed & (self.u <= 0))) & ~self.held
         if (who := np.flatnonzero(odd.any(axis=0) & ~self.stuck)).size:
@@ -139,20 +157,23 @@ class Batch:
                 np.zeros_like(odd),
             )
             lost[:, who] = lost_in_step(coordinates, old[:, who], self.u[:, who], t) & odd[:, who]
-            self._lose(lost)
+            self._mark_extinct(lost)
             self.u = np.where(exposed, np.maximum(self.u, 0.0), self.u)
             self.stuck |= ~np.isfinite(self.u).all(axis=0)
 
 
 class FlowBatch(Batch):
-    """Each member has its own time `t` and step `h`."""
+    """m solutions of a flow, by Dormand–Prince or Rosenbrock steps.
+
+    Each has its own time `t` and step `h`.
+    """
 
     _ARRAYS = (*Batch._ARRAYS, "t", "h", "_failures", "_growth")
 
     def __init__(self, field: Field, starts: Array, period: float | None, tolerance: float) -> None:
         super().__init__(field, starts, period)
         exposed = np.isin(np.arange(field.size), self.coordinates.exposed)[:, None]
-        self._lose(exposed & (self.u == 0) & (self.f < 0))
+        self._mark_extinct(exposed & (self.u == 0) & (self.f < 0))
         self.f[self.held] = 0.0
         self._relative, self._absolute = (
             np.array(each)[:, None] for each in tolerances(self.coordinates, tolerance)
@@ -163,7 +184,7 @@ class FlowBatch(Batch):
         self.h = FIRST_STEP / np.where((speed > 0) & (speed < np.inf), speed, 1.0)
         self.stuck |= ~np.isfinite(self.f).all(axis=0)
         self._implicit, self._growth = False, np.zeros(len(self))
-        self._moments = schedule(field.members(0), np.inf)
+        self._schedule = schedule(field.members(0), np.inf)
 
     def _jacobians(self) -> Array:
         return np.where(
@@ -173,29 +194,30 @@ class FlowBatch(Batch):
         )
 
     def advance(self) -> None:
+        """Attempts one step for each member or, with forcing, integrates over one period."""
         self.steps += 1
         if self.period is None:
             self._step(LONGEST_STEP)
             return
         now = 0.0
         while now < self.period:
-            stop, resume = self._moments.after(now)
+            stop, resume = self._schedule.after(now)
             self.t = np.full(len(self), now)
             self.f = self._change(self.u, now)
             self._run_to(min(stop, self.period))
             now = resume
 
     def _run_to(self, end: float) -> None:
-        for _ in range(MAX_STEPS_IN_SEASON):
+        for _ in range(MAX_STEPS_BETWEEN_SWITCHES):
             if not (going := (self.t < end) & ~self.stuck).any():
                 return
             report()
             self._step(end)
-            self.stuck |= self.h < CRAWL * end
+            self.stuck |= self.h < MIN_STEP_SHARE * end
         self.stuck |= going
 
     def _review_stiffness(self) -> None:
-        some = slice(None, None, len(self) // REVIEWED + 1)
+        some = slice(None, None, len(self) // STIFFNESS_SAMPLE + 1)
         values = eigenvalues(self._jacobians()[..., some])
         decay = np.where(values.real < 0, abs(values), 0.0).max(axis=0)
         # Once implicit, it takes a clear margin to turn back.
@@ -205,7 +227,7 @@ class FlowBatch(Batch):
             self._growth = eigenvalues(self._jacobians()).real.max(axis=0)
 
     def _attempt(self, h: Array) -> tuple[Array, Array, Array, Array]:
-        """The step taken, the new coordinates, their rates, and their shares of the error allowed."""
+        """One trial step: its length, the new coordinates, their rates, and their scaled errors."""
         if not self._implicit:
 
             def rates(u: Sequence[Array], t: Array) -> tuple[Array]:
@@ -235,19 +257,22 @@ class FlowBatch(Batch):
         # A step that was cut short by the end says nothing against a longer one.
         self.h = np.where(~moving | (good & (h == end - self.t)), self.h, h * factor)
         if self.coordinates.has_ratios:
-            # A ratio is a difference of logarithms, whose digits go if they plunge before anyone has looked.
-            self.h = np.fmin(self.h, PLUNGE / abs(slope[self.coordinates.is_log]).max(axis=0))
+            # A ratio is a difference of logarithms, which loses its digits if one step makes both huge.
+            self.h = np.fmin(self.h, MAX_LOG_CHANGE / abs(slope[self.coordinates.is_log]).max(axis=0))
         lost = self._touching_zero(h, new, slope, good) if self.coordinates.exposed else None
         self._failures = (self._failures + 1) * (moving & ~good)
         self.stuck |= self._failures > MAX_FAILURES
         self.u, self.f = np.where(good, new, self.u), np.where(good, slope, self.f)
         self.t = np.where(good, np.where(h == end - self.t, end, self.t + h), self.t)
         if lost is not None and lost.any():
-            self._lose(lost)
+            self._mark_extinct(lost)
             self.f = self._change(self.u, self.t)
 
     def _touching_zero(self, h: Array, new: Array, slope: Array, good: Mask) -> Mask:
-        """Who is lost in this step. One that passes zero early, or dips under it, is no longer `good`."""
+        """The populations, shape (n, m), that go extinct in this step.
+
+        A step that crosses zero early, or dips below it and returns, is rejected in `good` and shortened.
+        """
         lost = np.zeros(new.shape, dtype=bool)
         for row in self.coordinates.exposed:
             old, falling = self.u[row], self.f[row]
@@ -272,5 +297,8 @@ class FlowBatch(Batch):
 
 
 def batch(field: Field, starts: Array, period: float | None, tolerance: float = TOLERANCE) -> Batch:
-    """From starts of shape (n, m). Any parameter of `field` may have a value for each."""
+    """A batch of the kind that suits `field`, from `starts` of shape (n, m).
+
+    Any parameter of `field` may be an array with a value for each start.
+    """
     return Batch(field, starts, period) if field.is_map else FlowBatch(field, starts, period, tolerance)

@@ -22,9 +22,11 @@ from ..numerics.floats import Array, Mask
 
 # Below e to this power, the cube of a population underflows, and a ratio of two needs more than floats.
 UNDERFLOW_DEPTH = -230.0
-# Arrays have no more than floats. Logarithms below the first of these are raised together, which keeps their
-# ratios, and no ratio is more extreme than e to the second.
-RAISED_BELOW, WIDEST_RATIO = -100.0, 200.0
+# Arrays have no extended precision, so logarithms below this are shifted up together, which keeps the ratios
+# of their populations.
+RAISED_BELOW = -100.0
+# A shifted logarithm is at most this far below the highest of them, so that its exponential can't underflow.
+WIDEST_RATIO = 200.0
 # Stands in for zero as a size, just above the denormal numbers.
 TINY = 1e-300
 # The logarithm that stands for a level of zero: its exponential underflows.
@@ -32,6 +34,8 @@ ABSENT = -1e4
 
 
 class Mode(Enum):
+    """How one variable is represented in the coordinates u."""
+
     PLAIN = auto()
     LOG = auto()
     NEGATIVE_LOG = auto()  # u = ln(−x)
@@ -44,20 +48,22 @@ GONE = Mode.ABSENT, Mode.EXTINCT
 
 @dataclass(frozen=True)
 class Layout:
-    """How each variable is followed, and on which side of each jump in the rates the run is."""
+    """Each variable's `Mode`, and the side of each switching surface that the solution is on."""
 
     modes: tuple[Mode, ...]
     sides: Sides = ()
 
     def having(self, *modes: Mode) -> tuple[int, ...]:
+        """The indices of the variables that are in any of these modes."""
         return tuple(index for index, mode in enumerate(self.modes) if mode in modes)
 
     def changing(self, indices: Iterable[int], mode: Mode) -> "Layout":
+        """A copy with the variables at `indices` in `mode`."""
         chosen = set(indices)
         return replace(self, modes=tuple(mode if i in chosen else old for i, old in enumerate(self.modes)))
 
 
-class _Code:
+class _TransformedSystem:
     """The graph's nodes in one layout's coordinates. A variable's leaf stands for its u."""
 
     def __init__(self, whole: System, layout: Layout) -> None:
@@ -117,17 +123,20 @@ class _Code:
         return is_singular(graph, graph.substitute(self.drives, zeros))
 
 
-_code = lru_cache(maxsize=512)(_Code)
+_transformed = lru_cache(maxsize=512)(_TransformedSystem)
 
 
 class LogCoordinates:
-    """A field in one layout. `present` holds the indices of the variables that have a coordinate."""
+    """A field's equations in the coordinates u of one layout.
+
+    `present` holds the indices of the variables that have a coordinate, and `logs` says which of those are
+    logarithms. `exposed` holds the rows of u that are populations not in logarithms, which can reach zero.
+    """
 
     def __init__(self, field: Field, layout: Layout) -> None:
-        self.field, self.layout, self._code = field, layout, _code(field.system, layout)
-        self.present, self.logs = self._code.present, self._code.logs
+        self.field, self.layout, self._transformed = field, layout, _transformed(field.system, layout)
+        self.present, self.logs = self._transformed.present, self._transformed.logs
         self.size = len(self.present)
-        # The places in u of the populations that can reach zero.
         self.exposed = [row for row, log in enumerate(self.logs) if field.nonnegative and not log]
         self.is_log: Mask = np.array(self.logs, dtype=bool)
 
@@ -135,7 +144,11 @@ class LogCoordinates:
     def around(
         cls, field: Field, state: Sequence[float], extinct: Sequence[int] = (), t: float = 0.0
     ) -> "LogCoordinates":
-        """The chart that suits a run from this state."""
+        """The coordinates for a solution from `state` at time `t`.
+
+        A nonzero variable whose rate is x·g is taken in logarithms. Variables on an invariant face, and those
+        numbered in `extinct`, are left out.
+        """
         system = field.system
         in_logs = field.nonnegative or not field.is_map  # a map can change a variable's sign
         modes = (
@@ -152,19 +165,21 @@ class LogCoordinates:
 
     @classmethod
     def shared(cls, field: Field) -> "LogCoordinates":
-        """One chart for many runs: it has every variable, and logarithms where no run can change sign."""
+        """The coordinates for a batch: every variable, in logarithms where its sign can't change."""
         modes = (Mode.LOG if g is not None and field.nonnegative else Mode.PLAIN for g in field.system.growth)
         return cls(field, Layout(tuple(modes)))
 
     def plain(self) -> "LogCoordinates":
-        """Without logarithms, and with any jumps left in the rates: as the papers compute."""
+        """The papers' coordinates: no logarithms, and any jumps left in the rates."""
         return LogCoordinates(self.field, replace(self.layout.changing(self.present, Mode.PLAIN), sides=()))
 
     def without(self, indices: Iterable[int], mode: Mode = Mode.ABSENT) -> "LogCoordinates":
+        """These coordinates with the variables at `indices` put in `mode`, which by default drops them."""
         layout = self.layout.changing(indices, mode)
         return self if layout == self.layout else LogCoordinates(self.field, layout)
 
     def on(self, sides: Sides) -> "LogCoordinates":
+        """These coordinates with the rates that hold on the given sides of the switching surfaces."""
         return (
             self
             if sides == self.layout.sides
@@ -172,81 +187,90 @@ class LogCoordinates:
         )
 
     def sides_at(self, u: Sequence[float], t: float = 0.0) -> Sides:
-        """On which side of each jump a state is. One on a surface starts sliding again by itself."""
+        """The side, 1 or −1, of each switching surface that `u` is on.
+
+        It is never 0: a solution that starts on a surface begins to slide at its first event.
+        """
         return tuple(1 if height > 0 else -1 for height in self.formula(self.field.system.surfaces).at(u, t))
 
     @property
     def has_ratios(self) -> bool:
-        return self._code.has_ratios
+        return self._transformed.has_ratios
 
     def rows_of(self, other: "LogCoordinates") -> list[int]:
-        """Where in u this chart has the variables of a smaller one."""
+        """The rows of u that hold the variables of `other`, which has a subset of them."""
         return [self.present.index(index) for index in other.present]
 
     def _bound(self, nodes: Sequence[int]) -> Formula:
-        return self._code.program(nodes).bind(self.field.parameters)
+        return self._transformed.program(nodes).bind(self.field.parameters)
 
     def formula(self, nodes: Sequence[int]) -> Formula:
         """Any nodes of the field's graph, as functions of u."""
-        return self._bound(self._code.converted(nodes))
+        return self._bound(self._transformed.converted(nodes))
 
     @cached_property
     def rates(self) -> Formula:
         """u' or, for a map, the next u."""
-        return self._bound(self._code.rates)
+        return self._bound(self._transformed.rates)
 
     @cached_property
     def jacobian_entries(self) -> Formula:
         """The Jacobian of `rates`, row by row."""
-        return self._bound(self.field.system.jacobian(self._code.rates, self._code.leaves))
+        return self._bound(self.field.system.jacobian(self._transformed.rates, self._transformed.leaves))
 
     @cached_property
     def drift(self) -> Formula:
         """The derivative of `rates` in time."""
-        return self._bound(self.field.system.jacobian(self._code.rates, [self.field.system.graph.time]))
+        return self._bound(
+            self.field.system.jacobian(self._transformed.rates, [self.field.system.graph.time])
+        )
 
     @cached_property
     def terms(self) -> Formula:
         """The size of what was added up in each rate, or in g for a variable in logarithms."""
-        return self._bound(self._code.terms)
+        return self._bound(self._transformed.terms)
 
     @cached_property
     def levels(self) -> Formula:
         """Every variable's own value."""
-        return self._bound(self._code.levels)
+        return self._bound(self._transformed.levels)
 
     @cached_property
     def guards(self) -> Formula:
-        """Each is positive until the run passes to the matching entry of `beyond`."""
-        return self._bound(self._code.guards[0])
+        """The event functions.
+
+        Each is positive until the solution passes to the matching sides in `beyond`.
+        """
+        return self._bound(self._transformed.guards[0])
 
     @property
     def beyond(self) -> tuple[Sides, ...]:
-        return self._code.guards[1]
+        return self._transformed.guards[1]
 
     def guard_gradient(self, number: int, u: Sequence[float], t: float) -> Array:
-        """In u, and last in time."""
-        system, guard = self.field.system, self._code.guards[0][number]
+        """The derivatives of the guard `number` in u and, last, in time: shape (n + 1,)."""
+        system, guard = self.field.system, self._transformed.guards[0][number]
         return np.array(
-            self._bound(system.jacobian([guard], [*self._code.leaves, system.graph.time])).at(u, t)
+            self._bound(system.jacobian([guard], [*self._transformed.leaves, system.graph.time])).at(u, t)
         )
 
     @cached_property
     def rates_at(self) -> Function:
-        return self._at_any_depth(self.rates)
+        return self._without_underflow(self.rates)
 
     @cached_property
     def _jacobian_at(self) -> Function:
-        return self._at_any_depth(self.jacobian_entries)
+        return self._without_underflow(self.jacobian_entries)
 
     def jacobian(self, u: Sequence[float], t: float = 0.0) -> Array:
         return np.array(self._jacobian_at(u, t)).reshape(self.size, self.size)
 
     def jacobians(self, u: Array, t: Array | float = 0.0) -> Array:
-        """Shape (n, n, ...), at states of shape (n, ...)."""
+        """The Jacobians of `rates`, shape (n, n, ...), at coordinates of shape (n, ...)."""
         return self.jacobian_entries.over(u, t).reshape(self.size, self.size, *u.shape[1:])
 
-    def _at_any_depth(self, formula: Formula) -> Function:
+    def _without_underflow(self, formula: Formula) -> Function:
+        """`formula.at`, switching to extended precision where a ratio of populations would underflow."""
         if not self.has_ratios:
             return formula.at
         quick, rows = formula.at, np.flatnonzero(self.is_log).tolist()
@@ -258,7 +282,10 @@ class LogCoordinates:
         return at
 
     def raised(self, u: Array, held: Mask | None = None) -> Array:
-        """Coordinates, shape (n, m), at which the rates are the same, but no ratio in them underflows."""
+        """`u`, shape (n, m), with very negative logarithms shifted up together, so that no ratio underflows.
+
+        The rates there are the same. Entries that are `held` at zero stay as they are.
+        """
         deep = self.is_log[:, None] & (u < RAISED_BELOW) & (True if held is None else ~held)
         if not (self.has_ratios and deep.any()):
             return u
@@ -271,7 +298,7 @@ class LogCoordinates:
         return tuple(math.log(abs(state[i]) or TINY) if log else float(state[i]) for i, log in pairs)
 
     def from_states(self, states: Array) -> Array:
-        """The same for states of shape (variables, m)."""
+        """The coordinates, shape (n, m), of states of shape (variables, m)."""
         u = states[list(self.present)].astype(float)
         u[self.is_log] = np.log(np.maximum(abs(u[self.is_log]), TINY))
         return u

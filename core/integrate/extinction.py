@@ -8,8 +8,10 @@ import numpy as np
 from ..numerics.floats import Array, Mask, is_zero
 from .coordinates import LogCoordinates
 
-# A rate's order of vanishing is measured between these two levels, both far below any population.
-_NEAR, _NEARER = 1e-100, 1e-200
+# A rate's order of vanishing is measured from this level, which is far below any population.
+_NEAR = 1e-100
+# The second level of that measurement, so far from the first that a small difference in order shows.
+_NEARER = 1e-200
 # An order under this is less than 1, with room for rounding.
 _LESS_THAN_LINEAR = 0.99
 

@@ -18,22 +18,24 @@ from .solvers import LONGEST_STEP, AdaptiveStepper, FixedStepper, Stalled, Stepp
 # A variable this large that is still growing has diverged.
 CEILING = 1e150
 # A run that can't go on has blown up if it has grown by this factor. Otherwise its rates are undefined.
-BLOWN_UP = 1e6
-# Steps this short beside the time itself mean a singularity, if this many come in a row.
-CRAWL, CRAWL_STEPS = 1e-13, 1500
+BLOW_UP_FACTOR = 1e6
+# A step below this share of the time itself changes only the last three digits of t.
+TINY_STEP = 1e-13
+# More such steps in a row than this are taken to mean a singularity, and the run fails.
+MAX_TINY_STEPS = 1500
 # A population that would be gone in this share of the time so far is put on zero, if it can't step there.
-LANDING = 1e-10
+IMMINENT_EXTINCTION = 1e-10
 # Two extinctions this near in time, relatively, are at one moment.
 SIMULTANEOUS = 1e-14
 # After a jump in the rates, a run goes on with at least this share of its step.
 RESUMED_STEP = 0.01
-# Stiffness and rounding are looked at once in this many steps.
+# Stiffness and the rates' rounding error cost extra evaluations, so are checked once in this many steps.
 REVIEW_STEPS = 12
 # An implicit step costs about six explicit ones, which are stable up to three time constants. So it pays only
 # if it is this many long.
 IMPLICIT_COST = 18.0
-# With this many steps between them, trials that fail take about a tenth of a run's time.
-LONGEST_WAIT = 768
+# With this many steps between them, failed trials of the implicit method take about a tenth of a run's time.
+MAX_TRIAL_INTERVAL = 768
 
 Launcher = Callable[[LogCoordinates, float, Point], Stepper]
 
@@ -50,10 +52,11 @@ class Outcome(StrEnum):
 
 
 class Flow:
-    """Call `advance` until `outcome` is set. `extinctions` holds (variable index, time) pairs.
+    """An integrator with event location. Call `advance` until `outcome` is set.
 
-    `last` is the stepper that took the last step. After an event it differs from `stepper`, and was cut
-    short at the event. `saltation` then says how a jump in the rates changes a small offset.
+    `extinctions` holds (variable index, time) pairs. `last` is the stepper that took the last step. After an
+    event it differs from `stepper`, and was cut short at the event. If that event was a jump in the rates,
+    `saltation` is its saltation matrix, shape (n, n), which maps perturbations across it.
     """
 
     def __init__(
@@ -69,11 +72,13 @@ class Flow:
         self.outcome: Outcome | None = None
         self.saltation: Array | None = None
         self._size = max(map(abs, coordinates.levels.at(u)), default=0.0)
-        self._steps = self._crawl = self._next_trial = 0
+        self._steps = self._tiny_steps = self._next_trial = 0
         self._wait = REVIEW_STEPS
         self._stop, self._resume = schedule.after(t)
         empty = [row for row in coordinates.exposed if u[row] == 0]
-        self._lose(coordinates, t, u, [row for row in empty if coordinates.rates_at(u, t)[row] < 0])
+        self._restart_without(
+            coordinates, t, u, [row for row in empty if coordinates.rates_at(u, t)[row] < 0]
+        )
         self.last = self.stepper
 
     @classmethod
@@ -92,8 +97,9 @@ class Flow:
         return self.stepper.coordinates.levels.at(self.stepper.u)
 
     def restart(self, coordinates: LogCoordinates, t: float, u: Point) -> None:
+        """Starts a new stepper from `u` at time `t`, as after an event."""
         self.stepper = self.launch(coordinates, t, u)
-        ceiling = max(CEILING, BLOWN_UP * self._size)
+        ceiling = max(CEILING, BLOW_UP_FACTOR * self._size)
         self._ceiling = min(
             [math.log(ceiling) if log else ceiling for log in coordinates.logs], default=math.inf
         )
@@ -101,16 +107,17 @@ class Flow:
             self.outcome = Outcome.UNDEFINED
 
     def advance(self, limit: float = LONGEST_STEP) -> None:
+        """Takes one step, to time `limit` at most, and handles the first event within it."""
         stepper = self.last = self.stepper
         self.saltation = None
         if stepper.t >= self._stop:
-            self._cross_moment(limit)
+            self._cross_time_switch(limit)
             return
         try:
             stepper.advance(limit if limit < self._stop else self._stop)
         except Stalled:
-            if not self._land():
-                self._give_up()
+            if not self._snap_to_zero():
+                self._fail()
             return
         (t0, u0, f0), u, coordinates = stepper.before, stepper.u, stepper.coordinates
         if not math.hypot(*u) < self._ceiling and self._overflowed():
@@ -123,13 +130,16 @@ class Flow:
                 if self._touched_zero():
                     return
                 break
-        if stepper.t - t0 > CRAWL * t0:
-            self._crawl = 0
-        elif not self._land():
-            self._count_crawl()
+        if stepper.t - t0 > TINY_STEP * t0:
+            self._tiny_steps = 0
+        elif not self._snap_to_zero():
+            self._count_tiny_step()
 
     def advance_any_stiffness(self, limit: float = LONGEST_STEP) -> None:
-        """`advance` for an adaptive flow, turning implicit while it is stiff. This needs no SciPy."""
+        """`advance` for an adaptive flow, using Rosenbrock's method while it is stiff.
+
+        This needs no SciPy.
+        """
         self._steps += 1
         if self._steps % REVIEW_STEPS == 0 and isinstance(self.stepper, AdaptiveStepper):
             self._review_stiffness(self.stepper)
@@ -137,17 +147,17 @@ class Flow:
         self.advance(limit)
 
     def _review_stiffness(self, stepper: AdaptiveStepper) -> None:
-        """Each time that implicit steps turn out not to pay, they wait twice as long to be tried again."""
+        """Chooses the explicit or the implicit method. Each failed implicit trial doubles the wait."""
         if not stepper.implicit:
             stepper.implicit = self._steps >= self._next_trial and stepper.is_stiff()
         elif stepper.is_stiff(IMPLICIT_COST):
             self._wait = REVIEW_STEPS
         else:
             stepper.implicit, self._next_trial = False, self._steps + self._wait
-            self._wait = min(2 * self._wait, LONGEST_WAIT)
+            self._wait = min(2 * self._wait, MAX_TRIAL_INTERVAL)
 
-    def _cross_moment(self, limit: float) -> None:
-        """Euler's method bridges the sliver of time in which the forcing switches."""
+    def _cross_time_switch(self, limit: float) -> None:
+        """Crosses the tiny interval in which the forcing switches, by one step of Euler's method."""
         old = self.stepper
         t = min(self._resume, limit)
         old.before = old.t, old.u, old.f
@@ -158,23 +168,24 @@ class Flow:
         if t >= self._resume:
             self._stop, self._resume = self.schedule.after(t)
 
-    def _count_crawl(self) -> None:
-        self._crawl += 1
-        if self._crawl > CRAWL_STEPS:
-            self._give_up()
+    def _count_tiny_step(self) -> None:
+        self._tiny_steps += 1
+        if self._tiny_steps > MAX_TINY_STEPS:
+            self._fail()
 
     def _overflowed(self) -> bool:
         stepper = self.stepper
         size = sum(map(abs, self.state))
-        if size < max(CEILING, BLOWN_UP * self._size):
+        if size < max(CEILING, BLOW_UP_FACTOR * self._size):
             return False
         if not math.isfinite(size):
             stepper.t, stepper.u, stepper.f = stepper.before
-        self._give_up(Outcome.DIVERGED if size == math.inf and any(stepper.coordinates.logs) else None)
+        self._fail(Outcome.DIVERGED if size == math.inf and any(stepper.coordinates.logs) else None)
         return True
 
-    def _give_up(self, outcome: Outcome | None = None) -> None:
-        if outcome or max(map(abs, self.state)) > BLOWN_UP * (self._size or 1.0):
+    def _fail(self, outcome: Outcome | None = None) -> None:
+        """Sets `outcome` for a run that can't go on. Any `outcome` that is passed means divergence."""
+        if outcome or max(map(abs, self.state)) > BLOW_UP_FACTOR * (self._size or 1.0):
             self.outcome = Outcome.DIVERGED
         elif isinstance(self.stepper, FixedStepper):
             self.outcome = Outcome.STEP_TOO_LARGE
@@ -188,7 +199,10 @@ class Flow:
         return stepper.u
 
     def _switched(self) -> bool:
-        """Goes on from the first guard that the step broke, on the far side or sliding."""
+        """Whether the last step crossed a switching surface. If so, it restarts at the first crossing.
+
+        The solution goes on beyond the surface, or slides along it.
+        """
         stepper, coordinates = self.stepper, self.stepper.coordinates
         t0 = stepper.before[0]
 
@@ -213,14 +227,15 @@ class Flow:
             self.saltation = (
                 np.eye(coordinates.size) + np.outer(self.stepper.f - arriving, gradient[:-1]) / speed
             )
-        if t - t0 <= CRAWL * t0:
-            self._count_crawl()
+        if t - t0 <= TINY_STEP * t0:
+            self._count_tiny_step()
         return True
 
     def _reaches_zero(self, row: int, u: Point, t: float) -> bool:
         return bool(reaches_zero(self.stepper.coordinates, row, np.array(u), t))
 
     def _touched_zero(self) -> bool:
+        """Whether a population reached or overshot zero in the last step, which is then dealt with."""
         stepper = self.stepper
         t0, u0, f0 = stepper.before
         crossings = []
@@ -240,9 +255,9 @@ class Flow:
         if crossings:
             first = min(crossings)[0]
             rows = [row for time, row in crossings if time - first <= SIMULTANEOUS * first]
-            self._lose(stepper.coordinates, first, self._cut_short(first), rows)
+            self._restart_without(stepper.coordinates, first, self._cut_short(first), rows)
             return True
-        return any(stepper.u[row] < 0 for row in stepper.coordinates.exposed) and self._mend_overshoot()
+        return any(stepper.u[row] < 0 for row in stepper.coordinates.exposed) and self._reflect_overshoot()
 
     def _level_at(self, row: int, t: float) -> float:
         return (self.stepper.u if t == self.stepper.t else self.stepper.at(t))[row]
@@ -250,8 +265,11 @@ class Flow:
     def _rate_at(self, row: int, t: float) -> float:
         return self.stepper.coordinates.rates_at(self.stepper.at(t), t)[row]
 
-    def _mend_overshoot(self) -> bool:
-        """The true value is positive, so a negative one is within the tolerance, and so is its mirror."""
+    def _reflect_overshoot(self) -> bool:
+        """Reflects a population that the solver's error made negative. A fixed step fails instead.
+
+        The true value is positive, so the negative one is within the tolerance, and so is its absolute value.
+        """
         stepper = self.stepper
         if isinstance(stepper, FixedStepper):
             stepper.t, stepper.u, stepper.f = stepper.before
@@ -263,18 +281,24 @@ class Flow:
             self.restart(stepper.coordinates, stepper.t, tuple(mirrored))
         return True
 
-    def _land(self) -> bool:
-        """Finishes an approach to zero that can't be stepped across, the rates being undefined beyond."""
+    def _snap_to_zero(self) -> bool:
+        """Puts on zero a variable that is about to reach it, and says whether there was one.
+
+        No step can cross zero when the rates are undefined beyond it, as with −√x.
+        """
         stepper, coordinates = self.stepper, self.stepper.coordinates
         for row, (level, rate) in enumerate(zip(stepper.u, stepper.f, strict=True)):
-            arriving = not coordinates.logs[row] and 0 < level <= -rate * LANDING * stepper.t
+            arriving = not coordinates.logs[row] and 0 < level <= -rate * IMMINENT_EXTINCTION * stepper.t
             if arriving and self._reaches_zero(row, stepper.u, stepper.t):
                 landed = (*stepper.u[:row], 0.0, *stepper.u[row + 1 :])
-                self._lose(coordinates, stepper.t, landed, [row] if row in coordinates.exposed else [])
+                self._restart_without(
+                    coordinates, stepper.t, landed, [row] if row in coordinates.exposed else []
+                )
                 return True
         return False
 
-    def _lose(self, coordinates: LogCoordinates, t: float, u: Point, rows: list[int]) -> None:
+    def _restart_without(self, coordinates: LogCoordinates, t: float, u: Point, rows: list[int]) -> None:
+        """Records the populations in `rows` as extinct at time `t`, and restarts without them."""
         lost = [coordinates.present[row] for row in rows]
         self.extinctions += [(index, t) for index in lost]
         levels = [max(value, 0.0) if row in coordinates.exposed else value for row, value in enumerate(u)]
@@ -283,7 +307,7 @@ class Flow:
 
 
 def _first_zero(guard: Callable[[float], float], start: float, end: float) -> float:
-    """Where a guard turns negative. One that starts on its zero, to rounding, may have risen first."""
+    """The time at which `guard` turns negative. If it starts at zero, to rounding, it may rise first."""
     inside = (start + (end - start) * share for share in (0.0, 1e-3, 0.1, 0.5))
     positive = next((t for t in inside if guard(t) > 0), None)
     return start if positive is None else find_root(guard, positive, end)
@@ -292,9 +316,10 @@ def _first_zero(guard: Callable[[float], float], start: float, end: float) -> fl
 def coordinates_beyond(
     coordinates: LogCoordinates, number: int, u: Array, t: Array | float
 ) -> list[tuple[LogCoordinates, Indices]]:
-    """Where states `u` that have reached the guard `number` go on: each chart, with its members' places.
+    """The coordinate systems in which states `u`, shape (n, m), go on from the zero of the guard `number`.
 
-    They slide if the rates on both sides lead onto the surface, and otherwise cross it.
+    Each comes with the indices of its states. By Filippov's rule, a state slides if the rates on both sides
+    point at the surface, and otherwise crosses it.
     """
     sides, beyond = coordinates.layout.sides, coordinates.beyond[number]
     surface = next(index for index, side in enumerate(sides) if side != beyond[index])

@@ -1,4 +1,4 @@
-"""Equations with t: the period of their forcing, and the moments that no step may pass over."""
+"""Equations that depend on t: the period of their forcing, and the times at which a step must end."""
 
 import math
 from bisect import bisect_right
@@ -20,18 +20,27 @@ from ..numerics.subdivision import Boxes, branch_and_prune
 MAX_DENOMINATOR = 400
 # A switch is located to this share of the time, some way above the rounding in mod(t, 1) or sin(t).
 SWITCH_WIDTH = 1e-13
+# More switches than this are refused, which bounds the memory and time that locating them takes.
 MAX_SWITCHES = 20_000
 # Forcing is sampled this often in a period, or in a run, to find a pulse that is brief but smooth.
 SAMPLES = 8192
-# A mean over a period takes this many of Gauss's nodes in each part, and at least this many parts.
-GAUSS_NODES, GAUSS_PARTS = 8, 16
+# A mean over a period takes this many Gauss nodes in each part, and is exact there up to degree 15.
+GAUSS_NODES = 8
+# The period is cut into this many equal parts, and again at each switch, so that every part is smooth.
+GAUSS_PARTS = 16
+# An interval that may hold a switch is cut into this many, so nine rounds reach `SWITCH_WIDTH`.
 _SPLIT = 32
-_TURNS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1.0}
+# Each function's period in its argument. For floor, it is that of floor(x) − x.
+_PERIODS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1.0}
 
 
 @lru_cache(maxsize=64)
 def _forcing_nodes(system: System) -> tuple[list[int], list[int], list[int]]:
-    """Of the nodes that rest on time but not on the state: the steps, the outermost, and all they rest on."""
+    """Three lists of the nodes that depend on time but not on the state.
+
+    They are the step functions, the outermost nodes (the forcing terms), and all that is needed to compute
+    them.
+    """
     graph, order = system.graph, system.graph.needed(system.rates)
     moving = graph.resting_on(system.variables, order)
     timed = graph.resting_on([graph.time], order) - moving
@@ -45,13 +54,16 @@ def timing_parameters(system: System) -> list[int]:
     graph = system.graph
     steps, _, order = _forcing_nodes(system)
     timed = graph.resting_on([graph.time], order)
-    turns = [number for number in timed if graph.nodes[number].operation in _TURNS]
-    leaves = (graph.nodes[number] for number in graph.needed([*steps, *turns]))
+    periodic = [number for number in timed if graph.nodes[number].operation in _PERIODS]
+    leaves = (graph.nodes[number] for number in graph.needed([*steps, *periodic]))
     return [int(leaf.value) for leaf in leaves if leaf.operation == "parameter"]
 
 
 def forcing_period(field: Field) -> float | None:
-    """As the model's file states it, or as read from sin, cos and mod. None if the rates don't repeat."""
+    """The period that the model's file states, or else the one read from sin, cos and mod in the rates.
+
+    It is None if the rates don't use t, or don't repeat.
+    """
     if not field.system.uses_time:
         return None
     if field.stated_period is None:
@@ -61,7 +73,7 @@ def forcing_period(field: Field) -> float | None:
 
 
 def needed_period(field: Field) -> float | None:
-    """The same for a question about the long run, which has no answer if the forcing never repeats."""
+    """`forcing_period` for an analysis of the long run. Forcing that never repeats raises `InputError`."""
     period = forcing_period(field)
     if period is None and field.system.uses_time:
         raise InputError(
@@ -73,7 +85,10 @@ def needed_period(field: Field) -> float | None:
 
 @lru_cache(maxsize=64)
 def _read_period(system: System, parameters: tuple[float, ...], whole: bool) -> float | None:
-    """Each node must be slope·t plus something periodic, and each rate must have a slope of zero."""
+    """The rates' period in t, read from their graph, or None. With `whole`, it is a whole number of steps.
+
+    Each node must be slope·t plus a periodic function, and each rate must have a slope of zero.
+    """
     graph, order = system.graph, system.graph.needed(system.rates)
     varying = graph.resting_on([graph.time, *system.variables], order)
     fixed = graph.evaluate([number for number in order if number not in varying], parameters)
@@ -92,8 +107,8 @@ def _read_period(system: System, parameters: tuple[float, ...], whole: bool) -> 
             slope[number] = slope[b] * float(fixed[a]) if a in fixed else slope[a] * float(fixed[b])
         elif operation == "div" and fixed.get(b):
             slope[number] = slope[a] / float(fixed[b])
-        elif operation in _TURNS and math.isfinite(slope[a]):
-            periods.append(_TURNS[operation] / abs(slope[a]))
+        elif operation in _PERIODS and math.isfinite(slope[a]):
+            periods.append(_PERIODS[operation] / abs(slope[a]))
             slope[number] = slope[a] if operation == "floor" else 0.0
         else:
             return None
@@ -104,6 +119,7 @@ def _read_period(system: System, parameters: tuple[float, ...], whole: bool) -> 
 
 
 def _common_multiple(periods: list[float]) -> float | None:
+    """The least common multiple of the periods, or None if they are incommensurate."""
     common = max(periods)
     for period in periods:
         ratio = Fraction(common / period).limit_denominator(MAX_DENOMINATOR)
@@ -114,6 +130,7 @@ def _common_multiple(periods: list[float]) -> float | None:
 
 
 def _check_period(field: Field, period: float) -> None:
+    """Raises `InputError` unless the forcing terms, sampled at 64 times, repeat after `period`."""
     shares = np.arange(64) * (math.sqrt(5) - 1) / 2 % 1
     times = np.floor(shares * period) if field.is_map else shares * period
     forcing = field.formula(_forcing_nodes(field.system)[1], ())
@@ -137,13 +154,13 @@ class Schedule:
         """The next moment, as the last time safely before it and the first safely after."""
         if not self.moments:
             return math.inf, math.inf
-        lap = math.floor(t / self.span) * self.span if self.periodic else 0.0
-        index = bisect_right(self.moments, t - lap)
+        offset = math.floor(t / self.span) * self.span if self.periodic else 0.0
+        index = bisect_right(self.moments, t - offset)
         if index == len(self.moments):
             if not self.periodic:
                 return math.inf, math.inf
-            index, lap = 0, lap + self.span
-        moment = lap + self.moments[index]
+            index, offset = 0, offset + self.span
+        moment = offset + self.moments[index]
         margin = 4 * SWITCH_WIDTH * max(moment, self.span)
         return moment - margin, moment + margin
 
@@ -152,6 +169,7 @@ NO_SCHEDULE = Schedule((), math.inf, False)
 
 
 def schedule(field: Field, until: float) -> Schedule:
+    """The switches and peaks of a flow's forcing, over one period or, if it has none, up to `until`."""
     if field.is_map or not field.system.uses_time:
         return NO_SCHEDULE
     parameters = tuple(map(float, field.parameters))
@@ -174,7 +192,7 @@ def _schedule(system: System, parameters: tuple[float, ...], span: float, period
 
 
 def _switches(field: Field, span: float) -> Array:
-    """Splits the span wherever interval bounds allow a step to change, so that none can be missed."""
+    """The times in [0, `span`] at which the forcing may jump, by branch and prune, which misses none."""
     steps = field.formula(_forcing_nodes(field.system)[0], ())
     if not steps.program.outputs:
         return np.empty(0)
@@ -194,7 +212,10 @@ def _switches(field: Field, span: float) -> Array:
 
 
 def _peaks(field: Field, span: float) -> Array:
-    """A step that ends on a pulse's peak can't be unaware of the pulse."""
+    """The times of the forcing's sampled extrema.
+
+    Steps end on them, so that none jumps over a brief pulse.
+    """
     times = np.linspace(0, span, SAMPLES + 1)
     forcing = field.formula(_forcing_nodes(field.system)[1], ()).over(np.empty((0, times.size)), times)
     with np.errstate(all="ignore"):
@@ -217,7 +238,7 @@ def period_quadrature(field: Field, period: float) -> tuple[Array, Array]:
 
 
 def averaged(field: Field, period: float) -> Field:
-    """The field without seasons, each piece of its forcing held at its mean."""
+    """The autonomous field in which each forcing term is replaced by its mean over `period`."""
     times, weights = period_quadrature(field, period)
     means = (
         field.formula(_forcing_nodes(field.system)[1], ()).over(np.empty((0, times.size)), times) @ weights
@@ -228,7 +249,7 @@ def averaged(field: Field, period: float) -> Field:
 
 @lru_cache(maxsize=16)
 def _with_steady_forcing(system: System, first: int) -> System:
-    """The forcing becomes further parameters, numbered from `first`."""
+    """The system with its forcing terms replaced by new parameters, numbered from `first`."""
     graph = system.graph
     steady = {node: graph.parameter(number) for number, node in enumerate(_forcing_nodes(system)[1], first)}
     return system.with_rates(graph.substitute(system.rates, steady))

@@ -1,4 +1,4 @@
-"""One solution of a flow or of a map, followed a stretch at a time for as long as its fate is in doubt."""
+"""One solution of a flow or a map, computed in successive segments, each returned as a `Path`."""
 
 import math
 from collections.abc import Callable
@@ -19,9 +19,11 @@ from .solvers import AdaptiveStepper, Stepper
 
 # Steps grow geometrically near a state of rest. A run stops here, before time itself overflows.
 END_OF_TIME = 1e290
-# Progress is reported, and arrival looked for, once in so many steps.
-REPORT_STEPS, ARRIVAL_STEPS = 128, 4
-# A period of the forcing that takes more steps than this is not finished.
+# Progress is reported once in this many steps, which is also when a run can be cancelled.
+REPORT_STEPS = 128
+# The caller's test for arrival needs the state out of logarithms, so it runs once in this many steps.
+ARRIVAL_STEPS = 4
+# A period of the forcing that takes more steps than this ends the run with `Outcome.STEP_LIMIT`.
 MAX_STEPS_IN_PERIOD = 50_000
 
 
@@ -34,9 +36,9 @@ class Section:
 
 
 class Integrator:
-    """It starts at time zero. `period` is that of the forcing, if there is any.
+    """The solution from `u` at time zero. `period` is that of the forcing, if there is any.
 
-    A stretch ends at an extinction, so that all of it is in the same coordinates.
+    A segment ends at an extinction, so that all of it has the same variables.
     """
 
     def __init__(self, coordinates: LogCoordinates, u: Point, tolerance: float, period: float | None) -> None:
@@ -49,20 +51,20 @@ class Integrator:
             self._run = Flow(coordinates, u, launch, 0.0, schedule(coordinates.field, math.inf))
 
     @property
-    def _now(self) -> Stepper | Iteration:
+    def _current(self) -> Stepper | Iteration:
         return self._run if isinstance(self._run, Iteration) else self._run.stepper
 
     @property
     def coordinates(self) -> LogCoordinates:
-        return self._now.coordinates
+        return self._current.coordinates
 
     @property
     def u(self) -> Point:
-        return self._now.u
+        return self._current.u
 
     @property
     def t(self) -> float:
-        return self._now.t
+        return self._current.t
 
     @property
     def outcome(self) -> Outcome | None:
@@ -70,11 +72,14 @@ class Integrator:
 
     @property
     def extinct(self) -> tuple[int, ...]:
-        """In the order in which they went."""
+        """The indices of the variables that have gone extinct, the earliest first."""
         return tuple(index for index, _ in self._run.extinctions)
 
     def run(self, steps: int, arrived: Callable[[Point], bool] | None = None) -> Path:
-        """About this many steps, or to a state of a flow that has `arrived`. With forcing, whole periods."""
+        """The next segment, of about this many steps. With forcing, it spans whole periods.
+
+        An autonomous flow stops early at a state for which `arrived` is true.
+        """
         if isinstance(self._run, Iteration):
             return self._iterate(self._run, steps)
         recorder = StepRecorder(self._run)
@@ -88,7 +93,10 @@ class Integrator:
         return recorder.path()
 
     def to_return(self, count: int, section: Section | None, most_steps: int) -> Path | None:
-        """To the `count`-th return to `section` or, without one, over that many periods. None if it fails."""
+        """The segment up to the `count`-th return to `section` or, without one, over that many periods.
+
+        It is None if the run fails, loses a species, or needs more than `most_steps` to reach the section.
+        """
         if isinstance(self._run, Iteration):
             steps = count * round(self.period or 1)
             path = self._iterate(self._run, steps)
@@ -106,7 +114,7 @@ class Integrator:
         return recorder.path()
 
     def _finish_period(self, recorder: "StepRecorder", period: float) -> bool:
-        # Half a step of slack, since k·period/period may round to just under k.
+        # A little slack, since k·period/period may round to just under k.
         end = (math.floor(self.t / period + 1e-9) + 1) * period
         for _ in range(MAX_STEPS_IN_PERIOD):
             if self.t >= end:
@@ -140,7 +148,7 @@ class StepRecorder:
         self.returns: list[int] = []
 
     def step(self, limit: float) -> bool:
-        """False if the stretch can't go on."""
+        """Takes and records one step. False means that the run has ended or has lost a species."""
         flow = self.flow
         if flow.outcome is not None or flow.stepper.t >= END_OF_TIME:
             return False
@@ -158,7 +166,10 @@ class StepRecorder:
         return flow.outcome is None
 
     def cross(self, section: Section, most_steps: int) -> bool:
-        """Steps until the last step has risen through the section."""
+        """Steps until the solution rises through `section`.
+
+        False if it doesn't within `most_steps` in all.
+        """
         while len(self.rows) <= most_steps:
             below = self.flow.stepper.u[section.row] < section.level
             if not self.step(END_OF_TIME):

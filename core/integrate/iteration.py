@@ -24,9 +24,10 @@ class Iteration:
         return self.coordinates.levels.at(self.u)
 
     def run(self, count: int) -> list[Point]:
-        """Up to `count` further points, all in `coordinates` as it then is.
+        """Advances by up to `count` steps, and returns the new points, all in the final `coordinates`.
 
-        It stops short of an extinction.
+        It stops before a step with an extinction or an overflow. If that is the first step, it takes it
+        alone.
         """
         step, u, found = self.coordinates.rates_at, self.u, []
         for t in range(self.t, self.t + count):
@@ -47,7 +48,7 @@ class Iteration:
         return found
 
     def advance(self) -> None:
-        """One step of any kind. A population that steps to zero or below is extinct."""
+        """Takes one step, checking for extinction (at or below zero), divergence and undefined rates."""
         coordinates = self.coordinates
         new = coordinates.rates_at(self.u, self.t)
         if not math.isfinite(sum(new)) or any(new[row] <= 0 for row in coordinates.exposed):

@@ -1,4 +1,4 @@
-"""A recorded stretch of one solution, and what can be read from it afterwards, all steps at once."""
+"""A recorded segment of one solution, with its interpolation, time averages and variational equation."""
 
 import math
 from dataclasses import dataclass
@@ -19,9 +19,9 @@ FINE_PAIRS = 200
 
 
 class Piece(NamedTuple):
-    """From the node `first` on, the rates are those of `coordinates`.
+    """A smooth part of a path: from the node `first` on, the rates are those of `coordinates`.
 
-    `saltation` carries an offset into it.
+    `saltation` is the saltation matrix of the switch into it, if there is one.
     """
 
     first: int
@@ -63,21 +63,24 @@ class Path:
         return next(piece.coordinates for piece in reversed(self.pieces) if piece.first <= node)
 
     def within(self, share: Array | float) -> Array:
-        """The coordinates at this share of each step of a flow, shape (n, m − 1)."""
+        """The coordinates, shape (n, m − 1), at this share of each step of a flow, by Hermite's cubic."""
         return hermite(self.u[:, :-1], self.f[:, :-1], self.u[:, 1:], self.f[:, 1:], np.diff(self.t), share)
 
     @cached_property
     def samples(self) -> Samples:
-        """For a flow, the nodes and the middle of each step."""
+        """Samples at the nodes and, for a flow, at the middle of each step."""
         return self.sampled(2)
 
     @cached_property
     def fine_samples(self) -> Samples:
-        """For means and for drawing. Steps can be long, in logarithms or where the state hardly moves."""
+        """Samples for means and drawing, with a flow's steps cut into at least 2·`FINE_PAIRS` parts in all.
+
+        The steps themselves can be long, in logarithms or where the state hardly moves.
+        """
         return self.sampled(2 * math.ceil(FINE_PAIRS / max(len(self.t) - 1, 1)))
 
     def sampled(self, parts: int) -> Samples:
-        """With each step of a flow cut into this even number of parts, weighted by Simpson's rule."""
+        """Samples that cut each step of a flow into this even number of parts, with Simpson's weights."""
         if self.coordinates.field.is_map:
             return Samples(self.t, self.u, np.append(np.diff(self.t), 0.0) / self.duration)
         count, steps = parts * (len(self.t) - 1) + 1, np.diff(self.t)
@@ -106,7 +109,7 @@ class Path:
         return [(piece, slice(piece.first, end)) for piece, end in zip(self.pieces, ends, strict=True)]
 
     def transition_matrices(self) -> Array:
-        """How each step changes a small offset, shape (m − 1, n, n)."""
+        """Each step's state-transition matrix, shape (m − 1, n, n), from the variational equation."""
         if self.coordinates.field.is_map:
             return np.moveaxis(self.coordinates.jacobians(self.u[:, :-1], self.t[:-1]), -1, 0)
         steps = np.diff(self.t)

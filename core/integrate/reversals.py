@@ -9,7 +9,7 @@ DECISIVE = 2e-9
 
 
 class Reversals:
-    """Watches a run of two variables. A crossing counts once the other side has a decisive lead."""
+    """Collects the `times` at which x − y changes sign. A change counts once |x − y| exceeds the error."""
 
     def __init__(self, x: float, y: float) -> None:
         self.times: list[float] = []
@@ -17,7 +17,7 @@ class Reversals:
         self._lead, self._crossing = x - y, 0.0
 
     def note(self, t: float, x: float, y: float, threshold: float = ZERO) -> None:
-        """The state at one moment. For a map, that is all there is."""
+        """Records a reversal at `t` if the other variable now leads by more than the share `threshold`."""
         side = _side(x, y, threshold)
         if side and side != self._leader:
             if self._leader:
@@ -25,7 +25,7 @@ class Reversals:
             self._leader = side
 
     def follow(self, step: Stepper, x: float, y: float) -> None:
-        """The step of a flow that has just ended at (x, y)."""
+        """Locates any reversals within a flow's last step, which ended at (x, y)."""
         lead = x - y
         if self._lead * lead > 0 and lead * self._leader > 0:
             # An accurate step moves a population by far less than its size, so only a small lead can have
@@ -41,12 +41,12 @@ class Reversals:
             self._cross(step, step.before[0], step.t, x, y)
 
     def _turning_point(self, step: Stepper) -> float | None:
-        """When the lead was least, if it shrank fast enough to reach zero and then grew again."""
+        """The time at which |x − y| was least, if it shrank fast enough to reach zero and then grew."""
         start, u, f = step.before
-        first = _lead_slope(step, u, f)
+        first = _lead_rate(step, u, f)
         if -first * (step.t - start) / self._lead <= 1:
             return None
-        last = _lead_slope(step, step.u, step.f)
+        last = _lead_rate(step, step.u, step.f)
         return start + (step.t - start) * first / (first - last) if self._lead * last > 0 else None
 
     def _cross(self, step: Stepper, start: float, end: float, x: float, y: float) -> None:
@@ -66,7 +66,7 @@ def _state(step: Stepper, time: float) -> tuple[float, ...]:
     return step.coordinates.levels.at(step.at(time))
 
 
-def _lead_slope(step: Stepper, u: tuple[float, ...], f: tuple[float, ...]) -> float:
+def _lead_rate(step: Stepper, u: tuple[float, ...], f: tuple[float, ...]) -> float:
     first, second = step.coordinates.logs
     if not (first or second):
         return f[0] - f[1]

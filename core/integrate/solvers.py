@@ -1,4 +1,4 @@
-"""Solvers that advance one solution a step at a time, in a chart's coordinates."""
+"""Solvers that advance one solution a step at a time, in the coordinates of a `LogCoordinates`."""
 
 import math
 from abc import ABC, abstractmethod
@@ -33,7 +33,9 @@ GROWING_STEP = 0.5
 IMPLICIT_ALLOWANCE = 100
 # The first step, as a share of the shortest time scale.
 FIRST_STEP = 0.05
+# Steps grow geometrically at an equilibrium. They stay below this, so that they can't overflow.
 LONGEST_STEP = 1e300
+# After this many rejections of one step, `Stalled` is raised. Tenfold cuts cross all floats in about 630.
 MAX_ATTEMPTS = 1000
 # A variable that leaves zero as a fractional power of t has the same relative error at any step. After
 # this many attempts, its error is no longer counted.
@@ -49,7 +51,7 @@ class Stalled(Exception):
 
 
 def tolerances(coordinates: LogCoordinates, tolerance: float) -> tuple[list[float], list[float]]:
-    """Relative and absolute ones for each coordinate. Both kinds of coordinate get a relative error in x."""
+    """Each coordinate's relative and absolute tolerance, which together bound the relative error in x."""
     relative = [tolerance * DEEP_LOGARITHM if log else tolerance for log in coordinates.logs]
     return relative, [tolerance if log else TINY for log in coordinates.logs]
 
@@ -95,7 +97,7 @@ class FixedStepper(Stepper):
 
 
 class AdaptiveStepper(Stepper):
-    """Dormand–Prince, or Rosenbrock's method while `implicit` is set."""
+    """Steps with error control: by Dormand–Prince 5(4), or by Rosenbrock's RODAS3 while `implicit` is set."""
 
     def __init__(
         self, coordinates: LogCoordinates, t: float, u: Point, tolerance: float, h: float = 0.0
@@ -138,7 +140,10 @@ class AdaptiveStepper(Stepper):
         return tuple(new.tolist()), tuple(slope.tolist()), float(error_norm) / IMPLICIT_ALLOWANCE
 
     def allow_for_rounding(self) -> None:
-        """Called now and then, and after a failed step, since the terms cost as much as a stage."""
+        """Widens the absolute tolerances by the rounding error that the rates add over one step.
+
+        This costs as much as a stage, so it is called only now and then, and after a rejected step.
+        """
         pairs = zip(self._absolute, self.coordinates.terms.at(self.u, self.t), strict=True)
         self._allowed = [least + (self.h * NOISE * size if size < math.inf else 0.0) for least, size in pairs]
 
@@ -161,9 +166,9 @@ class AdaptiveStepper(Stepper):
             if error_norm <= 1 and math.isfinite(sum(new, sum(slope))):
                 self.t, self.u, self.f = limit if is_last else t + h, new, slope
                 factor = step_factor(error_norm, order)
-                near_return = h if attempts and factor > 1 else h * factor
-                if near_return < LONGEST_STEP and (near_return > self.h or not is_last):
-                    self.h = near_return
+                next_step = h if attempts and factor > 1 else h * factor
+                if next_step < LONGEST_STEP and (next_step > self.h or not is_last):
+                    self.h = next_step
                 if attempts > FRACTIONAL_ATTEMPTS:
                     self.allow_for_rounding()
                 return
@@ -177,6 +182,7 @@ class AdaptiveStepper(Stepper):
         raise Stalled
 
     def at(self, t: float) -> Point:
+        """The coordinates at a time within the last step, by a shorter step from the same start."""
         start, u, f = self.before
         if t <= start:
             return u

@@ -22,17 +22,23 @@ from .reversals import Reversals
 from .solvers import NOISE, AdaptiveStepper, FixedStepper, Stepper
 from .stiff import StiffStepper
 
-# Per step. It leaves a wide margin under the 1e-6 promised at the end of a run.
+# The tolerance per step, which leaves a wide margin under the 1e-6 promised at the end of a run.
 TOLERANCE = 1e-10
+# A run ends with `Outcome.STEP_LIMIT` after this many steps. RK4's number is fixed by its step and horizon.
 MAX_STEPS = {Method.AUTO: 1_000_000, Method.LSODA: 100_000, Method.RK4: math.inf}
-# A run has stalled if this many steps add less than this share to its time. No steady pace does that.
-STALL_STEPS, STALL_SHARE = 2**14, 1e-3
+# A run's progress is checked once in this many steps. It must be a multiple of `REVIEW_STEPS`.
+STALL_STEPS = 2**14
+# A run has stalled if its time grew by less than this share between two checks. Steps of constant length add
+# more than that all the way to `MAX_STEPS`.
+STALL_SHARE = 1e-3
 # The fewest points in a run, so that straight lines between them make a smooth curve.
 MIN_SAMPLES = 100
 # A longer run of RK4 or of a map keeps evenly spaced samples only.
 MAX_SAMPLES = 1_000_000
-# Progress, rest and stiffness are looked at once in this many steps, and stiffness must be seen this often.
-REVIEW_STEPS, STIFF_REVIEWS = 32, 3
+# The tests for equilibrium and stiffness cost extra evaluations, so they run once in this many steps.
+REVIEW_STEPS = 32
+# The method changes only after this many such tests in a row find stiffness, so not for a brief transient.
+STIFF_REVIEWS = 3
 # A stiff run turns to LSODA when this many explicit steps remain; fewer cost less than its import.
 STIFF_STEPS = 5000
 # With this many remaining, LSODA's own arithmetic overflows, and our implicit method takes over.
@@ -68,7 +74,7 @@ class Trajectory:
 
     @property
     def problem(self) -> str | None:
-        """Why the run stopped early, and the cure."""
+        """A message that says why the run stopped early and what to try. None if it was completed."""
         where, when = show_point(self.final), f"t = {show(float(self.t[-1]))}"
         return {
             Outcome.COMPLETED: None,
@@ -117,7 +123,7 @@ class _Record:
         self.reversals = Reversals(*start) if len(start) == 2 else None
 
     def add(self, t: float, state: Point) -> None:
-        """A second state for one time replaces the first, but the start stays as it was given."""
+        """Appends a sample. A second state for one time replaces the first, except at the start."""
         if t > self._time:
             self._time = t
             self.samples.append(t)
@@ -208,7 +214,7 @@ class _Integration:
 
 
 def _at_rest(stepper: Stepper) -> bool:
-    """Whether the rates are pure rounding noise, at a point that nothing grows away from."""
+    """Whether the rates are zero, or are rounding error at a point where no eigenvalue has Re λ > 0."""
     coordinates = stepper.coordinates
     if coordinates.field.system.uses_time:
         return False
