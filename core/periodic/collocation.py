@@ -1,4 +1,4 @@
-"""A model's equations on one face, as collocation needs them, and what is read off each of its cycles."""
+"""A model's equations on one face as a collocation problem, and the stability and extremes of its cycles."""
 
 import math
 from collections.abc import Sequence
@@ -20,30 +20,41 @@ from ..numerics.piecewise import AT_GAUSS, DEGREE, GAUSS, WEIGHTS, PiecewisePoly
 from .cycle import Cycle
 from .invasion import SampledOrbit, transverse_exponents
 
-# A multiplier whose logarithm is nearer to zero than this can't be told from a neutral one: in the plane,
-# where it is an integral, and with more variables.
-NEUTRAL_IN_PLANE, NEUTRAL = 1e-8, 1e-6
-# Nor can it within this distance, for a cycle whose two turns differ by less than this share of its swing:
-# it lies so near a cycle of half the period that its own errors are magnified.
-NEUTRAL_NEAR_DOUBLING, NEAR_DOUBLING = 1e-4, 0.2
+# In the plane, a multiplier whose logarithm is nearer to zero than this can't be told from a neutral one. It
+# is an integral there, by Liouville's formula.
+NEUTRAL_IN_PLANE = 1e-8
+# With more variables the multipliers come from the variational equation, which gives fewer digits.
+NEUTRAL = 1e-6
+# The same bound near a cycle of half the period, where a cycle's own errors are magnified.
+NEUTRAL_NEAR_DOUBLING = 1e-4
+# A cycle is that near if its two halves differ by less than this share of its amplitude.
+NEAR_DOUBLING = 0.2
 # Two cycles at one value of the parameter are the same if their `distance` is below this.
 SAME = 1e-4
 # This far below its peak, a logarithm's unit has doubled: in a deep trough only relative changes count.
-DEPTH = 3.0
-# A coordinate's unit is at least these shares of its response to the others, and of its own value.
-RESPONSE, OFFSET = 0.1, 1e-3
+UNIT_DOUBLING_DEPTH = 3.0
+# A plain coordinate's unit is at least this share of its linear response to a unit change in the others.
+RESPONSE = 0.1
+# A unit is at least this share of the variable's own value, so a nearly constant variable still has one.
+OFFSET = 1e-3
 # Variables on an invariant face that stay below this share of their scale are taken to be at zero.
-IDLE = 1e-6
+NEGLIGIBLE = 1e-6
 # A cycle is drawn from at least this many points.
 POINTS = 240
-# Invasion rates are taken by Gauss's rule on each quarter of an interval. A stage's equation needs so many.
-_SHARES, _SHARE_WEIGHTS = ((np.arange(4)[:, None] + GAUSS) / 4).ravel(), np.tile(WEIGHTS, 4) / 4
+# Invasion rates are sampled at Gauss's points in each quarter of an interval. The variational equation of a
+# species with stages needs that many.
+_SHARES = ((np.arange(4)[:, None] + GAUSS) / 4).ravel()
+# The quadrature weights of those points, which add up to 1.
+_SHARE_WEIGHTS = np.tile(WEIGHTS, 4) / 4
 # Thresholds are looked for at this many points in each interval.
-_AT_WATCH = basis((np.arange(32) + 0.5) / 32)
+_AT_GUARD_CHECKS = basis((np.arange(32) + 0.5) / 32)
 
 
 def modes_at(field: Field, state: Sequence[float]) -> tuple[Mode, ...]:
-    """Every population is followed in logarithms, as it can't touch zero on a cycle, or else left out."""
+    """Each variable's mode for a cycle through `state`.
+
+    A population can't touch zero on a cycle, so it is either in logarithms or left out.
+    """
     modes = LogCoordinates.around(field, state).layout.modes
     if field.nonnegative:
         return tuple(Mode.LOG if mode is Mode.PLAIN else mode for mode in modes)
@@ -51,7 +62,11 @@ def modes_at(field: Field, state: Sequence[float]) -> tuple[Mode, ...]:
 
 
 class CycleProblem(Collocation):
-    """`varied` numbers the parameter that is continued in, if any. `scale` has a size for each variable."""
+    """The periodic boundary value problem of `field`, with its variables in these `modes`.
+
+    `varied` numbers the continuation parameter, if there is one, and `width` is its unit. `scale` has a
+    typical size for each variable.
+    """
 
     def __init__(
         self,
@@ -71,14 +86,14 @@ class CycleProblem(Collocation):
         self.least_units = self.coordinates.units(scale)
         self._sides: list[Sides] = []
         self._programs: dict[tuple[Sides, tuple[int, ...], bool], Program] = {}
-        self._drives: list[tuple[int, ...]] = []
+        self._rates: list[tuple[int, ...]] = []
 
     def piece(self, sides: Sides) -> int:
-        """The number by which a loop knows these sides of the model's thresholds."""
+        """The number of the smooth piece on these sides of the switching surfaces, assigned on first use."""
         if sides not in self._sides:
             system = self.field.system.piece(sides)
             self._sides.append(sides)
-            self._drives.append(
+            self._rates.append(
                 tuple(
                     system.rates[i]
                     if not log
@@ -91,7 +106,7 @@ class CycleProblem(Collocation):
         return self._sides.index(sides)
 
     def anew(self, joined_by: Sequence[int] = ()) -> "CycleProblem":
-        """For another branch, perhaps with more species. The pieces keep their numbers."""
+        """A copy for another branch, with the species in `joined_by` added. The pieces keep their numbers."""
         modes = self.coordinates.layout.changing(joined_by, Mode.LOG).modes
         other = CycleProblem(self.field, modes, self.scale, self.varied, self.parameter_unit)
         for sides in self._sides:
@@ -104,12 +119,14 @@ class CycleProblem(Collocation):
             self.field, parameters=tuple(value if i == self.varied else p for i, p in enumerate(parameters))
         )
 
-    def _formula(self, nodes: tuple[int, ...], value: float, piece: int, slopes: bool = False) -> Formula:
-        """These nodes as functions of u. With `slopes`, each comes after its derivatives in u and p."""
-        key = self._sides[piece], nodes, slopes
+    def _formula(
+        self, nodes: tuple[int, ...], value: float, piece: int, with_jacobian: bool = False
+    ) -> Formula:
+        """These nodes as functions of u. `with_jacobian` puts each after its derivatives in u and p."""
+        key = self._sides[piece], nodes, with_jacobian
         if key not in self._programs:
             program = self.coordinates.formula(nodes).program
-            if slopes:
+            if with_jacobian:
                 system, outputs = self.field.system, program.outputs
                 parameter = system.graph.time if self.varied is None else system.graph.parameter(self.varied)
                 rows = (system.jacobian([output], [*program.arguments, parameter]) for output in outputs)
@@ -124,18 +141,25 @@ class CycleProblem(Collocation):
         return self._programs[key].bind(parameters)
 
     def _over(
-        self, nodes: Sequence[tuple[int, ...]], points: Array, value: float, pieces: Indices, slopes: bool
+        self,
+        nodes: Sequence[tuple[int, ...]],
+        points: Array,
+        value: float,
+        pieces: Indices,
+        with_jacobian: bool,
     ) -> Array:
-        """Each piece's nodes at points of shape (N, k, n), in the last axis."""
+        """The values, shape (N, k, outputs), of each interval's own piece of `nodes` at points (N, k, n)."""
         states = points.transpose(2, 0, 1)
-        found = self._formula(nodes[0], value, 0, slopes).over(states)
+        found = self._formula(nodes[0], value, 0, with_jacobian).over(states)
         for piece in range(1, len(nodes)):
             inside = pieces == piece
-            found[:, inside] = self._formula(nodes[piece], value, piece, slopes).over(states[:, inside])
+            found[:, inside] = self._formula(nodes[piece], value, piece, with_jacobian).over(
+                states[:, inside]
+            )
         return found.transpose(1, 2, 0)
 
     def linearised(self, points: Array, value: float, pieces: Indices) -> Array:
-        return self._over(self._drives, points, value, pieces, slopes=True).reshape(*points.shape, -1)
+        return self._over(self._rates, points, value, pieces, with_jacobian=True).reshape(*points.shape, -1)
 
     def border(self, point: Array, value: float, before: int, after: int) -> Array:
         old, new = self._sides[before], self._sides[after]
@@ -145,15 +169,18 @@ class CycleProblem(Collocation):
             for node, beyond in self.field.system.guards(old)
             if beyond[surface] != old[surface] and new[surface] in (0, beyond[surface])
         )
-        return np.array(self._formula((guard,), value, before, slopes=True).at(point.tolist()))
+        return np.array(self._formula((guard,), value, before, with_jacobian=True).at(point.tolist()))
 
     def clearance(self, orbit: Orbit) -> float:
-        """Negative if the orbit is ever on the wrong side of a threshold, or crosses where it must slide."""
+        """The least margin by which the orbit keeps to the pieces assigned to its intervals.
+
+        It is negative if the orbit is ever on the wrong side of a threshold, or crosses where it must slide.
+        """
         loop, margins = orbit.loop, [math.inf]
         for piece, sides in enumerate(self._sides):
             inside = loop.pieces == piece
             if sides and inside.any():
-                points = (_AT_WATCH @ loop.closed[inside]).reshape(-1, self.coordinates.size)
+                points = (_AT_GUARD_CHECKS @ loop.closed[inside]).reshape(-1, self.coordinates.size)
                 points = np.concatenate([points, loop.nodes[inside, 0]]) if 0 in sides else points
                 guards = tuple(node for node, _ in self.field.system.guards(sides))
                 margins.append(self._formula(guards, orbit.value, piece).over(points.T).min())
@@ -165,32 +192,34 @@ class CycleProblem(Collocation):
         return min(margins)
 
     def fit_units(self, loop: PiecewisePolynomial, value: float) -> None:
-        """Takes the least units from a loop of a typical size, so that the model's own units don't matter."""
+        """Sets `least_units` from a loop of typical size, so that the model's own units don't matter."""
         (low, high), is_log, n = loop.extremes, self.coordinates.is_log, self.coordinates.size
         size, scale = np.maximum(abs(low), abs(high)), self.coordinates.units(self.scale)
         small = [
             i
-            for i, log, tiny in zip(self.present, is_log, size < IDLE * scale, strict=True)
+            for i, log, tiny in zip(self.present, is_log, size < NEGLIGIBLE * scale, strict=True)
             if tiny and not log
         ]
         face = self.field.system.invariant_face(small)
-        idle = np.array([len(face) < n and index in face for index in self.present])
+        on_face = np.array([len(face) < n and index in face for index in self.present])
         units = np.where(
             is_log, min((high - low)[is_log].max(initial=0.0), 1.0), np.maximum(high - low, OFFSET * size)
         )
-        slopes = abs(self.linearised(AT_GAUSS @ loop.closed, value, loop.pieces)[..., :n])
-        coupling = np.nan_to_num(loop.mean(slopes.reshape(*slopes.shape[:2], -1))).reshape(n, n)
+        J = abs(self.linearised(AT_GAUSS @ loop.closed, value, loop.pieces)[..., :n])
+        coupling = np.nan_to_num(loop.mean(J.reshape(*J.shape[:2], -1))).reshape(n, n)
         own = np.diag(coupling)
         response = (coupling - np.diag(own)) @ units / (own + 2 * math.pi / loop.period)
         units = np.maximum(units, np.where(is_log, OFFSET, RESPONSE * response))
-        self.least_units = np.where(idle | (units == 0), scale, units)
+        self.least_units = np.where(on_face | (units == 0), scale, units)
 
     def units(self, loop: PiecewisePolynomial) -> Array:
         points = loop.nodes[:, 0]
         top = points.max(axis=0)
-        swing = np.maximum(self.least_units, top - points.min(axis=0))
+        amplitude = np.maximum(self.least_units, top - points.min(axis=0))
         units: Array = np.where(
-            self.coordinates.is_log, np.minimum(swing, 1.0) + (top - points) / DEPTH, swing
+            self.coordinates.is_log,
+            np.minimum(amplitude, 1.0) + (top - points) / UNIT_DOUBLING_DEPTH,
+            amplitude,
         )
         return units
 
@@ -227,14 +256,17 @@ class PeriodicOrbit:
 
     @cached_property
     def invasions(self) -> Exponents:
-        """The same for the absent species. If each one's rate is x·g, they are in the species' order."""
+        """The logarithms of the transverse multipliers, one for each absent species.
+
+        If each one's rate is x·g, they are in the species' order.
+        """
         problem = self.problem
         if not problem.absent:
             return np.empty(0, dtype=complex)
         return np.array(transverse_exponents(problem.field_at(self.value), self.sampled(), problem.absent))
 
     def sampled(self) -> SampledOrbit:
-        """For means over the orbit."""
+        """The orbit at quadrature points, with the weights that give a mean over time."""
         problem, curve = self.problem, self.orbit.loop
         count = len(curve.durations)
         places = np.concatenate([[0.0], (np.arange(count)[:, None] + _SHARES).ravel(), [count]])
@@ -243,7 +275,8 @@ class PeriodicOrbit:
         return SampledOrbit(problem.levels(curve.within(places)).T, times, weights / curve.period)
 
     @cached_property
-    def _doubt(self) -> float:
+    def _neutral_band(self) -> float:
+        """How near to zero a multiplier's logarithm must be to count as neutral."""
         if self.problem.coordinates.size == 2:
             return NEUTRAL_IN_PLANE
         is_near = abs(self.orbit.asymmetry).max() < NEAR_DOUBLING * self.orbit.swing
@@ -252,17 +285,17 @@ class PeriodicOrbit:
     @property
     def is_neutral(self) -> bool:
         """Whether a multiplier may be 1, as on the closed orbits around a center."""
-        return bool(abs(self.exponents).min() < self._doubt)
+        return bool(abs(self.exponents).min() < self._neutral_band)
 
     @cached_property
     def stable(self) -> bool | None:
         if self.special:
             return None
         largest = np.concatenate([self.exponents, self.invasions]).real.max()
-        return bool(largest < 0) if abs(largest) > self._doubt else None
+        return bool(largest < 0) if abs(largest) > self._neutral_band else None
 
     def distance(self, other: "PeriodicOrbit") -> float:
-        """In period and in the extremes of the variables that both have, as a share of their units."""
+        """The largest difference from `other`, in ln(period) or in shared variables' extremes in units."""
         problem = self.problem
         sizes = abs(self.extremes).max(axis=0)[problem.present]
         units = self.orbit.units.min(axis=0) * np.where(problem.coordinates.is_log, sizes, 1.0)
@@ -277,6 +310,7 @@ class PeriodicOrbit:
         return self.problem.present == other.problem.present and self.distance(other) < SAME
 
     def cycle(self) -> Cycle:
+        """The orbit as a `Cycle`, in the model's own variables and with all its multipliers."""
         loop = self.orbit.loop
         count = len(loop.durations)
         places = np.linspace(0, count, count * max(DEGREE, POINTS // count) + 1)

@@ -11,7 +11,7 @@ class Cycle:
     """`points`, shape (m, n), sample one period at the `times`, shape (m,). The last repeats the first.
 
     `multipliers` has an entry for each variable, the largest first; an autonomous flow's trivial 1 is among
-    them. `stable` says whether it attracts, also with a few of any missing species; None is undecided.
+    them. `stable` says whether it attracts, also when a missing species is rare; None is undecided.
     `min` and `max` are each variable's extremes.
     """
 

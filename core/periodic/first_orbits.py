@@ -1,4 +1,4 @@
-"""First orbits for collocation: at a Hopf point, from a run, and where a missing species starts to invade."""
+"""First orbits for collocation: at a Hopf point, from a run, and where a missing species can invade."""
 
 import math
 from collections.abc import Sequence
@@ -22,24 +22,33 @@ from .collocation import CycleProblem, PeriodicOrbit
 AMPLITUDES = np.logspace(-16, 16, 65)
 # That size is reached when the nonlinear terms are this share of the linear ones.
 NONLINEAR = 0.3
-# A run that is to be closed into a loop has this tolerance and at most this many steps.
-RUN_TOLERANCE, RUN_STEPS = 1e-8, 20_000
-# This many of its steps make one interval of the first mesh.
+# The tolerance of a run that serves as a first guess. Its steps also shape the first mesh.
+RUN_TOLERANCE = 1e-8
+# A run that needs more steps than this for one period gives no guess.
+RUN_STEPS = 20_000
+# This many of the run's steps make one interval of the first mesh.
 STEPS_PER_INTERVAL = 3
-# Its first step, also after a threshold, is this share of the period. A sliver would spoil the mesh.
+# The run's first step, also after a threshold, is this share of the period. A sliver would spoil the mesh.
 FIRST_STEP = 1e-2
-# Newton's method may take this many steps from a rough loop.
-PATIENT = 12
-# A multiplier this near to 1 is not believed if one more Newton step moves it by this share of its gap.
-WEAK, CREEPING = 1e-2, 0.1
+# Newton's method may take this many steps from a first guess, which is rougher than one in continuation.
+FIRST_ITERATIONS = 12
+# A multiplier whose logarithm is this near to zero may be that of a fold, and is checked again.
+WEAK = 1e-2
+# It passes if further Newton steps change that logarithm by less than this share. At a fold each halves it.
+MAX_MULTIPLIER_CHANGE = 0.1
 # An invader starts at this share of its scale.
 RARE = 1e-7
-# Chaos holds cycles without number. Those of up to this many turns are sought, each from this many returns
-# that miss by less than this share of the attractor's size.
-MOST_TURNS, RETURNS, NEAR_RETURN = 2, 3, 0.15
-# A loop goes twice around one cycle if its two turns are this near, in units. It may go twice around nearly
-# one if they are nearer than this share of its size.
-ONE_TURN, TWO_TURNS = 1e-4, 0.6
+# A chaotic attractor holds infinitely many cycles. Only those of up to this many turns are sought.
+MOST_TURNS = 2
+# For each number of turns, this many of the nearest returns serve as guesses.
+RETURNS_TRIED = 3
+# A return serves as a guess only if it misses by less than this share of the attractor's size.
+NEAR_RETURN = 0.15
+# A loop whose halves are this near, in units, is one cycle traversed twice. One with no larger amplitude than
+# this is an equilibrium.
+ONE_TURN = 1e-4
+# A cycle of half the period is sought if the halves differ by less than this share of the amplitude.
+TWO_TURNS = 0.6
 
 
 def ellipse(center: Array, mode: Array, period: float, piece: int) -> PiecewisePolynomial:
@@ -59,7 +68,10 @@ def at_rest(problem: CycleProblem, point: Sequence[float], value: float) -> tupl
 
 
 def from_hopf(problem: CycleProblem, point: Sequence[float], value: float) -> PeriodicOrbit | None:
-    """The cycle of no amplitude, heading along the critical mode. This also sets the problem's units."""
+    """The cycle of zero amplitude at a Hopf point, with its tangent along the critical eigenvector.
+
+    It is None if the Jacobian has no complex pair. This also sets the problem's units.
+    """
     center, J, piece = at_rest(problem, point, value)
     if not np.isfinite(J).all():
         return None
@@ -79,13 +91,13 @@ def from_hopf(problem: CycleProblem, point: Sequence[float], value: float) -> Pe
     moving = abs(vector) > 0
     with np.errstate(all="ignore"):
         # How much the Jacobian's change alters the mode, judged apart from the units of the variables.
-        pull = abs((found - J) @ vector)[..., moving] / (abs(J) @ abs(vector))[moving]
-    is_nonlinear = ~(pull.max(axis=(1, 2)) < NONLINEAR)
+        nonlinearity = abs((found - J) @ vector)[..., moving] / (abs(J) @ abs(vector))[moving]
+    is_nonlinear = ~(nonlinearity.max(axis=(1, 2)) < NONLINEAR)
     amplitude = AMPLITUDES[is_nonlinear.argmax()] if is_nonlinear.any() else 1.0
     problem.fit_units(ellipse(center, amplitude * mode, period, piece), value)
-    heading = packed(shape.nodes, np.zeros(FEWEST_INTERVALS), 0.0)
+    tangent = packed(shape.nodes, np.zeros(FEWEST_INTERVALS), 0.0)
     return PeriodicOrbit(
-        problem, problem.orbit(ellipse(center, 0 * mode, period, piece), value, heading), special=True
+        problem, problem.orbit(ellipse(center, 0 * mode, period, piece), value, tangent), special=True
     )
 
 
@@ -93,7 +105,7 @@ def closed(problem: CycleProblem, loop: PiecewisePolynomial, value: float) -> Pe
     """The limit cycle near a rough loop, at this value of the parameter, if Newton's method finds one."""
     problem.fit_units(loop, value)
     rough = problem.orbit(loop, value)
-    if (orbit := problem.correct(rough, rough.u, PATIENT)) is None:
+    if (orbit := problem.correct(rough, rough.u, FIRST_ITERATIONS)) is None:
         return None
     found = PeriodicOrbit(problem, problem.rebase(orbit).exactly_at(value))
     if not (found.orbit.swing > ONE_TURN and problem.errors(found.orbit).max() < WORST_ERROR):
@@ -104,7 +116,11 @@ def closed(problem: CycleProblem, loop: PiecewisePolynomial, value: float) -> Pe
 
 
 def _is_isolated(sample: PeriodicOrbit) -> bool:
-    """At a fold, Newton's method creeps, and the multiplier that should be 1 halves its gap each step."""
+    """Whether the cycle has no multiplier of 1.
+
+    At a fold Newton's method converges only linearly, and each step halves that multiplier's distance from 1.
+    So a multiplier near 1 must stay put under a further correction.
+    """
     gap = abs(sample.exponents).min()
     if gap > WEAK or sample.is_neutral:
         return not sample.is_neutral
@@ -112,12 +128,12 @@ def _is_isolated(sample: PeriodicOrbit) -> bool:
     again = sample.problem.correct(fixed, fixed.u)
     return (
         again is not None
-        and abs(abs(PeriodicOrbit(sample.problem, again).exponents).min() / gap - 1) < CREEPING
+        and abs(abs(PeriodicOrbit(sample.problem, again).exponents).min() / gap - 1) < MAX_MULTIPLIER_CHANGE
     )
 
 
 def halved(sample: PeriodicOrbit) -> PeriodicOrbit | None:
-    """The cycle near one turn of a cycle that goes twice around, if it does."""
+    """The cycle of about half the period, if the two halves of `sample` are alike and one can be closed."""
     loop = sample.orbit.loop
     if abs(sample.orbit.asymmetry).max() > TWO_TURNS * sample.orbit.swing:
         return None
@@ -133,7 +149,11 @@ def _until(times: Array, end: float) -> Array:
 def run_loop(
     problem: CycleProblem, coordinates: LogCoordinates, state: Sequence[float], period: float
 ) -> PiecewisePolynomial | None:
-    """A run in `coordinates` for one period, as a loop in the problem's coordinates, with a mesh like its steps."""
+    """A first guess for collocation: the run from `state` over `period`, on a mesh that follows its steps.
+
+    The run is made in `coordinates`, and the loop is in the problem's. It is None if the run fails, loses a
+    species, or takes more than `RUN_STEPS`.
+    """
     coordinates = coordinates.without(set(problem.present) - set(coordinates.present), Mode.PLAIN)
     flow = Flow(
         coordinates,
@@ -165,7 +185,10 @@ def run_loop(
 
 
 def _at_nodes(ends: Array, durations: Array) -> Array:
-    """Cubics through each step's ends, at `NODES`. What the run misses its start by is spread over it all."""
+    """Each step's Hermite cubic at `NODES`, shape (N, DEGREE, n).
+
+    The gap between the run's end and its start is spread evenly over the steps, which closes the loop.
+    """
     s, h = NODES[:-1, None], durations[:, None, None]
     nodes = hermite(ends[:, :1, 0], ends[:, :1, 1], ends[:, 1:, 0], ends[:, 1:, 1], h, s)
     progress = (np.arange(len(ends))[:, None, None] + s) / len(ends)
@@ -186,7 +209,10 @@ def reversed_in_time(loop: PiecewisePolynomial) -> PiecewisePolynomial:
 
 
 def invaded(sample: PeriodicOrbit, number: int) -> PeriodicOrbit | None:
-    """The cycle with a very few of the absent species `number`, whose invasion rate is zero on `sample`."""
+    """The first orbit on the branch where the absent species `number` has invaded, at the density `RARE`.
+
+    Its invasion rate must be zero on `sample`. The result is None if Newton's method fails.
+    """
     face, loop = sample.problem, sample.orbit.loop
     index = face.absent[number]
     problem = face.anew(joined_by=[index])
@@ -200,13 +226,15 @@ def invaded(sample: PeriodicOrbit, number: int) -> PeriodicOrbit | None:
     more = np.zeros((len(logs), DEGREE, problem.coordinates.size))
     more[..., row] = 1.0
     rough = problem.orbit(larger, sample.value, packed(more, np.zeros(len(logs)), 0.0))
-    orbit = problem.correct(rough, rough.u, PATIENT)
+    orbit = problem.correct(rough, rough.u, FIRST_ITERATIONS)
     return None if orbit is None else PeriodicOrbit(problem, orbit, special=True)
 
 
 def near_returns(orbit: Array, times: Array) -> list[tuple[Point, float]]:
-    """Where a long run, shape (m, n), comes nearest to closing after one turn, two turns and so on: the state
-    and the time that it takes. A turn is from one peak of a variable to its next, for the one with fewest.
+    """Guesses for cycles from a long run, shape (m, n): the state and the duration of its nearest returns.
+
+    Returns after one turn come first, then after two. A turn is from one peak to the next of the variable
+    that has the fewest peaks.
     """
     sizes = np.ptp(orbit, axis=0)
     scaled = orbit[:, sizes > 0] / sizes[sizes > 0]
@@ -218,7 +246,7 @@ def near_returns(orbit: Array, times: Array) -> list[tuple[Point, float]]:
         if turns > 1:
             # One that closes already after the first turn is the shorter cycle again.
             gaps[abs(np.diff(scaled[peaks], axis=0)).max(axis=1)[: len(gaps)] < NEAR_RETURN] = np.inf
-        for best in np.argsort(gaps)[:RETURNS]:
+        for best in np.argsort(gaps)[:RETURNS_TRIED]:
             if gaps[best] < NEAR_RETURN:
                 found.append(
                     (

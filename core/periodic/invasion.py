@@ -1,9 +1,9 @@
-"""Invasion rates: how fast a few of a missing species multiply, beside an orbit of the others.
+"""Invasion rates: how fast a missing species grows when rare, along an orbit of the others.
 
-They are the Lyapunov exponents across the face that holds the orbit (Metz, Nisbet and Geritz, "How should we
-define 'fitness' for general ecological scenarios?", 1992). For a species whose rate is x·g, that is the mean
-of g or, for a map, of ln g. Stages that make one another, such as the exposed and the infectious, share the
-exponents of their joint variational equation.
+They are the Lyapunov exponents transverse to the face that holds the orbit (Metz, Nisbet and Geritz, "How
+should we define 'fitness' for general ecological scenarios?", 1992). For a species whose rate is x·g, that is
+the mean of g or, for a map, of ln g. Stages that produce one another, such as the exposed and the infectious,
+share the exponents of their joint variational equation.
 """
 
 import math
@@ -46,7 +46,7 @@ class SampledOrbit(NamedTuple):
 
     @classmethod
     def at_rest(cls, field: Field, point: Sequence[float]) -> "SampledOrbit":
-        """With seasons, a state of rest is sampled through one period."""
+        """An equilibrium as an orbit: one sample or, with forcing, samples through one period."""
         period, times, weights = forcing_period(field), np.zeros(1), np.ones(1)
         if period:
             nodes, shares = period_quadrature(field, period)
@@ -61,16 +61,13 @@ class SampledOrbit(NamedTuple):
         return float(self.times[-1] - self.times[0])
 
     def mean(self, field: Field, nodes: Sequence[int]) -> Array:
-        """Of each of these nodes of the field's graph, over time."""
+        """The time average of each of these nodes of the field's graph, shape (len(nodes),)."""
         counted = self.weights > 0
         return field.formula(nodes).over(self.states[:, counted], self.times[counted]) @ self.weights[counted]
 
 
 class Rate(NamedTuple):
-    """An invasion rate, per unit of time or per step, and a bound on its error.
-
-    It is NaN if it is undefined.
-    """
+    """An invasion rate, per unit of time or per step, and a bound on its error. An undefined one is NaN."""
 
     value: float
     error: float
@@ -82,7 +79,7 @@ class Rate(NamedTuple):
 
 
 class _Block(NamedTuple):
-    """Missing variables that feed one another, their complex exponents with the largest first, and its error."""
+    """An irreducible block of missing variables, its exponents (the largest first), and that one's error."""
 
     members: list[int]
     exponents: list[complex]
@@ -90,7 +87,7 @@ class _Block(NamedTuple):
 
 
 def invasion_rates(field: Field, orbit: SampledOrbit, missing: Sequence[int]) -> dict[int, Rate]:
-    """For each of the variables numbered in `missing`, which the orbit lacks."""
+    """The invasion rate along `orbit` of each variable numbered in `missing`, by its index."""
     found = _blocks(field, orbit, missing)
     return dict(
         sorted((i, Rate(block.exponents[0].real, block.error)) for block in found for i in block.members)
@@ -122,6 +119,7 @@ def _blocks(field: Field, orbit: SampledOrbit, missing: Sequence[int]) -> list[_
 
 
 def _by_mean_growth(field: Field, orbit: SampledOrbit, index: int) -> _Block:
+    """The exponent of a variable whose rate is x·g: the time average of g or, for a map, of ln g."""
     system, counted = field.system, orbit.weights > 0
     g, log_growth = system.growth[index], system.log_growth[index]
     assert g is not None and log_growth is not None
@@ -141,7 +139,7 @@ def _by_mean_growth(field: Field, orbit: SampledOrbit, index: int) -> _Block:
 def _by_variational_equation(
     field: Field, orbit: SampledOrbit, matrices: Array
 ) -> tuple[list[complex], float]:
-    """From the block's Jacobians at the samples, shape (m, k, k).
+    """A block's exponents and the error of the largest, from its Jacobians at the samples, shape (m, k, k).
 
     The error is the change on using every other sample or, if the orbit never repeats, its first half.
     """
@@ -173,9 +171,10 @@ def _by_variational_equation(
 
 
 def _floquet_exponents(field: Field, matrices: Array, times: Array) -> list[complex]:
-    """Per unit of time. A flow's matrix is taken to change linearly between samples.
+    """The exponents per unit of time of v' = A·v, for A of shape (m, k, k) at these `times`.
 
-    Each step's fastest growth is taken out and added back, so that no step is too long for it.
+    A flow's A is interpolated linearly. Its largest Re λ is subtracted in each step and added back
+    afterwards, so that no step is too long for it. For a map, the matrices are multiplied.
     """
     from ..numerics.floquet import product_exponents  # here, since it brings collocation with it
 

@@ -1,6 +1,6 @@
-"""A map's short periodic orbits, stable or not: shooting in its form for a batch of guesses.
+"""A map's short periodic orbits, stable or not.
 
-Newton's method solves F^k(x) = x from all of them at once, in the coordinates of a run.
+Newton's method solves F^k(x) = x from a batch of guesses at once, in the coordinates of a run.
 """
 
 from collections.abc import Iterator, Sequence
