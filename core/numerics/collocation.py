@@ -6,7 +6,7 @@ Keller and Kernévez, "Numerical analysis and control of bifurcation problems II
 
 Every interval's duration is an unknown, and in place of one phase condition each mesh point has its own:
 a change must be orthogonal to sliding that point along the orbit. The mesh then moves with the orbit's
-sharp turns, and a growing period is taken up where the orbit lingers, so steps stay long near a saddle.
+sharp turns, and a growing period is taken up where the orbit is slow, so steps stay long near a saddle.
 """
 
 import math
@@ -23,23 +23,37 @@ from .piecewise import AT_GAUSS, DEGREE, SLOPES_AT_GAUSS, PiecewisePolynomial, f
 
 # Newton's method has converged after a step this small, in units: the error left is about its square.
 CONVERGED = 1e-5
+# Newton's method gets this many steps from a prediction. If it needs more, continuation shortens its step.
 ITERATIONS = 8
 # A Newton step longer than this has left the region in which the linearisation means anything.
-WILD = 3.0
-# The error between mesh points, in units: what a new mesh aims at, what calls for a new one, and the most
-# that is accepted. The period, and the values at mesh points, have nearly twice as many correct digits.
-AIMED_ERROR, REMESH_ERROR, WORST_ERROR = 3e-8, 5e-7, 2e-5
+LONGEST_NEWTON_STEP = 3.0
+# A new mesh aims at this error between mesh points, in units. The period, and the values at mesh points, have
+# nearly twice as many correct digits.
+AIMED_ERROR = 3e-8
+# A larger error calls for a new mesh. It is well above the aim, so that one mesh serves for several steps.
+REMESH_ERROR = 5e-7
+# An orbit with a larger error is rejected.
+WORST_ERROR = 2e-5
 # The integral of Legendre's polynomial of degree DEGREE over part of an interval is at most this.
 DEFECT_TO_ERROR = 0.03
-# An interval of this many time constants has lost those extra digits, so its error counts this much more.
-STIFF, STIFF_WEIGHT = 12.0, 20.0
-FEWEST_INTERVALS, MOST_INTERVALS = 10, 600
-# One new mesh may merge two intervals, or cut one in this many; and this many meshes are tried in a row.
-COARSEST, FINEST, REMESHINGS = 0.5, 6.0, 8
+# An interval of this many time constants has lost the extra digits at its mesh points.
+STIFF = 12.0
+# The error of such an interval counts this many times more, to make up for those digits.
+STIFF_WEIGHT = 20.0
+# No mesh has fewer intervals, however small its estimated error.
+FEWEST_INTERVALS = 10
+# No mesh is refined to this many intervals, which bounds the cost of a Newton step.
+MOST_INTERVALS = 600
+# A new mesh merges at most two intervals into one, since the error estimate holds only near the old length.
+COARSEST = 0.5
+# A new mesh cuts an interval into at most this many, since a large error is only roughly estimated.
+FINEST = 6.0
+# At most this many meshes are tried in a row, and the most accurate is kept.
+REMESHINGS = 8
 # A mesh is made anew when this share of its intervals would do.
 WASTEFUL = 0.7
-# Where the orbit lingers, an error moves the period, so the tolerance shrinks with the speed: to this share.
-LINGERING = 1e-4
+# Where the orbit is slow, an error moves the period, so the tolerance shrinks with the speed: to this share.
+LEAST_SPEED_SHARE = 1e-4
 # What a change in the logarithm of a duration counts for, squared, beside a change of one unit in u.
 TIME_WEIGHT = 0.1
 # The same in the phase conditions. The larger it is, the more evenly a change of period is shared out.
@@ -48,7 +62,7 @@ PHASE_WEIGHT = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
-    """`u` holds a loop's nodes, the logarithms of its durations, and last the parameter.
+    """A periodic solution on a branch. `u` holds the nodes, the intervals' log durations, and the parameter.
 
     `units`, shape (N, n), says what change of each coordinate counts as large at each mesh point.
     """
@@ -67,7 +81,7 @@ class Orbit:
         return float(self.u[-1])
 
     def exactly_at(self, value: float) -> "Orbit":
-        """With the parameter put on a value that it misses only by the error of a search."""
+        """A copy with the parameter set to `value`, which it must miss only by the error of a search."""
         return replace(self, u=np.append(self.u[:-1], value))
 
     @property
@@ -109,7 +123,7 @@ def collocation_matrices(A: Array, values: Array, slopes: Array) -> Array:
 
 
 class Collocation(Problem[Orbit]):
-    """A subclass gives the equations. `work` counts the intervals that have been linearised."""
+    """The collocation equations, whose f a subclass supplies. `work` counts the intervals linearised."""
 
     def __init__(self, parameter_unit: float) -> None:
         self.parameter_unit, self.work = parameter_unit, 0
@@ -124,10 +138,10 @@ class Collocation(Problem[Orbit]):
 
     @abstractmethod
     def units(self, loop: PiecewisePolynomial) -> Array:
-        """See `Orbit`."""
+        """The change of each coordinate that counts as large at each mesh point: shape (N, n)."""
 
     def orbit(self, loop: PiecewisePolynomial, value: float, direction: Array | None = None) -> Orbit:
-        """A start for `correct`, heading along `direction` or, without one, along the parameter."""
+        """The loop as a guess for `correct`, with its tangent along `direction`, or else the parameter."""
         u = packed(loop.nodes, np.log(loop.durations), value)
         if direction is None:
             direction = np.zeros(len(u))
@@ -137,8 +151,8 @@ class Collocation(Problem[Orbit]):
             u, direction / math.sqrt(self.inner(made, direction, direction)), made.pieces, made.units
         )
 
-    def _lowered(self, base: Orbit, vector: Array) -> tuple[Array, float]:
-        """What counts of a vector, in units: each mesh point and duration, shape (N, n + 1), and p."""
+    def _weighted(self, base: Orbit, vector: Array) -> tuple[Array, float]:
+        """A vector's terms in the inner product: mesh points and durations, shape (N, n + 1), and p."""
         count = len(base.pieces)
         nodes, log_durations = parts(vector, count)
         scaled = np.concatenate(
@@ -147,8 +161,8 @@ class Collocation(Problem[Orbit]):
         return scaled / math.sqrt(count), float(vector[-1]) / self.parameter_unit
 
     def inner(self, base: Orbit, a: Array, b: Array) -> float:
-        first, p = self._lowered(base, a)
-        second, q = (first, p) if a is b else self._lowered(base, b)
+        first, p = self._weighted(base, a)
+        second, q = (first, p) if a is b else self._weighted(base, b)
         return float(np.vdot(first, second)) + p * q
 
     def correct(self, base: Orbit, guess: Array, iterations: int = ITERATIONS) -> Orbit | None:
@@ -159,7 +173,7 @@ class Collocation(Problem[Orbit]):
                     change, tangent, length = self._newton_step(base, u)
                 except np.linalg.LinAlgError:
                     return None
-                if not length < WILD or (iteration > iterations // 3 and length > previous):
+                if not length < LONGEST_NEWTON_STEP or (iteration > iterations // 3 and length > previous):
                     return None
                 u, previous = u + change, length
                 if length < CONVERGED:
@@ -183,7 +197,7 @@ class Collocation(Problem[Orbit]):
         rows[:, :n, 2 * k] = inner[:, -n:, k]
         rows[:, :n, 2 * k + 1] = -inner[:, -n:, k + 1]
         rows[:, n] = self._phase_conditions(loop, float(u[-1]), units)
-        border, along = self._lowered(base, base.tangent)
+        border, along = self._weighted(base, base.tangent)
         border[:, n] *= math.sqrt(TIME_WEIGHT)
         z, p = solve_cyclic(rows, border / math.sqrt(count), np.array([along, 0.0, 1.0]))
 
@@ -226,9 +240,9 @@ class Collocation(Problem[Orbit]):
         return scaled
 
     def doubled(self, orbit: Orbit) -> Orbit:
-        """Twice around an orbit that has a multiplier of −1, heading along the branch of twice the period.
+        """The start of the period-doubled branch: twice around an orbit that has a multiplier of −1.
 
-        That direction changes sign from one turn to the next, and is found by a step of inverse iteration.
+        Its tangent changes sign from one turn to the next, and is found by a step of inverse iteration.
         """
         twice = self.orbit(orbit.loop.twice(), orbit.value)
         push = np.random.default_rng(0).standard_normal(orbit.loop.nodes.shape)
@@ -236,7 +250,7 @@ class Collocation(Problem[Orbit]):
         return self.orbit(twice.loop, orbit.value, direction)
 
     def errors(self, orbit: Orbit) -> Array:
-        """An estimate for each interval, in units, from how far the polynomial's ends miss the equation."""
+        """Each interval's estimated error in units, shape (N,), from the polynomial's defect at its ends."""
         loop, units = orbit.loop, orbit.units[:, None]
         n = units.shape[2]
         found = self.linearised(loop.closed[:, ::DEGREE], orbit.value, loop.pieces)
@@ -249,14 +263,14 @@ class Collocation(Problem[Orbit]):
         errors = ((abs(last - first) + abs(last + first) / damping) / (2 * damping)).max(axis=1)
         errors *= 1 + STIFF_WEIGHT * np.minimum(stiffness.max(axis=(1, 2)) / STIFF, 1.0) ** 2
         travel = abs(loop.end_slopes / units).max(axis=(1, 2)) * loop.period
-        weighted: Array = errors / np.minimum(np.maximum(travel, LINGERING), 1.0)
+        weighted: Array = errors / np.minimum(np.maximum(travel, LEAST_SPEED_SHARE), 1.0)
         return weighted
 
     def accepts(self, before: Orbit, after: Orbit) -> bool:
         return bool(self.errors(after).max() < WORST_ERROR)
 
     def rebase(self, solution: Orbit) -> Orbit:
-        """In its own units, and on a better mesh if it needs one and Newton's method converges there."""
+        """The solution in its own units, on a better mesh if it needs one and Newton's method converges."""
         latest = self.orbit(solution.loop, solution.value, solution.tangent)
         best, least = latest, math.inf
         for attempt in range(REMESHINGS):
@@ -277,13 +291,13 @@ class Collocation(Problem[Orbit]):
     def _on_mesh(self, orbit: Orbit, times: Array) -> Orbit:
         loop = orbit.loop
         nodes, stretches = parts(orbit.tangent, len(loop.durations))
-        heading = PiecewisePolynomial(nodes, loop.durations, loop.pieces).on_mesh(times)
+        tangent = PiecewisePolynomial(nodes, loop.durations, loop.pieces).on_mesh(times)
         delays = np.interp(times, loop.times, np.concatenate([[0.0], np.cumsum(stretches * loop.durations)]))
-        direction = packed(heading.nodes, np.diff(delays) / heading.durations, orbit.tangent[-1])
+        direction = packed(tangent.nodes, np.diff(delays) / tangent.durations, orbit.tangent[-1])
         return self.orbit(loop.on_mesh(times), orbit.value, direction)
 
     def saltation(self, orbit: Orbit, corner: int) -> Array:
-        """How a small offset changes as the orbit passes to a new piece (Aizerman and Gantmakher, 1958)."""
+        """The saltation matrix, shape (n, n), at the mesh point `corner` (Aizerman and Gantmakher, 1958)."""
         loop = orbit.loop
         point, pieces = loop.nodes[corner, 0], loop.pieces[[corner - 1, corner]]
         arriving, leaving = self.linearised(np.tile(point, (2, 1, 1)), orbit.value, pieces)[:, 0, :, -1]

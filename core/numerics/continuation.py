@@ -22,8 +22,10 @@ from .steppers import hermite
 
 # A step is taken again, shorter, if it turns this many times as far as was aimed at.
 REJECTED_TURN = 2.0
-# The most that a step may grow by, and what a failed one is cut to.
-GROWTH, CUT = 2.0, 0.4
+# A step grows by at most this factor, since a straight stretch says little of the curve ahead.
+GROWTH = 2.0
+# A rejected step is cut to this share: just under 1/`REJECTED_TURN`, to bring its turn back to the aim.
+CUT = 0.4
 # A curve has closed when it passes its start within this share of a step. A neighbouring turn of a spiral
 # that came so near could not be told apart by the corrector either.
 CLOSURE = 0.02

@@ -1,4 +1,4 @@
-"""Single numbers: reading them, writing them, and deciding whether one is zero."""
+"""Array types, and the rules for when a float counts as zero or as a short decimal."""
 
 import math
 from typing import TypeVar, overload
@@ -34,7 +34,7 @@ def frozen(values: NDArray[Number]) -> NDArray[Number]:
 
 
 def in_all_rows(mask: Mask) -> Mask:
-    """For each column. Unlike `all(axis=0)`, the type checker knows that this is an array."""
+    """`mask.all(axis=0)`, in a form that the type checker knows to be an array."""
     return np.asarray(mask.all(axis=0))
 
 

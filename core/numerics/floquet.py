@@ -13,7 +13,7 @@ from .variational import radau_nodes, transition_matrices
 
 Exponents = NDArray[np.complex128]
 # The matrices A, shape (N, k, d, d), at points of shape (N, k, n) on N pieces.
-Slopes = Callable[[Array, Indices], Array]
+Jacobians = Callable[[Array, Indices], Array]
 
 # Over this many time constants of a mode, one step of Radau's method is right to 2e-7.
 LONGEST_STEP = 2.5
@@ -23,6 +23,8 @@ MOST_STEPS = 500
 WELL_CONDITIONED = 16.0
 # Two groups of multipliers are apart once orthogonal iteration leaves them coupled by less than this.
 DECOUPLED = 1e-9
+# Orthogonal iteration passes through the factors this often. Groups that are still coupled then are near
+# enough in size to be multiplied out together.
 SWEEPS = 3
 # e to this power is near the largest float.
 LARGEST_EXPONENT = 700.0
@@ -38,18 +40,18 @@ def exponents(problem: Collocation, orbit: Orbit, fine: bool) -> Exponents:
     loop, units = orbit.loop, orbit.units.min(axis=0)
     n = len(units)
 
-    def slopes(points: Array, pieces: Indices) -> Array:
+    def jacobians(points: Array, pieces: Indices) -> Array:
         scaled: Array = problem.linearised(points, orbit.value, pieces)[..., :n] * (units / units[:, None])
         return scaled
 
     jumps = {int(j): problem.saltation(orbit, j) * (units / units[:, None]) for j in loop.corners}
     with np.errstate(all="ignore"):
-        divergence = slopes(AT_GAUSS @ loop.closed, loop.pieces).trace(axis1=2, axis2=3)
+        divergence = jacobians(AT_GAUSS @ loop.closed, loop.pieces).trace(axis1=2, axis2=3)
         total = loop.period * loop.mean(divergence[..., None])
         total += sum(np.log(abs(np.linalg.det(jump))) for jump in jumps.values())
         if n == 2:
             return total.astype(complex)
-        places, steps = transfers(loop, slopes, fine)
+        places, steps = step_matrices(loop, jacobians, fine)
         for corner, jump in jumps.items():
             before = np.searchsorted(places, corner) - 1
             steps[before] = jump @ steps[before]
@@ -75,12 +77,12 @@ def _normal_planes(directions: Array) -> Array:
     return planes
 
 
-def transfers(loop: PiecewisePolynomial, slopes: Slopes, fine: bool) -> tuple[Array, Array]:
-    """The places, shape (m,), at which steps along the loop start, and each step's matrix for v' = A·v.
+def step_matrices(loop: PiecewisePolynomial, jacobians: Jacobians, fine: bool) -> tuple[Array, Array]:
+    """The transition matrices of v' = A·v along the loop: the steps' places (m,) and matrices (m, d, d).
 
     Intervals are cut until every mode is resolved. Radau's method damps a stiff one that still isn't.
     """
-    sampled = np.nan_to_num(slopes(AT_GAUSS[[0, -1]] @ loop.closed, loop.pieces))
+    sampled = np.nan_to_num(jacobians(AT_GAUSS[[0, -1]] @ loop.closed, loop.pieces))
     rates = np.linalg.eigvals(sampled) * loop.durations[:, None, None] / LONGEST_STEP
     for_any = abs(rates).max(axis=(1, 2))
     for_growth = np.maximum(rates.real, abs(rates.imag)).max(axis=(1, 2))
@@ -94,7 +96,7 @@ def transfers(loop: PiecewisePolynomial, slopes: Slopes, fine: bool) -> tuple[Ar
     width = 1 / cuts[interval]
     shares = (np.arange(len(interval)) - (np.cumsum(cuts) - cuts)[interval]) * width
     points = basis(shares[:, None] + width[:, None] * radau_nodes(DEGREE)) @ loop.closed[interval]
-    A = slopes(points, loop.pieces[interval])
+    A = jacobians(points, loop.pieces[interval])
     return interval + shares, transition_matrices(A, width * loop.durations[interval])
 
 
@@ -126,14 +128,14 @@ def product_exponents(matrices: Array, fine: bool) -> Exponents:
 
 
 def _logarithms(blocks: list[tuple[Array, Array]]) -> Exponents:
-    """Of the eigenvalues of matrices P·e^L, given as P and L, the largest first."""
+    """The logarithms of the eigenvalues of matrices P·e^L, given as pairs (P, L), the largest first."""
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.concatenate([np.log(eigenvalues(P[..., None])[:, 0]) + float(L) for P, L in blocks])
     return logs[np.argsort(-logs.real, kind="stable")].astype(complex)
 
 
 def _well_conditioned(matrices: Array) -> tuple[Array, float]:
-    """Fewer factors with the same product, but for e to the power that is returned with them."""
+    """Fewer factors, merged in pairs while well conditioned, and L: the whole product is theirs times e^L."""
     log_scale = 0.0
     while len(matrices) > 1:
         paired = len(matrices) // 2 * 2
@@ -147,7 +149,10 @@ def _well_conditioned(matrices: Array) -> tuple[Array, float]:
 
 
 def multipliers(logs: Exponents) -> tuple[complex, ...]:
-    """From their logarithms, the largest first. A real one stays exactly real, and none is infinite."""
+    """The multipliers with these logarithms, the largest first.
+
+    A real one stays real, and none is infinite.
+    """
     sizes = np.exp(np.minimum(logs.real, LARGEST_EXPONENT))
     turns = np.where(abs(logs.imag) == np.pi, -1.0, np.exp(1j * logs.imag))
     return tuple(sorted((sizes * turns).tolist(), key=abs, reverse=True))

@@ -1,4 +1,4 @@
-"""Small dense matrices: their modes, their products, and Lyapunov's equation."""
+"""Small dense matrices: eigenvalues, long products, Lyapunov's equation and Gaussian elimination."""
 
 import cmath
 import math
@@ -11,7 +11,7 @@ from .floats import Array, Mask, is_zero
 
 
 def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
-    """Shape (n, m), of matrices of shape (n, n, m). NaN for a matrix that isn't finite."""
+    """The eigenvalues, shape (n, m), of matrices of shape (n, n, m). NaN for a matrix that isn't finite."""
     with np.errstate(all="ignore"):
         if len(matrices) == 1:
             return np.array(matrices[0], dtype=np.complex128)
@@ -28,7 +28,10 @@ def eigenvalues(matrices: Array) -> NDArray[np.complex128]:
 
 
 def fastest_growth(jacobians: Array, counted: Mask, is_map: bool) -> Array:
-    """Among the `counted` variables (n, m): the largest |λ| − 1 or, for a flow, Re λ over the largest |λ|."""
+    """A measure of instability, shape (m,), of Jacobians (n, n, m) in the `counted` variables (n, m).
+
+    For a map it is the largest |λ| − 1, and for a flow the largest Re λ over the largest |λ|.
+    """
     values = eigenvalues(np.where(counted & counted[:, None], jacobians, 0.0))
     if is_map:
         return np.asarray(abs(values).max(axis=0) - 1)
@@ -89,7 +92,10 @@ def spectrum(matrix: Array) -> list[complex]:
 
 
 def blocks(links: Mask) -> list[list[int]]:
-    """The groups of variables that affect one another both ways: the diagonal blocks of a triangular form."""
+    """The strongly connected components of the graph `links`, shape (n, n), by its transitive closure.
+
+    They are the diagonal blocks of a matrix with that pattern, in block triangular form.
+    """
     reached = links | np.eye(len(links), dtype=bool)
     for _ in range(max(len(links) - 2, 0).bit_length()):
         reached = reached @ reached

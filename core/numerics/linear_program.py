@@ -1,4 +1,4 @@
-"""Positive weights that make every one of some sums positive: a small linear program."""
+"""Finds p > 0 with A·p > 0, by the simplex method."""
 
 import numpy as np
 

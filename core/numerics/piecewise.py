@@ -13,7 +13,9 @@ from .floats import Array, Indices
 DEGREE = 6
 # Where in its interval, from 0 to 1, a polynomial's values are kept: Chebyshev's points, ends included.
 NODES: Array = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
+# The exponents of the monomials, which are taken on [−1, 1] for their conditioning.
 _POWERS = np.arange(DEGREE + 1)
+# The inverse Vandermonde matrix, from values at `NODES` to the monomials' coefficients.
 _TO_POWERS = np.linalg.inv((2 * NODES[:, None] - 1) ** _POWERS)
 
 
@@ -23,7 +25,7 @@ def basis(shares: Array) -> Array:
     return values
 
 
-def basis_slopes(shares: Array) -> Array:
+def basis_derivatives(shares: Array) -> Array:
     """The derivatives of `basis`."""
     slopes: Array = 2 * _POWERS[1:] * (2 * shares[..., None] - 1) ** _POWERS[:-1] @ _TO_POWERS[1:]
     return slopes
@@ -36,9 +38,14 @@ def gauss_rule() -> tuple[Array, Array]:
     return (points + 1) / 2, vectors[0] ** 2
 
 
+# The collocation points in [0, 1] and their quadrature weights, each of shape (DEGREE,).
 GAUSS, WEIGHTS = gauss_rule()
-AT_GAUSS, SLOPES_AT_GAUSS = basis(GAUSS), basis_slopes(GAUSS)
-_SLOPES_AT_ENDS = basis_slopes(np.array([0.0, 1.0]))
+# Takes a polynomial's values at `NODES` to its values at `GAUSS`: shape (DEGREE, DEGREE + 1).
+AT_GAUSS = basis(GAUSS)
+# Takes them to its derivatives at `GAUSS`, on an interval of length 1.
+SLOPES_AT_GAUSS = basis_derivatives(GAUSS)
+# Takes them to its derivatives at both ends of that interval.
+_SLOPES_AT_ENDS = basis_derivatives(np.array([0.0, 1.0]))
 # An extreme is first sought among this many equal parts of each interval.
 _PARTS = 16
 _AT_PARTS = basis(np.linspace(0, 1, _PARTS + 1))
@@ -51,10 +58,11 @@ def following(values: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class PiecewisePolynomial:
-    """N intervals of these `durations`, shape (N,). `nodes`, shape (N, DEGREE, n), holds the values at all
-    but the last of `NODES`, which is the first of the next interval.
+    """A closed curve of N polynomials, on intervals of these `durations`, shape (N,).
 
-    `pieces`, shape (N,), numbers the smooth piece of the equations that holds in each interval.
+    `nodes`, shape (N, DEGREE, n), holds the values at all but the last of `NODES`, which is the first of the
+    next interval. `pieces`, shape (N,), numbers the smooth piece of the equations that holds in each
+    interval.
     """
 
     nodes: Array
@@ -73,7 +81,7 @@ class PiecewisePolynomial:
 
     @cached_property
     def times(self) -> Array:
-        """Of the mesh, from 0 to the period: shape (N + 1,)."""
+        """The times of the mesh points, from 0 to the period: shape (N + 1,)."""
         return np.concatenate([[0.0], np.cumsum(self.durations)])
 
     @property
@@ -104,11 +112,14 @@ class PiecewisePolynomial:
         return self.within(self.places(times % self.period))
 
     def mean(self, values: Array) -> Array:
-        """Over time, of values of shape (N, DEGREE, k) at the points of `GAUSS`."""
+        """The time average, shape (k,), of values of shape (N, DEGREE, k) at the points of `GAUSS`."""
         return self.durations @ (WEIGHTS @ values) / self.period
 
     def integral(self, values: Array) -> Array:
-        """From the start to each node, of values of shape (N, DEGREE) at the points of `GAUSS`."""
+        """The integral from the start to each node, of values at the points of `GAUSS`.
+
+        Both are (N, DEGREE).
+        """
         rises = np.linalg.solve(SLOPES_AT_GAUSS[:, 1:], values.T).T * self.durations[:, None]
         starts = np.cumsum(rises[:, -1]) - rises[:, -1]
         total: Array = starts[:, None] + np.insert(rises[:, :-1], 0, 0.0, axis=1)

@@ -26,7 +26,7 @@ class Estimate(NamedTuple):
 
     @classmethod
     def of(cls, gains: Array, durations: Array) -> "Estimate":
-        """A rate, from what each block (along the first axis) gained and how long it lasted."""
+        """The mean rate and its standard error, from each block's gain and duration along the first axis."""
         total, count = durations.sum(axis=0), len(gains)
         mean = gains.sum(axis=0) / total
         scatter = ((gains - mean * durations) ** 2).sum(axis=0) * count / (count - 1)
@@ -40,7 +40,10 @@ class Estimate(NamedTuple):
 
 
 def block_edges(count: int) -> slice:
-    """Of `count` nodes, those that end each block. The few that are left over come first."""
+    """The slice of `count` nodes that bounds `BLOCKS` equal blocks.
+
+    Nodes left over are skipped at the start.
+    """
     length = max((count - 1) // BLOCKS, 1)
     return slice(max(count - 1 - BLOCKS * length, 0), None, length)
 
@@ -63,7 +66,7 @@ def leading_exponents(matrices: Array, t: Array) -> Estimate:
 
 
 def amplitude_growth(values: Array, weights: Array) -> float:
-    """The share by which an oscillation's amplitude, or its centre, changes from the first half to the second.
+    """The change in an oscillation's amplitude or centre between its halves, as a share of the amplitude.
 
     `values` has shape (n, m), and `weights` give a mean over time. Smooth weights make the means of a
     quasi-periodic orbit converge faster than any power of its length (Das and Yorke, "Super convergence of

@@ -23,6 +23,7 @@ _DORMAND_PRINCE = (
     (1.0, (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656)),
     (1.0, (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84)),
 )
+# The weights of order 5 less those of order 4.
 _DORMAND_PRINCE_ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
 # The classical fourth-order method, which the papers use.
 _RUNGE_KUTTA = (
@@ -31,12 +32,19 @@ _RUNGE_KUTTA = (
     (1.0, (0, 0, 1.0)),
     (1.0, (1 / 6, 1 / 3, 1 / 3, 1 / 6)),
 )
-# An accurate step is nearly straight, so each of these gains a digit or more.
+# Iterations to locate a crossing. An accurate step is nearly straight, so each gains a digit or more.
 _CROSSING_STEPS = 4
-# The power of h in each method's error estimate.
-EXPLICIT_ORDER, IMPLICIT_ORDER = 5, 3
-# A step changes by no less and no more than these factors, and aims under the tolerance by the third.
-SHRINK, GROW, SAFETY = 0.1, 5.0, 0.8
+# The power of h in the error estimate of Dormand and Prince's 5(4) pair.
+EXPLICIT_ORDER = 5
+# The power of h in the error estimate of the 3(2) pair RODAS3.
+IMPLICIT_ORDER = 3
+# The least factor by which a step changes, so that an infinite error still leaves a step to try.
+SHRINK = 0.1
+# The greatest factor by which a step changes, since an error estimate can be small by chance.
+GROW = 5.0
+# The next step aims under the tolerance by this factor, so that few steps are rejected.
+SAFETY = 0.8
+# Added to the error, this caps `step_factor` at `GROW` by arithmetic that serves floats and arrays alike.
 _LEAST_ERRORS = {order: (SAFETY / (GROW - SHRINK)) ** order for order in (EXPLICIT_ORDER, IMPLICIT_ORDER)}
 
 
@@ -61,12 +69,16 @@ class ExplicitStep(Protocol):
 
 @cache
 def dormand_prince(size: int) -> ExplicitStep:
+    """The step of Dormand and Prince's 5(4) pair, for `size` components."""
     return _unrolled(_DORMAND_PRINCE, _DORMAND_PRINCE_ERROR, size)
 
 
 @cache
 def runge_kutta(size: int) -> ExplicitStep:
-    """It has no estimate of its error, needs no tolerances, and gives zero."""
+    """The classical RK4 step, for `size` components.
+
+    It ignores the tolerances, and gives an error of zero.
+    """
     return _unrolled(_RUNGE_KUTTA, (), size)
 
 

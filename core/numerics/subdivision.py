@@ -1,4 +1,4 @@
-"""Branch and prune: shows something of a whole region by cutting it into boxes that interval bounds decide.
+"""Branch and prune: proves a property of a region by cutting it into boxes that interval bounds decide.
 
 See Jaulin, Kieffer, Didrit and Walter, "Applied Interval Analysis" (2001), chapter 3.
 """
@@ -39,7 +39,7 @@ class Boxes:
         return type(self)(*(np.concatenate(arrays, axis=-1) for arrays in columns))
 
     def split(self, sides: Indices | int, parts: int = 2) -> Self:
-        """Each box cut into equal parts across the side with this number, which may be its own."""
+        """Each box cut into equal `parts` along the axis `sides`: one number for all, or one for each box."""
         is_cut = np.broadcast_to(np.arange(len(self.low))[:, None] == sides, self.low.shape)
         parent, place = np.divmod(np.arange(parts * len(self)), parts)
         boxes, is_cut = self.take(parent), is_cut[:, parent]
