@@ -128,22 +128,24 @@ class Graph:
         return known
 
     def derivatives(self, outputs: Sequence[int], leaf: int) -> list[int]:
-        slope: dict[int, int] = {}
+        """The node of each output's derivative in `leaf`, by forward symbolic differentiation."""
+        derivative: dict[int, int] = {}
         for number in self.needed(outputs):
             node = self.nodes[number]
-            slopes = [slope[operand] for operand in node.operands]
-            if node.operation in STEPS or all(s == self.zero for s in slopes):
-                slope[number] = self.one if number == leaf else self.zero
+            derivatives = [derivative[operand] for operand in node.operands]
+            if node.operation in STEPS or all(s == self.zero for s in derivatives):
+                derivative[number] = self.one if number == leaf else self.zero
             else:
-                slope[number] = self._chain(number, slopes)
-        return [slope[output] for output in outputs]
+                derivative[number] = self._chain(number, derivatives)
+        return [derivative[output] for output in outputs]
 
-    def _chain(self, result: int, slopes: list[int]) -> int:
+    def _chain(self, result: int, derivatives: list[int]) -> int:
+        """The derivative of the node `result` by the chain rule, from its operands' `derivatives`."""
         g, (operation, operands, _) = self, self.nodes[result]
-        a, b, da, db = operands[0], operands[-1], slopes[0], slopes[-1]
+        a, b, da, db = operands[0], operands[-1], derivatives[0], derivatives[-1]
         match operation:
             case "add" | "sub" | "neg":
-                return g(operation, *slopes)
+                return g(operation, *derivatives)
             case "mul":
                 return g("add", g("mul", da, b), g("mul", a, db))
             case "div":
@@ -156,20 +158,20 @@ class Graph:
             case "min" | "max":
                 return g("where", g._picks_first(result), da, db)
             case "where":
-                return g("where", a, slopes[1], db)
+                return g("where", a, derivatives[1], db)
             case "phi":
                 return g("mul", g("phi", a, g("add", b, g.one)), da)
             case "atan2":
                 top = g("sub", g("mul", b, da), g("mul", a, db))
                 return g("div", top, g("add", g("mul", a, a), g("mul", b, b)))
-        return g("mul", self._slope(result), da)
+        return g("mul", self._outer_derivative(result), da)
 
     def _picks_first(self, result: int) -> int:
         """Whether a min or max is its first operand. Interval bounds decide this away from a tie."""
         operation, (a, b), _ = self.nodes[result]
         return self("le", a, b) if operation == "min" else self("le", b, a)
 
-    def _slope(self, result: int) -> int:
+    def _outer_derivative(self, result: int) -> int:
         """The derivative of a function of one argument, in that argument."""
         g, (operation, (a,), _) = self, self.nodes[result]
         two = g.constant(2)
@@ -229,7 +231,9 @@ class Graph:
                 size[number] = g("pow", sizes[0], operands[1])
             elif operation in ("expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "tanh", "atan", "erf"):
                 # These have zeros, near which the argument's error is all that counts.
-                size[number] = g("add", g("abs", number), g("mul", g("abs", self._slope(number)), sizes[0]))
+                size[number] = g(
+                    "add", g("abs", number), g("mul", g("abs", self._outer_derivative(number)), sizes[0])
+                )
             else:
                 size[number] = g("abs", number)
         return [size[output] for output in outputs]

@@ -17,12 +17,15 @@ from .operations import OPERATIONS, STEPS
 
 Interval = tuple[Real, Real]
 
+# These never decrease, so their bounds are their values at the interval's ends.
 _RISING = ("exp", "expm1", "log", "log1p", "sqrt", "asin", "atan", "sinh", "tanh", "erf", "floor")
+# These take two operands, and are bounded in the same way. The second of `phi` is a constant.
 _RISING_IN_BOTH = ("min", "max", "phi")
 # These give one of their operands or a whole number, and so never round.
 _EXACT = frozenset((*STEPS, "neg", "abs", "min", "max", "where"))
-# IEEE 754 rounds these correctly, so one unit in the last place covers them. A division here rounds twice.
+# One unit in the last place, which covers any operation that IEEE 754 rounds correctly.
 _ARITHMETIC_ERROR = 2.0**-52
+# Each operation's relative error. A division here rounds twice: in the reciprocal, and in the product.
 _ERRORS = {**dict.fromkeys(("add", "sub", "mul", "sqrt"), _ARITHMETIC_ERROR), "div": 2 * _ARITHMETIC_ERROR}
 # numpy's other functions are right to four units in the last place. This allows twice that.
 _FUNCTION_ERROR = 8 * _ARITHMETIC_ERROR
@@ -30,6 +33,7 @@ _FUNCTION_ERROR = 8 * _ARITHMETIC_ERROR
 _ERRORS["phi"] = 1e3 * _ARITHMETIC_ERROR
 # No rounding takes these functions' bounds beyond the largest value that they have.
 _LARGEST = {"sin": 1.0, "cos": 1.0, "tanh": 1.0, "erf": 1.0, "erfc": 2.0}
+# An operand is cut to its function's domain, since only the values that are defined need bounds.
 _DOMAINS = {
     "log": (0.0, math.inf),
     "log1p": (-1.0, math.inf),
@@ -50,7 +54,10 @@ class Enclosure(NamedTuple):
 def enclose(
     graph: Graph, order: Sequence[int], outputs: Sequence[int], known: dict[int, Interval], count: int
 ) -> Enclosure:
-    """Over `count` boxes, from bounds on the leaves in `known`."""
+    """Bounds on `outputs` over `count` boxes, by the natural interval extension of the nodes in `order`.
+
+    `known` holds the bounds on the leaves, and gains those on every node.
+    """
     jumps = np.zeros(count, dtype=bool)
     with np.errstate(all="ignore"):
         for number in order:
@@ -70,7 +77,10 @@ def enclose(
 
 
 def _outward(low: Real, high: Real, operation: str) -> Interval:
-    """Widened by the most that rounding can have moved them. Signs and infinities are kept."""
+    """The bounds, widened by the most that rounding in `operation` can move them.
+
+    Signs and infinities stay.
+    """
     error = _ERRORS.get(operation, _FUNCTION_ERROR)
     low, high = low * (1 - np.copysign(error, low)), high * (1 + np.copysign(error, high))
     if most := _LARGEST.get(operation):
@@ -130,7 +140,7 @@ def _apply(operation: str, operands: list[Interval]) -> Interval:
 
 
 def _unbounded(low: Real, high: Real, a: Real, c: Real) -> Interval:
-    """∞ − ∞ is anything, which is not the same as undefined."""
+    """The bounds of a sum, with the NaN of ∞ − ∞ made infinite unless an operand (`a`, `c`) is undefined."""
     if not np.isnan(low + high).any():
         return low, high
     defined = (a == a) & (c == c)

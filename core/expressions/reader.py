@@ -15,6 +15,7 @@ from .system import System
 
 # Functions that call each other can expand exponentially, so the work is capped as well as the text.
 MAX_OPERATIONS = 20_000
+# Every evaluation and derivative passes over the graph, so its size is capped too.
 MAX_NODES = 4_000
 
 Rule = Callable[..., int]
@@ -81,7 +82,7 @@ _UNSUPPORTED = {
 
 
 def explain_unsupported(text: str) -> str | None:
-    """For text that can't be parsed because a function such as XPPAUT's sum has a grammar of its own."""
+    """A message if `text` calls a function with a grammar of its own, such as XPPAUT's sum. Else None."""
     called = re.findall(r"\b(\w+)\s*[(\[{]", text[:MAX_LENGTH].lower())
     return next((_UNSUPPORTED[name] for name in called if name in _UNSUPPORTED), None)
 
@@ -117,7 +118,10 @@ def check_name(text: str) -> str:
 
 
 class Reader:
-    """Reads when made. With `adopt`, an unknown name becomes a parameter instead of a mistake."""
+    """Builds the graph of the equations and definitions on construction.
+
+    With `adopt`, an unknown name becomes a parameter instead of a mistake.
+    """
 
     def __init__(
         self,
@@ -157,7 +161,7 @@ class Reader:
         self.quantities = {d.name: self._values[d.name] for d in definitions if not d.arguments}
 
     def system(self, is_map: bool) -> System:
-        """Made once, since it keeps all that is compiled from it."""
+        """The equations as a flow or a map. It is cached, since it keeps all that is compiled from it."""
         if is_map not in self._systems:
             self._systems[is_map] = System(self.graph, self.outputs, is_map)
         return self._systems[is_map]

@@ -23,7 +23,7 @@ def quotient(graph: Graph, output: int, variable: int, steep: Collection[int] = 
 
 
 def _divided(g: Graph, number: int, found: dict[int, int], steep: Collection[int]) -> int | None:
-    """One node over x, given its operands over x in `found`."""
+    """The node `number` divided by x, from its operands' quotients in `found`. None if x is no factor."""
     operation, operands, _ = g.nodes[number]
     a, b = operands[0], operands[-1]
     match operation:
@@ -82,7 +82,7 @@ def logarithm(graph: Graph, output: int) -> int:
 
 
 def comparisons(graph: Graph, outputs: Sequence[int], variables: Sequence[int]) -> dict[int, dict[int, bool]]:
-    """Each surface s = 0 on which a comparison of the state flips, with each one's value at s > 0."""
+    """For each switching surface s = 0, the comparisons that flip on it and their values at s > 0."""
     order = graph.needed(outputs)
     moving = graph.resting_on(variables, order)
     found: dict[int, dict[int, bool]] = {}

@@ -9,7 +9,9 @@ from typing import Literal, NamedTuple
 from ..errors import InputError, quote
 from ..formatting import parse_number
 
+# A longer expression is refused, which bounds the work of parsing it.
 MAX_LENGTH = 2000
+# The parser is recursive, so deeper nesting is refused before it can exhaust Python's stack.
 MAX_NESTING = 100
 
 Test = Callable[[str], bool]  # of a name
@@ -29,6 +31,7 @@ _DECIMAL_COMMA = re.compile(r"[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
 
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 PRECEDENCE = {"|": 1, "&": 2, **dict.fromkeys(_COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5, "^": 7}
+# A leading minus binds between products and powers, so −x^2 is −(x^2).
 NEGATION = 6
 # XPPAUT binds comparisons as tightly as powers, & like a product and | like a sum.
 _XPP_PRECEDENCE = {**PRECEDENCE, **dict.fromkeys(_COMPARISONS, 7), "&": 5, "|": 4}
@@ -61,19 +64,20 @@ class _Token:
 
 
 def normal_name(name: str) -> str:
-    """N₁ and N1, or the two codes for μ, are one name."""
+    """The canonical spelling of a name: N₁ and N1, or the two codes for μ, are one name."""
     return unicodedata.normalize("NFKC", name)
 
 
 def names_in(text: str) -> set[str]:
-    """Without parsing it. The e of 1e-9 is part of a number."""
+    """The names in `text`, found without parsing it. The e of 1e-9 is part of a number."""
     return {normal_name(token["name"]) for token in _TOKEN.finditer(text) if token["name"]}
 
 
 def parse(text: str, is_value: Test, changes: Test | None, xpp: bool = False) -> list[Item]:
-    """`is_value` tells a factor before a bracket, as in r(1 − x), from a function.
+    """The postfix instructions for `text`. `xpp` chooses XPPAUT's precedence.
 
-    `changes` tells the values for which x(t) means x and is no product. It is None if t is not the time.
+    `is_value` tells a factor before a bracket, as in r(1 − x), from a function. `changes` tells the values
+    for which x(t) means x and is no product. It is None if t is not the time.
     """
     if len(text) > MAX_LENGTH:
         raise ExpressionError(
@@ -108,7 +112,7 @@ def _tokens(text: str) -> Iterator[_Token]:
 
 
 class _Parser:
-    """Precedence climbing."""
+    """A parser by precedence climbing."""
 
     def __init__(self, tokens: list[_Token], is_value: Test, changes: Test | None, xpp: bool) -> None:
         self.tokens, self.index = tokens, 0
@@ -202,7 +206,7 @@ class _Parser:
             self.call(name)
 
     def pass_time_argument(self, name: _Token) -> None:
-        """Read as products, x(t) and x(t − 1) would give a wrong model without a word."""
+        """Skips the (t) of x(t). Read as products, it and x(t − 1) would silently give a wrong model."""
         ahead = [
             token.text.lower() if self.xpp else token.text
             for token in self.tokens[self.index : self.index + 3]

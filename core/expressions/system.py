@@ -108,7 +108,7 @@ class System:
         return reduce(or_, (each for each in held if held[each]), Property.NO_DELAYS | Property.NO_EVENTS)
 
     def program(self, outputs: Sequence[int], arguments: Sequence[int] | None = None) -> Program:
-        """Kept for reuse. `arguments` are the leaves that it takes, by default the variables."""
+        """The cached program for `outputs`, which takes the leaves `arguments`, by default the variables."""
         key = tuple(outputs), self.variables if arguments is None else tuple(arguments)
         if key not in self._programs:
             self._programs[key] = Program(self.graph, *key)
@@ -175,7 +175,7 @@ class System:
 
     @property
     def is_autonomous_flow(self) -> bool:
-        """If not, the state is looked at after whole steps or whole periods, and an orbit has no neutral mode."""
+        """Whether this is a flow without t, so that each periodic orbit has a trivial multiplier of 1."""
         return not (self.is_map or self.uses_time)
 
     def feels(self, index: int, other: int) -> bool:
@@ -202,7 +202,7 @@ class System:
         return tuple(sorted(power for power in powers - moving if graph.value(power) is None))
 
     def specialised(self, parameters: Sequence[Real], free: Sequence[int] = ()) -> "System":
-        """With the structure that these values give: a harvest of zero leaves its variable a factor.
+        """The system simplified for these values: a harvest of zero leaves its variable a factor.
 
         The parameters numbered in `free` stay in the equations whatever their value.
         """
@@ -231,9 +231,9 @@ class System:
     def piece(self, sides: Sides) -> "System":
         """The smooth system on these sides of the surfaces, continued beyond them.
 
-        Along a surface it is the mixture of both sides that stays on it (Filippov, "Differential Equations
-        with Discontinuous Righthand Sides", 1988). A term that vanishes there draws nearby states back,
-        so that rounding can't drift off it, and a state of rest is an isolated root.
+        Along a surface it is the convex combination of both sides that stays on it (Filippov, "Differential
+        Equations with Discontinuous Righthand Sides", 1988). A term that vanishes there draws nearby states
+        back, so that rounding can't drift off it, and an equilibrium is an isolated root.
         """
         if not sides:
             return self
@@ -271,11 +271,12 @@ class System:
         graph, surface = self.graph, self._frozen(self.surfaces[index], sides)
         (total,) = graph.derivatives([surface], graph.time)
         rates = self.piece(with_side(sides, index, side)).rates
-        for slope, rate in zip(self.jacobian([surface]), rates, strict=True):
-            total = graph("add", total, graph("mul", slope, rate))
+        for derivative, rate in zip(self.jacobian([surface]), rates, strict=True):
+            total = graph("add", total, graph("mul", derivative, rate))
         return total
 
     def _share_above(self, sides: Sides, index: int) -> int:
+        """The weight of the upper side's rates in Filippov's combination on the surface `index`."""
         graph, surface = self.graph, self._frozen(self.surfaces[index], sides)
         above, below = (self.approach(sides, index, side) for side in (1, -1))
         filippov = graph("div", below, graph("sub", below, above))
