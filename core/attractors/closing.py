@@ -124,6 +124,8 @@ class CycleCloser:
             if (np.ptp(shot.path.u, axis=1) < LEAST_AMPLITUDE / 2 * returns.units).all():
                 return None  # the solver's own error, around a state of rest
             is_neutral = abs(shot.radius - 1) <= NEUTRAL and returns.has_closed_neighbour(shot)
+            if is_neutral is None:
+                return None
             kind = FateKind.CLOSED_ORBIT if is_neutral else FateKind.LIMIT_CYCLE
         return cycle_fate(kind, shot.path, shot.multipliers, self._scale)
 

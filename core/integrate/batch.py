@@ -224,7 +224,8 @@ class FlowBatch(Batch):
         is_stiff = self.h[some] * decay > (1 if self._implicit else 2) * STIFF_STEP
         self._implicit = bool(is_stiff.mean() > STIFF_SHARE)
         if self._implicit:
-            self._growth = eigenvalues(self._jacobians()).real.max(axis=0)
+            values = eigenvalues(self._jacobians())
+            self._growth = np.where(values.real > 0, abs(values), 0.0).max(axis=0)
 
     def _attempt(self, h: Array) -> tuple[Array, Array, Array, Array]:
         """One trial step: its length, the new coordinates, their rates, and their scaled errors."""

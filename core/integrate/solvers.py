@@ -27,7 +27,7 @@ NOISE = 2e-15
 DEEP_LOGARITHM = 1e-4
 # A step that is this share of the time scale of a decaying mode is held back by stability, not by accuracy.
 STIFF_STEP = 1.0
-# An implicit step longer than this share of the fastest growth time would damp that mode at a saddle.
+# An implicit step longer than this share of a growing mode's time scale, 1/|λ|, would damp that mode.
 GROWING_STEP = 0.5
 # The implicit method's estimate is of lower order than its result, and too pessimistic by about this.
 IMPLICIT_ALLOWANCE = 100
@@ -153,7 +153,7 @@ class AdaptiveStepper(Stepper):
         order = EXPLICIT_ORDER
         if self.implicit:
             method, order, self._jacobian = self._implicit, IMPLICIT_ORDER, self.coordinates.jacobian(u, t)
-            growth = max((value.real for value in spectrum(self._jacobian)), default=0.0)
+            growth = max((abs(value) for value in spectrum(self._jacobian) if value.real > 0), default=0.0)
             self.h = min(self.h, GROWING_STEP / growth) if 0 < growth < math.inf else self.h
         attempts = 0
         while attempts < MAX_ATTEMPTS:

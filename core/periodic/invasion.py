@@ -158,7 +158,7 @@ def _by_variational_equation(
     exponents = _floquet_exponents(field, matrices, orbit.times)
     change = exponents[0].real - _floquet_exponents(field, matrices[fewer], orbit.times[fewer])[0].real
     if not math.isfinite(change):
-        return exponents, 0.0
+        return exponents, math.inf if math.isfinite(exponents[0].real) else 0.0
     if orbit.closed:  # the error falls as the square of the spacing, so Richardson's extrapolation removes it
         exponents[0] += change / 3
     if not field.is_map and len(exponents) > 1 and math.isfinite(exponents[-1].real):

@@ -312,11 +312,11 @@ class ReturnMap:
         logs = product_exponents(shot.path.transition_matrices(), fine=True)
         return shot.multipliers if np.isnan(logs).any() else multipliers(logs)
 
-    def has_closed_neighbour(self, shot: Shot) -> bool:
+    def has_closed_neighbour(self, shot: Shot) -> bool | None:
         """Whether the orbit is one of a family of closed orbits, as around a center.
 
         A start is tried on each side, along the mode whose multiplier is nearest 1. It is enough that one
-        closes, since the other may be past the family's edge.
+        closes, since the other may be past the family's edge. It is None if neither can be followed round.
         """
         values, vectors = np.linalg.eig(self.jacobian(shot.path))
         size = np.ptp(shot.path.u, axis=1)[self.free] + SMALLEST * self.units[self.free]
@@ -325,7 +325,11 @@ class ReturnMap:
         paths = (self.shoot(shot.path.u[self.free, 0] + side * offset) for side in (1, -1))
         # Along a family in more than two variables, a straight offset misses by its square.
         allowed = NEUTRAL if len(self.free) == 1 else 10 * NEIGHBOUR
-        return any(path and (abs(self.gap(path)) <= allowed * NEIGHBOUR * size).all() for path in paths)
+        verdict = None
+        for path in filter(None, paths):
+            if verdict := bool((abs(self.gap(path)) <= allowed * NEIGHBOUR * size).all()):
+                break
+        return verdict
 
 
 def least_lag(near_return: NearReturn, path: Path, units: Array) -> int:

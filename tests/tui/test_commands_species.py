@@ -263,6 +263,7 @@ STRUCTURED = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scenario", STRUCTURED.values(), ids=STRUCTURED)
 def test_totals_tallies_and_corners_work_in_every_command_and_view(scenario, capsys):
     save(scenario, "m.toml")
@@ -287,5 +288,6 @@ def test_totals_tallies_and_corners_work_in_every_command_and_view(scenario, cap
         assert main([command, "m.toml", *options]) == 0, (line, capsys.readouterr().err)
         printed = capsys.readouterr().out
         assert not re.search(r"\bnan\b", printed, re.IGNORECASE), (line, printed)
+        assert "latex" not in line or len({row.count("&") for row in printed.splitlines()}) == 2, printed
         assert command in ("analyze", "plot") or "undecided" not in printed, (line, printed)
         assert "x + y" in scenario.model.equations[0] or "undefined" not in printed, (line, printed)

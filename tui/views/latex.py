@@ -1,5 +1,6 @@
 """The table of equilibria, or any report's rows, as LaTeX, with users' names kept as text."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -64,7 +65,9 @@ def _text(words: str) -> str:
 
 def _number(value: complex) -> str:
     shown = show_complex(value, DIGITS)
-    if "undefined" in shown or "∞" in shown:
+    if "undefined" in shown:  # a tally's level, or a corner's eigenvalue
+        return "--"
+    if "∞" in shown:
         return _text(shown)
     return "$" + re.sub(r"e(-?\d+)", r"\\times10^{\1}", shown) + "$"
 
@@ -92,8 +95,10 @@ def latex_table(scenario: Scenario) -> str:
     table = [["", *names, *modes, "type", "verdict", "meaning"]]
     by_modulus = forced or scenario.field().is_map
     for label, point, values, words in _rows(scenario):
-        leading = max(values, key=lambda value: abs(value) if by_modulus else value.real)
-        numbers = [*point, *(values if size <= MAX_MODES else [leading])]
+        leading = max(values, key=lambda value: abs(value) if by_modulus else value.real, default=math.nan)
+        # A conserved total or a tally has no mode.
+        own = [*values, *[math.nan] * (size - len(values))]
+        numbers = [*point, *(own if size <= MAX_MODES else [leading])]
         table.append([label, *map(_number, numbers), *map(_text, words)])
     settings = ", ".join(f"{name} = {exact(value)}" for name, value in scenario.parameters.items())
     comments = [f"{model.id}: {settings}", f"Variables: {', '.join(model.variables)}"]

@@ -173,8 +173,8 @@ def _checked_sweep(fishery: Fishery, rough: bool) -> tuple[Stretch, ...]:
     earlier = [state.catch for state in last if 0 < state.value < last[-1].value / 2]
     if earlier and 0 < earlier[-1] < NEARLY * last[-1].catch and last[-1].value > FAR_MOVING * fishery.scale:
         raise InputError(
-            f"The yield is still growing at {fishery.name} = {show(last[-1].value, 2)}, where the search ends, "
-            "so no maximum was found."
+            f"The yield is still growing at {fishery.name} = {show(last[-1].value, 2)}, where the search "
+            "ends, so no maximum was found."
         )
     return stretches
 
