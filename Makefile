@@ -46,10 +46,10 @@ $(BIN)/pip:
 
 $(VENV)/installed-$(FILES): pyproject.toml | $(BIN)/pip
 	@echo "Installing commensal into $(VENV) ..."
-	@$(INSTALL) -e '.[figures]' && $(COMPILE)
+	@$(INSTALL) -e '.[figures,formulas]' && $(COMPILE)
 	@rm -f $(VENV)/installed-* $(VENV)/dev-* && touch $@
 
 $(VENV)/dev-$(FILES): pyproject.toml | $(BIN)/pip
 	@echo "Installing commensal and its test tools into $(VENV) ..."
-	@$(INSTALL) -e '.[dev,figures]' && $(COMPILE)
+	@$(INSTALL) -e '.[dev,figures,formulas]' && $(COMPILE)
 	@rm -f $(VENV)/installed-* $(VENV)/dev-* && touch $@ $(VENV)/installed-$(FILES)

@@ -131,7 +131,7 @@ class Reduction:
             return tuple(map(self._restored, result))
         if not is_dataclass(result) or isinstance(result, type):
             return result
-        changes = {}
+        changes: dict[str, Any] = {}
         for name in (each.name for each in fields(result) if getattr(result, each.name) is not None):
             value = getattr(result, name)
             if name in _NUMBERS:

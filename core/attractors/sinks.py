@@ -162,7 +162,8 @@ class Sink:
             return held if held.all() else held | (distance < self._radius)
         if not self.may_attract:
             on_manifold: Mask = (abs(self._growing_modes @ offset) < ON_MANIFOLD).all(axis=0)
-            return on_manifold & (distance < self._radius) & ((point != 0) | states.falling).all(axis=0)
+            on_manifold &= (distance < self._radius) & ((point != 0) | states.falling).all(axis=0)
+            return on_manifold
         # It attracts from one side at most, so a run must be closing in, and along the centre manifold.
         velocity = states.change / unit
         closing = (offset * velocity <= 0) | (abs(offset) < RESOLUTION * distance)

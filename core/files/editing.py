@@ -151,5 +151,6 @@ def _restated(
         nonnegative=None if old.nonnegative and not (own and own.sign_declared) else old.nonnegative,
         period=old.period if keeps_period else None,
         harvests=[name for name in own.stated_harvests if name in values] if own else (),
+        infected=[name for name in old.infected if name in typed.equations],
     )
     return replace(model, view=view, sign_inferred=bool(own and own.sign_inferred))

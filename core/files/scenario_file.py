@@ -17,7 +17,7 @@ from .starts import guessing, is_far, natural_start
 from .toml_text import Table, as_table, keyed, parse_toml, spelt
 
 # The highest `format` that this version reads. A file with a higher one is refused.
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 # Where a model that format 1 can hold has always started, if its file gives no start and no window.
 FORMAT_1_START = 0.5
 # With a window and no start, a run starts this far across it: off the centre, where an equilibrium often is.
@@ -25,7 +25,7 @@ WINDOW_SHARE = 0.6
 
 _HARVEST_KEYS = ("harvest", "harvests")
 _OWN_MODEL_TABLES = ("equations", "definitions", "meanings", "view")
-_OWN_MODEL_KEYS = ("period", *_HARVEST_KEYS)
+_OWN_MODEL_KEYS = ("period", "infected", *_HARVEST_KEYS)
 _KEYS = (
     *("format", "name", "description", "model", "kind", "nonnegative", "until", "method", "step"),
     *("parameters", "start", "starts", "window", *_OWN_MODEL_TABLES, *_OWN_MODEL_KEYS),
@@ -114,6 +114,7 @@ def _own_model(table: Table, name: str) -> Scenario:
         nonnegative=_flag(table),
         period=parse_number(table["period"], "period") if "period" in table else None,
         harvests=_harvests(table, parameters),
+        infected=_infected(table, variables),
     )
     notes = [f"The parameter {key} is not used by the equations." for key in parameters if key not in used]
     notes += ["e is read as Euler's number, 2.718…"] * ("e" in used - {*names, *(d.name for d in heads)})
@@ -201,6 +202,14 @@ def _harvests(table: Table, parameters: Sequence[str]) -> list[str]:
     if not all(isinstance(name, str) for name in names):
         raise InputError('harvest names a parameter, as in harvest = "E", or several, as in ["E1", "E2"].')
     return [spelt(normal_name(name), parameters, "parameter for harvest:") for name in names]
+
+
+def _infected(table: Table, variables: Sequence[str]) -> list[str]:
+    given = table.get("infected", [])
+    names = given if isinstance(given, list) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError('infected names variables, as in infected = ["E", "I"].')
+    return [spelt(normal_name(name), variables, "variable for infected:") for name in names]
 
 
 def _each(entry: object, variables: Sequence[str], where: str, whole: bool) -> Table:

@@ -5,10 +5,15 @@ from ..scenario import Scenario
 
 
 def oldest_format(scenario: Scenario) -> int:
-    """Format 1 holds two variables, without t, and none of the keys that came later."""
+    """Format 1 holds two variables, without t, and none of the keys that came later.
+
+    Format 2 holds any number of variables, and seasons. Format 3 holds the rest.
+    """
     model = scenario.model
     if not isinstance(model, CustomModel):
         return 1
+    if model.infected:
+        return 3
     later_keys = model.stated_period is not None or model.stated_harvests or _has_view(scenario)
     return 2 if len(model.variables) != 2 or model.reader.mentions_time or later_keys else 1
 
@@ -46,6 +51,7 @@ def _own_model(model: CustomModel) -> dict[str, object]:
         "nonnegative": model.nonnegative if model.sign_declared or not model.nonnegative else None,
         "period": model.stated_period,
         "harvest": harvests[0] if len(harvests) == 1 else list(harvests) or None,
+        "infected": list(model.infected) or None,
         "equations": dict(zip(model.variables, model.equations, strict=True)),
         "definitions": {d.head: d.text for d in model.definitions} or None,
         "meanings": meanings_of(model) or None,

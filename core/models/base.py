@@ -107,6 +107,11 @@ class Model(ABC):
         return [name for name in ("H1", "H2") if name in self.names]
 
     @property
+    def infected(self) -> tuple[str, ...]:
+        """The variables that carry an infection, if the model names them."""
+        return ()
+
+    @property
     def closed_forms(self) -> ClosedForms | None:
         return None
 

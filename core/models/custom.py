@@ -43,6 +43,7 @@ class CustomModel(Model):
     reader: Reader = field(compare=False)
     sign_inferred: bool = field(default=False, compare=False)
     view: Window | None = None
+    stated_infected: tuple[str, ...] = ()
 
     __hash__ = Model.__hash__
 
@@ -57,6 +58,10 @@ class CustomModel(Model):
     @property
     def harvests(self) -> list[str]:
         return list(dict.fromkeys([*self.stated_harvests, *super().harvests]))
+
+    @property
+    def infected(self) -> tuple[str, ...]:
+        return self.stated_infected
 
     @cached_property
     def quantities(self) -> tuple[str, ...]:
@@ -137,6 +142,7 @@ def custom_model(
     window: Window | None = None,
     period: float | None = None,
     harvests: Sequence[str] = (),
+    infected: Sequence[str] = (),
 ) -> CustomModel:
     """Reads the equations. The values, start, horizon and window become the model's one preset."""
     if not 1 <= len(equations) <= MAX_VARIABLES:
@@ -167,4 +173,5 @@ def custom_model(
         stated_period=period,
         stated_harvests=tuple(dict.fromkeys(harvests)),
         reader=reader,
+        stated_infected=tuple(dict.fromkeys(infected)),
     )

@@ -139,7 +139,7 @@ def test_permanence_with_a_ratio_is_proved_by_comparison():
 def test_an_unstable_cycle_on_the_boundary_refutes_permanence():
     found = permanence(hard_case("proof-misses-unstable-cycle"))
     assert found.permanent is False
-    assert any(each.invader == "y" and each.rate == approx(-0.1125, abs=1e-4) for each in found.invasions)
+    assert "y can't invade x alone (cycle of period 2)" in found.reason
 
 
 def test_a_step_in_the_rates_gets_no_proof_for_smooth_ones():

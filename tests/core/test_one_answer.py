@@ -19,6 +19,7 @@ from commensal.core import (
     permanence,
     regimes,
 )
+from commensal.core.reduction import held_totals
 from tests.families import WIDE_FAMILIES
 from tests.support import model
 
@@ -39,7 +40,7 @@ def members(seeds, keep=lambda scenario: True):
 
 def other_starts(scenario, random, count):
     """Scattered over two orders of magnitude, with any total as it was."""
-    has_total = bool(scenario.field().system.totals)
+    has_total = bool(held_totals(scenario))
     for _ in range(count):
         start = np.array(scenario.start) * 10 ** random.uniform(-1.3, 0.7, len(scenario.start))
         yield tuple((start * (sum(scenario.start) / start.sum() if has_total else 1)).tolist())

@@ -42,7 +42,7 @@ async def test_a_failed_save_or_open_says_why_and_asks_again():
     async with exploring() as user:
         assert "No such file or directory" in await user.press("right", "s", *"no/where.toml", "enter")
         assert "Saved" in await user.press(*"here.toml", "enter")
-        assert "newer than format 2" in await user.press("o", *"new.toml", "enter")
+        assert "newer than format 3" in await user.press("o", *"new.toml", "enter")
         assert user.scenario == load("here.toml")
 
 

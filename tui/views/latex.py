@@ -114,7 +114,9 @@ def _cell(value: Cell) -> str:
 
 
 def latex_rows(report: Report) -> str:
-    """What the report's CSV holds."""
+    """The report's own LaTeX, or else what its CSV holds."""
+    if report.latex:
+        return report.latex()
     rows = list(report.rows())
     worded = {column for row in rows for column, value in enumerate(row) if isinstance(value, str | bool)}
     columns = "".join("l" if column in worded else "r" for column in range(len(report.header)))

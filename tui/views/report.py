@@ -27,6 +27,7 @@ class Report:
     display: Callable[[], RenderableType]
     notes: Sequence[str] = ()
     failure: str | None = None
+    latex: Callable[[], str] | None = None  # if it is more than the rows as a table
 
     def json(self) -> Iterator[str]:
         """In pieces, so that a run of a million points is never all in memory as text."""

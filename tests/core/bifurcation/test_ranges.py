@@ -27,7 +27,7 @@ def test_jumps_stop_on_a_fold_of_cycles_and_then_on_the_hopf_point():
     fold = next_bifurcation(scenario, "mu", 1, (-0.5, 0.5))
     hopf = next_bifurcation(scenario.set(mu=fold.value), "mu", 1, (-0.5, 0.5))
     assert [(p.type, p.value) for p in (fold, hopf)] == [("cycle-fold", approx(-0.1249932169)), ("hopf", 0)]
-    with pytest.raises(InputError, match="no bifurcation above 0 within"):
+    with pytest.raises(InputError, match="no bifurcation above 0 that was found within"):
         next_bifurcation(scenario.set(mu=0), "mu", 1, (-0.5, 0.5))
 
 

@@ -112,7 +112,7 @@ def test_files_read_the_same_however_they_were_saved(data):
     ("text", "message"),
     [
         (TOML.replace("[parameters]", "[paramters]"), "Did you mean parameters"),
-        ("format = 3\nnovelty = 1\n" + TOML, "newer than format 2"),
+        ("format = 4\nnovelty = 1\n" + TOML, "newer than format 3"),
         (TOML + "[start]\nz = 1", "'z'"),
         ("[equations]\n" + "".join(f'x{i} = "1"\n' for i in range(17)), "1 to 16 variables, and this has 17"),
         (TOML + "#" * 1_000_001, "larger than 1 MB"),
