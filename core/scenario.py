@@ -1,15 +1,17 @@
 """A scenario: the one immutable value that every analysis takes as its input."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
-from .errors import InputError, unknown
+from .errors import InputError, quote, unknown
 from .formatting import parse_number, show
 from .geometry import Point, Window
 from .models.base import Kind, Model
 from .models.custom import CustomModel
 from .models.field import Field
+from .models.timing import check_timing
 from .numerics.floats import tidy
 
 # The most steps of a map or of RK4 in one run, which bounds its time and memory.
@@ -39,6 +41,9 @@ class Scenario:
     picture". `notes` tell what the last reading or change converted or skipped. `guesses` holds the
     starting values that were taken from the model's scale, for want of any other. One that `is_reduced`
     has its totals fixed and its tallies left out: see reduction.py.
+
+    `formulas` holds the variables whose main start follows the parameters, each with its formula. `source` is
+    the TOML text that the scenario was read from, whose comments are saved with it.
     """
 
     model: Model
@@ -51,6 +56,8 @@ class Scenario:
     notes: tuple[str, ...] = field(default=(), compare=False)
     guesses: tuple[tuple[str, float], ...] = field(default=(), compare=False)
     is_reduced: bool = field(default=False, repr=False)
+    formulas: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+    source: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for parameter, value in zip(self.model.parameters, self.values, strict=True):
@@ -71,6 +78,12 @@ class Scenario:
                         f"{name} is a population and can't be negative, but starts at {show(value)}."
                     )
         self._check_run()
+        if isinstance(self.model, CustomModel) and (self.model.system.lags or self.model.events):
+            check_timing(self.field(), self.model.variables)
+        if self.formulas:  # a start that has been set follows its formula no longer
+            own = _started(self.model, self.formulas, self.values, self.start)
+            same = {name for name, a, b in zip(self.model.variables, own, self.start, strict=True) if a == b}
+            object.__setattr__(self, "formulas", tuple(pair for pair in self.formulas if pair[0] in same))
 
     def check_length(self, values: Sized, what: str) -> None:
         names = self.model.variables
@@ -104,7 +117,8 @@ class Scenario:
         if chosen is None:
             raise unknown(f"preset for {model.id}:", preset or "", by_name)
         start = tuple(map(float, chosen.start))
-        return cls(model, tuple(map(float, chosen.values)), (start,), float(chosen.horizon), chosen.window)
+        values = tuple(map(float, chosen.values))
+        return cls(model, values, (start,), float(chosen.horizon), chosen.window, formulas=chosen.formulas)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -141,6 +155,14 @@ class Scenario:
         self.check_length(start, "A start needs a value")
         return self.assign(zip(self.model.variables, start, strict=True))
 
+    def following(self, formulas: Mapping[str, str]) -> "Scenario":
+        """A copy in which these variables start at these formulas of the parameters and the other starts."""
+        merged = dict(self.formulas) | dict(formulas)
+        pairs = tuple((name, merged[name]) for name in self.model.variables if name in merged)
+        start = _started(self.model, pairs, self.values, self.start)
+        guesses = tuple(guess for guess in self.guesses if guess[0] not in merged)
+        return replace(self, starts=(start, *self.starts[1:]), formulas=pairs, guesses=guesses)
+
     def set(self, /, **values: float | str) -> "Scenario":
         """A copy with other parameters, in either form, or with another start, by the variables' names."""
         return self.assign(values.items())
@@ -159,8 +181,11 @@ class Scenario:
         # Converted last, so that h1=0.5 a11=2 and a11=2 h1=0.5 mean the same.
         notes = _convert(model, given, values)
         start = tuple(given.get(name, old) for name, old in zip(model.variables, self.start, strict=True))
+        formulas = tuple(pair for pair in self.formulas if pair[0] not in given)
+        start = _started(model, formulas, tuple(values.values()), start)
         return replace(
             self,
+            formulas=formulas,
             model=model.under(values, start) if isinstance(model, CustomModel) else model,
             values=tuple(values.values()),
             starts=(start, *self.starts[1:]),
@@ -184,6 +209,36 @@ class Scenario:
             method=self.method if method is None else Method.named(method),
             step=self.step if step is None else parse_number(step, "The step"),
         )
+
+
+def start_nodes(model: Model, formulas: Iterable[tuple[str, str]], start: Point) -> list[int]:
+    """Each variable's start as a node in the parameters alone. In a formula, a variable means its start."""
+    reader, graph = model.names_reader, model.names_reader.graph
+    nodes = {graph.variable(index): graph.constant(level) for index, level in enumerate(start)}
+    waiting = {
+        graph.variable(model.variables.index(name)): reader.read(text, f"the start of {name}")
+        for name, text in formulas
+    }
+    while waiting:
+        ready = [leaf for leaf, node in waiting.items() if waiting.keys().isdisjoint(graph.needed([node]))]
+        if not ready:
+            name = model.variables[int(graph.nodes[next(iter(waiting))].value)]
+            raise InputError(f"The start of {name} depends on itself.")
+        for leaf in ready:
+            nodes[leaf] = graph.substitute([waiting.pop(leaf)], nodes | {graph.time: graph.zero})[0]
+    return list(nodes.values())
+
+
+def _started(model: Model, formulas: Sequence[tuple[str, str]], values: Point, start: Point) -> Point:
+    """`start`, with each of these variables at its formula."""
+    if not formulas:
+        return start
+    graph, nodes = model.names_reader.graph, start_nodes(model, formulas, start)
+    known = graph.evaluate(graph.needed(nodes), values)
+    for name, text in formulas:
+        if not math.isfinite(known[nodes[model.variables.index(name)]]):
+            raise InputError(f"The start of {name}, {quote(text)}, is undefined at these parameters.")
+    return tuple(float(known[node]) + 0.0 for node in nodes)
 
 
 def _convert(model: Model, given: Mapping[str, float], values: dict[str, float]) -> tuple[str, ...]:

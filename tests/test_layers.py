@@ -11,8 +11,9 @@ from commensal.core.lazy import exports
 
 ROOT = Path(__file__).parents[1]
 # From the top down, as in docs/architecture.md.
-LAYERS = """papers fitting symbolic plane ecology bifurcation attractors periodic equilibrium integrate files reduction
-scenario models expressions geometry numerics formatting progress lazy errors""".split()  # noqa: SIM905
+LAYERS = """papers fitting symbolic plane ecology bifurcation attractors periodic equilibrium
+integrate files reduction scenario models expressions geometry numerics
+formatting progress lazy errors""".split()  # noqa: SIM905
 PACKAGES = [name for name in LAYERS if (ROOT / "core" / name).is_dir()]
 
 

@@ -21,6 +21,7 @@ _EXACT: dict[str, Callable[..., Decimal]] = {
     "sqrt": Decimal.sqrt,
     "min": Decimal.min,
     "max": Decimal.max,
+    "lag": lambda level, _: level,
     "where": lambda test, a, b: a if test else b,
 }
 

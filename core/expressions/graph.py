@@ -69,6 +69,8 @@ class Graph:
                 return operands[1]
             case ("add" | "sub", _, 0) | ("mul" | "div" | "pow", _, 1):
                 return operands[0]
+            case ("lag", level, delay) if level is not None or delay == 0:
+                return operands[0]
             case ("mul", 0, _) | ("mul", _, 0) | ("div", 0, _):
                 return self.zero
             case ("where", test, _, _) if test is not None or operands[1] == operands[2]:
@@ -115,6 +117,25 @@ class Graph:
                 new[number] = self.zero if is_power_of_zero else self(operation, *parts)
         return [new.get(output, output) for output in outputs]
 
+    def earlier(self, output: int, delay: int) -> int:
+        """`output` as it was at the time t − `delay`."""
+        replacements = {self.time: self("sub", self.time, delay)}
+        for number in self.needed([output]):
+            operation, operands, _ = self.nodes[number]
+            if operation == "variable":
+                replacements[number] = self("lag", number, delay)
+            elif operation == "lag":
+                replacements[number] = self("lag", operands[0], self("add", operands[1], delay))
+        return self.substitute([output], replacements)[0]
+
+    def lags(self, outputs: Iterable[int]) -> tuple[int, ...]:
+        """The nodes x(t − τ) that `outputs` rest on."""
+        return tuple(number for number in self.needed(outputs) if self.nodes[number].operation == "lag")
+
+    def uses(self, output: int, *operations: str) -> bool:
+        """Whether `output` rests on a node of any of these kinds."""
+        return any(self.nodes[number].operation in operations for number in self.needed([output]))
+
     def evaluate(self, order: Sequence[int], parameters: Sequence[Real]) -> dict[int, Real]:
         """The values of nodes that rest on parameters alone."""
         known: dict[int, Real] = {}
@@ -146,6 +167,8 @@ class Graph:
         match operation:
             case "add" | "sub" | "neg":
                 return g(operation, *derivatives)
+            case "lag":
+                return da
             case "mul":
                 return g("add", g("mul", da, b), g("mul", a, db))
             case "div":
@@ -219,7 +242,7 @@ class Graph:
                 size[number] = g("add", g("max", a, b), g("mul", g.constant(1e-4), g("mul", *sizes)))
             elif operation in ("mul", "sqrt"):
                 size[number] = g(operation, *sizes)
-            elif operation in ("neg", "abs"):
+            elif operation in ("neg", "abs", "lag"):
                 size[number] = sizes[0]
             elif operation == "div":
                 size[number] = g("div", sizes[0], g("abs", operands[1]))

@@ -22,7 +22,7 @@ _RISING = ("exp", "expm1", "log", "log1p", "sqrt", "asin", "atan", "sinh", "tanh
 # These take two operands, and are bounded in the same way. The second of `phi` is a constant.
 _RISING_IN_BOTH = ("min", "max", "phi")
 # These give one of their operands or a whole number, and so never round.
-_EXACT = frozenset((*STEPS, "neg", "abs", "min", "max", "where"))
+_EXACT = frozenset((*STEPS, "neg", "abs", "min", "max", "where", "lag"))
 # One unit in the last place, which covers any operation that IEEE 754 rounds correctly.
 _ARITHMETIC_ERROR = 2.0**-52
 # Each operation's relative error. A division here rounds twice: in the reciprocal, and in the product.
@@ -98,6 +98,8 @@ def _apply(operation: str, operands: list[Interval]) -> Interval:
             return _unbounded(a + c, b + d, a, c)
         case "sub":
             return _unbounded(a - d, b - c, a, c)
+        case "lag":
+            return a, b
         case "neg":
             return -b, -a
         case "mul":

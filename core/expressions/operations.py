@@ -53,6 +53,8 @@ OPERATIONS: dict[str, Callable[..., Array]] = {
     "erf": np.vectorize(math.erf, otypes=[float]),
     "erfc": np.vectorize(math.erfc, otypes=[float]),
     "phi": phi,
+    # x(t − τ), from x and τ. It is x itself at an equilibrium. A run replaces it: see integrate/past.py.
+    "lag": lambda level, _: level,
     **{name: getattr(np, name) for name in _NAMED_ALIKE},
 }
 # These raise where numpy would give NaN or infinity.
@@ -63,5 +65,6 @@ FLOAT_OPERATIONS: dict[str, Callable[..., float]] = {
     "max": lambda a, b: a if a >= b or a != a else b,
     "abs": abs,
     "phi": _float_phi,
+    "lag": lambda level, _: level,
 }
 STEPS = ("lt", "le", "eq", "floor")  # constant wherever they are continuous

@@ -10,6 +10,8 @@ from graphlib import CycleError, TopologicalSorter
 
 from ..errors import InputError, quote
 from .graph import Graph
+from .operations import STEPS
+from .rules import MAX_RULES, read_rule
 from .syntax import MAX_LENGTH, MAX_NESTING, NAME, ExpressionError, Item, normal_name, parse
 from .system import System
 
@@ -71,7 +73,7 @@ _OPERATORS: dict[str, Rule] = {
     "|": lambda g, a, b: g("max", _truth(g, a), _truth(g, b)),
 }
 _UNSUPPORTED = {
-    **dict.fromkeys(("delay", "del_shft"), "delays are not supported."),
+    "del_shft": "delays within arrays are not supported.",
     **dict.fromkeys(("ran", "rand", "random", "normal", "poisson"), "noise is not supported."),
     **dict.fromkeys(("int", "sum", "shift"), "integrals and sums are not supported."),
     **{
@@ -108,6 +110,11 @@ class Definition:
         return cls(check_name(name), arguments, text)
 
 
+def _steps_in_time(graph: Graph, node: int) -> bool:
+    timed = graph.resting_on([graph.time], graph.needed([node]))
+    return any(graph.nodes[number].operation in STEPS for number in timed)
+
+
 def check_name(text: str) -> str:
     name = normal_name(text.strip())
     if len(name) > 40 or not NAME.fullmatch(text.strip()) or not NAME.fullmatch(name):
@@ -129,6 +136,7 @@ class Reader:
         parameters: Sequence[str],
         definitions: Sequence[Definition] = (),
         adopt: bool = False,
+        events: Sequence[str] = (),
     ) -> None:
         self.graph, self.adopt = Graph(), adopt
         self.inputs = [*equations, *parameters]
@@ -139,9 +147,9 @@ class Reader:
         self._values |= {name: self.graph.parameter(index) for index, name in enumerate(parameters)}
         self._quantities = {d.name for d in definitions if not d.arguments}
         self._known = {*self.inputs, *self._quantities}
-        self.mentions_time = False
+        self.has_later_syntax = False  # a delay, or a min or max of more than two, which format 2 lacks
         self._work = 0
-        self._systems: dict[bool, System] = {}
+        self._systems: dict[tuple[bool, bool], System] = {}
         seen: set[str] = set()
         for name in [*self.inputs, *(d.name for d in definitions)]:
             if name in seen:
@@ -158,13 +166,31 @@ class Reader:
                 self._values[definition.name] = node
         self._items |= {name: self._parse(Definition(name, (), text)) for name, text in equations.items()}
         self.outputs = [self._run(name, {}, 0) for name in equations]
+        self._read: dict[str, int] = {}
+        self.mentions_time = "t" in self.used and "t" not in self._values
+        if len(events) > MAX_RULES:
+            raise InputError(f"A model has at most {MAX_RULES} rules for events, and this has {len(events)}.")
+        self.rules = tuple(read_rule(text, self.graph, self._variables, self.read) for text in events)
         self.quantities = {d.name: self._values[d.name] for d in definitions if not d.arguments}
 
-    def system(self, is_map: bool) -> System:
-        """The equations as a flow or a map. It is cached, since it keeps all that is compiled from it."""
-        if is_map not in self._systems:
-            self._systems[is_map] = System(self.graph, self.outputs, is_map)
-        return self._systems[is_map]
+    def read(self, text: str, owner: str = "the value") -> int:
+        """The node of one more expression in the same names, such as a rule's or a start's."""
+        if text not in self._read:
+            key = f"{owner} "  # no name has a space, so this hides none
+            self._items[key] = self._parse(Definition(key, (), text))
+            self._read[text] = self._run(key, {}, 0)
+        return self._read[text]
+
+    def system(self, is_map: bool, eventual: bool = True) -> System:
+        """Made once, since it keeps all that is compiled from it.
+
+        A map's events become part of its rates, as they are in the long run if it is `eventual`.
+        """
+        key = is_map, eventual or not (is_map and self.rules)
+        if key not in self._systems:
+            system = System(self.graph, self.outputs, is_map, rules=self.rules)
+            self._systems[key] = system.with_rules_applied(eventual) if is_map and self.rules else system
+        return self._systems[key]
 
     def _parse(self, definition: Definition) -> list[Item]:
         def is_value(name: str) -> bool:
@@ -211,6 +237,8 @@ class Reader:
                 node = self.graph.constant(float(item.text))
             elif item.kind == "name":
                 node = local[item.text] if item.text in local else self._name(item, owner)
+            elif item.kind == "earlier":
+                node = self._earlier(item, *operands, owner=owner)
             elif item.kind == "call":
                 node = self._call(item, operands, owner, depth)
             else:
@@ -227,6 +255,11 @@ class Reader:
 
     def _call(self, item: Item, operands: list[int], owner: str, depth: int) -> int:
         name, own = item.text, self._functions.get(item.text)
+        if own is None and name.lower() == "delay":  # XPPAUT's spelling
+            if len(operands) != 2:
+                raise ExpressionError("write delay(x, tau), or x(t - tau).", item.position, owner)
+            time = self.graph("sub", self.graph.time, operands[1])
+            return self._earlier(item, operands[0], time, owner=owner)
         if own is None and name.lower() not in FUNCTIONS:
             close = get_close_matches(name.lower()[:40], [*FUNCTIONS, *self._functions], n=1)
             hint = f"Did you mean {close[0]}?" if close else "For a product, put * before the bracket."
@@ -238,9 +271,32 @@ class Reader:
             wanted = f"{count}{' or more' * is_variadic} argument{'s' * (count > 1)}"
             reason = f"{name} takes {wanted}, not {len(operands)}."
             raise ExpressionError(reason, item.position, owner)
+        self.has_later_syntax |= len(operands) > count
         if own:
             return self._run(name, dict(zip(own.arguments, operands, strict=True)), depth + 1)
         return FUNCTIONS[name.lower()][1](self.graph, *operands)
+
+    def _earlier(self, item: Item, *operands: int, owner: str) -> int:
+        """The first operand at the time that the second gives, which must be t less a constant."""
+        graph, (node, time) = self.graph, operands
+        delay = graph("neg", graph.substitute([time], {graph.time: graph.zero})[0])
+        inner = graph.nodes[delay].operands[0] if graph.nodes[delay].operation == "neg" else graph.zero
+        delay = graph.nodes[inner].operands[0] if graph.nodes[inner].operation == "neg" else delay
+        reason = ""
+        if graph.uses(time, "variable"):
+            reason = (
+                "a delay that depends on the state is not supported. For a product, put * before the bracket."
+            )
+        elif graph.derivatives([time], graph.time) != [graph.one] or _steps_in_time(graph, time):
+            reason = (
+                "a delay that changes with time is not supported. For a product, put * before the bracket."
+            )
+        elif (graph.value(delay) or 0) < 0:
+            reason = "this is a time in the future. A delay can't be negative."
+        if reason:
+            raise ExpressionError(reason, item.position, owner)
+        self.has_later_syntax = True
+        return graph.earlier(node, delay)
 
     def _name(self, item: Item, owner: str) -> int:
         name = item.text
@@ -250,7 +306,6 @@ class Reader:
         if name in CONSTANTS and not (self.adopt and name == "e" and not self._is_base(item, owner)):
             return self.graph.constant(CONSTANTS[name])
         if name == "t":
-            self.mentions_time = True
             return self.graph.time
         if name.lower() in FUNCTIONS or name in self._functions:
             reason = f"{name} is a function: give its argument in brackets."

@@ -42,15 +42,18 @@ class ExpressionError(InputError):
 
     def __init__(self, reason: str, position: int = 0, owner: str = "") -> None:
         super().__init__(
-            f"In the expression for {owner}, column {position + 1}: {reason}" if owner else reason
+            f"In the expression for {owner.strip()}, column {position + 1}: {reason}" if owner else reason
         )
         self.reason, self.position, self.owner = reason, position, owner
 
 
 class Item(NamedTuple):
-    """One postfix instruction, which takes `count` operands."""
+    """One postfix instruction, which takes so many `operands`.
 
-    kind: Literal["number", "name", "operator", "call"]
+    x(t − 1) is the name x, the time t − 1, and then "earlier".
+    """
+
+    kind: Literal["number", "name", "operator", "call", "earlier"]
     text: str
     position: int
     operands: int = 0
@@ -100,6 +103,8 @@ def _tokens(text: str) -> Iterator[_Token]:
         # Between a function's brackets, a comma separates arguments.
         match = None if in_call[-1] else _DECIMAL_COMMA.match(text, position)
         match = match or _TOKEN.match(text, position)
+        if not match and re.match(r"['′’]\s*[(\[]\s*t\s*-", text[position:]):
+            raise ExpressionError("a delayed derivative (a neutral equation) is not supported.", position)
         if not match:
             raise ExpressionError(f"{quote(text[position])} can't be part of an expression.", position)
         kind, word = match.lastgroup or "number", match.group()
@@ -220,10 +225,9 @@ class _Parser:
             reason = f"{x} is a constant. For a product write {x}*t, or else define the function {x}(t)."
             raise ExpressionError(reason, name.position)
         elif self.changes(x):
-            reason = (
-                f"{x} at another time, a delay, is not supported. For a product, put * before the bracket."
-            )
-            raise ExpressionError(reason, name.position)
+            if self.bracket() > 1:
+                raise ExpressionError(f"{x} takes one time, as in {x}(t - tau).", name.position)
+            self.items.append(Item("earlier", x, name.position, 2))
 
     def number(self, text: str, position: int) -> None:
         try:
@@ -262,6 +266,9 @@ def unparse(items: list[Item]) -> str:
     stack: list[tuple[str, int]] = []
     for item in items:
         operands = [stack.pop() for _ in range(item.operands)][::-1]
+        if item.kind == "earlier":
+            stack.append((f"{operands[0][0]}({operands[1][0]})", 9))
+            continue
         if item.kind != "operator":
             arguments = f"({', '.join(text for text, _ in operands)})" if item.kind == "call" else ""
             stack.append((item.text + arguments, 9))

@@ -1,8 +1,8 @@
 """A model's equations as graph nodes, with the structure that is read from them once."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import Flag, auto
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from operator import or_
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from ..numerics.floats import Real
 from .codegen import Program
 from .graph import Graph
 from .operations import STEPS
+from .rules import Rule, Trigger, jump_factors, pulsed_step
 from .structure import comparisons, logarithm, quotient
 
 Nodes = tuple[int, ...]
@@ -53,9 +54,13 @@ class System:
         is_map: bool,
         steep: Nodes = (),
         totals: tuple[HeldTotal, ...] = (),
+        rules: tuple[Rule, ...] = (),
     ) -> None:
-        """`steep` holds the exponents that are known to be at least 1."""
-        self.totals = totals
+        """`steep` holds the exponents that are known to be at least 1.
+
+        A flow's `rules` make it jump. A map's are already part of its rates, and only say that it has events.
+        """
+        self.totals, self.rules = totals, rules
         self.graph, self.rates, self.is_map, self._steep = graph, tuple(rates), is_map, steep
         self.variables = tuple(graph.variable(index) for index in range(len(rates)))
         self._programs: dict[tuple[Nodes, Nodes], Program] = {}
@@ -67,11 +72,47 @@ class System:
 
     def __reduce__(self) -> tuple[object, ...]:
         """Generated code can't be pickled, and is made again."""
-        return System, (self.graph, self.rates, self.is_map, self._steep, self.totals)
+        return System, (self.graph, self.rates, self.is_map, self._steep, self.totals, self.rules)
 
     def with_rates(self, rates: Sequence[int], steep: Nodes = ()) -> "System":
-        """A system of the same kind, with the same totals."""
-        return System(self.graph, rates, self.is_map, steep, self.totals)
+        """A system of the same kind, with the same totals and rules."""
+        return System(self.graph, rates, self.is_map, steep, self.totals, self.rules)
+
+    def with_rules(self, rules: Iterable[Rule]) -> "System":
+        return System(self.graph, self.rates, self.is_map, self._steep, self.totals, tuple(rules))
+
+    def with_rules_applied(self, eventual: bool) -> "System":
+        """A map whose every step ends with its events."""
+        return self.with_rates(pulsed_step(self.graph, self.rates, self.rules, eventual).next)
+
+    def replacing(self, replacements: Mapping[int, int], steep: Nodes = ()) -> "System":
+        """The system with some nodes replaced by others, in its rates and in its rules."""
+        change, everyone = partial(self.graph.substitute, replacements=replacements), range(len(self.rates))
+        rules = tuple(rule.mapped(change, everyone) for rule in self.rules)
+        return System(self.graph, change(self.rates), self.is_map, tuple(change(steep)), self.totals, rules)
+
+    @cached_property
+    def undelayed(self) -> "System":
+        """With every delay set to zero, which leaves the equilibria as they are."""
+        return self.replacing({lag: self.graph.nodes[lag].operands[0] for lag in self.lags}, self._steep)
+
+    @cached_property
+    def lags(self) -> Nodes:
+        """The nodes x(t − τ), in the rates or in the rules."""
+        return self.graph.lags([*self.rates, *(node for rule in self.rules for node in rule.nodes)])
+
+    @cached_property
+    def jumps(self) -> tuple[Rule, ...]:
+        """The rules that make a flow jump again and again, and so are part of its long run."""
+        return () if self.is_map else tuple(rule for rule in self.rules if rule.trigger is not Trigger.AT)
+
+    def triggered(self, trigger: Trigger) -> tuple[Rule, ...]:
+        return tuple(rule for rule in self.rules if rule.trigger is trigger)
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether `rates` alone say where the state goes next: there is no delay and no lasting jump."""
+        return not (self.lags or self.jumps)
 
     def among(self, kept: Sequence[int], totals: tuple[HeldTotal, ...] = ()) -> "System":
         """The equations of these variables alone, numbered anew, with any other at zero."""
@@ -83,7 +124,10 @@ class System:
             HeldTotal(tuple(total.weights[i] for i in kept), kept.index(total.pivot), shortfall, total.mode)
             for total, shortfall in zip(totals, shortfalls, strict=True)
         )
-        return System(self.graph, rates, self.is_map, self._steep, held)
+        rules = (
+            rule.mapped(partial(self.graph.substitute, replacements=levels), kept) for rule in self.rules
+        )
+        return System(self.graph, rates, self.is_map, self._steep, held, tuple(rules))
 
     @cached_property
     def backward(self) -> "System":
@@ -104,8 +148,10 @@ class System:
             Property.AUTONOMOUS: not self.uses_time,
             Property.CONTINUOUS: not jumps,
             Property.PIECEWISE_CONTINUOUS: jumps <= located,
+            Property.NO_DELAYS: not self.lags,
+            Property.NO_EVENTS: not self.rules,
         }
-        return reduce(or_, (each for each in held if held[each]), Property.NO_DELAYS | Property.NO_EVENTS)
+        return reduce(or_, (each for each in held if held[each]), Property(0))
 
     def program(self, outputs: Sequence[int], arguments: Sequence[int] | None = None) -> Program:
         """The cached program for `outputs`, which takes the leaves `arguments`, by default the variables."""
@@ -138,9 +184,15 @@ class System:
 
     @cached_property
     def growth(self) -> tuple[int | None, ...]:
-        """For each variable whose rate is x·g, the node g. The face x = 0 is then invariant."""
-        pairs = zip(self.rates, self.variables, strict=True)
-        return tuple(quotient(self.graph, rate, variable, self._steep) for rate, variable in pairs)
+        """For each variable whose rate is x·g, the node g. The face x = 0 is then invariant.
+
+        So any jump must multiply the variable too.
+        """
+        factors = [jump_factors(self.graph, rule) for rule in self.jumps]
+        return tuple(
+            None if any(row[i] is None for row in factors) else quotient(self.graph, rate, x, self._steep)
+            for i, (rate, x) in enumerate(zip(self.rates, self.variables, strict=True))
+        )
 
     @cached_property
     def balance(self) -> Nodes:
@@ -171,7 +223,10 @@ class System:
 
     @cached_property
     def uses_time(self) -> bool:
-        return self.graph.time in self._nodes
+        """Whether the rates use t, or a flow jumps at set times."""
+        in_rules = self.graph.needed(node for rule in self.jumps for node in rule.nodes)
+        is_pulsed = any(rule.trigger is Trigger.EVERY for rule in self.jumps)
+        return is_pulsed or self.graph.time in (*self._nodes, *in_rules)
 
     @property
     def is_autonomous_flow(self) -> bool:
@@ -186,8 +241,12 @@ class System:
         """Those of these variables that stay at zero once all of them are there, as E and I do together."""
         key = face = frozenset(zeros)
         while key not in self._faces:
-            rates = self.graph.substitute(self.rates, {self.variables[i]: self.graph.zero for i in face})
-            staying = frozenset(i for i in face if self.growth[i] is not None or rates[i] == self.graph.zero)
+            at_zero = {self.variables[i]: self.graph.zero for i in face}
+            sources = (self.rates, *(rule.after for rule in self.jumps))
+            is_fed = np.not_equal(
+                [self.graph.substitute(nodes, at_zero) for nodes in sources], self.graph.zero
+            )
+            staying = frozenset(i for i in face if self.growth[i] is not None or not is_fed[:, i].any())
             if staying == face:
                 self._faces[key] = face
             face = staying
@@ -214,14 +273,15 @@ class System:
         if not (zeros or steep):
             return self
         if (zeros, steep) not in self._special:
-            nodes = graph.substitute([*self.rates, *steep], {graph.parameter(i): graph.zero for i in zeros})
-            count = len(self.rates)
-            self._special[zeros, steep] = self.with_rates(nodes[:count], tuple(nodes[count:]))
+            special = self.replacing({graph.parameter(i): graph.zero for i in zeros}, steep)
+            self._special[zeros, steep] = special
         return self._special[zeros, steep]
 
     @cached_property
     def _comparisons(self) -> dict[int, dict[int, bool]]:
-        return {} if self.is_map else comparisons(self.graph, self.rates, self.variables)
+        found = {} if self.is_map else comparisons(self.graph, self.rates, self.variables)
+        # A run can't slide along a threshold on a past level, so its steps simply shorten across one.
+        return {surface: tests for surface, tests in found.items() if not self.graph.uses(surface, "lag")}
 
     @property
     def surfaces(self) -> Nodes:

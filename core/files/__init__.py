@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         write_text as write_text,
     )
     from .editing import (
+        editor_lines as editor_lines,
         equation_lines as equation_lines,
         is_related as is_related,
         with_equations as with_equations,

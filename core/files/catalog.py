@@ -45,7 +45,9 @@ def load(model: str | os.PathLike[str], /, preset: str | None = None, **values: 
     else:
         scenario = _read(Path(os.path.expanduser(name)))
         if preset is not None:
-            scenario = replace(Scenario.of(scenario.model, preset), notes=scenario.notes)
+            scenario = replace(
+                Scenario.of(scenario.model, preset), notes=scenario.notes, source=scenario.source
+            )
     changed = scenario.assign(values.items())
     if changed.guesses:
         from .starts import following_scale

@@ -15,6 +15,7 @@ from ..scenario import Method, Scenario
 from .scenario_writer import oldest_format
 from .starts import guessing, is_far, natural_start
 from .toml_text import Table, as_table, keyed, parse_toml, spelt
+from .values import is_formula, unused_note
 
 # The highest `format` that this version reads. A file with a higher one is refused.
 NEWEST_FORMAT = 3
@@ -24,8 +25,8 @@ FORMAT_1_START = 0.5
 WINDOW_SHARE = 0.6
 
 _HARVEST_KEYS = ("harvest", "harvests")
-_OWN_MODEL_TABLES = ("equations", "definitions", "meanings", "view")
-_OWN_MODEL_KEYS = ("period", "infected", *_HARVEST_KEYS)
+_OWN_MODEL_TABLES = ("equations", "definitions", "meanings", "view", "history")
+_OWN_MODEL_KEYS = ("period", "infected", "events", *_HARVEST_KEYS)
 _KEYS = (
     *("format", "name", "description", "model", "kind", "nonnegative", "until", "method", "step"),
     *("parameters", "start", "starts", "window", *_OWN_MODEL_TABLES, *_OWN_MODEL_KEYS),
@@ -49,6 +50,7 @@ def read_scenario(text: str, name: str, find_model: Callable[[str], Model]) -> S
         if version not in range(1, NEWEST_FORMAT + 1):
             raise InputError(f"There is no format {show(version)}: write format = 1, or leave it out.")
     table = keyed(raw, _KEYS, "the file")
+    _check_places(table)
     if "model" in table:
         scenario = _named_model(table, find_model)
     elif "equations" in table:
@@ -59,17 +61,41 @@ def read_scenario(text: str, name: str, find_model: Callable[[str], Model]) -> S
     more = table.get("starts", [])
     if not isinstance(more, list):
         raise InputError("Each further start goes under its own [[starts]]; the main one goes under [start].")
+    scenario = _with_start(scenario, table.get("start", {}))
     return replace(
         scenario,
-        starts=(
-            _point(table.get("start", {}), variables, scenario.start, "[start]"),
-            *(_point(entry, variables, None, "[[starts]]") for entry in more),
-        ),
+        source=text,
+        starts=(scenario.start, *(_point(entry, variables, None, "[[starts]]") for entry in more)),
         horizon=parse_number(table.get("until", scenario.horizon), "until"),
         window=_window(table, "window", variables) or scenario.window,
         method=Method.named(_text(table, "method", scenario.method)),
         step=parse_number(table.get("step", scenario.step), "step"),
     )
+
+
+def _check_places(table: Table) -> None:
+    """TOML puts a key into the table above it, so a list at the end of a file lands in the wrong place."""
+    for part, entries in table.items():
+        for key, value in entries.items() if isinstance(entries, dict) else ():
+            if (
+                key.lower() in ("events", "infected")
+                and isinstance(value, list)
+                and part not in ("window", "view")
+            ):
+                raise InputError(
+                    f"{key} is under [{part}]: move it to the top of the file, above every table."
+                )
+
+
+def _with_start(scenario: Scenario, entry: object) -> Scenario:
+    """With the numbers and the formulas under [start]."""
+    names = scenario.model.variables
+    given = _each(entry, names, "[start]", whole=False)
+    formulas = {name: text for name, text in given.items() if isinstance(text, str) and is_formula(text)}
+    numbers = {name: value for name, value in given.items() if name not in formulas}
+    start = _point(numbers, names, scenario.start, "[start]")
+    kept = {name: text for name, text in scenario.formulas if name not in given}
+    return replace(scenario, starts=(start,)).following(kept | formulas)
 
 
 def _named_model(table: Table, find_model: Callable[[str], Model]) -> Scenario:
@@ -96,7 +122,14 @@ def _own_model(table: Table, name: str) -> Scenario:
         {key: _expression(value, key) for key, value in as_table(table.get(part, {}), f"[{part}]").items()}
         for part in ("equations", "definitions")
     )
-    used = names_in(" ".join([*equations.values(), *definitions.values()]))
+    events, starts = _events(table), as_table(table.get("start", {}), "[start]").values()
+    past = {
+        key: _expression(value, key) for key, value in as_table(table.get("history", {}), "[history]").items()
+    }
+    formulas = (text for text in starts if isinstance(text, str))
+    used = names_in(
+        " ".join([*equations.values(), *definitions.values(), *events, *past.values(), *formulas])
+    )
     given = as_table(table.get("parameters", {}), "[parameters]")
     sides = [next(filter(None, m.groups())) if (m := _LEFT_SIDE.fullmatch(key)) else key for key in equations]
     heads = [Definition.of(head, text) for head, text in definitions.items()]
@@ -115,8 +148,12 @@ def _own_model(table: Table, name: str) -> Scenario:
         period=parse_number(table["period"], "period") if "period" in table else None,
         harvests=_harvests(table, parameters),
         infected=_infected(table, variables),
+        events=events,
+        history=_each(past, variables, "[history]", whole=False),
     )
-    notes = [f"The parameter {key} is not used by the equations." for key in parameters if key not in used]
+    notes = [unused_note(key, variables, "put {} under [start]") for key in parameters if key not in used]
+    if past and not model.system.lags:
+        notes.append("[history] is not used, since the equations have no delay.")
     notes += ["e is read as Euler's number, 2.718…"] * ("e" in used - {*names, *(d.name for d in heads)})
     scenario = _placed(model, table)
     return replace(scenario, notes=(*notes, *scenario.notes))
@@ -130,10 +167,13 @@ def _placed(model: CustomModel, table: Table) -> Scenario:
         raise InputError("[window] and [view] both say what to show: keep one of them.")
     shown = window or view
     default = shown.at(*[WINDOW_SHARE] * len(names)) if shown else (FORMAT_1_START,) * len(names)
-    start, horizon = _point(given, names, default, "[start]"), table.get("until", DEFAULT_HORIZON)
-    preset = replace(model.presets[0], start=start, horizon=parse_number(horizon, "until"), window=shown)
+    horizon = parse_number(table.get("until", DEFAULT_HORIZON), "until")
+    preset = replace(model.presets[0], start=default, horizon=horizon, window=shown)
+    # A variable that has a history and no start of its own starts where its history ends.
+    stated = dict(model.stated_history) | _each(given, names, "[start]", whole=False)
+    placed = _with_start(Scenario.of(replace(model, presets=(preset,), view=view)), stated)
+    preset = replace(preset, start=placed.start, formulas=placed.formulas)
     scenario = Scenario.of(replace(model, presets=(preset,), view=view))
-    stated = _each(given, names, "[start]", whole=False)
     unset = [name for name in names if name not in stated and not shown]
     if not unset:
         return scenario
@@ -202,6 +242,14 @@ def _harvests(table: Table, parameters: Sequence[str]) -> list[str]:
     if not all(isinstance(name, str) for name in names):
         raise InputError('harvest names a parameter, as in harvest = "E", or several, as in ["E1", "E2"].')
     return [spelt(normal_name(name), parameters, "parameter for harvest:") for name in names]
+
+
+def _events(table: Table) -> list[str]:
+    given = table.get("events", [])
+    rules = given if isinstance(given, list) else [given]
+    if not all(isinstance(rule, str) for rule in rules):
+        raise InputError('events is a list of rules in quotes, as in events = ["every 1: x = 0.8*x"].')
+    return rules
 
 
 def _infected(table: Table, variables: Sequence[str]) -> list[str]:

@@ -33,6 +33,9 @@ def guessing(scenario: Scenario, unset: Collection[str]) -> Scenario:
         name: value for name, value in zip(names, natural_start(scenario), strict=True) if name in unset
     }
     start = tuple(guesses.get(name, old) for name, old in zip(names, scenario.start, strict=True))
+    if scenario.formulas:  # they may use the starts that are guessed
+        scenario = scenario.assign(guesses.items())
+        start = scenario.start
     if start == scenario.start and tuple(guesses.items()) == scenario.guesses:
         return scenario
     return replace(scenario, starts=(start, *scenario.starts[1:]), guesses=tuple(guesses.items()))

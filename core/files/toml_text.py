@@ -18,22 +18,35 @@ _QUOTES = str.maketrans(
 _ENTRY = re.compile(r"""\s*("[^"]*"|[^=#\[\s"][^=#"]*)=(.*)""")
 # A number as people write it, perhaps with a decimal comma, a typographic minus or a fraction bar.
 _LOOSE_NUMBER = re.compile(r"[-+−–]?[\d.,]+([eE][-+−–]?\d+)?(\s*/\s*[\d.,]+)?")
+# The standard parser's time and memory grow as the square of a key's parts, and a model's keys have two.
+MAX_KEY_PARTS = 16
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\."""
+_DEEP_KEY = re.compile(rf"(?:^[ \t]*+\[{{0,2}}|[{{,])(?:{_KEY_PART}){{{MAX_KEY_PARTS}}}", re.MULTILINE)
+
+
+def repaired(text: str) -> str:
+    """The text with each line that is not valid TOML as it was meant, where that is clear."""
+    return "\n".join(map(_repair, text.split("\n")))
 
 
 def parse_toml(text: str) -> Table:
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
-        # The standard parser takes quadratic time over a long dotted key.
         if line.count(".") > MAX_LENGTH // 2 and not line.lstrip().startswith("#"):
             raise InputError(
                 f"Line {number} is too long: an expression has at most {MAX_LENGTH:,} characters."
             )
+    if key := _DEEP_KEY.search(text):
+        number = text.count("\n", 0, key.end()) + 1
+        raise InputError(
+            f"Line {number} has a key of more than {MAX_KEY_PARTS} dotted parts. A model needs two."
+        )
     try:
         return _load(text)
     except ValueError:
         pass
     try:
-        return _load("\n".join(map(_repair, lines)))
+        return _load(repaired(text))
     except ValueError as error:
         at = re.search(r"line (\d+)", str(error))
         shown = (

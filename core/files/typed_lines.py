@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 from ..errors import InputError, quote
 from ..expressions.reader import Definition, check_name
-from ..expressions.syntax import MAX_LENGTH, ExpressionError
+from ..expressions.rules import is_rule
+from ..expressions.syntax import MAX_LENGTH, ExpressionError, names_in
 from ..formatting import parse_number
 from ..models.base import MAX_VARIABLES, Kind
 from .values import formula_value
@@ -20,6 +21,8 @@ _FLOW = re.compile(r"(\w+)['′’](?:\(t\))?|d(\w+)(?:\(t\))?/dt")
 _MAP = re.compile(r"(\w+)[(\[]([tn])\+1[)\]]")
 # The left side of a start: x(0).
 _START = re.compile(r"(\w+)[(\[]0[)\]]")
+# The left side of a variable's levels before t = 0.
+_HISTORY = re.compile(r"history\s+(\w+)(?:\(t\))?", re.IGNORECASE)
 # XPPAUT's words, which come along when its lines are pasted.
 _KEYWORD = re.compile(r"\s*(?:(par|param|params|aux)|(init))\s+(?=\w)")
 # A comma ends a statement only if another follows, since it may be a decimal comma or part of a call.
@@ -45,6 +48,8 @@ class Typed:
     starts: dict[str, str] = field(default_factory=dict)
     # The line and column of each right side, by its name, and as `x(0)` for a start.
     places: dict[str, tuple[int, int]] = field(default_factory=dict)
+    events: list[str] = field(default_factory=list)
+    history: dict[str, str] = field(default_factory=dict)
     counts_by_n: bool = False  # whether a map is written x(n+1)
 
     @classmethod
@@ -58,27 +63,50 @@ class Typed:
             raise LineError(f"A model has at most {MAX_LINES:,} lines.", MAX_LINES)
         for number, line in enumerate(lines):
             try:
+                if is_rule(code := " ".join(line.partition("#")[0].split())):
+                    typed.events.append(code)
+                    typed.places[code] = number, 0
+                    continue
                 for left, right, column in _statements(line):
                     typed._read(left, right, (number, column), definitions)
             except InputError as error:
                 raise LineError(str(error), number) from None
+        typed._check_derivatives()
         if not typed.equations:
             raise LineError("A model needs an equation, such as x' = r*x*(1 - x/K).", len(lines) - 1)
         for name in typed.starts:
             if name not in typed.equations:
                 number, _ = typed.places[f"{name}(0)"]
                 raise LineError(f"{name} has a start, but no equation such as {name}' = …", number)
+        for name in typed.history.keys() - typed.equations.keys():
+            number, _ = typed.places[f"the history of {name}"]
+            raise LineError(f"{name} has a history, but no equation such as {name}' = …", number)
         if typed.counts_by_n:
             typed._count_by_t()
         return typed
 
     def locate(self, error: ExpressionError) -> LineError:
-        line, column = self.places[error.owner]
+        line, column = self.places[error.owner.strip()]
         return LineError(error.reason, line, column + error.position)
+
+    def _check_derivatives(self) -> None:
+        """dS = … that nothing uses, beside a use of S that nothing defines, was meant as an equation."""
+        texts = [*self.equations.values(), *(each.text for each in self.definitions), *self.events]
+        used = names_in(" ".join(texts))
+        for definition in self.definitions:
+            name = re.sub(r"^d|_?dt$", "", definition.name)
+            is_missing = name != definition.name and name in used and name not in self.places
+            if is_missing and definition.name not in used:
+                reason = f"For the rate of change of {name}, write {name}' = … or d{name}/dt = …"
+                raise LineError(reason, self.places[definition.name][0])
 
     def _read(self, left: str, right: str, place: tuple[int, int], known: Collection[Definition]) -> None:
         head = "".join(left.split())
-        if start := _START.fullmatch(head):
+        if past := _HISTORY.fullmatch(left.strip()):
+            name = check_name(past[1])
+            self._claim(f"the history of {name}", place)
+            self.history[name] = right
+        elif start := _START.fullmatch(head):
             name = check_name(start[1])
             self._claim(f"{name}(0)", place)
             self.starts[name] = right

@@ -1,4 +1,4 @@
-"""XPPAUT's .ode files, as far as they describe ordinary differential or difference equations.
+"""XPPAUT's .ode files, as far as they describe differential or difference equations.
 
 Where XPPAUT would read something other than what the author plainly meant, a note says so.
 """
@@ -17,7 +17,7 @@ from ..models.custom import custom_model
 from ..scenario import Scenario
 from .values import read_value
 from .xpp_formulas import Formulas
-from .xpp_lines import Entry, OdeFile
+from .xpp_lines import Entry, Global, OdeFile
 
 # Each aux is read together with the whole model, so their number bounds the work.
 MAX_AUXILIARIES = 40
@@ -29,6 +29,8 @@ _TOTAL = 20
 _RANGES = {"xlo": 0, "xhi": 20, "ylo": -1, "yhi": 1}
 # A plot that goes further below zero than this share of its height is meant to show negative values.
 _MARGIN = 0.25
+# The key under which the formulas of events and histories are kept. No name has a space.
+_OTHERS = "an event"
 # XPPAUT reads a value with C's atof, which stops at the first character that isn't part of a number.
 _LEADING_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
@@ -37,12 +39,14 @@ def read_ode(text: str, name: str) -> Scenario:
     file = OdeFile.of(text)
     if not file.equations:
         raise InputError("There is no equation, such as x'=… or x(t+1)=…")
-    for key, entry in file.start.items():
+    for key, entry in (file.past | file.start).items():
         if key not in file.equations:
             raise InputError(f"Line {entry.line}: {key} has a start value, but is not a variable.")
     try:
         return _scenario(file, name)
     except ExpressionError as error:
+        if error.owner.lower() not in file.declared:  # an event or a history
+            raise InputError(str(error)) from None
         line = file.declared[error.owner.lower()].line
         raise InputError(f"Line {line}, in {error.owner}: {error.reason}") from None
 
@@ -52,13 +56,12 @@ def _scenario(file: OdeFile, name: str) -> Scenario:
     for key, entry in file.parameters.items():
         values[key] = _value(file, entry, file.declared[key].text, values)
     parameters = {file.declared[key].text: value for key, value in values.items()}
-    start = tuple(
-        _value(file, file.start.get(key, Entry("0", 0)), f"the start of {key}", values)
-        for key in file.equations
-    )
+    start = tuple(_start(file, key, values) for key in file.equations)
     formulas = Formulas(file, origin=_first_time(file))
     equations = {file.declared[key].text: formulas.translated(key).text for key in file.equations}
+    events = [_rule(file, formulas, event) for event in file.events]
     definitions = _definitions(file, formulas, equations, list(parameters))
+    history = _history(file, formulas, Reader(equations, list(parameters), definitions, events=events))
     is_map = file.steps or file.options.get("meth", Entry("", 0)).text.lower().startswith("d")
     total = abs(_option(file, "total", _TOTAL))
     view = _plot_range(file, total)
@@ -71,6 +74,8 @@ def _scenario(file: OdeFile, name: str) -> Scenario:
         start=start,
         horizon=float(int(total)) if is_map else total,
         window=view,
+        events=events,
+        history=history,
     )
     scenario = Scenario.of(replace(model, view=view, sign_inferred=True).under(parameters, start))
     notes = [
@@ -78,6 +83,10 @@ def _scenario(file: OdeFile, name: str) -> Scenario:
         *_listed("Skipped", file.skipped),
         *_listed("Options not used", file.unused_options),
     ]
+    if empty := [name for name in history if name.lower() not in file.past]:
+        notes.append(
+            f"As in XPPAUT, the past of {_some(empty)} is zero. A line {empty[0]}(0)=… gives another."
+        )
     if formulas.origin and model.reader.mentions_time:
         notes.append(f"Time is counted from t0, so the equations have t + {show(formulas.origin, 10)} for t.")
     if (
@@ -87,6 +96,38 @@ def _scenario(file: OdeFile, name: str) -> Scenario:
     ):
         notes.append("The variables stay at or above zero, so they are read as populations.")
     return replace(scenario, notes=tuple(notes))
+
+
+def _start(file: OdeFile, key: str, values: dict[str, float]) -> float:
+    """A past such as x(0)=1-t gives the start too, unless init does."""
+    entry = file.start.get(key) or file.past.get(key) or Entry("0", 0)
+    return _value(file, entry, f"the start of {key}", {"t": 0.0} | values)
+
+
+def _history(file: OdeFile, formulas: Formulas, reader: Reader) -> dict[str, str]:
+    """The past of each variable that is delayed. XPPAUT's is zero unless a line x(0)=… gives it."""
+    nodes, keys = reader.graph.nodes, list(file.equations)
+    delayed = sorted({int(nodes[node.operands[0]].value) for node in nodes if node.operation == "lag"})
+    texts = {keys[index]: file.past.get(keys[index], Entry("0", 0)).text for index in delayed}
+    return {file.declared[key].text: formulas.expression(text, _OTHERS) for key, text in texts.items()}
+
+
+def _rule(file: OdeFile, formulas: Formulas, event: Global) -> str:
+    """The event as a rule. XPPAUT makes its assignments one after another, so each sees those before it."""
+    new: dict[str, str] = {}
+    try:
+        test = formulas.expression(event.condition, _OTHERS)
+        for name, text in event.assignments:
+            if name.lower() not in file.equations:
+                raise InputError(
+                    f"a global event that sets {quote(name)}, which is no variable, is not supported."
+                )
+            new[file.declared[name.lower()].text] = formulas.expression(text, _OTHERS, new)
+    except InputError as error:
+        reason = error.reason if isinstance(error, ExpressionError) else str(error)
+        raise InputError(f"Line {event.line}: {reason}") from None
+    assignments = ", ".join(f"{name} = {text}" for name, text in new.items())
+    return f"when {test} {'>' if event.sign > 0 else '<'} 0: {assignments}"
 
 
 def _value(file: OdeFile, entry: Entry, name: str, parameters: dict[str, float]) -> float:
@@ -118,7 +159,7 @@ def _definitions(
 
     Other definitions are never parsed, so they may hold anything.
     """
-    keys = list(file.equations)
+    keys = [*file.equations, *[_OTHERS] * bool(file.events)]
     definitions = formulas.needed(keys)
     if file.auxiliaries:
         Reader(equations, parameters, definitions)  # so that no aux is blamed for the model's own mistake

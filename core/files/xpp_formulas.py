@@ -1,7 +1,7 @@
 """An XPPAUT file's formulas, in our own grammar and spelling."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from ..expressions.reader import MAX_OPERATIONS, Definition, explain_unsupported
@@ -38,6 +38,23 @@ class Formulas:
                 words = "XPPAUT miscalculates not() after an operator, unless it is written (not(…))"
                 self.file.differences.append(Entry(words, line))
         return self._done[key]
+
+    def expression(self, text: str, key: str, now: Mapping[str, str] | None = None) -> str:
+        """One more formula, such as an event's, whose definitions `needed` then gives under `key`.
+
+        `now` has formulas to put in the place of some variables.
+        """
+        items = self._parse(Definition(key, (), text), {})
+        names = [item.text.lower() for item in items if item.kind in ("name", "call")]
+        self._uses[key] = list(dict.fromkeys([*self._uses.get(key, ()), *names]))
+        self._done[key] = Definition(key, (), "")
+        placed = (
+            item._replace(text=f"({now[item.text]})")
+            if now and item.kind == "name" and item.text in now
+            else item
+            for item in self._respelt(items, {})
+        )
+        return unparse([*placed])
 
     def _parse(self, written: Definition, local: dict[str, str]) -> list[Item]:
         file = self.file

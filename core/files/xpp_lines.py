@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..errors import InputError, printable, quote
 from ..expressions.reader import Definition, check_name
+from ..expressions.syntax import names_in
 from ..models.base import MAX_VARIABLES
 from ..models.custom import MAX_PARAMETERS
 
@@ -26,6 +27,8 @@ _COMMENT = re.compile(r'["%;]|```|//|/\*|![^=]*$|([-=*_~])\1\1|\W*$')
 _ARRAY = re.compile(r"\[\s*-?\d+\s*\.\.")
 # The start of a new name=value, on a line that continues the last.
 _NEXT_ASSIGNMENT = re.compile(r"[^\W\d]\w*\s*=(?!=)")
+# What follows the word global: a sign, a condition, and assignments in braces.
+_GLOBAL = re.compile(r"([-+]?\d{1,9})\s+(\{[^{}]*\}|[^{}]*+)\s*\{([^{}]*)\}")
 # The integral of a Volterra equation.
 _INTEGRAL = re.compile(r"\bint\s*[\[{]", re.IGNORECASE)
 # The word done, or an abbreviation of it, which ends the file.
@@ -40,7 +43,6 @@ _SKIPPED = ("b", "se", "on", "op")
 _REFUSED = {
     "wiener": "noise (wiener)",
     "markov": "noise (a Markov variable)",
-    "global": "a global event",
     "tab": "a lookup table",
     "volt": "a Volterra integral equation",
     "solv": "an algebraic equation",
@@ -57,6 +59,15 @@ class Entry(NamedTuple):
     line: int
 
 
+class Global(NamedTuple):
+    """An event, when `condition` passes zero: upward for the `sign` 1, and downward for −1."""
+
+    sign: int
+    condition: str
+    assignments: tuple[tuple[str, str], ...]
+    line: int
+
+
 @dataclass
 class OdeFile:
     """What the lines say. Keys are in lower case, since names ignore case."""
@@ -68,6 +79,8 @@ class OdeFile:
     auxiliaries: list[tuple[str, Entry]] = field(default_factory=list)
     parameters: dict[str, Entry] = field(default_factory=dict)
     start: dict[str, Entry] = field(default_factory=dict)
+    past: dict[str, Entry] = field(default_factory=dict)  # from lines x(0)=…
+    events: list[Global] = field(default_factory=list)
     options: dict[str, Entry] = field(default_factory=dict)
     steps: bool = False  # whether an equation is written x(t+1)
     skipped: list[str] = field(default_factory=list)
@@ -133,6 +146,8 @@ class OdeFile:
         elif (word == "a" or word.startswith("au")) and "=" in rest:
             name, _, text = rest.partition("=")
             self.auxiliaries.append((name.strip(), Entry(text.strip(" \t;"), number)))
+        elif "global".startswith(word[:6]):
+            self.events.append(_global(rest, number))
         elif word.startswith(_SKIPPED):
             self.skipped.append(f"{word[:20]} (line {number})")
         elif what := next((what for key, what in _REFUSED.items() if key.startswith(word[: len(key)])), None):
@@ -164,7 +179,10 @@ class OdeFile:
             if len(self.equations) > MAX_VARIABLES:
                 raise InputError(f"{name} is one too many: a model has at most {MAX_VARIABLES} variables.")
         elif left.endswith("(0)"):
-            self.start[check_name(left.removesuffix("(0)")).lower()] = Entry(right, number)
+            key = check_name(left.removesuffix("(0)")).lower()
+            self.past[key] = Entry(right, number)
+            if "t" not in names_in(right.lower()):
+                self.start[key] = self.past[key]
         elif step := _OTHER_STEP.fullmatch(left):
             raise InputError(f"XPPAUT counts a map's steps by t: write {step[1]}(t+1)=…")
         elif left == "0":
@@ -175,6 +193,18 @@ class OdeFile:
             self.definitions[key] = definition
             if left.startswith("!"):
                 self.derived.add(key)
+
+
+def _global(text: str, number: int) -> Global:
+    if not (parts := _GLOBAL.fullmatch(text.strip())):
+        raise InputError("write an event as global 1 {x-1} {x=0;y=y+1}.")
+    if not int(parts[1]):
+        raise InputError(
+            "a global event with the sign 0, which fires only at an exact zero, is not supported."
+        )
+    pairs = (part.partition("=") for part in parts[3].split(";") if part.strip())
+    assignments = tuple((name.strip(), value.strip()) for name, _, value in pairs)
+    return Global(1 if int(parts[1]) > 0 else -1, parts[2].strip("{} \t"), assignments, number)
 
 
 def _is_array(line: str) -> bool:

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..expressions.rules import Trigger
 from ..expressions.subsets import face_numbers
 from ..geometry import Point
 from ..models.field import Field
@@ -24,7 +25,9 @@ from ..progress import report
 from .coordinates import ABSENT, TINY, LogCoordinates
 from .extinction import lost_in_step, reaches_zero
 from .forcing import schedule
+from .jumps import apply_to_batch
 from .solvers import GROWING_STEP, LONGEST_STEP, STIFF_STEP, tolerances
+from .timetable import Timetable
 
 # Enough to tell which side of a separatrix a start is on, to far less than a grid cell.
 TOLERANCE = 1e-5
@@ -185,6 +188,7 @@ class FlowBatch(Batch):
         self.stuck |= ~np.isfinite(self.f).all(axis=0)
         self._implicit, self._growth = False, np.zeros(len(self))
         self._schedule = schedule(field.members(0), np.inf)
+        self._events = list(Timetable(field.members(0), eventual=True).between(0.0, period or 0.0))
 
     def _jacobians(self) -> Array:
         return np.where(
@@ -200,12 +204,17 @@ class FlowBatch(Batch):
             self._step(LONGEST_STEP)
             return
         now = 0.0
-        while now < self.period:
-            stop, resume = self._schedule.after(now)
-            self.t = np.full(len(self), now)
-            self.f = self._change(self.u, now)
-            self._run_to(min(stop, self.period))
-            now = resume
+        for end, rules in [*self._events, (self.period, [])]:
+            while now < end:
+                stop, resume = self._schedule.after(now)
+                self.t = np.full(len(self), now)
+                self.f = self._change(self.u, now)
+                self._run_to(min(stop, end))
+                now = min(resume, end)
+            for rule in rules:
+                self.u, lost = apply_to_batch(self.coordinates, rule, self.u, self.held, end)
+                self._mark_extinct(lost)
+                self.stuck |= ~np.isfinite(self.u).all(axis=0)
 
     def _run_to(self, end: float) -> None:
         for _ in range(MAX_STEPS_BETWEEN_SWITCHES):
@@ -297,9 +306,16 @@ class FlowBatch(Batch):
         return lost & good
 
 
+def suits_batch(field: Field) -> bool:
+    """A batch keeps no past, and doesn't locate the times at which a test turns true."""
+    system = field.system
+    return not (system.lags or any(rule.trigger is Trigger.WHEN for rule in system.jumps))
+
+
 def batch(field: Field, starts: Array, period: float | None, tolerance: float = TOLERANCE) -> Batch:
     """A batch of the kind that suits `field`, from `starts` of shape (n, m).
 
     Any parameter of `field` may be an array with a value for each start.
     """
+    assert suits_batch(field)
     return Batch(field, starts, period) if field.is_map else FlowBatch(field, starts, period, tolerance)

@@ -6,19 +6,20 @@ the variable's units only shift u. A variable that is absent is left out. The re
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from enum import Enum, auto
-from functools import cached_property, lru_cache
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ..expressions import extended
-from ..expressions.codegen import Formula, Function, Program
-from ..expressions.structure import is_singular, logarithm
-from ..expressions.system import Nodes, Sides, System
+from ..expressions.codegen import Formula, Function
+from ..expressions.rules import Rule
+from ..expressions.system import Sides
 from ..geometry import Point
 from ..models.field import Field
 from ..numerics.floats import Array, Mask
+from .layouts import GONE as GONE, Layout as Layout, Mode as Mode, transformed
+from .past import LaggedFormula, Past
 
 # Below e to this power, the cube of a population underflows, and a ratio of two needs more than floats.
 UNDERFLOW_DEPTH = -230.0
@@ -33,108 +34,18 @@ TINY = 1e-300
 ABSENT = -1e4
 
 
-class Mode(Enum):
-    """How one variable is represented in the coordinates u."""
-
-    PLAIN = auto()
-    LOG = auto()
-    NEGATIVE_LOG = auto()  # u = ln(−x)
-    ABSENT = auto()  # at zero, where the equations keep it
-    EXTINCT = auto()  # reached zero, and held there
-
-
-GONE = Mode.ABSENT, Mode.EXTINCT
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Each variable's `Mode`, and the side of each switching surface that the solution is on."""
-
-    modes: tuple[Mode, ...]
-    sides: Sides = ()
-
-    def having(self, *modes: Mode) -> tuple[int, ...]:
-        """The indices of the variables that are in any of these modes."""
-        return tuple(index for index, mode in enumerate(self.modes) if mode in modes)
-
-    def changing(self, indices: Iterable[int], mode: Mode) -> "Layout":
-        """A copy with the variables at `indices` in `mode`."""
-        chosen = set(indices)
-        return replace(self, modes=tuple(mode if i in chosen else old for i, old in enumerate(self.modes)))
-
-
-class _TransformedSystem:
-    """The graph's nodes in one layout's coordinates. A variable's leaf stands for its u."""
-
-    def __init__(self, whole: System, layout: Layout) -> None:
-        self.whole, self.layout = whole, layout
-        self._converted: dict[Nodes, Nodes] = {}
-        self.system, graph = whole.piece(layout.sides), whole.graph
-        self.present = layout.having(Mode.PLAIN, Mode.LOG, Mode.NEGATIVE_LOG)
-        self.leaves = tuple(whole.variables[index] for index in self.present)
-        self.logs = tuple(layout.modes[index] is not Mode.PLAIN for index in self.present)
-        self.levels = tuple(
-            {
-                Mode.PLAIN: leaf,
-                Mode.LOG: graph("exp", leaf),
-                Mode.NEGATIVE_LOG: graph("neg", graph("exp", leaf)),
-            }.get(mode, graph.zero)
-            for leaf, mode in zip(whole.variables, layout.modes, strict=True)
-        )
-        self.drives = [
-            self.system.rates[index] if (g := self.system.growth[index]) is None or not log else g
-            for index, log in zip(self.present, self.logs, strict=True)
-        ]
-
-    def converted(self, nodes: Sequence[int]) -> Nodes:
-        if (key := tuple(nodes)) not in self._converted:
-            levels = dict(zip(self.whole.variables, self.levels, strict=True))
-            self._converted[key] = tuple(self.whole.graph.substitute(key, levels))
-        return self._converted[key]
-
-    def program(self, nodes: Sequence[int]) -> Program:
-        return self.whole.program(nodes, self.leaves)
-
-    @cached_property
-    def rates(self) -> Nodes:
-        graph, drives = self.whole.graph, self.converted(self.drives)
-        if not self.whole.is_map:
-            return drives
-        rows = zip(drives, self.leaves, self.logs, strict=True)
-        return tuple(
-            graph("add", leaf, logarithm(graph, drive)) if log else drive for drive, leaf, log in rows
-        )
-
-    @cached_property
-    def terms(self) -> Nodes:
-        return self.converted(self.whole.sizes(self.drives))
-
-    @cached_property
-    def guards(self) -> tuple[Nodes, tuple[Sides, ...]]:
-        found = self.whole.guards(self.layout.sides)
-        return self.converted([node for node, _ in found]), tuple(sides for _, sides in found)
-
-    @cached_property
-    def has_ratios(self) -> bool:
-        """Whether the rates are undefined once the variables in logarithms have underflowed."""
-        graph = self.whole.graph
-        zeros = {leaf: graph.zero for leaf, log in zip(self.leaves, self.logs, strict=True) if log}
-        zeros |= {self.whole.variables[index]: graph.zero for index in self.layout.having(*GONE)}
-        return is_singular(graph, graph.substitute(self.drives, zeros))
-
-
-_transformed = lru_cache(maxsize=512)(_TransformedSystem)
-
-
 class LogCoordinates:
     """A field's equations in the coordinates u of one layout.
 
     `present` holds the indices of the variables that have a coordinate, and `logs` says which of those are
     logarithms. `exposed` holds the rows of u that are populations not in logarithms, which can reach zero.
+    With delays, each formula reads its past levels from `past`, which belongs to one run.
     """
 
-    def __init__(self, field: Field, layout: Layout) -> None:
-        self.field, self.layout, self._transformed = field, layout, _transformed(field.system, layout)
+    def __init__(self, field: Field, layout: Layout, past: Past | None = None) -> None:
+        self.field, self.layout, self.past = field, layout, past
+        self._transformed = transformed(field.system, layout, past.lags if past else ())
+        self._jumps: dict[Rule, Formula] = {}
         self.present, self.logs = self._transformed.present, self._transformed.logs
         self.size = len(self.present)
         self.exposed = [row for row, log in enumerate(self.logs) if field.nonnegative and not log]
@@ -142,7 +53,12 @@ class LogCoordinates:
 
     @classmethod
     def around(
-        cls, field: Field, state: Sequence[float], extinct: Sequence[int] = (), t: float = 0.0
+        cls,
+        field: Field,
+        state: Sequence[float],
+        extinct: Sequence[int] = (),
+        t: float = 0.0,
+        past: Past | None = None,
     ) -> "LogCoordinates":
         """The coordinates for a solution from `state` at time `t`.
 
@@ -160,8 +76,11 @@ class LogCoordinates:
         zeros = [index for index, x in enumerate(state) if not x]
         # Where the rates are undefined, as y/x is at zero, nothing says that a variable stays there.
         is_defined = not zeros or extinct or math.isfinite(sum(field.rates.at(state, t)))
-        absent = system.invariant_face(zeros if is_defined else ())
-        return cls(field, layout.changing(absent, Mode.ABSENT).changing(extinct, Mode.EXTINCT))
+        zeros = zeros if is_defined else []
+        # One that is zero now may be refilled from its past, unless it is a factor of its own rate.
+        absent = {*system.invariant_face(i for i in zeros if not (past and past.may_hold(i)))}
+        absent |= {i for i in zeros if system.growth[i] is not None}
+        return cls(field, layout.changing(absent, Mode.ABSENT).changing(extinct, Mode.EXTINCT), past)
 
     @classmethod
     def shared(cls, field: Field) -> "LogCoordinates":
@@ -171,19 +90,21 @@ class LogCoordinates:
 
     def plain(self) -> "LogCoordinates":
         """The papers' coordinates: no logarithms, and any jumps left in the rates."""
-        return LogCoordinates(self.field, replace(self.layout.changing(self.present, Mode.PLAIN), sides=()))
+        return LogCoordinates(
+            self.field, replace(self.layout.changing(self.present, Mode.PLAIN), sides=()), self.past
+        )
 
     def without(self, indices: Iterable[int], mode: Mode = Mode.ABSENT) -> "LogCoordinates":
         """These coordinates with the variables at `indices` put in `mode`, which by default drops them."""
         layout = self.layout.changing(indices, mode)
-        return self if layout == self.layout else LogCoordinates(self.field, layout)
+        return self if layout == self.layout else LogCoordinates(self.field, layout, self.past)
 
     def on(self, sides: Sides) -> "LogCoordinates":
         """These coordinates with the rates that hold on the given sides of the switching surfaces."""
         return (
             self
             if sides == self.layout.sides
-            else LogCoordinates(self.field, replace(self.layout, sides=sides))
+            else LogCoordinates(self.field, replace(self.layout, sides=sides), self.past)
         )
 
     def sides_at(self, u: Sequence[float], t: float = 0.0) -> Sides:
@@ -202,7 +123,23 @@ class LogCoordinates:
         return [self.present.index(index) for index in other.present]
 
     def _bound(self, nodes: Sequence[int]) -> Formula:
-        return self._transformed.program(nodes).bind(self.field.parameters)
+        program = self._transformed.program(nodes)
+        if self.past and len(program.arguments) > self.size:
+            return LaggedFormula(program, self.field.parameters, self.past)
+        return program.bind(self.field.parameters)
+
+    def jump(self, rule: Rule) -> Formula:
+        """u just after a rule, followed by its Jacobian in u, row by row."""
+        if rule not in self._jumps:
+            nodes = self._transformed.jump(rule)
+            slopes = self.field.system.jacobian(nodes, self._transformed.leaves)
+            self._jumps[rule] = self._bound([*nodes, *slopes])
+        return self._jumps[rule]
+
+    def gradient(self, node: int, u: Sequence[float], t: float) -> Array:
+        """The derivatives of a node of the field's graph in u and, last, in time: shape (n + 1,)."""
+        system, leaves = self.field.system, [*self._transformed.leaves, self.field.system.graph.time]
+        return np.array(self._bound(system.jacobian(self._transformed.converted([node]), leaves)).at(u, t))
 
     def formula(self, nodes: Sequence[int]) -> Formula:
         """Any nodes of the field's graph, as functions of u."""
@@ -248,11 +185,7 @@ class LogCoordinates:
         return self._transformed.guards[1]
 
     def guard_gradient(self, number: int, u: Sequence[float], t: float) -> Array:
-        """The derivatives of the guard `number` in u and, last, in time: shape (n + 1,)."""
-        system, guard = self.field.system, self._transformed.guards[0][number]
-        return np.array(
-            self._bound(system.jacobian([guard], [*self._transformed.leaves, system.graph.time])).at(u, t)
-        )
+        return self.gradient(self.field.system.guards(self.layout.sides)[number][0], u, t)
 
     @cached_property
     def rates_at(self) -> Function:
@@ -271,7 +204,7 @@ class LogCoordinates:
 
     def _without_underflow(self, formula: Formula) -> Function:
         """`formula.at`, switching to extended precision where a ratio of populations would underflow."""
-        if not self.has_ratios:
+        if not self.has_ratios or self.past:
             return formula.at
         quick, rows = formula.at, np.flatnonzero(self.is_log).tolist()
 

@@ -1,10 +1,13 @@
 """The one rule for extinction, for flows and for maps, on arrays of states.
 
-A population is extinct when it reaches zero in finite time, and it then stays there. Smallness never counts.
+A population is extinct when it reaches zero in finite time, and it then stays there unless an event
+or a delayed term brings it back. Smallness never counts.
 """
 
 import numpy as np
 
+from ..expressions.system import System
+from ..models.field import Field
 from ..numerics.floats import Array, Mask, is_zero
 from .coordinates import LogCoordinates
 
@@ -50,4 +53,27 @@ def lost_in_step(coordinates: LogCoordinates, old: Array, new: Array, t: Array |
         below = (new < 0) & ~((old == 0) & is_zero(new, terms))
         cancelled = (new == 0) & (old > 0) & (terms > 0)
         no_offspring = ~np.isfinite(new) & ~(new > 0) & (coordinates.formula(factors).over(old, t) <= 0)
-    return np.where(coordinates.is_log[:, None], no_offspring, below | cancelled)
+    lost = np.where(coordinates.is_log[:, None], no_offspring, below | cancelled)
+    if (system.rules or system.lags) and lost.any():
+        after = coordinates.levels.over(np.where(lost & ~coordinates.is_log[:, None], 0.0, new))
+        lost &= ~can_return(coordinates.field, after, t)[list(coordinates.present)]
+    return lost
+
+
+def fed_by_the_past(system: System) -> list[int]:
+    """The variables whose rate has a delayed term that need not vanish with the variable itself."""
+    return [
+        i
+        for i, rate in enumerate(system.rates)
+        if system.growth[i] is None and system.graph.uses(rate, "lag")
+    ]
+
+
+def can_return(field: Field, states: Array, t: Array | float) -> Mask:
+    """Which variables that are zero in these states, shape (n, m), a later event or the past can refill."""
+    system, found = field.system, np.zeros(states.shape, dtype=bool)
+    for rule in system.rules if field.is_map else system.jumps:
+        found |= field.formula(rule.after).over(states, t) > 0
+    found[fed_by_the_past(system)] = True
+    found[[g is not None for g in system.growth]] = False
+    return found

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from enum import StrEnum
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .coordinates import LogCoordinates, Mode
 from .extinction import reaches_zero
 from .forcing import NO_SCHEDULE, Schedule
 from .solvers import LONGEST_STEP, AdaptiveStepper, FixedStepper, Stalled, Stepper
+from .timetable import Event
 
 # A variable this large that is still growing has diverged.
 CEILING = 1e150
@@ -40,6 +42,13 @@ MAX_TRIAL_INTERVAL = 768
 Launcher = Callable[[LogCoordinates, float, Point], Stepper]
 
 
+class Moments(Protocol):
+    """Times at which a step must end."""
+
+    def after(self, t: float) -> tuple[float, float]:
+        """The next one, as the last time safely before it and the first safely after."""
+
+
 class Outcome(StrEnum):
     """Why a run stopped."""
 
@@ -49,6 +58,7 @@ class Outcome(StrEnum):
     STEP_LIMIT = "step limit"
     STALLED = "stalled"
     STEP_TOO_LARGE = "step too large"
+    TOO_MANY_EVENTS = "too many events"
 
 
 class Flow:
@@ -65,11 +75,13 @@ class Flow:
         u: Point,
         launch: Launcher,
         t: float = 0.0,
-        schedule: Schedule = NO_SCHEDULE,
+        schedule: Moments = NO_SCHEDULE,
     ) -> None:
         self.launch, self.schedule = launch, schedule
         self.extinctions: list[tuple[int, float]] = []
         self.outcome: Outcome | None = None
+        self.events: list[Event] = []
+        self.culprit = ""  # the rule of a run that has too many events
         self.saltation: Array | None = None
         self._size = max(map(abs, coordinates.levels.at(u)), default=0.0)
         self._steps = self._tiny_steps = self._next_trial = 0
@@ -214,7 +226,7 @@ class Flow:
         ]
         if not broken:
             return False
-        t, number = min((_first_zero(partial(guard, k), t0, stepper.t), k) for k in broken)
+        t, number = min((first_zero(partial(guard, k), t0, stepper.t), k) for k in broken)
         if coordinates.exposed and min(stepper.at(t)[row] for row in coordinates.exposed) < 0:
             return False  # an extinction comes first
         u, arriving = self._cut_short(t), np.array(stepper.f)
@@ -306,9 +318,9 @@ class Flow:
         self.restart(coordinates.without(lost, Mode.EXTINCT) if lost else coordinates, t, kept)
 
 
-def _first_zero(guard: Callable[[float], float], start: float, end: float) -> float:
+def first_zero(guard: Callable[[float], float], start: float, end: float) -> float:
     """The time at which `guard` turns negative. If it starts at zero, to rounding, it may rise first."""
-    inside = (start + (end - start) * share for share in (0.0, 1e-3, 0.1, 0.5))
+    inside = (start + (end - start) * share for share in (0.0, 1e-3, 0.1, 0.5, 1e-6, 1e-9))
     positive = next((t for t in inside if guard(t) > 0), None)
     return start if positive is None else find_root(guard, positive, end)
 

@@ -8,11 +8,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..errors import ComputationError, InputError
+from ..errors import ComputationError, InputError, quote
 from ..expressions.operations import STEPS
+from ..expressions.rules import Trigger, jump_factors
 from ..expressions.system import System
 from ..formatting import show
 from ..models.field import Field
+from ..models.timing import rule_times
 from ..numerics.floats import ZERO, Array, is_zero
 from ..numerics.subdivision import Boxes, branch_and_prune
 
@@ -55,7 +57,8 @@ def timing_parameters(system: System) -> list[int]:
     steps, _, order = _forcing_nodes(system)
     timed = graph.resting_on([graph.time], order)
     periodic = [number for number in timed if graph.nodes[number].operation in _PERIODS]
-    leaves = (graph.nodes[number] for number in graph.needed([*steps, *periodic]))
+    times = (node for rule in system.rules if rule.trigger is not Trigger.WHEN for node in rule.timing)
+    leaves = (graph.nodes[number] for number in graph.needed([*steps, *periodic, *times]))
     return [int(leaf.value) for leaf in leaves if leaf.operation == "parameter"]
 
 
@@ -78,7 +81,8 @@ def needed_period(field: Field) -> float | None:
     if period is None and field.system.uses_time:
         raise InputError(
             "The equations use t but don't repeat, so they have runs and no long-run behaviour to show. "
-            "Write the seasons with sin, cos or mod, or give their period in the model's file."
+            "Write the seasons with sin, cos or mod, give events periods with a common multiple, "
+            "or give the period in the model's file."
         )
     return period
 
@@ -89,10 +93,12 @@ def _read_period(system: System, parameters: tuple[float, ...], whole: bool) -> 
 
     Each node must be slope·t plus a periodic function, and each rate must have a slope of zero.
     """
-    graph, order = system.graph, system.graph.needed(system.rates)
+    outputs = [*system.rates, *(node for rule in system.jumps for node in rule.nodes)]
+    graph, order = system.graph, system.graph.needed(outputs)
     varying = graph.resting_on([graph.time, *system.variables], order)
     fixed = graph.evaluate([number for number in order if number not in varying], parameters)
     slope, periods = dict.fromkeys(order, 0.0) | {graph.time: 1.0}, [1.0] * whole
+    periods += [float(fixed[rule.timing[0]]) for rule in system.jumps if rule.trigger is Trigger.EVERY]
     for number in order:
         operation, operands, _ = graph.nodes[number]
         if not any(slope[operand] for operand in operands):
@@ -112,7 +118,7 @@ def _read_period(system: System, parameters: tuple[float, ...], whole: bool) -> 
             slope[number] = slope[a] if operation == "floor" else 0.0
         else:
             return None
-    if any(slope[rate] for rate in system.rates):
+    if any(slope[output] for output in outputs):
         return None
     # Forcing that a parameter has switched off repeats with any period.
     return _common_multiple(periods or [1.0])
@@ -131,6 +137,9 @@ def _common_multiple(periods: list[float]) -> float | None:
 
 def _check_period(field: Field, period: float) -> None:
     """Raises `InputError` unless the forcing terms, sampled at 64 times, repeat after `period`."""
+    for rule in field.system.triggered(Trigger.EVERY):
+        if not is_zero((turns := period / rule_times(field, rule)[0]) - round(turns), turns):
+            raise InputError(f"The rule {quote(rule.text, 80)} doesn't repeat with period = {show(period)}.")
     shares = np.arange(64) * (math.sqrt(5) - 1) / 2 % 1
     times = np.floor(shares * period) if field.is_map else shares * period
     forcing = field.formula(_forcing_nodes(field.system)[1], ())
@@ -238,7 +247,7 @@ def period_quadrature(field: Field, period: float) -> tuple[Array, Array]:
 
 
 def averaged(field: Field, period: float) -> Field:
-    """The autonomous field in which each forcing term is replaced by its mean over `period`."""
+    """The autonomous field in which each forcing term and each periodic jump is spread evenly over time."""
     times, weights = period_quadrature(field, period)
     means = (
         field.formula(_forcing_nodes(field.system)[1], ()).over(np.empty((0, times.size)), times) @ weights
@@ -252,4 +261,13 @@ def _with_steady_forcing(system: System, first: int) -> System:
     """The system with its forcing terms replaced by new parameters, numbered from `first`."""
     graph = system.graph
     steady = {node: graph.parameter(number) for number, node in enumerate(_forcing_nodes(system)[1], first)}
-    return system.with_rates(graph.substitute(system.rates, steady))
+    rates = graph.substitute(system.rates, steady)
+    for rule in system.jumps:
+        factors, (period, first) = jump_factors(graph, rule), rule.timing
+        for i, x in enumerate(system.variables if rule.trigger is Trigger.EVERY else ()):
+            # A factor q in each period T has the same long-run effect as a rate of ln q / T per head.
+            q = factors[i]
+            gain = graph("sub", rule.after[i], x) if q is None else graph("mul", x, graph("log", q))
+            (rate,) = graph.substitute([graph("div", gain, period)], {graph.time: first})
+            rates[i] = graph("add", rates[i], rate)
+    return system.with_rates(rates).with_rules(()).undelayed

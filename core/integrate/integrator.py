@@ -3,19 +3,19 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from ..geometry import Point
+from ..numerics.floats import Array, Indices
 from ..numerics.roots import find_root
 from ..progress import report
-from .coordinates import LogCoordinates
+from .coordinates import LogCoordinates, Mode
 from .flow import Flow, Outcome
-from .forcing import schedule
 from .iteration import Iteration
+from .launch import adaptive_launcher, start_flow, start_iteration
 from .path import Path, Piece
-from .solvers import AdaptiveStepper, Stepper
+from .solvers import Stepper
 
 # Steps grow geometrically near a state of rest. A run stops here, before time itself overflows.
 END_OF_TIME = 1e290
@@ -25,30 +25,49 @@ REPORT_STEPS = 128
 ARRIVAL_STEPS = 4
 # A period of the forcing that takes more steps than this ends the run with `Outcome.STEP_LIMIT`.
 MAX_STEPS_IN_PERIOD = 50_000
+# So does a stretch to a given time that takes more than this, which is as many as `simulate` allows.
+MAX_STEPS_UNRECORDED = 1_000_000
 
 
 @dataclass(frozen=True)
 class Section:
-    """A Poincaré section: the coordinate `row` rising through `level`."""
+    """A Poincaré section: the coordinate `row` rising through `level` or, with the `sign` −1, falling."""
 
     row: int
     level: float
+    sign: int = 1
+
+    def crossings(self, t: Array, u: Array) -> Indices:
+        """The steps, among the nodes at times `t` with coordinates `u`, that cross it.
+
+        A jump doesn't count.
+        """
+        height = self.sign * (u[self.row] - self.level)
+        return np.flatnonzero((height[:-1] < 0) & (height[1:] >= 0) & (np.diff(t) > 0))
 
 
 class Integrator:
     """The solution from `u` at time zero. `period` is that of the forcing, if there is any.
 
-    A segment ends at an extinction, so that all of it has the same variables.
+    A segment ends at an extinction, so that all of it has the same variables. The events are those of the
+    long run, unless the solution is not `eventual`.
     """
 
-    def __init__(self, coordinates: LogCoordinates, u: Point, tolerance: float, period: float | None) -> None:
+    def __init__(
+        self,
+        coordinates: LogCoordinates,
+        u: Point,
+        tolerance: float,
+        period: float | None,
+        eventual: bool = True,
+    ) -> None:
         self.period = period
         self._run: Flow | Iteration
         if coordinates.field.is_map:
-            self._run = Iteration(coordinates, u)
+            self._run = start_iteration(coordinates, u)
         else:
-            launch = partial(AdaptiveStepper, tolerance=tolerance)
-            self._run = Flow(coordinates, u, launch, 0.0, schedule(coordinates.field, math.inf))
+            launch = adaptive_launcher(coordinates, tolerance)
+            self._run = start_flow(coordinates, u, launch, math.inf, eventual)
 
     @property
     def _current(self) -> Stepper | Iteration:
@@ -73,7 +92,10 @@ class Integrator:
     @property
     def extinct(self) -> tuple[int, ...]:
         """The indices of the variables that have gone extinct, the earliest first."""
-        return tuple(index for index, _ in self._run.extinctions)
+        modes = self.coordinates.layout.modes
+        return tuple(
+            dict.fromkeys(index for index, _ in self._run.extinctions if modes[index] is Mode.EXTINCT)
+        )
 
     def run(self, steps: int, arrived: Callable[[Point], bool] | None = None) -> Path:
         """The next segment, of about this many steps. With forcing, it spans whole periods.
@@ -91,6 +113,20 @@ class Integrator:
             while self._finish_period(recorder, self.period) and len(recorder.rows) <= steps:
                 pass
         return recorder.path()
+
+    def run_until(self, end: float) -> None:
+        """Goes on to the time `end`, through any extinctions, and records nothing."""
+        run = self._run
+        for steps in range(MAX_STEPS_UNRECORDED):
+            if self.t >= end or run.outcome:
+                return
+            if steps % REPORT_STEPS == 0:
+                report()
+            if isinstance(run, Iteration):
+                run.run(min(round(end) - run.t, REPORT_STEPS))
+            else:
+                run.advance_any_stiffness(end)
+        run.outcome = Outcome.STEP_LIMIT
 
     def to_return(self, count: int, section: Section | None, most_steps: int) -> Path | None:
         """The segment up to the `count`-th return to `section` or, without one, over that many periods.
@@ -158,23 +194,23 @@ class StepRecorder:
         if len(self.rows) % REPORT_STEPS == 0:
             report()
         if stepper is not last:
-            if stepper.coordinates.size < last.coordinates.size:
+            if stepper.coordinates.layout.modes != last.coordinates.layout.modes:
                 return False
-            if stepper.coordinates is not last.coordinates:
+            if stepper.coordinates is not last.coordinates or flow.saltation is not None:
                 self.pieces.append(Piece(len(self.rows), stepper.coordinates, flow.saltation))
             self.rows.append((stepper.t, *stepper.u, *stepper.f))
         return flow.outcome is None
 
     def cross(self, section: Section, most_steps: int) -> bool:
-        """Steps until the solution rises through `section`.
+        """Steps until the solution passes through `section`.
 
         False if it doesn't within `most_steps` in all.
         """
         while len(self.rows) <= most_steps:
-            below = self.flow.stepper.u[section.row] < section.level
+            before = section.sign * (self.flow.stepper.u[section.row] - section.level) < 0
             if not self.step(END_OF_TIME):
                 return False
-            if below and self.flow.last.u[section.row] >= section.level:
+            if before and section.sign * (self.flow.last.u[section.row] - section.level) >= 0:
                 return True
         return False
 

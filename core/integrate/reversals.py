@@ -24,6 +24,11 @@ class Reversals:
                 self.times.append(t)
             self._leader = side
 
+    def jump(self, t: float, x: float, y: float) -> None:
+        """Records a reversal if an event has changed the lead."""
+        self._lead, self._crossing = x - y, t
+        self.note(t, x, y, DECISIVE)
+
     def follow(self, step: Stepper, x: float, y: float) -> None:
         """Locates any reversals within a flow's last step, which ended at (x, y)."""
         lead = x - y

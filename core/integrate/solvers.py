@@ -60,6 +60,7 @@ class Stepper(ABC):
     """A solution at time `t`, with coordinates `u` and their rates `f`. `h` is the next step's length."""
 
     implicit = False
+    is_adaptive = False  # whether `h` is the solver's own choice, which is worth keeping across an event
 
     def __init__(self, coordinates: LogCoordinates, t: float, u: Point) -> None:
         self.coordinates, self.t, self.u = coordinates, t, u
@@ -99,11 +100,14 @@ class FixedStepper(Stepper):
 class AdaptiveStepper(Stepper):
     """Steps with error control: by Dormand–Prince 5(4), or by Rosenbrock's RODAS3 while `implicit` is set."""
 
+    is_adaptive = True
+
     def __init__(
         self, coordinates: LogCoordinates, t: float, u: Point, tolerance: float, h: float = 0.0
     ) -> None:
         super().__init__(coordinates, t, u)
-        self._explicit, self._rates = dormand_prince(coordinates.size), coordinates.rates_at
+        self._explicit: _Step = dormand_prince(coordinates.size)
+        self._rates = coordinates.rates_at
         self._relative, self._absolute = tolerances(coordinates, tolerance)
         self._allowed = self._absolute
         self._jacobian = np.empty((0, 0))

@@ -1,26 +1,30 @@
 """One run from a start to the horizon, with its events."""
 
 import math
-from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from ..errors import InputError, quote
 from ..formatting import show, show_point
 from ..geometry import Point
+from ..models.field import Field
 from ..numerics.floats import Array
 from ..numerics.linear import spectrum
 from ..progress import report
 from ..scenario import Method, Scenario
 from .coordinates import LogCoordinates
 from .flow import Flow, Launcher, Outcome
-from .forcing import schedule
 from .iteration import Iteration
-from .reversals import Reversals
+from .launch import adaptive_launcher, start_flow, start_iteration
+from .layouts import Layout, Mode
+from .past import Past
+from .record import Record
 from .solvers import NOISE, AdaptiveStepper, FixedStepper, Stepper
 from .stiff import StiffStepper
+from .timetable import MAX_EVENTS, Event, Timetable
 
 # The tolerance per step, which leaves a wide margin under the 1e-6 promised at the end of a run.
 TOLERANCE = 1e-10
@@ -43,6 +47,8 @@ STIFF_REVIEWS = 3
 STIFF_STEPS = 5000
 # With this many remaining, LSODA's own arithmetic overflows, and our implicit method takes over.
 BEYOND_LSODA = 1e120
+# Each event adds this many steps to a run's limit, enough to follow the flow until the next.
+STEPS_PER_EVENT = 30
 # A map is iterated in blocks of up to this many steps, each checked at once.
 BLOCK = 1024
 
@@ -58,6 +64,7 @@ class Trajectory:
     """Times `t`, shape (m,), and `states`, shape (m, n). `method` is the solver that ended the run.
 
     `quantities` holds the model's named quantities at the same times. Only two variables have `reversals`.
+    Each of the `events` is two samples at one time. `culprit` is a rule that fired too often, if one did.
     """
 
     t: Array
@@ -67,6 +74,8 @@ class Trajectory:
     outcome: Outcome
     method: str
     quantities: Mapping[str, Array]
+    events: tuple[Event, ...] = ()
+    culprit: str = ""
 
     @property
     def final(self) -> Point:
@@ -84,14 +93,24 @@ class Trajectory:
             Outcome.STALLED: f"The run stalls at {where}, {when}: the rates jump there, or are too extreme. "
             "Smooth the equations, or use the method rk4.",
             Outcome.STEP_TOO_LARGE: f"RK4 breaks down after {when}: use a smaller step, or the method auto.",
+            Outcome.TOO_MANY_EVENTS: f"The rule {quote(self.culprit, 80)} fires without end at {when}, "
+            f"or would pass {MAX_EVENTS:,} events. Let its jump take the state well clear of its test.",
         }[self.outcome]
 
 
 def simulate(scenario: Scenario, start: Sequence[float] | None = None) -> Trajectory:
     """The run from the scenario's main start, or from `start`, to its horizon."""
     scenario = scenario.starting(start)
-    model, record = scenario.model, _Record(scenario.start)
-    coordinates = LogCoordinates.around(scenario.field(), scenario.start)
+    model, coordinates = scenario.model, first_coordinates(scenario)
+    record = Record(scenario.start)
+    _check_events(coordinates.field, scenario.horizon)
+    if coordinates.past and model.quantities:
+        # The past is kept only for a while, so these are read as the run goes.
+        plain = LogCoordinates(
+            coordinates.field, Layout((Mode.PLAIN,) * len(scenario.start)), coordinates.past
+        )
+        record.reading = plain.formula(model.quantity_formula(scenario.parameters).program.outputs).at
+        record.readings.append(record.reading(scenario.start, 0.0))
     if coordinates.field.is_map:
         run: Iteration | Flow = _iterate(coordinates, scenario, record)
         method = "iteration"
@@ -101,9 +120,9 @@ def simulate(scenario: Scenario, start: Sequence[float] | None = None) -> Trajec
         method = "dormand-prince" if integration.method is Method.AUTO else str(integration.method)
     table = np.frombuffer(record.samples).reshape(-1, 1 + len(scenario.start))
     t, states = table[:, 0], table[:, 1:]
-    quantities = (
-        list(model.quantity_formula(scenario.parameters).over(states.T, t)) if model.quantities else []
-    )
+    quantities = list(np.array(record.readings).T)
+    if model.quantities and not record.readings:
+        quantities = list(model.quantity_formula(scenario.parameters).over(states.T, t))
     return Trajectory(
         t,
         states,
@@ -112,24 +131,28 @@ def simulate(scenario: Scenario, start: Sequence[float] | None = None) -> Trajec
         run.outcome or Outcome.COMPLETED,
         method,
         dict(zip(model.quantities, quantities, strict=True)),
+        tuple(record.events),
+        record.culprit or (run.culprit if isinstance(run, Flow) else ""),
     )
 
 
-class _Record:
-    """The samples so far, as rows of the time and the state."""
+def first_coordinates(scenario: Scenario) -> LogCoordinates:
+    """Those of a run from the scenario's start at t = 0, with its past if it has delays."""
+    model, field = scenario.model, scenario.model.field_from_start(scenario.parameters)
+    named = model.quantity_formula(scenario.parameters).program.outputs if model.quantities else ()
+    has_delays = field.system.lags or field.system.graph.lags(named)
+    past = Past(field, scenario.start, model.history, named) if has_delays else None
+    return LogCoordinates.around(field, scenario.start, past=past)
 
-    def __init__(self, start: Point) -> None:
-        self.samples, self._time = array("d", (0.0, *start)), 0.0
-        self.reversals = Reversals(*start) if len(start) == 2 else None
 
-    def add(self, t: float, state: Point) -> None:
-        """Appends a sample. A second state for one time replaces the first, except at the start."""
-        if t > self._time:
-            self._time = t
-            self.samples.append(t)
-            self.samples.extend(state)
-        elif t > 0:
-            self.samples[-len(state) :] = array("d", state)
+def _check_events(field: Field, until: float) -> None:
+    counts = Timetable(field, eventual=False).counts(until) if field.system.rules else {}
+    if sum(counts.values()) > MAX_EVENTS:
+        rule = max(counts, key=lambda rule: counts[rule])
+        raise InputError(
+            f"The rule {quote(rule.text, 80)} would fire {show(counts[rule], 3)} times, and a run has "
+            f"at most {MAX_EVENTS:,} events: shorten the horizon, or lengthen the period."
+        )
 
 
 def _stride(steps: float) -> int:
@@ -144,25 +167,26 @@ class _Integration:
         self.until, self.method = scenario.horizon, scenario.method
         self._longest = max(self.until / MIN_SAMPLES, 1e-300)
         self._launchers: dict[Method, Launcher] = {
-            Method.AUTO: partial(AdaptiveStepper, tolerance=TOLERANCE),
+            Method.AUTO: adaptive_launcher(coordinates, TOLERANCE),
             Method.RK4: partial(FixedStepper, step=scenario.step),
             Method.LSODA: partial(StiffStepper, longest=self._longest),
         }
+        if coordinates.past and self.method is Method.LSODA:
+            raise InputError("LSODA keeps no past, so it can't follow delays: use the method auto or rk4.")
         self._stride = _stride(self.until / scenario.step) if self.method is Method.RK4 else 1
         coordinates = coordinates.plain() if self.method is Method.RK4 else coordinates
-        moments = schedule(coordinates.field, self.until)
-        self.flow = Flow(
-            coordinates, coordinates.from_state(scenario.start), self._launchers[self.method], 0.0, moments
-        )
+        u = coordinates.from_state(scenario.start)
+        self.flow = start_flow(coordinates, u, self._launchers[self.method], self.until, eventual=False)
         self._budget = MAX_STEPS[self.method]
         # The other methods cap their own steps. The margin avoids a sliver of a last one.
         self._capped_until = self.until - 1.01 * self._longest if self.method is Method.AUTO else 0.0
         self._stiff_reviews, self._last_checked = 0, 0.0
 
-    def complete(self, record: _Record) -> Flow:
+    def complete(self, record: Record) -> Flow:
         flow, until, longest, reversals = self.flow, self.until, self._longest, record.reversals
         steps, t, coordinates, stride = 0, 0.0, flow.stepper.coordinates, self._stride
-        levels = coordinates.levels.at
+        levels, events = coordinates.levels.at, flow.events
+        self._note_events(record)
         while flow.outcome is None and t < until:
             flow.advance(t + longest if t < self._capped_until else until)
             stepper, last = flow.stepper, flow.last
@@ -170,7 +194,9 @@ class _Integration:
                 coordinates, levels = stepper.coordinates, stepper.coordinates.levels.at
             state = levels(stepper.u)
             if reversals is not None and last.t > t:
-                reversals.follow(last, state[0], state[1])
+                reversals.follow(last, *(events[0].before if events else state))
+            if events:
+                self._note_events(record)
             t = stepper.t
             steps += 1
             if steps % stride == 0 or stepper is not last:
@@ -180,6 +206,14 @@ class _Integration:
                 t = flow.stepper.t
         record.add(t, flow.state)
         return flow
+
+    def _note_events(self, record: Record) -> None:
+        for event in self.flow.events:
+            record.jump(event, self.until)
+        self._budget += STEPS_PER_EVENT * len(self.flow.events)
+        self.flow.events.clear()
+        if record.culprit:
+            self.flow.outcome = Outcome.TOO_MANY_EVENTS
 
     def _review(self, steps: int) -> None:
         flow, stepper = self.flow, self.flow.stepper
@@ -216,7 +250,7 @@ class _Integration:
 def _at_rest(stepper: Stepper) -> bool:
     """Whether the rates are zero, or are rounding error at a point where no eigenvalue has Re λ > 0."""
     coordinates = stepper.coordinates
-    if coordinates.field.system.uses_time:
+    if coordinates.field.system.uses_time or coordinates.field.system.rules or coordinates.past:
         return False
     if not any(stepper.f):
         return True
@@ -225,9 +259,13 @@ def _at_rest(stepper: Stepper) -> bool:
     return quiet and all(value.real <= 0 for value in spectrum(coordinates.jacobian(stepper.u)))
 
 
-def _iterate(coordinates: LogCoordinates, scenario: Scenario, record: _Record) -> Iteration:
+def _iterate(coordinates: LogCoordinates, scenario: Scenario, record: Record) -> Iteration:
     until, stride = int(scenario.horizon), _stride(scenario.horizon)
-    orbit = Iteration(coordinates, coordinates.from_state(scenario.start))
+    if scenario.model.events:
+        from .pulsed_map import iterate_with_events  # here, since most maps have none
+
+        return iterate_with_events(scenario, coordinates, record)
+    orbit = start_iteration(coordinates, coordinates.from_state(scenario.start))
     while orbit.t < until and orbit.outcome is None:
         report(orbit.t / until)
         first = orbit.t + 1

@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, StrEnum
+from functools import cached_property
 from typing import Protocol
 
 from ..errors import InputError, unknown
 from ..expressions.codegen import Formula
+from ..expressions.reader import Reader
 from ..expressions.system import System
 from ..formatting import show
 from ..geometry import Point, Range, Window
@@ -60,6 +62,7 @@ class Preset:
     start: Point
     horizon: float
     window: Window | None = None
+    formulas: tuple[tuple[str, str], ...] = ()  # see `Scenario`
 
 
 class ClosedForms(Protocol):
@@ -112,6 +115,25 @@ class Model(ABC):
         return ()
 
     @property
+    def events(self) -> tuple[str, ...]:
+        """The rules for events, as they were written."""
+        return ()
+
+    @property
+    def history(self) -> tuple[int | None, ...]:
+        """For each variable, the node that gives its level before t = 0. None is its start."""
+        return (None,) * len(self.variables)
+
+    @cached_property
+    def _own_reader(self) -> Reader:
+        return Reader(dict(zip(self.variables, self.equations, strict=True)), self.names)
+
+    @property
+    def names_reader(self) -> Reader:
+        """Reads further expressions in the model's names, into the graph of `system`."""
+        return self._own_reader
+
+    @property
     def closed_forms(self) -> ClosedForms | None:
         return None
 
@@ -143,6 +165,13 @@ class Model(ABC):
         ordered = tuple(values[parameter.name] for parameter in self.parameters)
         system = self.system.specialised(ordered, [self.names.index(name) for name in free])
         return Field(system, ordered, self.nonnegative, self.period)
+
+    def field_from_start(self, values: Values) -> Field:
+        """`field` for a run from t = 0.
+
+        They differ for a map with events, whose `field` is the long run's.
+        """
+        return self.field(values)
 
     def exact_survey(self, values: Values, gone: Sequence[int] = ()) -> Survey | None:
         """Every equilibrium by algebra, with the variables in `gone` at zero. None if it takes a search."""

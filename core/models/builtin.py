@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from ..expressions.reader import Reader
 from ..expressions.system import System
 from ..formatting import show
 from .base import ClosedForms, Domain, Kind, Model, Parameter, Values
@@ -63,9 +62,7 @@ class BuiltinModel(Model):
 
     @cached_property
     def system(self) -> System:
-        return Reader(dict(zip(self.variables, self.equations, strict=True)), self.names).system(
-            self.kind is Kind.MAP
-        )
+        return self.names_reader.system(self.kind is Kind.MAP)
 
     @property
     def closed_forms(self) -> ClosedForms:

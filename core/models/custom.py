@@ -44,6 +44,8 @@ class CustomModel(Model):
     sign_inferred: bool = field(default=False, compare=False)
     view: Window | None = None
     stated_infected: tuple[str, ...] = ()
+    stated_events: tuple[str, ...] = ()
+    stated_history: tuple[tuple[str, str], ...] = ()  # variables, each with an expression in t
 
     __hash__ = Model.__hash__
 
@@ -58,6 +60,24 @@ class CustomModel(Model):
     @property
     def harvests(self) -> list[str]:
         return list(dict.fromkeys([*self.stated_harvests, *super().harvests]))
+
+    @property
+    def names_reader(self) -> Reader:
+        return self.reader
+
+    @property
+    def events(self) -> tuple[str, ...]:
+        return self.stated_events
+
+    @property
+    def history(self) -> tuple[int | None, ...]:
+        nodes = {name: self.reader.read(text) for name, text in self.stated_history}
+        return tuple(map(nodes.get, self.variables))
+
+    def field_from_start(self, values: Values) -> Field:
+        field = self.field(values)
+        system = self.reader.system(field.is_map, eventual=False).specialised(field.parameters)
+        return replace(field, system=system)
 
     @property
     def infected(self) -> tuple[str, ...]:
@@ -107,12 +127,15 @@ def _never_negative(field: Field) -> Mask:
     A flow's rate must not be negative where its own variable is zero. A map's must not be anywhere.
     """
     system, graph = field.system, field.system.graph
+    earlier = {lag: lag for lag in system.lags}  # a variable that is zero now may not have been
     rates = [
-        rate if field.is_map else graph.substitute([rate], {variable: graph.zero})[0]
+        rate if field.is_map else graph.substitute([rate], {variable: graph.zero} | earlier)[0]
         for rate, variable in zip(system.rates, system.variables, strict=True)
     ]
+    rates += (node for rule in system.rules for node in rule.after)
     low = np.zeros((field.size, 1))
-    return field.formula(rates).enclose(low, low + np.inf, (0.0, _LATEST_TIME)).low.ravel() >= 0
+    least = field.formula(rates).enclose(low, low + np.inf, (0.0, _LATEST_TIME)).low.reshape(-1, field.size)
+    return np.asarray((least >= 0).all(axis=0))
 
 
 def renamed(model: Model, name: str) -> Model:
@@ -143,6 +166,8 @@ def custom_model(
     period: float | None = None,
     harvests: Sequence[str] = (),
     infected: Sequence[str] = (),
+    events: Sequence[str] = (),
+    history: Mapping[str, str] | None = None,
 ) -> CustomModel:
     """Reads the equations. The values, start, horizon and window become the model's one preset."""
     if not 1 <= len(equations) <= MAX_VARIABLES:
@@ -153,7 +178,10 @@ def custom_model(
         raise InputError(f"The period must be positive, but is {show(period)}.")
     if period is not None and kind is Kind.MAP and period % 1:
         raise InputError(f"A map's period is a whole number of steps, not {show(period)}.")
-    reader = Reader(equations, list(parameters), definitions)
+    reader = Reader(equations, list(parameters), definitions, events=events)
+    for variable, text in (history or {}).items():
+        if reader.graph.uses(reader.read(text, f"the history of {variable}"), "variable"):
+            raise InputError(f"The history of {variable} may use only t and the parameters.")
     start = start or (1.0,) * len(equations)
     meanings = {key: printable(text) for key, text in (meanings or {}).items()}
     return CustomModel(
@@ -174,4 +202,6 @@ def custom_model(
         stated_harvests=tuple(dict.fromkeys(harvests)),
         reader=reader,
         stated_infected=tuple(dict.fromkeys(infected)),
+        stated_events=tuple(rule.text for rule in reader.rules),
+        stated_history=tuple((history or {}).items()),
     )

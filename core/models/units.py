@@ -11,7 +11,7 @@ from .field import Field
 # Operations whose operands have the same dimension.
 _SAME_DIMENSION = ("add", "sub", "min", "max", "lt", "le", "eq", "atan2", "where")
 # Operations whose result has the dimension of their operand.
-_KEEPS_DIMENSION = ("neg", "abs")
+_KEEPS_DIMENSION = ("neg", "abs", "lag")
 # Operations whose operands have the same dimension, and whose result has none.
 _DIMENSIONLESS = ("lt", "le", "eq", "atan2")
 # A term this many e-folds from its neighbours is an outlier, such as a trickle of immigrants.

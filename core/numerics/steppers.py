@@ -12,6 +12,7 @@ from .floats import Array
 from .roots import find_roots
 
 R = TypeVar("R", float, Array)
+Point = tuple[float, ...]
 
 # Dormand and Prince, "A family of embedded Runge-Kutta formulae" (1980): each stage's time and weights.
 # The last stage is the result, of order 5.
@@ -25,6 +26,17 @@ _DORMAND_PRINCE = (
 )
 # The weights of order 5 less those of order 4.
 _DORMAND_PRINCE_ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
+# The weights of the quartic term, θ²(1 − θ)², that raises the order of Hermite's cubic within a step to 4
+# (Hairer, Nørsett and Wanner, "Solving Ordinary Differential Equations I", section II.6).
+_DORMAND_PRINCE_DENSE = (
+    -12715105075 / 11282082432,
+    0,
+    87487479700 / 32700410799,
+    -10690763975 / 1880347072,
+    701980252875 / 199316789632,
+    -1453857185 / 822651844,
+    69997945 / 29380423,
+)
 # The classical fourth-order method, which the papers use.
 _RUNGE_KUTTA = (
     (1 / 2, (1 / 2,)),
@@ -74,6 +86,13 @@ def dormand_prince(size: int) -> ExplicitStep:
 
 
 @cache
+def dense_dormand_prince(size: int) -> Callable[..., tuple[Point, Point, float, Point]]:
+    """The same, with each component's quartic term for dense output as a fourth result."""
+    step = _unrolled(_DORMAND_PRINCE, _DORMAND_PRINCE_ERROR, size, _DORMAND_PRINCE_DENSE)
+    return cast(Callable[..., tuple[Point, Point, float, Point]], step)
+
+
+@cache
 def runge_kutta(size: int) -> ExplicitStep:
     """The classical RK4 step, for `size` components.
 
@@ -83,7 +102,10 @@ def runge_kutta(size: int) -> ExplicitStep:
 
 
 def _unrolled(
-    tableau: Sequence[tuple[float, Sequence[float]]], error: Sequence[float], size: int
+    tableau: Sequence[tuple[float, Sequence[float]]],
+    error: Sequence[float],
+    size: int,
+    dense: Sequence[float] = (),
 ) -> ExplicitStep:
     """The step as straight code for `size` components. Looping over a tableau would triple its cost."""
 
@@ -103,6 +125,7 @@ def _unrolled(
     names = {"old": "y_#", "new": "y[#]", "relative": "relative[#]", "absolute": "absolute[#]"}
     shares = each(_ERROR_SHARE.format(error=weighted(error), **names)) if error else []
     lines.append(f"return y, f, {' + '.join(shares) or '0.0'}")
+    lines[-1] += f", {together(weighted(dense))}" if dense else ""
     scope: dict[str, object] = {}
     exec("def step(rates, t, y, f, h, relative, absolute):\n " + "\n ".join(lines), scope)
     return cast(ExplicitStep, scope["step"])
