@@ -15,11 +15,12 @@ import numpy as np
 from .expressions.system import System
 from .formatting import show
 from .geometry import LARGEST, Point, Range, Window
-from .models.base import Model, Parameter
+from .models.base import Model, Parameter, Values
 from .models.conservation import Total, conserved_totals, passive_variables, reduced_system
+from .models.field import Field
 from .models.results import Equilibrium
 from .numerics.sequences import weyl_sequence
-from .scenario import Scenario
+from .scenario import Scenario, start_nodes
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -36,16 +37,25 @@ class ReducedModel(Model):
     whole: Model
     kept: tuple[int, ...]
     totals: tuple[Total, ...]
+    following: tuple[int, ...] = ()  # the nodes of the start, if the totals follow formulas
 
     __hash__ = Model.__hash__
 
     @cached_property
     def system(self) -> System:
-        return reduced_system(self.whole.system, self.totals, self.kept, len(self.whole.parameters))
+        return reduced_system(
+            self.whole.system, self.totals, self.kept, len(self.whole.parameters), self.following
+        )
 
     @cached_property
     def written_system(self) -> System:
         return self.whole.written_system.among(self.kept)
+
+    def field_from_start(self, values: Values) -> Field:
+        field = self.field(values)
+        if not (field.is_map and field.system.rules):
+            return field
+        return replace(field, system=self.whole.field_from_start(values).system.among(self.kept))
 
     @property
     def period(self) -> float | None:
@@ -57,7 +67,9 @@ class ReducedModel(Model):
 
 
 @lru_cache(maxsize=32)
-def _reduced_model(whole: Model, kept: tuple[int, ...], totals: tuple[Total, ...]) -> ReducedModel:
+def _reduced_model(
+    whole: Model, kept: tuple[int, ...], totals: tuple[Total, ...], following: tuple[int, ...] = ()
+) -> ReducedModel:
     # With a space in them, these can't be the names of a user's parameters.
     names = [*(f"total {number}" for number in range(len(totals))), "return rate"] if totals else []
     inherited = {each.name: getattr(whole, each.name) for each in fields(Model)}
@@ -65,7 +77,7 @@ def _reduced_model(whole: Model, kept: tuple[int, ...], totals: tuple[Total, ...
         key: tuple(inherited[key][i] for i in kept) for key in ("variables", "species", "equations")
     }
     inherited["parameters"] = (*whole.parameters, *map(Parameter, names))
-    return ReducedModel(**inherited, whole=whole, kept=kept, totals=totals)
+    return ReducedModel(**inherited, whole=whole, kept=kept, totals=totals, following=following)
 
 
 @lru_cache(maxsize=64)
@@ -138,6 +150,8 @@ class Reduction:
                 changes[name] = tuple(self.kept[index] for index in value)
             elif name in _STATES and not (isinstance(value, tuple) and all(map(is_dataclass, value))):
                 changes[name] = self.states(value)
+            elif name == "prevented":
+                changes[name] = tuple((self.states(point), rule) for point, rule in value)
             elif isinstance(value, Window):  # a tally may be at any level
                 own = dict(zip(self.kept, value.ranges, strict=True))
                 changes[name] = Window(*(own.get(i, (0.0, LARGEST)) for i in range(len(self.whole.start))))
@@ -170,9 +184,11 @@ def _reduction(scenario: Scenario, spans: tuple[tuple[str, Range], ...]) -> Redu
         return Reduction(scenario, replace(scenario, is_reduced=True))
     kept, window = tuple(i for i in range(len(start)) if i not in left_out), scenario.search_window
     values = [math.fsum(np.multiply(total.weights, start)) for total in totals]
+    following = start_nodes(scenario.model, scenario.formulas, start) if scenario.formulas and totals else ()
     smaller = replace(
         scenario,
-        model=_reduced_model(scenario.model, kept, totals),
+        formulas=(),
+        model=_reduced_model(scenario.model, kept, totals, tuple(following)),
         values=(*scenario.values, *values, *([_return_rate(scenario, totals)] if totals else [])),
         starts=(tuple(start[i] for i in kept),),
         window=window and window.along(kept),
@@ -211,7 +227,30 @@ def on_face(scenario: Scenario, kept: Sequence[int]) -> Scenario:
         return scenario
     model, window = _reduced_model(scenario.model, tuple(kept), ()), scenario.search_window
     start = tuple(scenario.start[index] for index in kept)
-    return replace(scenario, model=model, starts=(start,), window=window and window.along(kept))
+    return replace(scenario, model=model, formulas=(), starts=(start,), window=window and window.along(kept))
+
+
+@dataclass(frozen=True, repr=False)
+class PlainModel(Model):
+    """`whole` without its delays and events, which has the same equilibria."""
+
+    whole: Model
+
+    __hash__ = Model.__hash__
+
+    @cached_property
+    def system(self) -> System:
+        return self.whole.system.undelayed.with_rules(())
+
+
+@lru_cache(maxsize=16)
+def _plain_model(whole: Model) -> PlainModel:
+    return PlainModel(**{each.name: getattr(whole, each.name) for each in fields(Model)}, whole=whole)
+
+
+def plain(scenario: Scenario) -> Scenario:
+    """A reduced scenario without its delays and events, in which its equilibria can be followed."""
+    return replace(scenario, model=_plain_model(scenario.model), formulas=(), is_reduced=True)
 
 
 def on_reduced(analysis: Callable[Concatenate[Scenario, P], R]) -> Callable[Concatenate[Scenario, P], R]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..integrate.path import Path
+from ..numerics.floats import Indices
 from ..numerics.statistics import CLEAR, Estimate, amplitude_growth, leading_exponents
 from .fates import Fate, FateKind
 from .limit_sets import orbit_fate
@@ -25,6 +26,8 @@ CHAOTIC_SCATTER = 0.1
 # A spiral can be too slow to show a trend. An oscillation wider than this, in a logarithm or a unit, is no
 # such one.
 WIDE = 1.0
+# With delays the variational equation is of lower order than the run, so it takes this many steps for each.
+DELAYED_PARTS = 3
 
 
 def classify_aperiodic(path: Path, scale: Sequence[float], is_last: bool) -> tuple[Fate | None, float]:
@@ -39,7 +42,7 @@ def classify_aperiodic(path: Path, scale: Sequence[float], is_last: bool) -> tup
     # A run that rests at an unstable point has a positive exponent too.
     if blocks.amplitudes(~rare[:, None])[1][0] < JITTER**2:
         return None, 0.0
-    means, errors = leading_exponents(path.transition_matrices()[:, rows][:, :, rows], path.t)
+    means, errors = _exponents(path, rows)
     exponent, growth, kind = Estimate(means[0], errors[0]), 0.0, None
     # One exponent of an autonomous flow is zero on any orbit. Only a second makes it a torus.
     neutral = means[: 2 if coordinates.field.system.is_autonomous_flow else 1]
@@ -52,6 +55,19 @@ def classify_aperiodic(path: Path, scale: Sequence[float], is_last: bool) -> tup
         return None, growth
     fate = orbit_fate(kind, path, scale, np.array(coordinates.present)[rare].tolist())
     return replace(fate, exponent=float(exponent.mean)), growth
+
+
+def _exponents(path: Path, rows: Indices) -> Estimate:
+    """The two largest, for perturbations of the coordinates in `rows`."""
+    field = path.coordinates.field
+    if not field.system.lags:
+        return leading_exponents(path.transition_matrices()[:, rows][:, :, rows], path.t)
+    from ..integrate.delayed_form import DelayedForm  # here, since most models have no delay
+
+    form = DelayedForm(field, path.coordinates.layout)
+    first, count = path.t[0] + form.delays.max(), DELAYED_PARTS * len(path.t)
+    times = np.arange(first, path.t[-1] + 1) if field.is_map else np.linspace(first, path.t[-1], count)
+    return form.variational(path.at, times, rows.tolist()).leading_exponents()
 
 
 def lasting_oscillation(path: Path, scale: Sequence[float]) -> Fate | None:

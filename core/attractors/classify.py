@@ -9,18 +9,18 @@ The solution is followed in ever longer stretches. After each, these are tried i
 5. It goes round an attracting heteroclinic cycle (heteroclinic.py).
 6. Its Lyapunov exponents show chaos or a torus (aperiodic.py).
 
-If none holds when the stretches run out, the fate is undecided.
+If none holds when the stretches run out, the fate is undecided. With delays, see delayed.py.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from enum import Enum, auto
 
 import numpy as np
 
 from ..geometry import Point
 from ..integrate.coordinates import GONE, LogCoordinates, Mode
+from ..integrate.extinction import can_return
 from ..integrate.flow import Outcome
 from ..integrate.integrator import END_OF_TIME, Integrator
 from ..integrate.path import Path
@@ -29,10 +29,11 @@ from ..numerics.floats import Array
 from ..periodic.invasion import invasion_rates
 from .aperiodic import STEADY, classify_aperiodic, lasting_oscillation
 from .closing import CycleCloser, Restart
-from .fates import Fate, FateKind
+from .fates import Effort as Effort, Fate, FateKind
 from .heteroclinic import Itinerary
 from .limit_sets import point_fate
 from .phase_space import NEARBY, PhaseSpace
+from .prelude import after_prelude, surviving_levels
 from .rest import NEGLIGIBLE_DEPTH, detect_rest, further_down
 from .sinks import Sink, States
 from .stationarity import rare_rows
@@ -62,14 +63,11 @@ RISEN = 1.05
 MIN_LOG_DENSITY = -1e6
 # Down to this depth, the difference of two logarithms is right to 1e-12, as a ratio of rare species needs.
 LEGIBLE_DEPTH = -2000.0
-
-
-class Effort(Enum):
-    """How far a run is followed."""
-
-    QUICK = auto()  # through the short stretches only, which leaves chaos undecided
-    SURVIVORS = auto()  # until it is known who survives, even if the kind of motion is undecided
-    FULL = auto()
+# A rare variable that is not in logarithms keeps its digits in a product of three only down to this depth.
+PLAIN_LEGIBLE_DEPTH = -60.0
+# A run that has lost or regained a species this often does so for ever, as events can make it.
+MAX_CHANGES_OF_SPECIES = 64
+_FAILURES = {Outcome.DIVERGED: FateKind.DIVERGES, Outcome.UNDEFINED: FateKind.UNDEFINED}
 
 
 def classify_limit_set(
@@ -78,13 +76,23 @@ def classify_limit_set(
     extinct: Sequence[int] = (),
     regions: Sequence[TrappingRegion] = (),
     effort: Effort = Effort.FULL,
+    history: Sequence[int | None] = (),
 ) -> Fate:
     """The fate of a start, without its name. The variables numbered in `extinct` are held at zero.
 
-    `regions` are those of attractors already found for starts that lack the same variables.
+    `regions` are those of attractors already found for starts that lack the same variables. With
+    delays, `history` has the nodes of the past, which is otherwise constant.
     """
     if space.field.system.totals:
         start = space.field.onto_totals(np.array(start)[:, None])[:, 0].tolist()
+    if space.field.system.lags:
+        from .delayed import classify_delayed  # here, since most models have no delay
+
+        return classify_delayed(space, tuple(start), extinct, history, effort)
+    if run := after_prelude(space, start, extinct):
+        if run.outcome:
+            return Fate(_FAILURES.get(run.outcome, FateKind.UNDECIDED))
+        start, extinct = surviving_levels(run), run.coordinates.layout.having(Mode.EXTINCT)
     coordinates = LogCoordinates.around(space.field, start, extinct)
     return classify_from(space, coordinates, coordinates.from_state(start), regions, effort)
 
@@ -150,10 +158,10 @@ class _Run:
         return POINCARE_BENDIXSON.applies(self.field, size - len(self.field.system.totals))
 
     def _follow(self) -> Fate:
-        stage = 0
-        while stage < len(stretches := self._stretches()):
+        stage = changes = 0
+        while stage < len(stretches := self._stretches()) and changes < MAX_CHANGES_OF_SPECIES:
             steps, size = stretches[stage], self.integrator.coordinates.size
-            if not size and self.integrator.outcome is None:
+            if not size and self.integrator.outcome is None and not self._is_restocked():
                 return point_fate(self.field, (0.0,) * self.field.size)
             if steps in LONG_STRETCHES and self._tolerance < LONG_TOLERANCE:
                 self._tolerance = LONG_TOLERANCE
@@ -162,8 +170,8 @@ class _Run:
             path = integrator.run(steps, self._arrival())
             if fate := self._at_sink(path) or self._at_rest(path) or self._ended(path):
                 return fate
-            if integrator.coordinates.size < size:  # a species is extinct, and the others start afresh
-                stage, self.regions, self._itinerary = 0, (), None
+            if integrator.coordinates.size != size:  # a species is extinct or back, and the run starts afresh
+                stage, changes, self.regions, self._itinerary = 0, changes + 1, (), None
                 continue
             if fate := self._in_known_region(path) or self._on_cycle(path) or self._on_heteroclinic(path):
                 return fate
@@ -177,6 +185,10 @@ class _Run:
             # After a restart, the same stretch is tried again.
             stage += self.integrator is integrator
         return Fate(FateKind.UNDECIDED)
+
+    def _is_restocked(self) -> bool:
+        """Whether an event brings a species back once all are gone."""
+        return bool(can_return(self.field, np.zeros((self.field.size, 1)), self.integrator.t).any())
 
     def _from_recording(self, path: Path) -> Fate | None:
         """Shooting from a chaotic orbit is slow and in vain, so it is tried only if the path has closed."""
@@ -223,13 +235,12 @@ class _Run:
         coordinates = path.coordinates
         if self.space.period is not None:
             return self._all_vanishing(path)
-        if self.integrator.coordinates.size < coordinates.size:
+        if self.integrator.coordinates.size != coordinates.size:
             return None
         has_lines = self.space.has_lines(coordinates.layout.having(*GONE))
         # Ratios of vanishing species lose their digits at great depth, so a state on the way is tried too.
-        shallow = np.flatnonzero(
-            coordinates.depths(path.u, self.scale).min(axis=0, initial=0.0) > LEGIBLE_DEPTH
-        )
+        legible = LEGIBLE_DEPTH if coordinates.is_log.all() else PLAIN_LEGIBLE_DEPTH
+        shallow = np.flatnonzero(coordinates.depths(path.u, self.scale).min(axis=0, initial=0.0) > legible)
         nodes = [*shallow[-1:].tolist(), -1] if coordinates.has_ratios else [-1]
         rest = detect_rest(coordinates, path.u[:, nodes], path.f[:, nodes], self.scale, has_lines)
         if not rest.resting.any():
@@ -243,10 +254,12 @@ class _Run:
     def _all_vanishing(self, path: Path) -> Fate | None:
         """With seasons and every species negligible, the change over a period is each one's invasion rate."""
         coordinates, returns = path.coordinates, path.u[:, path.returns]
-        is_negligible = (
-            coordinates.is_log.all() and (coordinates.depths(path.u, self.scale) < NEGLIGIBLE_DEPTH).all()
+        is_negligible = (coordinates.depths(path.u, self.scale) < NEGLIGIBLE_DEPTH).all() and (
+            self.field.nonnegative or coordinates.is_log.all()
         )
-        if is_negligible and returns.shape[1] > 1 and (returns[:, -1] < returns[:, -2]).all():
+        if not (is_negligible and returns.shape[1] > 1) or self._is_restocked():
+            return None
+        if ((returns[:, -1] < returns[:, -2]) | (~coordinates.is_log & (returns[:, -1] == 0))).all():
             return point_fate(self.field, (0.0,) * self.field.size)
         return None
 
@@ -263,7 +276,7 @@ class _Run:
             return self._on_heteroclinic(path) or Fate(FateKind.UNDECIDED, swings=True)
         if outcome is None:
             return None
-        return Fate(FateKind.UNDEFINED if outcome is Outcome.UNDEFINED else FateKind.UNDECIDED)
+        return Fate(_FAILURES.get(outcome, FateKind.UNDECIDED))
 
     def _peaks_keep_rising(self, levels: Array) -> bool:
         """Whether some variable's last three peaks have risen in turn, to far beyond the model's size."""

@@ -29,14 +29,22 @@ def follow(scenario: Scenario, start: Point, extinct: tuple[int, ...] = ()) -> F
     reduced = reduction(scenario if start == scenario.start else replace(scenario, starts=(start,)))
     kept = reduced.kept
     own, lost = tuple(start[index] for index in kept), tuple(kept.index(i) for i in extinct if i in kept)
-    found = named(reduced.scenario, classified(phase_space(reduced.scenario), own, lost))
+    history = tuple(scenario.model.history[index] for index in kept)
+    end = classified(phase_space(reduced.scenario), own, lost, history if any(history) else ())
+    if any(total.weights[kept[index]] for total in reduced.totals for index in end.extinct):
+        # A population that is held at zero against its own rate no longer balances the others.
+        whole = replace(scenario, starts=(start,), is_reduced=True)
+        return named(whole, classified(phase_space(whole), start, extinct))
+    found = named(reduced.scenario, end)
     return with_tallies(reduced, found) if reduced.tallies else found
 
 
 @lru_cache(maxsize=128)
-def classified(space: PhaseSpace, start: Point, extinct: tuple[int, ...] = ()) -> Fate:
+def classified(
+    space: PhaseSpace, start: Point, extinct: tuple[int, ...] = (), history: tuple[int | None, ...] = ()
+) -> Fate:
     """The unnamed fate. An attractor that it is joins those that the phase space has met."""
-    found = classify_limit_set(space, start, extinct)
+    found = classify_limit_set(space, start, extinct, history=history)
     zeros = [index for index, level in enumerate(start) if not level]
     remember(space, found, {*extinct, *space.field.system.invariant_face(zeros)})
     return found

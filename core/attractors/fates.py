@@ -1,7 +1,7 @@
 """Where a start ends up, however long that takes."""
 
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 
 import numpy as np
 
@@ -25,6 +25,14 @@ class FateKind(StrEnum):
     DIVERGES = "diverges"
     UNDEFINED = "undefined"
     UNDECIDED = "undecided"
+
+
+class Effort(Enum):
+    """How far a run is followed."""
+
+    QUICK = auto()  # through the short stretches only, which leaves chaos undecided
+    SURVIVORS = auto()  # until it is known who survives, even if the kind of motion is undecided
+    FULL = auto()
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,8 +27,9 @@ def is_attracting(field: Field, rates: Array, members: Sequence[int]) -> bool:
 
     A resident's rate is zero. Species other than the `members` must be unable to invade anywhere on it.
     """
-    # A variable that others feed may grow faster than its own rate says.
-    if not HETEROCLINIC_STABILITY.applies(field) or None in field.system.growth:
+    # A missing variable that others feed may grow faster than its own rate says.
+    is_fed = [g is None for g in field.system.growth]
+    if not HETEROCLINIC_STABILITY.applies(field) or rates[:, is_fed].any():
         return False
     outsiders = np.delete(rates, list(members), axis=1)
     return bool((outsiders < 0).all()) and positive_weights(-rates[:, list(members)]) is not None

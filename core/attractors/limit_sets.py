@@ -20,6 +20,8 @@ def point_fate(field: Field, point: Point, kind: FateKind = FateKind.POINT) -> F
     fate = Fate(kind, point, min=point, max=point, present=present)
     if not field.is_map or kind is not FateKind.POINT:
         return fate
+    if field.system.lags:
+        return replace(fate, period=1)
     counted = list(present if field.nonnegative else range(field.size))
     radius = max(map(abs, spectrum(field.jacobian(point)[np.ix_(counted, counted)])), default=0.0)
     return replace(fate, period=1, exponent=float(np.log(radius)) if radius > 0 else None)
@@ -42,13 +44,23 @@ def orbit_fate(kind: FateKind, path: Path, scale: Sequence[float], lost: Sequenc
     return Fate(kind, orbit=orbit.T, min=low, max=high, present=present, times=t - t[0], weights=weights)
 
 
-def cycle_fate(kind: FateKind, path: Path, multipliers: tuple[complex, ...], scale: Sequence[float]) -> Fate:
-    """From one period of a closed orbit. An orbit that goes nowhere is a point."""
+def cycle_fate(
+    kind: FateKind,
+    path: Path,
+    multipliers: tuple[complex, ...],
+    scale: Sequence[float],
+    has_constraint_modes: bool = True,
+) -> Fate:
+    """From one period of a closed orbit. An orbit that goes nowhere is a point.
+
+    If it `has_constraint_modes`, the `multipliers` include one for each held total.
+    """
     field, fate = path.coordinates.field, orbit_fate(kind, path, scale)
     if fate.max is not None and (np.ptp(path.u, axis=1) <= SMALLEST * path.coordinates.units(scale)).all():
         return point_fate(field, fate.max)
     period = round(path.duration) if field.is_map else float(f"{path.duration:.14g}")
-    multipliers = tuple(field.without_constraint_modes(multipliers, path.coordinates.present, period))
+    if has_constraint_modes:
+        multipliers = tuple(field.without_constraint_modes(multipliers, path.coordinates.present, period))
     radius = max(map(abs, multipliers), default=0.0)
     exponent = float(np.log(radius)) / period if kind is FateKind.PERIODIC and radius else None
     return replace(fate, period=period, exponent=exponent, multipliers=multipliers)

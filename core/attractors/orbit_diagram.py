@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError, quote
 from ..geometry import Range
-from ..integrate.batch import Batch, FlowBatch, batch
+from ..integrate.batch import Batch, FlowBatch, batch, suits_batch
 from ..integrate.forcing import needed_period
 from ..integrate.path import Path, Piece
 from ..numerics.floats import Array
@@ -99,7 +99,9 @@ def _fates(scenario: Scenario, name: str, values: Array) -> Iterator[tuple[Fate,
     own = [
         replace(scenario, values=tuple({**scenario.parameters, name: v}.values())) for v in values.tolist()
     ]
-    is_smooth = not (field.system.uses_time or field.system.surfaces)
+    is_smooth = suits_batch(field) and not (
+        field.system.uses_time or field.system.surfaces or field.system.rules
+    )
     typical, start = phase_space(own[len(own) // 2]), np.array(scenario.start)[:, None]
     members, recorded = None, None
     if is_smooth and (field.is_map or (field.dimension > 2 and len(values) >= FEWEST_FLOWS)):

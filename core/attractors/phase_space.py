@@ -30,7 +30,8 @@ class PhaseSpace:
 
     `survey(gone)` gives the equilibria with the variables numbered in `gone` held at zero. `bounded()` says
     whether the equations show that no run can diverge. `coexisting` is a closed form, if there is one, for
-    states that are sure to reach the one sink that has every species.
+    states that are sure to reach the one sink that has every species. `field_from_start` differs from
+    `field` in a map whose events are not periodic from the start.
     """
 
     def __init__(
@@ -39,7 +40,9 @@ class PhaseSpace:
         survey: Callable[[tuple[int, ...]], Survey],
         bounded: Callable[[], bool],
         coexisting: Callable[[Array], Mask] | None = None,
+        field_from_start: Field | None = None,
     ) -> None:
+        self.field_from_start = field_from_start or field
         self.field, self.period = field, needed_period(field)
         self._survey, self._bounded, self._coexisting = survey, bounded, coexisting
         self._surveys: dict[tuple[int, ...], Survey] = {}
@@ -68,7 +71,7 @@ class PhaseSpace:
 
     def sized_like(self, other: "PhaseSpace") -> "PhaseSpace":
         """A copy with the other's scale and reach, which spares it a search for equilibria."""
-        copy = PhaseSpace(self.field, self._survey, self._bounded, self._coexisting)
+        copy = PhaseSpace(self.field, self._survey, self._bounded, self._coexisting, self.field_from_start)
         copy.scale, copy.reach = other.scale, other.reach
         return copy
 
@@ -146,4 +149,5 @@ def _phase_space(model: Model, values: tuple[float, ...], window: Window | None)
         return all(map(math.isfinite, bounds_of(model, values)))
 
     coexisting = partial(forms.will_coexist, parameters) if forms else None
-    return PhaseSpace(model.field(parameters), survey, bounded, coexisting)
+    literal = model.field_from_start(parameters) if model.system.rules else None
+    return PhaseSpace(model.field(parameters), survey, bounded, coexisting, literal)

@@ -24,6 +24,8 @@ NEUTRAL = 1e-6
 # Vanishing variables are also tried this much further down in their logarithms, where any drift in their
 # ratios has run its course.
 FORESIGHT = 250.0
+# Only this much if one of them is not in logarithms, so that their products don't underflow.
+PLAIN_FORESIGHT = 30.0
 
 
 class Rest(NamedTuple):
@@ -64,7 +66,7 @@ def detect_rest(
         neutral[some] = abs(fastest) <= NEUTRAL
         resting[some] = (fastest <= NEUTRAL) | (f[:, some] == 0).all(axis=0)
         resting[some] &= _is_root(own, face, vanishing[:, some], units, has_lines)
-        resting[some] &= _keep_falling(own, u[:, some], f[:, some], (fading & is_log)[:, some])
+        resting[some] &= _keep_falling(own, u[:, some], f[:, some], fading[:, some])
     return Rest(resting, neutral, vanishing)
 
 
@@ -94,16 +96,22 @@ def _is_root(
 
 def further_down(coordinates: LogCoordinates, u: Array, f: Array, vanishing: Mask) -> Array:
     """The coordinates, shape (n, m), after the `vanishing` ones have gone on falling at the rates `f`."""
-    speed = np.where(vanishing, -f, 0.0).max(axis=0)
-    later = np.where(vanishing, u + f * (FORESIGHT / np.where(speed > 0, speed, np.inf)), u)
+    is_log = coordinates.is_log[:, None]
+    growth = np.where(is_log, f, np.where(f == 0, 0.0, f / u))
+    speed = np.where(vanishing, -growth, 0.0).max(axis=0)
+    depth = np.where((vanishing & ~is_log & (u != 0)).any(axis=0), PLAIN_FORESIGHT, FORESIGHT)
+    change = growth * (depth / np.where(speed > 0, speed, np.inf))
+    later = np.where(vanishing, np.where(is_log, u + change, u * np.exp(change)), u)
     return coordinates.raised(later, ~vanishing)
 
 
 def _keep_falling(coordinates: LogCoordinates, u: Array, f: Array, vanishing: Mask) -> Mask:
-    """Whether the logarithms that are `vanishing`, shape (n, m), will still be falling much further down.
+    """Whether the coordinates that are `vanishing`, shape (n, m), will still be falling much further down.
 
     Their ratios can matter however small they all are, as under a ratio-dependent response.
     """
     there = further_down(coordinates, u, f, vanishing)
     growth = coordinates.rates.over(there) - (there if coordinates.field.is_map else 0.0)
-    return in_all_rows(~vanishing | (growth <= NEUTRAL * coordinates.terms.over(there)))
+    return in_all_rows(
+        ~(vanishing & coordinates.is_log[:, None]) | (growth <= NEUTRAL * coordinates.terms.over(there))
+    )

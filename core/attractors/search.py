@@ -11,7 +11,9 @@ from itertools import islice
 
 import numpy as np
 
+from ..expressions.rules import Trigger
 from ..geometry import Point
+from ..integrate.batch import suits_batch
 from ..models.results import Equilibrium
 from ..numerics.floats import ZERO, Array
 from ..numerics.sequences import weyl_sequence
@@ -22,7 +24,7 @@ from .fates import Fate
 from .limit_sets import point_fate
 from .phase_space import PhaseSpace, phase_space
 from .refinement import UNKNOWN
-from .sinks import SHARE_OF_GAP
+from .sinks import NORMAL_FORM_RADIUS, SHARE_OF_GAP
 from .starts import StartClassifier
 from .trapping import TrappingRegion, is_same, trapping_region
 
@@ -45,6 +47,8 @@ LEAST_SHARE = 1e-4
 SCATTERED_STEPS = 3000
 # Of those that are then left, this many are followed alone.
 SCATTERED_ALONE = 4
+# This many are, if the model can't be run as a batch at all.
+SCATTERED_WITHOUT_BATCH = 12
 
 
 def attractors(
@@ -65,7 +69,16 @@ def attractors(
     own = (
         replace(fate, extinct=tuple(index for index in fate.extinct if index not in gone)) for fate in found
     )
-    return tuple(named(scenario, fate) for fate in own)
+    return tuple(named(scenario, fate) for fate in own if not is_prevented(space, fate))
+
+
+def is_prevented(space: PhaseSpace, fate: Fate) -> bool:
+    """Whether it is an equilibrium that only runs which stay beyond a rule's threshold can reach."""
+    if not (space.field.system.rules and fate.point):
+        return False
+    from ..equilibrium.thresholds import preventing_rule  # here, since most models have no events
+
+    return preventing_rule(space.field, fate.point) is not None
 
 
 @lru_cache(maxsize=64)
@@ -81,7 +94,7 @@ def _searched(
         # The first start is the scenario's own, whose fate is often known already.
         is_plain = effort is Effort.FULL and not regions
         fate = (
-            classified(space, state, absent)
+            classified(space, state, absent, ())
             if is_plain
             else classify_limit_set(space, state, absent, regions, effort)
         )
@@ -108,7 +121,7 @@ def _scattered(
             classifier.add(fate, absent)
         count = len(classifier.fates)
         left = starts[:, classifier.together(starts, SCATTERED_STEPS) == UNKNOWN]
-        classifier.alone(left[:, :SCATTERED_ALONE])
+        classifier.alone(left[:, : SCATTERED_ALONE if suits_batch(field) else SCATTERED_WITHOUT_BATCH])
     placed = (fate for fate in classifier.fates[count:] if fate.orbit is not None or fate.point is not None)
     return [fate for fate in placed if is_attractor(space, fate, absent)]
 
@@ -121,6 +134,8 @@ def _starts(space: PhaseSpace, start: Point, absent: tuple[int, ...]) -> Iterato
         factor * uneven(field.size) * space.reach for factor in (SPREAD if listed else SPREAD + MORE_SPREAD)
     ]
     states += [] if field.nonnegative else [-SPREAD[-1] * uneven(field.size) * space.reach]
+    if field.system.triggered(Trigger.WHEN):  # on the near side of any threshold
+        states.append(INVADER**0.5 * uneven(field.size) * space.reach)
     unstable = sorted((e for e in listed if not e.stable), key=lambda e: e.point.count(0))
     leaving = (state for e in unstable for state in departures(space, e, absent))
     for state in (*states, *islice(leaving, MAX_DEPARTURES)):
@@ -145,6 +160,10 @@ def departures(space: PhaseSpace, equilibrium: Equilibrium, absent: Sequence[int
     values, vectors = np.linalg.eig(slopes)
     growth = abs(values) - 1 if field.is_map else values.real
     fastest = int(growth.argmax())
+    if field.system.lags:  # the Jacobian doesn't show the growing mode, so any small offset serves
+        return [
+            base + side * NORMAL_FORM_RADIUS * unit * uneven(field.size) * (point != 0) for side in (1, -1)
+        ]
     if growth[fastest] < -ZERO * abs(values).max():
         return [base]
     others = [e.point for e in space.survey(absent).equilibria if e.point != equilibrium.point]

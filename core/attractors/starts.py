@@ -14,16 +14,17 @@ import numpy as np
 
 from ..expressions.subsets import face_indices, face_numbers
 from ..geometry import Point
-from ..integrate.batch import Batch, batch
+from ..integrate.batch import Batch, batch, suits_batch
 from ..integrate.coordinates import GONE, LogCoordinates
 from ..numerics.floats import Array, Indices, Mask, in_all_rows
 from ..progress import report
 from .annulus import annulus_for
-from .classify import MIN_LOG_DENSITY, Effort, classify_from
+from .classify import MIN_LOG_DENSITY, Effort, classify_from, classify_limit_set
 from .fate import is_repelling, remember
 from .fates import Fate, FateKind
 from .limit_sets import point_fate
 from .phase_space import PhaseSpace
+from .prelude import prelude_end
 from .refinement import UNKNOWN
 from .rest import detect_rest
 from .sinks import RESOLUTION, States
@@ -90,7 +91,10 @@ class StartClassifier:
     def together(self, starts: Array, most_steps: float = math.inf) -> Indices:
         """For starts of shape (n, m): `UNKNOWN` where the batch leaves one open, as after `most_steps`."""
         field, period = self.space.field, self.space.period
-        found, members = np.full(starts.shape[1], UNKNOWN), batch(field, starts, period)
+        found = np.full(starts.shape[1], UNKNOWN)
+        if not suits_batch(field) or prelude_end(self.space) is not None:
+            return found
+        members = batch(field, starts, period)
         if field.nonnegative:
             self._leave(members, found, ~in_all_rows(starts >= 0), FateKind.UNDEFINED)
         largest, streaks = abs(starts).max(axis=1, keepdims=True), np.zeros(len(found), dtype=np.intp)
@@ -128,7 +132,7 @@ class StartClassifier:
             else:
                 self._alone += 1
                 coordinates = LogCoordinates.around(self.space.field, start)
-                found.append(self._follow(coordinates, coordinates.from_state(start)))
+                found.append(self._follow(coordinates, coordinates.from_state(start), start))
         return np.array(found, dtype=np.intp)
 
     def _leave(self, members: Batch, found: Indices, who: Mask, kind: FateKind) -> None:
@@ -214,12 +218,19 @@ class StartClassifier:
         nearest: Array = centres[:, [np.linalg.norm(centres - middle, axis=0).argmin()]]
         return nearest
 
-    def _follow(self, coordinates: LogCoordinates, u: Point) -> int:
-        """The index of this run's fate. A run that spirals in the plane also bounds an annulus."""
+    def _follow(self, coordinates: LogCoordinates, u: Point, start: Point | None = None) -> int:
+        """The index of this run's fate, from its `start` or else from u, where the batch left it.
+
+        A run that spirals in the plane also bounds an annulus.
+        """
         gone = coordinates.layout.having(*GONE)
         regions = self._regions.setdefault(sum(1 << index for index in gone), [])
         effort = self._effort if self._undecided < UNDECIDED_IN_FULL else Effort.QUICK
-        fate = classify_from(self.space, coordinates, u, [region for _, region in regions], effort)
+        known = [region for _, region in regions]
+        if start is None:
+            fate = classify_from(self.space, coordinates, u, known, effort)
+        else:
+            fate = classify_limit_set(self.space, start, (), known, effort)
         if fate.kind is FateKind.UNDECIDED:
             self._undecided += 1
             if effort is not self._effort:

@@ -10,7 +10,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ..integrate.batch import batch
+from ..integrate.batch import batch, suits_batch
 from ..integrate.coordinates import LogCoordinates, Mode
 from ..integrate.integrator import Integrator
 from ..integrate.path import Path
@@ -235,6 +235,10 @@ def _samples(space: PhaseSpace, fate: Fate) -> Array:
 
 def trapping_region(space: PhaseSpace, fate: Fate, gone: Sequence[int]) -> TrappingRegion | None:
     """For starts that lack the variables in `gone`. None if the fate has no place, or no region was found."""
+    system = space.field.system
+    # With delays, two runs at one state may have different pasts.
+    if not (suits_batch(space.field) or (fate.kind is FateKind.LIMIT_CYCLE and not system.lags)):
+        return None
     is_point = fate.kind is FateKind.POINT and fate.point is not None
     if is_point and space.field.system.is_autonomous_flow:
         sinks = space.unlisted_sinks(np.array(fate.point), gone)

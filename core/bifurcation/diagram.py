@@ -1,5 +1,6 @@
 """Equilibria and cycles against one parameter, and the values at which they change."""
 
+import cmath
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -11,11 +12,14 @@ from ..equilibrium.listing import equilibria
 from ..errors import InputError
 from ..formatting import show
 from ..geometry import Range, fit_range
+from ..integrate.batch import suits_batch
+from ..integrate.forcing import needed_period, timing_parameters
 from ..models.base import Domain, Kind
 from ..models.branches import Bifurcation, BifurcationType, EquilibriumBranch
 from ..numerics.floats import is_zero, tidy
+from ..numerics.linear import spectrum
 from ..periodic.cycle import Cycle
-from ..reduction import reduction
+from ..reduction import plain, reduction
 from ..scenario import Scenario
 from .cycles.results import CycleBranch, CyclePoint
 
@@ -26,6 +30,8 @@ if TYPE_CHECKING:
 _EVERYWHERE = 0.0, 1e150
 # Continuation needs a finite range, so bifurcations are sought out to this many times a parameter's value.
 REACH = 100.0
+# With delays they are sought out to this many times.
+DELAYED_REACH = 4.0
 # A parameter that is zero gives no scale, so its bifurcations are sought out to this value.
 REACH_FROM_ZERO = 1e6
 # A default range shows the nearest bifurcation however far it is. It shows others only within this many times
@@ -71,6 +77,13 @@ def cycle_diagram(
     reduced = reduction(scenario, {sweep.name: sweep.own_span})
     scenario, model = reduced.scenario, reduced.scenario.model
     diagram = equilibrium_diagram(scenario, vary, span)
+    system = model.field(scenario.parameters, [sweep.name]).system
+    if system.uses_time or (not system.is_ordinary and model.kind is Kind.ODE):
+        there = scenario if whole_table else _cache_key(scenario, sweep.name, sweep.span)
+        found = _unusual_cycles(there, sweep.name, sweep.span, diagram.points, thorough)
+        return reduced.restore(
+            replace(diagram, cycles=found[0], cycle_points=found[1], notes=diagram.notes + found[2])
+        )
     # A built-in model's host ignores its commensal, so neither can cycle.
     if model.closed_forms or model.kind is Kind.MAP or scenario.field().dimension == 1:
         return reduced.restore(diagram)
@@ -96,6 +109,21 @@ def cycle_diagram(
     )
 
 
+@lru_cache(maxsize=16)
+def _unusual_cycles(
+    scenario: Scenario, name: str, span: Range, points: tuple[Bifurcation, ...], thorough: bool
+) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
+    """With seasons or pulses, by continuation of the period map. With delays or a rule `when`, by runs."""
+    # Here, so that other models start without them.
+    from .cycles.by_runs import cycles_by_runs
+    from .cycles.forced import forced_diagram
+
+    if suits_batch(scenario.model.field(scenario.parameters, [name])):
+        return forced_diagram(scenario, name, span, thorough)
+    branches, note = cycles_by_runs(scenario, name, span, points, thorough)
+    return branches, (), (note,)
+
+
 def _off_branches(
     cycles: Iterable[Cycle], branches: Sequence[CycleBranch], value: float
 ) -> tuple[Cycle, ...]:
@@ -115,14 +143,7 @@ def equilibrium_diagram(
     sweep = Sweep.of(scenario, vary, span)
     if not (forms := scenario.model.closed_forms):
         reduced = reduction(scenario, {sweep.name: sweep.span})
-        traced = _trace_through_present(reduced.scenario, sweep.name, sweep.span, thorough)
-        branches = traced.branches + _corner_branches(
-            _cache_key(reduced.scenario, sweep.name, sweep.span), sweep
-        )
-        notes = *_too_wide(sweep, scenario.parameters[sweep.name]), *traced.notes
-        return reduced.restore(
-            BifurcationDiagram(sweep.shown, sweep.span, branches, traced.points, notes=notes)
-        )
+        return reduced.restore(_by_continuation(reduced.scenario, sweep, thorough))
     low, high = (end * sweep.factor for end in sweep.span)
     branches = _closed_form_branches(_cache_key(scenario, sweep.name, (low, high)), sweep.name, (low, high))
     points = forms.bifurcations(scenario.parameters, sweep.name, (low, high))
@@ -132,6 +153,51 @@ def equilibrium_diagram(
         tuple(replace(branch, values=branch.values / sweep.factor) for branch in branches),
         tuple(replace(point, value=tidy(point.value / sweep.factor)) for point in points),
     )
+
+
+def _by_continuation(scenario: Scenario, sweep: Sweep, thorough: bool) -> BifurcationDiagram:
+    """With seasons or pulses there are no equilibria, and the diagram is empty."""
+    name, span = sweep.name, sweep.span
+    field = scenario.model.field(scenario.parameters, [name])
+    if field.system.uses_time:
+        needed_period(scenario.field())
+        return BifurcationDiagram(sweep.shown, span, (), ())
+    key = _cache_key(scenario, name, span)
+    if field.system.lags or field.system.rules:
+        from .irregular import adjusted  # here, since most models have neither
+
+        if field.is_map and name in _delay_parameters(scenario):
+            raise InputError(
+                f"In a map, the delay {name} is a whole number, so no branch runs along it. Use orbits."
+            )
+        for end in span:
+            scenario.assign([(name, end)])  # which refuses a negative delay
+        traced = _trace_through_present(plain(scenario), name, span, thorough)
+        branches, points, notes = adjusted(key, name, span, traced)
+    else:
+        traced = _trace_through_present(scenario, name, span, thorough)
+        branches, points, notes = traced.branches + _corner_branches(key, sweep), traced.points, traced.notes
+    points = tuple(_with_frequency(scenario, name, point) for point in points)
+    return BifurcationDiagram(
+        sweep.shown, span, branches, points, notes=(*_too_wide(sweep, scenario.parameters[name]), *notes)
+    )
+
+
+def _delay_parameters(scenario: Scenario) -> list[str]:
+    system = scenario.model.system
+    nodes = (system.graph.nodes[n] for n in system.graph.needed(system.lags))
+    return [scenario.model.names[int(node.value)] for node in nodes if node.operation == "parameter"]
+
+
+def _with_frequency(scenario: Scenario, name: str, point: Bifurcation) -> Bifurcation:
+    """A Hopf or Neimark–Sacker point gains the frequency of the pair of eigenvalues that is critical."""
+    if point.frequency or not point.starts_oscillation:
+        return point
+    field = scenario.model.field(scenario.parameters | {name: point.value})
+    pairs = [value for value in spectrum(field.jacobian(point.point)) if value.imag > 0]
+    rates = [cmath.log(value) if field.is_map else value for value in pairs]
+    critical = min(rates, key=lambda rate: abs(rate.real / rate.imag), default=None)
+    return replace(point, frequency=critical.imag) if critical else point
 
 
 @lru_cache(maxsize=16)
@@ -221,15 +287,12 @@ def _points_around(scenario: Scenario, name: str) -> list[Bifurcation]:
     reach = REACH * abs(scenario.parameters[name]) or REACH_FROM_ZERO
     if forms := scenario.model.closed_forms:
         return forms.bifurcations(scenario.parameters, name, (0.0, min(2 * reach, 1e300)))
-    span = _wide_span(scenario, name, reach)
-    try:
-        return list(
-            _trace_through_present(
-                reduction(scenario, {name: span}).scenario, name, span, thorough=False
-            ).points
-        )
-    except InputError:  # seasons have no equilibria
+    span, system = _wide_span(scenario, name, reach), scenario.model.field(scenario.parameters, [name]).system
+    if system.uses_time or (system.is_map and name in _delay_parameters(scenario)):
         return []
+    if system.lags:  # over so wide a range, a delay would have too many roots to follow
+        span = 0.0, min(span[1], DELAYED_REACH * abs(scenario.parameters[name]) or DELAYED_REACH)
+    return list(equilibrium_diagram(scenario, name, span, thorough=False).points)
 
 
 def span_for(scenario: Scenario, name: str) -> Range:
@@ -245,7 +308,8 @@ def span_for(scenario: Scenario, name: str) -> Range:
     low, high = fit_range([2 * value, *shown], margin=0)
     if 0 in shown:
         return -max(-low, high), max(-low, high)
-    return (high / 100 if domain is Domain.POSITIVE else low), high
+    is_period = name in (scenario.model.names[index] for index in timing_parameters(scenario.model.system))
+    return (high / 20 if is_period and not low else high / 100 if domain is Domain.POSITIVE else low), high
 
 
 def orbit_span(scenario: Scenario, name: str) -> Range:
@@ -285,12 +349,16 @@ def next_bifurcation(scenario: Scenario, name: str, direction: int, span: Range)
         diagram = cycle_diagram(scenario, name, span, thorough=True)
         low, high = _wide_span(scenario, name, REACH * max(*map(abs, span), abs(value)))
         found = nearest([*diagram.points, *diagram.cycle_points])
-        if found is None or not span[0] <= value <= span[1]:
+        if scenario.model.system.lags or scenario.field().system.uses_time:
+            low, high = span
+        elif found is None or not span[0] <= value <= span[1]:
             found = nearest(
                 [*equilibrium_diagram(scenario, name, (low, high)).points, *filter(None, [found])]
             )
         searched = f" that was found within {show(low)}:{show(high)}"
-        searched += f" or, for cycles, {show(span[0])}:{show(span[1])}" * (scenario.field().dimension > 1)
+        searched += f" or, for cycles, {show(span[0])}:{show(span[1])}" * (
+            scenario.field().dimension > 1 and (low, high) != span
+        )
     if found is None:
         side = "above" if direction > 0 else "below"
         raise InputError(f"{name} has no bifurcation {side} {show(value)}{searched}.")

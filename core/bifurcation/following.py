@@ -12,8 +12,10 @@ import numpy as np
 from ..attractors.fates import Fate
 from ..expressions.system import Sides
 from ..geometry import Point
+from ..models.branches import EquilibriumBranch
 from ..numerics.floats import Array
 from ..periodic.collocation import PeriodicOrbit
+from ..reduction import plain
 from ..scenario import Scenario
 from .branches import trace
 from .cycles.ends import End
@@ -37,6 +39,8 @@ def follow_equilibrium(scenario: Scenario, name: str, point: Point, sides: Sides
     followed.
     """
     value = scenario.parameters[name]
+    if scenario.model.field(scenario.parameters, [name]).system.lags:
+        return _until_switch(scenario, name, follow_equilibrium(plain(scenario), name, point, sides, end))
     space = Space(scenario, {name: (min(value, end), max(value, end))}, np.array([point]))
     face = space.face(sides, frozenset(index for index, level in enumerate(point) if not level))
     u, nothing = space.coordinates(np.array([*point, value])[:, None])[:, 0], np.empty((0, len(point) + 1))
@@ -55,6 +59,18 @@ def follow_equilibrium(scenario: Scenario, name: str, point: Point, sides: Sides
             ):
                 return space.within(samples)[1:]
     return nothing
+
+
+def _until_switch(scenario: Scenario, name: str, places: Array) -> Array:
+    """A branch that is stable without the delays, up to where they make it unstable."""
+    from .switches import with_switches  # here, since most models have no delay
+
+    if len(places) < 2:
+        return places[:0]
+    step = 1 if places[0, -1] < places[-1, -1] else -1
+    whole = EquilibriumBranch(places[::step, -1], places[::step, :-1], True)
+    first = with_switches(scenario, name, [whole], float(np.ptp(whole.values)))[0][::step][0]
+    return np.column_stack([first.points, first.values])[::step] if first.stable else places[:0]
 
 
 def follow_cycle(

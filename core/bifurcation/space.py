@@ -235,8 +235,8 @@ def varying_field(scenario: Scenario, spans: Mapping[str, Range]) -> Field:
     )
     if field.system.uses_time:
         raise InputError(
-            "These rates depend on t, so there are no equilibria to follow. "
-            "The orbit diagram (orbits) shows how the long run changes with a parameter."
+            "These rates depend on t, so there are no equilibria to follow across two parameters. "
+            "Vary one for the periodic states, or see the map of regimes."
         )
     return field.members(0)
 

@@ -18,10 +18,12 @@ from ..equilibrium.eigenvalues import spectrum
 from ..equilibrium.listing import equilibria, survey
 from ..expressions.operations import STEPS
 from ..formatting import listed
+from ..integrate.batch import suits_batch
 from ..integrate.coordinates import LogCoordinates
 from ..models.field import Field
 from ..models.results import Equilibrium, Survey
-from ..models.theorems import POINCARE_BENDIXSON, TIME_AVERAGES
+from ..models.theorems import NO_FEEDBACK, POINCARE_BENDIXSON, TIME_AVERAGES
+from ..models.units import own_units
 from ..numerics.floats import ZERO, Mask
 from ..numerics.linear import blocks
 from ..numerics.sequences import weyl_sequence
@@ -130,9 +132,9 @@ def boundary(scenario: Scenario) -> Boundary:
             elif end.present == present and (seasonal or end.kind in _RECURRENT):
                 states.append(_attractor_state(field, end, states, averaging))
                 ends.append(end)
-        if field.is_map and not (seasonal or averaging):
+        if field.is_map and not (seasonal or averaging or field.system.lags):
             states += _unstable_cycles(scenario, present, found)
-    if multistable or (seasonal and field.size > 1):
+    if suits_batch(field) and (multistable or (seasonal and field.size > 1)):
         from ..bifurcation.cycles.listing import cycle_survey  # here, since few boundaries need it
 
         others = cycle_survey(scenario, thorough=not seasonal)
@@ -188,6 +190,19 @@ def _is_primitive(links: Mask) -> bool:
     return bool(np.linalg.matrix_power(links, (len(links) - 1) ** 2 + 1).all())
 
 
+def attracts_residents(field: Field, equilibrium: Equilibrium) -> bool | None:
+    """Whether no mode grows among the species that the equilibrium has. None if that is not known."""
+    present = np.flatnonzero(equilibrium.point).tolist()
+    own = np.array(equilibrium.jacobian)[np.ix_(present, present)]
+    if not (present and np.isfinite(own).all()):
+        return None if present else True
+    if field.system.lags:
+        from ..equilibrium.delayed import delayed_equilibrium  # here, since most models have no delay
+
+        return delayed_equilibrium(field, equilibrium.point, equilibrium.jacobian, present).stable
+    return all(field.exponent(mode) <= ZERO * field.is_map for mode in spectrum(own, abs(own)))
+
+
 def _equilibrium_state(scenario: Scenario, equilibrium: Equilibrium) -> BoundaryState:
     """Return the boundary state of an equilibrium, with its stability among the residents alone."""
     field = scenario.field()
@@ -202,9 +217,7 @@ def _equilibrium_state(scenario: Scenario, equilibrium: Equilibrium) -> Boundary
         if np.delete(links[block], block, axis=1).any()
         for i in missing[block].tolist()
     ]
-    own = jacobian[np.ix_(present, present)]
-    modes = spectrum(own, abs(own)) if np.isfinite(own).all() and present.size else []
-    attracts = all(field.exponent(mode) <= ZERO * field.is_map for mode in modes)
+    attracts = attracts_residents(field, equilibrium) is not False
     return BoundaryState(label or "equilibrium", tuple(present.tolist()), attracts, rates, fed=tuple(fed))
 
 
@@ -249,7 +262,7 @@ def _faces_to_search(
 ) -> list[tuple[int, ...]] | None:
     """Return the sets of residents that may have orbits other than equilibria, or None if too many."""
     field = scenario.field()
-    system, fewest = field.system, 0 if field.system.uses_time else 1 if field.is_map else 2
+    system, fewest = field.system, 0 if field.system.uses_time else 2 if NO_FEEDBACK.applies(field) else 1
     if averaging:
         # In the plane, such a flow has no limit cycle.
         fewest += not field.is_map
@@ -264,13 +277,27 @@ def _faces_to_search(
     high = np.where(present, np.array(upper_bounds(scenario))[:, None], 0.0)
     least, most, _ = enclose_always(field, [*system.rates, *growth], np.zeros(high.shape), high)
     stays_absent = ~((least[: field.size] < 0) | (most[: field.size] > 0))
-    can_grow = ~(most[field.size :] < field.is_map)
+    can_grow = ~(most[field.size :] < field.is_map) | bool(system.jumps)
     possible = present[:, np.where(present, can_grow, stays_absent).all(axis=0)]
     faces = [tuple(np.flatnonzero(face).tolist()) for face in possible.T]
     faces = [face for face in faces if all(any(total.weights[i] for i in face) for total in system.totals)]
+    if system.jumps:  # a species that a rule releases is never missing
+        lacking = [set(range(field.size)) - set(face) for face in faces]
+        faces = [face for face, gone in zip(faces, lacking, strict=True) if not _is_released(field, gone)]
     # A cycle in the plane surrounds an equilibrium.
     resting = {state.present for state in states}
     return [face for face in faces if face in resting or not POINCARE_BENDIXSON.applies(field, len(face))]
+
+
+def _is_released(field: Field, missing: set[int]) -> bool:
+    """Whether a rule brings back any of these missing variables."""
+    state = (
+        np.array([[0.0 if index in missing else 1.0] for index in range(field.size)])
+        * own_units(field).sizes[:, None]
+    )
+    return any(
+        (field.formula(rule.after).over(state)[list(missing)] > 0).any() for rule in field.system.jumps
+    )
 
 
 def _attractor_state(
@@ -295,7 +322,7 @@ def _attractor_state(
         least = dict.fromkeys(rates, Rate(math.nan, 0.0))
         for index in rates:
             if (node := field.system.log_growth[index]) is not None:
-                least[index] = Rate(float(field.formula([node]).over(orbit.states, orbit.times).min()), 0.0)
+                least[index] = Rate(float(orbit.values(field, [node]).min()), 0.0)
     return BoundaryState(name, face, True, rates, least)
 
 

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..geometry import Point
 from ..models.field import Field
 from ..models.results import Equilibrium, PointType
+from ..models.theorems import LYAPUNOV_DIRECT
 from ..numerics.floats import Array, Real
 from ..reduction import reduction
 from ..scenario import Scenario
@@ -77,7 +78,8 @@ class Lyapunov:
 
 def lyapunov(scenario: Scenario, at: str | None = None) -> Lyapunov | None:
     """The function at the equilibrium labelled `at`. None unless that is stable and hyperbolic."""
-    return at_equilibrium(scenario, resting_point(scenario, at))
+    is_delayed = bool(scenario.field().system.lags)
+    return None if is_delayed else at_equilibrium(scenario, resting_point(scenario, at))
 
 
 def at_equilibrium(scenario: Scenario, equilibrium: Equilibrium) -> Lyapunov | None:
@@ -100,6 +102,8 @@ def _function(scenario: Scenario, equilibrium: Equilibrium) -> Lyapunov | None:
     if equilibrium.sliding or equilibrium.type not in (PointType.STABLE_NODE, PointType.STABLE_FOCUS):
         return None
     field, forms = scenario.field(), scenario.model.closed_forms
+    if not LYAPUNOV_DIRECT.applies(field):
+        return None
     point, J = equilibrium.point, np.array(equilibrium.jacobian)
     scale = tuple(abs(level) or usual for level, usual in zip(point, natural_scale(scenario), strict=True))
     with np.errstate(all="ignore"):

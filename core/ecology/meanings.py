@@ -9,25 +9,17 @@ from ..attractors.search import departures
 from ..attractors.trapping import is_same
 from ..equilibrium.listing import equilibria, labelled
 from ..models.results import Equilibrium, PointType
-from ..numerics.floats import ZERO, Array
-from ..numerics.linear import spectrum
+from ..numerics.floats import ZERO
 from ..periodic.invasion import SampledOrbit, invasion_rates
 from ..reduction import reduction
 from ..scenario import Scenario
+from .boundary import attracts_residents
 
 # Each test for a tipping point takes two runs, so none is made in a model with more equilibria than this.
 MOST_FOLLOWED = 40
 # To see whether orbits close around a center, a run starts this many times further from it than `departures`
 # puts a start.
 WIDE_OF_CENTER = 50
-
-
-def _unstable_dimension(scenario: Scenario, matrix: Array) -> int:
-    """The number of modes that grow."""
-    field = scenario.field()
-    return sum(
-        field.exponent(value) > ZERO * (1.0 if field.is_map else abs(value)) for value in spectrum(matrix)
-    )
 
 
 def _reduced(scenario: Scenario, equilibrium: Equilibrium) -> tuple[Scenario, Equilibrium]:
@@ -45,7 +37,7 @@ def invaders(scenario: Scenario, equilibrium: Equilibrium) -> list[int]:
     missing = [index for index, level in enumerate(equilibrium.point) if not level]
     if not (scenario.model.nonnegative and missing and np.isfinite(J).all()):
         return []
-    if _unstable_dimension(scenario, np.delete(np.delete(J, missing, axis=0), missing, axis=1)):
+    if attracts_residents(field, equilibrium) is False:
         return []
     rates = invasion_rates(field, SampledOrbit.at_rest(field, equilibrium.point), missing)
     return [kept[index] for index, rate in rates.items() if rate.sign > 0]
@@ -57,8 +49,11 @@ def is_tipping_point(scenario: Scenario, equilibrium: Equilibrium) -> bool | Non
     The result is None unless exactly one mode grows and both branches can be followed to a decided fate.
     """
     scenario, equilibrium = _reduced(scenario, equilibrium)
-    J = np.array(equilibrium.jacobian)
-    if not np.isfinite(J).all() or _unstable_dimension(scenario, J) != 1:
+    field, values = scenario.field(), equilibrium.eigenvalues
+    growing = [
+        value for value in values if field.exponent(value) > ZERO * (1.0 if field.is_map else abs(value))
+    ]
+    if not np.isfinite(equilibrium.jacobian).all() or len(growing) != 1:
         return None
     if scenario.model.closed_forms:
         # Below the smaller of its two levels a species is lost, and above it the larger is reached.

@@ -119,8 +119,14 @@ def by_rates(scenario: Scenario) -> tuple[bool | None, str]:
     for state in found.states:
         # A rate that leaves out an inflow shows nothing, unless all who feed it decline too, as they do here.
         if set(state.signs().values()) == {-1}:
-            missing = " or ".join(model.variables[index] for index in state.rates)
-            return False, f"{missing} can't invade {_residents_text(model, state)}"
+            missing = [model.variables[index] for index in state.rates]
+            who = f"neither {' nor '.join(missing)} can" if missing[1:] else f"{missing[0]} can't"
+            return False, f"{who} invade {_residents_text(model, state)}"
+    if scenario.field().system.lags or scenario.field().system.rules:
+        return (
+            None,
+            f"{AVERAGE_LYAPUNOV.obstacle(scenario.field())}, and the theorems that show it assume otherwise",
+        )
     unbounded = [model.variables[i] for i in range(size) if upper_bounds(scenario)[i] == math.inf]
     if unbounded:
         return None, f"the equations don't show that {listed(unbounded)} can't grow without bound"

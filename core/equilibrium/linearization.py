@@ -76,6 +76,10 @@ def resting_point(scenario: Scenario, at: str | None) -> Equilibrium:
     """Return the equilibrium labelled `at`. It raises InputError if the rates depend on time."""
     if scenario.field().system.uses_time:
         raise InputError("This model's rates depend on t, so it has no equilibrium to linearize at.")
+    if scenario.field().system.lags:
+        raise InputError(
+            "With a delay, the linear solution is no finite sum of modes. See the rightmost roots."
+        )
     return labelled(scenario, at)
 
 

@@ -47,7 +47,16 @@ def wide_survey(model: Model, values: tuple[float, ...], window: Window | None) 
 @on_reduced
 def survey(scenario: Scenario) -> Survey:
     """Return the equilibria, the labelled states that are absent, any continua, and the region searched."""
-    return _survey(scenario.model, scenario.values, scenario.search_window)
+    found = _survey(scenario.model, scenario.values, scenario.search_window)
+    return _without_prevented(scenario, found) if scenario.model.system.rules else found
+
+
+def _without_prevented(scenario: Scenario, found: Survey) -> Survey:
+    from .thresholds import preventing_rule  # here, since most models have no events
+
+    rules = {e: preventing_rule(scenario.field(), e.point) for e in found.equilibria}
+    prevented = tuple((e.point, rule.text) for e, rule in rules.items() if rule)
+    return replace(found, equilibria=tuple(e for e, rule in rules.items() if not rule), prevented=prevented)
 
 
 def equilibria(scenario: Scenario) -> tuple[Equilibrium, ...]:

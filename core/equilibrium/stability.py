@@ -58,6 +58,10 @@ class StabilityClassifier:
         sizes = np.where(sizes < np.inf, sizes, abs(full))
         full[is_zero(full, sizes) & (sizes < np.inf)] = 0.0
         jacobian = tuple(map(tuple, (full + np.eye(size) if is_map else full).tolist()))
+        if self.field.system.lags:
+            from .delayed import delayed_equilibrium  # here, since most models have no delay
+
+            return delayed_equilibrium(self.field, point, jacobian, self.living)
         if len(self.living) < size:
             full, sizes = (matrix[self.living][:, self.living] for matrix in (full, sizes))
         if not np.isfinite(full).all():

@@ -52,6 +52,7 @@ class TransformedSystem:
 
     def __init__(self, whole: System, layout: Layout, lags: Nodes = ()) -> None:
         self._lag_leaves = {lag: whole.graph.variable(FIRST_LAG_LEAF + k) for k, lag in enumerate(lags)}
+        self.lag_leaves = tuple(self._lag_leaves.values())
         self._jumps: dict[Rule, Nodes] = {}
         self.whole, self.layout = whole, layout
         self._converted: dict[Nodes, Nodes] = {}

@@ -66,6 +66,13 @@ class Path:
         """The coordinates, shape (n, m − 1), at this share of each step of a flow, by Hermite's cubic."""
         return hermite(self.u[:, :-1], self.f[:, :-1], self.u[:, 1:], self.f[:, 1:], np.diff(self.t), share)
 
+    def at(self, times: Array) -> Array:
+        """The coordinates, shape (n, k), at any times within the path. A map's must be whole steps."""
+        step = np.clip(np.searchsorted(self.t, times, side="right") - 1, 0, len(self.t) - 2)
+        h = self.t[step + 1] - self.t[step]
+        share = np.divide(times - self.t[step], h, out=np.ones(len(times)), where=h > 0)
+        return hermite(self.u[:, step], self.f[:, step], self.u[:, step + 1], self.f[:, step + 1], h, share)
+
     @cached_property
     def samples(self) -> Samples:
         """Samples at the nodes and, for a flow, at the middle of each step."""

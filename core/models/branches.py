@@ -18,17 +18,21 @@ class BifurcationType(StrEnum):
 
 class Criticality(StrEnum):
     SUPERCRITICAL = "supercritical"  # a small stable cycle is born
-    SUBCRITICAL = "subcritical"  # it jumps: the small cycle is unstable
+    SUBCRITICAL = "subcritical"  # the small cycle is unstable
 
 
 @dataclass(frozen=True)
 class Bifurcation:
-    """Only a Hopf or Neimark–Sacker point has a `criticality`, and only where it is clear."""
+    """Only a Hopf or Neimark–Sacker point has a `criticality`, and only where it is clear.
+
+    Its `frequency` is that of the critical mode, in radians per unit of time or per step.
+    """
 
     type: BifurcationType
     value: float
     point: Point
     criticality: Criticality | None = None
+    frequency: float | None = None
 
     @property
     def starts_oscillation(self) -> bool:

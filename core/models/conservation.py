@@ -16,6 +16,7 @@ A tally is a variable on which no rate depends, such as cumulative cases. It is 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, reduce
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,6 @@ from ..numerics.linear import null_space, row_echelon
 from ..numerics.sequences import weyl_sequence
 from .field import Field
 from .terms import TermExpansion, Terms, collect
-from .theorems import FIRST_INTEGRAL
 
 
 class Total(NamedTuple):
@@ -48,14 +48,20 @@ class _ExactExpansion(TermExpansion):
 
 
 def _coefficients(field: Field) -> Array:
-    """Shape (terms, n): the coefficient of each distinct term in each variable's change."""
-    change = field.system.change
+    """Shape (terms, n): the coefficient of each distinct term in each variable's change, and in its jumps."""
+    system = field.system
+    jumps = [
+        tuple(system.graph("sub", *pair) for pair in zip(rule.after, system.variables, strict=True))
+        for rule in system.rules
+    ]
     with np.errstate(all="ignore"):
-        terms = _ExactExpansion(field, change).of
-    shapes = dict.fromkeys(shape for node in change for shape in terms[node])
-    return np.array([[terms[node].get(shape, 0.0) for node in change] for shape in shapes]).reshape(
-        -1, field.size
-    )
+        terms = _ExactExpansion(field, [node for change in (system.change, *jumps) for node in change]).of
+    rows = [
+        [terms[node].get(shape, 0.0) for node in change]
+        for change in (system.change, *jumps)
+        for shape in dict.fromkeys(shape for node in change for shape in terms[node])
+    ]
+    return np.array(rows).reshape(-1, field.size)
 
 
 @lru_cache(maxsize=64)
@@ -73,24 +79,32 @@ def passive_variables(system: System) -> tuple[int, ...]:
             for rate, x in zip(system.rates, system.variables, strict=True)
         ]
         depends[range(size), range(size)] = np.logical_not(unit_slope)
+    tested = graph.needed(node for rule in system.rules for node in rule.timing)
+    depends |= np.isin(system.variables, tested)
+    for rule, (i, x) in product(system.rules, enumerate(system.variables)):
+        adds = graph.derivatives([rule.after[i]], x) == [graph.one]
+        depends[i] |= np.isin(system.variables, graph.needed([rule.after[i]])) & (np.arange(size) != i)
+        depends[i, i] |= not adds
     active = np.ones(size, dtype=bool)
     while (active != (felt := depends[active].any(axis=0))).any():
         active = np.asarray(felt)
     keeps_time = graph.time in graph.needed(np.array(system.rates)[active].tolist())
-    return tuple(np.flatnonzero(~active).tolist()) if active.any() and keeps_time == system.uses_time else ()
+    return (
+        tuple(np.flatnonzero(~active).tolist())
+        if active.any() and keeps_time == (graph.time in graph.needed(system.rates))
+        else ()
+    )
 
 
 def conserved_totals(fields: Sequence[Field]) -> tuple[Total, ...]:
     """The totals that all these fields conserve. They are one system at different parameter values.
 
     The rates are multiplied out, and the weights must cancel each term exactly: no sampling of states is
-    used.
+    used. A delayed level is a term of its own, and every jump must keep the total too.
     """
     field, system = fields[0], fields[0].system
     rows = np.vstack([_coefficients(each) for each in fields])
-    if not (
-        FIRST_INTEGRAL.applies(field) and np.isfinite(rows).all() and len(rows) and len(null_space(rows))
-    ):
+    if not (np.isfinite(rows).all() and len(rows) and len(null_space(rows))):
         return ()
     passive = list(passive_variables(system))
     among_active = null_space(np.vstack([rows, np.eye(field.size)[passive]]))
@@ -152,13 +166,17 @@ def _sums_equal_to(system: System, total: Total) -> dict[int, float]:
     return {n: k for n, k in multiples.items() if k and is_zero(forms[n] - k * weights, abs(forms[n])).all()}
 
 
-def reduced_system(system: System, totals: Sequence[Total], kept: Sequence[int], first: int) -> System:
+def reduced_system(
+    system: System, totals: Sequence[Total], kept: Sequence[int], first: int, following: Sequence[int] = ()
+) -> System:
     """Return the system with the `totals` held, and with only the variables numbered in `kept`.
 
     The parameters from the number `first` on are each total's value, and last the rate of return to them.
+    `following` has a node for each variable's start, if some are formulas. The totals then follow those.
     """
     graph, x, is_map = system.graph, system.variables, system.is_map
     values = [graph.parameter(first + number) for number in range(len(totals))]
+    values = [_weighted_sum(graph, total.weights, following) for total in totals] if following else values
     # A map returns in one step.
     rate = graph.one if is_map else graph.parameter(first + len(totals))
     sums = {

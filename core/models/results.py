@@ -74,6 +74,7 @@ class Survey:
     searched: Window | None = None
     complete: bool = True  # whether it is shown that `searched` holds no other isolated equilibrium
     endless: bool = False  # whether there are ever more beyond it, as for a pendulum
+    prevented: tuple[tuple[Point, str], ...] = ()  # equilibria beyond the threshold of a rule, with its text
 
 
 @dataclass(frozen=True)

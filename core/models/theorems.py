@@ -60,4 +60,5 @@ TIME_AVERAGES = Theorem(
 HETEROCLINIC_STABILITY = Theorem(
     "Hofbauer's criterion for heteroclinic cycles", _ORDINARY | Property.AUTONOMOUS | Property.CONTINUOUS
 )
-FIRST_INTEGRAL = Theorem("the conservation of a total", _ORDINARY)
+# Without a feedback loop, or with one variable, a flow can't oscillate. With a delay or a reset it can.
+NO_FEEDBACK = Theorem("the argument from the lack of feedback", _AUTONOMOUS_FLOW)

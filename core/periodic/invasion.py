@@ -3,67 +3,31 @@
 They are the Lyapunov exponents transverse to the face that holds the orbit (Metz, Nisbet and Geritz, "How
 should we define 'fitness' for general ecological scenarios?", 1992). For a species whose rate is x·g, that is
 the mean of g or, for a map, of ln g. Stages that produce one another, such as the exposed and the infectious,
-share the exponents of their joint variational equation.
+share the exponents of their joint variational equation. A jump by a factor q adds ln q to a species' growth.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..integrate.forcing import forcing_period, period_quadrature
-from ..integrate.path import Path
+from ..expressions.rules import jump_factors
 from ..models.field import Field
 from ..numerics.floats import ZERO, Array
 from ..numerics.linear import blocks, eigenvalues, spectrum
 from ..numerics.statistics import CLEAR, Estimate, block_edges
 from ..numerics.variational import radau_nodes, transition_matrices
+from .samples import SampledOrbit as SampledOrbit
 
 # An orbit is closed to 1e-9, and Simpson's rule on its steps loses two digits of that. So a mean over it is
 # known to this share of its terms.
 ACCURACY = 1e-7
-# A period of the forcing through which the residents rest is cut into this many steps for a stage's equation.
-# The error falls as their square, and is then below 1e-7 for a sine.
-STEPS_IN_PERIOD = 4096
-
-
-class SampledOrbit(NamedTuple):
-    """`states`, shape (n, m), at rising `times`, with `weights` that give a mean over time.
-
-    If it is `closed`, the last sample is one period after the first. One sample alone is an equilibrium.
-    """
-
-    states: Array
-    times: Array
-    weights: Array
-    closed: bool = True
-
-    @classmethod
-    def of_path(cls, path: Path) -> "SampledOrbit":
-        t, u, weights = path.fine_samples
-        return cls(path.coordinates.levels.over(u), t, weights)
-
-    @classmethod
-    def at_rest(cls, field: Field, point: Sequence[float]) -> "SampledOrbit":
-        """An equilibrium as an orbit: one sample or, with forcing, samples through one period."""
-        period, times, weights = forcing_period(field), np.zeros(1), np.ones(1)
-        if period:
-            nodes, shares = period_quadrature(field, period)
-            even = np.array([period]) if field.is_map else np.linspace(0, period, STEPS_IN_PERIOD + 1)
-            times = np.concatenate([nodes, even])
-            order = np.argsort(times, kind="stable")
-            times, weights = times[order], np.concatenate([shares, 0 * even])[order]
-        return cls(np.repeat(np.array(point, dtype=float)[:, None], len(times), axis=1), times, weights)
-
-    @property
-    def duration(self) -> float:
-        return float(self.times[-1] - self.times[0])
-
-    def mean(self, field: Field, nodes: Sequence[int]) -> Array:
-        """The time average of each of these nodes of the field's graph, shape (len(nodes),)."""
-        counted = self.weights > 0
-        return field.formula(nodes).over(self.states[:, counted], self.times[counted]) @ self.weights[counted]
+# Delayed levels are interpolated between samples, and a stage's equation is then of second order, so a rate
+# is known to about this share.
+DELAYED_ACCURACY = 1e-4
+# For that, the orbit is cut into at least this many steps.
+DELAYED_STEPS = 2000
 
 
 class Rate(NamedTuple):
@@ -109,13 +73,72 @@ def _blocks(field: Field, orbit: SampledOrbit, missing: Sequence[int]) -> list[_
     stages = [index for index in missing if field.system.growth[index] is None]
     with np.errstate(all="ignore"):
         found = [_by_mean_growth(field, orbit, index) for index in missing if index not in stages]
-        if stages:
+        if stages and field.system.lags:
+            found += _with_delays(field, orbit, stages)
+        elif stages:
             entries = field.jacobian_entries.over(orbit.states, orbit.times)
-            matrices = entries.T.reshape(-1, field.size, field.size)[:, stages][:, :, stages]
-            for block in blocks((matrices != 0).any(axis=0)):
-                exponents, error = _by_variational_equation(field, orbit, matrices[:, block][:, :, block])
+            whole = entries.T.reshape(-1, field.size, field.size)
+            matrices = whole[:, stages] @ _directions(field, missing)[:, stages]
+            jumps = _jump_matrices(field, orbit, stages)
+            # Compensating for a total leaves rounding where a rate doesn't depend on a variable.
+            sizes = abs(whole[:, stages]).max(axis=2, keepdims=True) * bool(field.system.totals)
+            links = (abs(matrices) > ZERO * sizes).any(axis=0) | np.isnan(matrices).any(axis=0)
+            for block in blocks(np.any([links, *(R != 0 for R in jumps.values())], axis=0)):
+                own = {sample: R[block][:, block] for sample, R in jumps.items()}
+                exponents, error = _by_variational_equation(
+                    field, orbit, matrices[:, block][:, :, block], own
+                )
                 found.append(_Block([stages[row] for row in block], exponents, error))
     return found
+
+
+def _directions(field: Field, missing: Sequence[int]) -> Array:
+    """Column j is a small dose of variable j, taken from the residents so that every total stays as it is."""
+    directions, residents = np.eye(field.size), [i for i in range(field.size) if i not in missing]
+    if field.system.totals:
+        weights = np.array([total.weights for total in field.system.totals])
+        directions[residents] -= np.linalg.pinv(weights[:, residents]) @ weights
+    return directions
+
+
+def _jump_matrices(field: Field, orbit: SampledOrbit, stages: list[int]) -> dict[int, Array]:
+    """By sample, the Jacobian of the jumps there among these variables.
+
+    One that is overdrawn stays at zero.
+    """
+    found: dict[int, Array] = {}
+    for sample, time, rule, before in orbit.firings(field):
+        after = [rule.after[index] for index in stages]
+        leaves = [field.system.variables[index] for index in stages]
+        values = np.array(field.formula([*after, *field.system.jacobian(after, leaves)]).at(before, time))
+        R = values[len(stages) :].reshape(len(stages), -1) * (values[: len(stages), None] >= 0)
+        found[sample] = R @ found.get(sample, np.eye(len(stages)))
+    return found
+
+
+def _with_delays(field: Field, orbit: SampledOrbit, stages: list[int]) -> Iterator[_Block]:
+    """At an equilibrium, by the characteristic roots. On an orbit, by the variational equation."""
+    from ..integrate.delayed_form import DelayedForm  # here, since most models have no delay
+
+    form = DelayedForm(field)
+    linear = form.linearized(orbit.states.mean(axis=1).tolist()).among(stages)
+    for block in blocks((linear.A != 0) | linear.B.any(axis=0)):
+        members, exponent, error = [stages[row] for row in block], complex(math.nan), 0.0
+        if len(orbit.times) == 1 and np.isfinite(linear.A).all() and np.isfinite(linear.B).all():
+            roots, is_complete = linear.among(block).roots(1)
+            exponent = roots[0] if is_complete else exponent
+            error = ZERO * float(abs(linear.A).max() + abs(linear.B).max(initial=0.0))
+        elif len(orbit.times) > 1 and not field.system.jumps:
+            count = round(orbit.duration) if field.is_map else max(len(orbit.times), DELAYED_STEPS)
+            times = orbit.times[0] + np.linspace(0, orbit.duration, count + 1)
+            recurrence = form.variational(orbit.at, times, members)
+            if orbit.closed:
+                exponent = complex(np.log(abs(recurrence.multipliers()[0])) / orbit.duration)
+            else:
+                means, errors = recurrence.leading_exponents()
+                exponent, error = complex(means[0]), CLEAR * float(errors[0])
+            error += DELAYED_ACCURACY * float(abs(linear.A).max() + abs(linear.B).max(initial=0.0))
+        yield _Block(members, [exponent] * len(members), error)
 
 
 def _by_mean_growth(field: Field, orbit: SampledOrbit, index: int) -> _Block:
@@ -123,23 +146,32 @@ def _by_mean_growth(field: Field, orbit: SampledOrbit, index: int) -> _Block:
     system, counted = field.system, orbit.weights > 0
     g, log_growth = system.growth[index], system.log_growth[index]
     assert g is not None and log_growth is not None
-    formula = field.formula([log_growth, g, *system.sizes([g])])
-    growth, factor, terms = formula.over(orbit.states[:, counted], orbit.times[counted])
+    growth, factor, terms = orbit.values(field, [log_growth, g, *system.sizes([g])])
     if field.is_map:
         # A step that leaves no offspring loses the species for good. A logarithm's error is a relative one.
         growth, terms = np.where(np.isnan(growth) & (factor < 0), -np.inf, growth), np.ones(len(terms))
     weights = orbit.weights[counted]
-    error = (ZERO if len(weights) == 1 else ACCURACY) * float(terms @ weights)
+    error = (ZERO if len(weights) == 1 else DELAYED_ACCURACY if system.lags else ACCURACY) * float(
+        terms @ weights
+    )
     if not orbit.closed:
         gains, durations = (np.diff(np.cumsum(v)[block_edges(len(v))]) for v in (growth * weights, weights))
         error += CLEAR * float(np.nan_to_num(Estimate.of(gains, durations).error))
-    return _Block([index], [complex(growth @ weights)], error if error < math.inf else 0.0)
+    rate = float(growth @ weights)
+    for _, time, rule, before in orbit.firings(field):
+        (factor,) = field.formula([jump_factors(system.graph, rule)[index] or system.graph.zero]).at(
+            before, time
+        )
+        rate += (math.log(factor) if factor > 0 else -math.inf) / orbit.duration
+    return _Block([index], [complex(rate)], error if error < math.inf else 0.0)
 
 
 def _by_variational_equation(
-    field: Field, orbit: SampledOrbit, matrices: Array
+    field: Field, orbit: SampledOrbit, matrices: Array, jumps: dict[int, Array]
 ) -> tuple[list[complex], float]:
-    """A block's exponents and the error of the largest, from its Jacobians at the samples, shape (m, k, k).
+    """A block's exponents and the error of the largest.
+
+    `matrices` are its Jacobians at the samples, shape (m, k, k), and `jumps` those of any jumps, by sample.
 
     The error is the change on using every other sample or, if the orbit never repeats, its first half.
     """
@@ -154,14 +186,17 @@ def _by_variational_equation(
     count = len(matrices)
     fewer = np.arange(count // 2 + 1)
     if orbit.closed:
-        fewer = np.array(sorted({*range(0, count, 1 if field.is_map else 2), count - 1}))
-    exponents = _floquet_exponents(field, matrices, orbit.times)
-    change = exponents[0].real - _floquet_exponents(field, matrices[fewer], orbit.times[fewer])[0].real
+        fewer = np.array(sorted({*range(0, count, 1 if field.is_map else 2), count - 1, *jumps}))
+    exponents = _floquet_exponents(field, matrices, orbit.times, jumps)
+    rougher = {int(np.searchsorted(fewer, sample)): R for sample, R in jumps.items() if sample <= fewer[-1]}
+    change = (
+        exponents[0].real - _floquet_exponents(field, matrices[fewer], orbit.times[fewer], rougher)[0].real
+    )
     if not math.isfinite(change):
         return exponents, math.inf if math.isfinite(exponents[0].real) else 0.0
     if orbit.closed:  # the error falls as the square of the spacing, so Richardson's extrapolation removes it
         exponents[0] += change / 3
-    if not field.is_map and len(exponents) > 1 and math.isfinite(exponents[-1].real):
+    if not (field.is_map or jumps) and len(exponents) > 1 and math.isfinite(exponents[-1].real):
         # The fastest decay is the least accurate, so it is taken from Liouville's formula for their sum.
         trace = np.trapezoid(np.trace(matrices, axis1=1, axis2=2), orbit.times) / orbit.duration
         lowest = [index for index, value in enumerate(exponents) if value.real == exponents[-1].real]
@@ -170,7 +205,7 @@ def _by_variational_equation(
     return exponents, abs(change) + ACCURACY * abs(exponents[0].real)
 
 
-def _floquet_exponents(field: Field, matrices: Array, times: Array) -> list[complex]:
+def _floquet_exponents(field: Field, matrices: Array, times: Array, jumps: dict[int, Array]) -> list[complex]:
     """The exponents per unit of time of v' = A·v, for A of shape (m, k, k) at these `times`.
 
     A flow's A is interpolated linearly. Its largest Re λ is subtracted in each step and added back
@@ -185,6 +220,8 @@ def _floquet_exponents(field: Field, matrices: Array, times: Array) -> list[comp
         shifted = steps - fastest[:, None, None] * np.eye(steps.shape[1])
         steps = transition_matrices(shifted[:, None] + radau_nodes(3)[:, None, None] * rise[:, None], h)
         shift = float(fastest @ h)
+    for sample, R in jumps.items():
+        steps[sample - 1] = R @ steps[sample - 1]
     duration = float(times[-1] - times[0])
     logs = product_exponents(steps, fine=True).tolist()
     return [complex((log.real + shift) / duration, log.imag / duration) for log in logs]

@@ -58,7 +58,7 @@ FIRST_TRUST_RADIUS = 0.25
 # No Newton step is longer than this many units, however far the trust region has grown.
 LONGEST_STEP = 2.0
 # A slow drift is followed only up to this lag, since the cost of P grows with the lag. It is also the number
-# of candidate lags that `_lags` checks.
+# of candidate lags that `repeating_lags` checks.
 SHORT_LAG = 8
 # The iterations allowed while following a drift, where the trust region limits each step.
 DRIFT_ITERATIONS = 25
@@ -125,16 +125,19 @@ def near_returns_of(path: Path, without: Sequence[int], scale: Sequence[float]) 
         late = u[:, u.shape[1] // 3 :]
         size = np.maximum(np.ptp(late, axis=1), SMALLEST * units)
         row = int((size / units).argmax())
-        section = Section(row, float(late[row].max() + late[row].min()) / 2)
-        steps = np.flatnonzero((u[row, :-1] < section.level) & (u[row, 1:] >= section.level))
-        if len(rows) < 2 or len(steps) < 2 or size[row] <= LEAST_AMPLITUDE * units[row]:
+        # A coordinate that rises only by jumps crosses on its way down.
+        sections = [Section(row, float(late[row].max() + late[row].min()) / 2, sign) for sign in (1, -1)]
+        section = sections[len(sections[0].crossings(path.t, u)) < 2]
+        steps = section.crossings(path.t, u)
+        can_return = len(rows) > 1 or face.field.system.jumps
+        if not can_return or len(steps) < 2 or size[row] <= LEAST_AMPLITUDE * units[row]:
             return
         returns = _crossings(path, rows, section, steps)
         face = path.coordinates_at(int(steps[-1])).without(without)
         # A coordinate that only drifts is measured against its unit instead.
         size = np.where(abs(returns[:, -1] - returns[:, 0]) > size / 2, np.maximum(size, units), size)
     if returns.shape[1] > 1:
-        for lag in _lags(returns / size[:, None]):
+        for lag in repeating_lags(returns / size[:, None]):
             yield NearReturn(face, section, lag, lag * len(path.t) // (returns.shape[1] - 1), returns)
 
 
@@ -147,7 +150,7 @@ def _crossings(path: Path, rows: list[int], section: Section, steps: Indices) ->
     return found
 
 
-def _lags(returns: Array) -> list[int]:
+def repeating_lags(returns: Array) -> list[int]:
     """The shortest lag at which the last returns nearly repeat, and the one at which they do so best."""
     count = returns.shape[1]
     gaps = abs(returns[:, -2 : -2 - MAX_LAG : -1] - returns[:, -1:]).max(axis=0)
@@ -290,6 +293,9 @@ class ReturnMap:
         `following` chooses pseudo-transient continuation. Without it, the orbit found may be unstable.
         """
         near_return = self.near_return
+        if near_return.section and not self.free:  # one variable, which a rule resets
+            path = self.shoot(np.empty(0))
+            return Shot(path, (), True) if path else None
         equations = self.shifted_equations if following else self.equations
         iterations = DRIFT_ITERATIONS if following and near_return.lag <= SHORT_LAG else NEWTON_ITERATIONS
         start, units = near_return.returns[self.free, -1:], self.units[self.free, None]
@@ -337,8 +343,7 @@ def least_lag(near_return: NearReturn, path: Path, units: Array) -> int:
     if (section := near_return.section) is None:
         returns = path.u[:, path.returns][:, -near_return.lag :]
     else:
-        lead = path.u[section.row]
-        steps = np.flatnonzero((lead[:-2] < section.level) & (lead[1:-1] >= section.level))
+        steps = section.crossings(path.t[:-1], path.u[:, :-1])
         returns = np.hstack([_crossings(path, list(range(len(units))), section, steps), path.u[:, -1:]])
     same = (abs(returns - path.u[:, :1]) <= 100 * CONVERGED * units[:, None]).all(axis=0)
     return next(

@@ -64,7 +64,9 @@ def manifolds(scenario: Scenario, window: Window, only_stable: bool = False) -> 
 
     Each starts just off its saddle, along an eigenvector. A stable branch is followed backwards in time.
     """
-    field, found = planar_field(scenario, "Separatrices"), []
+    field, found = planar_field(scenario, "Separatrices"), list[Manifold]()
+    if not field.system.is_ordinary:  # with a delay or a jump, no curve in the plane divides the fates
+        return found
     saddles = [e for e in equilibria(scenario) if e.type is PointType.SADDLE and not e.sliding]
     for saddle in [e for e in saddles if window.contains(e.point, MARGIN)][:MAX_SADDLES]:
         report()

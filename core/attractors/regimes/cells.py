@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from ...equilibrium.listing import equilibria
 from ...equilibrium.search.faces import MAX_FACES
 from ...geometry import Point
 from ...integrate.batch import batch
@@ -16,9 +17,12 @@ from ...models.theorems import POINCARE_BENDIXSON
 from ...numerics.floats import Array, Indices, Mask
 from ...progress import report
 from ...scenario import Scenario
-from ..classify import Effort, classify_from
+from ..classify import Effort, classify_from, classify_limit_set
+from ..fate import is_attractor
 from ..fates import Fate
+from ..limit_sets import point_fate
 from ..phase_space import PhaseSpace, phase_space
+from ..prelude import prelude_end
 from ..search import attractors, uneven
 from ..stationarity import RARE_DEPTH
 from .ranking import Motion, RegimeRanking
@@ -50,9 +54,25 @@ def one_by_one(scenario: Scenario, values: ManyValues, count: int) -> RegimeRank
     """From each cell's own list of attractors, for what a batch can't follow."""
     ranking = RegimeRanking(count, len(scenario.start), scenario.model.nonnegative)
     for cell in range(count):
-        for fate in attractors(scenario_at(scenario, values, cell), effort=Effort.SURVIVORS):
+        report(cell / count)
+        for fate in _fates_of(scenario_at(scenario, values, cell)):
             ranking.add_fate(cell, fate)
+            if not ranking.could_gain(np.array([cell]), (1 << len(scenario.start)) - 1)[0]:
+                break
     return ranking
+
+
+def _fates_of(scenario: Scenario) -> Iterator[Fate]:
+    """The attractors that are quickest to find first: stable equilibria, that of the start, and the rest."""
+    space = phase_space(scenario)
+    if prelude_end(space) is None:
+        stable = sorted((e.point for e in equilibria(scenario) if e.stable), key=lambda point: point.count(0))
+        yield from (point_fate(space.field, point) for point in stable)
+    if all(scenario.start):
+        own = classify_limit_set(space, scenario.start, effort=Effort.SURVIVORS)
+        if own.orbit is not None and is_attractor(space, own, ()):
+            yield own
+    yield from attractors(scenario, effort=Effort.SURVIVORS)
 
 
 def all_at_once(scenario: Scenario, values: ManyValues, count: int) -> RegimeRanking:

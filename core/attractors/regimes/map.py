@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...expressions.subsets import face_indices, face_numbers
 from ...geometry import Range
+from ...integrate.batch import suits_batch
 from ...integrate.forcing import needed_period, timing_parameters
 from ...models.base import ManyValues, Values
 from ...models.theorems import POINCARE_BENDIXSON
@@ -17,6 +18,8 @@ from ...reduction import reduction
 from ...scenario import Scenario
 from ..fates import Fate, FateKind
 from ..grids import FateMap, Sweep, check_grid
+from ..phase_space import phase_space
+from ..prelude import prelude_end
 from ..refinement import UNKNOWN, refined
 from ..wording import who_persists
 from .ranking import Motion, decoded, encoded
@@ -85,7 +88,10 @@ class _Plane:
         model = scenario.model
         system = model.field(scenario.parameters, (across.name, up.name)).system
         timing = {model.names[index] for index in timing_parameters(system)}
-        self.needs_own_runs = bool(system.surfaces or timing & {across.name, up.name})
+        space = phase_space(scenario) if system.rules else None
+        is_irregular = not suits_batch(model.field(scenario.parameters, (across.name, up.name)))
+        is_irregular |= bool(space and prelude_end(space) is not None)
+        self.needs_own_runs = bool(is_irregular or system.surfaces or timing & {across.name, up.name})
 
     def _values(self, x: Real, y: Real) -> ManyValues:
         model, swept = self.scenario.model, list(zip(self.sweeps, (x, y), strict=True))

@@ -1,6 +1,6 @@
 """Runs of many cells at once, for what their equilibria leave open: who goes on oscillating, and who is lost.
 
-This is the judge of fate in its form for a batch, which asks only who survives. It has the same rules:
+This is the judge of fate in its form for a batch. It asks only who survives, by rules that it shares:
 
 - A state of rest is an attractor by its eigenvalues, or by rest.py.
 - In the plane, a turn that ends inside the last one is trapped around a point that repels. By the
@@ -8,7 +8,8 @@ This is the judge of fate in its form for a batch, which asks only who survives.
 - Elsewhere the survivors are those of stationarity.py: residents with no trend, beside whom every rare
   species has a negative invasion rate.
 
-A regime is the best that any start can do, so a run may be moved to another start when that saves time. A run
+A regime is the best that any start can do, so a run may be moved to another start when that saves time:
+a species that can invade is raised until it is rare no longer, and one in steady decline is lowered. A run
 that these rules leave open is followed alone.
 """
 
@@ -24,7 +25,7 @@ from ...integrate.coordinates import LogCoordinates
 from ...models.base import MAX_VARIABLES
 from ...models.theorems import POINCARE_BENDIXSON
 from ...numerics.floats import Array, Indices, Mask, in_all_rows
-from ..classify import MIN_LOG_DENSITY
+from ..classify import LEGIBLE_DEPTH, MIN_LOG_DENSITY
 from ..fates import Fate
 from ..phase_space import PhaseSpace
 from ..rest import NEGLIGIBLE_DEPTH, detect_rest
@@ -93,7 +94,7 @@ class BatchClassifier:
         self._streaks, self._survivors = np.zeros((2, len(members)), dtype=np.intp)
         # For each start, the residents that rare species last invaded, or -1.
         self._invaded = np.full(len(members), -1)
-        self._alone, self._failed = 0, set[int]()
+        self._alone, self._failed, self._starts = 0, set[int](), members.levels()
 
     @property
     def cells(self) -> Indices:
@@ -134,7 +135,13 @@ class BatchClassifier:
                 self.ranking.give_up(cells[own], alive[own])
                 continue
             self._alone += 1
-            fate = follow(cell, *self.members.member(place))
+            coordinates, u = self.members.member(place)
+            # A run that is this deep has too few digits left to show its way round a heteroclinic cycle.
+            if min(u, default=0.0) < LEGIBLE_DEPTH:
+                start = self._starts[:, self.members.ids[place]].tolist()
+                coordinates = LogCoordinates.around(coordinates.field, start)
+                u = coordinates.from_state(start)
+            fate = follow(cell, coordinates, u)
             self.ranking.add_fate(cell, fate)
             if fate.present is None:
                 self._failed.add(cell)

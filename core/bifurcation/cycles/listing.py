@@ -14,8 +14,9 @@ from ...attractors.search import attractors
 from ...attractors.wording import who_persists
 from ...equilibrium.listing import equilibria
 from ...expressions.system import System
+from ...integrate.batch import suits_batch
 from ...models.field import Field
-from ...models.theorems import POINCARE_BENDIXSON
+from ...models.theorems import NO_FEEDBACK, POINCARE_BENDIXSON
 from ...numerics.floquet import multipliers
 from ...periodic.cycle import Cycle
 from ...periodic.invasion import transverse_exponents
@@ -54,7 +55,7 @@ def cycles(scenario: Scenario, thorough: bool = True) -> tuple[Cycle, ...]:
 def cycle_survey(scenario: Scenario, thorough: bool = True) -> CycleSurvey:
     """The `cycles`, with notes. A `thorough` one also has every cycle that a run in any view has met."""
     system, space = scenario.field().system, phase_space(scenario)
-    if system.is_autonomous_flow and not (can_cycle(system) and space.field.dimension > 1):
+    if NO_FEEDBACK.applies(space.field) and not (can_cycle(system) and space.field.dimension > 1):
         return CycleSurvey(())
     if thorough:  # the search's own runs come first, so that what they meet is part of the cache's key
         attractors(scenario, wide=not _is_planar(space.field))
@@ -72,7 +73,11 @@ def _survey(scenario: Scenario, thorough: bool, met: tuple[Fate, ...]) -> CycleS
     system, space, notes = scenario.field().system, phase_space(scenario), list[str]()
     is_planar = _is_planar(space.field)
     ends = (fate(scenario), *met) if is_planar or not thorough else attractors(scenario, wide=True)
-    if system.uses_time:
+    if not suits_batch(space.field):  # neither collocation nor plain shooting applies, so runs find them
+        found = [
+            _of_fate(scenario, end) for end in ends if end.kind in (FateKind.LIMIT_CYCLE, FateKind.PERIODIC)
+        ]
+    elif system.uses_time:
         found, notes = periodic_states(space, ends)
     elif system.is_map:
         found = [_of_fate(scenario, end) for end in ends if end.kind is FateKind.PERIODIC]
@@ -147,7 +152,10 @@ def _of_fate(scenario: Scenario, end: Fate, neutral: float = NEUTRAL) -> Cycle:
     field, orbit = scenario.field(), end.sampled(scenario.field())
     assert orbit and end.orbit is not None and end.period and end.min and end.max
     missing = [index for index in range(field.size) if not (end.min[index] or end.max[index])]
-    counted = missing[: field.dimension - len(end.multipliers) - (not field.is_map)]
+    is_autonomous = field.system.is_autonomous_flow
+    counted = (
+        missing if field.system.lags else missing[: field.dimension - len(end.multipliers) - is_autonomous]
+    )
     # A species that is still harvested at zero returns to zero in finite time, so its multiplier is zero.
     exhausted = [index for index in counted if index in end.extinct and field.system.growth[index] is None]
     transverse = transverse_exponents(field, orbit, [index for index in counted if index not in exhausted])
@@ -156,6 +164,6 @@ def _of_fate(scenario: Scenario, end: Fate, neutral: float = NEUTRAL) -> Cycle:
         *multipliers(np.array([*transverse, *[-math.inf] * len(exhausted)], dtype=complex)),
     ]
     radius = max(map(abs, own), default=0.0)
-    listed = tuple(sorted(own if field.is_map else [1 + 0j, *own], key=abs, reverse=True))
+    listed = tuple(sorted([1 + 0j, *own] if is_autonomous else own, key=abs, reverse=True))
     stable = None if abs(radius - 1) <= neutral or np.isnan(own).any() else radius < 1
     return Cycle(end.period, stable, listed, end.min, end.max, end.orbit, orbit.times - orbit.times[0])

@@ -19,6 +19,8 @@ class CyclePointType(StrEnum):
     PERIOD_DOUBLING = "period-doubling"
     TORUS = "torus"
     SADDLE_CONNECTION = "saddle-connection"
+    TRANSCRITICAL = "transcritical"
+    BRANCH_POINT = "branch point"
 
 
 @dataclass(frozen=True)

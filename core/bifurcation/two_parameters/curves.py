@@ -4,7 +4,7 @@ Bifurcations are found along a few lines of the plane, and each that lies on no 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
 
@@ -18,7 +18,7 @@ from ...models.branches import BifurcationType
 from ...numerics.continuation import Ending
 from ...numerics.floats import Array, frozen, tidy
 from ...progress import watching_part
-from ...reduction import reduction
+from ...reduction import plain, reduction
 from ...scenario import Scenario
 from ..branches import Branch, Located, boundary_crossings, trace
 from ..diagram import BifurcationDiagram, equilibrium_diagram
@@ -34,6 +34,8 @@ LINES = (0.3573, 0.6877, 0.9989, 0.0011)
 # This bounds the time for a model with endless equilibria. It is far more curves than one picture can show
 # apart.
 MAX_CURVES = 200
+# A point this near to a curve's straight lines, as a share of the ranges, is on it. They miss it by less.
+ON_CURVE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +89,8 @@ def bifurcation_curves(
 @lru_cache(maxsize=8)
 def _curves(scenario: Scenario, sweeps: tuple[Sweep, Sweep]) -> BifurcationCurves:
     spans = {sweep.name: sweep.own_span for sweep in sweeps}
-    varying_field(scenario, spans)
+    if varying_field(scenario, spans).system.lags:
+        return _with_delays(scenario, sweeps)
     lines = list(_lines(scenario, spans))
     seeds = [seed for line in lines for seed in _seeds(*line)]
     size = len(scenario.start)
@@ -104,6 +107,48 @@ def _curves(scenario: Scenario, sweeps: tuple[Sweep, Sweep]) -> BifurcationCurve
     return BifurcationCurves(
         (first.shown, second.shown), (first.span, second.span), tuple(tracer.curves), tuple(points), notes
     )
+
+
+def _with_delays(scenario: Scenario, sweeps: tuple[Sweep, Sweep]) -> BifurcationCurves:
+    """The curves of a zero eigenvalue are those without the delays. The Hopf curves are found afresh."""
+    from .delayed_hopf import HopfCurve  # here, since most models have no delay
+
+    spans, without = {sweep.name: sweep.own_span for sweep in sweeps}, _curves(plain(scenario), sweeps)
+    steady = BifurcationType.FOLD, BifurcationType.TRANSCRITICAL, BifurcationType.PITCHFORK
+    curves, notes = [curve for curve in without.curves if curve.type in steady], list[str]()
+    widths = np.diff(list(spans.values()))[:, 0]
+    for along, level, diagram in _lines(scenario, spans):
+        for seed in (point for point in diagram.points if point.frequency):
+            values = (level, seed.value) if along else (seed.value, level)
+            if any(
+                c.type is seed.type and _distance(c.values / widths, values / widths) < ON_CURVE
+                for c in curves
+            ):
+                continue
+            with np.errstate(all="ignore"):
+                places, failures = HopfCurve(scenario, spans, seed, values).trace(along)
+            curves += [BifurcationCurve(seed.type, frozen(places[:, -2:]), frozen(places[:, :-2]))] * bool(
+                len(places)
+            )
+            for place, ending in failures:
+                where = ", ".join(
+                    f"{name} = {show(value, 6)}" for name, value in zip(spans, place[-2:], strict=True)
+                )
+                notes.append(f"A {seed.type} curve can't be followed past {where}: {ending.value}.")
+    notes.append(
+        "With delays, only the curves that bound stability somewhere are followed, and only cusps are marked."
+    )
+    cusps = tuple(point for point in without.points if point.type is CurvePointType.CUSP)
+    kept = [note for note in without.notes if any(note.startswith(f"A {kind} ") for kind in steady)]
+    return replace(without, curves=tuple(curves), points=cusps, notes=(*kept, *notes))
+
+
+def _distance(curve: Array, point: Array) -> float:
+    """From a point to the straight lines between a curve's samples, shape (m, 2)."""
+    starts, chords = curve[:-1], np.diff(curve, axis=0)
+    with np.errstate(all="ignore"):
+        shares = np.nan_to_num(((point - starts) * chords).sum(axis=1) / (chords * chords).sum(axis=1))
+    return float(np.hypot(*(starts + np.clip(shares, 0, 1)[:, None] * chords - point).T).min(initial=np.inf))
 
 
 def _lines(scenario: Scenario, spans: dict[str, Range]) -> Iterator[tuple[int, float, BifurcationDiagram]]:

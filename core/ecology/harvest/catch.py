@@ -1,6 +1,7 @@
 """A parameter taken as a harvest. Its catch is what it takes out of the rates: f(x; 0) − f(x; value).
 
-A map that is harvested before it breeds is the one exception: see escapement.py.
+In a rule it is what it takes out of each jump. A map that is harvested before it breeds is the one exception:
+see escapement.py.
 """
 
 import math
@@ -11,6 +12,7 @@ import numpy as np
 
 from ...equilibrium.listing import equilibria
 from ...errors import InputError
+from ...expressions.rules import Rule, Trigger
 from ...geometry import Point
 from ...integrate.forcing import needed_period, period_quadrature
 from ...models.base import Model
@@ -96,6 +98,26 @@ class Fishery:
             return [system.graph("sub", x, left[i]) if i in left else system.graph.zero for i, x in stocks]
         return [system.graph("sub", *pair) for pair in zip(self.unharvested, system.change, strict=True)]
 
+    def jump_catches(self, rule: Rule) -> list[int]:
+        """The node of the catch that one firing of a rule takes from each variable.
+
+        It takes what is there.
+        """
+        graph = self.field.system.graph
+        without = graph.substitute(rule.after, {self.leaves[-1]: graph.zero})
+        left = ([graph("max", node, graph.zero) for node in nodes] for nodes in (without, rule.after))
+        return [graph("sub", a, b) if a != b else graph.zero for a, b in zip(*left, strict=True)]
+
+    @cached_property
+    def _typical_catches(self) -> list[int]:
+        """`catches`, with that of each rule spread over its period, or over one unit of time."""
+        graph, catches = self.field.system.graph, self.catches
+        for rule in self.field.system.jumps:
+            period = rule.timing[0] if rule.trigger is Trigger.EVERY else graph.one
+            pairs = zip(catches, self.jump_catches(rule), strict=True)
+            catches = [graph("add", rate, graph("div", jump, period)) for rate, jump in pairs]
+        return catches
+
     def is_overdrawn(self, point: Point, value: float) -> bool:
         """Whether more is taken before breeding than there is."""
         left = self.field.formula([self.field.system.graph.zero, *self._escapements.values()], self.leaves)
@@ -141,7 +163,7 @@ class Fishery:
         spread = weyl_sequence(field.size * count).reshape(-1, 1, count) - 1
         points = np.empty((field.size + 1, len(DECADES), count))
         points[:-1], points[-1] = self.unit[:, None, None] * SAMPLED_SPREAD ** (2 * spread), DECADES[:, None]
-        formula = field.formula([*self.catches, *field.system.sizes(self.unharvested)], self.leaves)
+        formula = field.formula([*self._typical_catches, *field.system.sizes(self.unharvested)], self.leaves)
         catches, sizes = np.split(formula.over(points, times), 2)
         return np.where((abs(catches) > ZERO * sizes) & np.isfinite(sizes), catches, 0.0), sizes
 
@@ -159,7 +181,9 @@ class Fishery:
         """Return whether the harvest adds to this variable even when the variable is zero."""
         point = np.append(self.unit, 1.0)
         point[index] = 0.0
-        return bool(self.field.formula([self.catches[index]], self.leaves).over(point[:, None]).item() < 0)
+        return bool(
+            self.field.formula([self._typical_catches[index]], self.leaves).over(point[:, None]).item() < 0
+        )
 
     @cached_property
     def also_adds(self) -> bool:
@@ -204,11 +228,20 @@ class Fishery:
 _fishery = lru_cache(maxsize=16)(Fishery)
 
 
+def _timing_of_rules(model: Model) -> list[int]:
+    """The numbers of the parameters in the rules' times and tests, and in the delays."""
+    system = model.system
+    nodes = system.graph.needed([*system.lags, *(node for rule in system.rules for node in rule.timing)])
+    return [int(system.graph.nodes[n].value) for n in nodes if system.graph.nodes[n].operation == "parameter"]
+
+
 def fishery_for(scenario: Scenario, name: str) -> Fishery:
     """Return the cached `Fishery` of the parameter `name`.
 
     It does not depend on the present harvest, start or window, so changing those costs nothing.
     """
+    if scenario.model.names.index(name) in _timing_of_rules(scenario.model):
+        raise InputError(f"{name} sets a delay or the time of an event, so it is not a harvest. {_ADVICE}")
     scenario = reduction(scenario, {name: (0.0, 1.0)}).scenario
     model = scenario.model
     if not model.parameter(name).allows(0.0):

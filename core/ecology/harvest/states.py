@@ -12,6 +12,7 @@ from ...attractors.classify import Effort, classify_limit_set
 from ...attractors.fates import Fate, FateKind
 from ...attractors.phase_space import phase_space
 from ...equilibrium.search.survey import MAX_SURFACES
+from ...expressions.rules import Trigger
 from ...expressions.system import Sides, System
 from ...geometry import Point
 from ...numerics.floats import ZERO, Array, Mask
@@ -40,6 +41,8 @@ OFFSET = 1e-2
 # The catch may jump at a threshold, so it is read at this relative distance on either side, just above
 # rounding.
 BESIDE = 1e-13
+# The shares of a state that are tried, for a start at which no rule's test holds.
+SHORT_OF_THRESHOLD = 1.0, 0.5, 0.1, 0.01
 _UNKNOWN = FateKind.DIVERGES, FateKind.UNDEFINED, FateKind.UNDECIDED
 _APERIODIC = FateKind.CHAOS, FateKind.QUASI_PERIODIC, FateKind.UNDECIDED
 
@@ -121,6 +124,8 @@ class _Piece:
         A missing species counts as a mode unless it is still being taken, which holds it at zero.
         """
         size, is_map = len(points) - 1, self.fishery.field.is_map
+        if self.fishery.field.system.lags:
+            return self._delayed_modes(points)
         found = self._linear.over(points)
         held = (found[:size] < 0) & (points[:-1] == 0)
         decaying = -np.eye(size)[..., None] * (not is_map)
@@ -128,6 +133,21 @@ class _Piece:
         growth = np.where(is_map, abs(values) - 1 - ZERO, values.real - ZERO * abs(values.imag))
         growth[(found[:size] > 0) & (points[:-1] == 0)] = math.inf
         return growth, (values.imag != 0) | (is_map & (values.real < 0))
+
+    def _delayed_modes(self, points: Array) -> tuple[Array, Mask]:
+        """The same for the rightmost characteristic root alone."""
+        from ...equilibrium.delayed import delayed_equilibrium  # here, since most models have no delay
+
+        growth, oscillates = np.full((1, points.shape[1]), np.inf), np.zeros((1, points.shape[1]), dtype=bool)
+        for column, (*point, value) in enumerate(points.T.tolist()):
+            field = self.fishery.model.field(self.fishery.parameters(value), [self.fishery.name])
+            rates = field.change.at(point)
+            living = [index for index, level in enumerate(point) if level or not rates[index] < 0]
+            if math.isfinite(sum(point)) and not any(rates[i] > 0 and not point[i] for i in living):
+                roots = delayed_equilibrium(field, tuple(point), (), living).eigenvalues if living else ()
+                growth[0, column] = field.exponent(roots[-1]) if roots else -1.0
+                oscillates[0, column] = bool(roots and roots[-1].imag)
+        return growth, oscillates
 
     def catches(self, points: Array, surface: int = 0) -> Array:
         """Return the catch at each point.
@@ -185,7 +205,7 @@ def stable_equilibrium_near(
 ) -> HarvestState | None:
     """Return a stable equilibrium near `point`, on one of `faces` and any side of a threshold, or None."""
     count = len(fishery.field.system.surfaces)
-    if fishery.field.system.uses_time or count > MAX_SURFACES:
+    if fishery.field.system.uses_time or fishery.field.system.jumps or count > MAX_SURFACES:
         return None
 
     def candidates() -> Iterator[HarvestState]:
@@ -201,7 +221,11 @@ def stable_equilibrium_near(
 def restart(fishery: Fishery, state: HarvestState) -> Point:
     """Return a start beside this attractor, with an inoculum of each missing species."""
     offsets = 1 - OFFSET * weyl_sequence(len(state.point)) * state.at_rest
-    return tuple(np.where(np.equal(state.point, 0), INOCULUM * fishery.unit, offsets * state.point).tolist())
+    start = np.where(np.equal(state.point, 0), INOCULUM * fishery.unit, offsets * state.point)
+    # A rule `when` fires only if the run crosses its threshold, so the run must start short of that.
+    tests = fishery.field.formula([rule.timing[0] for rule in fishery.field.system.triggered(Trigger.WHEN)])
+    trials = (tuple((share * start).tolist()) for share in SHORT_OF_THRESHOLD)
+    return next((trial for trial in trials if not any(tests.at(trial))), tuple(start.tolist()))
 
 
 def harvested_fate(scenario: Scenario, start: Point) -> Fate:
@@ -242,7 +266,9 @@ def mean_catch(fishery: Fishery, value: float, orbit: SampledOrbit, present: Seq
     smooth = set(system.surfaces).isdisjoint(System(system.graph, fishery.unharvested, False).surfaces)
     nodes = fishery.unharvested if system.surfaces and smooth and not system.is_map else fishery.catches
     taken = [nodes[index] for index in fishery.taken if index in present]
-    return float(orbit.mean(fishery.scenario(value).field(), taken).sum()) if taken else 0.0
+    field = fishery.model.field(fishery.parameters(value), [fishery.name] if system.jumps else [])
+    in_jumps = orbit.mean_jump(field, lambda rule: [fishery.jump_catches(rule)[i] for i in fishery.taken])
+    return float(orbit.mean(field, taken).sum() + np.sum(in_jumps)) if taken else 0.0
 
 
 def on_branch(fishery: Fishery, like: HarvestState, places: Array) -> list[HarvestState]:

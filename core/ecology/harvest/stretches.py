@@ -246,6 +246,8 @@ def _by_continuation(
 
     if not (good.end and good.end.kind is FateKind.LIMIT_CYCLE and good.present) or good.end.extinct:
         return None
+    if not fishery.field.system.is_ordinary:  # collocation has no delays and no jumps
+        return None
     orbits, end = follow_cycle(fishery.scenario(good.value), fishery.name, good.end, bad.value)
     if not orbits or (end is None and orbits[-1].value < bad.value):
         return None

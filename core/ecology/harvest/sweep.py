@@ -7,6 +7,7 @@ import numpy as np
 
 from ...attractors.search import attractors
 from ...equilibrium.listing import equilibria
+from ...numerics.roots import bisect
 from .catch import Fishery
 from .states import (
     HarvestState,
@@ -15,13 +16,16 @@ from .states import (
     restart,
     run_from,
     stable_equilibrium_near,
+    starts_to_oscillate,
     state_of_fate,
 )
-from .stretches import JUST_PAST, WELL_PAST, Stretch, along_branch, stretches_from
+from .stretches import JUST_PAST, SLOW, WELL_PAST, Stretch, along_branch, stretches_from
 
 # Interior equilibria are sought up to twice the harvest reached, times each of these in turn while a branch
 # goes on beyond the range.
 WIDENINGS = 1, 4, 16
+# Below a Hopf point, runs step down to the last limit in this many steps, each from the cycle before.
+STEPS_BELOW = 16
 
 
 @lru_cache(maxsize=16)
@@ -33,7 +37,7 @@ def sweep(fishery: Fishery, rough: bool = False) -> tuple[Stretch, ...]:
     stretches = list(stretches_from(fishery, unharvested(fishery), rough))
     limit = max((each.states[-1].value for each in stretches if each.keeps_all), default=None)
     # One stock in continuous time is followed from its largest level, so it has no other stable branch.
-    is_scalar_flow = fishery.field.size == 1 and not fishery.field.is_map
+    is_scalar_flow = fishery.field.size == 1 and not (fishery.field.is_map or fishery.field.system.lags)
     if is_scalar_flow or stretches[-1].keeps_all or (rough and limit is not None):
         return tuple(stretches)
     if (seed := _other_interior_branch(fishery, limit, stretches[-1].states[0].value)) is None:
@@ -99,5 +103,25 @@ def _other_interior_branch(fishery: Fishery, limit: float | None, reached: float
             if fishery.is_overdrawn(point, value):
                 break
             if state := stable_equilibrium_near(fishery, value, point, [tuple(range(len(point)))]):
-                return [state, *along_branch(fishery, state, past)][-1]
+                return _oscillating_below(fishery, [state, *along_branch(fishery, state, past)][-1], past)
     return None
+
+
+def _oscillating_below(fishery: Fishery, first: HarvestState, least: float) -> HarvestState:
+    """The attractor at the least harvest down to which runs from `first` keep every species.
+
+    That is `first` itself, unless it is on a Hopf point, below which coexistence may go on in a cycle.
+    """
+    if first.value <= least * (1 + WELL_PAST) or not starts_to_oscillate(fishery, first):
+        return first
+    kept = [first]
+
+    def keeps_all(value: float) -> bool:
+        state = run_from(fishery, restart(fishery, kept[-1]), value)
+        kept.extend([state] * (state.present == first.present))
+        return state.present == first.present
+
+    values = np.linspace(first.value, least, STEPS_BELOW + 1)[1:].tolist()
+    if (lost_at := next((value for value in values if not keeps_all(value)), None)) is not None:
+        bisect(keeps_all, kept[-1].value, lost_at, SLOW / 100, SLOW * fishery.scale)
+    return kept[-1]
