@@ -101,6 +101,9 @@ class Commensal(App[None], inherit_bindings=False):
                 self.exit()
             elif key == "ctrl+z":
                 self.action_suspend_process()
+            elif ui.leaving:
+                if key == "escape":
+                    ui.stay()
             elif take := getattr(self.screen, "take", None):
                 await take(event)
             elif isinstance(event, events.Paste):

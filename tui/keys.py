@@ -149,7 +149,7 @@ GROUPS = {
         _command("g", "glyphs: braille, blocks or ASCII", looking.next_glyphs),
         _command("ctrl+p colon", "command palette", show_palette, "Ctrl+P"),
         _command("question_mark", "help", show_help, "?"),
-        _command("q", "quit; Ctrl+C does too, and Ctrl+Z suspends", lambda ui: ui.app.exit()),
+        _command("q", "quit; Ctrl+C does too, and Ctrl+Z suspends", Explorer.leave),
     ],
 }
 BY_KEY = {key: command for group in (_BASICS, *GROUPS.values()) for command in group for key in command.keys}

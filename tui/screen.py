@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import copy_context
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from inspect import isawaitable
 from typing import TypeVar
 
@@ -22,6 +22,7 @@ from .explorer.layout import HEADER, SMALLEST, STRIP, TABS, Layout, Needs, first
 from .explorer.scene import Request, Scene
 from .explorer.state import EQUATIONS, EQUILIBRIA, MODEL, PARAMETERS, History, State
 from .plotting.look import Look
+from .progress import Meter
 from .terminal.recovery import Recovery
 from .views.page import Box
 from .views.registry import MAX_PANELS
@@ -31,13 +32,24 @@ from .widgets.equilibria import EquilibriaPane, StripPane
 from .widgets.model import ModelPane
 from .widgets.pane import Face, Pane
 from .widgets.parameters import ParametersPane
-from .widgets.plot import PlotPane, TabsPane
+from .widgets.plot import PlotPane
 from .widgets.status import StatusPane
+from .widgets.tabs import TabsPane
 
 T = TypeVar("T")
 
 # A key that needs a result holds back the keys typed after it for this long, in seconds, to keep their order.
 KEY_WAIT = 0.6
+# While there is work to wait for, the screen shows this often how far it has come, in seconds.
+PROGRESS_EVERY = 0.25
+_LEAVING = "Quitting when that is done. Esc stays; Ctrl+C quits now, without the file."
+
+
+@dataclass(frozen=True)
+class _Errand:
+    doing: str
+    lasting: bool
+    meter: Meter
 
 
 class Explorer(Screen[None]):
@@ -68,7 +80,9 @@ class Explorer(Screen[None]):
         self._unpainted: list[tuple[Scene, State]] = []
         self._deadline: asyncio.TimerHandle | None = None
         self._delivery = asyncio.Event()
-        self._errands: set[asyncio.Task[None]] = set()
+        self._errands: dict[asyncio.Task[None], _Errand] = {}
+        self._ticker: asyncio.TimerHandle | None = None
+        self.leaving = False  # whether the user has quit, and the app only waits for a file
         self._background: Background | None = None
 
     def compose(self) -> ComposeResult:
@@ -88,6 +102,8 @@ class Explorer(Screen[None]):
     def on_unmount(self) -> None:
         background, self._background = self._background, None
         self._stop_waiting()
+        if self._ticker:
+            self._ticker.cancel()
         if background:
             background.stop()
 
@@ -130,6 +146,7 @@ class Explorer(Screen[None]):
             self.scene = Scene.after(old, request, self._held)
             self._unpainted.append((self.scene, state))
             self._background.submit(self.scene)
+            self._keep_ticking()
             self._keep_waiting()
         elif old.ready or old is self.painted:
             self._paint(state, old)
@@ -177,6 +194,52 @@ class Explorer(Screen[None]):
             self._deadline.cancel()
         self._deadline, self._unpainted = None, []
 
+    def _keep_ticking(self) -> None:
+        """Repaints for as long as there is work, also while that reports nothing."""
+
+        def tick() -> None:
+            self._ticker = None
+            if self._errands or (self.scene and not self.scene.finished):
+                self._show_errands()
+                self._keep_ticking()
+
+        self._ticker = self._ticker or asyncio.get_running_loop().call_later(PROGRESS_EVERY, tick)
+
+    def _show_errands(self) -> None:
+        slow = (each for each in self._errands.values() if self.leaving or each.meter.seconds > KEY_WAIT)
+        words = [f"{each.doing}…{each.meter.words()}" for each in slow]
+        self.status.activity = "  ".join(words + [_LEAVING] * self.leaving)
+        if self.scene and self.scene is self.painted:
+            self._paint(self.state, self.scene)
+
+    @property
+    def unwritten(self) -> list[str]:
+        """The lasting errands that are not done, in words."""
+        return [each.doing for each in self._errands.values() if each.lasting]
+
+    def leave(self) -> None:
+        """Quits, once every file that is being written is complete."""
+        self.leaving = bool(self.unwritten)
+        if self.leaving:
+            self._show_errands()
+        else:
+            self.app.exit()
+
+    def stay(self) -> None:
+        self.leaving = False
+        self._show_errands()
+
+    def _end_errand(self, task: asyncio.Task[None]) -> None:
+        if self._background is None:
+            return  # the app has ended first, so the errand stays among the unwritten
+        errand = self._errands.pop(task)
+        if self.leaving and errand.lasting and (self.state.failed or not self.is_active):
+            self.leaving = False  # the user must see what went wrong
+        if self.leaving and not self.unwritten:
+            self.app.exit()
+        else:
+            self._show_errands()
+
     def _too_small(self) -> None:
         self._stop_waiting()
         self.scene = self.painted = None
@@ -203,9 +266,10 @@ class Explorer(Screen[None]):
         self, doing: str, job: Callable[[], T], then: Callable[[T], object], lasting: bool = False
     ) -> None:
         """Runs `job` in a thread. Unless it is `lasting`, it is dropped when the scenario changes."""
-        scenario = self.state.scenario
+        scenario, meter = self.state.scenario, Meter()
 
-        def check(_: float | None = None) -> None:
+        def check(fraction: float | None = None) -> None:
+            meter.advance(fraction)
             if self._background is None or not (lasting or self.state.scenario is scenario):
                 raise Dropped
 
@@ -225,10 +289,10 @@ class Explorer(Screen[None]):
                 self.tell(explain(error), failed=True)
 
         task = asyncio.create_task(run())
-        self._errands.add(task)
-        task.add_done_callback(self._errands.discard)
-        if not (await asyncio.wait([task], timeout=KEY_WAIT))[0]:
-            self.tell(f"{doing}…")
+        self._errands[task] = _Errand(doing, lasting, meter)
+        task.add_done_callback(self._end_errand)
+        self._keep_ticking()
+        await asyncio.wait([task], timeout=KEY_WAIT)
 
     @property
     def setup_in_sight(self) -> Setup:

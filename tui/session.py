@@ -73,9 +73,14 @@ class _Session:
         self.app.run(mouse=False)
         if not self.status and not self.app.return_code:
             self.recovery.withdraw_offer()
-            self.farewell = self.keep_unsaved()
+            self.farewell = "\n".join(filter(None, [*self.last_files(), self.keep_unsaved()]))
         self.say_farewell()
         return self.status or self.app.return_code or 0
+
+    def last_files(self) -> list[str]:
+        """What became of the files that were being written when the user quit."""
+        ui = self.app.explorer
+        return [f"{doing} was interrupted." for doing in ui.unwritten] or [ui.state.message] * ui.leaving
 
     def say_farewell(self) -> None:
         if self.farewell:

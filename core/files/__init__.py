@@ -7,6 +7,7 @@ from ..lazy import lazy_exports
 if TYPE_CHECKING:
     from .catalog import MODEL_IDS as MODEL_IDS, find_model as find_model, models as models
     from .disk import (
+        check_writable as check_writable,
         discard_drafts as discard_drafts,
         read_bytes as read_bytes,
         target as target,

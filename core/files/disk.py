@@ -1,5 +1,6 @@
 """Reads a file without hanging, and writes one so that a failure loses nothing."""
 
+import fcntl
 import os
 import re
 import signal
@@ -74,27 +75,67 @@ def write_bytes(path: Path, data: bytes | Iterable[bytes]) -> None:
         raise _failure("write", path, error) from None
 
 
+def check_writable(path: Path) -> None:
+    """Raise the error that `write_bytes` would, as far as that can be told without changing the file."""
+    try:
+        name = _followed(path)
+        match = _DESCRIPTOR.fullmatch(name)
+        if match and _is_ours(match):
+            if fcntl.fcntl(int(match["number"]), fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+                raise ValueError("it is open only for reading")
+        elif match or _is_special(path):
+            # Opening a pipe would wait for its reader, and closing it would end the reader's input.
+            if not os.access(name, os.W_OK):
+                raise ValueError("it is read-only")
+        else:
+            _refuse_read_only(Path(name))
+            with _draft_beside(Path(name)) as draft:
+                draft.touch(exist_ok=False)
+    except (OSError, ValueError) as error:
+        raise _failure("write", path, error) from None
+
+
+def _followed(path: Path) -> str:
+    """The name at the end of any symbolic links, or the first on the way that names a descriptor."""
+    name = os.fspath(path)
+    for _ in range(MAX_LINKS):
+        folder, base = os.path.split(name)
+        name = os.path.join(os.path.realpath(folder), base)
+        if _DESCRIPTOR.fullmatch(name) or not os.path.islink(name):
+            return name
+        name = os.path.join(os.path.dirname(name), os.readlink(name))
+    raise ValueError("its links go round in a circle")
+
+
+def _is_ours(descriptor: re.Match[str]) -> bool:
+    return descriptor["process"] in (None, os.path.basename(os.path.realpath("/proc/self")))
+
+
+def _is_special(path: Path) -> bool:
+    try:
+        return not stat.S_ISREG(path.stat().st_mode)
+    except FileNotFoundError:
+        return False
+
+
 def _open_stream(path: Path) -> int | None:
     """A descriptor for a pipe, a device, or a file that is named by its descriptor, as /dev/stdout does.
 
     None of them can be replaced. Opening /dev/stdout afresh would also lose the shell's place in the file.
     """
-    name = os.fspath(path)
-    for _ in range(MAX_LINKS):
-        folder, base = os.path.split(name)
-        name = os.path.join(os.path.realpath(folder), base)
-        if match := _DESCRIPTOR.fullmatch(name):
-            is_ours = match["process"] in (None, os.path.basename(os.path.realpath("/proc/self")))
-            return os.dup(int(match["number"])) if is_ours else os.open(name, os.O_WRONLY | os.O_APPEND)
-        if not os.path.islink(name):
-            return os.open(name, os.O_WRONLY) if path.exists() and not path.is_file() else None
-        name = os.path.join(os.path.dirname(name), os.readlink(name))
-    raise ValueError("its links go round in a circle")
+    name = _followed(path)
+    if match := _DESCRIPTOR.fullmatch(name):
+        return os.dup(int(match["number"])) if _is_ours(match) else os.open(name, os.O_WRONLY | os.O_APPEND)
+    return os.open(name, os.O_WRONLY) if _is_special(path) else None
+
+
+def _refuse_read_only(path: Path) -> None:
+    if path.exists() and not os.access(path, os.W_OK):
+        raise ValueError("it is read-only")
 
 
 def _replace(path: Path, chunks: Iterable[bytes]) -> None:
-    if path.exists() and not os.access(path, os.W_OK):
-        raise ValueError("it is read-only")
+    _refuse_read_only(path)
     with _draft_beside(path) as draft:
         with open(draft, "xb") as file:
             if path.exists():

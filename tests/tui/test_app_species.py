@@ -2,6 +2,7 @@
 
 import math
 import shlex
+import re
 import threading
 from dataclasses import replace
 
@@ -276,7 +277,8 @@ async def test_a_rough_picture_shows_its_progress_at_80x24(monkeypatch):
     async with exploring(load("rosenzweig-macarthur")) as user:
         monkeypatch.setattr(scene, "draw", slow)
         user.send("5")
-        await user.sees("computing… 40%")
+        await user.sees("% ")
+        assert re.search(r"computing… [4-9]\d%", user.text)
         assert figure(user)
         release.set()
         assert "computing…" not in await user.press()

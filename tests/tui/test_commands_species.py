@@ -23,7 +23,7 @@ from commensal.tui.views.axes import log_extent
 from commensal.tui.views.fates import pattern
 from commensal.tui.views.registry import VIEWS
 from commensal.tui.views.setup import Setup
-from commensal.tui.views.states import entries, foremost, table_lines
+from commensal.tui.views.states import entries, fitted_table, foremost
 from commensal.tui.views.time import FLAT, magnifications
 from tests.support import model
 from tests.tui.test_commands import run, strict_json  # noqa: F401
@@ -202,7 +202,7 @@ def test_the_table_is_never_cut_off(count, width):
         for i in range(count)
     }
     setup = Setup(model(equations))
-    lines = table_lines(setup, foremost(entries(setup), 3), width, Look())
+    lines, _ = fitted_table(setup, foremost(entries(setup), 3), width, Look())
     texts = ["".join(segment.text for segment in line) for line in lines]
     assert all(len(text) <= width and not text.endswith("…") for text in texts) and "meaning" in texts[0]
     assert count == 1 or any(" all " in text for text in texts)

@@ -178,7 +178,7 @@ def test_only_the_latest_scenarios_are_kept():
 
 def test_quitting_keeps_equations_that_were_never_saved():
     with started() as terminal:
-        terminal.send("E - z\r\rq")
+        terminal.send("E - z\x13q")
         assert terminal.exit_status() == 0 and b"--resume" in terminal.output
     assert "z" in Recovery().resume().parameters
 

@@ -10,15 +10,16 @@ from tests.tui.driving import exploring, in_loop
 
 
 async def type_model(user, *lines):
-    return await user.press("E", "ctrl+l", *(key for line in lines for key in (*line, "enter")), "enter")
+    return await user.press("E", "ctrl+l", *(key for line in lines for key in (*line, "enter")), "ctrl+s")
 
 
 @in_loop
-async def test_enter_after_the_first_line_applies_nothing_and_on_an_empty_line_everything():
+async def test_typed_equations_stay_in_the_editor_through_blank_lines_until_they_are_applied():
     async with exploring() as user:
-        await user.press("E", "ctrl+l", *"x' = x*(K - x - y)", "enter")
+        text = await user.press("E", "ctrl+l", *"x' = x*(K - x - y)", "enter", "enter", "enter")
+        assert "Ctrl+S applies them" in text
         assert user.scenario == load("harvested-both")
-        await user.press(*"y' = y*(x - 1)", "enter", *"K = 10", "enter", *"x(0) = 5", "enter", "enter")
+        await user.press(*"y' = y*(x - 1)", "enter", *"K = 10", "enter", *"x(0) = 5", "enter", "ctrl+d")
         assert (user.scenario.model.variables, user.scenario.start[0]) == (("x", "y"), 5)
         await user.press("right")
         assert 10 < user.scenario.parameters["K"] <= 11

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from commensal.core import InputError, Scenario
 from commensal.core.errors import quote
-from commensal.core.files import target
+from commensal.core.files import check_writable, target
 
 from ..screen import Explorer
 
@@ -40,6 +40,7 @@ async def ask_and_write(
 
     def attempt(path: Path) -> str | None:
         try:
+            check_writable(path)
             write(path)
         except InputError as failure:
             return str(failure)

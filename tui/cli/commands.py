@@ -19,6 +19,7 @@ from ..views.registry import VIEWS, find_view
 from ..views.report import Report
 from ..views.setup import LAYERS, Setup
 from . import output
+from .progress_bar import progress
 from .values import axes, pinned, plane_window, point, scenario_from, varied, whole_numbers
 
 Arguments = argparse.Namespace
@@ -29,8 +30,14 @@ _PICTURES = "pdf", "svg", "png"
 def run(arguments: Arguments) -> int:
     if arguments.command == "explore":
         return _explore(arguments)
+    with progress():
+        return _compute(arguments)
+
+
+def _compute(arguments: Arguments) -> int:
     pictures = _PICTURES if arguments.command == "plot" else ()
     chosen = output.format_for(arguments, (*output.FORMATS, *pictures))
+    output.check_destination(arguments)
     if arguments.command in ("models", "reproduce"):
         return output.emit(_catalogue(arguments), arguments)
     scenario = scenario_from(arguments)
@@ -42,8 +49,7 @@ def run(arguments: Arguments) -> int:
         return _figure(setup_from(scenario, arguments), chosen, arguments)
     if arguments.command == "plot" and chosen == "table":
         return _plot(scenario, arguments)
-    with output.progress():
-        report = _REPORTS[arguments.command](scenario, arguments)
+    report = _REPORTS[arguments.command](scenario, arguments)
     return output.emit(report, arguments)
 
 
@@ -118,8 +124,7 @@ def _figure(setup: Setup, format: str, arguments: Arguments) -> int:
     if arguments.size:
         raise InputError("--size counts characters, so it is for text. A figure has a journal's size.")
     _check_view(setup)
-    with output.progress():
-        data, notes = figure_file(setup, format)
+    data, notes = figure_file(setup, format)
     output.write_bytes(data, arguments)
     for remark in notes:
         output.note(remark)
@@ -144,8 +149,7 @@ def _plot(scenario: Scenario, arguments: Arguments) -> int:
         )
     setup = setup_from(scenario, arguments)
     _check_view(setup)
-    with output.progress():
-        lines = page(setup, width, height, output.look_for(arguments))
+    lines = page(setup, width, height, output.look_for(arguments))
     output.write([output.rendered(SegmentLines(lines, new_lines=True), arguments, width)], arguments)
     _note_a_stopped_run(setup)
     return 0

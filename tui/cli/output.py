@@ -8,25 +8,25 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
 from rich.console import Console, RenderableType
 
 from commensal.core import ComputationError, InputError
 from commensal.core.errors import quote, unknown
-from commensal.core.files import target, write_bytes as write_file
+from commensal.core.files import check_writable, target, write_bytes as write_file
 from commensal.core.progress import watching
 
 from ..plotting.look import Look
 from ..terminal import abilities
 from ..terminal.ascii import same_width, spelt_out
 from ..views.report import Report
+from . import progress_bar
 
 FORMATS = ("table", "json", "csv", "latex")
 _PICTURES = ("pdf", "svg", "png")
 _EXTENSIONS = {".tex": "latex", **{f".{name}": name for name in ("json", "csv", "latex", *_PICTURES)}}
-# A command that is done sooner than this shows no progress bar.
-PATIENCE = 0.4
 
 
 def _only_ascii(stream: object) -> bool:
@@ -60,7 +60,7 @@ def look_for(arguments: argparse.Namespace) -> Look:
 
 def note(text: str) -> None:
     if sys.stderr is not None:  # closed, when print would turn to standard output
-        with suppress(OSError):
+        with progress_bar.erased(), suppress(OSError):
             print(spelt_out(text) if _only_ascii(sys.stderr) else text, file=sys.stderr)
 
 
@@ -83,6 +83,12 @@ def format_for(arguments: argparse.Namespace, formats: tuple[str, ...] = FORMATS
     if promised not in (None, chosen) and {promised, chosen} & set(_PICTURES):
         raise InputError(f"--format {chosen} doesn't go with {quote(arguments.output, 200)}: change one.")
     return chosen
+
+
+def check_destination(arguments: argparse.Namespace) -> None:
+    """Refuses an --output that can't be written, so that no work is done in vain."""
+    if file := _named_file(arguments):
+        check_writable(file)
 
 
 def on_terminal(arguments: argparse.Namespace) -> bool:
@@ -123,8 +129,7 @@ def _as_text(report: Report, format: str, arguments: argparse.Namespace) -> Iter
 
 def emit(report: Report, arguments: argparse.Namespace) -> int:
     chosen = format_for(arguments)
-    with progress():
-        text = _as_text(report, chosen, arguments)
+    text = _as_text(report, chosen, arguments)
     for remark in report.notes:
         note(remark)
     if _promised_format(arguments) not in (None, chosen):
@@ -143,8 +148,12 @@ def write(chunks: Iterable[str], arguments: argparse.Namespace) -> None:
 
 
 def write_bytes(data: bytes | Iterable[bytes], arguments: argparse.Namespace) -> None:
-    chunks = [data] if isinstance(data, bytes) else data
-    if file := _named_file(arguments):
+    rest = iter([data] if isinstance(data, bytes) else data)
+    chunks = chain([next(rest, b"")], rest)  # most of the work may be done for the first
+    file = _named_file(arguments)
+    if file is None or (file.exists() and not file.is_file()):
+        progress_bar.stop()  # the result may be on its way to the same terminal
+    if file:
         write_file(file, chunks)
     elif sys.stdout is not None:
         try:
@@ -163,24 +172,3 @@ def _print(chunks: Iterable[bytes]) -> None:
     else:  # a caller has put a text stream in its place
         sys.stdout.writelines(chunk.decode(errors="replace") for chunk in chunks)
     sys.stdout.flush()
-
-
-@contextmanager
-def progress() -> Iterator[None]:
-    """A bar on a terminal's standard error, which goes when the work is done."""
-    if sys.stderr is None or not sys.stderr.isatty():
-        yield
-        return
-    due, share = time.monotonic() + PATIENCE, 0.0
-    with ExitStack() as stack:
-        stack.callback(lambda: share and sys.stderr.write("\r\x1b[K"))
-
-        def watch(fraction: float | None) -> None:
-            nonlocal due, share
-            if time.monotonic() > due:
-                due, share = time.monotonic() + 0.1, fraction or share or 1e-9
-                sys.stderr.write(f"\rcomputing [{'#' * int(30 * share):-<30}] {share:4.0%}")
-                sys.stderr.flush()
-
-        stack.enter_context(watching(watch))
-        yield

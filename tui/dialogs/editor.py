@@ -14,15 +14,15 @@ from commensal.core import InputError
 from commensal.core.files import LineError
 
 from ..screen import Explorer
-from ..terminal.keys import PastedEnter
 from .dialog import Dialog
 
-_HINT = (
+_FORMS = (
     "x' = r*x*(1 - x/K)  a flow       K = 10    a parameter\n"
     "x(t+1) = …          a map        x(0) = 5  a start\n"
-    "f(z) = …            a function   g = …     a quantity\n"
-    "Enter adds a line. Ctrl+U clears one, and Ctrl+L all."
+    "f(z) = …            a function   g = …     a quantity"
 )
+_HINT = f"{_FORMS}\nEnter adds a line. Ctrl+U clears one, and Ctrl+L all."
+_APPLY = "When the equations are complete, Ctrl+S applies them."
 _RESTORE = "Ctrl+R brings back the equations in use."
 _EQUATION = re.compile(r"(['′’]|/\s*dt|\+\s*1\s*[)\]])(\(t\))?\s*=")
 FEWEST_ROWS = 8
@@ -46,7 +46,7 @@ class Editor(Dialog):
         self._applied = False
 
     def compose(self) -> ComposeResult:
-        keys = "ctrl+s or enter twice: apply   esc: close"
+        keys = "ctrl+s or ctrl+d: apply   esc: close"
         yield self.framed(Vertical(self.area, self.note), "Equations", keys)
 
     async def open(self) -> None:
@@ -67,10 +67,7 @@ class Editor(Dialog):
         return None if self._applied or words in ([], self._in_use.split()) else self.area.text
 
     async def take(self, event: events.Key | events.Paste) -> None:
-        if isinstance(event, PastedEnter):
-            self._add_line()
-        else:
-            await super().take(event)
+        await super().take(event)
         self._remember(self._draft)
         if self.is_active:
             self._fit()
@@ -100,9 +97,12 @@ class Editor(Dialog):
 
     async def press(self, key: str) -> bool:
         row, _ = self.area.cursor_location
-        if key == "ctrl+s" or (key == "enter" and not self.area.document[row].strip()):
+        if key in ("ctrl+s", "ctrl+d"):
             self._apply()
         elif key in ("enter", "ctrl+n", "ctrl+j"):
+            # Enter never applies the text: the lines after a blank one would then be taken for keys.
+            if not self.area.document[row].strip():
+                self.remark(f"{_APPLY}\n{_FORMS}")
             self._add_line()
         elif key in ("ctrl+l", "ctrl+r"):
             self.area.select_all()

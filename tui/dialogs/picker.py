@@ -8,6 +8,9 @@ from textual import events
 from textual.app import ComposeResult
 from textual.containers import Vertical
 from textual.widgets import OptionList
+from textual.widgets.option_list import Option
+
+from commensal.core.errors import quote
 
 from ..screen import Explorer, invoke
 from .dialog import Dialog
@@ -91,6 +94,9 @@ class Picker(Dialog):
             self.options.highlighted = (
                 names.index(self._current) if self._current in names and not typed else 0
             )
+        else:
+            words = f"Nothing matches {quote(self.entry.value.strip(), 30)}. Backspace widens the list."
+            self.options.add_option(Option(Text(f"  {words}", self.ui.state.look.style("borderline")), disabled=True))
 
     def _line(self, name: str, marked: bool = False) -> Text:
         width, muted = max(map(cell_len, self._choices)) + 2, self.ui.state.look.style("muted")
@@ -101,6 +107,6 @@ class Picker(Dialog):
         """A marker, since colour alone may not be there."""
         old, self._marked = self._marked, self.options.highlighted
         for index in {old, self._marked}:
-            if index is not None:
+            if index is not None and index < len(self._listed):
                 line = self._line(self._listed[index], index == self._marked)
                 self.options.replace_option_prompt_at_index(index, line)

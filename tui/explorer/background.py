@@ -11,8 +11,6 @@ from .scene import Scene
 
 # A screen waits this long, in seconds, to change all at once. After that it shows what there is so far.
 PATIENCE = 0.15
-# From then on, it shows how far the work has come this often.
-PROGRESS_EVERY = 0.25
 # A finished scene is checked only once the keys have rested for this long.
 IDLE = 0.1
 
@@ -53,19 +51,15 @@ class Background:
 
     def _fill(self, scene: Scene) -> None:
         due = time.monotonic() + PATIENCE
-        next_word = due + PROGRESS_EVERY
 
         def overdue() -> bool:
             return scene.ready or time.monotonic() > due
 
         def watch(fraction: float | None = None) -> None:
-            nonlocal next_word
             # A quick scene is finished even when a newer one waits: else a held key would show nothing.
             if self._stopped or (self._waiting and overdue()):
                 raise Dropped
-            if fraction is not None and time.monotonic() > next_word:
-                scene.progress, next_word = fraction, time.monotonic() + PROGRESS_EVERY
-                self._deliver(scene)
+            scene.meter.advance(fraction)
 
         with watching(watch):
             for _ in scene.fill():

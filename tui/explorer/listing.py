@@ -10,7 +10,7 @@ from ..views import suits
 from ..views.cycles import cycle_warnings
 from ..views.equilibria import absences, remarks, warnings
 from ..views.setup import Search, Setup
-from ..views.states import entries, foremost, table_lines
+from ..views.states import entries, fitted_table, foremost
 from .layout import STRIP, Layout, around
 from .state import EQUILIBRIA
 
@@ -27,6 +27,7 @@ class Listing:
     hidden: int = 0
     absences: list[str] = field(default_factory=list)
     whole: bool = True  # or else its cycles are still to come
+    hidden_columns: list[str] = field(default_factory=list)
 
 
 def rows_needed(setup: Setup) -> int:
@@ -55,5 +56,5 @@ def listing_for(setup: Setup, layout: Layout, look: Look) -> Listing:
     else:
         rows = foremost(every, room, setup.label)
     shown, whole = [row.label for row in rows], setup.search is not Search.NOT_YET
-    lines = table_lines(setup, rows, width, look) if rows or whole else [[]]
-    return Listing(lines, said, labels, chosen, shown, len(every) - len(rows), absences(scenario), whole)
+    lines, columns = fitted_table(setup, rows, width, look) if rows or whole else ([[]], [])
+    return Listing(lines, said, labels, chosen, shown, len(every) - len(rows), absences(scenario), whole, columns)

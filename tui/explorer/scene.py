@@ -15,9 +15,10 @@ from commensal.core.geometry import Range
 from commensal.core.progress import watching
 
 from ..plotting.look import Line, Look
+from ..progress import Meter
 from ..views import suits
 from ..views.cycles import cycles_in
-from ..views.page import Drawing, draw
+from ..views.page import Drawing, draw, panel_portion
 from ..views.registry import VIEWS
 from ..views.setup import Ranges, Room, Search, Setup
 from ..views.windows import PORTRAIT_VIEWS
@@ -32,6 +33,9 @@ T = TypeVar("T")
 CYCLE_WAIT = 0.05
 # Where a view's pictures took less than this in all, a rough one first would only delay the next.
 QUICK_PICTURES = 0.2
+# The share of the wait that is left which goes to a part that may be slow but is not the last picture. No
+# part's cost is known beforehand, and a rough picture has a fraction of the final one's samples.
+EARLY_SHARE = 0.25
 
 
 class _TooSlow(BaseException):
@@ -80,7 +84,7 @@ class Scene:
     local: Local | None = None
     ending: list[Line] | None = None
     limits: str | None = None
-    progress: float | None = None  # of the part in hand
+    meter: Meter = field(default_factory=Meter)
     ready: bool = False
     finished: bool = False
     checked: bool = False
@@ -92,6 +96,9 @@ class Scene:
         scene = cls(request, tuple(held.items()))
         if earlier is None or earlier.request.fits != request.fits:
             return scene
+        then, now = earlier.request.setup, request.setup
+        if not earlier.finished and (then.scenario, then.view) == (now.scenario, now.view):
+            scene.meter = earlier.meter  # to the user it is one wait, though the panes have moved
         if earlier.cycle_seconds > 2 * CYCLE_WAIT or (earlier.cycle_wait == 0 and not earlier.finished):
             scene.cycle_wait = 0.0
         was_quick = earlier.finished and earlier.picture_seconds < QUICK_PICTURES
@@ -131,6 +138,7 @@ class Scene:
             self.stage = stage
         if self.limits is None:
             yield
+            self.meter.begin_part(1.0)
             self.limits = self._attempt(partial(_limits, setup), str)
         self.checked = setup.search is Search.THOROUGH or suits.always_settles(setup.scenario)
         self.ready = self.finished = True
@@ -150,7 +158,6 @@ class Scene:
         return {axis.key: axis.range for figure in figures for axis in (figure.x, figure.y)}
 
     def _attempt(self, part: Callable[[], T], instead: Callable[[str], T]) -> T:
-        self.progress = None
         try:
             return part()
         except Exception as error:
@@ -160,6 +167,7 @@ class Scene:
 
     def _list(self, setup: Setup) -> Iterator[None]:
         layout, look = self.request.layout, self.request.look
+        self.meter.begin_part(EARLY_SHARE)
         self.needs = self.needs._replace(table=self._attempt(partial(rows_needed, setup), lambda _: 1))
         self.listing = self._attempt(
             partial(listing_for, setup, layout, look), lambda why: Listing([], [why])
@@ -167,6 +175,7 @@ class Scene:
         yield
 
     def _conclude(self, setup: Setup) -> None:
+        self.meter.begin_part(EARLY_SHARE)
         look, words = self.request.look, self._attempt(partial(ending, setup.scenario), str)
         self.ending = look.lines(Text(look.text(words), "run"), self.request.width)
         self.needs = self.needs._replace(sentence=len(self.ending))
@@ -179,14 +188,17 @@ class Scene:
                 raise InputError(reason)
             return draw(index, setup, room, look)
 
-        for index, box in self.request.layout.panels.items():
+        panels, is_last = self.request.layout.panels, stage == final and setup.search is not Search.NOT_YET
+        self.meter.begin_part(1 - EARLY_SHARE * (self.limits is None) if is_last else EARLY_SHARE)
+        for place, (index, box) in enumerate(panels.items()):
             room = Room(box.width - 2, box.height - 2, stage < final, stage=stage)
 
             def excuse(why: str, width: int = room.width) -> Drawing:
                 return Drawing(look.lines(Text(look.text(why), "borderline"), width))
 
             begun = time.thread_time()
-            self.drawings[index] = self._attempt(partial(drawing, index, room), excuse)
+            with panel_portion(place, len(panels)):
+                self.drawings[index] = self._attempt(partial(drawing, index, room), excuse)
             self.picture_seconds += time.thread_time() - begun
             if not self.ready:
                 yield

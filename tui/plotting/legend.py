@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from rich.cells import cell_len
 from rich.segment import Segment
+from rich.text import Text
 
 from .figure import Figure, Stroke
 from .look import Line, Look, fate_looks
@@ -18,8 +19,8 @@ _SAMPLES = {
 }
 # Below this width, fates are named without their places, if that still tells them apart.
 NARROW = 70
-# A plot this tall can spare a second row for its curves.
-TALL = 20
+# A legend may take this share of a plot's rows, so that the picture keeps the greater part.
+MOST_ROWS = 0.45
 
 Entry = tuple[str, str, str]  # a key, its role, and its meaning
 
@@ -27,11 +28,11 @@ Entry = tuple[str, str, str]  # a key, its role, and its meaning
 def legend(
     figure: Figure, keys: Sequence[tuple[str, str]], width: int, height: int, look: Look
 ) -> list[Line]:
-    """What the picture can't be read without may take a few rows. The rest gets what is left of the last."""
+    """Every entry whole, on as many rows as that takes. If they are too many, the last says so."""
     logs = [axis.label or "y" for axis in (figure.x, figure.y) if axis.log]
     scale = "log axes" if len(logs) == 2 else "log scale" * bool(logs)
     needed = [(words, "borderline", "") for words in (figure.caption, scale) if words]
-    needed += [(key, "borderline", meaning) for key, meaning in (*keys, *figure.notes)]
+    needed += [(key, "borderline", meaning) for key, meaning in (*keys, *figure.notes) if key != "!"]
     if shading := figure.shading:
         brief = [name.partition(", at (")[0] for name in shading.names]
         names = brief if width < NARROW and len(set(brief)) == len(brief) else shading.names
@@ -45,32 +46,37 @@ def legend(
     # A portrait's curves are soon known by their looks. A diagram's, and the species, are not.
     needed += [entry for entry in curves if figure.picks == "parameters" or entry[1].startswith("species")]
     others = [entry for entry in curves if entry not in needed]
-    return _packed(tuple(needed), tuple(others), width, height, look)
+    # A warning is a long sentence, which must not crowd out the keys.
+    warnings = [(key, "borderline", meaning) for key, meaning in figure.notes if key == "!"]
+    return _packed((*needed, *warnings, *others), width, max(2, int(MOST_ROWS * height)), look)
 
 
 @lru_cache(maxsize=32)
-def _packed(
-    needed: tuple[Entry, ...], others: tuple[Entry, ...], width: int, height: int, look: Look
-) -> list[Line]:
-    lines: list[Line] = [[]]
-    for number, (key, role, meaning) in enumerate((*needed, *others)):
+def _packed(entries: tuple[Entry, ...], width: int, most: int, look: Look) -> list[Line]:
+    """With as many of the entries as fit in `most` rows, and a count of the others."""
+    for kept in range(len(entries), 0, -1):
+        more = [(f"+{len(entries) - kept} more at a larger size", "borderline", "")] * (kept < len(entries))
+        lines = _rows([*entries[:kept], *more], width, look)
+        if len(lines) <= most:
+            return lines
+    if not entries:
+        return [[]]
+    # Part of a number would be read as another, so a sign says that even the first entry is cut.
+    *whole, last = lines[:most]
+    return [*whole, [*Segment.adjust_line_length(last, width - 1, pad=False), Segment("…")]]
+
+
+def _rows(entries: Sequence[Entry], width: int, look: Look) -> list[Line]:
+    """Each entry goes into the first row with room for it. One that is wider than a row is wrapped."""
+    lines: list[Line] = []
+    for key, role, meaning in entries:
         texts = look.text(key), look.text(" " * bool(key and meaning) + meaning)
-        used, is_needed = Segment.get_line_length(lines[-1]), number < len(needed)
-        if used and used + 2 + sum(map(cell_len, texts)) > width:
-            if len(lines) < (max(2, height // 4) if is_needed else 1 + (height >= TALL)):
-                lines.append([])
-            elif is_needed:
-                lines[-1] = [*Segment.adjust_line_length(lines[-1], min(used, width - 2)), Segment(" …")]
-                break
-            else:
-                continue
-        lines[-1] += [Segment("  ")] * bool(lines[-1])
-        lines[-1] += [Segment(texts[0], look.style(role)), Segment(texts[1], look.style("muted"))]
-    return [_cut_short(line, width) for line in lines]
-
-
-def _cut_short(line: Line, width: int) -> Line:
-    """With a sign that it was, since part of a number would be read as another."""
-    if Segment.get_line_length(line) <= width:
-        return line
-    return [*Segment.adjust_line_length(line, width - 1), Segment("…")]
+        size = sum(map(cell_len, texts))
+        parts = [Segment(texts[0], look.style(role)), Segment(texts[1], look.style("muted"))]
+        if row := next((line for line in lines if Segment.get_line_length(line) + 2 + size <= width), None):
+            row += [Segment("  "), *parts]
+        elif size <= width:
+            lines.append(parts)
+        else:
+            lines += look.lines(Text.assemble((texts[0], role), (texts[1], "muted")), max(width, 1))
+    return lines

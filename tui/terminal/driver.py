@@ -17,8 +17,6 @@ from textual.app import App
 from textual.drivers.linux_driver import LinuxDriver
 from textual.events import Key
 
-from .keys import marking_pasted
-
 Filter = Callable[[str], str]
 
 # An Esc that nothing follows for this many seconds is the key, and not the start of a sequence.
@@ -155,7 +153,7 @@ class HardyDriver(LinuxDriver):
                 piece = piece.removesuffix("\x1b")
                 for event in [
                     *[Key("escape", None)] * (index > 0),
-                    *marking_pasted(parser.feed(piece) if piece else ()),
+                    *(parser.feed(piece) if piece else ()),
                 ]:
                     self.process_message(event)
 

@@ -24,7 +24,7 @@ from .local import recovery_words
 from .persistence import persistence_data, persistence_lines
 from .report import Cell, Report, complex_pairs
 from .setup import Setup, is_forced, is_planar
-from .states import cycle_meaning, entries, table_lines
+from .states import cycle_meaning, entries, fitted_table
 from .words import region_words
 
 
@@ -75,7 +75,8 @@ def _equilibrium_data(scenario: Scenario, e: Equilibrium, is_global: object) -> 
     return {
         "label": e.label,
         "point": e.point,
-        "jacobian": e.jacobian,
+        # The rates jump at a threshold, so they have no derivatives there.
+        "jacobian": [[None] * len(e.point)] * len(e.point) if e.sliding else e.jacobian,
         "eigenvalues": complex_pairs(e.eigenvalues),
         "type": str(e.type),
         "stable": e.stable,
@@ -159,7 +160,10 @@ class _Display:
             look.text("  ".join(f"{name}={show(value, 8)}" for name, value in scenario.parameters.items()))
         )
         yield Text("\nPeriodic states" if is_forced(scenario) else "\nEquilibria", "accent")
-        yield SegmentLines(table_lines(self.setup, self.rows, options.max_width, look), new_lines=True)
+        lines, left_out = fitted_table(self.setup, self.rows, options.max_width, look)
+        yield SegmentLines(lines, new_lines=True)
+        if left_out:
+            yield Text(f"Columns hidden to fit: {', '.join(left_out)}. --format csv has them.", "muted")
         if said := remarks(scenario):
             yield packed(list(map(look.text, said)), options.max_width)
         for title, lines in self.sections.items():

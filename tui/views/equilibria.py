@@ -1,5 +1,6 @@
 """Equilibria: their symbols and meanings, and the remarks that go with their table."""
 
+import math
 from functools import lru_cache
 
 from rich.cells import cell_len
@@ -34,6 +35,12 @@ def mark(equilibrium: Equilibrium) -> Mark:
     return Mark(equilibrium.point, *SYMBOLS[equilibrium.type], equilibrium.label, str(equilibrium.type))
 
 
+def shown_eigenvalues(equilibrium: Equilibrium) -> list[complex]:
+    """Across a threshold there is none, which is NaN here and stands last."""
+    along = [value for value in equilibrium.eigenvalues if not equilibrium.sliding or value.real != -math.inf]
+    return along + [complex(math.nan, 0.0)] * (len(equilibrium.eigenvalues) - len(along))
+
+
 def first_order(scenario: Scenario) -> dict[str, Point]:
     forms = scenario.model.closed_forms
     return forms.first_order(scenario.parameters) if forms else {}
@@ -52,7 +59,7 @@ def warnings(scenario: Scenario) -> list[str]:
         lines.append(f"Nothing depends on {listed(names)}: a tally has no level to settle at")
     lines += [f"There is {line.description}" for line in found.lines]
     if held := " ".join(e.label for e in found.equilibria if e.sliding):
-        lines.append(f"At {held}, the λ across the threshold is only a sign: runs reach it in finite time")
+        lines.append(f"At {held}, there is no λ across the threshold: runs reach it in finite time")
     advice = ", beside a ratio's corner" if any(e.corner for e in found.equilibria) else ": narrow the window"
     return lines + [f"There may be more than are listed{advice}"] * unsure
 

@@ -10,7 +10,7 @@ from commensal.core.formatting import exact, show_complex
 from commensal.core.periodic import Cycle
 from commensal.core.scenario import Scenario
 
-from .equilibria import meaning_of
+from .equilibria import meaning_of, shown_eigenvalues
 from .report import Cell, Report
 from .setup import Setup, is_forced
 from .states import cycle_meaning, entries
@@ -65,7 +65,7 @@ def _text(words: str) -> str:
 
 def _number(value: complex) -> str:
     shown = show_complex(value, DIGITS)
-    if "undefined" in shown:  # a tally's level, or a corner's eigenvalue
+    if "undefined" in shown:  # a tally's level, or an eigenvalue at a corner or across a threshold
         return "--"
     if "∞" in shown:
         return _text(shown)
@@ -76,7 +76,7 @@ def _rows(scenario: Scenario) -> list[tuple[str, list[complex], list[complex], l
     """Each state's label, place, modes and words. With seasons they are the periodic states, at t = 0."""
     if not is_forced(scenario):
         return [
-            (e.label, list(e.point), list(e.eigenvalues), [str(e.type), e.verdict, meaning_of(scenario, e)])
+            (e.label, list(e.point), shown_eigenvalues(e), [str(e.type), e.verdict, meaning_of(scenario, e)])
             for e in survey(scenario).equilibria
         ]
     rows = []
@@ -95,7 +95,8 @@ def latex_table(scenario: Scenario) -> str:
     table = [["", *names, *modes, "type", "verdict", "meaning"]]
     by_modulus = forced or scenario.field().is_map
     for label, point, values, words in _rows(scenario):
-        leading = max(values, key=lambda value: abs(value) if by_modulus else value.real, default=math.nan)
+        known = (value for value in values if not math.isnan(value.real))
+        leading = max(known, key=lambda value: abs(value) if by_modulus else value.real, default=math.nan)
         # A conserved total or a tally has no mode.
         own = [*values, *[math.nan] * (size - len(values))]
         numbers = [*point, *(own if size <= MAX_MODES else [leading])]

@@ -12,6 +12,7 @@ from commensal.core.models import Kind, Model
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
 from ..plotting.look import species_style
+from ..progress import portion
 from .axes import extent, level_axis, variable_title
 from .bifurcation import parameter_axis
 from .report import Report, table
@@ -64,7 +65,10 @@ def diagram_for(setup: Setup, room: Room | None = None) -> OrbitDiagram:
         return _orbits(setup.scenario, axis.key, span, 1, peaks_of)
     # The varied parameter's own value plays no part, so nudging it only moves the marker.
     scenario = setup.scenario.assign([(axis.key, axis.range[1])])
-    parts = [_orbits(scenario, axis.key, *part, peaks_of) for part in _samplings(setup, axis.range, room)]
+    samplings, parts = _samplings(setup, axis.range, room), []
+    for place, sampling in enumerate(samplings):
+        with portion(place / len(samplings), (place + 1) / len(samplings)):
+            parts.append(_orbits(scenario, axis.key, *sampling, peaks_of))
     values = np.concatenate([part.values for part in parts])
     rows = [row for p in parts for row in zip(p.periods, p.exponents, p.orbits, p.fates, strict=True)]
     order = np.argsort(values)

@@ -7,6 +7,7 @@ from functools import lru_cache
 from commensal.core import InputError
 
 from ..plotting.figure import Figure, Rule
+from ..progress import portion
 from .pinned import as_pinned, difference_words
 from .registry import VIEWS
 from .setup import Room, Setup
@@ -36,12 +37,16 @@ def with_pinned_overlay(
         then = replace(then, layers=then.layers & {"period"})
         if index >= len(VIEWS[then.view].panels(then)):
             return None
-        alone = None if view.sweeps else _drawn(index, then, room)
+        begun = 0.0 if view.sweeps else 0.5
+        with portion(0.0, begun):
+            alone = None if view.sweeps else _drawn(index, then, room)
         covered = tuple((axis.key, axis.range) for axis in (alone.x, alone.y)) if alone else ()
-        figure = draw(replace(setup, covered=covered))
+        with portion(begun, begun + 0.5):
+            figure = draw(replace(setup, covered=covered))
         if not isinstance(figure, Figure):
             return None
-        pinned = _drawn(index, then.choosing({axis.key: axis.range for axis in (figure.x, figure.y)}), room)
+        with portion(begun + 0.5, 1.0):
+            pinned = _drawn(index, then.choosing({axis.key: axis.range for axis in (figure.x, figure.y)}), room)
     except InputError:
         return None
     return pinned and _overlaid(figure, pinned, difference_words(setup))

@@ -1,8 +1,10 @@
 """Arranges a view's panels in a rectangle, and draws them."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 from rich.console import RenderableType
 from rich.segment import Segment
 
@@ -12,9 +14,13 @@ from ..plotting.area import Area
 from ..plotting.figure import Figure
 from ..plotting.look import Line, Look
 from ..plotting.render import render
+from ..progress import portion
 from ..terminal.ascii import same_width
 from .registry import VIEWS
 from .setup import Room, Setup
+
+# The first panel to be drawn does most of a view's work, since the others reuse its results.
+FIRST_PANEL_SHARE = 0.9
 
 
 class Box(NamedTuple):
@@ -82,10 +88,19 @@ def content(index: int, setup: Setup, room: Room) -> Figure | RenderableType:
     return panel.draw(setup, room)
 
 
+def panel_portion(place: int, count: int) -> AbstractContextManager[None]:
+    """The part of a view's progress that belongs to one of the `count` panels that are drawn."""
+    ends = [0.0, *np.linspace(FIRST_PANEL_SHARE if count > 1 else 1.0, 1.0, count).tolist()]
+    return portion(ends[place], ends[place + 1])
+
+
 def contents(setup: Setup, room: Room) -> list[tuple[str, Figure | RenderableType]]:
     """Each panel's title, and what it shows."""
-    panels = VIEWS[setup.view].panels(setup)
-    return [(panel.title, content(index, setup, room)) for index, panel in enumerate(panels)]
+    panels, shown = VIEWS[setup.view].panels(setup), []
+    for index, panel in enumerate(panels):
+        with panel_portion(index, len(panels)):
+            shown.append((panel.title, content(index, setup, room)))
+    return shown
 
 
 def draw(index: int, setup: Setup, room: Room, look: Look) -> Drawing:
@@ -108,7 +123,8 @@ def page(setup: Setup, width: int, height: int, look: Look) -> list[Line]:
     shift = 0
     for index, (panel, box) in enumerate(zip(panels, boxes, strict=True)):
         room = Room(box.width - 2 * (box.x + box.width < width), box.height - 2)
-        drawn = [look.line(room.width, (panel.title, "accent")), *draw(index, setup, room, look).lines]
+        with panel_portion(index, len(panels)):
+            drawn = [look.line(room.width, (panel.title, "accent")), *draw(index, setup, room, look).lines]
         # Text is never cut off: what is below it moves down.
         shift = shift if box.x else max(len(lines) - box.y, 0)
         first = box.y + shift

@@ -9,6 +9,7 @@ from rich.text import Text
 from commensal.core import InputError, Scenario
 from commensal.core.formatting import show
 
+from ..progress import portion
 from .report import Cell, Report
 from .setup import Search, Setup
 
@@ -55,10 +56,12 @@ def as_pinned(setup: Setup, sweeps: int) -> Setup:
 
 def with_pinned(report_of: Callable[[Setup], Report], setup: Setup, sweeps: int) -> Report:
     """The JSON gains `pinned`, and the CSV a last column that says which scenario a row is from."""
-    now = report_of(setup)
     if not setup.pinned:
-        return now
-    then = report_of(as_pinned(setup, sweeps))
+        return report_of(setup)
+    with portion(0.0, 0.5):
+        now = report_of(setup)
+    with portion(0.5, 1.0):
+        then = report_of(as_pinned(setup, sweeps))
     changes = {name: {"pinned": old, "present": new} for name, (old, new) in differences(setup).items()}
 
     def rows() -> Iterator[list[Cell]]:

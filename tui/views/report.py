@@ -1,5 +1,6 @@
 """A result in each format that it can leave in."""
 
+import cmath
 import csv
 import io
 import json
@@ -78,7 +79,8 @@ def _cell(value: Cell) -> Cell:
 
 
 def complex_pairs(values: Iterable[complex]) -> list[list[float]]:
-    return [[value.real, value.imag] for value in values]
+    """A value that isn't finite, as across a threshold, has neither part."""
+    return [[value.real, value.imag] if cmath.isfinite(value) else [math.nan] * 2 for value in values]
 
 
 def table(

@@ -18,7 +18,7 @@ from commensal.core.scenario import Scenario
 
 from ..plotting.look import Line, Look
 from .cycles import STYLES, cycle_labels, cycles_in, present_in
-from .equilibria import first_order, mark, meaning_of
+from .equilibria import first_order, mark, meaning_of, shown_eigenvalues
 from .setup import Setup, is_forced
 
 LONGEST_NAME = 8  # of a column, in a table narrower than WIDE
@@ -133,7 +133,7 @@ def _modes(scenario: Scenario, row: Entry, digits: int, leading: bool) -> list[s
     """The eigenvalues or multipliers or, if `leading`, only the one that decides stability."""
     is_map, forced = scenario.model.kind is Kind.MAP, is_forced(scenario)
     if isinstance(row.state, Equilibrium):
-        values, sign = list(row.state.eigenvalues), ""
+        values, sign = shown_eigenvalues(row.state), ""
         first = max(values, key=lambda value: abs(value) if is_map else value.real)
     else:
         values, sign, digits = list(row.state.multipliers), "" if forced else "μ=", min(digits, 3)
@@ -181,8 +181,8 @@ def _columns(setup: Setup, rows: Sequence[Entry], digits: int, width: int) -> li
     return [*columns, _Column("type" if approximate else "", "meaning", meanings)]
 
 
-def _fitted(setup: Setup, rows: Sequence[Entry], width: int, look: Look) -> list[_Column]:
-    """Columns are left out, the least needed first, until the rest fit."""
+def _fitted(setup: Setup, rows: Sequence[Entry], width: int, look: Look) -> tuple[list[_Column], list[str]]:
+    """The columns that fit, and the names of those that are left out, which are the least needed."""
     by_digits: dict[int, list[_Column]] = {}
     for digits, left_out in _NARROWING:
         if digits not in by_digits:
@@ -195,7 +195,8 @@ def _fitted(setup: Setup, rows: Sequence[Entry], width: int, look: Look) -> list
         gaps = (5 if digits == 6 else 1 if column.numeric else 2 for column in columns)
         if sum(column.width for column in columns) + sum(gaps) <= width:
             break
-    return columns
+    names = {column.name for column in columns}
+    return columns, [c.name for c in by_digits[digits] if c.group != "leading" and c.name not in names]
 
 
 def _spelt(name: str, look: Look) -> str:
@@ -206,10 +207,10 @@ def _spelt(name: str, look: Look) -> str:
     )
 
 
-def table_lines(setup: Setup, rows: Sequence[Entry], width: int, look: Look) -> list[Line]:
-    """A header, and a line for each of `rows`."""
+def fitted_table(setup: Setup, rows: Sequence[Entry], width: int, look: Look) -> tuple[list[Line], list[str]]:
+    """A header and a line for each of `rows`, and the names of the columns that had no room."""
     if not rows:
-        return [look.line(width, (_nothing(setup.scenario), "borderline"))]
+        return [look.line(width, (_nothing(setup.scenario), "borderline"))], []
     labels = []
     for row in rows:
         state = row.state
@@ -218,7 +219,7 @@ def table_lines(setup: Setup, rows: Sequence[Entry], width: int, look: Look) -> 
         )
         labels.append((f"{glyph[look.ascii]} {row.label}", role))
     first = max(len(label) for label, _ in labels)
-    columns = _fitted(setup, rows, width - first, look)
+    columns, left_out = _fitted(setup, rows, width - first, look)
     spare = width - first - sum(column.width for column in columns)
     gap = min(max(spare // len(columns), 1), 3)
     # If there is only a little to spare, it goes before the columns of words.
@@ -236,7 +237,7 @@ def table_lines(setup: Setup, rows: Sequence[Entry], width: int, look: Look) -> 
         lines.append(
             [Segment(label.ljust(first), look.style(role)), *look.line(width - first, (text.rstrip(), ""))]
         )
-    return lines
+    return lines, left_out
 
 
 def _nothing(scenario: Scenario) -> str:

@@ -11,7 +11,7 @@ from ..explorer.state import EQUILIBRIA, MODEL, State
 from ..plotting.look import Line, Look
 from ..views.equilibria import packed
 from ..views.setup import is_forced
-from .pane import WAITING, Face, Pane
+from .pane import Face, Pane, waiting
 
 
 def _rows(state: State, listing: Listing, width: int) -> list[Line]:
@@ -38,19 +38,20 @@ class EquilibriaPane(Pane):
         if scenario.model.presets[1:] and MODEL not in scene.request.layout.panes and scenario.preset:
             title += f", preset {scenario.preset}"
         if listing is None:
-            return Face([look.line(width, (WAITING, "muted"))], title)
-        title = title if listing.whole else f"{WAITING} {title}"
+            return Face([look.line(width, (waiting(scene), "muted"))], title)
+        title = title if listing.whole else f"{waiting(scene)} {title}"
         lines = _rows(state, listing, width)
         how = "↑↓ or z" if state.focus == EQUILIBRIA else "Tab here, then z"
         footing = f"{listing.hidden} more: {how.removesuffix(' or z') if state.zoomed else how}" * bool(
             listing.hidden
         )
+        columns = f"hidden columns: {', '.join(listing.hidden_columns)}" * bool(listing.hidden_columns)
         room = height - len(lines)
         # What doesn't fit below the table goes on in the border.
         below = _wrapped(tuple(listing.remarks), width - 4, look)
         lines += [[Segment(" "), *line] for line in below[:room]]
         rest = ";  ".join(
-            filter(None, [footing, *("".join(part.text for part in line) for line in below[room:])])
+            filter(None, [footing, columns, *("".join(part.text for part in line) for line in below[room:])])
         )
         return Face(lines, title, look.line(width - 4, (rest, "muted")))
 
@@ -61,10 +62,13 @@ class StripPane(Pane):
     def face(self, state: State, scene: Scene, width: int, height: int) -> Face:
         look, listing = state.look, scene.listing
         if listing is None:
-            return Face([look.line(width, (f" {WAITING}", "muted"))])
+            return Face([look.line(width, (f" {waiting(scene)}", "muted"))])
         lines = _rows(state, listing, width)
-        if listing.hidden or not listing.whole:
-            note = f" +{listing.hidden} more" if listing.whole else f" {look.text(WAITING)}"
+        if listing.hidden or listing.hidden_columns or not listing.whole:
+            count = len(listing.hidden_columns)
+            parts = [f"+{listing.hidden} more"] * bool(listing.hidden)
+            parts += [f"+{count} column{'s' * (count > 1)}"] * bool(count)
+            note = f" {', '.join(parts) if listing.whole else look.text(waiting(scene))}"
             how = ": Shift+Tab" * listing.whole
             note += how * (Segment.get_line_length(lines[0]) + len(note + how) <= width)
             room = width - len(note)

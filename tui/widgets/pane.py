@@ -18,6 +18,11 @@ from ..views.page import Box
 WAITING = "computing…"
 
 
+def waiting(scene: Scene) -> str:
+    """What stands for a part that is still to come, with how far the scene has got."""
+    return WAITING + scene.meter.words()
+
+
 class Face(NamedTuple):
     lines: list[Line]
     title: str = ""

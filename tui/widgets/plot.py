@@ -8,8 +8,8 @@ from ..explorer.state import PLOT, State
 from ..plotting.area import Area
 from ..plotting.look import Line, Look
 from ..views.page import Box
-from ..views.registry import VIEWS, View
-from .pane import WAITING, Face, Pane
+from ..views.registry import VIEWS
+from .pane import Face, Pane, waiting
 
 
 class PlotPane(Pane):
@@ -31,12 +31,11 @@ class PlotPane(Pane):
             title = f"{view.key} {view.name.title()}: {title}"
         if len(layout.panels) < len(panels):
             title += f" ({self.index + 1}/{len(panels)}, Tab)"
-        share = "" if scene.progress is None else f" {scene.progress:.0%}"
         if drawing is None:
-            return Face([look.line(width, (WAITING + share, "muted"))], title)
+            return Face([look.line(width, (waiting(scene), "muted"))], title)
         if drawing.rough:
             # First, where a narrow pane can't cut it off.
-            title = f"{WAITING}{share} {title}"
+            title = f"{waiting(scene)} {title}"
         if drawing.area and drawing.figure:
             lines = drawing.lines[:-1]
             if self.is_current(state):
@@ -66,33 +65,3 @@ def _crosshair(lines: list[Line], area: Area, cell: tuple[int, int], look: Look)
         before, _, after = Segment.divide(lines[y], [x, x + 1, Segment.get_line_length(lines[y]) + 1])
         lines[y] = [*before, *look.line(1, (glyph, role)), *after]
     return lines
-
-
-class TabsPane(Pane):
-    bordered = False
-
-    def face(self, state: State, scene: Scene, width: int, height: int) -> Face:
-        views = [view for view in VIEWS.values() if _has_tab(view, state)]
-        # Whole names if they fit, or else short ones, or else the keys alone.
-        for labels in (
-            [view.name.title() for view in views],
-            [view.short for view in views],
-            [view.name.title() * (view.name == state.setup.view) for view in views],
-        ):
-            spare = width - sum(len(label) + 1 + bool(label) for label in labels)
-            if spare >= len(views):
-                break
-        parts, gap = [], " " * min(max(spare // len(views), 1), 3)
-        for view, label in zip(views, labels, strict=True):
-            if view.name == state.setup.view:
-                parts += [(gap, ""), (f"{view.key} {label}", "tab")]
-            else:
-                parts += [(gap + view.key, "accent"), (f" {label}".rstrip(), "muted")]
-        return Face([state.look.line(width, *parts)])
-
-
-def _has_tab(view: View, state: State) -> bool:
-    """A model that names no harvest gets that tab once its key has made one."""
-    if view.name == state.setup.view:
-        return True
-    return not view.objection(state.scenario) and (view.name != "harvest" or bool(state.setup.harvests))

@@ -11,7 +11,7 @@ from ..explorer.state import EQUATIONS, EQUILIBRIA, MODEL, PARAMETERS, PLOT, Sta
 from ..plotting.look import Line
 from ..terminal.ascii import same_width
 from ..views.page import Box
-from .pane import WAITING, Face, Pane
+from .pane import Face, Pane, waiting
 
 MESSAGE_ROWS = 5
 
@@ -42,13 +42,14 @@ class StatusPane(Pane):
     """A long message makes it grow upwards, over the panes, until the next key."""
 
     bordered = False
+    activity = ""  # work in the background, such as an export, which stands in place of the keys
 
     def present(self, state: State, scene: Scene) -> None:
         look, (width, height) = state.look, self.app.size
-        limits = [look.line(width, (scene.limits or f"Limits: {WAITING}", "first"))] * bool(
+        limits = [look.line(width, (scene.limits or f"Limits: {waiting(scene)}", "first"))] * bool(
             state.setup.harvests
         )
-        sentence = scene.ending or [look.line(width, (WAITING, "muted"))]
+        sentence = scene.ending or [look.line(width, (waiting(scene), "muted"))]
         lines = [*limits, *sentence][: scene.request.layout.status - 1]
         if state.message:
             text = Text(
@@ -56,6 +57,8 @@ class StatusPane(Pane):
                 "unstable" if state.failed else "borderline",
             )
             foot = look.lines(text, width)[:MESSAGE_ROWS]
+        elif self.activity:
+            foot = look.lines(Text(look.text(self.activity), "borderline"), width)[:MESSAGE_ROWS]
         else:
             foot = [_hints(state, scene, width)]
         lines += [[]] * (scene.request.layout.status - len(lines) - len(foot)) + foot

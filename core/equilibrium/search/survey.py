@@ -15,6 +15,7 @@ from ...models.units import own_units
 from ...numerics.floats import ZERO, Array
 from ...progress import report
 from ..corners import corner_equilibrium, corner_faces
+from ..sliding import held_on_thresholds
 from ..stability import StabilityClassifier
 from .boxes import REACHES
 from .equations import EquilibriumEquations
@@ -167,7 +168,8 @@ def _classified(
                 field.formula(field.system.sizes(guards)).at(point),
             )
             if all(value > ZERO * size for value, size in zip(values, sizes, strict=True)):
-                equilibrium = replace(equilibrium, sliding=0 in sides)
+                if 0 in sides:
+                    equilibrium = held_on_thresholds(field, sides, equilibrium, classifier.living)
             elif _is_equilibrium(field, point, classifier.living) and not _among(point, known):
                 # On the edge of its piece, it is judged by the equations as they were written.
                 equilibrium = StabilityClassifier(field, classifier.unit, classifier.living).equilibrium(

@@ -199,7 +199,7 @@ def test_a_threshold_harvest_slides_to_its_state_of_rest():
     assert simulate(scenario).final == approx(rest, rel=1e-6)
     assert fate(scenario).point == approx(rest)
     assert [e.point for e in equilibria(scenario) if e.sliding] == [approx(rest)]
-    assert "across the threshold is only a sign" in table_warnings(scenario)[0]
+    assert "no λ across the threshold" in table_warnings(scenario)[0]
 
 
 def test_two_stiff_runs_in_threads_disturb_neither_each_other_nor_the_warning_filters():
