@@ -24,6 +24,7 @@ from .explorer.state import EQUATIONS, EQUILIBRIA, MODEL, PARAMETERS, History, S
 from .plotting.look import Look
 from .progress import Meter
 from .terminal.recovery import Recovery
+from .views.options import FigureOptions
 from .views.page import Box
 from .views.registry import MAX_PANELS
 from .views.setup import Search, Setup
@@ -82,6 +83,7 @@ class Explorer(Screen[None]):
         self._delivery = asyncio.Event()
         self._errands: dict[asyncio.Task[None], _Errand] = {}
         self._ticker: asyncio.TimerHandle | None = None
+        self.figure_options = state.scenario.model, FigureOptions()  # and the model that they were made for
         self.leaving = False  # whether the user has quit, and the app only waits for a file
         self._background: Background | None = None
 

@@ -1,9 +1,9 @@
 """The eigenvalues of an equilibrium that is held on a threshold by the rates on both sides.
 
 The sliding system has a term that draws nearby states back to each threshold s = 0, at a rate that is
-arbitrary. With the gradients of the s as the rows of N, its Jacobian J satisfies N·J = M·N, so the eigenvalues
-of M = N·J·N⁺ are those of that term, and the others are those of the sliding motion. True solutions reach the
-threshold in finite time, which is faster than any exponential: the rate across it is −∞.
+arbitrary. With the gradients of the s as the rows of N, its Jacobian J satisfies N·J = M·N, so the
+eigenvalues of M = N·J·N⁺ are those of that term, and the others are those of the sliding motion. True
+solutions reach the threshold in finite time, which is faster than any exponential: the rate across it is −∞.
 """
 
 import math
@@ -19,8 +19,10 @@ from ..models.results import Equilibrium
 ACROSS = complex(-math.inf, 0.0)
 
 
-def held_on_thresholds(field: Field, sides: Sides, equilibrium: Equilibrium, living: Sequence[int]) -> Equilibrium:
-    """Return an equilibrium of the piece `sides` of `field`, with −∞ for each eigenvalue across a threshold."""
+def held_on_thresholds(
+    field: Field, sides: Sides, equilibrium: Equilibrium, living: Sequence[int]
+) -> Equilibrium:
+    """Return an equilibrium of the piece `sides` of `field`, with −∞ as each rate across a threshold."""
     system, point = field.system, equilibrium.point
     held = [surface for surface, side in zip(system.surfaces, sides, strict=True) if not side]
     N = np.reshape(field.formula(system.jacobian(held)).at(point), (len(held), -1))[:, living]

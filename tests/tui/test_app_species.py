@@ -1,8 +1,8 @@
 """The app beyond two species at rest: other numbers of variables, cycles, seasons, harvests, comparisons."""
 
 import math
-import shlex
 import re
+import shlex
 import threading
 from dataclasses import replace
 

@@ -16,12 +16,14 @@ from ..screen import Explorer
 from ..views.command import command_for
 from ..views.page import page, plain
 from ..views.registry import VIEWS
+from .figure_options import choose_options, for_export, summary
 from .paths import ask_and_write, stem
 
 # The extensions that promise a format, each with the usual one for that format.
 _PROMISES = {"latex": "tex", **{name: name for name in (*FORMATS, "csv", "json", "tex", "toml", "ode")}}
 # What `commensal plot` writes to a file, whose content never depends on the terminal.
 _FILE_LOOK, _TEXT_SIZE = Look("braille", "none"), (100, 30)
+_OPTIONS = "figure options"
 
 # What is exported, the end of the file's usual name, and what writes it and returns notes for the user.
 Choice = tuple[str, str, Callable[[Path], list[str]]]
@@ -49,13 +51,13 @@ def _choices(ui: Explorer, screen: Callable[[], str]) -> dict[str, Choice]:
     from ..views.latex import latex_table
 
     setup, look = ui.setup_in_sight, _FILE_LOOK
-    scenario, view = setup.scenario, VIEWS[setup.view]
+    scenario, view, for_paper = setup.scenario, VIEWS[setup.view], for_export(ui)
 
     def write_figure(path: Path) -> list[str]:
         """In whichever format the name promises."""
         if _extension(path) not in FORMATS:
             raise InputError(f"A figure's name ends in .pdf, .svg or .png, and {quote(path.name)} doesn't.")
-        data, notes = figure_file(setup, _extension(path))
+        data, notes = figure_file(for_paper, _extension(path))
         write_bytes(path, data)
         return notes
 
@@ -90,6 +92,9 @@ async def export(ui: Explorer) -> None:
 
     async def chosen(key: str) -> None:
         nonlocal picture
+        if key == _OPTIONS:
+            await choose_options(ui, lambda: export(ui))
+            return
         about, ending, write = choices[key]
         if key.startswith("figure"):
             need_matplotlib()
@@ -103,7 +108,9 @@ async def export(ui: Explorer) -> None:
             lambda path: ui.tell(" ".join([f"Exported {quote(path, 200)}.", *notes])),
         )
 
-    await Picker(ui, "Export", {key: about for key, (about, _, _) in choices.items()}, chosen).open()
+    listed = [(key, about) for key, (about, _, _) in choices.items()]
+    listed.insert(list(choices).index(f"figure {FORMATS[-1]}") + 1, (_OPTIONS, summary(ui)))
+    await Picker(ui, "Export", dict(listed), chosen).open()
 
 
 def screenshot(ui: Explorer) -> str:

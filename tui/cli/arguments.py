@@ -15,7 +15,6 @@ from ..views.setup import LAYERS
 
 class _Option(TypedDict, total=False):
     action: str
-    nargs: int
     metavar: str | tuple[str, ...]
     default: str | list[str]
     help: str
@@ -44,10 +43,20 @@ _OPTIONS: dict[str, _Option] = {
         "help": "a further start for the portrait, with a value for each variable",
     },
     "axes": {
-        "nargs": 2,
-        "metavar": ("X", "Y"),
-        "help": "the variables across and up (default: the first two)",
+        "metavar": "X Y [Z]",
+        "help": "the variables across and up (default: the first two); three for a figure in 3-D",
     },
+    "plain": {
+        "action": "store_true",
+        "help": "leave out the footer, the present values and any magnification",
+    },
+    "label": {
+        "action": "append",
+        "default": [],
+        "metavar": "NAME=TEXT",
+        "help": "rename an axis or a parameter; TeX math goes between $ signs",
+    },
+    "from": {"metavar": "T", "help": "draw runs from this time on, without their transient"},
     "log": {"action": "store_true", "help": "put the populations on logarithmic axes"},
     "pin": {
         "action": "append",
@@ -87,7 +96,7 @@ COMMANDS = {
     "fate": ("where the start ends up, and who survives", f"{_SCENARIO} {_OUTPUT}"),
     "plot": (
         "any view of the app, as text or as a PDF, SVG or PNG figure",
-        f"{_SCENARIO} {_RUN} {_VIEW} size {_OUTPUT}",
+        f"{_SCENARIO} {_RUN} {_VIEW} plain label from size {_OUTPUT}",
     ),
     "linearize": ("the linear solution near an equilibrium", f"{_SCENARIO} at offset until {_OUTPUT}"),
     "bifurcate": (
@@ -162,23 +171,37 @@ def parse(argv: list[str]) -> argparse.Namespace:
     )
 
 
+def _is_model(word: str) -> bool:
+    is_file = os.path.isfile(os.path.expanduser(word)) or word.lower().endswith((".toml", ".ode"))
+    return is_file or word.lower() in MODEL_IDS
+
+
 def _check_opens_the_app(word: str) -> None:
     """In place of a command there may be an option, a value, a model's id or a file."""
-    is_file = os.path.isfile(os.path.expanduser(word)) or word.lower().endswith((".toml", ".ode"))
-    if not (word.startswith("-") or "=" in word or word.lower() in MODEL_IDS or is_file):
+    if not (word.startswith("-") or "=" in word or _is_model(word)):
         raise unknown("command or model", word, [*COMMANDS, *MODEL_IDS])
 
 
 def _gathered(argv: list[str]) -> list[str]:
-    """With the numbers or ranges after each of the `_LISTS` as one word."""
+    """With the numbers or ranges after each of the `_LISTS`, and the names after --axes, as one word."""
     words: list[str] = []
     for word in argv:
         in_list = len(words) > 1 and words[-2] in _LISTS
-        if in_list and _LIST_WORD.fullmatch(word) and not os.path.isfile(word):
+        if (in_list and _LIST_WORD.fullmatch(word) and not os.path.isfile(word)) or _is_axis(word, words):
             words[-1] += JOIN + word
         else:
             words.append(word)
     return words
+
+
+def _is_axis(word: str, before: list[str]) -> bool:
+    """Whether it is a further name for --axes.
+
+    After two, it may instead be the model, if that is yet to come.
+    """
+    if before[-2:-1] != ["--axes"] or word.startswith("-") or "=" in word:
+        return False
+    return JOIN not in before[-1] or not _is_model(word) or any(w.lower() in MODEL_IDS for w in before[:-2])
 
 
 def _parser(command: str) -> _Parser:

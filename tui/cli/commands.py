@@ -15,12 +15,13 @@ from commensal.core.geometry import Window
 
 from ..loading import loading
 from ..views import suits
-from ..views.registry import VIEWS, find_view
+from ..views.options import FigureOptions, idle_options
+from ..views.registry import VIEWS, check_view, find_view
 from ..views.report import Report
 from ..views.setup import LAYERS, Setup
 from . import output
 from .progress_bar import progress
-from .values import axes, pinned, plane_window, point, scenario_from, varied, whole_numbers
+from .values import axes, figure_options, pinned, plane_window, point, scenario_from, varied, whole_numbers
 
 Arguments = argparse.Namespace
 SMALLEST_PLOT, LARGEST_PLOT = (20, 8), (500, 200)
@@ -84,6 +85,7 @@ def setup_from(scenario: Scenario, arguments: Arguments) -> Setup:
         log=arguments.log,
         pinned=pinned(scenario, arguments),
         harvest=harvest,
+        options=figure_options(scenario, arguments, view.name),
     )
 
 
@@ -103,12 +105,6 @@ def _latex(scenario: Scenario, arguments: Arguments) -> int:
     return 0
 
 
-def _check_view(setup: Setup) -> None:
-    """A view that would only be dull is still drawn on request. One that has no meaning is not."""
-    if setup.view not in ("papers", "orbits") and (reason := VIEWS[setup.view].objection(setup.scenario)):
-        raise InputError(reason)
-
-
 def _note_a_stopped_run(setup: Setup) -> None:
     from ..views.words import main_run
 
@@ -123,7 +119,7 @@ def _figure(setup: Setup, format: str, arguments: Arguments) -> int:
         raise InputError(f"A figure goes into a file: add --output figure.{format}.")
     if arguments.size:
         raise InputError("--size counts characters, so it is for text. A figure has a journal's size.")
-    _check_view(setup)
+    check_view(setup)
     data, notes = figure_file(setup, format)
     output.write_bytes(data, arguments)
     for remark in notes:
@@ -148,7 +144,16 @@ def _plot(scenario: Scenario, arguments: Arguments) -> int:
             "--size must be from {}x{} to {}x{}, not {}.".format(*SMALLEST_PLOT, *LARGEST_PLOT, quote(size))
         )
     setup = setup_from(scenario, arguments)
-    _check_view(setup)
+    check_view(setup)
+    if setup.options.depth is not None:
+        across, up = (scenario.model.variables[index] for index in setup.axes)
+        output.note(
+            f"Text has two axes, so this is the projection on {across} and {up}. "
+            "For all three, add --output figure.pdf."
+        )
+        setup = replace(setup, options=replace(setup.options, depth=None))
+    for remark in idle_options(setup.options, setup.view):
+        output.note(remark)
     lines = page(setup, width, height, output.look_for(arguments))
     output.write([output.rendered(SegmentLines(lines, new_lines=True), arguments, width)], arguments)
     _note_a_stopped_run(setup)
@@ -205,7 +210,11 @@ def _fate(scenario: Scenario, arguments: Arguments) -> Report:
 
 def _view_data(scenario: Scenario, arguments: Arguments) -> Report:
     setup = setup_from(scenario, arguments)
-    _check_view(setup)
+    check_view(setup)
+    if setup.options != FigureOptions():
+        raise InputError(
+            "--plain, --label, --from and a third axis shape a picture: leave them out to get the data."
+        )
     return VIEWS[setup.view].report(setup)
 
 

@@ -5,9 +5,8 @@ import io
 import os
 import stat
 import sys
-import time
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
@@ -16,7 +15,6 @@ from rich.console import Console, RenderableType
 from commensal.core import ComputationError, InputError
 from commensal.core.errors import quote, unknown
 from commensal.core.files import check_writable, target, write_bytes as write_file
-from commensal.core.progress import watching
 
 from ..plotting.look import Look
 from ..terminal import abilities

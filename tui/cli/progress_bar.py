@@ -47,7 +47,10 @@ class _Bar:
                     # A line that wrapped could not be drawn over.
                     columns = os.get_terminal_size(self._descriptor).columns
                     self._is_drawn = True
-                    os.write(self._descriptor, f"\r{bar_text(self.meter)[: columns - 1 if columns else None]}{_ERASE}".encode())
+                    os.write(
+                        self._descriptor,
+                        f"\r{bar_text(self.meter)[: columns - 1 if columns else None]}{_ERASE}".encode(),
+                    )
             wait = INTERVAL
 
     def erase(self) -> None:

@@ -6,10 +6,18 @@ import re
 from dataclasses import replace
 
 from commensal.core import InputError, Scenario, load
-from commensal.core.errors import printable, quote, unknown
+from commensal.core.errors import printable, quote
 from commensal.core.formatting import parse_number
 from commensal.core.geometry import Point, Range, parse_range
 
+from ..views.options import (
+    FigureOptions,
+    checked_depth,
+    checked_labels,
+    checked_time,
+    split_label,
+    variable_indices,
+)
 from .arguments import COMMANDS, JOIN
 
 
@@ -54,21 +62,28 @@ def plane_window(scenario: Scenario, arguments: argparse.Namespace) -> dict[int,
     return {index: parse_range(word, f"The window of {names[index]}") for index, word in pairs}
 
 
-def axes(scenario: Scenario, arguments: argparse.Namespace) -> tuple[int, int]:
-    names = scenario.model.variables
+def _axis_variables(scenario: Scenario, arguments: argparse.Namespace) -> list[int]:
     if not arguments.axes:
-        return 0, 1
-    if len(names) == 1:
-        raise InputError(f"--axes chooses two variables, and this model has only {names[0]}.")
-    chosen = []
-    for word in arguments.axes:
-        matches = [word] if word in names else [name for name in names if name.casefold() == word.casefold()]
-        if len(matches) != 1:
-            raise unknown("variable for --axes:", word, names)
-        chosen.append(names.index(matches[0]))
-    if chosen[0] == chosen[1]:
-        raise InputError(f"--axes names {names[chosen[0]]} twice: give two different variables.")
-    return chosen[0], chosen[1]
+        return [0, 1]
+    chosen = variable_indices(scenario.model, arguments.axes.split(JOIN))
+    if chosen[2:] and arguments.command != "plot":
+        raise InputError("Three --axes are for a figure from `commensal plot`: give two here.")
+    return chosen
+
+
+def axes(scenario: Scenario, arguments: argparse.Namespace) -> tuple[int, int]:
+    across, up, *_ = _axis_variables(scenario, arguments)
+    return across, up
+
+
+def figure_options(scenario: Scenario, arguments: argparse.Namespace, view: str) -> FigureOptions:
+    first = getattr(arguments, "from")
+    return FigureOptions(
+        bool(arguments.plain),
+        checked_labels(scenario.model, map(split_label, arguments.label or ())),
+        0.0 if first is None else checked_time(scenario, first.strip()),
+        checked_depth(_axis_variables(scenario, arguments), view),
+    )
 
 
 def pinned(scenario: Scenario, arguments: argparse.Namespace) -> Scenario | None:

@@ -96,7 +96,9 @@ class Picker(Dialog):
             )
         else:
             words = f"Nothing matches {quote(self.entry.value.strip(), 30)}. Backspace widens the list."
-            self.options.add_option(Option(Text(f"  {words}", self.ui.state.look.style("borderline")), disabled=True))
+            self.options.add_option(
+                Option(Text(f"  {words}", self.ui.state.look.style("borderline")), disabled=True)
+            )
 
     def _line(self, name: str, marked: bool = False) -> Text:
         width, muted = max(map(cell_len, self._choices)) + 2, self.ui.state.look.style("muted")

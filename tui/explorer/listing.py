@@ -57,4 +57,6 @@ def listing_for(setup: Setup, layout: Layout, look: Look) -> Listing:
         rows = foremost(every, room, setup.label)
     shown, whole = [row.label for row in rows], setup.search is not Search.NOT_YET
     lines, columns = fitted_table(setup, rows, width, look) if rows or whole else ([[]], [])
-    return Listing(lines, said, labels, chosen, shown, len(every) - len(rows), absences(scenario), whole, columns)
+    return Listing(
+        lines, said, labels, chosen, shown, len(every) - len(rows), absences(scenario), whole, columns
+    )

@@ -58,6 +58,17 @@ def ranks(curves: Sequence[Curve]) -> list[int]:
     return found
 
 
+def point_size(shares: Array, size: Array, role: str) -> float:
+    """Of loose points at `shares`, shape (2, m), of axes of this `size`: the more, the smaller."""
+    count = len(np.unique((shares.T * size).astype(int), axis=0))
+    largest = LARGEST_DOT if role in ("muted", "guide") else LARGEST_POINT
+    return (
+        SEPARATRIX_DOT
+        if role == "separatrix"
+        else min(max(45 / math.sqrt(count + 1), SMALLEST_POINT), largest)
+    )
+
+
 class Pen:
     """Draws one curve, and returns its sample for the legend. Each `rank` has a shape of marker."""
 
@@ -101,13 +112,9 @@ class Pen:
             )
 
     def points(self) -> Line2D:
-        """The more there are, the smaller each is."""
         role, shares = self.curve.role, np.hstack(self.paths)
         shares = shares[:, in_sight(shares)]
-        count = len(np.unique((shares.T * self.size).astype(int), axis=0))
-        largest = LARGEST_DOT if role in ("muted", "guide") else LARGEST_POINT
-        size = min(max(45 / math.sqrt(count + 1), SMALLEST_POINT), largest)
-        size = SEPARATRIX_DOT if role == "separatrix" else size
+        size = point_size(shares, self.size, role)
         sign = ink.Symbol(self.shape, size, face="white" * (self.rank % 2))
         if self.is_series and shares.shape[1] <= MOST_JOINED_STEPS:
             for path in self.paths:

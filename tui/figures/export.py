@@ -1,9 +1,14 @@
 """A view's plots as one figure in PDF, SVG or PNG. Only `sheet` and what it imports need matplotlib."""
 
 import logging
+import os
 import shlex
 import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +17,14 @@ from commensal.core.errors import unknown
 from commensal.core.formatting import show
 
 from ..plotting.figure import Figure
+from ..views.finishing import renamed
+from ..views.options import RUN_VIEWS, checked_time, idle_options
 from ..views.page import contents
 from ..views.registry import VIEWS
 from ..views.setup import Room, Setup
+
+if TYPE_CHECKING:
+    from .sheet import Sheet
 
 FORMATS = "pdf", "svg", "png"
 # A view words its legend and spaces its marks as it would in a pane of this many cells.
@@ -34,21 +44,70 @@ def need_matplotlib() -> None:
         raise InputError(f"Figures need matplotlib, the optional extra `figures`. Run: {command}")
 
 
-def figure_file(setup: Setup, format: str) -> tuple[bytes, list[str]]:
-    """The file's content, and notes for the user on what could not be drawn."""
-    if format not in FORMATS:
-        raise unknown("format for a figure:", format, FORMATS)
+def _load_matplotlib() -> None:
+    """Whatever MPLBACKEND says: a backend that isn't installed stops the import, though none is used here."""
     need_matplotlib()
+    if "matplotlib" in sys.modules or (backend := os.environ.pop("MPLBACKEND", None)) is None:
+        return
+    try:
+        import matplotlib
+    finally:
+        os.environ["MPLBACKEND"] = backend
+    with suppress(ValueError):  # for the caller's own use of pyplot
+        matplotlib.rcParams["backend"] = backend
+
+
+def check_labels(labels: Iterable[tuple[str, str]]) -> tuple[tuple[str, str], ...]:
+    """The labels with their TeX math marked. It raises InputError for math that can't be set."""
+    _load_matplotlib()
+    from .sheet import matplotlib_settings
+    from .tex import marked
+
+    with matplotlib_settings():
+        return tuple((name, marked(name, text)) for name, text in labels)
+
+
+def _contents(setup: Setup) -> tuple[list[tuple[str, Figure]], list[str], list[str]]:
+    """The titled panels, the phrases of the footer, and notes on choices that changed nothing."""
+    options = replace(setup.options, labels=check_labels(setup.options.labels))
+    setup = replace(setup, options=options)
+    if options.from_time and setup.view in RUN_VIEWS:
+        checked_time(setup.scenario, options.from_time, "The figure's first time")
     panels = [(title, shown) for title, shown in contents(setup, _ROOM) if isinstance(shown, Figure)]
     if not panels:
         raise InputError(
             f"The {VIEWS[setup.view].name} view has no plot to make a figure of: export it as text."
         )
-    # Bare axes, such as the exponent's where nothing is chaotic, have no place beside a real plot.
+    # Bare axes, such as the exponent's where every run ends, have no place beside a real plot.
     panels = [(title, figure) for title, figure in panels if not _is_bare(figure)] or panels
+    footer = [] if options.plain else _settings(setup, [figure for _, figure in panels])
+    words = " ".join([*footer, *(text for _, figure in panels for text in figure.texts())])
+    unused = [
+        f"The figure doesn't name {name}, so its label is not used."
+        for name, text in options.labels
+        if text not in words
+    ]
+    return panels, footer, [*idle_options(options, setup.view), *unused]
+
+
+def figure_file(setup: Setup, format: str) -> tuple[bytes, list[str]]:
+    """The file's content, and notes for the user on what could not be drawn."""
+    if format not in FORMATS:
+        raise unknown("format for a figure:", format, FORMATS)
+    panels, footer, notes = _contents(setup)
     from .sheet import printed
 
-    return printed(panels, _settings(setup, [figure for _, figure in panels]), format)
+    data, more = printed(panels, footer, format)
+    return data, notes + more
+
+
+def figure_sheet(setup: Setup) -> tuple["Sheet", list[str]]:
+    """The matplotlib figure, and the same notes."""
+    panels, footer, notes = _contents(setup)
+    from .sheet import editable
+
+    sheet, more = editable(panels, footer)
+    return sheet, notes + more
 
 
 def _is_bare(figure: Figure) -> bool:
@@ -64,7 +123,11 @@ def _settings(setup: Setup, figures: list[Figure]) -> list[str]:
     values = list(scenario.parameters.items())
     if any(figure.picks != "parameters" for figure in figures):
         values += zip((f"{name}(0)" for name in model.variables), scenario.start, strict=True)
-    phrases = [f"{name} = {show(value, DIGITS)}," for name, value in values]
+    phrases = [
+        renamed(f"{name} = {show(value, DIGITS)},", dict(setup.options.labels)) for name, value in values
+    ]
+    if setup.options.from_time and setup.view in RUN_VIEWS:
+        phrases.append(f"runs from t = {show(setup.options.from_time, DIGITS)},")
     words = (model.title or model.id).split()
     if not phrases:
         return words

@@ -8,6 +8,8 @@ from matplotlib import font_manager
 from matplotlib.font_manager import FontEntry, FontProperties
 from matplotlib.textpath import text_to_path
 
+from .tex import SIGNS, has_math, markup
+
 # It comes with matplotlib, and has Latin, Greek and Cyrillic.
 BASE_FAMILY = "DejaVu Sans"
 # Journals ask for 7 to 9 points at the final size.
@@ -19,7 +21,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def printable(text: str) -> str:
     """On one line, and without the control characters that XML forbids."""
-    return "".join(char if char.isprintable() else " " for char in text)
+    return "".join(char if char.isprintable() or char in SIGNS else " " for char in text)
 
 
 def typeset(number: str) -> str:
@@ -31,7 +33,16 @@ def typeset(number: str) -> str:
 
 
 def width(text: str, size: float = SMALL) -> float:
-    return text_to_path.get_text_width_height_descent(text, FontProperties(size=size), ismath=False)[0]
+    return extent(text, size)[0]
+
+
+def extent(text: str, size: float = SMALL, bold: bool = False) -> tuple[float, float]:
+    """The width and the height. Only math can be higher than a line."""
+    font, is_math = FontProperties(size=size, weight="bold" if bold else "normal"), has_math(text)
+    across, up, _ = text_to_path.get_text_width_height_descent(
+        markup(text) if is_math else text, font, is_math
+    )
+    return across, max(up * is_math, size)
 
 
 def wrapped(phrases: Iterable[str], room: float, size: float = SMALL) -> list[str]:
@@ -41,7 +52,7 @@ def wrapped(phrases: Iterable[str], room: float, size: float = SMALL) -> list[st
         if lines and width(f"{lines[-1]} {phrase}", size) <= room:
             lines[-1] += f" {phrase}"
             continue
-        while (excess := width(phrase, size) / room) > 1 and len(phrase) > 1:
+        while (excess := width(phrase, size) / room) > 1 and len(phrase) > 1 and not has_math(phrase):
             cut = max(int(0.9 * len(phrase) / excess), 1)
             lines.append(phrase[:cut])
             phrase = phrase[cut:]
@@ -71,7 +82,7 @@ def _installed() -> list[FontEntry]:
 
 def families_for(text: str) -> tuple[list[str], str]:
     """Font families that between them have these characters, and the characters that no font has."""
-    families, missing = [BASE_FAMILY], _lacking(BASE_FAMILY, set(printable(text)))
+    families, missing = [BASE_FAMILY], _lacking(BASE_FAMILY, set(printable(text)) - set(SIGNS))
     # Last Resort has a placeholder for every character.
     names = {entry.name for entry in _installed() if "Last Resort" not in entry.name} if missing else set()
     for name in sorted(names, key=lambda name: ("Sans" not in name, "Mono" in name, " SC" not in name, name)):

@@ -8,14 +8,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from commensal.core.numerics import Array, Mask
 
-from ..plotting.figure import Axis, Curve, Figure, Mark, Pattern, Shading, Stroke
+from ..plotting.figure import Axis, Curve, Figure, Pattern, Shading, Stroke
 from ..plotting.gutter import MOST_TAGS
 from ..plotting.look import fate_colours
 from ..plotting.overlays import MAX_NUMBERED, innermost
@@ -23,7 +22,9 @@ from ..plotting.thinning import Trace, lit_by, thin
 from ..plotting.ticks import ticks
 from . import ink
 from .curves import Pen, in_sight, ranks, shares_of
+from .keys import Key
 from .lettering import typeset
+from .marks import front_first, layer, mark_key, stacked, with_mark_keys
 from .placing import BESIDE, ON, WITH_LEADERS, Placer
 
 # The frame stands this share of a side off the ranges, so that a curve along an axis can be seen.
@@ -35,12 +36,12 @@ LONG_TICK = 6  # characters
 # The samples across and up with which the middle of a region is found.
 REGION_GRID = 120, 90
 
-Key = tuple[Artist, str]  # a legend's entry
+_ARROW_COLOUR = "#C9CCD2"
 
 
-def tick_labels(axis: Axis) -> tuple[list[float], list[str]]:
+def tick_labels(axis: Axis, most: int = 7) -> tuple[list[float], list[str]]:
     """Fewer if they are long. Where one is a power of ten on a logarithmic axis, all are."""
-    found = ticks(axis, 7)
+    found = ticks(axis, most)
     if max(len(text) for _, text in found) > LONG_TICK:
         found = ticks(axis, 4)
     texts = [text for _, text in found]
@@ -86,8 +87,12 @@ class Panel:
         for curve, trace in tagged:
             if len(tagged) > MOST_TAGS or not curve.legend:
                 places = trace.along(np.linspace(0.95, 0.5, 10).tolist()).T / self.size
-                self.placer.label(curve.tag, places, ON if curve.legend else BESIDE, ink.colour(curve.role))
-        self._notes()
+                self.placer.label(
+                    curve.tag, list(places), ON if curve.legend else BESIDE, ink.colour(curve.role)
+                )
+        keys, remarks = explained_notes(figure)
+        self.keys += keys
+        self.remarks = remarks + self.placer.remarks()
 
     def _frame(self) -> None:
         padding = 0.0 if self.figure.shading else PADDING
@@ -107,31 +112,23 @@ class Panel:
             pen = Pen(self.axes, figure, self.size, curve, rank)
             key = pen.points() if curve.stroke is Stroke.POINTS else pen.line(trace)
             meaning = curve.legend or "other runs" * (curve.role == "guide" and pen.is_directed)
-            keys += [(key, meaning)] * bool(meaning)
+            weight = 0.0 if curve.stroke is Stroke.POINTS else ink.weight(curve.role)
+            keys += [Key((key,), meaning, (curve.stroke, rank, weight))] * bool(meaning)
             if curve.role not in ("guide", "faint"):
                 self.placer.avoid_points(np.argwhere(lit_by(trace, dots)).T / np.array(dots)[:, None])
-        self.keys += reversed(keys)
+        self.keys[:0] = reversed(keys)
         return seen
 
     def _marks(self) -> None:
-        places = shares_of(self.figure, np.array([mark.point for mark in self.figure.marks], dtype=float))
-        shown: list[tuple[Mark, Array]] = [
-            (mark, place)
-            for mark, place, seen in zip(self.figure.marks, places.T, in_sight(places), strict=True)
-            if seen
-        ]
-        explained = {}
-        for mark, place in shown:
-            sign = ink.symbol(mark.glyph[0])
-            options = ink.marker(sign, mark.role)
-            self.axes.plot(
-                *place, ls="none", clip_on=False, zorder=4 if mark.role == "pinned" else 6, **options
-            )
-            self.placer.avoid_mark(place, sign.size + 1)
-            if mark.legend:
-                explained[mark.legend] = Line2D([], [], ls="none", **options)
-        self.keys += [(key, meaning) for meaning, key in explained.items()]
-        for mark, place in shown:
+        marks = sorted(self.figure.marks, key=front_first)
+        places = shares_of(self.figure, np.array([mark.point for mark in marks], dtype=float))
+        seen = in_sight(places)
+        marks, places = [mark for mark, shows in zip(marks, seen, strict=True) if shows], places.T[seen]
+        for rank, look in enumerate(stacked(marks, places * self.size)):
+            self.axes.plot(*places[rank], ls="none", clip_on=False, zorder=layer(rank, len(marks)), **look)
+            self.placer.avoid_mark(places[rank], look["markersize"] + 1)
+        self.keys = with_mark_keys(self.keys, marks)
+        for mark, place in zip(marks, places, strict=True):
             if mark.label:
                 self.placer.label(mark.label, [place], WITH_LEADERS)
 
@@ -151,13 +148,15 @@ class Panel:
             up,
             u,
             v,
-            color="#C9CCD2",
+            color=_ARROW_COLOUR,
             pivot="middle",
             units="inches",
             scale=1,
             width=0.006,
             headwidth=4.5,
         )
+        sample = Line2D([], [], ls="none", marker="$→$", ms=ARROW_LENGTH, mew=0, color=ink.HATCH_COLOUR)
+        self.keys.append(Key((sample,), "direction of change", "arrow"))
 
     def _shade(self, shading: Shading) -> None:
         """Each fate is the area within a contour. One that shares its hatching with another is numbered."""
@@ -185,7 +184,7 @@ class Panel:
                 self._name_region(coarse == index, number)
                 name = f"{number} {name}"
             key = Patch(facecolor=tint, edgecolor=ink.HATCH_COLOUR, hatch=hatch, lw=0.4)
-            self.keys.append((key, name))
+            self.keys.append(Key((key,), name, (hatch, tint)))
 
     def _region_lattice(self) -> tuple[Array, Array]:
         across, up = np.meshgrid(*((np.arange(count) + 0.5) / count for count in REGION_GRID))
@@ -202,18 +201,18 @@ class Panel:
         for index, name in enumerate(names[:MAX_NUMBERED]):
             self._name_region(found == index, name)
 
-    def _notes(self) -> None:
-        """One whose key is a glyph or the pinned scenario goes into the legend."""
-        roles = {mark.glyph[0]: mark.role for mark in self.figure.marks}
-        has_pinned = any(curve.role == "pinned" for curve in self.figure.curves)
-        for key, meaning in self.figure.notes:
-            if key in roles:
-                self.keys.append(
-                    (Line2D([], [], ls="none", **ink.marker(ink.symbol(key), roles[key])), meaning)
-                )
-            elif key == "pinned:" and has_pinned:
-                self.keys.append(
-                    (Line2D([], [], color=ink.colour("pinned"), lw=ink.weight("pinned")), f"{key} {meaning}")
-                )
-            else:
-                self.remarks.append(f"{key.removesuffix(':')}: {meaning}" if key.strip("!") else meaning)
+
+def explained_notes(figure: Figure) -> tuple[list[Key], list[str]]:
+    """The notes whose key is a glyph or the pinned scenario, for the legend, and the others as remarks."""
+    roles = {mark.glyph[0]: mark.role for mark in figure.marks}
+    has_pinned = any(curve.role == "pinned" for curve in figure.curves)
+    keys, remarks = [], []
+    for key, meaning in figure.notes:
+        if key in roles:
+            keys.append(mark_key(key, roles[key], meaning))
+        elif key == "pinned:" and has_pinned:
+            sample = Line2D([], [], color=ink.colour("pinned"), lw=ink.weight("pinned"))
+            keys.append(Key((sample,), f"{key} {meaning}", "pinned"))
+        else:
+            remarks.append(f"{key.removesuffix(':')}: {meaning}" if key.strip("!") else meaning)
+    return keys, remarks

@@ -1,25 +1,33 @@
 """Labels on paper, each where it covers least. Places are shares of the axes, and lengths are in points."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.text import Annotation
 
 from commensal.core.numerics import Array, Indices
 
-from .lettering import SMALL, printable, width
+from .lettering import SMALL, extent as text_extent, printable
+from .tex import markup
 
 # From a place to the nearest edge of its label: on it, beside it, or also farther off with a leader.
 ON, BESIDE, WITH_LEADERS = (0.0,), (4.5,), (4.5, 14.0, 26.0, 40.0)
+# Where all those places are taken by other labels, these distances are tried.
+FAR_OFF = 14.0, 26.0, 40.0, 56.0, 74.0, 94.0
 # The directions that are tried, in degrees, the best first.
 ANGLES = 40, 140, -40, -140, 0, 90, 180, -90
 # What covering one square point costs: of a curve, and of a mark or a label. And each point of a leader.
 CURVE_COST, TAKEN_COST, LEADER_COST = 1.0, 20.0, 2.0
 # What it costs to stand within this distance of another mark.
 STRANGER_COST, NEIGHBOURING = 25.0, 8.0
-HEIGHT = 1.15 * SMALL
+# Labels side by side keep this far apart, or they would read as one.
+WORD_GAP = 5.0
+# A label's height beside that of its letters.
+LEADING = 1.15
+HEIGHT = LEADING * SMALL
 _BACKING = {"boxstyle": "round,pad=0.08", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
 
 
@@ -30,6 +38,8 @@ class Placer:
         self.axes, self.size = axes, np.array(size)
         self.costs = np.zeros(np.ceil(size).astype(int))
         self._marks = np.empty((0, 2))
+        self._written = np.zeros(self.costs.shape, dtype=bool)
+        self._left_out: list[str] = []
 
     def avoid_points(self, shares: Array) -> None:
         """Shape (2, m)."""
@@ -62,30 +72,52 @@ class Placer:
         near = (abs(marks - centre) < extent / 2 + NEIGHBOURING).all(axis=1) & (marks != anchor).any(axis=1)
         return float(covered + leader + STRANGER_COST * near.sum())
 
-    def label(
-        self,
-        text: str,
-        places: Iterable[Array],
-        distances: Sequence[float],
-        colour: str = "black",
-        bold: bool = False,
-    ) -> None:
-        """At whichever of `places` suits it best."""
-        extent, options = np.array([width(printable(text)) + 2, HEIGHT]), []
+    def _is_free(self, centre: Array, extent: Array) -> bool:
+        """Whether a label here is clear of the others, and of the ticks' values outside the frame."""
+        is_inside = (abs(centre - self.size / 2) + extent / 2 <= self.size / 2 + 1).all()
+        return bool(is_inside and not self._written[self._box(centre, extent)].any())
+
+    def _best(
+        self, places: Sequence[Array], distances: Sequence[float], extent: Array
+    ) -> tuple[Array, Array, float] | None:
+        """The place, the offset from it and the distance that cost least, of those that are free."""
+        options = []
         for place, distance, angle in product(places, distances, ANGLES if distances[0] else ANGLES[:1]):
             heading = np.array([math.cos(math.radians(angle)), math.sin(math.radians(angle))])
             offset = distance * heading + np.sign(distance * heading.round(2)) * extent / 2
-            options.append((self._cost(place * self.size, offset, extent, distance), place, offset, distance))
-        if not options:
-            return
-        _, place, offset, distance = min(options, key=lambda option: option[0])
+            if self._is_free(place * self.size + offset, extent):
+                options.append(
+                    (self._cost(place * self.size, offset, extent, distance), place, offset, distance)
+                )
+        return min(options, key=lambda option: option[0])[1:] if options else None
+
+    def remarks(self) -> list[str]:
+        return [f"No room to label: {'; '.join(self._left_out)}"] * bool(self._left_out)
+
+    def label(
+        self,
+        text: str,
+        places: Sequence[Array],
+        distances: Sequence[float],
+        colour: str = "black",
+        bold: bool = False,
+    ) -> Annotation | None:
+        """At whichever of `places` suits it best, and never over another label. None if there is no room."""
+        across, up = text_extent(printable(text), bold=bold)
+        extent = np.array([across + 2, LEADING * up])
+        best = self._best(places, distances, extent) or self._best(places, FAR_OFF, extent)
+        if best is None:
+            self._left_out += [text] * bool(len(places))
+            return None
+        place, offset, distance = best
+        self._written[self._box(place * self.size + offset, extent + np.array([2 * WORD_GAP, 0]))] = True
         self.costs[self._box(place * self.size + offset, extent)] = TAKEN_COST
         self.costs[self._leader(place * self.size, offset, distance)] = TAKEN_COST * HEIGHT
         # It ends at the label's nearest corner or side.
         end = tuple(0.5 - np.sign(offset.round(2)) / 2)
         leader = {"arrowstyle": "-", "lw": 0.4, "color": colour, "shrinkA": 0, "shrinkB": 2.5, "relpos": end}
-        self.axes.annotate(
-            printable(text),
+        return self.axes.annotate(
+            markup(printable(text)),
             tuple(place),
             tuple(offset),
             textcoords="offset points",

@@ -1,7 +1,7 @@
 """What a plot shows, in the data's own coordinates and at no particular size."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 
@@ -66,6 +66,7 @@ class Mark:
     role: str
     label: str = ""
     legend: str = ""
+    present: bool = False  # whether it only shows where a varied parameter stands now
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ class Rule:
     x: float
     label: str
     role: str = "muted"
+    present: bool = False  # as for a Mark
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,10 +177,24 @@ class Figure:
     picks: str = ""
     traces: bool = False  # the read-out follows the curves, so the crosshair's height means nothing
     caption: str = ""
+    z: Axis | None = None  # on paper, a third axis; paths and marks then have three coordinates
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return (self.x, self.y, self.z) if self.z else (self.x, self.y)
 
     @property
     def window(self) -> Window:
         return Window(self.x.range, self.y.range)
+
+    def texts(self) -> Iterator[str]:
+        """All that is written in it on paper, but for the ticks."""
+        yield from (self.caption, *(axis.title or axis.label for axis in self.axes))
+        yield from (text for curve in self.curves for text in (curve.legend, curve.tag))
+        yield from (text for mark in self.marks for text in (mark.label, mark.legend))
+        yield from (rule.label for rule in self.rules)
+        yield from (meaning for _, meaning in self.notes)
+        yield from self.shading.names if self.shading else ()
 
     def directions(self, across: Array, up: Array) -> Array:
         """The `arrows` at these shares of the axes, in shares too. Shape (2, ...)."""

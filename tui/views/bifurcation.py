@@ -89,8 +89,13 @@ def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
         paths = [np.column_stack([c.values, levels[:, index]]) for c in cycles for levels in (c.min, c.max)]
         curves.append(Curve(paths, *look, _cycle_name(stable) + ": lowest and highest" * room.printed))
     value = scenario.parameters[x.key]
-    now = [(mark(e), e.point[index]) for e in reversed(equilibria(scenario))]
-    marks = [Mark((value, level), sign.glyph, sign.role, legend=sign.legend) for sign, level in now]
+    # Where states differ only in variables that aren't shown, a stable one goes on top.
+    now = [
+        (mark(e), e.point[index]) for e in sorted(equilibria(scenario)[::-1], key=lambda e: bool(e.stable))
+    ]
+    marks = [
+        Mark((value, level), sign.glyph, sign.role, legend=sign.legend, present=True) for sign, level in now
+    ]
     points = _worth_marking(diagram.points, diagram.branches, x)
     marks += _point_marks(points, [point.point[index] for point in points])
     cycle_points = _worth_marking(diagram.cycle_points, diagram.cycles, x)
@@ -144,7 +149,7 @@ def _period_paths(cycles: Sequence[CycleBranch], stable: bool) -> Iterator[Array
 
 def _present(setup: Setup, x: Axis) -> Rule:
     value = setup.scenario.parameters[x.key]
-    return Rule(value, f"{x.key}={show(value)}", "accent")
+    return Rule(value, f"{x.key}={show(value)}", "accent", present=True)
 
 
 def _worth_marking(

@@ -93,7 +93,13 @@ def harvest_figure(setup: Setup, room: Room) -> Figure:
     heights = extent(np.concatenate([[0.0], *(path[:, 1] for path in paths)]), HEADROOM)
     x, y = _axes(setup, span, dict(setup.held).get(f"yield {name}", heights))
     curves = [Curve(paths, "stable", "*", Stroke.SOLID, "at rest")]
-    return Figure(x, y, curves, rules=[Rule(value, "now", "accent")], caption="oscillations not yet computed")
+    return Figure(
+        x,
+        y,
+        curves,
+        rules=[Rule(value, "now", "accent", present=True)],
+        caption="oscillations not yet computed",
+    )
 
 
 def _axes(setup: Setup, span: Range, heights: Range) -> tuple[Axis, Axis]:
@@ -152,7 +158,14 @@ def _marks(result: Harvest) -> Iterator[Mark]:
     ):
         if math.isfinite(point.value + point.yield_) and not (same and point is best):
             label = "maximum (safe)" if same and point is safe else label
-            yield Mark((point.value, point.yield_), glyph, role, f"{label} {show(point.yield_)}", legend)
+            yield Mark(
+                (point.value, point.yield_),
+                glyph,
+                role,
+                f"{label} {show(point.yield_)}",
+                legend,
+                present=role == "accent",
+            )
 
 
 def _reading(model: Model, result: Harvest, value: float) -> str:

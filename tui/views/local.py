@@ -64,7 +64,11 @@ def offsets_figure(setup: Setup, room: Room) -> Figure:
     model, names, (t, full) = scenario.model, _names(result), _full(scenario, result)
     is_map = model.kind is Kind.MAP
     # Where the question is which offset leads, the curves must cross where the offsets do.
-    factors = np.ones(len(names)) if is_commensal(model) or setup.pinned else magnifications(result.states)
+    factors = (
+        np.ones(len(names))
+        if is_commensal(model) or setup.pinned or setup.options.plain
+        else magnifications(result.states)
+    )
     labels = [name if k == 1 else f"{name}×{show(k)}" for name, k in zip(names, factors, strict=True)]
     span = setup.range("local u", extent(result.states * factors))
     y = Axis("local u", "u", span, title=f"offset from {result.equilibrium.label}")

@@ -1,14 +1,18 @@
 """The orbit diagram, its Lyapunov exponent, and a map's cobweb."""
 
+import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from commensal.core import Scenario, orbits
-from commensal.core.attractors import OrbitDiagram
+from commensal.core import Scenario, equilibria, orbits
+from commensal.core.attractors import FateKind, OrbitDiagram
 from commensal.core.formatting import show, show_level
-from commensal.core.geometry import Range, fit_range
+from commensal.core.geometry import Point, Range, fit_range
 from commensal.core.models import Kind, Model
+from commensal.core.numerics import Array
+from commensal.core.progress import report
 
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
 from ..plotting.look import species_style
@@ -17,6 +21,7 @@ from .axes import extent, level_axis, variable_title
 from .bifurcation import parameter_axis
 from .report import Report, table
 from .setup import Room, Setup, is_forced
+from .transient import after_transient, check_outlasts_transient
 from .words import main_run
 
 # How many values of the parameter are tried: for a rough picture, for the screen and for paper.
@@ -29,7 +34,11 @@ LOTS = (0, 2, 1, 3)
 UNMOVED = 1e-6
 # An exponent is minus infinity at a superstable point, which would flatten the part that matters.
 LOWEST_EXPONENT = -1.5
+# The exponent's axis reaches above zero by at least this share of its depth below.
+HEADROOM = 0.1
 COBWEB_STEPS = 300
+# A run's resting point is a listed equilibrium if they agree to this share, far above the error of either.
+SAME_POINT = 1e-6
 
 _orbits = lru_cache(maxsize=24)(orbits)
 
@@ -76,6 +85,28 @@ def diagram_for(setup: Setup, room: Room | None = None) -> OrbitDiagram:
     return OrbitDiagram(axis.key, values[order], periods, exponents, points, fates)
 
 
+@lru_cache(maxsize=4 * PRINTED_SAMPLES[Kind.ODE])
+def _exponent_at_rest(scenario: Scenario, point: Point) -> float | None:
+    """The largest real part among the eigenvalues of a flow's equilibrium at `point`, if it has one."""
+    for e in equilibria(scenario):
+        if np.allclose(e.point, point, rtol=SAME_POINT, atol=0.0, equal_nan=True):
+            leading = max((value.real for value in e.eigenvalues), default=math.nan)
+            return leading if math.isfinite(leading) else None
+    return None
+
+
+def _with_resting_exponents(scenario: Scenario, diagram: OrbitDiagram) -> OrbitDiagram:
+    """The diagram gives a flow at rest no exponent, as it measures none there."""
+    if scenario.model.kind is Kind.MAP or is_forced(scenario):
+        return diagram
+    exponents, scenario = list(diagram.exponents), replace(scenario, window=None, starts=scenario.starts[:1])
+    for index, (value, fate) in enumerate(zip(diagram.values.tolist(), diagram.fates, strict=True)):
+        if exponents[index] is None and fate.kind is FateKind.POINT and fate.point and not fate.extinct:
+            report(index / len(exponents))
+            exponents[index] = _exponent_at_rest(scenario.assign([(diagram.parameter, value)]), fate.point)
+    return replace(diagram, exponents=tuple(exponents))
+
+
 def _figure(setup: Setup, diagram: OrbitDiagram, y: Axis) -> Figure:
     x = parameter_axis(setup)
     value = setup.scenario.parameters[x.key]
@@ -88,7 +119,7 @@ def _figure(setup: Setup, diagram: OrbitDiagram, y: Axis) -> Figure:
     return Figure(
         x,
         y,
-        rules=[Rule(value, f"{x.key}={show(value)}", "accent")],
+        rules=[Rule(value, f"{x.key}={show(value)}", "accent", present=True)],
         describe=describe,
         picks="parameters",
         traces=True,
@@ -115,8 +146,14 @@ def orbit_figure(setup: Setup, room: Room) -> Figure:
     return figure
 
 
+def _exponent_range(exponents: Array) -> Range:
+    """With some room above zero, where a cycle's exponent would otherwise lie along the frame."""
+    low, high = extent(np.maximum(exponents, LOWEST_EXPONENT))
+    return low, max(high, -low * HEADROOM)
+
+
 def exponent_figure(setup: Setup, room: Room) -> Figure:
-    diagram = diagram_for(setup, room)
+    diagram = _with_resting_exponents(setup.scenario, diagram_for(setup, room))
     exponents = np.array(diagram.exponents, dtype=float)
     figure = _figure(
         setup,
@@ -124,22 +161,32 @@ def exponent_figure(setup: Setup, room: Room) -> Figure:
         Axis(
             "orbits exponent",
             "λ",
-            setup.range("orbits exponent", extent(np.maximum(exponents, LOWEST_EXPONENT))),
+            setup.range("orbits exponent", _exponent_range(exponents)),
+            title="largest exponent, λ",
         ),
     )
     figure.curves = [
         Curve([np.array([[figure.x.range[0], 0], [figure.x.range[1], 0]])], "faint", "-", Stroke.DOTTED),
-        Curve([np.column_stack([diagram.values, exponents])], "first", "*", legend="above 0 is chaos"),
+        Curve(
+            [np.column_stack([diagram.values, exponents])],
+            "first",
+            "*",
+            legend="exponent: " * room.printed + "above 0 is chaos",
+        ),
     ]
     if not np.isfinite(exponents).any():
-        figure.notes = [("", "none: every run rests or ends")]
+        figure.notes = [("", "none: every run ends")]
     return figure
 
 
 def cobweb_figure(setup: Setup, room: Room) -> Figure:
     """For the variable that is up in the portrait, with the others held where the run ends."""
     scenario, run, index = setup.scenario, main_run(setup.scenario), setup.axes[-1]
-    names, levels = scenario.model.variables, run.states[:COBWEB_STEPS, index]
+    check_outlasts_transient(setup, run.t)
+    names, levels = (
+        scenario.model.variables,
+        after_transient(setup, run.t, run.states)[1][:COBWEB_STEPS, index],
+    )
     span = fit_range([float(levels.min()), float(levels.max())], margin=0.25)
     x, y = (
         Axis(f"cobweb {side} {index}", label, setup.range(f"cobweb {side} {index}", span))
@@ -151,7 +198,7 @@ def cobweb_figure(setup: Setup, room: Room) -> Figure:
     doubled = np.repeat(levels, 2)
     figure = Figure(x, y, marks=[Mark((float(levels[0]), float(levels[0])), "◆S", "run", legend="start")])
     figure.curves = [
-        Curve([np.column_stack([doubled[:-1], doubled[1:]])], "guide", "."),
+        Curve([np.column_stack([doubled[:-1], doubled[1:]])], "guide", ".", legend="run" * room.printed),
         Curve([np.column_stack([now, now])], "muted", "/", Stroke.DOTTED, "no change"),
         Curve([np.column_stack([now, field.rates.over(states)[index]])], "second", "*", legend="one step"),
     ]

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from commensal.core import InputError
 
-from ..plotting.figure import Figure, Rule
+from ..plotting.figure import Figure
 from ..progress import portion
 from .pinned import as_pinned, difference_words
 from .registry import VIEWS
@@ -40,13 +40,13 @@ def with_pinned_overlay(
         begun = 0.0 if view.sweeps else 0.5
         with portion(0.0, begun):
             alone = None if view.sweeps else _drawn(index, then, room)
-        covered = tuple((axis.key, axis.range) for axis in (alone.x, alone.y)) if alone else ()
+        covered = tuple((axis.key, axis.range) for axis in alone.axes) if alone else ()
         with portion(begun, begun + 0.5):
             figure = draw(replace(setup, covered=covered))
         if not isinstance(figure, Figure):
             return None
         with portion(begun + 0.5, 1.0):
-            pinned = _drawn(index, then.choosing({axis.key: axis.range for axis in (figure.x, figure.y)}), room)
+            pinned = _drawn(index, then.choosing({axis.key: axis.range for axis in figure.axes}), room)
     except InputError:
         return None
     return pinned and _overlaid(figure, pinned, difference_words(setup))
@@ -58,13 +58,9 @@ def _overlaid(figure: Figure, pinned: Figure, words: str) -> Figure:
         for curve in pinned.curves
         if curve.role not in _BACKGROUND and curve.paths
     ]
-    marks = [
-        replace(mark, role="pinned", label="", legend="")
-        for mark in pinned.marks
-        if mark.role not in _BACKGROUND
-    ]
+    marks = [replace(mark, role="pinned", label="") for mark in pinned.marks if mark.role not in _BACKGROUND]
     places = {rule.x for rule in figure.rules}
-    rules = [Rule(rule.x, "", "pinned") for rule in pinned.rules if rule.x not in places]
+    rules = [replace(rule, label="", role="pinned") for rule in pinned.rules if rule.x not in places]
     return replace(
         figure,
         curves=[*curves, *figure.curves],

@@ -16,6 +16,7 @@ from ..plotting.look import Line, Look
 from ..plotting.render import render
 from ..progress import portion
 from ..terminal.ascii import same_width
+from .finishing import finished, renamed
 from .registry import VIEWS
 from .setup import Room, Setup
 
@@ -79,6 +80,11 @@ def arrange(setup: Setup, box: Box) -> list[Box] | None:
 
 def content(index: int, setup: Setup, room: Room) -> Figure | RenderableType:
     """What one panel of the view shows, over the pinned scenario's picture."""
+    shown = _as_drawn(index, setup, room)
+    return finished(shown, setup.options) if isinstance(shown, Figure) else shown
+
+
+def _as_drawn(index: int, setup: Setup, room: Room) -> Figure | RenderableType:
     panel = VIEWS[setup.view].panels(setup)[index]
     if setup.pinned:
         from .overlay import with_pinned_overlay
@@ -99,7 +105,7 @@ def contents(setup: Setup, room: Room) -> list[tuple[str, Figure | RenderableTyp
     panels, shown = VIEWS[setup.view].panels(setup), []
     for index, panel in enumerate(panels):
         with panel_portion(index, len(panels)):
-            shown.append((panel.title, content(index, setup, room)))
+            shown.append((renamed(panel.title, dict(setup.options.labels)), content(index, setup, room)))
     return shown
 
 
@@ -124,7 +130,10 @@ def page(setup: Setup, width: int, height: int, look: Look) -> list[Line]:
     for index, (panel, box) in enumerate(zip(panels, boxes, strict=True)):
         room = Room(box.width - 2 * (box.x + box.width < width), box.height - 2)
         with panel_portion(index, len(panels)):
-            drawn = [look.line(room.width, (panel.title, "accent")), *draw(index, setup, room, look).lines]
+            drawn = [
+                look.line(room.width, (renamed(panel.title, dict(setup.options.labels)), "accent")),
+                *draw(index, setup, room, look).lines,
+            ]
         # Text is never cut off: what is below it moves down.
         shift = shift if box.x else max(len(lines) - box.y, 0)
         first = box.y + shift

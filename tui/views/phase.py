@@ -1,6 +1,6 @@
 """The phase portrait of a pair of variables, and the layers that can be laid over it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -22,6 +22,7 @@ from .equilibria import first_order, mark
 from .fates import cell_centres, fate_report, map_notes, shading, slice_words
 from .report import Report, table
 from .setup import Room, Search, Setup, is_forced, is_planar
+from .transient import after_transient, check_outlasts_transient
 from .windows import phase_axes, phase_window
 from .words import main_run, region_words
 
@@ -44,9 +45,16 @@ def _basins(scenario: Scenario, grid: tuple[int, int], window: Window, axes: tup
     return core.basins(scenario, grid, window, (axes[0], axes[1]))
 
 
-def runs(scenario: Scenario) -> list[Array]:
-    others = (_run(replace(scenario, starts=(start,))) for start in scenario.starts[1:])
-    return [run.states for run in (main_run(scenario), *others)]
+def runs(setup: Setup) -> list[Array]:
+    """The states of each start's run, without the transient."""
+    scenario = setup.scenario
+    main, others = (
+        main_run(scenario),
+        (_run(replace(scenario, starts=(start,))) for start in scenario.starts[1:]),
+    )
+    check_outlasts_transient(setup, main.t)
+    paths = (after_transient(setup, run.t, run.states)[1] for run in (main, *others))
+    return [path for path in paths if len(path)]
 
 
 def _seen(setup: Setup, paths: Iterable[Array]) -> list[Array]:
@@ -54,8 +62,8 @@ def _seen(setup: Setup, paths: Iterable[Array]) -> list[Array]:
     return [path[:, setup.axes] for path in paths]
 
 
-def _placed(setup: Setup, point: Point) -> Point:
-    return tuple(point[index] for index in setup.axes)
+def _placed(axes: Sequence[int], point: Point) -> Point:
+    return tuple(point[index] for index in axes)
 
 
 def _in_order(setup: Setup, x: Array, y: Array) -> Array:
@@ -73,13 +81,15 @@ def phase_figure(setup: Setup, room: Room) -> Figure:
         _add_flow(figure, setup, layers)
     if "lyapunov" in layers:
         add_recovery(figure, setup)
-    _add_runs(figure, setup, room)
+    add_runs(figure, setup, room, setup.axes)
     cycles = cycles_in(setup)
     add_cycles(figure, scenario, cycles, _seen(setup, (cycle.points for cycle in cycles)))
     if "first-order" in layers and (approximate := first_order(scenario)):
-        figure.marks += [Mark(_placed(setup, point), "□%", "borderline") for point in approximate.values()]
+        figure.marks += [
+            Mark(_placed(setup.axes, point), "□%", "borderline") for point in approximate.values()
+        ]
         figure.notes.append(("□", "the paper's first-order equilibria"))
-    _add_equilibria(figure, setup)
+    add_equilibria(figure, setup, room, setup.axes)
     if "regions" in layers and is_planar(scenario):
         _add_regions(figure, setup, brief=room.width < 70)
     # Basins rest on the attractors, so where those take long to find, the curves come first.
@@ -116,7 +126,7 @@ def _add_flow(figure: Figure, setup: Setup, layers: frozenset[str]) -> None:
     figure.arrows, figure.describe = rates, describe
     # Guides would hide a pinned run or a cycle. A map's would be loose dots, among which its orbit is lost.
     crowded = layers & {"basins", "regions", "lyapunov"} or setup.pinned or cycles_in(setup)
-    if not (crowded or is_map or figure.x.log):
+    if not (crowded or is_map or figure.x.log or setup.options.from_time):
         figure.curves.append(Curve(_seen(setup, _guides(scenario, window)), "guide", "."))
     if "regions" not in layers and (not is_map or "basins" in layers):
         branches = manifolds(scenario, window, only_stable="basins" not in layers)
@@ -156,25 +166,28 @@ def _log_nullclines(scenario: Scenario, window: Window) -> tuple[list[Array], li
         )
 
 
-def _add_runs(figure: Figure, setup: Setup, room: Room) -> None:
-    scenario, paths = setup.scenario, _seen(setup, runs(setup.scenario))
+def add_runs(figure: Figure, setup: Setup, room: Room, axes: Sequence[int]) -> None:
+    scenario, paths = setup.scenario, [path[:, axes] for path in runs(setup)]
     is_map = scenario.model.kind is Kind.MAP
     figure.curves.append(Curve(paths, "run", "*", Stroke.POINTS if is_map else Stroke.SOLID, "run"))
     if is_map and sum(map(len, paths)) <= MAX_STEP_MARKS and not room.printed:
         figure.marks += [Mark(tuple(point), "•*", "run") for path in paths for point in path.tolist()]
-    figure.marks += [Mark(_placed(setup, start), "◆S", "run", legend="start") for start in scenario.starts]
+    if not setup.options.from_time:
+        figure.marks += [Mark(_placed(axes, start), "◆S", "run", legend="start") for start in scenario.starts]
 
 
-def _add_equilibria(figure: Figure, setup: Setup) -> None:
+def add_equilibria(figure: Figure, setup: Setup, room: Room, axes: Sequence[int]) -> None:
     found = survey(setup.scenario)
     for line in found.lines:
         stroke = Stroke.SOLID if line.straight else Stroke.POINTS
-        figure.curves.append(Curve(_seen(setup, [line.points]), "borderline", "=", stroke, "equilibria"))
-    # Where several project onto one place, a stable one goes on top.
+        figure.curves.append(Curve([line.points[:, axes]], "borderline", "=", stroke, "equilibria"))
+    # Where several project onto one place, a stable one goes on top. Paper can show the others around it.
     bottom_first = sorted(found.equilibria, key=lambda e: not e.stable)[::-1]
-    places = {_placed(setup, e.point): e for e in bottom_first}
+    places = {(_placed(axes, e.point), e.label * room.printed): e for e in bottom_first}
     labelled = len(places) <= MAX_LABELLED
-    figure.marks += [replace(mark(e), point=place, label=e.label * labelled) for place, e in places.items()]
+    figure.marks += [
+        replace(mark(e), point=place, label=e.label * labelled) for (place, _), e in places.items()
+    ]
 
 
 def add_recovery(figure: Figure, setup: Setup) -> None:
@@ -220,7 +233,7 @@ def phase_report(setup: Setup) -> Report:
             (f"{'stable' if m.stable else 'unstable'} manifold of {m.label}", m.points)
             for m in manifolds(scenario, window)
         ]
-    curves += [("trajectory", states) for states in runs(scenario)]
+    curves += [("trajectory", states) for states in runs(setup)]
     curves += [(f"equilibrium {e.label}", np.array([e.point])) for e in survey(scenario).equilibria]
     cycles = cycles_in(setup)
     labelled = zip(cycle_labels(scenario, len(cycles)), cycles, strict=True)

@@ -17,6 +17,7 @@ from .equilibria import mark
 from .phase import add_recovery, curves_as_report
 from .report import Report
 from .setup import Room, Setup, is_forced
+from .transient import after_transient, check_outlasts_transient
 from .windows import phase_axes
 from .words import main_run
 
@@ -41,7 +42,9 @@ def _paths(setup: Setup, x: Axis) -> tuple[Array, Array]:
     """The rate over the whole axis, at t = 0, and along the run."""
     scenario, run = setup.scenario, main_run(setup.scenario)
     graph = _with_rates(scenario, x.at(np.linspace(0, 1, SAMPLES)))
-    return graph, _with_rates(scenario, run.states[:, 0], run.t)
+    check_outlasts_transient(setup, run.t)
+    t, states = after_transient(setup, run.t, run.states)
+    return graph, _with_rates(scenario, states[:, 0], t)
 
 
 def _rates_to_show(graph: Array, landmarks: list[float]) -> Array:
@@ -83,7 +86,9 @@ def rate_figure(setup: Setup, room: Room) -> Figure:
         add_recovery(figure, setup)
     add_cycles(figure, scenario, cycles, loops)
     starts = [(start[0], float(run[0, 1]) if forced else 0.0) for start in scenario.starts]
-    figure.marks += [Mark(start, "◆S", "run", legend="start") for start in starts]
+    figure.marks += [
+        Mark(start, "◆S", "run", legend="start") for start in starts if not setup.options.from_time
+    ]
     figure.marks += [replace(mark(e), point=(e.point[0], 0.0)) for e in reversed(found.equilibria)]
     return figure
 
@@ -91,7 +96,9 @@ def rate_figure(setup: Setup, room: Room) -> Figure:
 def _arrows(scenario: Scenario, x: Axis, count: int) -> list[Mark]:
     places = _with_rates(scenario, x.at((np.arange(count) + 0.5) / count)).tolist()
     return [
-        Mark((level, 0.0), "▸>" if rate > 0 else "◂<", "muted") for level, rate in places if abs(rate) > 0
+        Mark((level, 0.0), "▸>" if rate > 0 else "◂<", "muted", legend="rising" if rate > 0 else "falling")
+        for level, rate in places
+        if abs(rate) > 0
     ]
 
 

@@ -28,7 +28,7 @@ def regimes_figure(setup: Setup, room: Room) -> Figure:
     x, y = (parameter_axis(setup, index) for index in (0, 1))
     values = setup.scenario.parameters
     grid = replace(room, coarse=room.coarse and not (room.stage or _is_quick(setup.scenario))).grid
-    now = Mark((values[x.key], values[y.key]), "◆@", "run", "now", "present values")
+    now = Mark((values[x.key], values[y.key]), "◆@", "run", "now", "present values", present=True)
     across, up = (
         (axis.key, cell_centres(axis.range, count)) for axis, count in zip((x, y), grid, strict=True)
     )

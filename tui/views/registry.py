@@ -9,7 +9,7 @@ from functools import partial
 
 from rich.console import RenderableType
 
-from commensal.core.errors import unknown
+from commensal.core.errors import InputError, unknown
 
 from ..plotting.figure import Figure
 from . import suits
@@ -67,6 +67,10 @@ def _phase(setup: Setup) -> Parts:
         return Parts((Panel("Rate and phase line", phase_line.rate_figure),), phase_line.rate_report)
     from . import phase
 
+    if setup.options.depth is not None:
+        from .space import space_figure
+
+        return Parts((Panel("Phase portrait", space_figure),), phase.phase_report)
     return Parts(
         (Panel("Phase portrait", phase.phase_figure),), phase.phase_report, int("basins" in setup.layers)
     )
@@ -197,6 +201,12 @@ VIEWS = {
         ),
     )
 }
+
+
+def check_view(setup: Setup) -> None:
+    """A view that would only be dull is still drawn on request. One that has no meaning is not."""
+    if setup.view not in ("papers", "orbits") and (reason := VIEWS[setup.view].objection(setup.scenario)):
+        raise InputError(reason)
 
 
 def find_view(name: str) -> View:

@@ -1,13 +1,15 @@
 """A scenario, with the choices about how it is being looked at."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import lru_cache
 
 from commensal.core.errors import InputError
 from commensal.core.geometry import Point, Range
 from commensal.core.scenario import Scenario
+
+from .options import FigureOptions
 
 LAYERS = {
     "basins": "shade each start by its fate",
@@ -68,6 +70,7 @@ class Setup:
     covered: Ranges = ()  # what a fitted axis must show as well: the pinned scenario
     harvest: str | None = None  # the parameter that the user made a harvest
     search: Search = Search.THOROUGH
+    options: FigureOptions = field(default_factory=FigureOptions)
 
     def __post_init__(self) -> None:
         """What was chosen for another model is dropped if this one has no place for it."""
@@ -79,6 +82,11 @@ class Setup:
             object.__setattr__(self, "pinned", None)
         if self.harvest and self.harvest not in model.names:
             object.__setattr__(self, "harvest", None)
+
+    @property
+    def shown_in_space(self) -> tuple[int, ...]:
+        """The `axes`, and the variable on the third axis if there is one."""
+        return self.axes if self.options.depth is None else (*self.axes, self.options.depth)
 
     @property
     def harvests(self) -> list[str]:

@@ -18,6 +18,7 @@ from ..plotting.look import species_style
 from .axes import level_axis
 from .report import Report, some, table
 from .setup import Room, Setup
+from .transient import after_transient, check_outlasts_transient
 from .words import ending, is_commensal, main_run
 
 MAX_MARKED = 4
@@ -28,8 +29,8 @@ FLAT = 8
 _STEP_GLYPHS = "•*", "∘o", "▪#", "▵^"
 
 
-def time_axis(setup: Setup, key: str, until: float) -> Axis:
-    span = dict(setup.chosen).get(key, (0.0, min(max(until, NARROWEST), LARGEST)))
+def time_axis(setup: Setup, key: str, until: float, first: float = 0.0) -> Axis:
+    span = dict(setup.chosen).get(key, (first, min(max(until, NARROWEST), LARGEST)))
     return Axis(key, "t", span, 0.0, title="time, t")
 
 
@@ -53,9 +54,10 @@ def magnifications(values: Array) -> Array:
     return np.where(np.isfinite(ratios) & (ratios >= FLAT), factors, 1.0)
 
 
-def _steady_part(run: Trajectory, values: Array) -> Array:
-    """The last moments of a blow-up would flatten everything before them."""
-    return values[run.t <= 0.9 * run.t[-1]] if run.outcome is Outcome.DIVERGED else values
+def _steady_part(setup: Setup, run: Trajectory, values: Array) -> Array:
+    """The last moments of a blow-up would flatten everything before them, as would a dropped transient."""
+    t, values = after_transient(setup, run.t, values)
+    return values[t <= t[0] + 0.9 * (t[-1] - t[0])] if run.outcome is Outcome.DIVERGED and t.size else values
 
 
 def _columns(scenario: Scenario, quantities: bool) -> tuple[list[str], Array]:
@@ -72,27 +74,29 @@ def _against_time(setup: Setup, room: Room, quantities: bool) -> Figure:
     names, values = _columns(scenario, quantities)
     factors = np.ones(len(names))
     # Where the question is who outnumbers whom, the curves must cross where the levels do.
-    if not setup.log and (quantities or not is_commensal(model)):
+    if not (setup.log or setup.options.plain) and (quantities or not is_commensal(model)):
         # The pinned run sets the magnifications, and the present one has to match them.
         basis = setup.compared or scenario
         basis = basis if basis.model.quantities == model.quantities else scenario
-        factors = magnifications(_steady_part(main_run(basis), _columns(basis, quantities)[1]))
+        factors = magnifications(_steady_part(setup, main_run(basis), _columns(basis, quantities)[1]))
     labels = [name if k == 1 else f"{name}×{show(k)}" for name, k in zip(names, factors, strict=True)]
     with np.errstate(all="ignore"):
         shown = values * factors
     key, title = ("quantities y", "value") if quantities else ("time y", "population" * model.nonnegative)
     figure = Figure(
-        time_axis(setup, "time t", scenario.horizon),
-        level_axis(setup, key, "", _steady_part(run, shown), title or "value"),
+        time_axis(setup, "time t", scenario.horizon, setup.options.from_time),
+        level_axis(setup, key, "", _steady_part(setup, run, shown), title or "value"),
     )
-    if is_map and len(run.t) <= room.width and len(names) <= len(_STEP_GLYPHS) and not room.printed:
+    check_outlasts_transient(setup, run.t)
+    t, shown = after_transient(setup, run.t, shown)
+    if is_map and len(t) <= room.width and len(names) <= len(_STEP_GLYPHS) and not room.printed:
         # Few enough steps for a character each, which tells them apart without colour.
         for index in reversed(range(len(names))):
-            steps = zip(run.t.tolist(), shown[:, index].tolist(), strict=True)
+            steps = zip(t.tolist(), shown[:, index].tolist(), strict=True)
             figure.marks += [Mark(step, _STEP_GLYPHS[index], species_style(index)[0]) for step in steps]
         figure.notes = [(glyph[0], label) for glyph, label in zip(_STEP_GLYPHS, labels, strict=False)]
     else:
-        figure.curves = series(run.t, shown, labels, is_map)
+        figure.curves = series(t, shown, labels, is_map)
     figure.describe, figure.traces = tracer(run.t, values, names, is_map), True
     return figure
 

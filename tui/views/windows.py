@@ -15,6 +15,7 @@ from ..plotting.figure import Axis
 from .axes import axis_key, log_extent, variable_title
 from .cycles import cycles_in
 from .setup import Setup
+from .transient import after_transient
 from .words import main_run
 
 PORTRAIT_VIEWS = "overview", "phase", "basins"
@@ -47,8 +48,9 @@ def _reached(setup: Setup) -> list[tuple[float, ...]]:
     """The corners of the boxes around the run and the cycles."""
     run = main_run(setup.scenario)
     corners = [corner for cycle in cycles_in(setup) for corner in (cycle.min, cycle.max)]
-    if run.outcome is not Outcome.DIVERGED:
-        corners += [tuple(run.states.min(axis=0).tolist()), tuple(run.states.max(axis=0).tolist())]
+    _, states = after_transient(setup, run.t, run.states)
+    if run.outcome is not Outcome.DIVERGED and len(states):
+        corners += [tuple(states.min(axis=0).tolist()), tuple(states.max(axis=0).tolist())]
     return corners
 
 
