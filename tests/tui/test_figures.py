@@ -178,5 +178,7 @@ async def test_the_screens_svg_has_no_frame_and_every_word_at_its_column():
 
 
 def test_a_plot_with_nothing_in_it_is_left_out():
-    drawn = figure_file(Setup(load("harvested-stock"), "orbits"), "svg")[0].decode()
+    drawn = figure_file(Setup(load("harvested-stock", H=25), "orbits", chosen=(("H", (21, 30)),)), "svg")[
+        0
+    ].decode()
     assert "stock, x" in drawn and "λ" not in drawn

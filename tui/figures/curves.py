@@ -22,6 +22,8 @@ MOST_VECTOR_POINTS = 4000
 MOST_JOINED_STEPS = 200
 # The sizes of loose points: the least, the most for a run, and the most for those that stand for a line.
 SMALLEST_POINT, LARGEST_POINT, LARGEST_DOT = 0.6, 3.0, 1.2
+# Faint dots are lifted by this much over the other curves, whose larger points would hide them.
+DOTS_IN_FRONT = 0.5
 # A separatrix of dots is heavier, which is all that tells it from the other manifolds.
 SEPARATRIX_DOT = 2.0
 # A path shorter than the first of these has no arrowhead. It stands at most the second from the start.
@@ -120,6 +122,10 @@ class Pen:
             for path in self.paths:
                 self.axes.plot(*path, color=self.colour, lw=0.3)
         self.axes.plot(
-            *shares, ls="none", rasterized=shares.shape[1] > MOST_VECTOR_POINTS, **ink.marker(sign, role)
+            *shares,
+            ls="none",
+            zorder=Line2D.zorder + DOTS_IN_FRONT * (role == "muted"),
+            rasterized=shares.shape[1] > MOST_VECTOR_POINTS,
+            **ink.marker(sign, role),
         )
         return Line2D([], [], ls="none", **ink.marker(sign._replace(size=max(size, LARGEST_DOT)), role))

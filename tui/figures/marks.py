@@ -15,6 +15,8 @@ from .keys import Key
 RIM = 5.0
 # Marks whose centres are farther apart than this share of their mean size both show as they are.
 APART = 0.6
+# Marks nearer than this look like one, so that separate leaders would tell nothing.
+SAME_PLACE = 0.5
 # The layer of the hindmost mark, which is above every curve and below every label.
 LAYER = 6.0
 
@@ -34,6 +36,16 @@ def stacked(marks: Sequence[Mark], places: Array) -> list[ink.MarkerOptions]:
         ink.marker(sign._replace(size=size), mark.role)
         for mark, sign, size in zip(marks, signs, sizes.tolist(), strict=True)
     ]
+
+
+def shared_labels(marks: Sequence[Mark], places: Array) -> dict[int, str]:
+    """The label for each mark that has one, by its index. Marks at one place share the first one's."""
+    groups: dict[int, list[str]] = {}
+    for index, mark in enumerate(marks):
+        if mark.label:
+            first = next((k for k in groups if np.hypot(*(places[k] - places[index])) < SAME_PLACE), index)
+            groups.setdefault(first, []).append(mark.label)
+    return {index: ", ".join(dict.fromkeys(labels)) for index, labels in groups.items()}
 
 
 def front_first(mark: Mark) -> tuple[bool, float, bool]:

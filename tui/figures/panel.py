@@ -21,10 +21,10 @@ from ..plotting.overlays import MAX_NUMBERED, innermost
 from ..plotting.thinning import Trace, lit_by, thin
 from ..plotting.ticks import ticks
 from . import ink
-from .curves import Pen, in_sight, ranks, shares_of
+from .curves import LARGEST_POINT, Pen, in_sight, ranks, shares_of
 from .keys import Key
 from .lettering import typeset
-from .marks import front_first, layer, mark_key, stacked, with_mark_keys
+from .marks import front_first, layer, mark_key, shared_labels, stacked, with_mark_keys
 from .placing import BESIDE, ON, WITH_LEADERS, Placer
 
 # The frame stands this share of a side off the ranges, so that a curve along an axis can be seen.
@@ -74,9 +74,9 @@ class Panel:
             self._arrows()
         traces = self._curves()
         for rule in figure.rules:
-            self.axes.axvline(
-                float(figure.x.share(rule.x).clip(-1, 2)), color=ink.colour(rule.role), lw=0.6, ls=(0, (5, 2))
-            )
+            share, heights = float(figure.x.share(rule.x).clip(-1, 2)), np.linspace(0, 1, int(self.size[1]))
+            self.axes.axvline(share, color=ink.colour(rule.role), lw=0.6, ls=(0, (5, 2)))
+            self.placer.avoid_points(np.array([np.full_like(heights, share), heights]))
         self._marks()
         self._rule_labels()
         if figure.shading:
@@ -115,7 +115,10 @@ class Panel:
             weight = 0.0 if curve.stroke is Stroke.POINTS else ink.weight(curve.role)
             keys += [Key((key,), meaning, (curve.stroke, rank, weight))] * bool(meaning)
             if curve.role not in ("guide", "faint"):
-                self.placer.avoid_points(np.argwhere(lit_by(trace, dots)).T / np.array(dots)[:, None])
+                cells = np.argwhere(lit_by(trace, dots))
+                reach = LARGEST_POINT / 2 * (curve.stroke is Stroke.POINTS)
+                for shift in {-reach, 0.0, reach}:
+                    self.placer.avoid_points(((cells + np.array([0, shift])) / dots).T)
         self.keys[:0] = reversed(keys)
         return seen
 
@@ -128,9 +131,8 @@ class Panel:
             self.axes.plot(*places[rank], ls="none", clip_on=False, zorder=layer(rank, len(marks)), **look)
             self.placer.avoid_mark(places[rank], look["markersize"] + 1)
         self.keys = with_mark_keys(self.keys, marks)
-        for mark, place in zip(marks, places, strict=True):
-            if mark.label:
-                self.placer.label(mark.label, [place], WITH_LEADERS)
+        for index, text in shared_labels(marks, places * self.size).items():
+            self.placer.label(text, [places[index]], WITH_LEADERS)
 
     def _rule_labels(self) -> None:
         for rule in self.figure.rules:

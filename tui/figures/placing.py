@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -49,6 +49,14 @@ class Placer:
     def avoid_mark(self, place: Array, diameter: float) -> None:
         self.costs[self._box(place * self.size, np.array([diameter, diameter]))] = TAKEN_COST
         self._marks = np.vstack([self._marks, place * self.size])
+
+    def keep_within(self, corners: Array) -> None:
+        """Confines labels to the convex hull of these shares, shape (m, 2)."""
+        points, cells = corners * self.size, np.moveaxis(np.indices(self.costs.shape), 0, -1)
+        # The hull lies on the inner side of each line through two corners that touches it.
+        for first, second in permutations(points, 2):
+            normal = (second - first)[::-1] * (1, -1)
+            self._written |= cells @ normal > (points @ normal).max()
 
     def _cells(self, points: Array) -> tuple[Indices, ...]:
         return tuple(points.clip(0, np.subtract(self.costs.shape, 1)).astype(int).T)

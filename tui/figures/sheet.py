@@ -67,7 +67,7 @@ _STYLE = {
 _UNDATED: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 _lock = threading.RLock()  # matplotlib's settings are global
 # The settings that take effect only as a file is written.
-_FILE_SETTINGS = "pdf.fonttype", "svg.fonttype", "svg.hashsalt", "agg.path.chunksize"
+_FILE_SETTINGS: tuple[Any, ...] = "pdf.fonttype", "svg.fonttype", "svg.hashsalt", "agg.path.chunksize"
 
 Panels = Sequence[tuple[str, Figure]]
 
@@ -135,7 +135,7 @@ class _Page:
 
     def __init__(self, breadth: float) -> None:
         self.breadth, self.sheet = breadth, Sheet((1, 1), dpi=POINTS_PER_INCH)
-        self.sheet.file_settings = dict(matplotlib.rcParams.find_all("|".join(_FILE_SETTINGS)))
+        self.sheet.file_settings = {name: matplotlib.rcParams[name] for name in _FILE_SETTINGS}
         self.renderer = FigureCanvasAgg(self.sheet).get_renderer()  # type: ignore[no-untyped-call]
         self._to_shares = Affine2D().scale(1 / POINTS_PER_INCH)
         self.in_points = self._to_shares + self.sheet.transFigure

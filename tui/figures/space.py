@@ -4,6 +4,7 @@ Those have no logarithmic scale in every version, so such an axis holds the comm
 """
 
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from . import ink
 from .curves import MOST_VECTOR_POINTS, in_sight, point_size
 from .keys import Key
 from .lettering import LARGE, width, wrapped
-from .marks import front_first, layer, stacked, with_mark_keys
+from .marks import front_first, layer, shared_labels, stacked, with_mark_keys
 from .panel import explained_notes, tick_labels
 from .placing import WITH_LEADERS, Placer
 from .tex import markup
@@ -33,6 +34,8 @@ TITLE_SHARE = 0.6
 RUN_WIDTH = 0.45
 # More ticks than this would run together on an edge that is seen obliquely.
 MOST_TICKS = 5
+# Within this share of the front corner, the values of two axes would read as one, so only x has its own.
+CORNER = 0.04
 _GRID_COLOUR = "#E2E4E8"
 
 
@@ -76,6 +79,12 @@ class SpacePanel:
         for name, axis in zip("xyz", self.figure.axes, strict=True):
             side, (shares, texts) = getattr(axes, f"{name}axis"), tick_labels(axis, MOST_TICKS)
             low, high = np.log10(axis.range) if axis.log else axis.range
+            if (
+                name == "y"
+                and shares[0] < CORNER
+                and tick_labels(self.figure.x, MOST_TICKS)[0][-1] > 1 - CORNER
+            ):
+                texts[0] = ""
             side.set_ticks([low + share * (high - low) for share in shares], texts)
             axes.set(**{f"{name}lim": (low, high)})
             side.set_pane_color("white", 0.0)
@@ -89,6 +98,9 @@ class SpacePanel:
             side.labelpad = 2 * reach - 8 + LARGE * (len(title) - 1) / 2
         axes.zaxis.set_rotate_label(False)
         axes.zaxis.label.set_rotation(90)
+        # Outside the box, a label could fall on a tick's value.
+        corners = np.array(list(product(axes.get_xlim(), axes.get_ylim(), axes.get_zlim())))
+        self.placer.keep_within(self._projected(corners.T).T)
 
     def _curve(self, curve: Curve) -> Key | None:
         paths = [places for places, seen in map(self._places, curve.paths) if seen.any()]
@@ -120,8 +132,8 @@ class SpacePanel:
             self.axes.plot(*places[:, [rank]], ls="none", zorder=layer(rank, len(marks)), **look)
             self.placer.avoid_mark(shares[rank], look["markersize"] + 1)
         self.keys = with_mark_keys(self.keys, marks)
-        for rank, mark in enumerate(marks):
-            if mark.label and (label := self.placer.label(mark.label, [shares[rank]], WITH_LEADERS)):
+        for rank, text in shared_labels(marks, shares * self.side).items():
+            if label := self.placer.label(text, [shares[rank]], WITH_LEADERS):
                 # It stays with its mark if the user turns the box.
                 label.xy, label.xycoords = (0, 0), partial(self._origin_at, places[:, [rank]])
 

@@ -90,9 +90,7 @@ def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
         curves.append(Curve(paths, *look, _cycle_name(stable) + ": lowest and highest" * room.printed))
     value = scenario.parameters[x.key]
     # Where states differ only in variables that aren't shown, a stable one goes on top.
-    now = [
-        (mark(e), e.point[index]) for e in sorted(equilibria(scenario)[::-1], key=lambda e: bool(e.stable))
-    ]
+    now = [(mark(e), e.point[index]) for e in sorted(equilibria(scenario), key=lambda e: not e.stable)[::-1]]
     marks = [
         Mark((value, level), sign.glyph, sign.role, legend=sign.legend, present=True) for sign, level in now
     ]

@@ -29,7 +29,8 @@ def renamed(phrase: str, labels: Mapping[str, str]) -> str:
     names = "|".join(map(re.escape, labels))
     spans = {found.span("name") for form in _NAMED for found in re.finditer(form.format(names), phrase)}
     for start, end in sorted(spans, reverse=True):
-        phrase = phrase[:start] + labels[phrase[start:end]] + phrase[end:]
+        before, label, after = phrase[:start], labels[phrase[start:end]], phrase[end:]
+        phrase = before + "initial " * after.startswith("(0)") + label + after.removeprefix("(0)")
     return phrase
 
 

@@ -94,8 +94,9 @@ def plane_figure(setup: Setup, room: Room) -> Figure:
     remarks = ["projection"] * (len(names) > 2) + [_BELOW_ZERO] * (not t.size)
     figure = Figure(axes[0], axes[1], picks="offset", caption="; ".join(remarks))
     faint, bold = (Stroke.POINTS, Stroke.POINTS) if is_map else (Stroke.DOTTED, Stroke.SOLID)
+    role = "muted" if room.printed else "separatrix"  # on paper, one key serves both panels
     figure.curves = [
-        Curve([full[:, setup.axes]] if t.size else [], "separatrix", ".", faint, "full equations"),
+        Curve([full[:, setup.axes]] if t.size else [], role, ".", faint, "full equations"),
         Curve([result.states[:, setup.axes]], "run", "*", bold, "linear"),
     ]
     start = Mark(tuple(result.offset[index] for index in setup.axes), "◆S", "run", legend="start")

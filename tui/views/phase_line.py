@@ -24,6 +24,8 @@ from .words import main_run
 SAMPLES = 400
 # Arrows stand this many cells apart.
 ARROW_GAP = 5
+# On paper, an arrow keeps this share of the axis from any mark, which is about a mark's width.
+CLEARANCE = 0.03
 # Beyond the equilibria a rate soon dwarfs what happens between them, so the axis stops at this multiple.
 OVERSHOOT = 1.5
 
@@ -78,7 +80,12 @@ def rate_figure(setup: Setup, room: Room) -> Figure:
         stroke = Stroke.POINTS if scenario.model.kind is Kind.MAP else Stroke.SOLID
         figure.curves.append(Curve([run], "run", "o", stroke, "run"))
     else:
-        figure.marks = _arrows(scenario, x, min(room.width // ARROW_GAP, 20))
+        arrows = _arrows(scenario, x, min(room.width // ARROW_GAP, 20))
+        taken = x.share([point[0] for point in (*scenario.starts, *(e.point for e in found.equilibria))])
+        # On the screen, a mark simply takes an arrow's cell.
+        figure.marks = [
+            a for a in arrows if not room.printed or abs(taken - x.share(a.point[0])).min() > CLEARANCE
+        ]
     for continuum in found.lines:
         path = np.column_stack([continuum.points[:, 0], 0 * continuum.points[:, 0]])
         figure.curves.append(Curve([path], "borderline", "=", legend="equilibria"))
