@@ -17,6 +17,8 @@ RIM = 5.0
 APART = 0.6
 # Marks nearer than this look like one, so that separate leaders would tell nothing.
 SAME_PLACE = 0.5
+# A shared label of more characters than this would find no place in a narrow panel.
+LONGEST_SHARED = 24
 # The layer of the hindmost mark, which is above every curve and below every label.
 LAYER = 6.0
 
@@ -43,7 +45,10 @@ def shared_labels(marks: Sequence[Mark], places: Array) -> dict[int, str]:
     groups: dict[int, list[str]] = {}
     for index, mark in enumerate(marks):
         if mark.label:
-            first = next((k for k in groups if np.hypot(*(places[k] - places[index])) < SAME_PLACE), index)
+            there = (k for k in groups if np.hypot(*(places[k] - places[index])) < SAME_PLACE)
+            first = next(
+                (k for k in there if len(", ".join([*groups[k], mark.label])) <= LONGEST_SHARED), index
+            )
             groups.setdefault(first, []).append(mark.label)
     return {index: ", ".join(dict.fromkeys(labels)) for index, labels in groups.items()}
 

@@ -164,8 +164,9 @@ class _Page:
             for count in range(len(keys), 0, -1)
             if count == 1 or sum(part.max() for part in np.array_split(widths, count)) <= room + SMALL
         )
+        samples: list[Any] = [key.samples for key in keys]  # matplotlib's annotations leave out tuples
         legend = self.sheet.legend(
-            [key.samples for key in keys],
+            samples,
             ["\n".join(map(markup, lines)) for lines in texts],
             loc="upper center",
             bbox_to_anchor=(x + room / 2, -depth),

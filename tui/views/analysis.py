@@ -160,8 +160,8 @@ class _Display:
             look.text("  ".join(f"{name}={show(value, 8)}" for name, value in scenario.parameters.items()))
         )
         yield Text("\nPeriodic states" if is_forced(scenario) else "\nEquilibria", "accent")
-        lines, left_out = fitted_table(self.setup, self.rows, options.max_width, look)
-        yield SegmentLines(lines, new_lines=True)
+        drawn, left_out = fitted_table(self.setup, self.rows, options.max_width, look)
+        yield SegmentLines(drawn, new_lines=True)
         if left_out:
             yield Text(f"Columns hidden to fit: {', '.join(left_out)}. --format csv has them.", "muted")
         if said := remarks(scenario):
