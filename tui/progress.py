@@ -22,24 +22,27 @@ class Meter:
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock, self._begun = clock, clock()
-        self._shown = self._share = self._fraction = 0.0
-        self._origin = 0.0, 0.0  # a reported fraction, and the share of the whole that it stands for
-        self._end = 1.0
+        self._shown = 0.0
+        self.begin_part(1.0)
 
     def begin_part(self, share_of_rest: float) -> None:
         """The fractions that follow are of a part that takes this share of what is left."""
-        self._share, self._fraction = self._shown, 0.0
-        self._origin, self._end = (0.0, self._share), self._share + share_of_rest * (1 - self._share)
+        self._share = self._start = self._shown
+        self._length = share_of_rest * (1 - self._start)
+        self._fraction = self._peak = 0.0  # the last that was reported, and the highest
+        self._restart = 0.0, self._start  # the fraction after the last fall, and the share then shown
 
     def advance(self, fraction: float | None) -> None:
-        """A fraction below the last is a further computation's, which gets the rest of the part."""
+        """A fraction below the last is a further computation's, which gets what was passed but not read."""
         if fraction is None or math.isnan(fraction):
             return
         fraction = min(max(fraction, 0.0), 1.0)
         if fraction < self._fraction:
-            self._origin = fraction, self._shown
-        (first, share), self._fraction = self._origin, fraction
-        self._share = share + (self._end - share) * (fraction - first) / (1 - first)
+            self._restart = fraction, self._shown
+        self._fraction, self._peak = fraction, max(fraction, self._peak)
+        (first, low), high = self._restart, self._start + self._length * self._peak
+        regained = 1.0 if fraction == self._peak else (fraction - first) / (self._peak - first)
+        self._share = low + (high - low) * regained
 
     @property
     def seconds(self) -> float:

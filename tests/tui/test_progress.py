@@ -21,10 +21,16 @@ def readings(meter, fractions):
     return found
 
 
-def test_a_further_computation_gets_what_is_left():
-    assert readings(Meter(), [0.2, 0.6, 0.0, None, 0.5, float("nan"), 7]) == approx(
-        [0.2, 0.6, 0.6, 0.6, 0.8, 0.8, 0.99]
-    )
+def test_the_share_never_falls_and_never_passes_the_highest_that_was_reported():
+    fractions = [0.2, 0.6, 0.0, None, 0.5, 0.1, 0.7, float("nan"), 7]
+    assert readings(Meter(), fractions) == approx([0.2, *[0.6] * 5, 0.7, 0.7, 0.99])
+
+
+def test_a_further_computation_gets_what_the_one_before_passed_unseen():
+    meter = Meter()
+    readings(meter, [0.2])
+    meter.advance(1.0)
+    assert readings(meter, [0.0, 0.5]) == approx([0.2, 0.6])
 
 
 def test_a_part_that_nobody_saw_uses_none_of_the_range():
