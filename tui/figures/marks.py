@@ -50,7 +50,7 @@ def shared_labels(marks: Sequence[Mark], places: Array) -> dict[int, str]:
                 (k for k in there if len(", ".join([*groups[k], mark.label])) <= LONGEST_SHARED), index
             )
             groups.setdefault(first, []).append(mark.label)
-    return {index: ", ".join(dict.fromkeys(labels)) for index, labels in groups.items()}
+    return {index: ", ".join(sorted(set(labels))) for index, labels in groups.items()}
 
 
 def front_first(mark: Mark) -> tuple[bool, float, bool]:

@@ -21,6 +21,8 @@ FAR_OFF = 14.0, 26.0, 40.0, 56.0, 74.0, 94.0
 ANGLES = 40, 140, -40, -140, 0, 90, 180, -90
 # What covering one square point costs: of a curve, and of a mark or a label. And each point of a leader.
 CURVE_COST, TAKEN_COST, LEADER_COST = 1.0, 20.0, 2.0
+# A leader through another label costs more than covering any curves does.
+CROSSING_COST = 1000.0
 # What it costs to stand within this distance of another mark.
 STRANGER_COST, NEIGHBOURING = 25.0, 8.0
 # Labels side by side keep this far apart, or they would read as one.
@@ -73,9 +75,10 @@ class Placer:
 
     def _cost(self, anchor: Array, offset: Array, extent: Array, distance: float) -> float:
         centre, marks = anchor + offset, self._marks
-        sticking_out = np.maximum(abs(centre - self.size / 2) + extent / 2 - self.size / 2 + 1, 0)
-        covered = self.costs[self._box(centre, extent)].sum() + TAKEN_COST * sticking_out @ extent[::-1]
-        leader = LEADER_COST * distance + self.costs[self._leader(anchor, offset, distance)].sum()
+        covered, crossed = self.costs[self._box(centre, extent)].sum(), self._leader(anchor, offset, distance)
+        leader = (
+            LEADER_COST * distance + self.costs[crossed].sum() + CROSSING_COST * self._written[crossed].any()
+        )
         # Beside another mark, it could be read as that one's.
         near = (abs(marks - centre) < extent / 2 + NEIGHBOURING).all(axis=1) & (marks != anchor).any(axis=1)
         return float(covered + leader + STRANGER_COST * near.sum())
