@@ -196,7 +196,8 @@ def cobweb_figure(setup: Setup, room: Room) -> Figure:
     states = np.repeat(np.array(run.final)[:, None], now.size, axis=1)
     states[index] = now
     doubled = np.repeat(levels, 2)
-    figure = Figure(x, y, marks=[Mark((float(levels[0]), float(levels[0])), "◆S", "run", legend="start")])
+    start = Mark((float(levels[0]), float(levels[0])), "◆S", "run", legend="start")
+    figure = Figure(x, y, marks=[] if setup.options.from_time else [start])
     figure.curves = [
         Curve([np.column_stack([doubled[:-1], doubled[1:]])], "guide", ".", legend="run" * room.printed),
         Curve([np.column_stack([now, now])], "muted", "/", Stroke.DOTTED, "no change"),
