@@ -72,6 +72,7 @@ def _reduced_model(
 ) -> ReducedModel:
     # With a space in them, these can't be the names of a user's parameters.
     names = [*(f"total {number}" for number in range(len(totals))), "return rate"] if totals else []
+    names += (f"start {number}" for number in range(len(following)))
     inherited = {each.name: getattr(whole, each.name) for each in fields(Model)}
     inherited |= {
         key: tuple(inherited[key][i] for i in kept) for key in ("variables", "species", "equations")
@@ -184,12 +185,16 @@ def _reduction(scenario: Scenario, spans: tuple[tuple[str, Range], ...]) -> Redu
         return Reduction(scenario, replace(scenario, is_reduced=True))
     kept, window = tuple(i for i in range(len(start)) if i not in left_out), scenario.search_window
     values = [math.fsum(np.multiply(total.weights, start)) for total in totals]
-    following = start_nodes(scenario.model, scenario.formulas, start) if scenario.formulas and totals else ()
+    values += [_return_rate(scenario, totals)] if totals else []
+    following: list[int] = []
+    if scenario.formulas and totals:
+        following = start_nodes(scenario.model, scenario.formulas, len(scenario.values) + len(values))
+        values += start
     smaller = replace(
         scenario,
         formulas=(),
         model=_reduced_model(scenario.model, kept, totals, tuple(following)),
-        values=(*scenario.values, *values, *([_return_rate(scenario, totals)] if totals else [])),
+        values=(*scenario.values, *values),
         starts=(tuple(start[i] for i in kept),),
         window=window and window.along(kept),
         guesses=(),

@@ -211,10 +211,13 @@ class Scenario:
         )
 
 
-def start_nodes(model: Model, formulas: Iterable[tuple[str, str]], start: Point) -> list[int]:
-    """Each variable's start as a node in the parameters alone. In a formula, a variable means its start."""
+def start_nodes(model: Model, formulas: Iterable[tuple[str, str]], first: int) -> list[int]:
+    """Each variable's start as a node in the parameters. In a formula, a variable means its start.
+
+    The starts that are no formulas are further parameters, numbered from `first` in the variables' order.
+    """
     reader, graph = model.names_reader, model.names_reader.graph
-    nodes = {graph.variable(index): graph.constant(level) for index, level in enumerate(start)}
+    nodes = {graph.variable(index): graph.parameter(first + index) for index in range(len(model.variables))}
     waiting = {
         graph.variable(model.variables.index(name)): reader.read(text, f"the start of {name}")
         for name, text in formulas
@@ -233,8 +236,8 @@ def _started(model: Model, formulas: Sequence[tuple[str, str]], values: Point, s
     """`start`, with each of these variables at its formula."""
     if not formulas:
         return start
-    graph, nodes = model.names_reader.graph, start_nodes(model, formulas, start)
-    known = graph.evaluate(graph.needed(nodes), values)
+    graph, nodes = model.names_reader.graph, start_nodes(model, formulas, len(values))
+    known = graph.evaluate(graph.needed(nodes), (*values, *start))
     for name, text in formulas:
         if not math.isfinite(known[nodes[model.variables.index(name)]]):
             raise InputError(f"The start of {name}, {quote(text)}, is undefined at these parameters.")

@@ -20,6 +20,8 @@ BUILTIN, CUSTOM, SPECIES, SEASONS, CYCLES = (
     json.loads((DATA / f"{name}.json").read_text())
     for name in ("builtin", "custom", "species", "seasons", "cycles")
 )
+# Runs by the method of steps, which agree with JiTCDDE to 2e-9, and roots and switches from their equations.
+DELAYS = json.loads((DATA / "delays.json").read_text())
 FLOWS = ("basic", "harvested-commensal", "harvested-both", "mortal-harvested", "mortal-immigration")
 
 
@@ -40,15 +42,17 @@ def typed(f, g, /, window=None, start=None, kind="ode", until=50, variables="xy"
     return from_toml(tomli_w.dumps(table), "typed")
 
 
-def model(equations, /, start=None, window=None, kind="ode", until=50, **parameters):
+def model(equations, /, start=None, window=None, kind="ode", until=50, events=(), **parameters):
     """A scenario of any number of equations, given as {variable: right side}."""
     window = window and Window(*window)
-    made = custom_model("typed", Kind(kind), equations, parameters, start=start, horizon=until, window=window)
+    made = custom_model(
+        "typed", Kind(kind), equations, parameters, start=start, horizon=until, window=window, events=events
+    )
     return Scenario.of(made)
 
 
 def reference_model(case):
-    """The scenario of an entry in species.json, seasons.json or cycles.json."""
+    """The scenario of an entry in species.json, seasons.json, cycles.json or delays.json."""
     equations = dict(zip(case["variables"], case["equations"], strict=True))
     settings = tuple(case["start"]), case.get("window"), case["kind"], case.get("until", 50)
     return model(equations, *settings, **case["parameters"])

@@ -105,7 +105,7 @@ class _DelayedRun:
         return path
 
     def _at_rest(self, path: Path, levels: Array) -> Fate | None:
-        gone, late = path.coordinates.layout.having(*GONE), path.t >= path.t[-1] - self._delay
+        gone, late = path.coordinates.layout.having(*GONE), path.t >= path.t[-1] - 2 * self._delay
         late[-2:] = True
         listed = self.space.survey(gone).equilibria
         for equilibrium in listed:

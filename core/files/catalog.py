@@ -15,8 +15,10 @@ from ..scenario import Scenario
 _LIBRARY = Path(__file__).parents[1] / "models" / "library"
 LIBRARY_IDS = (
     *("saturating-benefit", "michaelis-menten", "allee", "ricker", "seasonal-commensal"),
+    *("delayed-commensal", "seasonal-catch"),
     *("prey-predator-host", "amensalism", "competition", "lotka-volterra", "rosenzweig-macarthur"),
     *("food-chain", "harvested-stock"),
+    *("hutchinson", "blowflies", "pest-control"),
 )
 MODEL_IDS = (*BUILTINS, *LIBRARY_IDS)
 

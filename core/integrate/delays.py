@@ -18,7 +18,7 @@ from .extinction import fed_by_the_past
 from .flow import Launcher, Moments, first_zero
 from .forcing import SWITCH_WIDTH
 from .iteration import Iteration
-from .solvers import LONGEST_STEP, AdaptiveStepper
+from .solvers import LONGEST_STEP, AdaptiveStepper, FixedStepper
 
 # A step that is longer than a delay needs its own result, and is iterated up to this many times.
 MAX_ITERATIONS = 6
@@ -76,6 +76,31 @@ class DelayStepper(AdaptiveStepper):
             if not error < math.inf or sum(abs(a - b) / (r * abs(a) + s) for a, b, r, s in rows) < CONVERGED:
                 return new, slope, error
         return new, slope, max(error, 2.0**EXPLICIT_ORDER)  # which halves the step
+
+
+class DelayedFixedStepper(FixedStepper):
+    """RK4, with a step that is longer than a delay iterated on its own cubic."""
+
+    def __init__(self, coordinates: LogCoordinates, t: float, u: Point, step: float) -> None:
+        super().__init__(coordinates, t, u, step)
+        self._plain, self._step = self._step, self._iterated
+
+    def _iterated(
+        self,
+        rates: Function,
+        t: float,
+        u: Point,
+        f: Point,
+        h: float,
+        relative: list[float],
+        absolute: list[float],
+    ) -> tuple[Point, Point, float]:
+        past, new, slope = self.coordinates.past, tuple(y + h * rate for y, rate in zip(u, f, strict=True)), f
+        assert past
+        for _ in range(MAX_ITERATIONS * (h > min(past.delays))):
+            past.record(self.coordinates.layout, (t, u, f), t + h, new, slope)
+            new, slope = self._plain(rates, t, u, f, h, relative, absolute)[:2]
+        return self._plain(rates, t, u, f, h, relative, absolute)
 
 
 class Breakpoints:

@@ -52,7 +52,9 @@ class EventFlow(Flow):
     def advance(self, limit: float = LONGEST_STEP) -> None:
         ends_on_event = abs(self._next - limit) <= SAME_TIME * limit
         extinctions = len(self.extinctions)
-        super().advance(limit if ends_on_event else min(limit, self._next))
+        # A listed event keeps its own time. Any other gives way to a limit that is the same but for rounding.
+        both = self._next if self._is_listed else limit
+        super().advance(both if ends_on_event else min(limit, self._next))
         if self._tests and self.outcome is None and (crossing := self._first_crossing(self.last)):
             time, rules = crossing
             if time < self.last.t:  # whatever else the step met comes later

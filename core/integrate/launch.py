@@ -7,7 +7,7 @@ from .coordinates import LogCoordinates
 from .flow import Flow, Launcher
 from .forcing import schedule
 from .iteration import Iteration
-from .solvers import AdaptiveStepper
+from .solvers import AdaptiveStepper, FixedStepper
 
 # The modules for events and delays are imported on first use, since most models need neither.
 
@@ -18,6 +18,14 @@ def adaptive_launcher(coordinates: LogCoordinates, tolerance: float) -> Launcher
 
         return partial(DelayStepper, tolerance=tolerance)
     return partial(AdaptiveStepper, tolerance=tolerance)
+
+
+def fixed_launcher(coordinates: LogCoordinates, step: float) -> Launcher:
+    if coordinates.past:
+        from .delays import DelayedFixedStepper
+
+        return partial(DelayedFixedStepper, step=step)
+    return partial(FixedStepper, step=step)
 
 
 def start_flow(coordinates: LogCoordinates, u: Point, launch: Launcher, until: float, eventual: bool) -> Flow:

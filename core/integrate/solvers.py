@@ -85,16 +85,17 @@ class FixedStepper(Stepper):
 
     def __init__(self, coordinates: LogCoordinates, t: float, u: Point, step: float) -> None:
         super().__init__(coordinates, t, u)
-        self.h, self._step = step, runge_kutta(coordinates.size)
+        self.h = step
+        self._step: _Step = runge_kutta(coordinates.size)
 
     def advance(self, limit: float) -> None:
         t, u, f = self.before = self.t, self.u, self.f
         end = (math.floor(t / self.h + self.ON_GRID) + 1) * self.h
         self.t = limit if end > limit - self.ON_GRID * self.h else end
-        self.u, self.f, _ = self._step(self.coordinates.rates_at, t, u, f, self.t - t, (), ())
+        self.u, self.f, _ = self._step(self.coordinates.rates_at, t, u, f, self.t - t, [], [])
 
     def at(self, t: float) -> Point:
-        return self._step(self.coordinates.rates_at, *self.before, t - self.before[0], (), ())[0]
+        return self._step(self.coordinates.rates_at, *self.before, t - self.before[0], [], [])[0]
 
 
 class AdaptiveStepper(Stepper):

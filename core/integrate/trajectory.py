@@ -18,11 +18,11 @@ from ..scenario import Method, Scenario
 from .coordinates import LogCoordinates
 from .flow import Flow, Launcher, Outcome
 from .iteration import Iteration
-from .launch import adaptive_launcher, start_flow, start_iteration
+from .launch import adaptive_launcher, fixed_launcher, start_flow, start_iteration
 from .layouts import Layout, Mode
 from .past import Past
 from .record import Record
-from .solvers import NOISE, AdaptiveStepper, FixedStepper, Stepper
+from .solvers import NOISE, AdaptiveStepper, Stepper
 from .stiff import StiffStepper
 from .timetable import MAX_EVENTS, Event, Timetable
 
@@ -168,7 +168,7 @@ class _Integration:
         self._longest = max(self.until / MIN_SAMPLES, 1e-300)
         self._launchers: dict[Method, Launcher] = {
             Method.AUTO: adaptive_launcher(coordinates, TOLERANCE),
-            Method.RK4: partial(FixedStepper, step=scenario.step),
+            Method.RK4: fixed_launcher(coordinates, scenario.step),
             Method.LSODA: partial(StiffStepper, longest=self._longest),
         }
         if coordinates.past and self.method is Method.LSODA:

@@ -58,7 +58,7 @@ def cycles_by_runs(
 
 
 def _cycle_at(scenario: Scenario, name: str, value: float, before: Fate | None) -> Fate | None:
-    """From the scenario's start or, failing that, from the lowest levels of the cycle at the value `before`."""
+    """From the scenario's start or, failing that, from the lowest levels of the cycle `before`."""
     try:
         space = phase_space(replace(scenario.assign([(name, value)]), window=None))
     except InputError:  # an end of the range may be no valid period

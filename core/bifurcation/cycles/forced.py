@@ -136,7 +136,7 @@ class _Diagram:
     def _follow(
         self, problem: PeriodMap, start: PeriodicState
     ) -> tuple[list[tuple[PeriodicState, bool]], bool]:
-        """The states along the branch, each with whether it is a bifurcation, and whether the branch closed."""
+        """The branch's states, each with whether it is a bifurcation, and whether the branch closed."""
         states, has_ended = [(start, False)], False
 
         def stop(step: Step[PeriodicState]) -> bool:
@@ -144,7 +144,7 @@ class _Diagram:
             after = step.after
             if not 0 <= after.u[-1] <= 1:
                 edge = step.interpolate(
-                    (round(after.u[-1] > 1) - step.before.u[-1]) / (after.u[-1] - step.before.u[-1])
+                    (float(after.u[-1] > 1) - step.before.u[-1]) / (after.u[-1] - step.before.u[-1])
                 )
                 edge[-1] = round(edge[-1])
                 after = problem.solve(edge, np.sign(after.tangent[-1]) * np.eye(len(edge))[-1]) or step.before
@@ -275,7 +275,7 @@ def _is_vanishing(problem: PeriodMap, step: Step[PeriodicState]) -> bool:
 
 
 def _has_halved(problem: PeriodMap, step: Step[PeriodicState]) -> bool:
-    """Whether the step has passed through a state of half the period, beyond which the branch repeats itself."""
+    """Whether the step passed a state of half the period, beyond which the branch repeats itself."""
     if problem.periods % 2 or not len(problem.units):
         return False
     before, after = (

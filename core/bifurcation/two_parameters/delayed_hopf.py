@@ -103,7 +103,7 @@ class HopfCurve(Problem[HopfPoint]):
         start = self.solve(self._first, np.eye(len(self._first))[-1 - along])
         if start is None:
             return np.empty((0, len(self._scenario.start) + 2)), [(self.place(self._first), Ending.STALLED)]
-        halves, failures = [], []
+        halves, failures = list[list[Array]](), list[tuple[Array, Ending]]()
         for side in (1, -1):
             path = follow(self, start._replace(tangent=side * start.tangent), CONTROL, self._leaves)
             places = [solution.u for solution in path.solutions]

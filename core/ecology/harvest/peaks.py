@@ -184,14 +184,19 @@ def _maximize_catch(fishery: Fishery, stretch: Stretch, bracket: Sequence[Harves
             break
         best = max(states, key=lambda state: state.catch)
         bracket = states[max(states.index(best) - 1, 0) : states.index(best) + 2]
-    for _ in range(1 if resting else 2):
+    for attempt in range(1 if resting else 2):
         h = stencil * best.value
         inside = stretch.states[0].value < best.value - h and best.value + h < stretch.states[-1].value
         sides = at([best.value - h, best.value + h]) if inside else []
         second_difference = 2 * best.catch - sum(state.catch for state in sides)
         if len(sides) < 2 or not second_difference > 0:
             break
-        vertex = best.value + h * (sides[1].catch - sides[0].catch) / (2 * second_difference)
+        rise = sides[1].catch - sides[0].catch
+        # The wider stencil of the last attempt has an error of its own, which Richardson's extrapolation
+        # removes.
+        if attempt and len(halves := at([best.value - h / 2, best.value + h / 2])) == 2:
+            rise = (8 * (halves[1].catch - halves[0].catch) - rise) / 3
+        vertex = best.value + h * rise / (2 * second_difference)
         tops = at([vertex]) if abs(vertex - best.value) <= max(h, width * best.value) else []
         best = next((top for top in tops if ties(top, best.catch)), best)
     return best
