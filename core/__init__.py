@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .equilibrium.listing import equilibria, survey
     from .errors import ComputationError, InputError
     from .files.catalog import load, save
+    from .fitting.estimation import fit
     from .integrate.trajectory import simulate
     from .papers.claims import reproduce
     from .plane.region import regions
@@ -46,6 +47,7 @@ __all__ = [
     "cycles",
     "equilibria",
     "fate",
+    "fit",
     "global_stability",
     "harvest",
     "harvest_limits",

@@ -15,7 +15,7 @@ from ..views.setup import LAYERS
 
 class _Option(TypedDict, total=False):
     action: str
-    nargs: int
+    nargs: int | str
     metavar: str | tuple[str, ...]
     default: str | list[str]
     help: str
@@ -63,6 +63,28 @@ _OPTIONS: dict[str, _Option] = {
     "grid": {"metavar": "NxM", "default": "100x100", "help": "points across and up (default: 100x100)"},
     "samples": {"metavar": "N", "default": "200", "help": "how many values (default: 200)"},
     "resume": {"action": "store_true", "help": "restore the scenario that a dropped connection left"},
+    "data": {"metavar": "FILE", "help": "a CSV file of observations"},
+    "free": {
+        "action": "extend",
+        "nargs": "+",
+        "default": [],
+        "metavar": "NAME[=LO:HI]",
+        "help": "the parameters to estimate; a variable's name means its start",
+    },
+    "error": {"metavar": "normal|lognormal", "default": "normal", "help": "the errors (default: normal)"},
+    "origin": {"metavar": "T", "help": "the data's time at which the run starts (default: the earliest)"},
+    "time-unit": {
+        "metavar": "day|week|month|year",
+        "default": "day",
+        "help": "the model's unit, where the times are dates (default: day)",
+    },
+    "column": {
+        "action": "append",
+        "default": [],
+        "metavar": "HEADER=NAME",
+        "help": "where a header is not the model's name for it",
+    },
+    "save": {"metavar": "FILE", "help": "write the fitted scenario"},
     "blocks": {"action": "store_true", "help": "draw with block characters, for fonts without braille"},
     "ascii": {"action": "store_true", "help": "send only ASCII"},
     "output": {"metavar": "FILE", "help": "write to this file instead of standard output"},
@@ -77,6 +99,10 @@ COMMANDS = {
     "explore": (
         "open the app; so do `commensal` and `commensal MODEL`",
         f"{_SCENARIO} {_RUN} {_VIEW} resume ascii",
+    ),
+    "fit": (
+        "estimate parameters from data, with their intervals",
+        f"{_SCENARIO} data free error origin time-unit column save {_OUTPUT}",
     ),
     "models": ("list the models, with their parameters and presets", _OUTPUT),
     "analyze": (

@@ -223,6 +223,12 @@ def _bifurcate(scenario: Scenario, arguments: Arguments) -> Report:
     return bifurcation_report(scenario.model, core.bifurcate(scenario, *first))
 
 
+def _fit(scenario: Scenario, arguments: Arguments) -> Report:
+    from .fitting import fit_command
+
+    return fit_command(scenario, arguments)
+
+
 def _harvest(scenario: Scenario, arguments: Arguments) -> Report:
     from ..views.harvest import harvest_report
 
@@ -265,6 +271,7 @@ _REPORTS: dict[str, Callable[[Scenario, Arguments], Report]] = {
     "linearize": _linearize,
     "bifurcate": _bifurcate,
     "harvest": _harvest,
+    "fit": _fit,
     "regimes": _regimes,
     "basins": _basins,
     "orbits": _orbits,
