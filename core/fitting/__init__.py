@@ -1,0 +1,19 @@
+"""Fitting a model to data, and how sure the estimates are."""
+
+from typing import TYPE_CHECKING
+
+from ..lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from .comparison import Curve as Curve, curve as curve, misfit as misfit, residuals as residuals
+    from .data import Data as Data, Series as Series, read_data as read_data
+    from .estimation import fit as fit
+    from .results import (
+        ErrorModel as ErrorModel,
+        Estimate as Estimate,
+        Fit as Fit,
+        Profile as Profile,
+        Residual as Residual,
+    )
+else:
+    __getattr__ = lazy_exports(__name__)
