@@ -126,7 +126,7 @@ class Assessment:
                 yield f"The data say nothing about {names[group[0]]}, so its value is arbitrary."
             else:
                 yield (
-                    f"The data can't tell {listed([names[k] for k in group])} apart: other values of them fit "
+                    f"The data can't tell {listed([names[k] for k in group])} apart: other values fit "
                     "just as well, so they have no errors or intervals. Fix one, or observe more."
                 )
         for index in self.identified:
@@ -138,7 +138,7 @@ class Assessment:
         unknown, limit = self.coordinates.unknowns[index], self.limits.get(index)
         name, level = unknown.name, f"{LEVEL:.0%}"
         if limit is not None and math.isinf(limit):
-            yield f"The fit improves as {name} runs to {show(limit)}, so its value only stands for that limit."
+            yield f"The fit improves as {name} runs to {show(limit)}, so its value stands for that limit."
         elif limit is not None:
             which = "lower" if limit == unknown.low else "upper"
             cure = " Widen its range, if that makes sense." * unknown.is_bounded
@@ -149,7 +149,7 @@ class Assessment:
         for side, which, bound in ends:
             if side.ending is Ending.UNKNOWN:
                 yield (
-                    f"The profile of {name} could not be followed beyond {show(self._value(index, side.end))}, "
+                    f"{name}'s profile could not be followed beyond {show(self._value(index, side.end))}, "
                     f"so the {which} end of its {level} interval is not known."
                 )
             elif side.ending is Ending.OPEN and bound != limit:
@@ -164,7 +164,7 @@ class Assessment:
             return False
 
     def _rival(self, others: Sequence[Optimum]) -> Iterator[str]:
-        """A note on the best other optimum, if the F test doesn't reject it and higher ground lies between."""
+        """A note on the best other optimum that the F test accepts, if a worse fit lies between the two."""
         best, coordinates = self.best, self.coordinates
         for other in others:
             moved = [
@@ -196,6 +196,6 @@ class Assessment:
                 streaky.append(series.name)
         if streaky:
             yield (
-                f"The residuals of {listed(streaky)} run in streaks of one sign. The model misses a pattern, or "
-                "the errors are correlated, so the intervals are probably too narrow."
+                f"The residuals of {listed(streaky)} run in streaks of one sign. The model misses a "
+                "pattern, or the errors are correlated, so the intervals are probably too narrow."
             )

@@ -114,10 +114,11 @@ def assign_roles(table: Table, names: Names) -> Roles:
     labels = [c for c in labels if any(names.of(cell) in names.observable for cell in set(table.cells(c)))]
     _check_given(table, names, labels)
     if not labels and not set(wide.values()) & set(names.observable):
-        example = next((headers[c] for c in reversed(spare) if headers[c]), "HEADER")
+        header = next((headers[c] for c in reversed(spare) if headers[c]), "HEADER")
+        example = quote(f"{header}={names.observable[0]}")
         raise InputError(
             f"No column observes the model. The headers are {_titles(table, filled)}, and the model has "
-            f"{listed(names.observable)}. Pair them like --column {quote(f'{example}={names.observable[0]}')}."
+            f"{listed(names.observable)}. Pair them like --column {example}."
         )
     if len(labels) > 1:
         raise InputError(f"The columns {_titles(table, labels)} each hold the model's names: keep one.")

@@ -1,6 +1,7 @@
 """A scenario beside the data, at its present values: its curve, its residuals and their sum of squares."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..formatting import show
 from ..models.base import Kind, Model
+from ..models.timing import delays
 from ..numerics.floats import Array
 from ..scenario import Scenario
 from .data import Data
@@ -48,18 +50,45 @@ def check_data(model: Model, data: Data, error: ErrorModel) -> None:
         )
 
 
-def _quantities(scenario: Scenario, data: Data, t: Array, states: Array) -> Array:
-    values = {**scenario.parameters, **data.driven(scenario, t)}
-    return scenario.model.quantity_formula(values).over(states, t)  # type: ignore[arg-type]
+def observable_nodes(scenario: Scenario) -> dict[str, int]:
+    """The graph's node for each variable and named quantity."""
+    model = scenario.model
+    quantities = model.quantity_formula(scenario.parameters).program.outputs if model.quantities else ()
+    return dict(
+        zip((*model.variables, *model.quantities), (*model.system.variables, *quantities), strict=True)
+    )
+
+
+def _evaluated(scenario: Scenario, data: Data, names: Sequence[str], t: Array, states: Array) -> Array:
+    """These variables and named quantities, shape (len(names), m), along a run."""
+    model, known = scenario.model, observable_nodes(scenario)
+    field, nodes = model.field({**scenario.parameters, **data.driven(scenario, t)}), [known[n] for n in names]
+    lags = field.system.graph.lags(nodes)
+    arguments = np.vstack([states, *(_past_levels(scenario, data, lag, t) for lag in lags)])
+    return field.formula(nodes, (*field.system.variables, *lags)).over(arguments, t)
+
+
+def _past_levels(scenario: Scenario, data: Data, lag: int, t: Array) -> Array:
+    """The node x(t − τ) at the times `t`, from a run of its own."""
+    field = scenario.field()
+    nodes = field.system.graph.nodes
+    index, earlier = int(nodes[nodes[lag].operands[0]].value), t - delays(field, [lag])[0]
+    levels = states_at(scenario, np.maximum(earlier, 0.0), data.changes(scenario))[index]
+    history = scenario.model.history[index]
+    before = (
+        scenario.start[index]
+        if history is None
+        else field.formula([history], ()).over(t[None][:0], earlier)[0]
+    )
+    return np.where(earlier < 0, before, levels)
 
 
 def observables(scenario: Scenario, data: Data, t: Array, states: Array) -> Array:
     """What each series observes, shape (series, m), at the times `t` and the states of shape (n, m)."""
-    model = scenario.model
-    if any(series.name not in model.variables for series in data.series):
-        states = np.vstack([states, _quantities(scenario, data, t, states)])
-    names = (*model.variables, *model.quantities)
-    return states[[names.index(series.name) for series in data.series]]
+    names, variables = [series.name for series in data.series], scenario.model.variables
+    if set(names) <= set(variables):
+        return states[[variables.index(name) for name in names]]
+    return _evaluated(scenario, data, names, t, states)
 
 
 def differences(observed: Array, fitted: Array, error: ErrorModel) -> Array:
@@ -102,5 +131,5 @@ def curve(scenario: Scenario, data: Data, until: float | None = None) -> Curve:
     else:
         t = np.union1d(np.linspace(0.0, end, CURVE_POINTS), data.t[data.t <= end])
     states, names = states_at(scenario, t, data.changes(scenario)), scenario.model.quantities
-    quantities = list(_quantities(scenario, data, t, states)) if names else []
+    quantities = list(_evaluated(scenario, data, names, t, states))
     return Curve(t, states.T, dict(zip(names, quantities, strict=True)))

@@ -57,24 +57,21 @@ def read_numbers(table: Table, column: int, notes: list[str]) -> list[float]:
 def _decimal_mark(table: Table, index: int, column: int, notes: list[str]) -> str:
     """The decimal mark for a cell such as 1,234: that of its column, or of its file, or of its delimiter."""
     cells = table.cells(column)
-    cell = cells[index]
-    mark = "." if "." in cell else ","
-    shown = _shown_marks(cells)
-    if len(shown) == 1:
-        return shown.pop()
-    if not shown:
-        elsewhere = _shown_marks(other for row in table.rows for other in row.cells)
-        if elsewhere == {mark} or (mark == "." and table.delimiter != ";" and "," not in elsewhere):
-            if mark == "," or elsewhere or table.delimiter == "," or not any(map(str.isdigit, cells)):
-                return mark
-        # Counts with grouped thousands have small whole numbers among them; fixed decimals have none.
-        has_whole = any(map(str.isdigit, cells))
-        usual = {",": ".", ";": ","}.get(table.delimiter)
-        groups = len(elsewhere) == 1 or (has_whole and usual == _OTHER[mark] == ".")
-        is_decimal = not elsewhere and (usual == mark or (mark == "." and not has_whole))
-        if groups or is_decimal:
-            read = cell.replace(mark, "" if groups else ".")
-            notes.append(f"In column {table.title(column)}, {cell} was read as {read}, and the rest alike.")
-            return _OTHER[mark] if groups else mark
-    readings = f"{cell.replace(mark, '')} or {cell.replace(mark, '.')}0"
-    raise table.mistake(index, column, f"is ambiguous, since the mark may group thousands: write {readings}.")
+    cell, own = cells[index], _shown_marks(cells)
+    if len(own) == 1:
+        return own.pop()
+    mark, shown = "." if "." in cell else ",", _shown_marks(each for row in table.rows for each in row.cells)
+    if shown == {mark} or (not shown and (mark, table.delimiter) == (".", ",")):
+        return mark
+    # Counts with grouped thousands have small whole numbers among them, and fixed decimals have none.
+    has_whole = any(map(str.isdigit, cells))
+    is_grouped = len(shown) == 1 or (not shown and has_whole and table.delimiter == ",")
+    is_decimal = not shown and ((mark, table.delimiter) == (",", ";") or (mark == "." and not has_whole))
+    if not (is_grouped or is_decimal):
+        readings = f"{cell.replace(mark, '')} or {cell.replace(mark, '.')}0"
+        raise table.mistake(
+            index, column, f"is ambiguous, since the mark may group thousands: write {readings}."
+        )
+    read = cell.replace(mark, "" if is_grouped else ".")
+    notes.append(f"In column {table.title(column)}, {cell} was read as {read}, and the rest alike.")
+    return _OTHER[mark] if is_grouped else mark

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import ComputationError
 from ..expressions.codegen import Formula
 from ..integrate.coordinates import ABSENT, LogCoordinates
-from ..integrate.forcing import schedule
+from ..integrate.forcing import schedule, timing_parameters
 from ..integrate.solvers import tolerances
 from ..numerics.floats import Array, Indices, Real
 from ..numerics.sequences import weyl_sequence
@@ -84,7 +84,9 @@ class Ensemble:
         self._limits = (relative,), (np.maximum(absolute, TOLERANCE * NEGLIGIBLE * sample.levels.min()),)
 
     def _moments(self, end: float) -> list[float]:
-        """The times on either side of each switch and peak of the forcing, at the guessed values."""
+        """The times on either side of each switch and peak of the forcing, unless the unknowns move them."""
+        if not self._free.keys().isdisjoint(timing_parameters(self._field.system)):
+            return []
         try:
             forcing = schedule(replace(self.objective.scenario.field(), stated_period=None), end)
         except ComputationError:

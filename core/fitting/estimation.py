@@ -111,7 +111,7 @@ def _estimate(objective: Objective, sample: Sample, intervals: bool) -> Fit:
     if not optima:
         needs = ", or reaches zero, which has no logarithm" * (objective.error is ErrorModel.LOGNORMAL)
         raise ComputationError(
-            f"At every value that was tried, the run fails or is too slow before the last observation{needs}. "
+            f"At every value tried, the run fails or is too slow before the last observation{needs}. "
             "Give a better first guess, or free more of the parameters and starts."
         )
     doubts = []
@@ -125,8 +125,8 @@ def _estimate(objective: Objective, sample: Sample, intervals: bool) -> Fit:
             assessment = Assessment(objective, optima[0])
             if restart == MAX_RESTARTS:
                 doubts.append(
-                    "The profiles kept finding better fits, so this is probably not the best, and the intervals "
-                    "are not known. Fit again from these values."
+                    "The profiles kept finding better fits, so this is probably not the best, and the "
+                    "intervals are not known. Fit again from these values."
                 )
     if not optima[0].converged:
         doubts.append(

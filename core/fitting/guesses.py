@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..expressions.system import Property, System
+from ..expressions.system import System
 from ..models.field import Field
 from ..models.units import own_units
 from ..numerics.floats import Array
@@ -18,19 +18,17 @@ from .unknowns import Coordinates, Unknown
 SPREADS = (0.5, 1.0, 2.0, 4.0)
 # The observed start is known well, so it scatters by this share of the spread.
 OBSERVED_SPREAD = 0.3
-# Terms with t are sized at this share of the data's span, where a sine is unlikely to be zero.
-TIME_SHARE = 0.382
+# Terms with t, other than seasons, are sized at this share of the data's span.
+TIME_SHARE = 0.4
 
 
 def typical_sizes(scenario: Scenario, data: Data, sample: Sample, unknowns: Sequence[Unknown]) -> Array:
     """A positive size for each unknown. An observed start has its first observation.
 
     The others come from dimensional analysis, as the sizes at which the terms of each equation are alike, and
-    change the variables on the data's time scale. With delays they are the guesses.
+    change the variables on the data's time scale. A delay is about that time.
     """
-    sizes = {unknown.name: abs(unknown.guess) or 1.0 for unknown in unknowns}
-    if Property.NO_DELAYS in scenario.model.system.properties:
-        sizes = _balanced(scenario, data, sample, sizes)
+    sizes = _balanced(scenario, data, sample, {each.name: abs(each.guess) or 1.0 for each in unknowns})
     for series, first, floor in zip(data.series, sample.firsts, sample.floors, strict=True):
         sizes[series.name] = abs(first) or floor
     return np.array([sizes[unknown.name] for unknown in unknowns])
@@ -39,13 +37,16 @@ def typical_sizes(scenario: Scenario, data: Data, sample: Sample, unknowns: Sequ
 def _balanced(scenario: Scenario, data: Data, sample: Sample, guesses: dict[str, float]) -> dict[str, float]:
     """The sizes of the unknowns, as `own_units` finds them for a system in which they are the variables."""
     model, system = scenario.model, scenario.model.written_system
-    graph, count = system.graph, len(model.variables)
+    graph = system.graph
     observed = dict(zip(observed_nodes(scenario, data), sample.levels.tolist(), strict=True))
     pace = graph.constant(1.0 if system.is_map else 1 / sample.time_scale)
     sums = [
         graph("sub", f, graph("mul", pace, x)) for f, x in zip(system.rates, system.variables, strict=True)
     ]
     sums += [graph("sub", node, graph.constant(level)) for node, level in observed.items()]
+    lags = {lag: graph.nodes[lag].operands for lag in graph.lags(sums)}
+    sums = graph.substitute(sums, {lag: variable for lag, (variable, _) in lags.items()})
+    sums += [graph("sub", delay, graph.constant(sample.time_scale)) for _, delay in lags.values()]
     leaves = dict(zip(model.variables, system.variables, strict=True))
     units = dict(zip(model.variables, scenario.start, strict=True))
     for name, leaf in leaves.items():
@@ -58,8 +59,10 @@ def _balanced(scenario: Scenario, data: Data, sample: Sample, guesses: dict[str,
         leaf: graph("mul", graph.constant(units[name]), graph.variable(index))
         for index, (name, leaf) in enumerate(leaves.items())
     }
-    new |= {leaf: graph.constant(observed[leaf]) for leaf in system.variables[:count] if leaf in observed}
-    new[graph.time] = graph.constant(TIME_SHARE * sample.t[-1])
+    new |= {leaf: graph.constant(observed[leaf]) for leaf in system.variables if leaf in observed}
+    timed = graph.resting_on([graph.time], graph.needed(sums))
+    is_seasonal = any(graph.nodes[number].operation in ("sin", "cos", "floor") for number in timed)
+    new[graph.time] = graph.constant(sample.time_scale if is_seasonal else TIME_SHARE * sample.t[-1])
     rates = [*graph.substitute(sums, new), *[graph.zero] * len(leaves)]
     values = scenario.parameters | {each.name: float(np.abs(each.values).mean()) for each in data.drivers}
     found = own_units(Field(System(graph, rates, False), tuple(values.values()), False)).sizes

@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from contextvars import copy_context
 from functools import partial
+from itertools import islice
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..errors import InputError
-from ..expressions.system import Nodes, Property
+from ..expressions.system import Nodes, Property, System
 from ..numerics.floats import Array, Indices, Mask
 from ..progress import report, watching
 from ..scenario import Scenario
-from .comparison import differences, observables
+from .comparison import differences, observable_nodes, observables
 from .data import Data
 from .results import ErrorModel
 from .runs import Run
@@ -41,19 +42,16 @@ class _TooSlow(ArithmeticError):
     """A trial's run has used up its steps."""
 
 
-def is_plain(scenario: Scenario) -> bool:
-    """Whether the model has delays or events, so that only `states_at` can run it."""
-    return Property.NO_DELAYS | Property.NO_EVENTS not in scenario.model.system.properties
-
-
 def observed_nodes(scenario: Scenario, data: Data) -> Nodes:
     """The graph's node for what each series observes."""
-    model = scenario.model
-    nodes = dict(zip(model.variables, model.system.variables, strict=False))
-    if model.quantities:
-        outputs = model.quantity_formula(scenario.parameters).program.outputs
-        nodes |= dict(zip(model.quantities, outputs, strict=True))
+    nodes = observable_nodes(scenario)
     return tuple(nodes[series.name] for series in data.series)
+
+
+def is_plain(system: System, observed: Nodes) -> bool:
+    """Whether there are delays or events, so that neither batches nor the graph's derivatives are valid."""
+    is_ordinary = Property.NO_DELAYS | Property.NO_EVENTS in system.properties
+    return not is_ordinary or bool(system.graph.lags(observed))
 
 
 class Objective:
@@ -68,8 +66,8 @@ class Objective:
         self.changes = data.changes(scenario)
         self.parameters = [name for name in coordinates.names if name in model.names]
         self._numbers = [model.names.index(name) for name in self.parameters]
-        self.is_plain = is_plain(scenario)
-        self.nodes = () if self.is_plain else observed_nodes(scenario, data)
+        self.nodes = observed_nodes(scenario, data)
+        self.is_plain = is_plain(model.system, self.nodes)
         self.is_smooth = not self.is_plain and is_differentiable(model.system, self.nodes, self._numbers)
         self.cost, self.allowance = 0, MAX_REPORTS
         self._caller, self._fraction = copy_context(), 0.0
@@ -105,12 +103,12 @@ class Objective:
         except (InputError, ArithmeticError):
             return np.full(len(self.scenario.start), np.nan)
 
-    def predict(self, values: Array, t: Array) -> Array:
+    def predict(self, values: Array, t: Array, is_rough: bool = False) -> Array:
         """What each series observes at the times `t`, shape (series, len(t)), by `states_at`."""
 
         def run() -> Array:
             trial = self.trial(values)
-            return observables(trial, self.data, t, states_at(trial, t, self.changes))
+            return observables(trial, self.data, t, states_at(trial, t, self.changes, is_rough))
 
         found = self.attempt(run)
         return np.full((len(self.data.series), len(t)), np.nan) if found is None else found
@@ -122,9 +120,12 @@ class Objective:
     def residuals(self, z: Array) -> Array:
         return self.residuals_of(self.coordinates.values(z))
 
-    def linearize(self, z: Array) -> tuple[Array, Callable[[], Array]]:
-        """The residuals, shape (k,), and a function that gives their Jacobian in z, shape (k, p)."""
-        by_differences = partial(_central_differences, self.residuals, z, DIFFERENCE_STEP)
+    def linearize(self, z: Array, held: int | None = None) -> tuple[Array, Callable[[], Array]]:
+        """The residuals, shape (k,), and a function that gives their Jacobian in z, shape (k, p).
+
+        A profile needs no column for the unknown that is `held`, and makes do with forward differences.
+        """
+        by_differences = partial(_difference_jacobian, self.residuals, z, DIFFERENCE_STEP, held=held)
         if not self.is_smooth:
             residuals = self.residuals(z)
             return residuals, partial(by_differences, residuals)
@@ -141,8 +142,8 @@ class Objective:
         residuals = differences(data.observed, fitted, self.error)
 
         def jacobian() -> Array:
-            of_start = _central_differences(
-                lambda near: self.start(coordinates.values(near)), z, START_STEP, np.array(run.start)
+            of_start = _difference_jacobian(
+                lambda near: self.start(coordinates.values(near)), z, START_STEP, np.array(run.start), held
             )
             rows = [coordinates.names.index(name) for name in self.parameters]
             found = sensitivities(
@@ -159,7 +160,7 @@ class Objective:
         """The local optimum from `z`, with the unknown numbered `held` fixed."""
 
         def problem(points: Array, _: Indices) -> tuple[Array, Callable[[Mask], Array]]:
-            residuals, jacobian = self.linearize(points[0])
+            residuals, jacobian = self.linearize(points[0], held)
             moving = np.arange(len(z)) != held
             return residuals[None], lambda _: (jacobian() * moving)[None]
 
@@ -170,11 +171,17 @@ class Objective:
         return Optimum(found.z[0], float(found.rss[0]), bool(found.converged[0]))
 
 
-def _central_differences(function: Callable[[Array], Array], z: Array, step: float, middle: Array) -> Array:
-    """The Jacobian of `function`, whose value at `z` is `middle`. It is one-sided beside a bad point."""
-    columns = []
-    for offset in step * np.eye(len(z)):
-        sides = (function(z + offset) - middle, middle - function(z - offset))
-        good = [side for side in sides if np.isfinite(side).all()]
-        columns.append(sum(good, np.zeros_like(middle)) / (step * max(len(good), 1)))
-    return np.array(columns).T
+def _difference_jacobian(
+    function: Callable[[Array], Array], z: Array, step: float, middle: Array, held: int | None
+) -> Array:
+    """The Jacobian of `function`, whose value at `z` is `middle`, by central differences.
+
+    They are one-sided beside a bad point, and if an unknown is `held`, whose own column is zero.
+    """
+    J = np.zeros((len(middle), len(z)))
+    for index, offset in enumerate(step * np.eye(len(z))):
+        sides = (sign * (function(z + sign * offset) - middle) / step for sign in (1, -1) if index != held)
+        good = (side for side in sides if np.isfinite(side).all())
+        if found := list(good if held is None else islice(good, 1)):
+            J[:, index] = np.mean(found, axis=0)
+    return J

@@ -1,4 +1,4 @@
-"""One run of a model without delays or events, under drivers, recorded so that it can be interpolated."""
+"""One run under drivers, recorded so that it can be interpolated."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ..geometry import Point
 from ..integrate.coordinates import Layout, LogCoordinates
-from ..integrate.flow import Flow
-from ..integrate.forcing import schedule
-from ..integrate.iteration import Iteration
+from ..integrate.launch import adaptive_launcher, start_flow, start_iteration
+from ..integrate.past import Past
 from ..models.field import Field
 from ..numerics.floats import Array, Indices
 from ..numerics.steppers import hermite
@@ -19,12 +19,16 @@ from .data import Changes
 
 # The tolerance per step. It leaves the sum of squares right to about seven digits.
 TOLERANCE = 1e-9
+# That of a rough run, which is enough for the search, and takes a sixth of the steps.
+ROUGH_TOLERANCE = 1e-5
 # Steps end on this many of the times. Any others are interpolated, so that rows cost less than steps.
 MAX_LANDINGS = 200
 # Progress is reported once in this many steps, which is also when a run can be cancelled.
 REPORT_STEPS = 64
 # A run that takes more steps than this has failed.
 MAX_STEPS = 500_000
+# With events, a driver changes this share of the time early, so that an event at that time has the new value.
+EARLY = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,17 +79,29 @@ class Run:
     or a threshold is crossed.
     """
 
-    def __init__(self, scenario: Scenario, times: Array, changes: Changes, free: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        times: Array,
+        changes: Changes,
+        free: Sequence[str] = (),
+        is_rough: bool = False,
+    ) -> None:
         self.start, self.times, end = scenario.start, times, float(times[-1])
         self.moments, self.field = _driven_field(scenario, changes, free)
-        self.initial = LogCoordinates.around(self.field.members(0), self.start)
+        first = self.field.members(0)
+        past = Past(first, self.start, scenario.model.history) if first.system.lags else None
+        self.initial = LogCoordinates.around(first, self.start, past=past)
+        self._landed: dict[float, Point] = {}  # with events, the state after any that are due at each time
         self.pieces: list[Steps] = []
-        self.reached = 0.0
+        self.reached, self._tolerance = 0.0, ROUGH_TOLERANCE if is_rough else TOLERANCE
         if self.field.is_map:
             self._iterate(round(end))
+        elif first.system.rules:
+            self.moments = [t * (1 - EARLY) for t in self.moments]
+            self._integrate(times.tolist())
         elif end > 0:
-            landings = times[:: -(-len(times) // MAX_LANDINGS)].tolist()
-            self._integrate(sorted({*landings, end, *(t for t in self.moments if t < end)}))
+            self._integrate([end] if is_rough else [*times[:: -(-len(times) // MAX_LANDINGS)].tolist(), end])
 
     def _record(self, layout: Layout, row: tuple[float, ...]) -> None:
         if not self.pieces or (self.pieces[-1].layout is not layout and self.pieces[-1].layout != layout):
@@ -96,12 +112,15 @@ class Run:
         """Whether the change after this one is in force at time `t`."""
         return change + 1 < len(self.moments) and self.moments[change + 1] <= t
 
+    def _changed(self, old: LogCoordinates, change: int) -> LogCoordinates:
+        return LogCoordinates(self.field.members(change), old.layout, old.past)
+
     def _iterate(self, end: int) -> None:
-        orbit, change = Iteration(self.initial, self.initial.from_state(self.start)), 0
+        orbit, change = start_iteration(self.initial, self.initial.from_state(self.start)), 0
         for t in range(end):
             while self._is_due(change, t):
                 change += 1
-                orbit.coordinates = LogCoordinates(self.field.members(change), orbit.coordinates.layout)
+                orbit.coordinates = self._changed(orbit.coordinates, change)
             old = orbit.u
             orbit.advance()
             if orbit.outcome:
@@ -113,11 +132,13 @@ class Run:
             if self.reached % REPORT_STEPS == 0:
                 report()
 
-    def _integrate(self, stops: list[float]) -> None:
-        moments = schedule(self.initial.field, stops[-1])
-        flow = Flow.adaptive(self.initial, self.initial.from_state(self.start), TOLERANCE, 0.0, moments)
+    def _integrate(self, landings: list[float]) -> None:
+        u, end = self.initial.from_state(self.start), landings[-1]
+        flow = start_flow(
+            self.initial, u, adaptive_launcher(self.initial, self._tolerance), end or 1.0, eventual=False
+        )
         change = count = 0
-        for stop in stops:
+        for stop in sorted({*landings, *(t for t in self.moments if t < end)}):
             while flow.stepper.t < stop:
                 count += 1
                 if flow.outcome or count > MAX_STEPS:
@@ -130,9 +151,11 @@ class Run:
                 self.reached = flow.stepper.t
                 if count % REPORT_STEPS == 0:
                     report()
+            if self.field.system.rules and not flow.outcome:
+                self._landed[stop] = flow.state
             if self._is_due(change, stop):
                 change, old = change + 1, flow.stepper
-                coordinates = LogCoordinates(self.field.members(change), old.coordinates.layout)
+                coordinates = self._changed(old.coordinates, change)
                 if coordinates.layout.sides:
                     coordinates = coordinates.on(coordinates.sides_at(old.u, stop))
                 flow.restart(coordinates, stop, old.u)
@@ -141,6 +164,9 @@ class Run:
     def states(self) -> Array:
         """The states at `times`, shape (n, len(times)). They are NaN from where the run failed."""
         times = self.times
+        if self.field.system.rules and not self.field.is_map:
+            failed = (np.nan,) * len(self.start)
+            return np.array([self._landed.get(t, failed) for t in times.tolist()]).T
         found = np.full((len(self.start), len(times)), np.nan)
         first = int(times.searchsorted(0.0, "right"))
         found[:, :first] = np.array(self.start)[:, None]
@@ -160,6 +186,7 @@ def _driven_field(scenario: Scenario, changes: Changes, free: Sequence[str]) -> 
     for t, change in changes:
         held[max(t, 0.0)] = {**held[next(reversed(held))], **change}
     driven = {name: np.array([each[name] for each in held.values()]) for name in held[0.0]}
-    field = scenario.model.field({**values, **driven}, free)
+    model, every = scenario.model, {**values, **driven}
+    field = model.field_from_start(every) if model.events else model.field(every, free)  # type: ignore[arg-type]
     # A stated period need not hold at a trial's values, and a run needs none.
     return list(held), replace(field, stated_period=None)

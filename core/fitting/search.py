@@ -15,11 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..models.base import Kind
 from ..numerics.floats import Array, Indices, Mask
 from .ensemble import Ensemble
 from .guesses import scattered
 from .objective import MAX_REPORTS, Objective, Optimum
 from .results import ErrorModel
+from .runs import REPORT_STEPS
 from .sample import Sample
 from .trust_region import Minima, Problem, minimize, sum_of_squares
 
@@ -55,8 +57,8 @@ MIN_REPORTS = 60
 SHARED_STEP = 1e-6
 # The same between trials that don't, whose errors differ.
 SEPARATE_STEP = 1e-2
-# The same between accurate runs.
-PLAIN_STEP = 1e-4
+# The same between single runs, which are more accurate.
+PLAIN_STEP = 3e-3
 
 
 class Route(NamedTuple):
@@ -126,7 +128,7 @@ class _Search:
         rounds = PLAIN_ROUNDS if self.ensemble is None else (*BATCH_ROUNDS, PLAIN_ROUNDS[0])
         for number, plan in enumerate(rounds):
             self._span = share * number / len(rounds), share / len(rounds)
-            if self.ensemble and not plan.patience and self.optima and not self._is_too_stiff(self.ensemble):
+            if self.ensemble and not plan.patience and self.optima and not self._may_be_stiff(self.ensemble):
                 break
             self._polish(self._descend(plan))
             if self._is_convincing():
@@ -137,20 +139,21 @@ class _Search:
         return Found(self.optima, self._confirmations())
 
     def _allow_for_last_run(self, succeeded: bool) -> None:
-        objective = self.objective
-        usual = MIN_REPORTS + len(objective.changes) + (COST_FACTOR * objective.cost if succeeded else 0)
-        objective.allowance = min(
-            usual + int(self.sample.t[-1]) // 8 * objective.scenario.field().is_map, 5 * MAX_REPORTS
-        )
+        """Limits the cost of later trials by that of the run just made."""
+        objective, data = self.objective, self.objective.data
+        steps = data.t[-1] if objective.scenario.model.kind is Kind.MAP else len(data.t)
+        # Each row and each change of a driver may end a step, whatever the trial.
+        least = MIN_REPORTS + 2 * int(steps + len(objective.changes)) // REPORT_STEPS
+        objective.allowance = least + min(COST_FACTOR * objective.cost * succeeded, 2 * MAX_REPORTS)
 
     def _reach(self, part: float) -> None:
         self.objective.reach(self._span[0] + part * self._span[1])
 
-    def _is_too_stiff(self, ensemble: Ensemble) -> bool:
-        """Whether the batch fails at the guess or at the best point, so that it may have missed better ones."""
+    def _may_be_stiff(self, ensemble: Ensemble) -> bool:
+        """Whether the fit is poor, and the batch is too slow to run the guess or the best point."""
         points = self.coordinates.values(np.array([[self.coordinates.guess, self.optima[0].z]]))
         found = ensemble.predict(points, np.zeros(2), np.full(2, self.sample.t[-1]))
-        return bool(np.isnan(found).any())
+        return bool(np.isnan(found).any()) and not self._explains_data()
 
     def _confirmations(self) -> int:
         best = self.optima[0].rss if self.optima else 0.0
@@ -165,8 +168,9 @@ class _Search:
         return float(self.sample.counts.sum() * (ROUGH_TOLERANCE * sizes.max()) ** 2)
 
     def _is_convincing(self) -> bool:
-        if not self.optima or self._confirmations() < CONFIRMATIONS:
-            return False
+        return self._confirmations() >= CONFIRMATIONS and self._explains_data()
+
+    def _explains_data(self) -> bool:
         objective, data = self.objective, self.objective.data
         residuals, numbers = objective.residuals(self.optima[0].z), data.places[0]
         values = np.log(data.observed) if objective.error is ErrorModel.LOGNORMAL else data.observed
@@ -217,7 +221,9 @@ class _Search:
                 found = np.full((*sample.means.shape, *z.shape[:2]), np.nan)
                 for g, m in np.ndindex(z.shape[:2]):
                     last = counts[who[m]]
-                    found[:, :last, g, m] = self.objective.predict(values[g, m], sample.t[:last])
+                    found[:, :last, g, m] = self.objective.predict(
+                        values[g, m], sample.t[:last], is_rough=True
+                    )
             elif shares_steps:
                 found = ensemble.predict(values, gains[who], horizons)
             else:

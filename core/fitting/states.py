@@ -6,11 +6,12 @@ from .data import Changes
 from .runs import Run
 
 
-def states_at(scenario: Scenario, times: Array, changes: Changes = ()) -> Array:
+def states_at(scenario: Scenario, times: Array, changes: Changes = (), is_rough: bool = False) -> Array:
     """The states, shape (n, len(times)), of the run from the scenario's start. NaN from where it fails.
 
     `times` rise from zero or later, whatever the horizon. Each of `changes`, in order of time, gives some
-    parameters the values that they hold from then on. A long run must call `progress.report` every few dozen
-    steps, since a fit counts those calls to give up on a slow trial.
+    parameters the values that they hold from then on. At the time of an event, the state is that after it. A
+    long run must call `progress.report` every few dozen steps, since a fit counts those calls to give up on a
+    slow trial. One that `is_rough` is good to about 1e-4.
     """
-    return Run(scenario, times, changes).states()
+    return Run(scenario, times, changes, is_rough=is_rough).states()

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -130,10 +131,8 @@ def _find_header(
 ) -> tuple[tuple[int, ...], Row | None]:
     """The row that is most like a header, with its merit, if the cells are split at `delimiter`."""
     rows: list[Row] = []
-    try:
+    with suppress(InputError):  # it is raised again if this turns out to be the delimiter
         rows.extend(islice(_rows(text, delimiter), HEADER_ROWS))
-    except InputError:
-        pass  # it is raised again if this turns out to be the delimiter
     best: tuple[tuple[int, ...], Row | None] = (-MAX_COLUMNS,), None
     numbers = [sum(map(looks_numeric, row.cells[:MAX_COLUMNS])) for row in rows]
     for index, row in enumerate(rows):
