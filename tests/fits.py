@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from commensal.core import load
+from commensal.core.files.catalog import from_toml
 
 FITS = Path(__file__).parent / "data" / "fits"
 # SciPy's best fits, with their standard errors and one profile interval. Each model credits its data.
@@ -19,3 +20,7 @@ def written(**columns):
     rows = [columns, *zip(*columns.values(), strict=True)]
     Path("data.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
     return "data.csv"
+
+
+def from_text(text):
+    return from_toml(text, "typed")

@@ -20,6 +20,8 @@ FURTHER = 5.0
 NO_COST = 1e-4
 # Residuals below this share of the observations are the error of the runs, and have no pattern to test.
 EXACT = 1e-6
+# The runs' own relative error is about this, so even exact data are taken to scatter as much.
+RUN_ERROR = 1e-8
 # Two optima are different if an estimate differs by more than this in z.
 DIFFERENT = 0.02
 
@@ -32,13 +34,13 @@ class Assessment:
         self.residuals, jacobian = objective.linearize(best.z)
         self.inverse, self.rank, self.groups = curvature(jacobian())
         freedom = len(self.residuals) - self.rank
-        self.variance, self.t = best.rss / freedom, t_quantile(freedom)
-        self.threshold = best.rss + self.variance * self.t**2
-        self.errors = np.sqrt(self.variance * np.diagonal(self.inverse))  # in z
-        self.sides: dict[int, tuple[Side, Side]] = {}
         observed = objective.data.observed
         size = len(observed) if objective.error is ErrorModel.LOGNORMAL else float(observed @ observed)
         self._exact = EXACT**2 * size
+        self.variance, self.t = max(best.rss, RUN_ERROR**2 * size) / freedom, t_quantile(freedom)
+        self.threshold = best.rss + self.variance * self.t**2
+        self.errors = np.sqrt(self.variance * np.diagonal(self.inverse))  # in z
+        self.sides: dict[int, tuple[Side, Side]] = {}
         self.limits = {index: end for index in self.identified if (end := self._limit(index)) is not None}
 
     @property
@@ -69,7 +71,7 @@ class Assessment:
 
     def profile(self, begin: float) -> None:
         """Follows each profile, reporting progress from `begin` on. It may raise `Better`."""
-        profiler = Profiler(self.objective, self.best, self.inverse, self.variance or 1e-300, self.t)
+        profiler = Profiler(self.objective, self.best, self.inverse, self.variance, self.t, self._exact)
         indices = self.identified
         for done, index in enumerate(indices):
             sides = []
@@ -83,10 +85,14 @@ class Assessment:
                 self.sides[index] = sides[0], sides[1]
 
     def values(self) -> Array:
-        """The estimates. One on a bound is exactly that, if the model allows it."""
+        """The estimates.
+
+        Where it costs nothing, one on a bound is exactly that, and one with no effect is its guess.
+        """
         coordinates = self.coordinates
         values = np.clip(coordinates.values(self.best.z), coordinates.lowest, coordinates.highest)
-        for index, end in self.limits.items():
+        idle = {k: coordinates.unknowns[k].guess for k, *others in self.groups if not others}
+        for index, end in (self.limits | idle).items():
             moved = np.where(np.arange(len(values)) == index, end, values)
             if math.isfinite(end) and self._costs_nothing(moved):
                 values = moved
@@ -153,7 +159,7 @@ class Assessment:
                     f"so the {which} end of its {level} interval is not known."
                 )
             elif side.ending is Ending.OPEN and bound != limit:
-                within = f" short of {show(bound)}" * math.isfinite(bound)
+                within = f" other than {show(bound)}" * math.isfinite(bound)
                 yield f"The data set no {which} bound on {name}{within}: its {level} interval is open."
 
     def _may_be_negative(self, name: str) -> bool:
@@ -191,7 +197,7 @@ class Assessment:
         for number, series in enumerate(data.series):
             # Replicates count once, by the sign of their sum.
             own = numbers == number
-            _, chance = runs_test(np.bincount(times[own], self.residuals[own]))
+            _, chance = runs_test(np.bincount(times[own], self.residuals[own]).astype(float))
             if chance < (1 - LEVEL) / len(data.series) and self.best.rss > self._exact:
                 streaky.append(series.name)
         if streaky:

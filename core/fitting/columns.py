@@ -59,7 +59,7 @@ class Names:
         """The model's name for a header, `TIME`, "" if it is to be left out, or None if it is unknown."""
         if _folded(header) in self.given:
             return self.given[_folded(header)][1]
-        return self._spelt(header) or self._spelt(_UNIT.sub("", header[:200]))
+        return self._spelt(header) or self._spelt(_UNIT.sub("", header[:200]).strip(" .:*"))
 
     def is_known(self, header: str) -> bool:
         return self.of(header) is not None or _is_time_word(header)
@@ -147,7 +147,7 @@ def _check_given(table: Table, names: Names, labels: list[int]) -> None:
 
 def _without_repeats(table: Table, names: Names, matched: dict[int, str]) -> dict[int, str]:
     """Of the columns that match one name, the firmest. Several given by --column are replicates."""
-    kept = {}
+    kept: dict[int, str] = {}
     for name in dict.fromkeys(matched.values()):
         ranks = {column: names.rank(table.headers[column]) for column in matched if matched[column] == name}
         best = [column for column, rank in ranks.items() if rank == max(ranks.values())]
@@ -199,5 +199,7 @@ def _time_column(table: Table, spare: list[int], numeric: list[int], given: list
         raise InputError("No column holds the times: add one headed t, or name it with --column HEADER=t.")
     if len(found) > 1:
         example = quote(f"{headers[found[0]]}={TIME}")
-        raise InputError(f"The time may be {_titles(table, found)}: choose one, like --column {example}.")
+        raise InputError(
+            f"Each of {_titles(table, found)} may be the time: choose one, like --column {example}."
+        )
     return found[0]

@@ -10,6 +10,7 @@ from ..errors import ComputationError, InputError, quote
 from ..files.catalog import save as save_scenario
 from ..files.disk import target
 from ..formatting import listed, show
+from ..models.base import Kind
 from ..scenario import Scenario
 from .assessment import Assessment
 from .comparison import check_data, residuals
@@ -20,6 +21,7 @@ from .profiles import Better
 from .results import ErrorModel, Fit
 from .sample import Sample
 from .search import FINE_TOLERANCE, MAX_ITERATIONS, search
+from .states import states_at
 from .uncertainty import aic
 from .unknowns import Coordinates, Free, read_unknowns
 
@@ -62,6 +64,8 @@ def fit(
         raise InputError(
             "Every observation is at the start of the run: add later ones, or an earlier origin."
         )
+    if not data.observed.any():
+        raise InputError("Every observation is zero, so there is nothing to fit.")
     if save is not None:
         _check_destination(target(save), data)
     with np.errstate(all="ignore"):
@@ -102,6 +106,22 @@ def _check_continuous(objective: Objective) -> None:
                 refusals.append((sign, error))
         if [sign for sign, _ in refusals] == [1, -1]:
             raise InputError(f"{name} can't be varied smoothly, so it can't be estimated. {refusals[0][1]}")
+
+
+def _note_on_drivers(objective: Objective, fitted: Scenario) -> str:
+    """Says that a scenario holds no record, and gives the state in which the record ends."""
+    data, model = objective.data, fitted.model
+    kept = listed([f"{each.name} = {show(fitted.parameters[each.name])}" for each in data.drivers])
+    note = f"The fitted scenario keeps {kept}, not the record."
+    # A map's last row still drives one step.
+    end = max(data.t[-1], *(each.t[-1] + (model.kind is Kind.MAP) for each in data.drivers))
+    states = objective.attempt(lambda: states_at(fitted, np.array([end]), objective.changes))
+    if states is None or not np.isfinite(states).all():
+        return note
+    levels = [
+        f"{name} = {show(level)}" for name, level in zip(model.variables, states[:, 0].tolist(), strict=True)
+    ]
+    return f"{note} The record leaves {listed(levels)}: start there to look ahead."
 
 
 def _estimate(objective: Objective, sample: Sample, intervals: bool) -> Fit:
@@ -146,8 +166,7 @@ def _estimate(objective: Objective, sample: Sample, intervals: bool) -> Fit:
     jacobian = 2 * float(np.log(data.observed).sum()) if objective.error is ErrorModel.LOGNORMAL else 0.0
     notes = [*data.notes, *doubts, *assessment.notes(optima[1:])]
     if data.drivers:
-        kept = listed([f"{each.name} = {show(fitted.parameters[each.name])}" for each in data.drivers])
-        notes.append(f"The fitted scenario keeps {kept}, since only runs beside the data follow the record.")
+        notes.append(_note_on_drivers(objective, fitted))
     objective.reach(1.0)
     return Fit(
         assessment.estimates(values),

@@ -33,6 +33,8 @@ MIN_STEP_SHARE = 1e-4
 LINEAR_WITHIN = 1e-5
 # A side on which τ never exceeds this is flat.
 FLAT = 0.03
+# A point is better than the estimate if its sum of squares is lower by this share of s².
+BETTER = 0.01
 
 
 class Ending(Enum):
@@ -58,20 +60,24 @@ class Better(Exception):
 
 
 class Profiler:
-    """The profiles around `best`. `variance` is s², `t` Student's quantile, and `inverse` that of JᵀJ."""
+    """The profiles around `best`. `variance` is s², `t` Student's quantile, and `inverse` that of JᵀJ.
+
+    A fall in the sum of squares of less than `noise` may be the error of the runs.
+    """
 
     def __init__(
-        self, objective: Objective, best: Optimum, inverse: Array, variance: float, t: float
+        self, objective: Objective, best: Optimum, inverse: Array, variance: float, t: float, noise: float
     ) -> None:
+        self._clearly_better = best.rss - max(noise, BETTER * variance)
         self.objective, self.best, self.inverse, self.variance, self.t = objective, best, inverse, variance, t
 
     def _tau(self, point: Optimum) -> float:
         return math.sqrt(max(point.rss - self.best.rss, 0.0) / self.variance)
 
     def _fitted(self, z: Array, index: int) -> Optimum:
-        tolerance = PRECISION * self.variance / self.best.rss
+        tolerance = PRECISION * self.variance / max(self.best.rss, self.variance)
         found = self.objective.polish(self.objective.coordinates.clipped(z), ITERATIONS, tolerance, index)
-        if found.rss < self.best.rss - 50 * PRECISION * self.variance:
+        if found.rss < self._clearly_better:
             raise Better(found)
         return found
 

@@ -45,7 +45,7 @@ class Steps:
     @property
     def change(self) -> Indices:
         """For each step, the number of the drivers' change that is in force."""
-        return self._table[0].astype(np.intp)
+        return np.asarray(self._table[0], dtype=np.intp)
 
     @property
     def t(self) -> Array:

@@ -54,7 +54,7 @@ class Sample:
     def floors(self) -> Array:
         """For each series, the size below which a value is too near zero for its ratio to mean much."""
         smallest = np.where(self.means != 0, abs(self.means), np.inf).min(axis=1)
-        return np.minimum(RATIO_ABOVE * self.levels, np.sqrt(smallest * self.levels))
+        return np.asarray(np.minimum(RATIO_ABOVE * self.levels, np.sqrt(smallest * self.levels)))
 
     @cached_property
     def time_scale(self) -> float:

@@ -1,5 +1,7 @@
 """A model's states at given times. This is all that a fit needs of a model with delays or events."""
 
+import numpy as np
+
 from ..numerics.floats import Array
 from ..scenario import Scenario
 from .data import Changes
@@ -14,4 +16,5 @@ def states_at(scenario: Scenario, times: Array, changes: Changes = (), is_rough:
     long run must call `progress.report` every few dozen steps, since a fit counts those calls to give up on a
     slow trial. One that `is_rough` is good to about 1e-4.
     """
-    return Run(scenario, times, changes, is_rough=is_rough).states()
+    with np.errstate(all="ignore"):
+        return Run(scenario, times, changes, is_rough=is_rough).states()

@@ -127,7 +127,7 @@ class Coordinates:
     @cached_property
     def is_bounded(self) -> Mask:
         """Which unknowns have a finite range."""
-        return np.isfinite(self.highest - self.lowest)
+        return np.asarray(np.isfinite(self.highest - self.lowest))
 
     def of(self, values: Array) -> Array:
         with np.errstate(all="ignore"):

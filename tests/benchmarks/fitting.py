@@ -1,7 +1,11 @@
-"""The rows for fits: ours from a poor guess, against SciPy's from a good one."""
+"""The rows for fits: ours from a poor guess, against SciPy's from a good one.
+
+Run as a module, it measures how often the intervals cover the truth.
+"""
 
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -91,3 +95,29 @@ def rows():
     yield at_most(
         "a fit of 20,000 rows with intervals, against 2,000", many_rows(20_000), many_rows(2000), 10
     )
+
+
+def coverage(name, count):
+    """The share of the intervals that cover the truth, in data simulated around a reference fit."""
+    case, scenario = next(case for case in ANSWERS if case["name"] == name), reference_scenario(name)
+    data, random = read_data(scenario, FITS / f"{name}.csv"), np.random.default_rng(0)
+    truth = {key: each["value"] for key, each in case["estimates"].items()}
+    if name == "albacore":
+        stock = [truth["K"]]
+        for catch in data.drivers[0].values[:-1]:
+            stock.append(stock[-1] * (1 + truth["r"] * (1 - stock[-1] / truth["K"])) - catch)
+        means = truth["q"] * np.array(stock)
+    else:
+        means = truth["K"] / (1 + (truth["K"] / truth["x"] - 1) * np.exp(-truth["r"] * data.t))
+    covered = dict.fromkeys(truth, 0)
+    for noise in random.normal(0, np.sqrt(case["rss"] / (len(means) - len(truth))), (count, len(means))):
+        values = means * np.exp(noise) if case["error"] == "lognormal" else means + noise
+        simulated = replace(data, series=(replace(data.series[0], values=tuple(values.tolist())),))
+        for key, found in fit(scenario, simulated, case["free"], error=case["error"]).estimates.items():
+            covered[key] += (found.low or 0) <= truth[key] <= (found.high or np.inf)
+    return {key: hits / count for key, hits in covered.items()}
+
+
+if __name__ == "__main__":
+    for name, count in (("pasture", 250), ("albacore", 150)):
+        print(f"{name}, {count} data sets:", coverage(name, count), flush=True)
