@@ -31,8 +31,9 @@ def test_json_has_the_published_keys_and_the_reference_values(run):
     assert list(found) == ["estimates", "rss", "observations", "aic", "unidentified", "residuals", "notes"]
     assert found["estimates"]["r"] == approx(expected["estimates"]["r"], rel=1e-3)
     first, start = found["residuals"][0], expected["estimates"]["x"]["value"]
+    assert first.pop("name") == "x"
     assert first == approx(
-        {"name": "x", "time": 9, "t": 0, "observed": 8.93, "fitted": start, "residual": 8.93 - start},
+        {"time": 9, "t": 0, "observed": 8.93, "fitted": start, "residual": 8.93 - start},
         rel=1e-3,
     )
 
@@ -43,7 +44,7 @@ def test_the_estimates_leave_as_a_table_as_csv_and_as_latex(run):
     header, *rows = csv.reader(run(*PASTURE, "--format", "csv").out.splitlines())
     assert header == ["name", "value", "error", "low", "high"] and [row[0] for row in rows] == ["r", "K", "x"]
     latex = run(*PASTURE, "--format", "latex").out
-    assert r"95\% from" in latex and "K & $72.4622$ & $1.73$" in latex
+    assert r"95\% from" in latex and "K & $72.46$ & $1.73$" in latex
 
 
 def test_names_stay_text_and_a_group_gets_no_precision(run):

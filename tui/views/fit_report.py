@@ -1,5 +1,6 @@
 """A fit's estimates as a table, JSON, CSV and LaTeX."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,7 +12,9 @@ from commensal.core.formatting import show
 
 from .report import Cell, Report, table
 
-# Estimates and the ends of intervals are shown to this many digits, so that close ones still differ.
+# A standard error is shown to this many digits.
+ERROR_DIGITS = 3
+# No number is shown to more than this many, which is about what a fit resolves.
 DIGITS = 6
 _HEADER = ("", "estimate", "standard error", "95% from", "to")
 
@@ -20,19 +23,23 @@ def _label(result: Fit, name: str) -> str:
     return f"{name}(0)" if name in result.scenario.model.variables else name
 
 
+def _rounded(value: float | None, error: float | None) -> Cell:
+    """To the last digit that is shown of its error."""
+    if value is None:
+        return "none"
+    more = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) if value and error else 1
+    return float(f"{value:.{ERROR_DIGITS + max(more, 0)}g}")
+
+
 def _cells(result: Fit) -> Iterator[list[Cell]]:
     """Each estimate's row for a reader, with words where it has no number."""
     unidentified = {name for group in result.unidentified for name in group}
-    for name, estimate in result.estimates.items():
+    for name, each in result.estimates.items():
         if name in unidentified:
-            yield [_label(result, name), float(f"{estimate.value:.3g}"), "unidentified", None, None]
-            continue
-        error, low, high = (
-            None if value is None else value if whole else float(f"{value:.3g}")
-            for value, whole in ((estimate.error, False), (estimate.low, True), (estimate.high, True))
-        )
-        ends: list[Cell] = ["none" if end is None else end for end in (low, high)]
-        yield [_label(result, name), estimate.value, "none" if error is None else error, *ends]
+            yield [_label(result, name), _rounded(each.value, abs(each.value)), "unidentified", None, None]
+        else:
+            numbers = each.value, each.error, each.low, each.high
+            yield [_label(result, name), *(_rounded(number, each.error) for number in numbers)]
 
 
 def summary(result: Fit) -> str:
