@@ -22,6 +22,8 @@ MOST_VECTOR_POINTS = 4000
 MOST_JOINED_STEPS = 200
 # The sizes of loose points: the least, the most for a run, and the most for those that stand for a line.
 SMALLEST_POINT, LARGEST_POINT, LARGEST_DOT = 0.6, 3.0, 1.2
+# Faint dots are lifted by this much over the other curves, whose larger points would hide them.
+DOTS_IN_FRONT = 0.5
 # A separatrix of dots is heavier, which is all that tells it from the other manifolds.
 SEPARATRIX_DOT = 2.0
 # A path shorter than the first of these has no arrowhead. It stands at most the second from the start.
@@ -56,6 +58,17 @@ def ranks(curves: Sequence[Curve]) -> list[int]:
             found[index] = used[look]
             used[look] += 1
     return found
+
+
+def point_size(shares: Array, size: Array, role: str) -> float:
+    """Of loose points at `shares`, shape (2, m), of axes of this `size`: the more, the smaller."""
+    count = len(np.unique((shares.T * size).astype(int), axis=0))
+    largest = LARGEST_DOT if role in ("muted", "guide") else LARGEST_POINT
+    return (
+        SEPARATRIX_DOT
+        if role == "separatrix"
+        else min(max(45 / math.sqrt(count + 1), SMALLEST_POINT), largest)
+    )
 
 
 class Pen:
@@ -101,18 +114,18 @@ class Pen:
             )
 
     def points(self) -> Line2D:
-        """The more there are, the smaller each is."""
         role, shares = self.curve.role, np.hstack(self.paths)
         shares = shares[:, in_sight(shares)]
-        count = len(np.unique((shares.T * self.size).astype(int), axis=0))
-        largest = LARGEST_DOT if role in ("muted", "guide") else LARGEST_POINT
-        size = min(max(45 / math.sqrt(count + 1), SMALLEST_POINT), largest)
-        size = SEPARATRIX_DOT if role == "separatrix" else size
+        size = point_size(shares, self.size, role)
         sign = ink.Symbol(self.shape, size, face="white" * (self.rank % 2))
         if self.is_series and shares.shape[1] <= MOST_JOINED_STEPS:
             for path in self.paths:
                 self.axes.plot(*path, color=self.colour, lw=0.3)
         self.axes.plot(
-            *shares, ls="none", rasterized=shares.shape[1] > MOST_VECTOR_POINTS, **ink.marker(sign, role)
+            *shares,
+            ls="none",
+            zorder=Line2D.zorder + DOTS_IN_FRONT * (role == "muted"),
+            rasterized=shares.shape[1] > MOST_VECTOR_POINTS,
+            **ink.marker(sign, role),
         )
         return Line2D([], [], ls="none", **ink.marker(sign._replace(size=max(size, LARGEST_DOT)), role))
