@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import ComputationError, InputError, quote
 from ..files.catalog import save as save_scenario
-from ..files.disk import target
+from ..files.disk import check_writable, target
 from ..formatting import listed, show
 from ..models.base import Kind
 from ..scenario import Scenario
@@ -79,19 +79,11 @@ def fit(
 
 def _check_destination(path: Path, data: Data) -> None:
     """Refuses, before the work, a file that could not be saved or that holds the data."""
-    name, folder = quote(path, 200), os.path.dirname(os.path.realpath(path))
     if os.path.exists(path) and os.path.exists(data.path) and os.path.samefile(path, data.path):
-        raise InputError(f"--save {name} would overwrite the data: choose another name.")
+        raise InputError(f"--save {quote(path, 200)} would overwrite the data: choose another name.")
     if path.suffix.lower() == ".ode":
         raise InputError("Scenarios are saved as TOML, which a name ending in .ode would hide: use .toml.")
-    if os.path.exists(path) and not os.access(path, os.W_OK):
-        raise InputError(f"Can't write {name}: it is read-only.")
-    if os.path.exists(path) and not os.path.isfile(path):
-        return  # a pipe or a device, which is written in place
-    if not os.path.isdir(folder):
-        raise InputError(f"Can't write {name}: its folder doesn't exist.")
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise InputError(f"Can't write {name}: its folder is read-only.")
+    check_writable(path)
 
 
 def _check_continuous(objective: Objective) -> None:

@@ -291,7 +291,7 @@ def test_a_model_that_never_runs_is_a_failed_computation():
         ("r", {"error": "poisson"}, "Unknown error model"),
         ("r", {"error": "lognormal"}, "Row 3, column 'x' is zero"),
         ("r", {"save": "data.csv"}, "would overwrite the data"),
-        ("r", {"save": "no/fit.toml"}, "folder doesn't exist"),
+        ("r", {"save": "no/fit.toml"}, "Can't write"),
     ],
 )
 def test_a_bad_request_names_its_cause(free, options, message):
