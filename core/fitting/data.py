@@ -144,7 +144,11 @@ class _Reading:
 
     def data(self, origin: Origin, unit: TimeUnit, file: Path) -> Data:
         entries = self._entries()
-        indices = sorted({index for found in entries.values() for _, index, _ in found})
+        # A row with a time and no values may still be the earliest, and so the origin.
+        timed = (
+            k for k, cell in enumerate(self.table.cells(self.roles.time)) if is_number(cell) or is_date(cell)
+        )
+        indices = sorted({*timed, *(index for found in entries.values() for _, index, _ in found)})
         if not any(entries.get(name) for name in self.names.observable):
             raise InputError("The columns that observe the model hold no numbers.")
         times, t, start = self._times(indices, origin, unit)

@@ -76,6 +76,10 @@ def test_columns_can_be_replicates_or_be_left_out():
     assert not data.drivers
 
 
+def test_the_earliest_row_is_the_origin_even_if_it_has_no_values():
+    assert read("t,hare\n5,NA\n6,1\n8,2\n").series[0].t == (1, 3)
+
+
 def test_an_origin_drops_earlier_observations_and_keeps_the_driver_in_force():
     data = read("t,hare,catch\n0,1,5\n2,2,\n4,3,7\n6,4,7\n", origin=1)
     assert data.series[0].t == (1, 3, 5) and data.changes(PELTS)[:2] == [(0, {"catch": 5}), (3, {"catch": 7})]
