@@ -1,0 +1,84 @@
+"""A fit's estimates as a table, JSON, CSV and LaTeX."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from commensal.core.fitting import ErrorModel, Fit
+from commensal.core.formatting import show
+
+from .report import Cell, Report, table
+
+# A standard error is shown to this many digits.
+ERROR_DIGITS = 3
+# No number is shown to more than this many, which is about what a fit resolves.
+DIGITS = 6
+_HEADER = ("", "estimate", "standard error", "95% from", "to")
+
+
+def _label(result: Fit, name: str) -> str:
+    return f"{name}(0)" if name in result.scenario.model.variables else name
+
+
+def _rounded(value: float | None, error: float | None) -> Cell:
+    """To the last digit that is shown of its error."""
+    if value is None:
+        return "none"
+    more = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) if value and error else 1
+    return float(f"{value:.{ERROR_DIGITS + max(more, 0)}g}")
+
+
+def _cells(result: Fit) -> Iterator[list[Cell]]:
+    """Each estimate's row for a reader, with words where it has no number."""
+    unidentified = {name for group in result.unidentified for name in group}
+    for name, each in result.estimates.items():
+        if name in unidentified:
+            yield [_label(result, name), _rounded(each.value, abs(each.value)), "unidentified", None, None]
+        else:
+            numbers = each.value, each.error, each.low, each.high
+            yield [_label(result, name), *(_rounded(number, each.error) for number in numbers)]
+
+
+def summary(result: Fit) -> str:
+    of_logarithms = " of the logarithms" * (result.error is ErrorModel.LOGNORMAL)
+    return (
+        f"{result.observations} observations, sum of squares{of_logarithms} {show(result.rss, DIGITS)}, "
+        f"AIC {show(result.aic, 5)}"
+    )
+
+
+def estimates_table(result: Fit) -> RenderableType:
+    def text(cell: Cell) -> Text:
+        return Text(show(cell, DIGITS) if isinstance(cell, float) else str(cell or ""))
+
+    rows = ([*map(text, row)] for row in _cells(result))
+    return Group(table(_HEADER, rows, (1, 2, 3, 4)), Text(""), Text(summary(result)))
+
+
+def fit_report(result: Fit) -> Report:
+    def latex() -> str:
+        from .latex import latex_rows
+
+        worded = replace(report, header=_HEADER, rows=lambda: _cells(result), latex=None)
+        return f"% {summary(result)}\n{latex_rows(worded)}"
+
+    report = Report(
+        lambda: {
+            "estimates": {name: vars(estimate) for name, estimate in result.estimates.items()},
+            "rss": result.rss,
+            "observations": result.observations,
+            "aic": result.aic,
+            "unidentified": list(result.unidentified),
+            "residuals": [vars(residual) for residual in result.residuals],
+            "notes": list(result.notes),
+        },
+        ["name", "value", "error", "low", "high"],
+        lambda: ([name, e.value, e.error, e.low, e.high] for name, e in result.estimates.items()),
+        lambda: estimates_table(result),
+        notes=result.notes,
+        latex=latex,
+    )
+    return report
