@@ -17,7 +17,7 @@ from ..integrate.path import Path, Piece
 from ..numerics.floats import Array
 from ..periodic.shooting import MAX_LAG
 from ..progress import report, watching_part
-from ..reduction import reduction
+from ..reduction import Reduction, reduction
 from ..scenario import Scenario
 from .classify import LONG_TOLERANCE, classify_from
 from .fate import classified
@@ -75,12 +75,13 @@ def orbits(
     scenario, lead = reduced.scenario, reduced.kept.index(peaks_of) if peaks_of in reduced.kept else None
     needed_period(scenario.field())
     values, size = sweep.samples(samples), len(scenario.start)
-    start = tuple(level * (1 + NUDGE * rank) for rank, level in enumerate(scenario.start, 1))
+    history = tuple(reduced.whole.model.history[index] for index in reduced.kept)
     rows = []
     with np.errstate(all="ignore"):
         for first in range(0, samples, CHUNK):
             part = values[first : first + CHUNK] * sweep.factor
-            for fate, forcing in _fates(replace(scenario, starts=(start,), window=None), sweep.name, part):
+            own = [_at_value(reduced, sweep.name, value) for value in part.tolist()]
+            for fate, forcing in _fates(own, sweep.name, history if any(history) else ()):
                 rows.append(
                     _row(described(scenario.model, fate), forcing, scenario.field().is_map, size, lead)
                 )
@@ -93,29 +94,45 @@ def orbits(
     return OrbitDiagram(sweep.shown, values, periods, exponents, whole, reduced.restore(fates))
 
 
-def _fates(scenario: Scenario, name: str, values: Array) -> Iterator[tuple[Fate, float | None]]:
-    """Each value's fate, and the period of its forcing."""
-    field = scenario.model.field({**scenario.parameters, name: values})
-    own = [
-        replace(scenario, values=tuple({**scenario.parameters, name: v}.values())) for v in values.tolist()
-    ]
+def _at_value(reduced: Reduction, name: str, value: float) -> Scenario:
+    """The reduced scenario at this value, from a start that follows any formula and is then nudged."""
+    scenario, whole = reduced.scenario, reduced.whole
+    start = (
+        np.take(whole.assign([(name, value)]).start, reduced.kept).tolist()
+        if whole.formulas
+        else scenario.start
+    )
+    nudged = tuple(level * (1 + NUDGE * rank) for rank, level in enumerate(start, 1))
+    values = tuple((scenario.parameters | {name: value}).values())
+    return replace(scenario, values=values, starts=(nudged,), window=None, formulas=())
+
+
+def _fates(
+    own: list[Scenario], name: str, history: tuple[int | None, ...]
+) -> Iterator[tuple[Fate, float | None]]:
+    """The fate of each of these scenarios, which differ in one parameter, and the period of its forcing."""
+    values = np.array([each.parameters[name] for each in own])
+    field = own[0].model.field({**own[0].parameters, name: values})
     is_smooth = suits_batch(field) and not (
         field.system.uses_time or field.system.surfaces or field.system.rules
     )
-    typical, start = phase_space(own[len(own) // 2]), np.array(scenario.start)[:, None]
+    typical, start = phase_space(own[len(own) // 2]), np.array([each.start for each in own]).T
     members, recorded = None, None
     if is_smooth and (field.is_map or (field.dimension > 2 and len(values) >= FEWEST_FLOWS)):
-        members = batch(field, start.repeat(len(own), axis=1), None, LONG_TOLERANCE)
+        members = batch(field, start, None, LONG_TOLERANCE)
         with watching_part(0.0):
             recorded = _recorded(members, typical)
     for place, each in enumerate(own):
         space = phase_space(each)
         if members is None or recorded is None:
-            yield classified(space, each.start), space.period
+            yield classified(space, each.start, (), history), space.period
             continue
         (coordinates, end), (t, u, f) = members.member(place), (part[..., place] for part in recorded)
         rows = list(coordinates.present)
-        if members.stuck[place] or typical.escaped(members.coordinates.levels.over(u.T), start).any():
+        if (
+            members.stuck[place]
+            or typical.escaped(members.coordinates.levels.over(u.T), start[:, [place]]).any()
+        ):
             yield classified(space, each.start), None
         elif rows and coordinates.logs == tuple(members.coordinates.logs[row] for row in rows):
             path = Path(t, u[:, rows].T, f[:, rows].T, (Piece(0, coordinates),), slice(None))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .editing import (
         editor_lines as editor_lines,
         equation_lines as equation_lines,
+        equation_sides as equation_sides,
         is_related as is_related,
         with_equations as with_equations,
     )

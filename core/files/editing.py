@@ -15,7 +15,7 @@ from .starts import following_scale, guessing, is_far, natural_start
 from .typed_lines import LineError, Typed
 from .values import formula_value, is_formula, read_value, unused_note
 
-__all__ = ["LineError", "editor_lines", "equation_lines", "is_related", "with_equations"]
+__all__ = ["LineError", "editor_lines", "equation_lines", "equation_sides", "is_related", "with_equations"]
 
 # Appended to the name of a model whose equations were changed.
 EDITED = " (edited)"
@@ -28,6 +28,12 @@ def equation_lines(model: Model) -> list[str]:
     lines = [f"{name}{mark} = {text}" for name, text in _equations(model).items()]
     lines += [f"{definition.head} = {definition.text}" for definition in _definitions(model)]
     return [*lines, *model.events, *(f"history {name} = {text}" for name, text in _history(model).items())]
+
+
+def equation_sides(model: Model) -> list[tuple[str, str]]:
+    """Each line in two columns. The first ends with its equals sign or, for a rule, is its first word."""
+    parts = (line.partition(" " if line in model.events else " = ") for line in equation_lines(model))
+    return [(f"{left}{sign}".rstrip(), right) for left, sign, right in parts]
 
 
 def editor_lines(scenario: Scenario) -> list[str]:

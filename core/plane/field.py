@@ -12,4 +12,6 @@ def planar_field(scenario: Scenario, what: str) -> Field:
         raise InputError(f"{what} are for two variables, and this model has {field.size}.")
     if field.system.uses_time:
         raise InputError(f"{what} need rates that don't depend on t, and this model's do.")
+    if field.system.lags:
+        raise InputError(f"{what} need rates that depend on the present alone, and this model has a delay.")
     return field

@@ -1,7 +1,11 @@
 """Nullclines: every branch of the curves on which one variable does not change."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
+from ..expressions.rules import Trigger
 from ..geometry import Window
 from ..models.field import Field
 from ..numerics.floats import ZERO, Array, Mask
@@ -104,3 +108,15 @@ def touching(field: Field, index: int, xs: Array, ys: Array) -> list[Array]:
         if curves := [curve for curve in found if len(curve) >= FEWEST_POINTS]:
             return curves
     return []
+
+
+def threshold_curves(scenario: Scenario, window: Window) -> list[Array]:
+    """The curves across which the test of a rule `when` turns true, as polylines of shape (m, 2)."""
+    field = planar_field(scenario, "Thresholds")
+    xs, ys = (np.linspace(*span, count) for span, count in zip(window.ranges, SAMPLES, strict=True))
+    margins = (field.formula([rule.margin]).over for rule in field.system.triggered(Trigger.WHEN))
+    return [path for margin in margins for path in contours(partial(_first_row, margin), xs, ys)]
+
+
+def _first_row(formula: Callable[[Array], Array], points: Array) -> Array:
+    return formula(points)[0, ...]

@@ -188,3 +188,51 @@ def test_a_run_with_a_total_or_a_tally_ends_at_its_equilibrium(name, point):
 def test_a_total_hides_no_threshold():
     diagram = bifurcate(hard_case("total-hides-threshold"), "beta", (0.1, 1))
     assert [(point.type, point.value) for point in diagram.points] == [("transcritical", approx(0.33))]
+
+
+def test_an_invader_that_fixes_a_total_has_its_own_rate():
+    rates = {"J": "A*C + 0.5*A - J - 1.5*C*J - C*A*A", "A": "J - 0.5*A", "C": "1.5*C*J - A*C + C*A*A"}
+    found = permanence(model(rates, (0.3, 0.3, 0.4)))
+    leading = np.linalg.eigvals([[-2.5, 1.5], [1, -0.5]]).max()
+    assert [i.rate for i in found.invasions if i.residents == ("C",)] == approx([leading] * 2)
+    assert found.permanent is not False
+
+
+MAY_LEONARD = {"x": "x*(1 - x - a*y - b*z)", "y": "y*(1 - y - a*z - b*x)", "z": "z*(1 - z - a*x - b*y)"}
+
+
+def test_regimes_and_a_supplied_resource_leave_a_heteroclinic_cycle_recognized():
+    found = regimes(
+        model(MAY_LEONARD, (0.6, 0.5, 0.1), a=0.8, b=1.6), ("a", (0.5, 0.9)), ("b", (1.6, 2)), (2, 2)
+    )
+    assert [each.kind for each in found.fates] == ["heteroclinic cycle"]
+    fed = {name: rate.replace("(1", "(R") for name, rate in MAY_LEONARD.items()} | {
+        "R": "1 - R - 0.1*R*(x + y + z)"
+    }
+    assert fate(model(fed, (0.6, 0.5, 0.1, 1), a=0.8, b=1.6)).kind == "heteroclinic cycle"
+
+
+def test_a_parasite_can_take_its_host_with_it():
+    # Prevalence tends to 20/21, and the whole population then falls at the rate 0.505.
+    rates = {"S": "0.5*(S + 0.1*I)*(1 - S - I) - 2*S*I/(S + I) - 0.1*S", "I": "2*S*I/(S + I) - 0.6*I"}
+    assert fate(model(rates, (0.7, 0.1))).point == (0, 0)
+
+
+def test_a_gap_in_a_harvest_ends_at_a_point_of_the_diagram():
+    scenario = model({"x": "x*(x/0.3 - 1)*(1 - x) - x*y", "y": "y*(x - 0.5 - E)"}, (0.7, 0.3), E=0.14)
+    (connection,) = bifurcate(scenario, "E", (0.1, 0.2)).cycle_points
+    assert harvest(scenario, "E").gaps == (approx((0, connection.value), rel=1e-4),)
+
+
+def test_a_tally_that_grows_ever_more_slowly_gets_no_final_value():
+    # At R0 = 1 the cases grow as ln t. Below it they end, but their own integral doesn't.
+    rates = {"S": "0.1*I - 0.001*S*I", "I": "0.001*S*I - 0.1*I", "C": "0.001*S*I", "D": "C"}
+    assert not np.isfinite(fate(model(rates, (90, 10, 0, 0))).point[2])
+    *_, cases, integral = fate(model(rates, (50, 10, 0, 0))).point
+    assert np.isfinite(cases) and integral == np.inf
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_total_is_not_held_once_a_member_is_exhausted(order):
+    rates = dict([("x", "0.1*y - 1"), ("y", "1 - 0.1*y")][::order])
+    assert fate(model(rates, (2, 1)[::order])).point == approx((0, 10)[::order])

@@ -116,7 +116,7 @@ def test_births_in_pulses_double_their_period_as_rickers_map_does():
 
 
 def test_a_forced_focus_has_a_torus_point_where_it_loses_stability():
-    rates = {"x": "m*x - y - x*(x^2 + y^2) + 0.001*sin(2*t)", "y": "x + m*y - y*(x^2 + y^2)"}
+    rates = {"x": "m*x - y - x*(x^2 + y^2) + 0.001*sin(2.7*t)", "y": "x + m*y - y*(x^2 + y^2)"}
     points = bifurcate(model(rates, (-0.1, 0.1), m=-0.2), "m", (-0.5, 0.3)).cycle_points
     assert [(p.type, p.value) for p in points] == [("torus", approx(0, abs=1e-5))]
 

@@ -38,7 +38,7 @@ def test_a_cycle_is_drawn_as_its_lowest_and_highest_level_after_a_rough_picture_
     assert [path[-1, 1] for path in cycle.paths] == approx([0.0046834, 7.40259], rel=1e-4)
     assert (cycle.stroke, figure.y.label) == (Stroke.SOLID, "y") and figure.y.range[1] > 7.4
     assert [(mark.label, mark.point) for mark in figure.marks if mark.label] == [
-        ("Hopf 3.75 (gentle)", approx((3.75, 25 / 24)))
+        ("Hopf 3.75 (supercritical)", approx((3.75, 25 / 24)))
     ]
 
 

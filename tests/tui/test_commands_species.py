@@ -259,13 +259,28 @@ STRUCTURED = {
     "a corner": model(
         {"x": "x*(1 - x) - b*x*y/(x + y)", "y": "0.6*x*y/(x + y) - (g + H)*y"}, b=0.8, g=0.2, H=0.1
     ),
+    "a delay": model({"x": "x*(1 - x(t - b)) - H*x", "y": "y*(x(t - 1) - g - y)"}, b=0.8, g=0.2, H=0.1),
+    "a delay in a map": model(
+        {"x": "x*exp(b*(1 - x(t - 1)) - H)", "y": "y*exp(x - g - y)"}, kind="map", b=0.5, g=0.2, H=0.1
+    ),
+    "a threshold": model(
+        {"x": "b*x*(1 - x)", "y": "y*(x - g/2 - y)"},
+        (0.5, 1),
+        events=["when x > 0.8: x = (1 - H)*x"],
+        b=0.8,
+        g=0.2,
+        H=0.3,
+    ),
+    "a single event": model(
+        {"x": "b*x*(1 - x) - H*x/9", "y": "y*(x - g/2 - y)"}, events=["at 9: x = x/2"], b=0.8, g=0.2, H=0.3
+    ),
     "a min of three": model({"x": "x*(min(1, b*y, 2 - x) - g - H)", "y": "1 - y - x*y"}, b=0.8, g=0.2, H=0.1),
 }
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("scenario", STRUCTURED.values(), ids=STRUCTURED)
-def test_totals_tallies_and_corners_work_in_every_command_and_view(scenario, capsys):
+def test_totals_tallies_corners_delays_and_events_work_in_every_command_and_view(scenario, capsys):
     save(scenario, "m.toml")
     commands = [
         "analyze",
@@ -284,6 +299,8 @@ def test_totals_tallies_and_corners_work_in_every_command_and_view(scenario, cap
     views = [view.name for view in VIEWS.values() if not view.objection(scenario)]
     lines += [f"plot --view {name} --size 40x12" + " --of H" * (name == "harvest") for name in views]
     for line in lines:
+        if "x(t" in scenario.model.equations[0] and line.startswith("linearize"):
+            continue
         command, *options = line.split()
         assert main([command, "m.toml", *options]) == 0, (line, capsys.readouterr().err)
         printed = capsys.readouterr().out

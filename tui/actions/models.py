@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from commensal.core import InputError, Scenario, load
 from commensal.core.errors import quote
-from commensal.core.files import MODEL_IDS, equation_lines, is_related, models, with_equations
+from commensal.core.files import MODEL_IDS, editor_lines, equation_lines, is_related, models, with_equations
 
 from ..screen import Explorer
 
@@ -64,7 +64,7 @@ async def edit_equations(ui: Explorer) -> None:
     from ..dialogs.editor import Editor
 
     shelf, model = ui.recovery.shelf, ui.state.scenario.model
-    lines = equation_lines(model)
+    lines = editor_lines(ui.state.scenario)
     # Names keep their letters, or they would come back as new parameters.
     shown = ["".join(c if c.isalpha() else ui.state.look.text(c) for c in line) for line in lines]
     originals = dict(zip(shown, lines, strict=True))

@@ -229,7 +229,7 @@ def _bifurcate(scenario: Scenario, arguments: Arguments) -> Report:
     from ..views.bifurcation_reports import bifurcation_report, curves_report
 
     first, *second = varied(arguments, 1, 2)
-    if reason := suits.bifurcation(scenario):
+    if reason := suits.sweep(scenario):
         raise InputError(reason)
     if second:
         return curves_report(scenario.model, core.bifurcation_curves(scenario, first, second[0]))

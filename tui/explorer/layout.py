@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from commensal.core import equilibria
-from commensal.core.files import MODEL_IDS, equation_lines
+from commensal.core.files import MODEL_IDS, equation_sides
 from commensal.core.models import Model
 
 from ..views.page import Box, arrange
@@ -110,9 +110,9 @@ def _compact(state: State, body: Box, needed: int) -> tuple[dict[str, Box], Box]
 
 @lru_cache(maxsize=8)
 def _equation_rows(model: Model, width: int) -> int:
-    sides = [line.partition(" = ") for line in equation_lines(model)]
-    rest = max(width - max(len(left) for left, _, _ in sides) - len(" = "), 1)
-    return sum(len(textwrap.wrap(right, rest, break_on_hyphens=False)) for _, _, right in sides)
+    sides = equation_sides(model)
+    rest = max(width - max(len(left) for left, _ in sides) - 1, 1)
+    return sum(len(textwrap.wrap(right, rest, break_on_hyphens=False)) for _, right in sides)
 
 
 def _roomy(state: State, body: Box, needed: int) -> tuple[dict[str, Box], Box]:

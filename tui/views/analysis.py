@@ -18,7 +18,7 @@ from commensal.core.scenario import Scenario
 
 from ..plotting.look import Look
 from .cycles import cycle_data, cycle_warnings, cycles_in
-from .equilibria import first_order, meaning_of, packed, remarks, warnings
+from .equilibria import first_order, leading_modes, meaning_of, packed, remarks, warnings
 from .harvest import limit_words, species_of
 from .local import recovery_words
 from .persistence import persistence_data, persistence_lines
@@ -42,8 +42,8 @@ def analysis_report(scenario: Scenario, look: Look) -> Report:
 
 
 def _mode_cells(scenario: Scenario, modes: Sequence[complex]) -> list[Cell]:
-    """A conserved total or a tally has no mode, and leaves its columns empty."""
-    cells: list[Cell] = [part for pair in complex_pairs(modes) for part in pair]
+    """A conserved total or a tally has no mode, and leaves its columns empty. Delays have more than fit."""
+    cells: list[Cell] = [part for pair in complex_pairs(leading_modes(scenario, modes)) for part in pair]
     return cells + [None] * (2 * len(scenario.start) - len(cells))
 
 
@@ -139,7 +139,7 @@ class _Display:
         functions = ((e.label, at_equilibrium(scenario, e)) for e in core.equilibria(scenario))
         form = "(A·u1² + 2B·u1·u2 + C·u2²)/2" if len(model.variables) == 2 else "u'·P·u/2"
         self.sections = {
-            "Periodic states" if is_forced(scenario) else "Cycles": list(_cycle_lines(scenario)),
+            "Periods and multipliers" if is_forced(scenario) else "Cycles": list(_cycle_lines(scenario)),
             "Persistence": persistence_lines(scenario),
             "Harvest limits": [
                 limit_words(species_of(scenario), limit, 9) for limit in core.harvest_limits(scenario)

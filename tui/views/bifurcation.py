@@ -23,7 +23,7 @@ from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
 from .axes import axis_key, level_axis, parameter_title, variable_title
 from .bifurcation_words import point_label, type_name
 from .equilibria import mark
-from .setup import Room, Setup
+from .setup import Room, Setup, is_forced
 
 Special = TypeVar("Special", Bifurcation, CyclePoint)
 
@@ -63,7 +63,8 @@ def rough_stages(scenario: Scenario) -> int:
     """The equilibria come first. Where cycles may take seconds, those from Hopf points come next."""
     if scenario.model.closed_forms:
         return 0
-    return 2 if scenario.model.kind is Kind.ODE and len(scenario.start) > 2 else 1
+    is_slow = len(scenario.start) > 2 or not scenario.model.system.is_ordinary
+    return 2 if is_forced(scenario) or (scenario.model.kind is Kind.ODE and is_slow) else 1
 
 
 def diagram_for(setup: Setup, room: Room | None = None) -> BifurcationDiagram:
@@ -87,7 +88,9 @@ def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
     for stable, look in CYCLE_LOOKS.items():
         cycles = (cycle for cycle in diagram.cycles if cycle.stable is stable)
         paths = [np.column_stack([c.values, levels[:, index]]) for c in cycles for levels in (c.min, c.max)]
-        curves.append(Curve(paths, *look, _cycle_name(stable) + ": lowest and highest" * room.printed))
+        curves.append(
+            Curve(paths, *look, _cycle_name(scenario, stable) + ": lowest and highest" * room.printed)
+        )
     value = scenario.parameters[x.key]
     # Where states differ only in variables that aren't shown, a stable one goes on top.
     now = [(mark(e), e.point[index]) for e in sorted(equilibria(scenario), key=lambda e: not e.stable)[::-1]]
@@ -108,12 +111,12 @@ def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
 
 def period_figure(setup: Setup, room: Room) -> Figure:
     x, diagram = parameter_axis(setup), diagram_for(setup, room)
-    if setup.scenario.model.kind is Kind.MAP:
+    if setup.scenario.model.kind is Kind.MAP and not is_forced(setup.scenario):
         raise InputError("A map's cycles and their periods are in the Orbits view.")
     if not (diagram.cycles or room.coarse):
         raise InputError(f"No cycle was found for {x.key} from {show(x.range[0])} to {show(x.range[1])}.")
     curves = [
-        Curve(list(_period_paths(diagram.cycles, stable)), *look, _cycle_name(stable))
+        Curve(list(_period_paths(diagram.cycles, stable)), *look, _cycle_name(setup.scenario, stable))
         for stable, look in CYCLE_LOOKS.items()
     ]
     points = _worth_marking(diagram.cycle_points, diagram.cycles, x)
@@ -137,8 +140,8 @@ def add_curves(figure: Figure, setup: Setup) -> None:
     figure.marks[:0] = [Mark(values, "■#", "borderline", name, "special point") for values, name in names]
 
 
-def _cycle_name(stable: bool) -> str:
-    return "stable cycle" if stable else "unstable cycle"
+def _cycle_name(scenario: Scenario, stable: bool) -> str:
+    return f"{'stable' if stable else 'unstable'} {'periodic state' if is_forced(scenario) else 'cycle'}"
 
 
 def _period_paths(cycles: Sequence[CycleBranch], stable: bool) -> Iterator[Array]:

@@ -46,7 +46,7 @@ def _diagram_data(diagram: BifurcationDiagram) -> dict[str, object]:
         ],
         "points": [
             {"type": p.type, "value": p.value, "point": p.point}
-            | ({"criticality": p.criticality} if p.starts_oscillation else {})
+            | ({"criticality": p.criticality, "frequency": p.frequency} if p.starts_oscillation else {})
             for p in diagram.points
         ],
         "cycles": [
@@ -106,7 +106,7 @@ def _branch_tables(diagram: BifurcationDiagram) -> Iterator[RenderableType]:
     )
     if diagram.branches:
         yield table(["branch", f"from {name}", "to", "starts at", "ends at"], branches, (1, 2))
-    else:
+    elif not diagram.cycles:
         yield Text("No isolated equilibrium was found there.")
     cycles = (
         [

@@ -14,7 +14,11 @@ _NAMES = {
     "period-doubling": "period doubling",
     "saddle-connection": "saddle connection",
 }
-_BRIEFLY = {Criticality.SUPERCRITICAL: " (gentle)", Criticality.SUBCRITICAL: " (jumps)", None: ""}
+_BRIEFLY = {
+    Criticality.SUPERCRITICAL: " (supercritical)",
+    Criticality.SUBCRITICAL: " (subcritical)",
+    None: "",
+}
 _ONSETS = {
     Criticality.SUPERCRITICAL: "supercritical: a small stable cycle is born",
     Criticality.SUBCRITICAL: "subcritical: the cycle that is born is unstable",
@@ -33,7 +37,8 @@ def point_label(point: Bifurcation | CyclePoint) -> str:
 
 def onset_words(point: Bifurcation) -> str:
     """Empty unless an oscillation starts there."""
-    return _ONSETS[point.criticality] if point.starts_oscillation else ""
+    frequency = f"; the frequency is {show(point.frequency, 6)}" if point.frequency else ""
+    return _ONSETS[point.criticality] + frequency if point.starts_oscillation else ""
 
 
 def point_words(name: str, point: Bifurcation | CyclePoint) -> str:

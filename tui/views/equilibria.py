@@ -1,13 +1,14 @@
 """Equilibria: their symbols and meanings, and the remarks that go with their table."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 from rich.cells import cell_len
 from rich.text import Text
 
 from commensal.core import survey
-from commensal.core.formatting import listed, show
+from commensal.core.formatting import listed, show, show_point
 from commensal.core.geometry import Point, Window
 from commensal.core.models import Equilibrium, PointType
 from commensal.core.reduction import held_totals, tallies
@@ -35,6 +36,16 @@ def mark(equilibrium: Equilibrium) -> Mark:
     return Mark(equilibrium.point, *SYMBOLS[equilibrium.type], equilibrium.label, str(equilibrium.type))
 
 
+def leading_modes(scenario: Scenario, modes: Sequence[complex]) -> Sequence[complex]:
+    """At most one for each variable. With delays there are more, and those that grow fastest are kept."""
+    if len(modes) <= len(scenario.start):
+        return modes
+    by_modulus = scenario.field().is_map or is_forced(scenario)
+    return sorted(modes, key=lambda value: (abs(value) if by_modulus else value.real, value.imag))[
+        -len(scenario.start) :
+    ]
+
+
 def shown_eigenvalues(equilibrium: Equilibrium) -> list[complex]:
     """Across a threshold there is none, which is NaN here and stands last."""
     along = [value for value in equilibrium.eigenvalues if not equilibrium.sliding or value.real != -math.inf]
@@ -57,6 +68,7 @@ def warnings(scenario: Scenario) -> list[str]:
     lines = [f"The total {total} is held; the start sets it" for total in held_totals(scenario)]
     if names := [scenario.model.variables[index] for index in tallies(scenario)]:
         lines.append(f"Nothing depends on {listed(names)}: a tally has no level to settle at")
+    lines += [f"{show_point(point)} lies beyond the threshold of “{rule}”" for point, rule in found.prevented]
     lines += [f"There is {line.description}" for line in found.lines]
     if held := " ".join(e.label for e in found.equilibria if e.sliding):
         lines.append(f"At {held}, there is no λ across the threshold: runs reach it in finite time")

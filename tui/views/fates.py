@@ -96,7 +96,7 @@ def single_fate_report(scenario: Scenario, fate: Fate) -> Report:
 
     def display() -> RenderableType:
         lines = [f"Fate: {fate.name}", f"Kind: {fate.kind}", f"Survivors: {_survivor_words(fate)}"]
-        lines += [f"Conserved total: {total}" for total in held_totals(scenario)]
+        lines += [f"Conserved total: {total}" for total in held_totals(scenario) if not fate.extinct]
         lines += [f"Tally, on which nothing depends: {name}" for name in counts]
         lines += [f"Period: {show(period, 8)}"] if period else []
         lines += [f"Lyapunov exponent: {show(fate.exponent)}"] if fate.exponent is not None else []

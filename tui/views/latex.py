@@ -10,7 +10,7 @@ from commensal.core.formatting import exact, show_complex
 from commensal.core.periodic import Cycle
 from commensal.core.scenario import Scenario
 
-from .equilibria import meaning_of, shown_eigenvalues
+from .equilibria import leading_modes, meaning_of, shown_eigenvalues
 from .report import Cell, Report
 from .setup import Setup, is_forced
 from .states import cycle_meaning, entries
@@ -98,7 +98,7 @@ def latex_table(scenario: Scenario) -> str:
         known = (value for value in values if not math.isnan(value.real))
         leading = max(known, key=lambda value: abs(value) if by_modulus else value.real, default=math.nan)
         # A conserved total or a tally has no mode.
-        own = [*values, *[math.nan] * (size - len(values))]
+        own = [*leading_modes(scenario, values), *[math.nan] * (size - len(values))]
         numbers = [*point, *(own if size <= MAX_MODES else [leading])]
         table.append([label, *map(_number, numbers), *map(_text, words)])
     settings = ", ".join(f"{name} = {exact(value)}" for name, value in scenario.parameters.items())

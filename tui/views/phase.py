@@ -13,7 +13,7 @@ from commensal.core.formatting import show
 from commensal.core.geometry import Point, Window
 from commensal.core.models import Kind
 from commensal.core.numerics import Array
-from commensal.core.plane import SAMPLES, contours, manifolds, nullclines, streamline
+from commensal.core.plane import SAMPLES, contours, manifolds, nullclines, streamline, threshold_curves
 from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Curve, Figure, Mark, Stroke
@@ -21,7 +21,7 @@ from .cycles import add_cycles, cycle_labels, cycles_in
 from .equilibria import first_order, mark
 from .fates import cell_centres, fate_report, map_notes, shading, slice_words
 from .report import Report, table
-from .setup import Room, Search, Setup, is_forced, is_planar
+from .setup import Room, Search, Setup, has_delays, is_forced, is_planar
 from .transient import after_transient, check_outlasts_transient
 from .windows import phase_axes, phase_window
 from .words import main_run, region_words
@@ -106,9 +106,10 @@ def _caption(setup: Setup, layers: frozenset[str]) -> str:
     if held := slice_words(scenario, setup.axes):
         parts.append(f"{held}, curves projected" if "basins" in layers else "projection")
     if "basins" in layers:
-        parts += ["starts at t = 0"] * is_forced(scenario) + ["basins keep linear axes"] * setup.log
+        parts += ["starts at t = 0"] * is_forced(scenario) + ["constant pasts"] * has_delays(scenario)
+        parts += ["basins keep linear axes"] * setup.log
     if "regions" in layers and not is_planar(scenario):
-        parts.append("regions need two variables and no t")
+        parts.append("regions need two variables, no t and no delay")
     return "; ".join(parts)
 
 
@@ -125,8 +126,13 @@ def _add_flow(figure: Figure, setup: Setup, layers: frozenset[str]) -> None:
 
     figure.arrows, figure.describe = rates, describe
     # Guides would hide a pinned run or a cycle. A map's would be loose dots, among which its orbit is lost.
+    # They know nothing of events.
     crowded = layers & {"basins", "regions", "lyapunov"} or setup.pinned or cycles_in(setup)
-    if not (crowded or is_map or figure.x.log or setup.options.from_time):
+    if thresholds := threshold_curves(scenario, window):
+        figure.curves.append(
+            Curve(_seen(setup, thresholds), "borderline", "!", Stroke.DASHED, "a rule's threshold")
+        )
+    if not (crowded or field.system.rules or is_map or figure.x.log or setup.options.from_time):
         figure.curves.append(Curve(_seen(setup, _guides(scenario, window)), "guide", "."))
     if "regions" not in layers and (not is_map or "basins" in layers):
         branches = manifolds(scenario, window, only_stable="basins" not in layers)

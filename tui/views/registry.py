@@ -15,7 +15,7 @@ from ..plotting.figure import Figure
 from . import suits
 from .pinned import with_pinned
 from .report import Report
-from .setup import Room, Setup
+from .setup import Room, Setup, has_delays
 
 MAX_PANELS = 3
 
@@ -61,6 +61,10 @@ def _overview(setup: Setup) -> Parts:
 
 
 def _phase(setup: Setup) -> Parts:
+    if len(setup.axes) == 1 and has_delays(setup.scenario):
+        from . import lag_plane
+
+        return Parts((Panel("Now and a delay before", lag_plane.lag_figure),), lag_plane.lag_report)
     if len(setup.axes) == 1:
         from . import phase_line
 
@@ -181,7 +185,7 @@ VIEWS = {
             "Bifur",
             "equilibria and cycles against a parameter",
             _bifurcation,
-            suits.bifurcation,
+            suits.sweep,
             sweeps=1,
         ),
         View(

@@ -37,13 +37,19 @@ class Search(Enum):
 
 @lru_cache(maxsize=8)
 def is_forced(scenario: Scenario) -> bool:
-    """Whether the equations use t, at these values."""
+    """Whether the equations use t, or events repeat at set times, at these values."""
     return scenario.field().system.uses_time
+
+
+@lru_cache(maxsize=8)
+def has_delays(scenario: Scenario) -> bool:
+    """Whether the equations have any, at these values."""
+    return bool(scenario.field().system.lags)
 
 
 def is_planar(scenario: Scenario) -> bool:
     """Whether a portrait is the whole state space, with one direction at each point."""
-    return len(scenario.start) == 2 and not is_forced(scenario)
+    return len(scenario.start) == 2 and not (is_forced(scenario) or has_delays(scenario))
 
 
 @dataclass(frozen=True)

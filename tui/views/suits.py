@@ -7,7 +7,7 @@ from commensal.core.integrate import needed_period
 from commensal.core.models import BUILTINS, Kind
 from commensal.core.scenario import Scenario
 
-from .setup import is_forced
+from .setup import has_delays, is_forced
 
 Objection = Callable[[Scenario], str | None]
 
@@ -22,20 +22,22 @@ def long_run(scenario: Scenario) -> str | None:
     return None
 
 
-def local(scenario: Scenario) -> str | None:
+def steady(scenario: Scenario) -> str | None:
     if is_forced(scenario):
-        return long_run(scenario) or "With seasons there is no equilibrium to linearize at."
+        return long_run(scenario) or "With seasons or pulses there is no equilibrium for this view."
     return None
+
+
+def local(scenario: Scenario) -> str | None:
+    if has_delays(scenario) and not is_forced(scenario):
+        return (
+            "With a delay the linear solution is no finite sum of modes. The table has the rightmost roots."
+        )
+    return steady(scenario)
 
 
 def sweep(scenario: Scenario) -> str | None:
     return long_run(scenario) if scenario.values else "This view varies a parameter, and the model has none."
-
-
-def bifurcation(scenario: Scenario) -> str | None:
-    if is_forced(scenario):
-        return sweep(scenario) or "With seasons there are no equilibria to follow: see the Orbits view."
-    return sweep(scenario)
 
 
 def regimes(scenario: Scenario) -> str | None:
@@ -46,7 +48,8 @@ def regimes(scenario: Scenario) -> str | None:
 
 def basins(scenario: Scenario) -> str | None:
     if len(scenario.model.variables) == 1:
-        return long_run(scenario) or "With one variable, the basins are the stretches of the phase line."
+        line = "With one variable, the basins are the stretches of the phase line."
+        return long_run(scenario) or ("Basins need two variables." if has_delays(scenario) else line)
     return long_run(scenario)
 
 
@@ -54,7 +57,9 @@ def always_settles(scenario: Scenario) -> bool:
     """A flow of one variable can't oscillate. Nor can a built-in one, whose host ignores the commensal."""
     model = scenario.model
     simple = bool(model.closed_forms) or len(model.variables) == 1
-    return simple and model.kind is Kind.ODE and not is_forced(scenario)
+    return (
+        simple and model.kind is Kind.ODE and not is_forced(scenario) and scenario.field().system.is_ordinary
+    )
 
 
 def orbits(scenario: Scenario) -> str | None:

@@ -6,9 +6,9 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from commensal.core.formatting import show
+from commensal.core.formatting import show, show_point
 from commensal.core.geometry import LARGEST, NARROWEST
-from commensal.core.integrate import Outcome, Trajectory
+from commensal.core.integrate import Event, Outcome, Trajectory
 from commensal.core.models import Kind
 from commensal.core.numerics import Array
 from commensal.core.scenario import Scenario
@@ -21,7 +21,10 @@ from .setup import Room, Setup
 from .transient import after_transient, check_outlasts_transient
 from .words import ending, is_commensal, main_run
 
+# More marks of reversals than this would hide the curves.
 MAX_MARKED = 4
+# The summary of a run lists this many events, which leaves the table on the screen.
+MAX_LISTED = 10
 MAX_QUANTITIES = 16  # there are styles for this many curves
 # A curve that stays this many times lower than the highest would be a flat line, and is magnified.
 FLAT = 8
@@ -133,6 +136,11 @@ def tracer(times: Array, states: Array, names: Sequence[str], is_map: bool) -> C
     return describe
 
 
+def _event_words(event: Event) -> str:
+    jump = f"{show_point(event.before, 6)} → {show_point(event.after, 6)}"
+    return f"At t = {show(event.time, 8)}, {jump}: {event.rule}"
+
+
 def run_report(scenario: Scenario) -> Report:
     run, model = main_run(scenario), scenario.model
     header, columns = ["t", *model.variables, *run.quantities], [run.t, run.states, *run.quantities.values()]
@@ -141,7 +149,7 @@ def run_report(scenario: Scenario) -> Report:
     def display() -> RenderableType:
         times = np.linspace(0, run.t[-1], 21)
         picks = (
-            sorted({*np.searchsorted(run.t, times * (1 - 1e-12)).tolist()})
+            sorted({*np.searchsorted(run.t, times * (1 - 1e-12)).tolist(), len(run.t) - 1})
             if len(run.t) > 21
             else some(len(run.t))
         )
@@ -151,6 +159,9 @@ def run_report(scenario: Scenario) -> Report:
         summary = [
             *(f"Reversal at t* = {show(time, 8)}" for time in reversals),
             *(f"{event.species} is extinct from t = {show(event.time, 8)}" for event in run.extinctions),
+            *(_event_words(event) for event in run.events[:MAX_LISTED]),
+            f"… and {len(run.events) - MAX_LISTED:,} more events, which JSON lists"
+            * bool(run.events[MAX_LISTED:]),
             f"Outcome: {run.outcome} ({run.method}, {len(run.t)} points)",
             "" if failed else ending(scenario),
         ]
@@ -164,6 +175,7 @@ def run_report(scenario: Scenario) -> Report:
             "final": run.final,
             "reversals": run.reversals,
             "extinctions": [{"species": event.species, "time": event.time} for event in run.extinctions],
+            "events": [vars(event) for event in run.events],
             "outcome": str(run.outcome),
             "method": run.method,
             "quantities": dict(run.quantities),

@@ -5,7 +5,7 @@ from itertools import chain, repeat
 from rich.table import Table
 from rich.text import Text
 
-from commensal.core.files import equation_lines
+from commensal.core.files import equation_sides
 
 from ..explorer.scene import Scene
 from ..explorer.state import State
@@ -15,11 +15,10 @@ from .pane import Face, Pane
 
 def _sides(state: State) -> list[tuple[str, str, str]]:
     """Each line's left side, its role, and its right side."""
-    parts = (line.partition(" = ") for line in equation_lines(state.scenario.model))
+    parts = equation_sides(state.scenario.model)
     roles = [species_style(index)[0] for index in range(len(state.scenario.start))]
     return [
-        (left, role, right)
-        for (left, _, right), role in zip(parts, chain(roles, repeat("muted")), strict=False)
+        (left, role, right) for (left, right), role in zip(parts, chain(roles, repeat("muted")), strict=False)
     ]
 
 
@@ -38,7 +37,7 @@ def _laid_out(sides: list[tuple[str, str, str]], look: Look, width: int, height:
     grid.add_column(no_wrap=True)
     grid.add_column(overflow="fold")
     for left, role, right in sides:
-        grid.add_row(Text(look.text(f"{left} ="), role), Text(look.text(right)))
+        grid.add_row(Text(look.text(left), role), Text(look.text(right)))
     lines = look.lines(grid, width)
     return Face(
         lines, "Equations", look.line(width, ("E shows all" if lines[height:] else "E edits", "muted"))

@@ -13,6 +13,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
+from ...attractors.classify import classify_limit_set
 from ...attractors.fates import Effort, FateKind
 from ...attractors.limit_sets import orbit_fate
 from ...attractors.phase_space import phase_space
@@ -34,15 +35,16 @@ from .seasons import periodic_states
 
 # Periodic states are sought at these shares of the range, which are no round numbers. A rough picture takes
 # the first two.
-SEARCHED_AT = (0.093, 0.907, 0.503, 0.297, 0.711)
+SEARCHED_AT = (0.093, 0.907, 0.297, 0.711, 0.503)
 # With steps no longer than this, straight lines between the samples miss a branch by about 0.3%.
 CONTROL = StepControl(first=0.01, shortest=1e-6, longest=0.04, turn=0.12, max_steps=400)
 # A bifurcation is located to this share of a step, which is about the error of the map.
 LOCATED = 1e-8
 # Period doublings are followed up to this many periods. A cascade's later steps are too narrow to see.
 MAX_PERIODS = 8
-# A doubled branch is met this far from its period doubling, in units.
-DOUBLING_OFFSET = 2e-3
+# A doubled branch is sought this far from its period doubling, in units, and then nearer, as later ones are
+# narrower.
+DOUBLING_OFFSETS = (2e-3, 4e-4, 8e-5)
 # Branches are followed until they have taken this many steps of the solver, about half a minute's work.
 BUDGET = 2_500_000
 # A branch that ends this near an end of the range, as a share of it, has reached it.
@@ -66,6 +68,10 @@ def _torus(state: PeriodicState) -> float:
     return math.prod(a * b - 1 for a, b in combinations(state.multipliers, 2)).real
 
 
+def _growth(state: PeriodicState) -> float:
+    return max(map(abs, state.multipliers), default=0.0) - 1
+
+
 def _invasion(number: int, state: PeriodicState) -> float:
     return math.tanh(state.transverse[number])
 
@@ -82,7 +88,7 @@ def forced_diagram(
     with np.errstate(all="ignore"):
         for number, share in enumerate(share for share in shares if 0 <= share <= 1):
             with watching_part(number / len(shares)):
-                diagram.search(share)
+                diagram.search(share, is_wide=thorough and number >= len(SEARCHED_AT) - 1)
     points = tuple(sorted(diagram.points, key=lambda point: point.value))
     return tuple(diagram.branches), points, tuple(dict.fromkeys(diagram.notes))
 
@@ -96,8 +102,11 @@ class _Diagram:
         self._steps, self._scale = 0, np.empty(0)
         self._waiting: list[Callable[[], None]] = []
 
-    def search(self, share: float) -> None:
-        """Follows each periodic state at this share of the range that lies on no known branch."""
+    def search(self, share: float, is_wide: bool) -> None:
+        """Follows each periodic state at this share of the range that lies on no known branch.
+
+        They are sought from the averaged model, and from the scenario's start or, if `is_wide`, from several.
+        """
         value = self.span[0] + share * (self.span[1] - self.span[0])
         try:
             there = self.scenario.assign([(self.name, value)])
@@ -108,7 +117,12 @@ class _Diagram:
         if space.period is None:  # this value switches the seasons off
             return
         self._scale = self._scale if self._scale.size else np.array(space.scale)
-        cycles, notes = periodic_states(space, attractors(there, effort=Effort.QUICK))
+        ends = (
+            attractors(there, effort=Effort.QUICK)
+            if is_wide
+            else [classify_limit_set(space, there.start, effort=Effort.QUICK)]
+        )
+        cycles, notes = periodic_states(space, ends)
         self.notes += notes
         for cycle in cycles:
             if not any(branch.passes_through(value, cycle) for branch in self.branches):
@@ -171,10 +185,15 @@ class _Diagram:
             (CyclePointType.TORUS, _torus),
             *((CyclePointType.TRANSCRITICAL, partial(_invasion, k)) for k in range(len(problem.missing))),
         ]
+        # Two multipliers that cross together, as in a symmetric model, change the sign of none of those.
+        if not any(test(step.before) * test(step.after) < 0 for _, test in tests[:3]):
+            tests.append((CyclePointType.BRANCH_POINT, _growth))
         for kind, test in tests:
             found = locate(problem, step, test, LOCATED) if test(step.before) * test(step.after) < 0 else None
             if found is None or not 0 <= found[1].u[-1] <= 1:
                 continue
+            if test is _growth and max(found[1].multipliers, key=abs).real < 0:
+                kind = CyclePointType.PERIOD_DOUBLING
             # Two real multipliers whose product is 1 are no bifurcation.
             turning = [value for value in found[1].multipliers if value.imag]
             if kind is not CyclePointType.TORUS or any(abs(abs(value) - 1) < SAME_VALUE for value in turning):
@@ -217,7 +236,8 @@ class _Diagram:
         problem = PeriodMap(
             self.scenario, self.name, self.span, single.layout, 2 * single.periods, self._scale
         )
-        self._branch_off(problem, problem.solve(at.u + DOUBLING_OFFSET * direction, direction), at)
+        starts = (problem.solve(at.u + offset * direction, direction) for offset in DOUBLING_OFFSETS)
+        self._branch_off(problem, next(filter(None, starts), None), at)
 
     def _branch_off(self, problem: PeriodMap, start: PeriodicState | None, origin: PeriodicState) -> None:
         if start is None:
@@ -233,7 +253,10 @@ class _Diagram:
             for end in (0, -1)
         )
         if not any(is_known) and 0 <= start.u[-1] <= 1:
+            count = len(self.branches)
             self._add(problem, self._follow(problem, start)[0])
+            if len(self.branches) > count:
+                self.branches[count] = _from_origin(self.branches[count], problem, origin)
 
     def _add(self, problem: PeriodMap, states: list[tuple[PeriodicState, bool]]) -> None:
         """Cuts the branch at its bifurcations, into parts of one stability."""
@@ -262,6 +285,18 @@ def _outline(problem: PeriodMap, state: PeriodicState) -> tuple[float, Point, Po
     ends = orbit_fate(FateKind.PERIODIC, state.path, problem.scale.tolist())
     assert ends.min is not None and ends.max is not None
     return problem.periods * (forcing_period(state.path.coordinates.field) or 0.0), ends.min, ends.max
+
+
+def _from_origin(branch: CycleBranch, problem: PeriodMap, origin: PeriodicState) -> CycleBranch:
+    """The branch, extended to the bifurcation that it leaves."""
+    value, own = problem.value(float(origin.u[-1])), _outline(problem, origin)
+    if branch.values[0] < value < branch.values[-1]:
+        return branch
+    place = 0 if value <= branch.values[0] else len(branch.values)
+    columns = zip((branch.values, branch.periods, branch.min, branch.max), (value, *own), strict=True)
+    return CycleBranch(
+        branch.stable, *(np.insert(column, place, np.array(entry), axis=0) for column, entry in columns)
+    )
 
 
 def _is_vanishing(problem: PeriodMap, step: Step[PeriodicState]) -> bool:

@@ -30,8 +30,9 @@ CONVERGED = 1e-6
 # It needs two or three iterations from a good prediction. If it needs more than this, a shorter step is
 # cheaper.
 ITERATIONS = 6
-# The step of the difference in the parameter, as a share of its range: the square root of the tolerance.
-DIFFERENCE_STEP = 1e-5
+# The step of the difference in the parameter, as a share of its range. The map over several periods bends
+# sharply, and its error changes smoothly, so this is below the square root of the tolerance.
+DIFFERENCE_STEP = 3e-7
 # A change of this much in a logarithm is a step of length 1, so a level takes some 40 steps to vanish.
 LOG_UNIT = 3.0
 

@@ -1,14 +1,16 @@
 """What TOML files gained after format 1, and which format a saved file says that it has."""
 
 import math
+import re
 import tomllib
 from pathlib import Path
 
 import pytest
 from pytest import approx
 
-from commensal.core import InputError, load, save
+from commensal.core import InputError, bifurcate, load, save
 from commensal.core.files.catalog import MODEL_IDS, from_toml
+from commensal.core.files.editing import with_equations
 from tests.support import SEASONS, SPECIES, reference_model
 
 PAIR = '[equations]\nx = "x*(a - x) - E*x"\ny = "y*(1 - y) - F"\n[parameters]\na = 2\nE = 0.1\nF = 0\n'
@@ -146,3 +148,74 @@ def test_a_plain_mistake_in_a_western_file_is_not_blamed_on_its_encoding_first()
 def test_only_the_name_e_is_noted_as_eulers_number(rate, noted):
     Path("m.toml").write_text(f'[equations]\nx = "{rate}*x*(1 - x)"')
     assert any("Euler" in note for note in load("m.toml").notes) == noted
+
+
+SIR = """# An epidemic in a town
+until = 160 # days
+
+[equations]
+S = "-b*S*I/N"  # the susceptible
+I = "b*S*I/N - g*I"
+R = "g*I - 0*R"
+
+# From the census
+[parameters]
+b = 0.5   # per day
+g = "1/4"
+N = 1000
+
+[start]
+S = "N - I"
+I = 2
+R = 0
+"""
+
+
+def test_a_start_that_is_a_formula_follows_its_parameters_until_it_is_set():
+    scenario = from_toml(SIR, "m")
+    assert (scenario.start, scenario.set(N=50).start, scenario.set(I=5).start) == (
+        (998, 2, 0),
+        (48, 2, 0),
+        (995, 5, 0),
+    )
+    assert scenario.set(S=900).set(N=50).start == (900, 2, 0) and not scenario.notes
+    save(scenario.set(N=70), "m.toml")
+    assert load("m.toml", N=10).start == (8, 2, 0) and "format = 3" in Path("m.toml").read_text()
+    with pytest.raises(InputError, match="start of S depends on itself"):
+        from_toml(SIR.replace("I = 2", 'I = "S/2"'), "m")
+
+
+def test_a_total_follows_a_start_that_is_a_formula():
+    text = '[equations]\nS = "I - b*S*I"\nI = "b*S*I - I"\n[parameters]\nb = 0.01\nN = 500'
+    text += '\n[start]\nS = "N - 1"\nI = 1'
+    assert [point.value for point in bifurcate(from_toml(text, "m"), "N", (10, 1000)).points] == [
+        pytest.approx(100)
+    ]
+
+
+def test_saving_keeps_the_comments_and_their_order():
+    save(from_toml(SIR, "m").set(b=0.7), "m.toml")
+    text = Path("m.toml").read_text()
+    assert re.findall("#.*", text) == re.findall("#.*", SIR)
+    assert re.search(r"b = 0.7 +# per day", text) and load("m.toml").parameters["b"] == 0.7
+
+
+def test_a_comment_outlasts_its_line():
+    edited = with_equations(from_toml(SIR, "m"), "S' = -S*I/N\nI' = S*I/N - g*I")
+    save(edited, "m.toml")
+    assert set(re.findall("#.*", SIR)) == set(re.findall("#.*", Path("m.toml").read_text()))
+    assert load("m.toml", N=20).start == (18, 2)
+
+
+@pytest.mark.parametrize("line", ["{} = 1", "[{}]", "a = {{{} = 1}}"])
+def test_long_dotted_keys_are_refused_before_they_are_parsed(line):
+    with pytest.raises(InputError, match="Line 1 has a key of more than 16 dotted parts"):
+        from_toml("\n".join(line.format(f"k{n}" + ".a" * 900) for n in range(450)), "m")
+
+
+def test_a_parameter_named_like_a_start_gets_a_hint():
+    (note,) = from_toml(SIR.replace("N = 1000", "N = 1000\nR0 = 3"), "m").notes
+    assert "put R under [start]" in note
+    assert "write S(0) =" in " ".join(with_equations(load("basic"), "S' = -S\nS0 = 990").notes)
+    with pytest.raises(InputError, match="write S' = "):
+        with_equations(load("basic"), "dS = -b*S*I\nI' = b*S*I")
