@@ -261,7 +261,7 @@ STRUCTURED = {
     ),
     "a delay": model({"x": "x*(1 - x(t - b)) - H*x", "y": "y*(x(t - 1) - g - y)"}, b=0.8, g=0.2, H=0.1),
     "a delay in a map": model(
-        {"x": "x*exp(b*(1 - x(t - 1)) - H)", "y": "y*exp(x - g - y)"}, kind="map", b=0.5, g=0.2, H=0.1
+        {"x": "x*exp(b*(1 - x(t - 1)) - H)", "y": "y*exp(x - g - y)"}, kind="map", b=0.5, g=0.2, H=0.07
     ),
     "a threshold": model(
         {"x": "b*x*(1 - x)", "y": "y*(x - g/2 - y)"},

@@ -19,7 +19,7 @@ from commensal.core.scenario import Scenario
 from ..plotting.look import Line, Look
 from .cycles import STYLES, cycle_labels, cycles_in, present_in
 from .equilibria import first_order, mark, meaning_of, shown_eigenvalues
-from .setup import Setup, is_forced
+from .setup import Setup, has_delays, is_forced
 
 LONGEST_NAME = 8  # of a column, in a table narrower than WIDE
 WIDE = 110
@@ -169,9 +169,14 @@ def _columns(setup: Setup, rows: Sequence[Entry], digits: int, width: int) -> li
         columns.append(_Column("", "first order", [show_point(approximate[r.label], digits) for r in rows]))
     leading = [_modes(scenario, row, digits, leading=True)[0] for row in rows]
     if len(names) <= MOST_MODES:
-        modes = zip_longest(*(_modes(scenario, row, digits, leading=False) for row in rows), fillvalue="")
+        modes = list(
+            zip_longest(*(_modes(scenario, row, digits, leading=False) for row in rows), fillvalue="")
+        )
+        modes = [cells for cells in modes if any(cells)] if has_delays(scenario) else modes
         for number, cells in enumerate(modes, 1):
-            columns.append(_Column("modes", symbol + str(number) * (len(names) > 1), list(cells), True))
+            columns.append(
+                _Column("modes", symbol + str(number) * (len(names) > 1 or len(modes) > 1), list(cells), True)
+            )
     else:
         columns.append(_Column("modes", f"top {symbol}", leading, True))
     columns.append(_Column("leading", f"top {symbol}", leading, True))

@@ -99,8 +99,8 @@ class PeriodMap(Problem[PeriodicState]):
                 return None
             matrix, logarithm = product(path.transition_matrices()) if size else (np.eye(0), np.zeros(()))
             monodromy = matrix * np.exp(logarithm) * self.units / self.units[:, None]
-            # The derivative in the parameter changes little between the iterations that matter.
-            if by_parameter is None or length > math.sqrt(CONVERGED):
+            # After a step that small, the derivative in the parameter is as it was.
+            if by_parameter is None or length > CONVERGED:
                 if (beside := self._run(z + shift)) is None:
                     return None
                 by_parameter = (beside.u[:, -1] - path.u[:, -1]) / self.units / shift[-1]
