@@ -23,12 +23,14 @@ if TYPE_CHECKING:
     from .ecology.persistence import permanence
     from .equilibrium.linearization import linearize
     from .equilibrium.listing import equilibria, survey
+    from .ecology.sensitivity import sensitivity
     from .errors import ComputationError, InputError
     from .files.catalog import load, save
     from .integrate.trajectory import simulate
     from .papers.claims import reproduce
     from .plane.region import regions
     from .scenario import Scenario
+    from .symbolic.derivation import derive
 else:
     __getattr__ = lazy_exports(__name__)
 
@@ -44,6 +46,7 @@ __all__ = [
     "bifurcate",
     "bifurcation_curves",
     "cycles",
+    "derive",
     "equilibria",
     "fate",
     "global_stability",
@@ -58,6 +61,7 @@ __all__ = [
     "regions",
     "reproduce",
     "save",
+    "sensitivity",
     "simulate",
     "survey",
 ]

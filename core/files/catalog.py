@@ -16,7 +16,7 @@ _LIBRARY = Path(__file__).parents[1] / "models" / "library"
 LIBRARY_IDS = (
     *("saturating-benefit", "michaelis-menten", "allee", "ricker", "seasonal-commensal"),
     *("prey-predator-host", "amensalism", "competition", "lotka-volterra", "rosenzweig-macarthur"),
-    *("food-chain", "harvested-stock"),
+    *("food-chain", "harvested-stock", "seir"),
 )
 MODEL_IDS = (*BUILTINS, *LIBRARY_IDS)
 

@@ -15,7 +15,7 @@ from ..views.setup import LAYERS
 
 class _Option(TypedDict, total=False):
     action: str
-    nargs: int
+    nargs: int | str
     metavar: str | tuple[str, ...]
     default: str | list[str]
     help: str
@@ -62,6 +62,11 @@ _OPTIONS: dict[str, _Option] = {
     "vary": {"action": "append", "default": [], "metavar": "NAME=LO:HI", "help": "a parameter and its range"},
     "grid": {"metavar": "NxM", "default": "100x100", "help": "points across and up (default: 100x100)"},
     "samples": {"metavar": "N", "default": "200", "help": "how many values (default: 200)"},
+    "infected": {
+        "nargs": "+",
+        "metavar": "NAME",
+        "help": "the variables that carry an infection, for R0 (default: the file's)",
+    },
     "resume": {"action": "store_true", "help": "restore the scenario that a dropped connection left"},
     "blocks": {"action": "store_true", "help": "draw with block characters, for fonts without braille"},
     "ascii": {"action": "store_true", "help": "send only ASCII"},
@@ -101,6 +106,14 @@ COMMANDS = {
         "the attractor, period and exponent along one parameter",
         f"{_SCENARIO} vary samples {_OUTPUT}",
     ),
+    "derive": (
+        "formulas for the equilibria, their conditions, and R0",
+        f"{_SCENARIO} infected {_OUTPUT}",
+    ),
+    "sensitivity": (
+        "the elasticity of each level to each parameter",
+        f"{_SCENARIO} at infected {_OUTPUT}",
+    ),
     "reproduce": ("the papers' claims beside what the equations give", _OUTPUT),
 }
 _NEGATIVE = re.compile(r"-(\d|[.,]\d|inf|nan)", re.IGNORECASE)
@@ -126,7 +139,7 @@ class _Version(argparse.Action):
 
 def parse(argv: list[str]) -> argparse.Namespace:
     if argv[:1] in (["-h"], ["--help"], ["--version"], ["help"]):
-        listing = "\n".join(f"  {name:<11}{about}" for name, (about, _) in COMMANDS.items())
+        listing = "\n".join(f"  {name:<13}{about}" for name, (about, _) in COMMANDS.items())
         parser = _Parser(
             prog="commensal",
             usage="commensal [COMMAND] [MODEL] [NAME=VALUE ...] [options]",

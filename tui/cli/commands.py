@@ -257,6 +257,18 @@ def _orbits(scenario: Scenario, arguments: Arguments) -> Report:
     return orbit_report(scenario.model, core.orbits(scenario, *varied(arguments, 1, 1)[0], samples))
 
 
+def _derive(scenario: Scenario, arguments: Arguments) -> Report:
+    from ..views.formulas import derive_report
+
+    return derive_report(scenario, arguments.infected, output.look_for(arguments))
+
+
+def _sensitivity(scenario: Scenario, arguments: Arguments) -> Report:
+    from ..views.sensitivity import sensitivity_report
+
+    return sensitivity_report(scenario, arguments.at, arguments.infected)
+
+
 _REPORTS: dict[str, Callable[[Scenario, Arguments], Report]] = {
     "analyze": _analyze,
     "simulate": _simulate,
@@ -268,4 +280,6 @@ _REPORTS: dict[str, Callable[[Scenario, Arguments], Report]] = {
     "regimes": _regimes,
     "basins": _basins,
     "orbits": _orbits,
+    "derive": _derive,
+    "sensitivity": _sensitivity,
 }

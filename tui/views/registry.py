@@ -164,6 +164,18 @@ def _invasion(setup: Setup) -> Parts:
     return Parts((Panel("Persistence", invasion.invasion_text),), invasion.invasion_report)
 
 
+def _formulas(setup: Setup) -> Parts:
+    from . import formulas
+
+    return Parts((Panel("Formulas", formulas.formulas_text),), formulas.formulas_report, rough_stages=1)
+
+
+def _sensitivity(setup: Setup) -> Parts:
+    from . import sensitivity
+
+    return Parts((Panel("Elasticities", sensitivity.sensitivity_figure),), sensitivity.view_report)
+
+
 VIEWS = {
     view.name: view
     for view in (
@@ -195,6 +207,8 @@ VIEWS = {
             _invasion,
             suits.invasion,
         ),
+        View("F", "formulas", "Form", "equilibria and their conditions as formulas", _formulas, suits.local),
+        View("S", "sensitivity", "Sens", "each level's elasticities", _sensitivity, suits.local),
     )
 }
 
