@@ -1,4 +1,4 @@
-"""Invasion, permanence, global stability and harvest."""
+"""Invasion, permanence, global stability, harvest, R0 and sensitivity."""
 
 from typing import TYPE_CHECKING
 
@@ -17,5 +17,7 @@ if TYPE_CHECKING:
         is_tipping_point as is_tipping_point,
     )
     from .persistence import Invasion as Invasion
+    from .reproduction import r0_words as r0_words
+    from .sensitivity import Sensitivity as Sensitivity
 else:
     __getattr__ = lazy_exports(__name__)

@@ -1,0 +1,223 @@
+"""Checks each formula against the numerical engine at random parameter values, before anyone sees it."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from ..ecology.reproduction import next_generation
+from ..equilibrium.listing import survey
+from ..errors import InputError
+from ..formatting import listed, show_point
+from ..geometry import Point
+from ..models.field import Field
+from ..models.results import Equilibrium
+from ..numerics.floats import Array
+from ..numerics.linear import null_space
+from ..progress import report
+from ..scenario import Scenario
+from .evaluation import Reading, Values, readings_at, sides, value_of, with_totals
+from .problem import LINEARIZATION, Found, Heading, Note, Problem, R0Formula, drawn, general_system
+from .results import State
+
+# Each state is checked at this many sets of values at which it exists.
+CHECKS = 6
+# That many are sought among this many sets, which finds a state that exists at one set in fifty.
+DRAWS = 300
+# The spreads of the logarithms of the draws, in turn. The last is around 1, not around the present values.
+SPREADS = 0.3, 1.0, 1.5
+# The search for equilibria is run at this many sets of values, to show that no state is missing.
+SEARCHES = 2
+# With more variables than this, those searches would take longer than the algebra, and are left out.
+MAX_SEARCHED = 6
+# Two values agree if they differ by less than this share of their terms. A wrong formula differs by far more.
+AGREEMENT = 1e-6
+
+Trial = tuple[Scenario, tuple[Equilibrium, ...]]
+
+
+def trials(scenario: Scenario) -> list[Trial]:
+    """Scenarios with random positive parameters, each with the equilibria that the search finds."""
+    random, found = np.random.default_rng(1), []
+    is_searched = LINEARIZATION.applies(scenario.field()) and len(scenario.start) <= MAX_SEARCHED
+    for _ in range(SEARCHES * is_searched):
+        with suppress(InputError, ArithmeticError):
+            other = replace(scenario, values=tuple(drawn(scenario, random, SPREADS[0]).values()), window=None)
+            found.append((other, survey(other).equilibria))
+    return found
+
+
+def named(state: State) -> str:
+    return f"the state with {listed(state.present)}" if state.present else "the state with all at zero"
+
+
+class Checker:
+    """`notes` tell what failed a check and was withheld, and what could not be checked."""
+
+    def __init__(self, scenario: Scenario, problem: Problem, heading: Heading, searched: Sequence[Trial]) -> None:
+        self.scenario, self.problem, self.heading, self.searched = scenario, problem, heading, searched
+        self.system, random = general_system(scenario), np.random.default_rng(2)
+        kinds = [(SPREADS[k % len(SPREADS)], (k + 1) % len(SPREADS) > 0) for k in range(DRAWS)]
+        self.draws = [drawn(scenario, random, *kind) for kind in kinds]
+        self.notes: list[Note] = []
+
+    def _field(self, values: Values) -> Field:
+        return Field(self.system, tuple(values[name] for name in self.problem.parameters), True)
+
+    def _withhold(self, what: str, why: str = "failed the check against the numerical engine") -> None:
+        self.notes.append(Note(f"{what[0].upper()}{what[1:]} {why}, and so cannot be given."))
+
+    def jacobian(self) -> tuple[tuple[str, ...], ...]:
+        random = np.random.default_rng(3)
+        try:
+            for values in self.draws[:CHECKS] if self.heading.jacobian else ():
+                point = random.lognormal(0, 1, len(self.problem.variables)).tolist()
+                field, known = self._field(values), values | dict(zip(self.problem.variables, point, strict=True))
+                ours = [value_of(entry, known) for row in self.heading.jacobian for entry in row]
+                sizes = field.formula(self.system.sizes(self.system.jacobian(self.system.rates))).at(point)
+                if _differ(ours, field.jacobian(point).ravel(), sizes):
+                    self._withhold("the Jacobian")
+                    return ()
+        except InputError:
+            self._withhold("the Jacobian", "is too long to be read back")
+            return ()
+        return self.heading.jacobian
+
+    def state(self, found: Found) -> State | None:
+        """The state, without whatever fails. None if its levels do."""
+        state = found.state
+        if found.corner:
+            return self._corner(state)
+        if state.stable_if and not all(_is_readable(side) for each in state.stable_if for side in sides(each)[::2]):
+            self._withhold(f"the conditions for the stability of {named(state)}", "are too long to be read back")
+            state = replace(state, stable_if=None)
+        try:
+            cases = list(islice(self._cases(state), CHECKS))
+        except InputError:
+            self._withhold(named(state), "has formulas too long to be read back")
+            return None
+        if not cases:
+            words = f"No values were found at which {named(state)} exists, so its formulas are unchecked."
+            self.notes.append(Note(words, is_gap=False))
+        for reading in cases:
+            if not self._is_at_rest(state, reading):
+                self._withhold(named(state))
+                return None
+            state = self._with_checked_stability(state, reading)
+        return state
+
+    def _corner(self, state: State) -> State | None:
+        """Where the rates are undefined, the search decides whether there is an equilibrium."""
+        for scenario, equilibria in self.searched:
+            values = with_totals(scenario, scenario.parameters, self.heading.totals)
+            if any(reading.label_in(equilibria) for reading in readings_at(state, values)):
+                words = f"The rates are only a limit at {named(state)}, so it has no Jacobian and no conditions for stability."
+                self.notes.append(Note(words, is_gap=False))
+                return state
+        return None
+
+    def _cases(self, state: State) -> Iterator[Reading]:
+        """Readings at which the state exists, and its levels have not lost their digits to cancellation."""
+        equalities = [sides(each) for each in state.exists if sides(each)[1] == "=="]
+        for parameters in self.draws:
+            report()
+            values = with_totals(self.scenario, parameters, self.heading.totals)
+            for left, _, right in equalities:
+                if left in values:
+                    values[left] = value_of(right, readings_at(state, values)[0].values)
+            if all(value > 0 for name, value in values.items() if parameters.get(name, 1)):
+                for reading in readings_at(state, values):
+                    lost = any(error > AGREEMENT**2 * abs(x) for x, error in zip(reading.point, reading.errors, strict=True))
+                    if reading.is_there and not lost and not any(map(math.isinf, reading.point)):
+                        yield reading
+
+    def _is_at_rest(self, state: State, reading: Reading) -> bool:
+        field, point = self._field(reading.values), _point(reading)
+        kept = [index for index in range(field.size) if index not in self.problem.tallies]
+        change, terms = (np.array(formula.at(point))[kept] for formula in (field.change, field.terms))
+        totals = self.heading.totals
+        return (
+            all(reading.values[name] > 0 for name in state.present)
+            and not _differ(change, np.zeros(len(kept)), terms)
+            and all(math.isclose(value_of(totals[n], reading.values), reading.values[n], rel_tol=AGREEMENT) for n in totals)
+        )
+
+    def _with_checked_stability(self, state: State, reading: Reading) -> State:
+        field, names = self._field(reading.values), self.problem.variables
+        kept = [index for index in range(field.size) if index not in self.problem.tallies]
+        point = _point(reading)
+        matrix = field.jacobian(point)[np.ix_(kept, kept)]
+        sizes = np.array(field.formula(self.system.sizes(self.system.jacobian(self.system.rates))).at(point))
+        if not (np.isfinite(matrix).all() and np.isfinite(sizes).all()):
+            return state
+        if self.heading.totals:
+            units = [{**reading.values, **{name: float(name == names[i]) for name in names}} for i in kept]
+            basis = null_space(np.array([[value_of(t, unit) for unit in units] for t in self.heading.totals.values()])).T
+            matrix = np.linalg.pinv(basis) @ matrix @ basis
+        modes = np.linalg.eigvals(matrix)
+        # A repeated eigenvalue is known only to the square root of rounding.
+        noise = AGREEMENT * max(np.abs(modes).max(initial=0), sizes.reshape(field.size, -1).diagonal().max())
+        if state.eigenvalues is not None:
+            ours = sorted(value_of(each, reading.values) for each in state.eigenvalues)
+            if len(ours) != len(modes) or not (np.abs(ours - np.sort(modes)) <= 100 * noise).all():
+                self._withhold(f"the eigenvalues of {named(state)}")
+                state = replace(state, eigenvalues=None)
+        growth = (np.abs(modes) - 1 if field.is_map else modes.real).max(initial=-math.inf)
+        if state.stable_if is not None and abs(growth) > noise and reading.is_stable != (growth < 0):
+            if all(each.margin > AGREEMENT for each in reading.stable_if or () if each.holds is not None):
+                self._withhold(f"the conditions for the stability of {named(state)}")
+                state = replace(state, stable_if=None)
+        return state
+
+    def coverage(self, states: Sequence[State]) -> None:
+        """Notes an equilibrium that the search finds and no state accounts for."""
+        for scenario, equilibria in self.searched:
+            values = with_totals(scenario, scenario.parameters, self.heading.totals)
+            ours = [reading for state in states for reading in readings_at(state, values) if reading.is_there]
+            for e in equilibria:
+                if not (any(x < 0 for x in e.point) or any(reading.is_at(e.point) for reading in ours)):
+                    words = f"At nearby values the search finds an equilibrium that no formula gives, at {show_point(e.point)}."
+                    self.notes.append(Note(words))
+                    return
+
+    def r0(self, found: R0Formula) -> R0Formula:
+        """Without its formula if that fails."""
+        for scenario, _ in self.searched if found.formula else ():
+            with suppress(ArithmeticError):
+                numerical = next_generation(scenario, self.problem.infected)
+                values = with_totals(scenario, scenario.parameters, {**self.heading.totals, **found.starts})
+                if is_disease_free_state(found.at, values, numerical.point) and not gives(found, values, numerical.r0):
+                    return found._replace(formula=None)
+        return found
+
+
+def is_disease_free_state(at: Mapping[str, str | None], values: Values, point: Point) -> bool:
+    (reading,) = readings_at(State(None, (), at, None, (), None, None, {}), values)
+    return reading.is_at(point)
+
+
+def gives(found: R0Formula, values: Values, r0: float) -> bool:
+    formula = found.formula
+    return bool(formula and _is_readable(formula) and math.isclose(value_of(formula, values), r0, rel_tol=AGREEMENT))
+
+
+def _is_readable(formula: str) -> bool:
+    """Whether it is within the limits of a model file's expressions."""
+    with suppress(InputError):
+        value_of(formula, {})
+        return True
+    return False
+
+
+def _point(reading: Reading) -> Point:
+    return tuple(np.nan_to_num(reading.point).tolist())
+
+
+def _differ(ours: Sequence[float] | Array, theirs: Array, terms: Sequence[float] | Array) -> bool:
+    """Where both are finite."""
+    with np.errstate(all="ignore"):
+        gap = np.abs(np.subtract(ours, theirs))
+        return bool((np.isfinite(gap) & (gap > AGREEMENT * np.maximum(terms, np.abs(theirs)) + np.finfo(float).tiny)).any())

@@ -1,0 +1,161 @@
+"""What the child process is given, and what it sends back. None of it depends on the parameters' values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, count
+from typing import NamedTuple
+
+import numpy as np
+
+from ..ecology.infections import new_infections, susceptibles
+from ..errors import InputError
+from ..expressions.graph import Graph
+from ..expressions.system import Nodes, Property, System
+from ..models.custom import CustomModel
+from ..models.theorems import Theorem
+from ..reduction import reduction
+from ..scenario import Scenario
+from .results import State
+
+LINEARIZATION = Theorem("linearization", Property.NO_DELAYS | Property.NO_EVENTS)
+
+
+class Held(NamedTuple):
+    """A conserved total Σ`weights`·x, whose first weight is 1. If they `vary`, they follow the parameters."""
+
+    name: str
+    weights: tuple[float, ...]
+    vary: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`rates` and `new_infections` are nodes of `graph`. `tallies` and `infected` number variables.
+
+    `susceptibles` gives each susceptible variable's number a name for its start. Stability is derived only
+    `with_stability`.
+    """
+
+    graph: Graph
+    rates: Nodes
+    is_map: bool
+    variables: tuple[str, ...]
+    parameters: tuple[str, ...]
+    totals: tuple[Held, ...]
+    tallies: tuple[int, ...]
+    with_stability: bool
+    infected: tuple[int, ...]
+    new_infections: Nodes
+    susceptibles: Mapping[int, str]
+
+
+class Heading(NamedTuple):
+    """The first message. `totals` has the formula of each in the variables."""
+
+    jacobian: tuple[tuple[str, ...], ...]
+    totals: Mapping[str, str]
+    new_infections: Mapping[str, str]
+
+
+class Found(NamedTuple):
+    """A state, which replaces any earlier one of this `number`. At a `corner` the rates are only a limit."""
+
+    number: int
+    state: State
+    corner: bool
+
+
+class Withdrawn(NamedTuple):
+    """The state of this `number` is only one point of a continuum."""
+
+    number: int
+
+
+class R0Formula(NamedTuple):
+    """R0 at one disease-free state, or None if it has no closed form. `starts` names those that it uses."""
+
+    formula: str | None
+    at: Mapping[str, str | None]
+    starts: Mapping[str, str]
+
+
+class Note(NamedTuple):
+    """A sentence for the user. With `is_gap`, it tells of something that is missing."""
+
+    words: str
+    is_gap: bool = True
+
+
+Message = Heading | Found | Withdrawn | R0Formula | Note
+
+
+def general_system(scenario: Scenario) -> System:
+    """The equations with every parameter in them or, if only that removes t, without those that are zero."""
+    for system in (scenario.model.system, scenario.field().system):
+        if not system.uses_time:
+            return system
+    raise InputError("This model's rates depend on t, so it has no equilibria to derive.")
+
+
+def drawn(scenario: Scenario, random: np.random.Generator, spread: float, centred: bool = True) -> dict[str, float]:
+    """Positive parameter values, around the present ones if `centred` and otherwise around 1."""
+    keeps_zeros = scenario.model.system.uses_time
+    factors = random.lognormal(0, spread, len(scenario.values)).tolist()
+    return {
+        name: 0.0 if keeps_zeros and not value else factor * ((centred and abs(value)) or 1.0)
+        for (name, value), factor in zip(scenario.parameters.items(), factors, strict=True)
+    }
+
+
+def _copied(graph: Graph, outputs: Sequence[int]) -> tuple[Graph, Nodes]:
+    """A graph of these nodes alone, which no other thread adds to while it is being sent."""
+    copy, new = Graph(), dict[int, int]()
+    for number in graph.needed(outputs):
+        operation, operands, value = graph.nodes[number]
+        if operands:
+            new[number] = copy(operation, *(new[operand] for operand in operands))
+        elif operation == "constant":
+            new[number] = copy.constant(value)
+        else:
+            new[number] = (copy.variable if operation == "variable" else copy.parameter)(int(value))
+    return copy, tuple(new[output] for output in outputs)
+
+
+def _defined_name(scenario: Scenario, weights: Sequence[float]) -> str | None:
+    """The model's own name for this total, such as N in N = S + I + R."""
+    model = scenario.model
+    if not (isinstance(model, CustomModel) and model.quantities):
+        return None
+    states = np.random.default_rng(0).lognormal(size=(len(weights), 2))
+    values = model.quantity_formula(scenario.parameters).over(states)
+    pairs = zip(model.quantities, values, strict=True)
+    return next((name for name, row in pairs if np.allclose(row, np.dot(weights, states))), None)
+
+
+def problem_of(scenario: Scenario, infected: tuple[int, ...]) -> Problem:
+    """The totals are those that hold at random parameter values, and so at all."""
+    model, system, random = scenario.model, general_system(scenario), np.random.default_rng(0)
+    taken = {*model.variables, *model.names, *model.quantities, "t"}
+
+    def unused(*wishes: str) -> str:
+        name = next(n for n in chain(wishes, (f"{wishes[-1]}{k}" for k in count(2))) if n not in taken)
+        taken.add(name)
+        return name
+
+    start = (tuple(random.lognormal(size=len(model.variables)).tolist()),)
+    one, other = (
+        reduction(replace(scenario, values=tuple(drawn(scenario, random, 0.5).values()), starts=start)) for _ in range(2)
+    )
+    totals = []
+    for pair in zip(one.totals, other.totals, strict=False):
+        weights, again = (np.divide(total.weights, next(filter(None, total.weights))) for total in pair)
+        name = _defined_name(one.whole, weights.tolist()) or unused("N", "N_total")
+        totals.append(Held(name, tuple(weights.tolist()), not np.allclose(weights, again, rtol=1e-9, atol=0)))
+    with_stability = LINEARIZATION.applies(scenario.field())
+    infected = infected if with_stability else ()
+    graph, nodes = _copied(system.graph, [*system.rates, *(new_infections(system, infected) if infected else ())])
+    starts = {i: unused(f"{model.variables[i]}0", f"{model.variables[i]}_start") for i in (susceptibles(system, infected) if infected else ())}
+    size = len(model.variables)
+    return Problem(
+        graph, nodes[:size], system.is_map, model.variables, model.names, tuple(totals), one.tallies, with_stability, infected, nodes[size:], starts
+    )
