@@ -96,7 +96,9 @@ def new_infections(system: System, infected: tuple[int, ...]) -> Nodes:
     def is_contact(term: _Term, own: int) -> bool:
         used = inputs(term, "variable")
         is_lost = any(term.shape == loss.shape for x in carriers if x != own for loss in losses[x])
-        return source(term) is None and not used.isdisjoint(carriers) and not (used <= set(carriers) and is_lost)
+        return (
+            source(term) is None and not used.isdisjoint(carriers) and not (used <= set(carriers) and is_lost)
+        )
 
     gains = {x: [term for term in row if term.sign > 0] for x, row in zip(carriers, rows, strict=True)}
     contacts = {x: [term for term in gains[x] if is_contact(term, x)] for x in carriers}
@@ -112,7 +114,9 @@ def new_infections(system: System, infected: tuple[int, ...]) -> Nodes:
         return bool(contacts[own]) or not any(contacts.values())
 
     counted = ([*contacts[x], *(t for t in gains[x] if is_proportional_infection(t, x))] for x in carriers)
-    return tuple(reduce(lambda total, term: graph("add", total, term.node), row, graph.zero) for row in counted)
+    return tuple(
+        reduce(lambda total, term: graph("add", total, term.node), row, graph.zero) for row in counted
+    )
 
 
 def susceptibles(system: System, infected: Sequence[int]) -> list[int]:

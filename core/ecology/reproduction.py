@@ -30,7 +30,10 @@ _NEGLIGIBLE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class NextGeneration:
-    """`F` and `V` at `point`, which has 0 for a tally. It `is_isolated`, or else one of a line of such states."""
+    """`F` and `V` at `point`, which has 0 for a tally.
+
+    It `is_isolated`, or else one of a line of such states.
+    """
 
     infected: tuple[int, ...]
     point: Point
@@ -46,9 +49,11 @@ class NextGeneration:
 def infected_indices(scenario: Scenario, infected: Sequence[str] | None) -> tuple[int, ...]:
     """Those of the variables with these names or, with None, of the ones that the model names."""
     variables = scenario.model.variables
-    names = scenario.model.infected if infected is None else [infected] if isinstance(infected, str) else infected
+    names = (
+        scenario.model.infected if infected is None else [infected] if isinstance(infected, str) else infected
+    )
     found = set()
-    for name in (part.strip() for name in names for part in str(name).split(",") if part.strip()):
+    for name in (part.strip() for entry in names for part in str(entry).split(",") if part.strip()):
         matches = [name] if name in variables else [x for x in variables if x.casefold() == name.casefold()]
         if len(matches) != 1:
             raise unknown("infected variable", name, variables)
@@ -118,8 +123,10 @@ def next_generation(scenario: Scenario, infected: tuple[int, ...]) -> NextGenera
     if not np.isfinite([F, whole]).all():
         raise ComputationError("There is no R0: the rates have no derivative at the disease-free state.")
     V, noise = F - whole, _NEGLIGIBLE * (np.abs(F) + np.abs(whole))
-    if (F < -noise).any() or (V > noise)[~np.eye(size, dtype=bool)].any():
-        raise ComputationError(f"There is no R0: a rate of infection or of transition among {names} is negative.")
+    if (-noise > F).any() or (noise < V)[~np.eye(size, dtype=bool)].any():
+        raise ComputationError(
+            f"There is no R0: a rate of infection or of transition among {names} is negative."
+        )
     if np.linalg.eigvals(V).real.min() <= np.finfo(float).eps * np.abs([F, whole]).max():
         raise ComputationError(f"There is no R0: {names} would not die away even with no new infections.")
     return NextGeneration(infected, point, is_isolated, F, V)

@@ -22,7 +22,8 @@ from .reproduction import infected_indices, matrix_nodes, next_generation, value
 
 # The relative step of the central differences for what the start sets. It balances truncation and rounding.
 STEP = 1e-5
-# A double root is found to about the square root of rounding, so its scaled Jacobian is singular only to this.
+# A double root is found to about the square root of rounding, so its scaled Jacobian is singular only to
+# this.
 SINGULAR_AT_A_FOLD = 1e-6
 # An elasticity this small beside the terms that went into it is rounding noise, and is given as zero.
 NOISE = 1e-10
@@ -41,7 +42,9 @@ class Sensitivity:
     notes: tuple[str, ...]
 
 
-def sensitivity(scenario: Scenario, at: str | None = None, infected: Sequence[str] | None = None) -> Sensitivity:
+def sensitivity(
+    scenario: Scenario, at: str | None = None, infected: Sequence[str] | None = None
+) -> Sensitivity:
     """The percent by which each level of the equilibrium labelled `at`, and R0, changes for one percent."""
     model, carriers = scenario.model, infected_indices(scenario, infected)
     if not model.names:
@@ -59,9 +62,14 @@ def sensitivity(scenario: Scenario, at: str | None = None, infected: Sequence[st
             notes.append(str(error))
     if label is None:
         notes.append("No equilibrium is isolated, so only R0 has elasticities.")
-    table = {name: dict(zip(model.names, (tidy(v, ZERO) + 0.0 for v in row.tolist()), strict=True)) for name, row in rows.items()}
+    table = {
+        name: dict(zip(model.names, (tidy(v, ZERO) + 0.0 for v in row.tolist()), strict=True))
+        for name, row in rows.items()
+    }
     if undefined := [name for name in model.names if any(math.isnan(row[name]) for row in table.values())]:
-        notes.append(f"Some elasticities to {listed(undefined)} are undefined: the state has no derivative there.")
+        notes.append(
+            f"Some elasticities to {listed(undefined)} are undefined: the state has no derivative there."
+        )
     return Sensitivity(label, table, tuple(notes))
 
 
@@ -71,13 +79,24 @@ def _of_levels(scenario: Scenario, equilibrium: Equilibrium) -> tuple[dict[str, 
         raise InputError(f"{label} rests on a jump in the rates, where they have no derivative.")
     point = tuple(np.nan_to_num(equilibrium.point).tolist())
     neutral = 1 if scenario.field().is_map else 0
-    responses = _responses(scenario, point, SINGULAR_AT_A_FOLD if neutral in equilibrium.eigenvalues else ZERO)
-    rows = {name: np.where(np.isinf(row), row, row / x) for name, row, x in zip(names, responses, point, strict=True) if x}
+    responses = _responses(
+        scenario, point, SINGULAR_AT_A_FOLD if neutral in equilibrium.eigenvalues else ZERO
+    )
+    rows = {
+        name: np.where(np.isinf(row), row, row / x)
+        for name, row, x in zip(names, responses, point, strict=True)
+        if x
+    }
     notes = []
     if zeros := [name for name, level in zip(names, equilibrium.point, strict=True) if level == 0]:
-        notes.append(f"At {label}, {listed(zeros)} {'are' if zeros[1:] else 'is'} zero, and a level of zero has no elasticity.")
+        notes.append(
+            f"At {label}, {listed(zeros)} {'are' if zeros[1:] else 'is'} zero, which has no elasticity."
+        )
     if unbounded := [name for name, row in rows.items() if np.isinf(row).any()]:
-        notes.append(f"{label} is at a fold, where the Jacobian is singular: the elasticities of {listed(unbounded)} are unbounded.")
+        notes.append(
+            f"{label} is at a fold, where the Jacobian is singular: "
+            f"the elasticities of {listed(unbounded)} are unbounded."
+        )
     return rows, notes
 
 
@@ -96,7 +115,9 @@ def _responses(scenario: Scenario, point: Point, singular: float) -> Array:
     system, reduced, size = scenario.model.system, reduction(scenario), len(point)
     leaves = [system.graph.parameter(index) for index in range(len(scenario.values))]
     nodes = system.jacobian(system.change, [*system.variables, *leaves])
-    slopes, terms = (values_at(scenario, each, point).reshape(size, -1) for each in (nodes, system.sizes(nodes)))
+    slopes, terms = (
+        values_at(scenario, each, point).reshape(size, -1) for each in (nodes, system.sizes(nodes))
+    )
     with np.errstate(all="ignore"):
         slopes[np.isfinite(terms) & (np.abs(slopes) <= ZERO * terms)] = 0.0
         forcing = np.where(np.equal(scenario.values, 0), 0.0, slopes[:, size:] * scenario.values)
@@ -105,7 +126,9 @@ def _responses(scenario: Scenario, point: Point, singular: float) -> Array:
     moving = [i for i in reduced.kept if i not in absent]
     if reduced.totals:
         # A total's equation replaces that of one member. Its weights and its start may follow a parameter.
-        drift = _by_differences(scenario, lambda s: [np.dot(w, np.subtract(point, s.start)) for w, _ in reduction(s).totals])
+        drift = _by_differences(
+            scenario, lambda s: [np.dot(w, np.subtract(point, s.start)) for w, _ in reduction(s).totals]
+        )
         for (weights, pivot), change in zip(reduced.totals, drift, strict=True):
             for row in [i for i in (pivot, *moving) if i in moving and weights[i]][:1]:
                 J[row], terms[row], forcing[row] = weights, np.abs(weights), change
@@ -127,7 +150,10 @@ def _upstream(J: Array, index: int, moving: list[int]) -> list[int]:
 
 
 def _solved(J: Array, terms: Array, forcing: Array, singular: float) -> Array:
-    """−J⁻¹·forcing. If J is singular, an entry is infinite unless the parameter leaves these equations alone."""
+    """−J⁻¹·forcing.
+
+    If J is singular, an entry is infinite unless the parameter leaves these equations alone.
+    """
     if not np.isfinite(J).all():
         return np.full(forcing.shape, math.nan)
     rows = np.where(terms.any(axis=1), terms.max(axis=1), 1.0)[:, None]
@@ -138,7 +164,9 @@ def _solved(J: Array, terms: Array, forcing: Array, singular: float) -> Array:
     inverse = (right[kept].T / values[kept]) @ left[:, kept].T / columns[:, None]
     with np.errstate(invalid="ignore"):
         found = -inverse @ forcing
-        found[np.abs(found) <= NOISE * np.abs(inverse).max(axis=1)[:, None] * np.abs(forcing).max(axis=0)] = 0.0
+        found[np.abs(found) <= NOISE * np.abs(inverse).max(axis=1)[:, None] * np.abs(forcing).max(axis=0)] = (
+            0.0
+        )
         pushed = (np.abs(left[:, ~kept].T @ forcing) > singular * np.abs(forcing).max(axis=0)).any(axis=0)
     free = (np.abs(right[~kept]) > singular).any(axis=0)
     return np.where(np.outer(free, pushed), math.inf, found)
@@ -159,7 +187,10 @@ def _of_r0(scenario: Scenario, infected: tuple[int, ...]) -> Array:
     if size > 1 and values[-2] <= NOISE * np.abs(F).max():  # two strains tie, so R0 has a corner
         return np.full(len(scenario.values), math.nan)
     others = [index for index in range(len(point)) if index not in infected]
-    leaves = [*(system.variables[i] for i in others), *map(system.graph.parameter, range(len(scenario.values)))]
+    leaves = [
+        *(system.variables[i] for i in others),
+        *map(system.graph.parameter, range(len(scenario.values))),
+    ]
     slopes = values_at(scenario, system.jacobian(matrix_nodes(system, infected), leaves), point)
     dF, whole = slopes.reshape(2, size, size, -1)
     with np.errstate(all="ignore"):

@@ -6,7 +6,18 @@ from ..lazy import lazy_exports
 
 if TYPE_CHECKING:
     from .derivation import is_derived as is_derived
-    from .evaluation import Comparison as Comparison, Reading as Reading, postfix as postfix, readings as readings
-    from .results import Derivation as Derivation, Reproduction as Reproduction, State as State
+    from .evaluation import (
+        Comparison as Comparison,
+        Reading as Reading,
+        postfix as postfix,
+        readings as readings,
+    )
+    from .results import (
+        NEVER as NEVER,
+        Derivation as Derivation,
+        Reproduction as Reproduction,
+        Root as Root,
+        State as State,
+    )
 else:
     __getattr__ = lazy_exports(__name__)

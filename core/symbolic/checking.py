@@ -11,12 +11,14 @@ import numpy as np
 from ..ecology.reproduction import next_generation
 from ..equilibrium.listing import survey
 from ..errors import InputError
+from ..expressions.syntax import names_in
 from ..formatting import listed, show_point
 from ..geometry import Point
 from ..models.field import Field
 from ..models.results import Equilibrium
 from ..numerics.floats import Array
 from ..numerics.linear import null_space
+from ..numerics.roots import NoBracket, find_root
 from ..progress import report
 from ..scenario import Scenario
 from .evaluation import Reading, Values, readings_at, sides, value_of, with_totals
@@ -35,6 +37,8 @@ SEARCHES = 2
 MAX_SEARCHED = 6
 # Two values agree if they differ by less than this share of their terms. A wrong formula differs by far more.
 AGREEMENT = 1e-6
+# A threshold is sought within this factor of a parameter's value.
+REACH = 3.0
 
 Trial = tuple[Scenario, tuple[Equilibrium, ...]]
 
@@ -45,7 +49,7 @@ def trials(scenario: Scenario) -> list[Trial]:
     is_searched = LINEARIZATION.applies(scenario.field()) and len(scenario.start) <= MAX_SEARCHED
     for _ in range(SEARCHES * is_searched):
         with suppress(InputError, ArithmeticError):
-            other = replace(scenario, values=tuple(drawn(scenario, random, SPREADS[0]).values()), window=None)
+            other = replace(scenario, window=None).assign(drawn(scenario, random, SPREADS[0]).items())
             found.append((other, survey(other).equilibria))
     return found
 
@@ -57,7 +61,9 @@ def named(state: State) -> str:
 class Checker:
     """`notes` tell what failed a check and was withheld, and what could not be checked."""
 
-    def __init__(self, scenario: Scenario, problem: Problem, heading: Heading, searched: Sequence[Trial]) -> None:
+    def __init__(
+        self, scenario: Scenario, problem: Problem, heading: Heading, searched: Sequence[Trial]
+    ) -> None:
         self.scenario, self.problem, self.heading, self.searched = scenario, problem, heading, searched
         self.system, random = general_system(scenario), np.random.default_rng(2)
         kinds = [(SPREADS[k % len(SPREADS)], (k + 1) % len(SPREADS) > 0) for k in range(DRAWS)]
@@ -75,7 +81,10 @@ class Checker:
         try:
             for values in self.draws[:CHECKS] if self.heading.jacobian else ():
                 point = random.lognormal(0, 1, len(self.problem.variables)).tolist()
-                field, known = self._field(values), values | dict(zip(self.problem.variables, point, strict=True))
+                field, known = (
+                    self._field(values),
+                    values | dict(zip(self.problem.variables, point, strict=True)),
+                )
                 ours = [value_of(entry, known) for row in self.heading.jacobian for entry in row]
                 sizes = field.formula(self.system.sizes(self.system.jacobian(self.system.rates))).at(point)
                 if _differ(ours, field.jacobian(point).ravel(), sizes):
@@ -91,8 +100,12 @@ class Checker:
         state = found.state
         if found.corner:
             return self._corner(state)
-        if state.stable_if and not all(_is_readable(side) for each in state.stable_if for side in sides(each)[::2]):
-            self._withhold(f"the conditions for the stability of {named(state)}", "are too long to be read back")
+        if state.stable_if and not all(
+            _is_readable(side) for each in state.stable_if for side in sides(each)[::2]
+        ):
+            self._withhold(
+                f"the conditions for the stability of {named(state)}", "are too long to be read back"
+            )
             state = replace(state, stable_if=None)
         try:
             cases = list(islice(self._cases(state), CHECKS))
@@ -114,7 +127,7 @@ class Checker:
         for scenario, equilibria in self.searched:
             values = with_totals(scenario, scenario.parameters, self.heading.totals)
             if any(reading.label_in(equilibria) for reading in readings_at(state, values)):
-                words = f"The rates are only a limit at {named(state)}, so it has no Jacobian and no conditions for stability."
+                words = f"The rates are only a limit at {named(state)}, so it has no Jacobian."
                 self.notes.append(Note(words, is_gap=False))
                 return state
         return None
@@ -126,11 +139,13 @@ class Checker:
             report()
             values = with_totals(self.scenario, parameters, self.heading.totals)
             for left, _, right in equalities:
-                if left in values:
-                    values[left] = value_of(right, readings_at(state, values)[0].values)
+                values = _onto_threshold(state, values, left, right)
             if all(value > 0 for name, value in values.items() if parameters.get(name, 1)):
                 for reading in readings_at(state, values):
-                    lost = any(error > AGREEMENT**2 * abs(x) for x, error in zip(reading.point, reading.errors, strict=True))
+                    lost = any(
+                        error > AGREEMENT**2 * abs(x)
+                        for x, error in zip(reading.point, reading.errors, strict=True)
+                    )
                     if reading.is_there and not lost and not any(map(math.isinf, reading.point)):
                         yield reading
 
@@ -142,7 +157,10 @@ class Checker:
         return (
             all(reading.values[name] > 0 for name in state.present)
             and not _differ(change, np.zeros(len(kept)), terms)
-            and all(math.isclose(value_of(totals[n], reading.values), reading.values[n], rel_tol=AGREEMENT) for n in totals)
+            and all(
+                math.isclose(value_of(totals[n], reading.values), reading.values[n], rel_tol=AGREEMENT)
+                for n in totals
+            )
         )
 
     def _with_checked_stability(self, state: State, reading: Reading) -> State:
@@ -155,7 +173,9 @@ class Checker:
             return state
         if self.heading.totals:
             units = [{**reading.values, **{name: float(name == names[i]) for name in names}} for i in kept]
-            basis = null_space(np.array([[value_of(t, unit) for unit in units] for t in self.heading.totals.values()])).T
+            basis = null_space(
+                np.array([[value_of(t, unit) for unit in units] for t in self.heading.totals.values()])
+            ).T
             matrix = np.linalg.pinv(basis) @ matrix @ basis
         modes = np.linalg.eigvals(matrix)
         # A repeated eigenvalue is known only to the square root of rounding.
@@ -166,10 +186,11 @@ class Checker:
                 self._withhold(f"the eigenvalues of {named(state)}")
                 state = replace(state, eigenvalues=None)
         growth = (np.abs(modes) - 1 if field.is_map else modes.real).max(initial=-math.inf)
-        if state.stable_if is not None and abs(growth) > noise and reading.is_stable != (growth < 0):
-            if all(each.margin > AGREEMENT for each in reading.stable_if or () if each.holds is not None):
-                self._withhold(f"the conditions for the stability of {named(state)}")
-                state = replace(state, stable_if=None)
+        margins = [each.margin for each in reading.stable_if or () if each.holds is not None]
+        is_clear = abs(growth) > noise and min(margins, default=1) > AGREEMENT
+        if state.stable_if is not None and is_clear and reading.is_stable != (growth < 0):
+            self._withhold(f"the conditions for the stability of {named(state)}")
+            state = replace(state, stable_if=None)
         return state
 
     def coverage(self, states: Sequence[State]) -> None:
@@ -179,7 +200,7 @@ class Checker:
             ours = [reading for state in states for reading in readings_at(state, values) if reading.is_there]
             for e in equilibria:
                 if not (any(x < 0 for x in e.point) or any(reading.is_at(e.point) for reading in ours)):
-                    words = f"At nearby values the search finds an equilibrium that no formula gives, at {show_point(e.point)}."
+                    words = f"At nearby values there is a state that no formula gives: {show_point(e.point)}."
                     self.notes.append(Note(words))
                     return
 
@@ -189,9 +210,26 @@ class Checker:
             with suppress(ArithmeticError):
                 numerical = next_generation(scenario, self.problem.infected)
                 values = with_totals(scenario, scenario.parameters, {**self.heading.totals, **found.starts})
-                if is_disease_free_state(found.at, values, numerical.point) and not gives(found, values, numerical.r0):
+                if is_disease_free_state(found.at, values, numerical.point) and not gives(
+                    found, values, numerical.r0
+                ):
                     return found._replace(formula=None)
         return found
+
+
+def _onto_threshold(state: State, values: dict[str, float], left: str, right: str) -> dict[str, float]:
+    """The values, with one changed so that the two sides are equal, if that is found."""
+    if left in values:
+        return values | {left: value_of(right, readings_at(state, values)[0].values)}
+    for name in sorted(values.keys() & names_in(f"{left} {right}")):
+
+        def gap(value: float, name: str = name) -> float:
+            known = readings_at(state, values | {name: value})[0].values
+            return value_of(left, known) - value_of(right, known)
+
+        with suppress(NoBracket):
+            return values | {name: find_root(gap, values[name] / REACH, values[name] * REACH)}
+    return values
 
 
 def is_disease_free_state(at: Mapping[str, str | None], values: Values, point: Point) -> bool:
@@ -201,7 +239,9 @@ def is_disease_free_state(at: Mapping[str, str | None], values: Values, point: P
 
 def gives(found: R0Formula, values: Values, r0: float) -> bool:
     formula = found.formula
-    return bool(formula and _is_readable(formula) and math.isclose(value_of(formula, values), r0, rel_tol=AGREEMENT))
+    return bool(
+        formula and _is_readable(formula) and math.isclose(value_of(formula, values), r0, rel_tol=AGREEMENT)
+    )
 
 
 def _is_readable(formula: str) -> bool:
@@ -220,4 +260,9 @@ def _differ(ours: Sequence[float] | Array, theirs: Array, terms: Sequence[float]
     """Where both are finite."""
     with np.errstate(all="ignore"):
         gap = np.abs(np.subtract(ours, theirs))
-        return bool((np.isfinite(gap) & (gap > AGREEMENT * np.maximum(terms, np.abs(theirs)) + np.finfo(float).tiny)).any())
+        return bool(
+            (
+                np.isfinite(gap)
+                & (gap > AGREEMENT * np.maximum(terms, np.abs(theirs)) + np.finfo(float).tiny)
+            ).any()
+        )

@@ -14,7 +14,17 @@ from ..scenario import Scenario
 from . import process
 from .checking import Checker, gives, is_disease_free_state, trials
 from .evaluation import readings_at, with_totals
-from .problem import LINEARIZATION, Found, Heading, Note, R0Formula, Withdrawn, general_system, problem_of
+from .problem import (
+    LINEARIZATION,
+    Found,
+    Heading,
+    Note,
+    R0Formula,
+    Withdrawn,
+    general_system,
+    parameters_as_totals,
+    problem_of,
+)
 from .results import Derivation, Reproduction, State, Total
 
 # The formulas of this many models are kept, so that going back to one derives nothing again.
@@ -35,7 +45,8 @@ _kept: dict[Hashable, _Formulas] = {}
 
 
 def _key(scenario: Scenario, infected: tuple[int, ...]) -> Hashable:
-    return general_system(scenario), scenario.model.variables, scenario.model.names, infected
+    model = scenario.model
+    return general_system(scenario), model.variables, model.names, infected, parameters_as_totals(scenario)
 
 
 def is_derived(scenario: Scenario) -> bool:
@@ -55,7 +66,9 @@ def _formulas(scenario: Scenario, infected: tuple[int, ...]) -> _Formulas:
     found = {message.number: message for message in messages if isinstance(message, Found)}
     withdrawn = {message.number for message in messages if isinstance(message, Withdrawn)}
     checker = Checker(scenario, problem, heading, searched)
-    states = tuple(filter(None, (checker.state(found[number]) for number in found if number not in withdrawn)))
+    states = tuple(
+        filter(None, (checker.state(found[number]) for number in found if number not in withdrawn))
+    )
     r0 = tuple(checker.r0(message) for message in messages if isinstance(message, R0Formula))
     heading = heading._replace(jacobian=checker.jacobian())
     if Property.CONTINUOUS not in general_system(scenario).properties and not problem.is_map:
@@ -63,7 +76,9 @@ def _formulas(scenario: Scenario, infected: tuple[int, ...]) -> _Formulas:
     if not any(note.is_gap for note in (*notes, *checker.notes)):
         checker.coverage(states)
     if obstacle := LINEARIZATION.obstacle(scenario.field()):
-        notes.append(Note(f"There are no conditions for stability, since {obstacle}: the Jacobian alone doesn't decide it."))
+        notes.append(
+            Note(f"There are no conditions for stability: {obstacle}, so the Jacobian can't decide.")
+        )
     if problem.tallies:
         names = listed([problem.variables[index] for index in problem.tallies])
         notes.append(Note(f"Nothing depends on {names}: a tally has no level to settle at.", is_gap=False))
@@ -88,14 +103,16 @@ def derive(scenario: Scenario, infected: Sequence[str] | None = None) -> Derivat
     with suppress(InputError, ComputationError):  # the formulas stand even if these values have no table
         table = equilibria(scenario)
     if outside := [name for name, value in values.items() if not value > 0]:
-        words = f"The formulas take every parameter as positive, and may not hold at the present {listed(outside)}."
+        words = f"Formulas take parameters as positive, and may not hold at the present {listed(outside)}."
         notes.append(Note(words, is_gap=False))
     if any(level < 0 for e in table for level in e.point):
         notes.append(Note("Equilibria with a negative level are left out.", is_gap=False))
 
     def labelled(state: State) -> State:
         labels = (reading.label_in(table) for reading in readings_at(state, values))
-        return replace(state, label=next(filter(None, labels), None), point=dict(state.point), steps=dict(state.steps))
+        return replace(
+            state, label=next(filter(None, labels), None), point=dict(state.point), steps=dict(state.steps)
+        )
 
     return Derivation(
         formulas.heading.jacobian,
@@ -108,7 +125,11 @@ def derive(scenario: Scenario, infected: Sequence[str] | None = None) -> Derivat
 
 
 def _reproduction(
-    scenario: Scenario, infected: tuple[int, ...], formulas: _Formulas, notes: list[Note], totals: dict[str, str]
+    scenario: Scenario,
+    infected: tuple[int, ...],
+    formulas: _Formulas,
+    notes: list[Note],
+    totals: dict[str, str],
 ) -> Reproduction | None:
     """R0 at the present disease-free state. It adds to `notes`, and to `totals` any start that it uses."""
     try:

@@ -72,6 +72,7 @@ class _Partial:
     """
 
     unknowns: tuple[Symbol, ...]
+    spared: Symbol | None
     first: tuple[Step, ...] = ()
     last: tuple[Step, ...] = ()
     divisors: tuple[Expr, ...] = ()
@@ -91,10 +92,17 @@ class _Partial:
         return not factored(expression).coefficient
 
 
-def triangular_forms(equations: Sequence[Expr], unknowns: Sequence[Symbol]) -> Iterator[Triangular | Failure]:
-    """Between them these have every isolated positive solution, unless there is a `Failure` among them."""
+def triangular_forms(
+    equations: Sequence[Expr], unknowns: Sequence[Symbol], spared: Symbol | None = None
+) -> Iterator[Triangular | Failure]:
+    """Between them these have every isolated positive solution, unless there is a `Failure` among them.
+
+    The unknown that is `spared` is substituted for only if no other can be.
+    """
     divisors = (f for each in equations for f, k in factored(each).factors.items() if k < 0)
-    start = _Partial(tuple(unknowns), divisors=tuple(f for f in divisors if not is_positive_factor(f)))
+    start = _Partial(
+        tuple(unknowns), spared, divisors=tuple(f for f in divisors if not is_positive_factor(f))
+    )
     return _branches(equations, start)
 
 
@@ -126,7 +134,9 @@ def _branches(equations: Sequence[Expr], partial: _Partial) -> Iterator[Triangul
         yield from _branches([*single, factor, *(Mul(*factors) for factors in several[1:])], others)
 
 
-def _with(equations: Sequence[Expr], values: dict[Symbol, Expr], partial: _Partial) -> Iterator[Triangular | Failure]:
+def _with(
+    equations: Sequence[Expr], values: dict[Symbol, Expr], partial: _Partial
+) -> Iterator[Triangular | Failure]:
     with suppress(ZeroDivisionError):
         equations = [substituted(each, values) for each in equations]
         return _branches(equations, partial)
@@ -161,7 +171,9 @@ def _eliminate(equations: list[Expr], partial: _Partial) -> Iterator[Triangular 
     for equation in equations:
         if not partial.unknowns_in(equation):
             if not partial.special:
-                yield from _branches(others(equation), replace(partial, first=(*partial.first, Threshold(equation))))
+                yield from _branches(
+                    others(equation), replace(partial, first=(*partial.first, Threshold(equation)))
+                )
             return
     options = [(e, x, _degree(e, x)) for e in equations for x in partial.unknowns_in(e) if _degree(e, x)]
     if alone := [option for option in options if len(partial.unknowns_in(option[0])) == 1]:
@@ -198,6 +210,7 @@ def _cost(equation: Expr, variable: Symbol, equations: list[Expr], partial: _Par
     in_kernel = any(variable in leaves(kernel) for each in equations for kernel in kernels_in(each))
     is_positive = all(map(is_positive_factor, factored(rest / slope).factors))
     return (
+        variable == partial.spared,
         in_kernel,
         not _cannot_vanish(slope, partial),
         not is_positive,

@@ -29,11 +29,12 @@ _RELATION = re.compile(r" (<=|>=|==|<|>) ")
 class Comparison:
     """A condition's two sides and their values. `holds` is None if it is undefined, or was not reached.
 
-    `margin` is the gap between the sides as a share of the larger one.
+    `sign` is that of left − right, and 0 within rounding. `margin` is the gap between the sides as a share of
+    the larger one.
     """
 
     text: str
-    relation: str
+    sign: int
     left: float
     right: float
     holds: bool | None
@@ -42,7 +43,10 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Reading:
-    """A state at given values. A level is NaN if it is undefined or a tally's, and `errors` bound its rounding."""
+    """A state at given values.
+
+    A level is NaN if it is undefined or a tally's, and `errors` bound its rounding.
+    """
 
     point: Point
     errors: Point
@@ -70,7 +74,10 @@ class Reading:
 
 
 def postfix(formula: str) -> list[Item]:
-    """A formula or a condition, parsed. It has no implied products, so any name before a bracket is a call."""
+    """A formula or a condition, parsed.
+
+    It has no implied products, so any name before a bracket is a call.
+    """
     return parse(formula, lambda _: False, None)
 
 
@@ -91,7 +98,9 @@ def _compiled(formula: str) -> Callable[[Values], tuple[float, float]]:
     order = graph.needed([node, size])
 
     def evaluate(values: Values) -> tuple[float, float]:
-        known = graph.evaluate(order, [values.get(name, math.pi if name == "pi" else math.nan) for name in names])
+        known = graph.evaluate(
+            order, [values.get(name, math.pi if name == "pi" else math.nan) for name in names]
+        )
         return float(known[node]), float(known[size])
 
     return evaluate
@@ -107,10 +116,12 @@ def _compared(conditions: Sequence[str], values: Values, reached: bool = True) -
     found = []
     for condition in conditions:
         left, relation, right = sides(condition)
-        (a, a_size), (b, b_size) = (_compiled(side)(values) if reached else (math.nan,) * 2 for side in (left, right))
+        (a, a_size), (b, b_size) = (
+            _compiled(side)(values) if reached else (math.nan,) * 2 for side in (left, right)
+        )
         sign = 0 if is_zero(a - b, a_size + b_size) else 1 if a > b else -1
         holds = {1: ">", 0: "=", -1: "<"}[sign] in relation if math.isfinite(a - b) else None
-        found.append(Comparison(condition, relation, a, b, holds, abs(a - b) / (max(abs(a), abs(b)) or 1.0)))
+        found.append(Comparison(condition, sign, a, b, holds, abs(a - b) / (max(abs(a), abs(b)) or 1.0)))
         reached = bool(holds)
     return tuple(found)
 
@@ -129,8 +140,13 @@ def readings_at(state: State, values: Values) -> list[Reading]:
     found = []
     for level in (state.root and _positive_roots(state.root, values)) or [math.nan]:
         known = {**values, state.root.name: level} if state.root else dict(values)
-        levels = [(math.nan,) * 2 if each is None else _compiled(each)(known) for each in state.point.values()]
-        point, errors = tuple(x for x, _ in levels), tuple(16 * np.finfo(float).eps * size for _, size in levels)
+        levels = [
+            (math.nan,) * 2 if each is None else _compiled(each)(known) for each in state.point.values()
+        ]
+        point, errors = (
+            tuple(x for x, _ in levels),
+            tuple(16 * np.finfo(float).eps * size for _, size in levels),
+        )
         known |= dict(zip(state.point, point, strict=True))
         exists = _compared(state.exists, known)
         is_there = all(each.holds for each in exists)

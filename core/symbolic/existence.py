@@ -1,17 +1,16 @@
 """From a triangular form to formulas for the levels, and the conditions under which all are positive."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from sympy import Expr, Mul, S, Symbol
 
 from ..numerics.floats import Array
-from .conditions import balanced, condition
+from .conditions import condition
 from .elimination import Invert, Solve, Step, Threshold, Triangular
-from .printing import spelt, text, tidy, times
+from .printing import text, tidy, times
 from .rational import (
     KERNELS,
     TooLarge,
@@ -21,149 +20,15 @@ from .rational import (
     kernels_in,
     leaves,
     power,
-    remainder,
     simplified,
-    substituted,
 )
 from .results import Root
 from .signs import SAMPLES, Facts, restated, sampled
-
-# A condition in the parameters alone says more than one that uses levels, so it is chosen if it fits in this
-# many characters, which leaves room on a line for its values.
-SHORT = 64
-# An expression with more terms than this is not restated in the parameters, where it would only grow.
-MAX_RESTATED = 40
+from .solution import SHORT, Requirement, Solution
 
 
 class NoClosedForm(Exception):
     """Two levels are each a root of a polynomial beyond the quadratic."""
-
-
-class Requirement(NamedTuple):
-    """`essential` is positive or, by `relation`, zero. `words` relies on the requirements before it."""
-
-    essential: Expr
-    relation: str
-    words: str
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A state, as far as its levels have been found.
-
-    `values` gives the levels that are rational in the parameters and in the other levels, which are the roots
-    of `equations`. `kernels` has the kernels whose values are known. `formulas` and `steps` are for printing.
-    At a `double` root the Jacobian is singular.
-    """
-
-    facts: Facts
-    values: Mapping[Symbol, Expr] = field(default_factory=dict)
-    equations: Mapping[Symbol, Expr] = field(default_factory=dict)
-    kernels: Mapping[Symbol, Expr] = field(default_factory=dict)
-    formulas: Mapping[Symbol, Expr] = field(default_factory=dict)
-    steps: Mapping[str, str] = field(default_factory=dict)
-    requirements: tuple[Requirement, ...] = ()
-    root: Root | None = None
-    double: bool = False
-
-    def in_parameters(self, expression: Expr) -> Expr:
-        """With no levels left but the roots."""
-        return simplified(substituted(simplified(expression), self.values))
-
-    def reduced(self, expression: Expr) -> Expr:
-        """In the parameters, and with the lowest powers of the roots. It is 0 if it vanishes at this state."""
-        expression = self.in_parameters(expression)
-        for variable, equation in reversed(list(self.equations.items())):
-            if expression.has(variable):
-                expression = remainder(expression, equation, variable)
-        return expression
-
-    def vanishes(self, expression: Expr) -> bool:
-        factors = factored(expression).factors
-        return not factored(expression).coefficient or any(
-            k > 0 and not is_positive_factor(factor) and self.reduced(factor) == 0 for factor, k in factors.items()
-        )
-
-    def forms(self, expression: Expr, thorough: bool = False) -> Iterator[Expr]:
-        """Equal expressions: as given, with one level replaced at a time while that shortens it, and with all."""
-        yield expression
-        with suppress(TooLarge, ZeroDivisionError):
-            if factored(expression).terms <= MAX_RESTATED * (1 + thorough):
-                shortest = simplified(expression)
-                for variable, value in self.values.items():
-                    if variable in leaves(shortest):
-                        other = simplified(substituted(shortest, {variable: value}))
-                        shortest = min(shortest, other, key=lambda form: factored(form).terms)
-                yield shortest
-                yield self.in_parameters(expression)
-                yield self.reduced(expression)
-
-    def uses_levels(self, expression: Expr) -> bool:
-        return not leaves(expression).isdisjoint(self.formulas)
-
-    def shortest(self, *equal: Expr) -> str:
-        """The text of one of these equal expressions, in the parameters alone if that is short."""
-        forms = [form for expression in equal for form in self.forms(expression)]
-        texts = {text(tidy(form)): form for form in forms}
-        return min(texts, key=lambda words: (len(words) > SHORT or self.uses_levels(texts[words]), len(words)))
-
-    def requirement(self, *equal: Expr) -> Requirement | bool:
-        """That these equal expressions are positive: True or False if that is proved."""
-        essentials: dict[Expr, None] = {}
-        for expression in equal:
-            for form in self.forms(expression, thorough=self.facts.may_have_one_sign(expression)):
-                with suppress(TooLarge):
-                    if (essential := self.facts.essential(form)).is_Number:
-                        return bool(essential > 0)
-                    essentials[essential] = None
-        fewest = min((factored(each).terms for each in essentials), default=0)
-        found = [
-            Requirement(each, ">", condition(each, self.facts))
-            for each in essentials
-            if factored(each).terms <= max(fewest, MAX_RESTATED)
-        ]
-        # As it was built, a determinant is far shorter than when it is multiplied out.
-        built = Requirement(equal[0], ">", balanced(tidy(equal[0]) if fewest <= MAX_RESTATED else equal[0]))
-        if not found or (len(built.words) > SHORT / 2 and min(len(each.words) for each in found) > SHORT):
-            found.append(built)
-        return min(found, key=lambda r: (len(r.words) > SHORT or self.uses_levels(r.essential), len(r.words)))
-
-    def meeting(self, requirement: Requirement) -> "Solution":
-        facts = self.facts
-        with suppress(TooLarge):
-            meet = facts.with_positive if requirement.relation == ">" else facts.with_zero
-            facts = meet(requirement.essential)
-        return replace(self, facts=facts, requirements=(*self.requirements, requirement))
-
-    def requiring(self, *positives: Expr) -> "Solution | None":
-        """Where all these are positive. None if they never are."""
-        solution = self
-        for expression in positives:
-            if (found := solution.requirement(expression)) is False:
-                return None
-            solution = solution if found is True else solution.meeting(found)
-        return solution
-
-    def on_threshold(self, expression: Expr) -> "Solution | None":
-        """Where this is zero. None if it never is."""
-        if (essential := self.facts.essential(self.in_parameters(expression))).is_Number:
-            return None if essential else self
-        return self.meeting(Requirement(essential, "==", condition(essential, self.facts, "==")))
-
-    def explicit(self, expression: Expr) -> Expr:
-        """For printing, with each level replaced by its formula."""
-        return spelt(tidy(expression), dict(self.formulas))
-
-    def with_level(self, variable: Symbol, equation: Expr, *equal: Expr) -> "Solution":
-        """With one more level, which is each of these `equal` expressions."""
-        formula = min(map(self.explicit, equal), key=lambda form: len(text(form)))
-        step = min((text(tidy(form)) for form in equal), key=len)
-        return replace(
-            self,
-            facts=self.facts.with_level(variable, sampled(equal[0], self.facts.samples), equation),
-            formulas={**self.formulas, variable: formula},
-            steps={**self.steps, variable.name: text(formula) if len(text(formula)) <= SHORT / 2 else step},
-        )
 
 
 def solutions(form: Triangular, equations: Sequence[Expr], facts: Facts) -> list[Solution]:
@@ -178,7 +43,8 @@ def solutions(form: Triangular, equations: Sequence[Expr], facts: Facts) -> list
                 known = solution.facts
                 for equation in equations:
                     known = known.with_zero(equation.xreplace(solution.kernels))
-                kept.append(replace(solution, facts=known, requirements=_pruned(solution, facts)))
+                if (requirements := _pruned(solution, facts)) is not None:
+                    kept.append(replace(solution, facts=known, requirements=requirements))
     return kept
 
 
@@ -196,7 +62,11 @@ def _taken(solution: Solution, step: Step, equations: Sequence[Expr]) -> Sequenc
                     return [_linear(solution, step, equations)]
                 if len(parts) == 3:
                     # In the levels before it, as the model has it, the quadratic is often shorter.
-                    same = (e for e in _in_levels(solution, variable, equations) if len(coefficients(e, variable)) == 3)
+                    same = (
+                        e
+                        for e in _in_levels(solution, variable, equations)
+                        if len(coefficients(e, variable)) == 3
+                    )
                     step = Solve(variable, min([equation, *same], key=lambda e: factored(e).terms))
                 return list(_quadratic(solution, step)) if len(parts) == 3 else [_higher(solution, step)]
     except ZeroDivisionError:
@@ -216,12 +86,26 @@ def _linear(solution: Solution, step: Solve, equations: Sequence[Expr]) -> Solut
         solution = solution.meeting(needed._replace(words=plain) if len(needed.words) > 2 * SHORT else needed)
     if solution.equations:
         with suppress(TooLarge):
-            equal.append(solution.reduced(value))
+            equal += [
+                solution.reduced(value),
+                *(f for x in solution.equations for f in _with_one_use(value, x)),
+            ]
     facts = solution.facts
     for form in dict.fromkeys(equal):
         facts = facts.with_positive(form, for_search=False)
     after = replace(solution, facts=facts).with_level(variable, step.equation, *equal)
     return replace(after, values={**solution.values, variable: value})
+
+
+def _with_one_use(value: Expr, root: Symbol) -> Iterator[Expr]:
+    """(p·x + q)/(r·x + s) as a constant and a fraction, so that the long formula for x is written once."""
+    above = factored(value).numerator
+    below = simplified(above / value)
+    if above.has(root) and below.has(root) and below == factored(below).numerator:
+        tops, bottoms = coefficients(above, root), coefficients(below, root)
+        if len(tops) == len(bottoms) == 2:
+            limit = simplified(tops[0] / bottoms[0])
+            yield limit + simplified(value - limit)
 
 
 def _in_levels(solution: Solution, variable: Symbol, equations: Sequence[Expr]) -> Iterator[Expr]:
@@ -230,9 +114,9 @@ def _in_levels(solution: Solution, variable: Symbol, equations: Sequence[Expr]) 
         product = factored(equation.xreplace(solution.kernels))
         zero = Mul(*(f for f, k in product.factors.items() if k > 0 and not is_positive_factor(f)))
         inside = any(variable in leaves(kernel) for kernel in kernels_in(zero))
-        if leaves(zero) - solution.facts.samples.keys() == {variable} and not inside:
-            if not solution.vanishes(coefficients(zero, variable)[0]):
-                yield zero
+        is_ready = leaves(zero) - solution.facts.samples.keys() == {variable} and not inside
+        if is_ready and not solution.vanishes(coefficients(zero, variable)[0]):
+            yield zero
 
 
 def _from_equations(solution: Solution, variable: Symbol, equations: Sequence[Expr]) -> Iterator[Expr]:
@@ -274,7 +158,7 @@ def _quadratic(solution: Solution, step: Solve) -> Iterator[Solution | None]:
         equal = [_square_root(-c / a) if b == 0 else value]
         if side and lead and b != 0:
             monic = power(tidy(b / a) ** 2 - times(S(4), tidy(c / a)), S.Half)
-            equal.append((side * monic - b / a) / 2)
+            equal.append(times(S.Half, side * monic - b / a))
         after = where.with_level(x, step.equation, *equal)
         if not side:
             return replace(after, values={**after.values, x: after.in_parameters(value)}, double=True)
@@ -282,10 +166,16 @@ def _quadratic(solution: Solution, step: Solve) -> Iterator[Solution | None]:
         for form in restated(slope, step.equation) if b != 0 else ():
             known = known.with_positive(form, for_search=False)
         known = known.with_positive(slope) if b != 0 else known
-        return replace(after, facts=known, equations={**after.equations, x: factored(after.in_parameters(step.equation)).numerator})
+        return replace(
+            after,
+            facts=known,
+            equations={**after.equations, x: factored(after.in_parameters(step.equation)).numerator},
+        )
 
     def where_positive(after: Solution | None) -> Solution | None:
-        return after and replace(after, requirements=(*after.requirements, Requirement(x, ">", f"{x.name} > 0")))
+        return after and replace(
+            after, requirements=(*after.requirements, Requirement(x, ">", f"{x.name} > 0"))
+        )
 
     if b == 0:
         yield root(1, solution.requiring(-c / a))
@@ -335,24 +225,27 @@ def _higher(solution: Solution, step: Solve) -> Solution | None:
     )
 
 
-def _pruned(solution: Solution, start: Facts) -> tuple[Requirement, ...]:
-    """The requirements, without any on the parameters alone that the others of that kind imply."""
+def _pruned(solution: Solution, start: Facts) -> tuple[Requirement, ...] | None:
+    """The requirements, with each on the parameters alone simplified by the others. None if they conflict."""
 
     def is_plain(each: Requirement) -> bool:
-        return each.relation == ">" and not (solution.uses_levels(each.essential) or kernels_in(each.essential))
+        is_rational = each.relation == ">" and not kernels_in(each.essential)
+        return is_rational and not solution.uses_levels(each.essential) and len(each.words) <= 2 * SHORT
 
-    plain = [each for each in solution.requirements if is_plain(each) and len(each.words) <= SHORT]
-    kept = list(plain)
-    for each in plain:
+    plain = [each for each in solution.requirements if is_plain(each)]
+    before = [each.essential for each in plain]
+    after = list(before)
+    for index in range(len(after)) if len(after) > 1 else ():
         facts = start
-        for other in kept:
-            facts = facts if other is each else facts.with_positive(other.essential)
-        if len(kept) > 1 and facts.sign(each.essential) == 1:
-            kept.remove(each)
-    if kept == plain:
+        for other in sorted(after[:index] + after[index + 1 :], key=lambda each: len(factored(each).factors)):
+            facts = facts.with_positive(other)
+        after[index] = facts.essential(after[index])
+        if after[index] in (0, -1):
+            return None
+    if after == before:
         return solution.requirements
-    facts, restated_ones = start, []
-    for each in kept:
-        restated_ones.append(each._replace(words=condition(each.essential, facts)))
-        facts = facts.with_positive(each.essential)
-    return (*restated_ones, *(each for each in solution.requirements if each not in plain))
+    facts, simpler = start, []
+    for essential in sorted((each for each in after if each != 1), key=lambda each: factored(each).terms):
+        simpler.append(Requirement(essential, ">", condition(essential, facts)))
+        facts = facts.with_positive(essential)
+    return (*simpler, *(each for each in solution.requirements if each not in plain))

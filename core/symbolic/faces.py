@@ -6,15 +6,20 @@ from dataclasses import dataclass, replace
 
 from sympy import Expr, S, Symbol
 
-from .elimination import Failure, triangular_forms
-from .existence import NoClosedForm, Solution, solutions
+from .elimination import Failure, Triangular, triangular_forms
+from .existence import NoClosedForm, solutions
 from .printing import text
 from .rational import TooLarge, factored, leaves, simplified, substituted
 from .results import State
 from .signs import Facts
+from .solution import Solution
 from .stability import Rows
 from .translation import Piece, Translation
 
+# With more variables present than this, trying each as the root would take longer than it is worth.
+MAX_REORDERED = 3
+# A formula of more characters than this, five lines, is avoided if another level can be the root.
+LONG = 400
 _DISTANCE = Symbol("#distance")
 
 
@@ -44,7 +49,7 @@ def at_zero(expression: Expr, absent: Sequence[Symbol]) -> Expr:
 
 
 def _limit(rate: Expr, absent: Sequence[Symbol]) -> Expr:
-    """The limit of a rate along every ray to the face, or 1 if there is none, since it is then not at rest."""
+    """The limit of a rate along every ray to the face, or 1, which is not at rest, if there is none."""
     product = factored(substituted(rate, {x: _DISTANCE * x for x in absent}))
     if product.factors.get(_DISTANCE, 0) > 0:
         return S.Zero
@@ -54,7 +59,9 @@ def _limit(rate: Expr, absent: Sequence[Symbol]) -> Expr:
     return S.One
 
 
-def candidates(model: Translation, piece: Piece, present: tuple[int, ...], facts: Facts) -> Iterator[Candidate | Failure]:
+def candidates(
+    model: Translation, piece: Piece, present: tuple[int, ...], facts: Facts
+) -> list[Candidate | Failure]:
     absent, equations, corner = _absent(model, present), [], False
     changes = [c for i, c in enumerate(model.changes(piece.rates)) if i not in model.problem.tallies]
     for change in [*changes, *(model.total(name) - name for name in model.totals)]:
@@ -63,15 +70,37 @@ def candidates(model: Translation, piece: Piece, present: tuple[int, ...], facts
         except ZeroDivisionError:
             equations.append(_limit(change, absent))
             corner = True
-    for form in triangular_forms(equations, [model.variables[index] for index in present]):
-        if isinstance(form, Failure):
-            yield form
-            continue
-        try:
-            for solution in solutions(form, equations, facts):
-                yield from _guarded(model, Candidate(solution, piece, present, corner))
-        except NoClosedForm:
-            yield Failure.NO_CLOSED_FORM
+    unknowns = [model.variables[index] for index in present]
+
+    def outcomes(forms: Sequence[Triangular | Failure]) -> Iterator[Candidate | Failure]:
+        for form in forms:
+            try:
+                for solution in [] if isinstance(form, Failure) else solutions(form, equations, facts):
+                    yield from _guarded(model, Candidate(solution, piece, present, corner))
+            except NoClosedForm:
+                yield Failure.NO_CLOSED_FORM
+            yield from [form] if isinstance(form, Failure) else []
+
+    def clumsiness(found: list[Candidate | Failure]) -> tuple[int, int, int]:
+        states = [state_of(model, each) for each in found if isinstance(each, Candidate)]
+        words = (
+            w
+            for s in states
+            for w in (*s.steps.values(), *s.exists, *(s.root.coefficients if s.root else ()))
+        )
+        too_long = sum(len(each or "") > LONG for state in states for each in state.point.values())
+        return len(found) - len(states), too_long, sum(map(len, words))
+
+    tried = [tuple(triangular_forms(equations, unknowns))]
+    best = list(outcomes(tried[0]))
+    # Which level is left to be the root makes a great difference to the formulas.
+    has_root = any(isinstance(each, Candidate) and each.solution.equations for each in best)
+    for spared in unknowns if has_root and len(unknowns) <= MAX_REORDERED else ():
+        with suppress(TooLarge):
+            if (forms := tuple(triangular_forms(equations, unknowns, spared))) not in tried:
+                tried.append(forms)
+                best = min(best, list(outcomes(forms)), key=clumsiness)
+    return best
 
 
 def _guarded(model: Translation, candidate: Candidate) -> Iterator[Candidate]:
@@ -102,7 +131,9 @@ def state_of(model: Translation, candidate: Candidate) -> State:
     return State(None, present, point, solution.root, exists, None, None, solution.steps)
 
 
-def partial_derivatives(model: Translation, outputs: Sequence[int], present: Sequence[int]) -> list[list[Expr]]:
+def partial_derivatives(
+    model: Translation, outputs: Sequence[int], present: Sequence[int]
+) -> list[list[Expr]]:
     """The Jacobian on a face. Each column's own variable goes to zero last, as a partial derivative needs."""
     absent = _absent(model, present)
     return [
@@ -125,17 +156,26 @@ def jacobians(model: Translation, candidate: Candidate) -> tuple[Rows, Rows]:
     shorter, changes = [list(row) for row in plain], model.changes(candidate.piece.rates)
     for i in present:
         with suppress(TooLarge):
-            other = simplified(plain[i][i] - at_zero(changes[i], _absent(model, present)) / model.variables[i])
-            shorter[i][i] = min(other, plain[i][i], key=lambda entry: _length(entry.xreplace(solution.kernels)))
+            other = simplified(
+                plain[i][i] - at_zero(changes[i], _absent(model, present)) / model.variables[i]
+            )
+            shorter[i][i] = min(
+                other, plain[i][i], key=lambda entry: _length(entry.xreplace(solution.kernels))
+            )
 
     def cleaned(entry: Expr) -> Expr:
-        entry = entry.xreplace(solution.kernels)
         with suppress(TooLarge):
             return S.Zero if solution.vanishes(entry) else entry
         return entry
 
-    one, two = ([list(map(cleaned, row)) for row in _without_totals(model, m, present)] for m in (plain, shorter))
-    return one, two
+    plain, shorter = (
+        [
+            [entry.xreplace(solution.kernels) for entry in row]
+            for row in _without_totals(model, matrix, present)
+        ]
+        for matrix in (plain, shorter)
+    )
+    return plain, [list(map(cleaned, row)) for row in shorter]
 
 
 def _length(entry: Expr) -> int:
@@ -154,5 +194,8 @@ def _without_totals(model: Translation, matrix: Rows, present: Sequence[int]) ->
             key=lambda j: (j not in present, sum(len(leaves(rows[i][j])) for i in kept)),
         )
         kept.remove(pivot)
-        rows = [[entry - row[pivot] * w / weights[pivot] for entry, w in zip(row, weights, strict=True)] for row in rows]
+        rows = [
+            [entry - row[pivot] * w / weights[pivot] for entry, w in zip(row, weights, strict=True)]
+            for row in rows
+        ]
     return [[rows[i][j] for j in kept] for i in kept]

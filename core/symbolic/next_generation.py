@@ -34,14 +34,22 @@ def _radii(K: Rows) -> list[Expr | None]:
 
 
 def r0_formula(
-    model: Translation, present: Sequence[int], at_state: Callable[[Expr], Expr], explicit: Callable[[Expr], Expr]
+    model: Translation,
+    present: Sequence[int],
+    at_state: Callable[[Expr], Expr],
+    explicit: Callable[[Expr], Expr],
 ) -> str | None:
-    """`at_state` puts the disease-free levels into an expression, and `explicit` makes one fit for printing."""
+    """`at_state` puts the disease-free levels into an expression, and `explicit` spells one out."""
     problem, size = model.problem, len(model.problem.infected)
     outputs = model.with_totals_held([*problem.new_infections, *(problem.rates[i] for i in problem.infected)])
-    rows = [[at_state(row[j]) for j in problem.infected] for row in partial_derivatives(model, outputs, present)]
+    rows = [
+        [at_state(row[j]) for j in problem.infected] for row in partial_derivatives(model, outputs, present)
+    ]
     F, indices = rows[:size], range(size)
-    V = [[simplified(F[i][j] - rows[size + i][j] + int(problem.is_map and i == j)) for j in indices] for i in indices]
+    V = [
+        [simplified(F[i][j] - rows[size + i][j] + int(problem.is_map and i == j)) for j in indices]
+        for i in indices
+    ]
 
     def inverse(i: int, j: int) -> Expr:
         minor = [[V[row][column] for column in indices if column != i] for row in indices if row != j]
@@ -49,7 +57,10 @@ def r0_formula(
 
     # Only the variables that new infections enter have rows that are not zero.
     entered = [i for i in indices if any(entry != 0 for entry in F[i])]
-    K = [[Add(*(simplified(F[i][k] * inverse(k, j)) for k in indices if F[i][k] != 0)) for j in entered] for i in entered]
+    K = [
+        [Add(*(simplified(F[i][k] * inverse(k, j)) for k in indices if F[i][k] != 0)) for j in entered]
+        for i in entered
+    ]
     radii = [radius for block in blocks(K) for radius in _radii([[K[i][j] for j in block] for i in block])]
     if None in radii:
         return None

@@ -1,6 +1,6 @@
 """The shortest way found to write a rational function, as text in the syntax of model files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 
@@ -9,7 +9,7 @@ from sympy import Add, Expr, Function, Mul, S, Symbol
 from .rational import KERNELS, TooLarge, factored, polynomial
 
 # A polynomial with more terms than this is not regrouped. It would take long, and still be too long to read.
-MAX_REGROUPED = 120
+MAX_REGROUPED = 60
 # A sum with more terms than this only grows if each is given the divisor.
 MAX_DIVIDED = 4
 _SIGNS = {"lt": "<", "le": "<=", "eq": "=="}
@@ -51,10 +51,14 @@ def _signed(product: Expr) -> Expr:
     for index, (base, power) in enumerate(pairs):
         if base.is_Add and all(map(is_negative, base.args)):
             number, pairs[index] = number * (-1) ** power, (_negated(base), power)
-    differences = [i for i, (b, k) in enumerate(pairs) if b.is_Add and k % 2 and any(map(is_negative, b.args))]
+    differences = [
+        i for i, (b, k) in enumerate(pairs) if b.is_Add and k % 2 and any(map(is_negative, b.args))
+    ]
     if number < 0 and differences:
         # The one with the most minus signs, and then one in the numerator.
-        index = max(differences, key=lambda i: (sum(2 * is_negative(t) - 1 for t in pairs[i][0].args), pairs[i][1]))
+        index = max(
+            differences, key=lambda i: (sum(2 * is_negative(t) - 1 for t in pairs[i][0].args), pairs[i][1])
+        )
         number, pairs[index] = -number, (_negated(pairs[index][0]), pairs[index][1])
     return times(number, *(base**power for base, power in pairs))
 
@@ -190,11 +194,35 @@ def text(expression: Expr) -> str:
         signed = _signed(expression)
         return text(signed) if signed.is_Add else _product(signed)
     # Within a sum, a product keeps its minus sign in front.
-    terms = (text(t) if t.is_Atom or t.is_Function else _product(t) for t in map(_leading_plus, expression.args))
-    first, *rest = sorted(terms, key=lambda term: ("sqrt(" in term, term[0] == "-", len(term), term))
+    terms = {
+        text(t) if t.is_Atom or t.is_Function else _product(t): t for t in map(_leading_plus, expression.args)
+    }
+    first, *rest = sorted(terms, key=lambda t: ("sqrt(" in t, t[0] == "-", *_complexity(terms[t]), t))
     if first[0] == "-" and "sqrt(" in rest[-1] and rest[-1][0] != "-":
         first, rest = rest[-1], [first, *rest[:-1]]
     return first + "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in rest)
+
+
+def _complexity(term: Expr) -> tuple[int, list[int]]:
+    return len(term.free_symbols), sorted(map(place, term.free_symbols))
+
+
+def oriented(expression: Expr, usual_sign: Callable[[Expr], int]) -> Expr:
+    """With each difference in a product turned to be positive or, if that is open, simplest term first."""
+    if expression.is_Add:
+        return Add(*(_term(oriented(term, usual_sign)) for term in expression.args))
+    if not (expression.is_Mul or expression.is_Pow):
+        return expression
+    (number, factors), parts = expression.as_coeff_mul(), []
+    for base, power in (factor.as_base_exp() for factor in factors):
+        if base.is_Add:
+            sign = usual_sign(base) or 1 - 2 * is_negative(min(base.args, key=_complexity))
+            base, number = (
+                oriented(base if sign > 0 else _negated(base), usual_sign),
+                number * S(sign) ** power,
+            )
+        parts.append(base**power)
+    return times(number, *parts)
 
 
 def _leading_plus(term: Expr) -> Expr:
@@ -205,6 +233,7 @@ def _leading_plus(term: Expr) -> Expr:
     if not any(flips):
         return term
     parts = (
-        times((-1) ** k, _negated(b) ** k) if flip else b**k for (b, k), flip in zip(pairs, flips, strict=True)
+        times((-1) ** k, _negated(b) ** k) if flip else b**k
+        for (b, k), flip in zip(pairs, flips, strict=True)
     )
     return times(number, *parts)

@@ -1,6 +1,8 @@
 """What the child process is given, and what it sends back. None of it depends on the parameters' values."""
 
+import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, count
 from typing import NamedTuple
@@ -18,6 +20,8 @@ from ..scenario import Scenario
 from .results import State
 
 LINEARIZATION = Theorem("linearization", Property.NO_DELAYS | Property.NO_EVENTS)
+# Parameters are multiplied by this, to see whether a total follows one. Any irregular factor would do.
+FOLLOWED = 1.0625
 
 
 class Held(NamedTuple):
@@ -97,7 +101,9 @@ def general_system(scenario: Scenario) -> System:
     raise InputError("This model's rates depend on t, so it has no equilibria to derive.")
 
 
-def drawn(scenario: Scenario, random: np.random.Generator, spread: float, centred: bool = True) -> dict[str, float]:
+def drawn(
+    scenario: Scenario, random: np.random.Generator, spread: float, centred: bool = True
+) -> dict[str, float]:
     """Positive parameter values, around the present ones if `centred` and otherwise around 1."""
     keeps_zeros = scenario.model.system.uses_time
     factors = random.lognormal(0, spread, len(scenario.values)).tolist()
@@ -132,6 +138,22 @@ def _defined_name(scenario: Scenario, weights: Sequence[float]) -> str | None:
     return next((name for name, row in pairs if np.allclose(row, np.dot(weights, states))), None)
 
 
+def parameters_as_totals(scenario: Scenario) -> tuple[tuple[tuple[float, ...], str], ...]:
+    """The weights and the name of each total that the start keeps equal to a parameter, as S = N − 1 can."""
+    found = []
+    for total in reduction(scenario).totals:
+        weights = np.divide(total.weights, next(filter(None, total.weights)))
+        for name, value in scenario.parameters.items():
+            if value and math.isclose(weights @ scenario.start, value):
+                with suppress(InputError):
+                    others = {other: FOLLOWED * v for other, v in scenario.parameters.items()}
+                    moved = scenario.assign((others | {name: FOLLOWED**2 * value}).items())
+                    found += [(tuple(weights.tolist()), name)] * math.isclose(
+                        weights @ moved.start, FOLLOWED**2 * value
+                    )
+    return tuple(found)
+
+
 def problem_of(scenario: Scenario, infected: tuple[int, ...]) -> Problem:
     """The totals are those that hold at random parameter values, and so at all."""
     model, system, random = scenario.model, general_system(scenario), np.random.default_rng(0)
@@ -144,18 +166,35 @@ def problem_of(scenario: Scenario, infected: tuple[int, ...]) -> Problem:
 
     start = (tuple(random.lognormal(size=len(model.variables)).tolist()),)
     one, other = (
-        reduction(replace(scenario, values=tuple(drawn(scenario, random, 0.5).values()), starts=start)) for _ in range(2)
+        reduction(replace(scenario, values=tuple(drawn(scenario, random, 0.5).values()), starts=start))
+        for _ in range(2)
     )
     totals = []
     for pair in zip(one.totals, other.totals, strict=False):
         weights, again = (np.divide(total.weights, next(filter(None, total.weights))) for total in pair)
-        name = _defined_name(one.whole, weights.tolist()) or unused("N", "N_total")
+        name = dict(parameters_as_totals(scenario)).get(tuple(weights.tolist()))
+        name = name or _defined_name(one.whole, weights.tolist()) or unused("N", "N_total")
         totals.append(Held(name, tuple(weights.tolist()), not np.allclose(weights, again, rtol=1e-9, atol=0)))
     with_stability = LINEARIZATION.applies(scenario.field())
     infected = infected if with_stability else ()
-    graph, nodes = _copied(system.graph, [*system.rates, *(new_infections(system, infected) if infected else ())])
-    starts = {i: unused(f"{model.variables[i]}0", f"{model.variables[i]}_start") for i in (susceptibles(system, infected) if infected else ())}
+    graph, nodes = _copied(
+        system.graph, [*system.rates, *(new_infections(system, infected) if infected else ())]
+    )
+    starts = {
+        i: unused(f"{model.variables[i]}0", f"{model.variables[i]}_start")
+        for i in (susceptibles(system, infected) if infected else ())
+    }
     size = len(model.variables)
     return Problem(
-        graph, nodes[:size], system.is_map, model.variables, model.names, tuple(totals), one.tallies, with_stability, infected, nodes[size:], starts
+        graph,
+        nodes[:size],
+        system.is_map,
+        model.variables,
+        model.names,
+        tuple(totals),
+        one.tallies,
+        with_stability,
+        infected,
+        nodes[size:],
+        starts,
     )

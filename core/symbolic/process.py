@@ -50,7 +50,9 @@ def _started() -> "subprocess.Popen[bytes]":
             start_new_session=True,
         )
     except OSError as error:
-        raise ComputationError(f"The process for the algebra could not be started: {error.strerror}.") from None
+        raise ComputationError(
+            f"The process for the algebra could not be started: {error.strerror}."
+        ) from None
 
 
 @contextmanager
@@ -76,8 +78,13 @@ def deriving(problem: Problem, budget: float) -> Iterator[Callable[[], list[Mess
         if finished.is_set():
             return messages
         if not (messages or listener.is_alive()):
-            raise ComputationError("The process for the algebra ended with no result. Check that SymPy can be imported.")
-        return [*messages, Note("The algebra was stopped before it had finished, so states or conditions may be missing.")]
+            raise ComputationError(
+                "The process for the algebra ended with no result. Check that SymPy can be imported."
+            )
+        return [
+            *messages,
+            Note("The algebra was stopped before it had finished, so states or conditions may be missing."),
+        ]
 
     listener = threading.Thread(target=converse, name="algebra", daemon=True)
     try:

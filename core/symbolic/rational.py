@@ -14,8 +14,8 @@ from typing import NamedTuple
 from sympy import ZZ, Expr, Integer, Mul, Rational, S, Symbol
 from sympy.polys.rings import PolyElement, PolyRing
 
-# A sum that multiplies out to more terms than this would take seconds, and give no formula worth reading.
-MAX_TERMS = 20_000
+# A product of more pairs of terms than this would take long to factor, and give no formula worth reading.
+MAX_TERMS = 6000
 # Functions whose values are positive wherever they are defined and not zero.
 _POSITIVE = "exp", "pow", "pi", "cosh", "erfc", "abs"
 _AT_ZERO = {"cos": 1, "cosh": 1, "erfc": 1} | dict.fromkeys(

@@ -55,7 +55,10 @@ class Total:
 
 @dataclass(frozen=True)
 class Derivation:
-    """`jacobian` is that of the equations as written. Unless it is `complete`, `notes` say what is missing."""
+    """`jacobian` is that of the equations as written.
+
+    Unless it is `complete`, `notes` say what is missing.
+    """
 
     jacobian: tuple[tuple[str, ...], ...]
     states: tuple[State, ...]

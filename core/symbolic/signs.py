@@ -19,7 +19,7 @@ from sympy.polys.rings import PolyElement
 
 from ..expressions.operations import OPERATIONS
 from ..numerics.floats import Array, Mask
-from .printing import grouped
+from .printing import grouped, oriented
 from .rational import (
     KERNELS,
     TooLarge,
@@ -35,16 +35,21 @@ from .rational import (
     without_monomial,
 )
 
-# With this many samples, a condition that fails on 1% of them is nearly always seen to fail.
-SAMPLES = 1500
+# With this many samples, a state that exists at one in a hundred still has enough to show both signs.
+SAMPLES = 5000
 # The samples of each parameter have this standard deviation in their logarithm: about a factor of 5.
 SPREAD = 1.6
 # The search for one proof stops after it has multiplied this many pairs of terms, about 0.1 s.
 MAX_WORK = 60_000
 # No proof is sought for a polynomial with more terms than this, since one step would use up that work.
 MAX_TARGET = 1000
+# A polynomial with more terms than this is not factored again after each possible elimination.
+MAX_RESTATED = 12
 # Each elimination counts for at least this much work, for its overhead.
 LEAST_WORK = 100
+
+# A generator's number, and the numerator and the denominator of what replaces it.
+_Solved = tuple[int, PolyElement, PolyElement]
 
 
 def sampled(expression: Expr, samples: Mapping[Symbol, Array]) -> Array:
@@ -76,7 +81,9 @@ def _eliminated(whole: PolyElement, index: int, above: PolyElement, below: PolyE
     return without_monomial(result)[0] if result else result
 
 
-def _moves(target: PolyElement, equations: Sequence[PolyElement]) -> Iterator[tuple[int, int, PolyElement, PolyElement]]:
+def _moves(
+    target: PolyElement, equations: Sequence[PolyElement]
+) -> Iterator[tuple[int, int, PolyElement, PolyElement]]:
     """Each equation and generator that can be solved for, with the solution's numerator and denominator."""
     used = target.degrees()
     for number, equation in enumerate(equations):
@@ -88,15 +95,23 @@ def _moves(target: PolyElement, equations: Sequence[PolyElement]) -> Iterator[tu
 
 
 def _search(target: PolyElement, equations: list[PolyElement], expected: int | None) -> int | None:
-    """A best-first search, which prefers few terms of the wrong sign and solutions that are plainly positive."""
+    """A best-first search, which prefers few terms of the wrong sign, and plainly positive solutions."""
     order, work, seen = count(), 0, set()
-    queue = [(0.0, next(order), 0, target, equations, None)]
+    # Each entry has its priority, the last elimination if that is still to be made in the equations, and
+    # whether it is the turn of the solutions that are not plainly positive.
+    queue: list[tuple[float, int, int, PolyElement, list[PolyElement], _Solved | None, bool]] = [
+        (0.0, next(order), 0, target, equations, None, False)
+    ]
     while queue and work < MAX_WORK:
-        _, _, doubts, target, equations, last = heapq.heappop(queue)
+        priority, _, doubts, target, equations, last, doubtful = heapq.heappop(queue)
         if last is not None:
             work += sum(map(len, equations)) * (len(last[1]) + len(last[2]))
             equations = list(filter(None, (_eliminated(each, *last) for each in equations)))
+        if not doubtful:
+            heapq.heappush(queue, (priority + 0.5, next(order), doubts + 1, target, equations, None, True))
         for number, index, above, below in _moves(target, equations):
+            if doubtful == (_one_sign(above) == 1):
+                continue
             cost = len(target) * max(len(above), len(below)) ** target.degree(index)
             if cost > MAX_WORK - work:
                 continue
@@ -108,9 +123,11 @@ def _search(target: PolyElement, equations: list[PolyElement], expected: int | N
                 seen.add(key)
                 gains = sum(k > 0 for k in result.values()) / len(result)
                 wrong = {1: 1 - gains, -1: gains}.get(expected or 0, min(gains, 1 - gains))
-                doubt = doubts + (_one_sign(above) != 1)
                 others = equations[:number] + equations[number + 1 :]
-                heapq.heappush(queue, (doubt + wrong, next(order), doubt, result, others, (index, above, below)))  # type: ignore[misc]
+                heapq.heappush(
+                    queue,
+                    (doubts / 2 + wrong, next(order), doubts, result, others, (index, above, below), False),
+                )
     return None
 
 
@@ -160,7 +177,7 @@ class Facts:
 
     def with_positive(self, expression: Expr, for_search: bool = True) -> "Facts":
         """Unless it is `for_search`, the fact is only recognized when it recurs as a factor."""
-        known = replace(self, holds=self.holds & (sampled(expression, self.samples) > 0))
+        known = self.with_samples_where(expression)
         for rewrite in (False, True):
             sign, factors = self._open_factors(expression, rewrite)
             if len(factors) == 1:
@@ -169,10 +186,23 @@ class Facts:
                 known = replace(known, positives=(*known.positives, fact))
         return known
 
+    def with_samples_where(self, expression: Expr) -> "Facts":
+        """With only the samples at which it is positive. No proof can use it."""
+        return replace(self, holds=self.holds & (sampled(expression, self.samples) > 0))
+
     def may_have_one_sign(self, expression: Expr) -> bool:
         """False if the samples show both signs."""
         values = sampled(expression, self.samples)[self.holds]
         return not ((values > 0).any() and (values < 0).any())
+
+    def usual_sign(self, expression: Expr) -> int:
+        """The sign at every sample, or else 0. It is no proof, and only serves to choose how to write."""
+        values = sampled(expression, self.samples)[self.holds]
+        return int((values > 0).any()) - int((values < 0).any())
+
+    def written(self, expression: Expr) -> Expr:
+        """For printing, with its differences positive where they can be."""
+        return oriented(expression, self.usual_sign)
 
     def sign(self, expression: Expr) -> int | None:
         """1, 0 or −1 if that is proved, and otherwise None."""
@@ -218,6 +248,10 @@ class Facts:
             return sign
         if not leaves(target):
             return int(np.sign(sampled(target, self.samples)[0])) or None  # a number, such as log(2)
+        for zero in self.zeros if factored(target).terms <= MAX_RESTATED else ():
+            for form in restated(target, zero):
+                if sign := self._known_sign(form):
+                    return sign
         zeros, positives, flips = list(self.zeros), list(self.positives), {}
         for symbol in kernels_in(target):
             function, arguments = KERNELS[symbol]
@@ -258,6 +292,10 @@ class Facts:
             return math.prod(signs) or None
         if len(set(signs)) == 1 and signs[0]:
             return signs[0]
+        return self._known_sign(expression)
+
+    def _known_sign(self, expression: Expr) -> int | None:
+        """The sign, if that of each factor is among `signs`."""
         number, factors = self._without_search(expression)
         return number * math.prod(self.signs.get(factor, 0) for factor in factors) or None
 
@@ -265,7 +303,7 @@ class Facts:
         """The sign of the coefficient, and the factors of odd power that are not plainly positive."""
         product = factored(expression)
         odd = [f for f, k in product.factors.items() if k % 2 and not is_positive_factor(f)]
-        return (1 if product.coefficient > 0 else -1), odd
+        return (1 if product.coefficient > 0 else -1 if product.coefficient else 0), odd
 
 
 def restated(expression: Expr, equation: Expr) -> Iterator[Expr]:

@@ -10,15 +10,15 @@ from sympy import Add, Expr, Matrix, S, Symbol, binomial
 from sympy.utilities.iterables import strongly_connected_components
 
 from .conditions import balanced
-from .existence import Solution
-from .printing import grouped, tidy
+from .printing import grouped, text, tidy
 from .rational import TooLarge, coefficients, factored, power, simplified
 from .results import NEVER
+from .solution import Solution
 
 Rows = Sequence[Sequence[Expr]]
 
-# Eigenvalues are given only if each fits in this many characters: two lines.
-MAX_EIGENVALUE = 160
+# Eigenvalues are given only if each fits in this many characters, about a line.
+MAX_EIGENVALUE = 90
 _EIGENVALUE = Symbol("#lambda")
 
 
@@ -36,7 +36,9 @@ def determinant(matrix: Rows) -> Expr:
     def minor(columns: tuple[int, ...]) -> Expr:
         row = matrix[len(matrix) - len(columns)] if columns else ()
         terms = (
-            (-1) ** k * row[j] * minor(columns[:k] + columns[k + 1 :]) for k, j in enumerate(columns) if row[j] != 0
+            (-1) ** k * row[j] * minor(columns[:k] + columns[k + 1 :])
+            for k, j in enumerate(columns)
+            if row[j] != 0
         )
         return Add(*terms) if columns else S.One
 
@@ -102,7 +104,9 @@ def _block_criterion(matrix: Rows, is_map: bool) -> list[Expr]:
     """The criterion is simplified with a symbol for each entry, so that it keeps the matrix's structure."""
     entries = {Symbol(f"#J{i},{j}"): tidy(e) for i, row in enumerate(matrix) for j, e in enumerate(row)}
     names = iter(entries)
-    pattern = [[name if entry != 0 else S.Zero for entry, name in zip(row, names, strict=False)] for row in matrix]
+    pattern = [
+        [name if entry != 0 else S.Zero for entry, name in zip(row, names, strict=False)] for row in matrix
+    ]
     found = criterion(characteristic(pattern), is_map)
     return [(grouped(each) if len(matrix) <= 3 else each).xreplace(entries) for each in found]
 
@@ -111,7 +115,7 @@ def _real_roots(a: Sequence[Expr], solution: Solution) -> list[Expr] | None:
     """The roots of a linear polynomial, or of a quadratic if they are shown to be real."""
     if len(a) == 1:
         return [-a[0]]
-    if len(a) == 2:
+    if len(a) == 2 and len(text(a[0])) + len(text(a[1])) <= MAX_EIGENVALUE:
         discriminant = a[0] ** 2 - 4 * a[1]
         with suppress(TooLarge):
             if solution.facts.may_have_one_sign(discriminant) and solution.facts.sign(discriminant) == 1:
@@ -138,7 +142,7 @@ def stability(
         plain, short = ([[m[i][j] for j in block] for i in block] for m in (jacobian, shorter))
         factors = []
         with suppress(TooLarge):
-            factors = characteristic_factors(plain) if len(block) > 1 else []
+            factors = characteristic_factors(plain) if len(block) > 1 and not solution.double else []
         if len(factors) > 1:
             positives += [each for a in factors for each in criterion(a, is_map)]
         else:

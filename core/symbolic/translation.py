@@ -42,12 +42,14 @@ def _rational(value: float) -> Expr:
 
 
 class Translation:
-    """The model's symbols and expressions. Each total is one more of the `parameters`."""
+    """The model's symbols and expressions. Each total is among the `parameters`."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.graph = problem, problem.graph
         self.variables = [Symbol(name) for name in problem.variables]
-        self.parameters = [Symbol(name) for name in (*problem.parameters, *(t.name for t in problem.totals))]
+        self.parameters = list(
+            map(Symbol, dict.fromkeys([*problem.parameters, *(t.name for t in problem.totals)]))
+        )
         self.leaves = [self.graph.variable(index) for index in range(len(self.variables))]
         self._known: dict[int, Expr] = {}
 
@@ -69,9 +71,13 @@ class Translation:
             if operation == "constant":
                 self._known[number] = self._constant(value)
             elif not operands:
-                self._known[number] = (self.variables if operation == "variable" else self.parameters)[int(value)]
+                self._known[number] = (self.variables if operation == "variable" else self.parameters)[
+                    int(value)
+                ]
             else:
-                self._known[number] = _RULES[operation](*parts) if operation in _RULES else call(operation, *parts)
+                self._known[number] = (
+                    _RULES[operation](*parts) if operation in _RULES else call(operation, *parts)
+                )
         return [self._known[output] for output in outputs]
 
     def jacobian(self, outputs: Sequence[int]) -> list[list[Expr]]:
@@ -87,7 +93,9 @@ class Translation:
     def order(self) -> list[Symbol]:
         """The parameters as the equations first use them, and then the variables."""
         nodes = self.graph.nodes
-        operands = (nodes[n] for number in self.graph.needed(self.problem.rates) for n in nodes[number].operands)
+        operands = (
+            nodes[n] for number in self.graph.needed(self.problem.rates) for n in nodes[number].operands
+        )
         used = [self.parameters[int(node.value)] for node in operands if node.operation == "parameter"]
         return list(dict.fromkeys([*used, *self.parameters, *self.variables]))
 
@@ -99,7 +107,10 @@ class Translation:
     def _weights(self, total: Held) -> list[Expr]:
         """Weights that vary are those that cancel every term in the variables."""
         if not total.vary:
-            return [Rational(*Fraction(w).limit_denominator(MAX_DENOMINATOR).as_integer_ratio()) for w in total.weights]
+            return [
+                Rational(*Fraction(w).limit_denominator(MAX_DENOMINATOR).as_integer_ratio())
+                for w in total.weights
+            ]
         weights = [Symbol(f"#w{index}") if w else S.Zero for index, w in enumerate(total.weights)]
         unknowns = [weight for weight in weights if weight != 0]
         change = factored(Add(*map(operator.mul, weights, self.changes(self.problem.rates)))).numerator
@@ -118,7 +129,10 @@ class Translation:
         for name in self.totals:
             for number, expression in zip(sums, self.expressions(sums), strict=True):
                 with suppress(TooLarge):
-                    if expression.free_symbols == self.total(name).free_symbols and simplified(expression - self.total(name)) == 0:
+                    if (
+                        expression.free_symbols == self.total(name).free_symbols
+                        and simplified(expression - self.total(name)) == 0
+                    ):
                         held[number] = self.graph.parameter(self.parameters.index(name))
         return tuple(self.graph.substitute(outputs, held))
 
@@ -130,7 +144,9 @@ class Translation:
             if operation not in ("min", "max", "abs", "lt", "le"):
                 continue
             a, b = operands if operation != "abs" else (graph("neg", operands[0]), operands[0])
-            where_b_is_larger = {"min": (a, b), "max": (b, a), "abs": (b, a)}.get(operation, (graph.one, graph.zero))
+            where_b_is_larger = {"min": (a, b), "max": (b, a), "abs": (b, a)}.get(
+                operation, (graph.one, graph.zero)
+            )
             for value, guard in zip(where_b_is_larger, (graph("sub", b, a), graph("sub", a, b)), strict=True):
                 yield from self.pieces(tuple(graph.substitute(rates, {number: value})), (*guards, guard))
             return

@@ -22,6 +22,7 @@ from .next_generation import r0_formula
 from .printing import set_order, written
 from .problem import Found, Heading, Message, Note, Problem, R0Formula, Withdrawn
 from .rational import TooLarge, simplified, substituted
+from .results import NEVER
 from .signs import Facts
 from .stability import determinant, stability, unsimplified
 from .translation import Translation
@@ -132,10 +133,15 @@ class _Worker:
                 raise ZeroDivisionError
             plain, shorter = jacobians(self.model, candidate)
         except ZeroDivisionError:
-            self.send(Note(f"The rates may have no derivative at the state {where}, so it has no conditions for stability."))
+            self.send(
+                Note(f"The rates may have no derivative at the state {where}, so its stability is open.")
+            )
             return
         if any(face > set(candidate.present) for face in self.continua):
-            change = [[entry - int(is_map and i == j) for j, entry in enumerate(row)] for i, row in enumerate(shorter)]
+            change = [
+                [entry - int(is_map and i == j) for j, entry in enumerate(row)]
+                for i, row in enumerate(shorter)
+            ]
             if candidate.solution.vanishes(determinant(change)):
                 self.send(Withdrawn(number))
                 return
@@ -144,30 +150,44 @@ class _Worker:
                 eigenvalues, conditions = stability(candidate.solution, plain, shorter, is_map)
             except (_OutOfTime, TooLarge):
                 self.set_timer()
-                eigenvalues, conditions = None, unsimplified(shorter, is_map)
+                eigenvalues, conditions = (
+                    None,
+                    (NEVER,) if candidate.solution.double else unsimplified(shorter, is_map),
+                )
                 words = f"The conditions for the stability of a state {where} were too large to simplify."
                 self.send(Note(words, is_gap=False))
             state = replace(state_of(self.model, candidate), eigenvalues=eigenvalues, stable_if=conditions)
             self.send(Found(number, state, False))
 
     def reproduction(self) -> None:
-        """A formula at each disease-free state. The parent knows which of them the present values call for."""
+        """A formula at each disease-free state.
+
+        The parent knows which of them the present values call for.
+        """
         model, problem = self.model, self.problem
         for candidate in self.found:
             solution = candidate.solution
-            if set(candidate.present).isdisjoint(problem.infected) and not (candidate.corner or solution.root):
+            if set(candidate.present).isdisjoint(problem.infected) and not (
+                candidate.corner or solution.root
+            ):
                 with suppress(ZeroDivisionError):
                     formula = r0_formula(model, candidate.present, solution.in_parameters, solution.explicit)
                     self.send(R0Formula(formula, state_of(model, candidate).point, {}))
         if not self.continua:
             return
-        levels: dict[Symbol, Expr] = {model.variables[i]: Symbol(name) for i, name in problem.susceptibles.items()}
+        levels: dict[Symbol, Expr] = {
+            model.variables[i]: Symbol(name) for i, name in problem.susceptibles.items()
+        }
         for name, weights in model.totals.items():
             if len(members := [index for index in problem.susceptibles if weights[index] != 0]) == 1:
                 levels[model.variables[members[0]]] = name / weights[members[0]]
-        formula = r0_formula(model, list(problem.susceptibles), lambda e: simplified(substituted(e, levels)), lambda e: e)
+        formula = r0_formula(
+            model, list(problem.susceptibles), lambda e: simplified(substituted(e, levels)), lambda e: e
+        )
         at = {x.name: written(levels.get(x, S.Zero)) for x in model.variables}
-        starts = {name: problem.variables[i] for i, name in problem.susceptibles.items() if name in at.values()}
+        starts = {
+            name: problem.variables[i] for i, name in problem.susceptibles.items() if name in at.values()
+        }
         self.send(R0Formula(formula, at, starts))
 
 

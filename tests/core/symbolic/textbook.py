@@ -27,7 +27,10 @@ MODELS = {
     "ratio-dependent": predation("a*x/(x + h*y)"),
     "Allee": predation("a*x", "r*x*(x/A - 1)*(1 - x/K)", A=0.3),
     "prey under a quota": predation("a*x", f"{LOGISTIC} - H", H=0.2),
-    "Bazykin": ({"x": f"{LOGISTIC} - a*x*y/(h + x)", "y": "c*a*x*y/(h + x) - m*y - q*y^2"}, PREDATION | {"q": 0.05}),
+    "Bazykin": (
+        {"x": f"{LOGISTIC} - a*x*y/(h + x)", "y": "c*a*x*y/(h + x) - m*y - q*y^2"},
+        PREDATION | {"q": 0.05},
+    ),
     "Holling-Tanner": ({"x": f"{LOGISTIC} - a*x*y/(h + x)", "y": "m*y*(1 - y/(c*x))"}, PREDATION),
     "budworm": ({"x": f"{LOGISTIC} - x^2/(1 + x^2)"}, {"r": 0.5, "K": 10}),
     "theta-logistic": ({"x": "r*x*(1 - (x/K)^theta) - E*x"}, {"r": 1, "K": 5, "theta": 2, "E": 0.3}),
@@ -66,14 +69,29 @@ MODELS = {
             "y": "c1*a1*x*y/(b1 + x) - a2*y*z/(b2 + y) - d1*y",
             "z": "c2*a2*y*z/(b2 + y) - d2*z",
         },
-        {"r": 1, "K": 1, "a1": 1.6, "b1": 0.5, "c1": 1, "a2": 0.05, "b2": 0.5, "c2": 1, "d1": 0.4, "d2": 0.01},
+        {
+            "r": 1,
+            "K": 1,
+            "a1": 1.6,
+            "b1": 0.5,
+            "c1": 1,
+            "a2": 0.05,
+            "b2": 0.5,
+            "c2": 1,
+            "d1": 0.4,
+            "d2": 0.01,
+        },
     ),
     "SIR with births": (
         {"S": "Lambda - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I", "R": "gamma*I - mu*R"},
         {"Lambda": 1, "beta": 0.1, "gamma": 0.5, "mu": 0.05},
     ),
     "SIR with standard incidence": (
-        {"S": "Lambda - beta*S*I/(S + I + R) - mu*S", "I": "beta*S*I/(S + I + R) - (gamma + mu + alpha)*I", "R": "gamma*I - mu*R"},
+        {
+            "S": "Lambda - beta*S*I/(S + I + R) - mu*S",
+            "I": "beta*S*I/(S + I + R) - (gamma + mu + alpha)*I",
+            "R": "gamma*I - mu*R",
+        },
         {"Lambda": 1, "beta": 1, "gamma": 0.3, "mu": 0.05, "alpha": 0.1},
     ),
     "closed SIR": (
@@ -112,8 +130,12 @@ MODELS = {
     "Hassell": a_map({"x": "R*x/(1 + a*x)^b"}, R=5, a=0.1, b=3),
     "Nicholson-Bailey": a_map({"H": "R*H*exp(-a*P)", "P": "c*H*(1 - exp(-a*P))"}, R=2, a=0.1, c=1),
     "May": a_map({"H": "R*H*(1 + a*P/k)^(-k)", "P": "c*H*(1 - (1 + a*P/k)^(-k))"}, R=2, a=0.1, c=1, k=0.6),
-    "host with a limit": a_map({"H": "H*exp(r*(1 - H/K) - a*P)", "P": "c*H*(1 - exp(-a*P))"}, r=1, K=20, a=0.1, c=1),
-    "Ricker competition": a_map({"x": "x*exp(r*(1 - x - a*y))", "y": "y*exp(s*(1 - y - b*x))"}, r=1.5, s=1.8, a=0.5, b=0.6),
+    "host with a limit": a_map(
+        {"H": "H*exp(r*(1 - H/K) - a*P)", "P": "c*H*(1 - exp(-a*P))"}, r=1, K=20, a=0.1, c=1
+    ),
+    "Ricker competition": a_map(
+        {"x": "x*exp(r*(1 - x - a*y))", "y": "y*exp(s*(1 - y - b*x))"}, r=1.5, s=1.8, a=0.5, b=0.6
+    ),
     "Leslie-Gower map": a_map({"x": "R*x/(1 + x + a*y)", "y": "Q*y/(1 + y + b*x)"}, R=3, Q=2.5, a=0.5, b=0.6),
     "three stages": a_map({"x": "f*z/(1 + z)", "y": "s*x", "z": "p*y + q*z"}, f=5, s=0.5, p=0.6, q=0.3),
     "SIS map": a_map({"S": "S*exp(-b*I) + g*I", "I": "S*(1 - exp(-b*I)) + (1 - g)*I"}, b=0.5, g=0.3),
