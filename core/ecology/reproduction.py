@@ -96,7 +96,7 @@ def _disease_free(scenario: Scenario, infected: tuple[int, ...]) -> tuple[Point,
         block = matrix[others][:, others]
         if not (others and np.isfinite(block).all()):
             return not others
-        return max(map(field.exponent, np.linalg.eigvals(block))) <= _NEGLIGIBLE * np.abs(block).max()
+        return bool(max(map(field.exponent, np.linalg.eigvals(block))) <= _NEGLIGIBLE * np.abs(block).max())
 
     for search in (scenario, replace(scenario, window=None)):
         points = [tuple(np.nan_to_num(e.point).tolist()) for e in equilibria(search) if not e.corner]

@@ -49,7 +49,7 @@ def sensitivity(
     model, carriers = scenario.model, infected_indices(scenario, infected)
     if not model.names:
         raise InputError("This model has no parameters, so there is nothing for its levels to respond to.")
-    rows, notes, label = {}, list[str](), None
+    rows, notes, label = dict[str, Array](), list[str](), None
     if at is not None or not carriers or scenario.field().system.uses_time or equilibria(scenario):
         equilibrium = resting_point(scenario, at)
         label, (rows, notes) = equilibrium.label, _of_levels(scenario, equilibrium)

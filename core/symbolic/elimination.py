@@ -186,7 +186,7 @@ def _eliminate(equations: list[Expr], partial: _Partial) -> Iterator[Triangular 
         inverted = replace(partial, first=(*partial.first, step))
         yield from _with([*others(equation), inverse], {step.kernel: step.value}, inverted)
     elif linear := [(equation, variable) for equation, variable, degree in options if degree == 1]:
-        equation, variable = min(linear, key=lambda pair: _cost(*pair, equations, partial))
+        equation, variable = min(linear, key=lambda pair: _cost(pair[0], pair[1], equations, partial))
         slope, rest = coefficients(equation, variable)
         waiting = replace(
             partial.without(variable),

@@ -218,7 +218,7 @@ class Facts:
 
     def _open_factors(self, expression: Expr, rewrite: bool = True) -> tuple[int, list[Expr]]:
         product = factored(expression)
-        sign, factors = (1 if product.coefficient > 0 else -1 if product.coefficient else 0), []
+        sign, factors = (1 if product.coefficient > 0 else -1 if product.coefficient else 0), list[Expr]()
         for factor, power in product.factors.items():
             if power % 2 == 0:
                 continue

@@ -127,7 +127,7 @@ def _display(scenario: Scenario, found: Sensitivity, with_notes: bool = False) -
     names = sorted(
         scenario.model.names, key=lambda n: -max((abs(row[n]) for row in rows.values()), default=0)
     )
-    cells = ([Text(name), *(_number(row[name]) for row in rows.values())] for name in names)
+    cells = ([Text(name), *(Text(_number(row[name])) for row in rows.values())] for name in names)
     header = ["", *(_name(scenario, key) for key in rows)]
     title = f"Percent change{f' at {found.label}' * bool(found.label)} for one percent more of each parameter"
     notes = [Text(note, "borderline") for note in found.notes * with_notes]
