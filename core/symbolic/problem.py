@@ -172,8 +172,10 @@ def problem_of(scenario: Scenario, infected: tuple[int, ...]) -> Problem:
     totals = []
     for pair in zip(one.totals, other.totals, strict=False):
         weights, again = (np.divide(total.weights, next(filter(None, total.weights))) for total in pair)
+        first = model.variables[int(np.flatnonzero(weights)[0])]
+        wishes = [f"N_{first}"] if one.totals[1:] else ["N", "N_total"]
         name = dict(parameters_as_totals(scenario)).get(tuple(weights.tolist()))
-        name = name or _defined_name(one.whole, weights.tolist()) or unused("N", "N_total")
+        name = name or _defined_name(one.whole, weights.tolist()) or unused(*wishes)
         totals.append(Held(name, tuple(weights.tolist()), not np.allclose(weights, again, rtol=1e-9, atol=0)))
     with_stability = LINEARIZATION.applies(scenario.field())
     infected = infected if with_stability else ()

@@ -16,6 +16,12 @@ from .rational import TooLarge, call, exp, factored, leaves, log, power, simplif
 
 # A constant such as 1/3 reaches the graph as a float. Fractions with denominators up to this are recognized.
 MAX_DENOMINATOR = 10**6
+# A constant is taken for a fraction if it is within this share of it: a few roundings.
+ROUNDING = 1e-15
+# The same for the fraction under a root, a logarithm or an exponential, or beside pi.
+MAX_INNER_DENOMINATOR = 100
+# No constant beyond this, or below its reciprocal, is taken for one of those.
+MAX_IRRATIONAL = 500.0
 
 _RULES: dict[str, Callable[..., Expr]] = {
     "add": operator.add,
@@ -36,9 +42,29 @@ class Piece(NamedTuple):
     guards: Nodes
 
 
-def _rational(value: float) -> Expr:
-    near = Fraction(value).limit_denominator(MAX_DENOMINATOR)
-    return Rational(*(near if float(near) == value else Fraction(repr(value))).as_integer_ratio())
+def _fraction(value: float, largest: int) -> Expr | None:
+    """The fraction that a float stands for, if one with a denominator up to `largest` is within rounding."""
+    near = Fraction(value).limit_denominator(largest)
+    return Rational(*near.as_integer_ratio()) if math.isclose(near, value, rel_tol=ROUNDING) else None
+
+
+def _exact(value: float, has_pi: bool) -> Expr:
+    """The reader has worked out constants such as 1/3, sqrt(2) and 2*pi. This recognizes the usual ones."""
+    if (fraction := _fraction(value, MAX_DENOMINATOR)) is not None:
+        return fraction
+    if value < 0:
+        return -_exact(-value, has_pi)
+    if 1 / MAX_IRRATIONAL < value < MAX_IRRATIONAL:
+        guesses: list[tuple[float, Callable[[Expr], Expr]]] = [
+            (math.log(value), exp),
+            (math.exp(value), log),
+            (value * value, lambda square: power(square, S.Half)),
+            *[(value / math.pi, lambda multiple: multiple * call("pi"))] * has_pi,
+        ]
+        for inner, outer in guesses:
+            if inner < MAX_IRRATIONAL and (fraction := _fraction(inner, MAX_INNER_DENOMINATOR)) is not None:
+                return outer(fraction)
+    return Rational(*Fraction(repr(value)).as_integer_ratio())
 
 
 class Translation:
@@ -53,15 +79,6 @@ class Translation:
         self.leaves = [self.graph.variable(index) for index in range(len(self.variables))]
         self._known: dict[int, Expr] = {}
 
-    def _constant(self, value: float) -> Expr:
-        if value == math.e:
-            return exp(S.One)
-        if Symbol("pi") not in (*self.variables, *self.parameters) and value:
-            multiple = Fraction(value / math.pi).limit_denominator(12)
-            if float(multiple) * math.pi == value and value % 1:
-                return Rational(*multiple.as_integer_ratio()) * call("pi")
-        return _rational(value)
-
     def expressions(self, outputs: Sequence[int]) -> list[Expr]:
         for number in self.graph.needed(outputs):
             operation, operands, value = self.graph.nodes[number]
@@ -69,7 +86,9 @@ class Translation:
                 continue
             parts = [self._known[operand] for operand in operands]
             if operation == "constant":
-                self._known[number] = self._constant(value)
+                self._known[number] = _exact(value, Symbol("pi") not in (*self.variables, *self.parameters))
+            elif operation == "where" and self._is_test_of_a_power(operands[0]):
+                self._known[number] = parts[2]
             elif not operands:
                 self._known[number] = (self.variables if operation == "variable" else self.parameters)[
                     int(value)
@@ -80,7 +99,18 @@ class Translation:
                 )
         return [self._known[output] for output in outputs]
 
+    def _is_test_of_a_power(self, test: int) -> bool:
+        """Whether this asks if a power is zero, as its derivative in the exponent does. None is, here."""
+        operation, operands, _ = self.graph.nodes[test]
+        is_equality = operation == "eq" and operands[1] == self.graph.zero
+        return is_equality and self.graph.nodes[operands[0]].operation == "pow"
+
     def jacobian(self, outputs: Sequence[int]) -> list[list[Expr]]:
+        """A constant that is not whole passes for a parameter, so that the graph doesn't round with it."""
+        constants = [n for n in self.graph.needed(outputs) if (self.graph.value(n) or 0) % 1]
+        stand_ins = {n: self.graph.parameter(len(self.parameters) + n) for n in constants}
+        self._known.update(zip(stand_ins.values(), self.expressions(constants), strict=True))
+        outputs = self.graph.substitute(outputs, stand_ins)
         columns = [self.expressions(self.graph.derivatives(outputs, leaf)) for leaf in self.leaves]
         return [list(row) for row in zip(*columns, strict=True)]
 

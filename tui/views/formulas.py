@@ -196,7 +196,7 @@ def formulas_text(setup: Setup, room: Room) -> RenderableType:
     return Group(*top, *_states(scenario, entries), *_ending(scenario, found), *notes)
 
 
-def _rows(scenario: Scenario, found: Derivation) -> Iterator[list[Cell]]:
+def _rows(scenario: Scenario, found: Derivation) -> Iterator[Sequence[Cell]]:
     """A formula to a row. `left` has its value, or that of a condition's left side."""
     for number, (label, state, reading) in enumerate(_entries(scenario, found), 1):
         start: list[Cell] = [number, label]

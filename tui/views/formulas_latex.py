@@ -14,10 +14,8 @@ from .latex import _NEEDS_UNICODE, _is_known, _one_line, _text
 # The widest part that can't be broken across lines, in letters, when a formula has the width of the page.
 # A fraction or a root that would be wider is written in line, where it can be.
 WIDE = 38
-# The same for a column of the table that has a state to a row. It is used only if every such part fits.
-NARROW = 16
-# That table is also used only if no formula is wider than this: two of its lines.
-MAX_IN_COLUMN = 2 * NARROW
+# The table has a state to a row only if each formula fits in a column, which is this wide.
+NARROW = 19
 # The width of a capital, in small letters.
 CAPITAL = 1.7
 
@@ -30,15 +28,16 @@ _RELATIONS = {"<": "<", ">": ">", "<=": r"\le", ">=": r"\ge", "==": "="}
 # How tightly each kind of part binds.
 _RELATION, _SUM, _PRODUCT, _FRACTION, _POWER, _ATOM = range(6)
 _BREAK = r"\allowbreak "
+# Where a line breaks here, it ends with a multiplication sign.
+_PRODUCT_BREAK = r"\*"
 
 
 class _Part(NamedTuple):
-    """`width` is in small letters, and `rigid` is the width of its widest piece that can't be broken."""
+    """`level` says how tightly it binds, and `width` is in small letters."""
 
     latex: str
     level: int
     width: float
-    rigid: float
     is_tall: bool = False
 
 
@@ -63,7 +62,7 @@ def _name(name: str) -> _Part:
     visible = re.sub(r"\\(mathrm|mbox)|[{}_]", "", symbol(name))
     letters = re.sub(r"\\[A-Za-z]+", "x", visible)
     width = sum(CAPITAL if char.isupper() or char in "mw" else 1.05 for char in letters)
-    return _Part(symbol(name), _ATOM, width, width)
+    return _Part(symbol(name), _ATOM, width)
 
 
 def _bracketed(part: _Part) -> _Part:
@@ -79,12 +78,12 @@ def _at_least(part: _Part, level: int) -> _Part:
 def _joined(parts: Sequence[_Part], joint: str, level: int, gap: float) -> _Part:
     width = sum(part.width for part in parts) + gap * (len(parts) - 1)
     latex, is_tall = joint.join(part.latex for part in parts), any(part.is_tall for part in parts)
-    return _Part(latex, level, width, max(part.rigid for part in parts), is_tall)
+    return _Part(latex, level, width, is_tall)
 
 
 def _small(part: _Part) -> str:
     """For within a fraction, a root or an exponent, where no line can break."""
-    return part.latex.replace(_BREAK, "")
+    return part.latex.replace(_BREAK, "").replace(_PRODUCT_BREAK, "")
 
 
 def _operation(sign: str, a: _Part, b: _Part) -> _Part:
@@ -94,9 +93,9 @@ def _operation(sign: str, a: _Part, b: _Part) -> _Part:
         return _joined([_at_least(a, _SUM), _at_least(b, _PRODUCT)], f" {sign} ", _SUM, 2.2)
     if sign == "*":
         a, b = _at_least(a, _PRODUCT), _at_least(b, _FRACTION)
-        return _joined([a, b], (r"\cdot " if b.latex[0].isdigit() else r"\,") + _BREAK, _PRODUCT, 0.3)
+        return _joined([a, b], r"\cdot " if b.latex[0].isdigit() else r"\," + _PRODUCT_BREAK, _PRODUCT, 0.3)
     if sign == "/" and (width := max(a.width, b.width) + 0.5) <= WIDE:
-        return _Part(rf"\frac{{{_small(a)}}}{{{_small(b)}}}", _FRACTION, width, width, True)
+        return _Part(rf"\frac{{{_small(a)}}}{{{_small(b)}}}", _FRACTION, width, True)
     if sign == "/":
         return _joined([_at_least(a, _PRODUCT), _at_least(b, _POWER)], r"\big/" + _BREAK, _PRODUCT, 1)
     base = _at_least(a, _ATOM)
@@ -108,9 +107,9 @@ def _operation(sign: str, a: _Part, b: _Part) -> _Part:
 def _call(function: str, arguments: Sequence[_Part]) -> _Part:
     inner = _joined(arguments, ", " + _BREAK, _RELATION, 1)
     if function == "sqrt" and inner.width + 2 <= WIDE:
-        return _Part(rf"\sqrt{{{_small(inner)}}}", _POWER, inner.width + 2, inner.width + 2, inner.is_tall)
+        return _Part(rf"\sqrt{{{_small(inner)}}}", _POWER, inner.width + 2, inner.is_tall)
     if function == "sqrt":
-        return _operation("^", inner, _Part("1/2", _ATOM, 2, 2))
+        return _operation("^", inner, _Part("1/2", _ATOM, 2))
     head = f"\\{_OPERATORS[function]}" if function in _OPERATORS else rf"\mathrm{{{function}}}"
     whole = _bracketed(inner)
     return whole._replace(latex=head + whole.latex, level=_POWER, width=whole.width + len(function))
@@ -121,7 +120,7 @@ def _parsed(formula: str) -> _Part:
     for item in postfix(formula):
         operands = [stack.pop() for _ in range(item.operands)][::-1]
         if item.kind == "number":
-            stack.append(_Part(item.text, _ATOM, len(item.text), len(item.text)))
+            stack.append(_Part(item.text, _ATOM, len(item.text)))
         elif item.kind == "name":
             stack.append(_name(item.text))
         elif item.kind == "call":
@@ -219,7 +218,7 @@ def _fits_in_columns(states: Sequence[State]) -> bool:
     formulas = [each for s in states for each in (*_levels(s), *s.exists, *(s.stable_if or ()))]
     if any(state.root for state in states):
         return False
-    return all(part.rigid <= NARROW and part.width <= MAX_IN_COLUMN for part in map(_parsed, formulas))
+    return all(part.width <= NARROW for part in map(_parsed, formulas))
 
 
 def latex_formulas(scenario: Scenario, found: Derivation) -> str:

@@ -131,9 +131,9 @@ def _display(scenario: Scenario, found: Sensitivity, with_notes: bool = False) -
     header = ["", *(_name(scenario, key) for key in rows)]
     title = f"Percent change{f' at {found.label}' * bool(found.label)} for one percent more of each parameter"
     notes = [Text(note, "borderline") for note in found.notes * with_notes]
-    return Group(
-        *notes, *([Text(title, "accent"), table(header, cells, range(1, len(header)))] if rows else [])
-    )
+    if not rows:
+        return Group(*notes)
+    return Group(*notes, Text(title, "accent"), table(header, cells, range(1, len(header))))
 
 
 def sensitivity_report(scenario: Scenario, at: str | None, infected: Sequence[str] | None) -> Report:
