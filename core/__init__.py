@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .ecology.sensitivity import sensitivity
     from .errors import ComputationError, InputError
     from .files.catalog import load, save
+    from .fitting.estimation import fit
     from .integrate.trajectory import simulate
     from .papers.claims import reproduce
     from .plane.region import regions
@@ -49,6 +50,7 @@ __all__ = [
     "derive",
     "equilibria",
     "fate",
+    "fit",
     "global_stability",
     "harvest",
     "harvest_limits",

@@ -15,8 +15,10 @@ from ..scenario import Scenario
 _LIBRARY = Path(__file__).parents[1] / "models" / "library"
 LIBRARY_IDS = (
     *("saturating-benefit", "michaelis-menten", "allee", "ricker", "seasonal-commensal"),
+    *("delayed-commensal", "seasonal-catch"),
     *("prey-predator-host", "amensalism", "competition", "lotka-volterra", "rosenzweig-macarthur"),
     *("food-chain", "harvested-stock", "seir"),
+    *("hutchinson", "blowflies", "pest-control"),
 )
 MODEL_IDS = (*BUILTINS, *LIBRARY_IDS)
 
@@ -45,7 +47,9 @@ def load(model: str | os.PathLike[str], /, preset: str | None = None, **values: 
     else:
         scenario = _read(Path(os.path.expanduser(name)))
         if preset is not None:
-            scenario = replace(Scenario.of(scenario.model, preset), notes=scenario.notes)
+            scenario = replace(
+                Scenario.of(scenario.model, preset), notes=scenario.notes, source=scenario.source
+            )
     changed = scenario.assign(values.items())
     if changed.guesses:
         from .starts import following_scale

@@ -60,6 +60,7 @@ class Stepper(ABC):
     """A solution at time `t`, with coordinates `u` and their rates `f`. `h` is the next step's length."""
 
     implicit = False
+    is_adaptive = False  # whether `h` is the solver's own choice, which is worth keeping across an event
 
     def __init__(self, coordinates: LogCoordinates, t: float, u: Point) -> None:
         self.coordinates, self.t, self.u = coordinates, t, u
@@ -84,26 +85,30 @@ class FixedStepper(Stepper):
 
     def __init__(self, coordinates: LogCoordinates, t: float, u: Point, step: float) -> None:
         super().__init__(coordinates, t, u)
-        self.h, self._step = step, runge_kutta(coordinates.size)
+        self.h = step
+        self._step: _Step = runge_kutta(coordinates.size)
 
     def advance(self, limit: float) -> None:
         t, u, f = self.before = self.t, self.u, self.f
         end = (math.floor(t / self.h + self.ON_GRID) + 1) * self.h
         self.t = limit if end > limit - self.ON_GRID * self.h else end
-        self.u, self.f, _ = self._step(self.coordinates.rates_at, t, u, f, self.t - t, (), ())
+        self.u, self.f, _ = self._step(self.coordinates.rates_at, t, u, f, self.t - t, [], [])
 
     def at(self, t: float) -> Point:
-        return self._step(self.coordinates.rates_at, *self.before, t - self.before[0], (), ())[0]
+        return self._step(self.coordinates.rates_at, *self.before, t - self.before[0], [], [])[0]
 
 
 class AdaptiveStepper(Stepper):
     """Steps with error control: by Dormand–Prince 5(4), or by Rosenbrock's RODAS3 while `implicit` is set."""
 
+    is_adaptive = True
+
     def __init__(
         self, coordinates: LogCoordinates, t: float, u: Point, tolerance: float, h: float = 0.0
     ) -> None:
         super().__init__(coordinates, t, u)
-        self._explicit, self._rates = dormand_prince(coordinates.size), coordinates.rates_at
+        self._explicit: _Step = dormand_prince(coordinates.size)
+        self._rates = coordinates.rates_at
         self._relative, self._absolute = tolerances(coordinates, tolerance)
         self._allowed = self._absolute
         self._jacobian = np.empty((0, 0))

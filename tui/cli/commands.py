@@ -15,11 +15,13 @@ from commensal.core.geometry import Window
 
 from ..loading import loading
 from ..views import suits
-from ..views.registry import VIEWS, find_view
+from ..views.options import FigureOptions, idle_options
+from ..views.registry import VIEWS, check_view, find_view
 from ..views.report import Report
 from ..views.setup import LAYERS, Setup
 from . import output
-from .values import axes, pinned, plane_window, point, scenario_from, varied, whole_numbers
+from .progress_bar import progress
+from .values import axes, figure_options, pinned, plane_window, point, scenario_from, varied, whole_numbers
 
 Arguments = argparse.Namespace
 SMALLEST_PLOT, LARGEST_PLOT = (20, 8), (500, 200)
@@ -29,8 +31,14 @@ _PICTURES = "pdf", "svg", "png"
 def run(arguments: Arguments) -> int:
     if arguments.command == "explore":
         return _explore(arguments)
+    with progress():
+        return _compute(arguments)
+
+
+def _compute(arguments: Arguments) -> int:
     pictures = _PICTURES if arguments.command == "plot" else ()
     chosen = output.format_for(arguments, (*output.FORMATS, *pictures))
+    output.check_destination(arguments)
     if arguments.command in ("models", "reproduce"):
         return output.emit(_catalogue(arguments), arguments)
     scenario = scenario_from(arguments)
@@ -42,8 +50,7 @@ def run(arguments: Arguments) -> int:
         return _figure(setup_from(scenario, arguments), chosen, arguments)
     if arguments.command == "plot" and chosen == "table":
         return _plot(scenario, arguments)
-    with output.progress():
-        report = _REPORTS[arguments.command](scenario, arguments)
+    report = _REPORTS[arguments.command](scenario, arguments)
     return output.emit(report, arguments)
 
 
@@ -78,6 +85,7 @@ def setup_from(scenario: Scenario, arguments: Arguments) -> Setup:
         log=arguments.log,
         pinned=pinned(scenario, arguments),
         harvest=harvest,
+        options=figure_options(scenario, arguments, view.name),
     )
 
 
@@ -97,12 +105,6 @@ def _latex(scenario: Scenario, arguments: Arguments) -> int:
     return 0
 
 
-def _check_view(setup: Setup) -> None:
-    """A view that would only be dull is still drawn on request. One that has no meaning is not."""
-    if setup.view not in ("papers", "orbits") and (reason := VIEWS[setup.view].objection(setup.scenario)):
-        raise InputError(reason)
-
-
 def _note_a_stopped_run(setup: Setup) -> None:
     from ..views.words import main_run
 
@@ -117,9 +119,8 @@ def _figure(setup: Setup, format: str, arguments: Arguments) -> int:
         raise InputError(f"A figure goes into a file: add --output figure.{format}.")
     if arguments.size:
         raise InputError("--size counts characters, so it is for text. A figure has a journal's size.")
-    _check_view(setup)
-    with output.progress():
-        data, notes = figure_file(setup, format)
+    check_view(setup)
+    data, notes = figure_file(setup, format)
     output.write_bytes(data, arguments)
     for remark in notes:
         output.note(remark)
@@ -143,9 +144,17 @@ def _plot(scenario: Scenario, arguments: Arguments) -> int:
             "--size must be from {}x{} to {}x{}, not {}.".format(*SMALLEST_PLOT, *LARGEST_PLOT, quote(size))
         )
     setup = setup_from(scenario, arguments)
-    _check_view(setup)
-    with output.progress():
-        lines = page(setup, width, height, output.look_for(arguments))
+    check_view(setup)
+    if setup.options.depth is not None:
+        across, up = (scenario.model.variables[index] for index in setup.axes)
+        output.note(
+            f"Text has two axes, so this is the projection on {across} and {up}. "
+            "For all three, add --output figure.pdf."
+        )
+        setup = replace(setup, options=replace(setup.options, depth=None))
+    for remark in idle_options(setup.options, setup.view):
+        output.note(remark)
+    lines = page(setup, width, height, output.look_for(arguments))
     output.write([output.rendered(SegmentLines(lines, new_lines=True), arguments, width)], arguments)
     _note_a_stopped_run(setup)
     return 0
@@ -201,7 +210,11 @@ def _fate(scenario: Scenario, arguments: Arguments) -> Report:
 
 def _view_data(scenario: Scenario, arguments: Arguments) -> Report:
     setup = setup_from(scenario, arguments)
-    _check_view(setup)
+    check_view(setup)
+    if setup.options != FigureOptions():
+        raise InputError(
+            "--plain, --label, --from and a third axis shape a picture: leave them out to get the data."
+        )
     return VIEWS[setup.view].report(setup)
 
 
@@ -221,6 +234,12 @@ def _bifurcate(scenario: Scenario, arguments: Arguments) -> Report:
     if second:
         return curves_report(scenario.model, core.bifurcation_curves(scenario, first, second[0]))
     return bifurcation_report(scenario.model, core.bifurcate(scenario, *first))
+
+
+def _fit(scenario: Scenario, arguments: Arguments) -> Report:
+    from .fitting import fit_command
+
+    return fit_command(scenario, arguments)
 
 
 def _harvest(scenario: Scenario, arguments: Arguments) -> Report:
@@ -277,6 +296,7 @@ _REPORTS: dict[str, Callable[[Scenario, Arguments], Report]] = {
     "linearize": _linearize,
     "bifurcate": _bifurcate,
     "harvest": _harvest,
+    "fit": _fit,
     "regimes": _regimes,
     "basins": _basins,
     "orbits": _orbits,
