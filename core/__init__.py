@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from .ecology.harvest.yields import harvest
     from .ecology.lyapunov import lyapunov
     from .ecology.persistence import permanence
+    from .ecology.sensitivity import sensitivity
     from .equilibrium.linearization import linearize
     from .equilibrium.listing import equilibria, survey
-    from .ecology.sensitivity import sensitivity
     from .errors import ComputationError, InputError
     from .files.catalog import load, save
     from .fitting.estimation import fit

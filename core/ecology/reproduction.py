@@ -7,6 +7,7 @@ this is the form of Allen and van den Driessche (2008), in which V is the identi
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -46,6 +47,13 @@ class NextGeneration:
         return float(np.abs(np.linalg.eigvals(np.linalg.solve(self.V, self.F))).max())
 
 
+@lru_cache(maxsize=32)
+def plain_equations(system: System) -> System:
+    """The rates alone, with every delay set to zero and no events. They have the same equilibria."""
+    is_plain = Property.NO_DELAYS | Property.NO_EVENTS in system.properties
+    return system if is_plain else system.undelayed.with_rules(())
+
+
 def infected_indices(scenario: Scenario, infected: Sequence[str] | None) -> tuple[int, ...]:
     """Those of the variables with these names or, with None, of the ones that the model names."""
     variables = scenario.model.variables
@@ -69,12 +77,12 @@ def matrix_nodes(system: System, infected: tuple[int, ...]) -> Nodes:
 
 def values_at(scenario: Scenario, nodes: Sequence[int], point: Point) -> Array:
     """Nodes of the model's general equations, in which no parameter has dropped out for being zero."""
-    return np.array(scenario.model.system.program(nodes).bind(scenario.values).at(point))
+    return np.array(plain_equations(scenario.model.system).program(nodes).bind(scenario.values).at(point))
 
 
 def wholly_susceptible(scenario: Scenario, infected: tuple[int, ...]) -> Point:
     """The start with only its susceptibles. One that is the only such member of a total takes all of it."""
-    kept = susceptibles(scenario.model.system, infected)
+    kept = susceptibles(plain_equations(scenario.model.system), infected)
     point = [level * (index in kept) for index, level in enumerate(scenario.start)]
     for weights, _ in reduction(scenario).totals:
         if len(members := [index for index in kept if weights[index]]) == 1:
@@ -88,7 +96,7 @@ def _disease_free(scenario: Scenario, infected: tuple[int, ...]) -> tuple[Point,
     Of several, the one with most variables present is taken. In a closed population without births they form
     a line, and the wholly susceptible one is taken.
     """
-    field, system = scenario.field(), scenario.model.system
+    field, system = scenario.field(), plain_equations(scenario.model.system)
     others = [index for index in range(field.size) if index not in infected]
 
     def is_stable(point: Point) -> bool:
@@ -112,7 +120,7 @@ def _disease_free(scenario: Scenario, infected: tuple[int, ...]) -> tuple[Point,
 
 def next_generation(scenario: Scenario, infected: tuple[int, ...]) -> NextGeneration:
     """It raises ComputationError, with the reason, if the method doesn't apply."""
-    system, size = scenario.model.system, len(infected)
+    system, size = plain_equations(scenario.model.system), len(infected)
     names = listed([scenario.model.variables[index] for index in infected])
     if obstacle := NEXT_GENERATION.obstacle(scenario.field()):
         raise ComputationError(f"There is no R0 by {NEXT_GENERATION.name}: {obstacle}.")

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..equilibrium.linearization import resting_point
-from ..equilibrium.listing import equilibria
+from ..equilibrium.listing import equilibria, labelled
 from ..errors import ComputationError, InputError
 from ..formatting import listed
 from ..geometry import Point
@@ -18,7 +17,14 @@ from ..models.results import Equilibrium
 from ..numerics.floats import ZERO, Array, tidy
 from ..reduction import reduction
 from ..scenario import Scenario
-from .reproduction import infected_indices, matrix_nodes, next_generation, values_at, wholly_susceptible
+from .reproduction import (
+    infected_indices,
+    matrix_nodes,
+    next_generation,
+    plain_equations,
+    values_at,
+    wholly_susceptible,
+)
 
 # The relative step of the central differences for what the start sets. It balances truncation and rounding.
 STEP = 1e-5
@@ -49,9 +55,11 @@ def sensitivity(
     model, carriers = scenario.model, infected_indices(scenario, infected)
     if not model.names:
         raise InputError("This model has no parameters, so there is nothing for its levels to respond to.")
+    if scenario.field().system.uses_time:
+        raise InputError("This model is forced or pulsed in time, so it has no equilibrium to respond.")
     rows, notes, label = dict[str, Array](), list[str](), None
-    if at is not None or not carriers or scenario.field().system.uses_time or equilibria(scenario):
-        equilibrium = resting_point(scenario, at)
+    if at is not None or not carriers or equilibria(scenario):
+        equilibrium = labelled(scenario, at)
         label, (rows, notes) = equilibrium.label, _of_levels(scenario, equilibrium)
     if carriers:
         try:
@@ -112,7 +120,7 @@ def _by_differences(scenario: Scenario, measure: Callable[[Scenario], Sequence[f
 
 def _responses(scenario: Scenario, point: Point, singular: float) -> Array:
     """p·dx/dp, shape (variables, parameters). An absent species stays absent, and a total stays held."""
-    system, reduced, size = scenario.model.system, reduction(scenario), len(point)
+    system, reduced, size = plain_equations(scenario.model.system), reduction(scenario), len(point)
     leaves = [system.graph.parameter(index) for index in range(len(scenario.values))]
     nodes = system.jacobian(system.change, [*system.variables, *leaves])
     slopes, terms = (
@@ -174,7 +182,11 @@ def _solved(J: Array, terms: Array, forcing: Array, singular: float) -> Array:
 
 def _of_r0(scenario: Scenario, infected: tuple[int, ...]) -> Array:
     """With F·v = R0·V·v and wᵀ·F = R0·wᵀ·V, the change in R0 is wᵀ·(dF − R0·dV)·v/(wᵀ·V·v)."""
-    found, system, size = next_generation(scenario, infected), scenario.model.system, len(infected)
+    found, system, size = (
+        next_generation(scenario, infected),
+        plain_equations(scenario.model.system),
+        len(infected),
+    )
     F, V, r0, point = found.F, found.V, found.r0, found.point
     if not r0:
         raise ComputationError("R0 is zero, and so has no elasticities.")

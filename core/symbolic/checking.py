@@ -22,7 +22,8 @@ from ..numerics.roots import NoBracket, find_root
 from ..progress import report
 from ..scenario import Scenario
 from .evaluation import Reading, Values, readings_at, sides, value_of, with_totals
-from .problem import LINEARIZATION, Found, Heading, Note, Problem, R0Formula, drawn, general_system
+from .messages import Found, Heading, Note, Problem, R0Formula
+from .problem import LINEARIZATION, drawn, general_system
 from .results import State
 
 # Each state is checked at this many sets of values at which it exists.

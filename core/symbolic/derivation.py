@@ -14,17 +14,8 @@ from ..scenario import Scenario
 from . import process
 from .checking import Checker, gives, is_disease_free_state, trials
 from .evaluation import readings_at, with_totals
-from .problem import (
-    LINEARIZATION,
-    Found,
-    Heading,
-    Note,
-    R0Formula,
-    Withdrawn,
-    general_system,
-    parameters_as_totals,
-    problem_of,
-)
+from .messages import Found, Heading, Note, R0Formula, Withdrawn
+from .problem import LINEARIZATION, general_system, parameters_as_totals, problem_of
 from .results import Derivation, Reproduction, State, Total
 
 # The formulas of this many models are kept, so that going back to one derives nothing again.
@@ -46,7 +37,10 @@ _kept: dict[Hashable, _Formulas] = {}
 
 def _key(scenario: Scenario, infected: tuple[int, ...]) -> Hashable:
     model = scenario.model
-    return general_system(scenario), model.variables, model.names, infected, parameters_as_totals(scenario)
+    # A delay or an event can come and go with a parameter that is zero.
+    kind = scenario.field().system.properties & LINEARIZATION.needs
+    names = model.variables, model.names
+    return general_system(scenario), kind, names, infected, parameters_as_totals(scenario)
 
 
 def is_derived(scenario: Scenario) -> bool:
@@ -54,10 +48,18 @@ def is_derived(scenario: Scenario) -> bool:
     return _key(scenario, infected_indices(scenario, None)) in _kept
 
 
+def _table(scenario: Scenario) -> tuple[Equilibrium, ...]:
+    """The numerical equilibria. The formulas stand even if these values have none that can be listed."""
+    with suppress(InputError, ComputationError):
+        return equilibria(scenario)
+    return ()
+
+
 def _formulas(scenario: Scenario, infected: tuple[int, ...]) -> _Formulas:
     problem = problem_of(scenario, infected)
     with process.deriving(problem, process.BUDGET) as wait:
         searched = trials(scenario)
+        _table(scenario)  # it is wanted next, and is found while the child works
         messages = wait()
     notes = [message for message in messages if isinstance(message, Note)]
     heading = next((message for message in messages if isinstance(message, Heading)), Heading((), {}, {}))
@@ -79,6 +81,8 @@ def _formulas(scenario: Scenario, infected: tuple[int, ...]) -> _Formulas:
         notes.append(
             Note(f"There are no conditions for stability: {obstacle}, so the Jacobian can't decide.")
         )
+    if Property.NO_EVENTS not in scenario.field().system.properties:
+        notes.append(Note("The states are those of the rates alone, and an event may move them."))
     if problem.tallies:
         names = listed([problem.variables[index] for index in problem.tallies])
         notes.append(Note(f"Nothing depends on {names}: a tally has no level to settle at.", is_gap=False))
@@ -99,9 +103,7 @@ def derive(scenario: Scenario, infected: Sequence[str] | None = None) -> Derivat
     notes, totals = list(formulas.notes), dict(formulas.heading.totals)
     r0 = _reproduction(scenario, carriers, formulas, notes, totals) if carriers else None
     values = with_totals(scenario, scenario.parameters, totals)
-    table: tuple[Equilibrium, ...] = ()
-    with suppress(InputError, ComputationError):  # the formulas stand even if these values have no table
-        table = equilibria(scenario)
+    table = _table(scenario)
     if outside := [name for name, value in values.items() if not value > 0]:
         words = f"Formulas take parameters as positive, and may not hold at the present {listed(outside)}."
         notes.append(Note(words, is_gap=False))

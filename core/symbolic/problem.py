@@ -1,15 +1,15 @@
-"""What the child process is given, and what it sends back. None of it depends on the parameters' values."""
+"""A scenario as a problem for the algebra, and the random values at which the answer is checked."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain, count
-from typing import NamedTuple
 
 import numpy as np
 
 from ..ecology.infections import new_infections, susceptibles
+from ..ecology.reproduction import plain_equations
 from ..errors import InputError
 from ..expressions.graph import Graph
 from ..expressions.system import Nodes, Property, System
@@ -17,85 +17,16 @@ from ..models.custom import CustomModel
 from ..models.theorems import Theorem
 from ..reduction import reduction
 from ..scenario import Scenario
-from .results import State
+from .messages import Held, Problem
 
 LINEARIZATION = Theorem("linearization", Property.NO_DELAYS | Property.NO_EVENTS)
 # Parameters are multiplied by this, to see whether a total follows one. Any irregular factor would do.
 FOLLOWED = 1.0625
 
 
-class Held(NamedTuple):
-    """A conserved total Σ`weights`·x, whose first weight is 1. If they `vary`, they follow the parameters."""
-
-    name: str
-    weights: tuple[float, ...]
-    vary: bool
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """`rates` and `new_infections` are nodes of `graph`. `tallies` and `infected` number variables.
-
-    `susceptibles` gives each susceptible variable's number a name for its start. Stability is derived only
-    `with_stability`.
-    """
-
-    graph: Graph
-    rates: Nodes
-    is_map: bool
-    variables: tuple[str, ...]
-    parameters: tuple[str, ...]
-    totals: tuple[Held, ...]
-    tallies: tuple[int, ...]
-    with_stability: bool
-    infected: tuple[int, ...]
-    new_infections: Nodes
-    susceptibles: Mapping[int, str]
-
-
-class Heading(NamedTuple):
-    """The first message. `totals` has the formula of each in the variables."""
-
-    jacobian: tuple[tuple[str, ...], ...]
-    totals: Mapping[str, str]
-    new_infections: Mapping[str, str]
-
-
-class Found(NamedTuple):
-    """A state, which replaces any earlier one of this `number`. At a `corner` the rates are only a limit."""
-
-    number: int
-    state: State
-    corner: bool
-
-
-class Withdrawn(NamedTuple):
-    """The state of this `number` is only one point of a continuum."""
-
-    number: int
-
-
-class R0Formula(NamedTuple):
-    """R0 at one disease-free state, or None if it has no closed form. `starts` names those that it uses."""
-
-    formula: str | None
-    at: Mapping[str, str | None]
-    starts: Mapping[str, str]
-
-
-class Note(NamedTuple):
-    """A sentence for the user. With `is_gap`, it tells of something that is missing."""
-
-    words: str
-    is_gap: bool = True
-
-
-Message = Heading | Found | Withdrawn | R0Formula | Note
-
-
 def general_system(scenario: Scenario) -> System:
     """The equations with every parameter in them or, if only that removes t, without those that are zero."""
-    for system in (scenario.model.system, scenario.field().system):
+    for system in map(plain_equations, (scenario.model.system, scenario.field().system)):
         if not system.uses_time:
             return system
     raise InputError("This model's rates depend on t, so it has no equilibria to derive.")
@@ -105,7 +36,7 @@ def drawn(
     scenario: Scenario, random: np.random.Generator, spread: float, centred: bool = True
 ) -> dict[str, float]:
     """Positive parameter values, around the present ones if `centred` and otherwise around 1."""
-    keeps_zeros = scenario.model.system.uses_time
+    keeps_zeros = plain_equations(scenario.model.system).uses_time
     factors = random.lognormal(0, spread, len(scenario.values)).tolist()
     return {
         name: 0.0 if keeps_zeros and not value else factor * ((centred and abs(value)) or 1.0)

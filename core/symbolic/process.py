@@ -13,7 +13,7 @@ from importlib.util import find_spec
 
 from ..errors import ComputationError, InputError
 from ..progress import report
-from .problem import Message, Note, Problem
+from .messages import Message, Note, Problem
 
 # The seconds of processor time that one derivation may take. Textbook models need a tenth of it.
 BUDGET = 20.0
@@ -39,7 +39,11 @@ def _started() -> "subprocess.Popen[bytes]":
         "PYTHONHASHSEED": "0",  # so that equally short forms are chosen alike in every run
         "OPENBLAS_NUM_THREADS": "1",
     }
-    command = [sys.executable, "-P", "-c", f"from {__package__}.worker import main; main()"]
+    # Loading SymPy makes no garbage, and looking for it would take time.
+    script = (
+        f"import gc; gc.disable(); from {__package__}.worker import main; gc.freeze(); gc.enable(); main()"
+    )
+    command = [sys.executable, "-P", "-c", script]
     try:
         return subprocess.Popen(
             command,

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from sympy import Add, Expr, Poly, Rational, S, Symbol, linsolve
 
-from ..expressions.system import Nodes
-from .problem import Held, Problem
+from .messages import Held, Nodes, Problem
 from .rational import TooLarge, call, exp, factored, leaves, log, power, simplified
 
 # A constant such as 1/3 reaches the graph as a float. Fractions with denominators up to this are recognized.

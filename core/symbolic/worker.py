@@ -18,9 +18,9 @@ from sympy import Expr, S, Symbol
 from ..formatting import listed
 from .elimination import Failure
 from .faces import Candidate, candidates, jacobians, state_of
+from .messages import Found, Heading, Message, Note, Problem, R0Formula, Withdrawn
 from .next_generation import r0_formula
 from .printing import set_order, written
-from .problem import Found, Heading, Message, Note, Problem, R0Formula, Withdrawn
 from .rational import TooLarge, simplified, substituted
 from .results import NEVER
 from .signs import Facts

@@ -76,3 +76,9 @@ def test_what_has_no_elasticities_is_refused_in_words():
         sensitivity(model({"x": "x*(1 - x)"}))
     with pytest.raises(InputError, match="No isolated equilibrium"):
         sensitivity(load("harvested-stock", H=30))
+
+
+def test_a_delay_moves_no_equilibrium():
+    found = sensitivity(load("blowflies"))
+    share = 1 / math.log(3 / 0.175)  # N = N0·ln(P/d)
+    assert found.elasticities == {"N": pytest.approx({"P": share, "tau": 0, "N0": 1, "d": -share})}

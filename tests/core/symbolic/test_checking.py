@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from commensal.core.symbolic.checking import Checker, trials
-from commensal.core.symbolic.problem import Found, Heading, problem_of
+from commensal.core.symbolic.messages import Found, Heading
+from commensal.core.symbolic.problem import problem_of
 from commensal.core.symbolic.results import State
 from tests.support import model
 

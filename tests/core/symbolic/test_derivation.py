@@ -208,3 +208,24 @@ def test_seasons_and_unknown_names_are_refused_in_words():
         derive(load("seasonal-commensal"))
     with pytest.raises(InputError, match="Unknown infected variable 'X'"):
         derive(load("seir"), ["X"])
+
+
+@pytest.mark.long
+def test_a_delay_leaves_the_states_and_takes_away_the_verdicts():
+    found = derive(model({"x": "r*x*(1 - x(t - tau)/K)"}, r=1, K=5, tau=2), ["x"])
+    assert [(state.point["x"], state.stable_if) for state in found.states] == [("0", None), ("K", None)]
+    assert found.r0 is None and not found.complete and all("delay" in note for note in found.notes)
+
+
+@pytest.mark.long
+def test_a_total_that_follows_a_parameter_is_that_parameter():
+    scenario = model({"S": "g*I - b*S*I/N", "I": "b*S*I/N - g*I"}, b=0.5, g=0.2, N=100)
+    found = derive(scenario.following({"S": "N - I"}), ["I"])
+    assert (found.r0.formula, list(found.totals), found.complete) == ("b/g", ["N"], True)
+    assert derive(scenario, ["I"]).r0.formula == "b*N_total/(g*N)"
+
+
+@pytest.mark.long
+def test_constants_stay_exact():
+    state = state_with(derive(model({"x": "x*e^(r*(1 - x/pi/3))"}, kind="map", r=1)), "x")
+    assert (state.point, state.stable_if) == ({"x": "3*pi"}, ("r < 2",))
