@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .ecology.harvest.yields import harvest
     from .ecology.lyapunov import lyapunov
     from .ecology.persistence import permanence
+    from .ecology.sensitivity import sensitivity
     from .equilibrium.linearization import linearize
     from .equilibrium.listing import equilibria, survey
     from .errors import ComputationError, InputError
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from .papers.claims import reproduce
     from .plane.region import regions
     from .scenario import Scenario
+    from .symbolic.derivation import derive
 else:
     __getattr__ = lazy_exports(__name__)
 
@@ -45,6 +47,7 @@ __all__ = [
     "bifurcate",
     "bifurcation_curves",
     "cycles",
+    "derive",
     "equilibria",
     "fate",
     "fit",
@@ -60,6 +63,7 @@ __all__ = [
     "regions",
     "reproduce",
     "save",
+    "sensitivity",
     "simulate",
     "survey",
 ]

@@ -17,7 +17,7 @@ LIBRARY_IDS = (
     *("saturating-benefit", "michaelis-menten", "allee", "ricker", "seasonal-commensal"),
     *("delayed-commensal", "seasonal-catch"),
     *("prey-predator-host", "amensalism", "competition", "lotka-volterra", "rosenzweig-macarthur"),
-    *("food-chain", "harvested-stock"),
+    *("food-chain", "harvested-stock", "seir"),
     *("hutchinson", "blowflies", "pest-control"),
 )
 MODEL_IDS = (*BUILTINS, *LIBRARY_IDS)
