@@ -17,6 +17,8 @@ from .stationarity import JITTER, Blocks, rare_rows
 SHEAR = 12.0
 # While the run can go on, an exponent must be this many standard errors, so that it is right to about 10%.
 ACCURATE = 8.0
+# For the kind of motion alone, this many are enough, since much of the blocks' scatter cancels between them.
+ROUGH = 3.0
 # A torus keeps its amplitude to this share, which is what the steps' own errors add up to in a long stretch.
 STEADY = 1e-4
 # Near a resonance its means converge more slowly, so at the end of a run this much is allowed.
@@ -30,10 +32,12 @@ WIDE = 1.0
 DELAYED_PARTS = 3
 
 
-def classify_aperiodic(path: Path, scale: Sequence[float], is_last: bool) -> tuple[Fate | None, float]:
+def classify_aperiodic(
+    path: Path, scale: Sequence[float], is_last: bool, is_rough: bool = False
+) -> tuple[Fate | None, float]:
     """The fate, if the path shows it, and the relative growth in amplitude of an orbit that is not chaotic.
 
-    If the path `is_last`, an exponent that is clear of zero is accepted however rough it is.
+    If the path `is_last`, or only a rough exponent is wanted, one that is merely clear of zero is accepted.
     """
     coordinates, rare, blocks = path.coordinates, rare_rows(path, scale), Blocks.of_path(path, scale)
     rows = np.flatnonzero(~rare)
@@ -46,7 +50,9 @@ def classify_aperiodic(path: Path, scale: Sequence[float], is_last: bool) -> tup
     exponent, growth, kind = Estimate(means[0], errors[0]), 0.0, None
     # One exponent of an autonomous flow is zero on any orbit. Only a second makes it a torus.
     neutral = means[: 2 if coordinates.field.system.is_autonomous_flow else 1]
-    if exponent.mean * path.duration > SHEAR and exponent.is_positive(CLEAR if is_last else ACCURATE):
+    if exponent.mean * path.duration > SHEAR and exponent.is_positive(
+        ROUGH if is_rough else CLEAR if is_last else ACCURATE
+    ):
         kind = FateKind.CHAOS if blocks.shows_survivors(~rare[:, None], rare[:, None])[0] else None
     elif (abs(neutral) * path.duration < SHEAR).all():
         growth = _amplitude_growth(path, scale, rows.tolist())
@@ -61,7 +67,7 @@ def _exponents(path: Path, rows: Indices) -> Estimate:
     """The two largest, for perturbations of the coordinates in `rows`."""
     field = path.coordinates.field
     if not field.system.lags:
-        return leading_exponents(path.transition_matrices()[:, rows][:, :, rows], path.t)
+        return leading_exponents(path.rough_transition_matrices()[:, rows[:, None], rows], path.t)
     from ..integrate.delayed_form import DelayedForm  # here, since most models have no delay
 
     form = DelayedForm(field, path.coordinates.layout)

@@ -77,11 +77,13 @@ def classify_limit_set(
     regions: Sequence[TrappingRegion] = (),
     effort: Effort = Effort.FULL,
     history: Sequence[int | None] = (),
+    is_search: bool = False,
 ) -> Fate:
     """The fate of a start, without its name. The variables numbered in `extinct` are held at zero.
 
     `regions` are those of attractors already found for starts that lack the same variables. With
-    delays, `history` has the nodes of the past, which is otherwise constant.
+    delays, `history` has the nodes of the past, which is otherwise constant. A run that `is_search` is for
+    any attractor, so the side of a separatrix that it takes is not worth fine steps.
     """
     if space.field.system.totals:
         start = space.field.onto_totals(np.array(start)[:, None])[:, 0].tolist()
@@ -94,7 +96,7 @@ def classify_limit_set(
             return Fate(_FAILURES.get(run.outcome, FateKind.UNDECIDED))
         start, extinct = surviving_levels(run), run.coordinates.layout.having(Mode.EXTINCT)
     coordinates = LogCoordinates.around(space.field, start, extinct)
-    return classify_from(space, coordinates, coordinates.from_state(start), regions, effort)
+    return classify_from(space, coordinates, coordinates.from_state(start), regions, effort, is_search)
 
 
 def classify_from(
@@ -103,11 +105,24 @@ def classify_from(
     u: Point,
     regions: Sequence[TrappingRegion] = (),
     effort: Effort = Effort.FULL,
-    so_far: Path | None = None,
+    is_search: bool = False,
+    is_settled: bool = False,
 ) -> Fate:
-    """The same from the coordinates u. `so_far` is a long stretch that led there, after its transient."""
+    """The same from the coordinates u. A run that `is_settled` has been through the short stretches' time."""
+    # To rest on a line of equilibria, a run's rates must fall below the noise of coarse steps.
+    tolerance = LONG_TOLERANCE if is_search and not space.has_lines(()) else TOLERANCE
     with np.errstate(all="ignore"):
-        return _Run(space, coordinates, u, regions, effort).classify(so_far)
+        return _Run(space, coordinates, u, regions, effort, tolerance).classify(is_settled)
+
+
+def classify_recorded(space: PhaseSpace, latest: Path, whole: Callable[[], Path] | None) -> Fate | None:
+    """The fate that a batch's record of a run shows, if any: a cycle in its `latest` stretch.
+
+    `whole` gives all of it after the transient, once that is long enough to show chaos or a torus.
+    """
+    u = tuple(latest.u[:, -1].tolist())
+    with np.errstate(all="ignore"):
+        return _Run(space, latest.coordinates, u, (), Effort.KIND, LONG_TOLERANCE).from_record(latest, whole)
 
 
 class _Run:
@@ -120,20 +135,21 @@ class _Run:
         u: Point,
         regions: Sequence[TrappingRegion],
         effort: Effort,
+        tolerance: float,
     ) -> None:
         self.space, self.field, self.scale = space, coordinates.field, space.scale
         self.regions, self.effort = regions, effort
-        self.integrator = Integrator(coordinates, u, TOLERANCE, space.period)
+        self.integrator = Integrator(coordinates, u, tolerance, space.period)
         self._closer = CycleCloser(space)
         self._itinerary: Itinerary | None = None
         self._start = np.array(coordinates.levels.at(u))[:, None]
         self._extinct = coordinates.layout.having(Mode.EXTINCT)
-        self._tolerance, self._restarts = TOLERANCE, 0
+        self._tolerance, self._restarts = tolerance, 0
         self._peaks: list[list[float]] = [[] for _ in range(self.field.size)]
 
-    def classify(self, so_far: Path | None) -> Fate:
+    def classify(self, is_settled: bool) -> Fate:
         absent = self._gone
-        fate = (so_far and self._from_recording(so_far)) or self._follow()
+        fate = self._follow(len(SHORT_STRETCHES) * is_settled)
         fate = replace(fate, extinct=self._extinct + self.integrator.extinct or fate.extinct)
         return self._counting_fading(fate, (*absent, *fate.extinct))
 
@@ -157,8 +173,8 @@ class _Run:
     def _is_planar(self, size: int) -> bool:
         return POINCARE_BENDIXSON.applies(self.field, size - len(self.field.system.totals))
 
-    def _follow(self) -> Fate:
-        stage = changes = 0
+    def _follow(self, stage: int) -> Fate:
+        changes = 0
         while stage < len(stretches := self._stretches()) and changes < MAX_CHANGES_OF_SPECIES:
             steps, size = stretches[stage], self.integrator.coordinates.size
             if not size and self.integrator.outcome is None and not self._is_restocked():
@@ -190,12 +206,14 @@ class _Run:
         """Whether an event brings a species back once all are gone."""
         return bool(can_return(self.field, np.zeros((self.field.size, 1)), self.integrator.t).any())
 
-    def _from_recording(self, path: Path) -> Fate | None:
+    def from_record(self, latest: Path, whole: Callable[[], Path] | None) -> Fate | None:
         """Shooting from a chaotic orbit is slow and in vain, so it is tried only if the path has closed."""
-        if self._closer.has_closed(path):
-            return self._on_cycle(path)
-        fate = self._aperiodic(path, is_first=True, is_last=True)
-        return fate if fate and fate.kind is FateKind.CHAOS else None
+        fate = self._closer.recorded_cycle(latest, self._at_sink)
+        if whole and not fate:
+            fate, _ = classify_aperiodic(whole(), self.scale, is_last=False, is_rough=True)
+            # A torus may hold a cycle that only shooting would show.
+            fate = fate if fate and fate.kind is FateKind.CHAOS else None
+        return fate and self._counting_fading(replace(fate, extinct=self._extinct), self._gone)
 
     def _resume(self, coordinates: LogCoordinates, u: Array) -> None:
         self._extinct += self.integrator.extinct
@@ -316,7 +334,9 @@ class _Run:
         """For the long stretches, of which this may be the first or the last."""
         if self._is_planar(int((~rare_rows(path, self.scale)).sum())):
             return None
-        fate, growth = classify_aperiodic(path, self.scale, is_last)
+        fate, growth = classify_aperiodic(
+            path, self.scale, is_last, self.effort is Effort.KIND and not is_first
+        )
         sinks = [sink.equilibrium.point for sink in self.space.sinks(self._gone) if sink.may_attract]
         if growth < -STEADY and self._contract(path, sinks):
             return None

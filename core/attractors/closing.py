@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..integrate.coordinates import LogCoordinates
+from ..integrate.integrator import Section
 from ..integrate.path import Path
 from ..numerics.floats import Array
+from ..numerics.linear import spectrum
 from ..periodic.invasion import SampledOrbit, invasion_rates
 from ..periodic.shooting import (
     LEAST_AMPLITUDE,
@@ -34,6 +36,8 @@ from .stationarity import RARE_DEPTH, rare_rows
 MAX_SHOOTING_STEPS = 100_000
 # Returns that differ by less than this, in units, differ by the errors of a long stretch's steps.
 RETURN_NOISE = 1e-4
+# With multipliers below this, a return is no further from the cycle than four times its last move.
+STRONG = 0.8
 
 
 class Restart(NamedTuple):
@@ -56,12 +60,22 @@ class CycleCloser:
             for near_return in near_returns_of(path, without, self._scale):
                 yield near_return, without
 
-    def has_closed(self, path: Path) -> bool:
-        """Whether the path already repeats, to the accuracy of its steps."""
-        return any(
-            (near.gap <= RETURN_NOISE * near.coordinates.units(self._scale)).all()
-            for near, _ in self._near_returns(path)
-        )
+    def recorded_cycle(self, path: Path, at_sink: Callable[[Path], Fate | None]) -> Fate | None:
+        """The cycle on which a batch's record already repeats, to the accuracy of its steps.
+
+        If it attracts strongly, the record itself is about as near to it as its steps are accurate.
+        """
+        for near, without in self._near_returns(path):
+            if (near.gap <= RETURN_NOISE * near.coordinates.units(self._scale)).all():
+                returns = ReturnMap(near, self._period, self._scale)
+                if near.section and not without:
+                    turn = _last_turn(path, near.section, near.lag)
+                    shot = Shot(turn, tuple(spectrum(returns.jacobian(turn))), True)
+                    if shot.radius < STRONG:
+                        return self._fate(returns, shot)
+                found = self._shoot(near, path, without, at_sink)
+                return found if isinstance(found, Fate) else None
+        return None
 
     def close(self, path: Path, at_sink: Callable[[Path], Fate | None]) -> Fate | Restart | None:
         """The periodic orbit that the path is bound for or, if it only drifts, a state further on.
@@ -128,6 +142,18 @@ class CycleCloser:
                 return None
             kind = FateKind.CLOSED_ORBIT if is_neutral else FateKind.LIMIT_CYCLE
         return cycle_fate(kind, shot.path, shot.multipliers, self._scale)
+
+
+def _last_turn(path: Path, section: Section, lag: int) -> Path:
+    """The part of a smooth flow's path that spans its last `lag` returns to the section."""
+    steps = section.crossings(path.t, path.u)[[-1 - lag, -1]]
+    ends, inner = section.located(path, steps), slice(steps[0] + 1, steps[1] + 1)
+    t = np.concatenate([ends[-1, :1], path.t[inner], ends[-1, 1:]])
+    u, f = (
+        np.hstack([edge[:, :1], whole[:, inner], edge[:, 1:]])
+        for edge, whole in ((ends[:-1], path.u), (path.coordinates.rates.over(ends[:-1]), path.f))
+    )
+    return Path(t - t[0], u, f, path.pieces, [])
 
 
 def _is_nearing(near: NearReturn, shot: Shot, units: Array) -> bool:

@@ -25,7 +25,6 @@ from ..integrate.past import Past
 from ..integrate.path import Path, Piece
 from ..models.results import Equilibrium
 from ..numerics.floats import Array, Mask
-from ..numerics.steppers import hermite_crossing
 from ..periodic.harmonic_balance import close_orbit
 from ..periodic.invasion import invasion_rates
 from ..periodic.shooting import CLOSE, LEAST_AMPLITUDE, repeating_lags
@@ -159,10 +158,7 @@ class _DelayedRun:
         sections = [Section(row, float(own.max() + own.min()) / 2, sign) for sign in (1, -1)]
         section = sections[len(sections[0].crossings(path.t, path.u)) < 2]
         steps = section.crossings(path.t, path.u)
-        # With the time as one more coordinate, the crossing has its time.
-        u, f = np.vstack([path.u, path.t]), np.vstack([path.f, np.ones(len(path.t))])
-        ends = u[:, steps], f[:, steps], u[:, steps + 1], f[:, steps + 1], np.diff(path.t)[steps]
-        return np.asarray(hermite_crossing(*ends, row, section.level)[-1]) if steps.size else np.empty(0)
+        return np.asarray(section.located(path, steps)[-1]) if steps.size else np.empty(0)
 
     def _on_cycle(self, path: Path) -> Fate | None:
         rare = rare_rows(path, self.space.scale)

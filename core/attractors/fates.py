@@ -31,6 +31,7 @@ class Effort(Enum):
     """How far a run is followed."""
 
     QUICK = auto()  # through the short stretches only, which leaves chaos undecided
+    KIND = auto()  # until the kind of motion is known, even if a chaotic orbit's exponent is still rough
     SURVIVORS = auto()  # until it is known who survives, even if the kind of motion is undecided
     FULL = auto()
 

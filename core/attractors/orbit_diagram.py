@@ -1,48 +1,28 @@
 """The attractor along one parameter: the orbit diagram.
 
-All values run together, which is far quicker than one by one. The one judge of fate then takes up each run,
-with the stretch that was recorded of it.
+The fates come from sweep.py. Here each becomes its column of points.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import InputError, quote
 from ..geometry import Range
-from ..integrate.batch import Batch, FlowBatch, batch, suits_batch
 from ..integrate.forcing import needed_period
-from ..integrate.path import Path, Piece
 from ..numerics.floats import Array
-from ..periodic.shooting import MAX_LAG
-from ..progress import report, watching_part
 from ..reduction import Reduction, reduction
 from ..scenario import Scenario
-from .classify import LONG_TOLERANCE, classify_from
-from .fate import classified
 from .fates import Fate, FateKind
 from .grids import Sweep
-from .phase_space import PhaseSpace, phase_space
-from .rest import detect_rest
+from .sweep import sweep_fates
 from .trapping import SAME_POINT
 from .wording import described
 
 # More values than this are finer than any figure can show.
 MAX_SAMPLES = 20_000
-# This many values run together, so that their recorded steps take some tens of MB.
-CHUNK = 128
 # This many points stand for an attractor that has no period, and are enough to fill a column of a figure.
 APERIODIC_POINTS = 128
-# The steps of a map that are left to the transient, and those that are then recorded: two turns of the
-# longest cycle that is sought.
-MAP_STEPS = 1024, 2 * MAX_LAG
-# The same for a flow, whose turn takes about 50 steps. An exponent needs some 200 turns.
-FLOW_STEPS = 1500, 10_000
-# A batch of flows costs about as much as this many runs alone.
-FEWEST_FLOWS = 12
-# During the transient, a batch of flows is looked at once in this many steps, to see whether all is at rest.
-REST_STEPS = 100
 # A round start can land exactly on an unstable point and hide the attractor, so it is moved by this share.
 NUDGE = 1e-9
 
@@ -76,16 +56,14 @@ def orbits(
     needed_period(scenario.field())
     values, size = sweep.samples(samples), len(scenario.start)
     history = tuple(reduced.whole.model.history[index] for index in reduced.kept)
-    rows = []
+    own = [_at_value(reduced, sweep.name, value) for value in (values * sweep.factor).tolist()]
+    columns: dict[int, tuple[float | None, Array, Fate]] = {}
     with np.errstate(all="ignore"):
-        for first in range(0, samples, CHUNK):
-            part = values[first : first + CHUNK] * sweep.factor
-            own = [_at_value(reduced, sweep.name, value) for value in part.tolist()]
-            for fate, forcing in _fates(own, sweep.name, history if any(history) else ()):
-                rows.append(
-                    _row(described(scenario.model, fate), forcing, scenario.field().is_map, size, lead)
-                )
-                report(len(rows) / samples)
+        for number, fate, forcing in sweep_fates(own, sweep.name, history if any(history) else ()):
+            columns[number] = _row(
+                described(scenario.model, fate), forcing, scenario.field().is_map, size, lead
+            )
+    rows = [columns[number] for number in range(samples)]
     periods, points, fates = zip(*rows, strict=True)
     # An offset along a flow's cycle neither grows nor decays.
     closed = (FateKind.LIMIT_CYCLE, FateKind.CLOSED_ORBIT)
@@ -105,62 +83,6 @@ def _at_value(reduced: Reduction, name: str, value: float) -> Scenario:
     nudged = tuple(level * (1 + NUDGE * rank) for rank, level in enumerate(start, 1))
     values = tuple((scenario.parameters | {name: value}).values())
     return replace(scenario, values=values, starts=(nudged,), window=None, formulas=())
-
-
-def _fates(
-    own: list[Scenario], name: str, history: tuple[int | None, ...]
-) -> Iterator[tuple[Fate, float | None]]:
-    """The fate of each of these scenarios, which differ in one parameter, and the period of its forcing."""
-    values = np.array([each.parameters[name] for each in own])
-    field = own[0].model.field({**own[0].parameters, name: values})
-    is_smooth = suits_batch(field) and not (
-        field.system.uses_time or field.system.surfaces or field.system.rules
-    )
-    typical, start = phase_space(own[len(own) // 2]), np.array([each.start for each in own]).T
-    members, recorded = None, None
-    if is_smooth and (field.is_map or (field.dimension > 2 and len(values) >= FEWEST_FLOWS)):
-        members = batch(field, start, None, LONG_TOLERANCE)
-        with watching_part(0.0):
-            recorded = _recorded(members, typical)
-    for place, each in enumerate(own):
-        space = phase_space(each)
-        if members is None or recorded is None:
-            yield classified(space, each.start, (), history), space.period
-            continue
-        (coordinates, end), (t, u, f) = members.member(place), (part[..., place] for part in recorded)
-        rows = list(coordinates.present)
-        if (
-            members.stuck[place]
-            or typical.escaped(members.coordinates.levels.over(u.T), start[:, [place]]).any()
-        ):
-            yield classified(space, each.start), None
-        elif rows and coordinates.logs == tuple(members.coordinates.logs[row] for row in rows):
-            path = Path(t, u[:, rows].T, f[:, rows].T, (Piece(0, coordinates),), slice(None))
-            yield classify_from(space.sized_like(typical), coordinates, end, so_far=path), None
-        else:
-            yield classify_from(space, coordinates, end), None
-
-
-def _recorded(members: Batch, space: PhaseSpace) -> tuple[Array, Array, Array] | None:
-    """After the transient: times, shape (steps, m), and coordinates and rates, shape (steps, n, m).
-
-    None if nearly all the runs of a flow come to rest, which each shows sooner alone.
-    """
-    skipped, kept = FLOW_STEPS if isinstance(members, FlowBatch) else MAP_STEPS
-    times, (u, f) = np.empty((kept, len(members))), np.empty((2, kept, *members.u.shape))
-    for step in range(-skipped, kept):
-        report()
-        members.advance()
-        if isinstance(members, FlowBatch) and step < 0 and step % REST_STEPS == 0:
-            resting = detect_rest(
-                members.coordinates, members.u, members.f, space.scale, True, members.held
-            ).resting
-            if (~resting).sum() < min(FEWEST_FLOWS, len(members)) / 2:
-                return None
-        if step >= 0:
-            times[step] = members.t if isinstance(members, FlowBatch) else step
-            u[step], f[step] = members.u, members.f
-    return times, u, f
 
 
 def _row(

@@ -76,13 +76,14 @@ class PhaseSpace:
         return copy
 
     @cached_property
-    def _is_bounded(self) -> bool:
+    def is_bounded(self) -> bool:
+        """Whether the equations show that no run can diverge."""
         return self._bounded()
 
     def escaped(self, levels: Array, starts: Array, factor: float = ESCAPE) -> Mask:
         """Which states, shape (n, m), have diverged from these starts. A bounded map can leap as far."""
         beyond = np.asarray((abs(levels) > factor * np.maximum(self.reach[:, None], abs(starts))).any(axis=0))
-        return beyond & (not self._is_bounded) if beyond.any() else beyond
+        return beyond & (not self.is_bounded) if beyond.any() else beyond
 
     def survey(self, gone: Iterable[int]) -> Survey:
         key = tuple(sorted(gone))

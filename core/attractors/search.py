@@ -19,7 +19,7 @@ from ..numerics.floats import ZERO, Array
 from ..numerics.sequences import weyl_sequence
 from ..scenario import Scenario
 from .classify import Effort, classify_limit_set
-from .fate import classified, is_attractor, is_repelling, named
+from .fate import classified, is_attractor, is_repelling, named, remember
 from .fates import Fate
 from .limit_sets import point_fate
 from .phase_space import PhaseSpace, phase_space
@@ -90,17 +90,18 @@ def _searched(
         return (*known, *_scattered(space, known, absent, effort))
     found = [point_fate(space.field, e.point) for e in space.survey(absent).equilibria if e.stable]
     regions: list[TrappingRegion] = []
-    for state in _starts(space, start, absent):
+    for number, state in enumerate(_starts(space, start, absent)):
         # The first start is the scenario's own, whose fate is often known already.
-        is_plain = effort is Effort.FULL and not regions
+        is_plain = effort is Effort.FULL and not regions and not number
         fate = (
             classified(space, state, absent, ())
             if is_plain
-            else classify_limit_set(space, state, absent, regions, effort)
+            else classify_limit_set(space, state, absent, regions, effort, is_search=True)
         )
         if is_repelling(space, fate, absent) or any(is_same(space, old, fate) for old in found):
             continue
         found.append(fate)
+        remember(space, fate, absent)
         if fate.orbit is not None and set(fate.extinct) <= set(absent):
             regions += filter(None, [trapping_region(space, fate, absent)])
     return tuple(found)
@@ -115,7 +116,7 @@ def _scattered(
     factors = SPREAD[-1] * np.where(np.arange(SCATTERED) % 2, shares**2, LEAST_SHARE**shares)
     starts = space.reach[:, None] * (factors if field.nonnegative else SPREAD[-1] * (2 * shares - 1) ** 3)
     starts[list(absent)] = 0.0
-    starts, classifier = field.onto_totals(starts), StartClassifier(space, effort)
+    starts, classifier = field.onto_totals(starts), StartClassifier(space, effort, is_search=True)
     with np.errstate(all="ignore"):
         for fate in known:
             classifier.add(fate, absent)

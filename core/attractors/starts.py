@@ -63,8 +63,8 @@ class StartClassifier:
     Sets of variables are held as the bits of a number. Regions are kept by the set that is gone from a start.
     """
 
-    def __init__(self, space: PhaseSpace, effort: Effort = Effort.FULL) -> None:
-        self.space, self._effort = space, effort
+    def __init__(self, space: PhaseSpace, effort: Effort = Effort.FULL, is_search: bool = False) -> None:
+        self.space, self._effort, self._is_search = space, effort, is_search
         self.fates: list[Fate] = []
         self.notes: dict[str, None] = {}
         self._regions: dict[int, list[tuple[int, TrappingRegion]]] = {}
@@ -228,9 +228,9 @@ class StartClassifier:
         effort = self._effort if self._undecided < UNDECIDED_IN_FULL else Effort.QUICK
         known = [region for _, region in regions]
         if start is None:
-            fate = classify_from(self.space, coordinates, u, known, effort)
+            fate = classify_from(self.space, coordinates, u, known, effort, self._is_search)
         else:
-            fate = classify_limit_set(self.space, start, (), known, effort)
+            fate = classify_limit_set(self.space, start, (), known, effort, is_search=self._is_search)
         if fate.kind is FateKind.UNDECIDED:
             self._undecided += 1
             if effort is not self._effort:

@@ -1,6 +1,5 @@
 """Many solutions of one model, advanced together as arrays. The caller holds `np.errstate(all="ignore")`."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -15,7 +14,7 @@ from ..numerics.newton import solve
 from ..numerics.steppers import (
     EXPLICIT_ORDER,
     IMPLICIT_ORDER,
-    dormand_prince,
+    batch_dormand_prince,
     error_shares,
     hermite,
     rosenbrock,
@@ -35,6 +34,10 @@ TOLERANCE = 1e-5
 FIRST_STEP = 0.3
 # Stiffness is tested once in this many steps, since the test needs Jacobians and their eigenvalues.
 REVIEW_STEPS = 12
+# A batch that is not stiff after this many steps seldom turns so.
+EARLY_STEPS = 120
+# It is then tested only once in this many.
+LATE_REVIEW_STEPS = 60
 # The test takes at most this many evenly spaced members, so its eigenvalues cost the same in any batch.
 STIFFNESS_SAMPLE = 64
 # All members share one method, which is the implicit one if more than this share of the sample is stiff.
@@ -76,6 +79,7 @@ class Batch:
         for face in set(faces[faces > 0].tolist()):
             absent = system.invariant_face(index for index in range(field.size) if face >> index & 1)
             self.held[np.ix_(list(absent), faces == face)] = True
+        self._holds_any = bool(self.held.any())
         self.u = self._zeroed(self.coordinates.from_states(starts))
         self.f = self._change(self.u, 0.0)
 
@@ -126,12 +130,14 @@ class Batch:
         change = self.coordinates.rates.over(u, t)
         if self.coordinates.field.is_map:
             change -= u
-        np.copyto(change, 0.0, where=self.held)
+        if self._holds_any:
+            np.copyto(change, 0.0, where=self.held)
         return change
 
     def _mark_extinct(self, lost: Mask) -> None:
         self.extinct |= lost
         self.held |= lost
+        self._holds_any = bool(self.held.any())
         self.u = self._zeroed(self.u)
 
     def advance(self) -> None:
@@ -239,13 +245,10 @@ class FlowBatch(Batch):
     def _attempt(self, h: Array) -> tuple[Array, Array, Array, Array]:
         """One trial step: its length, the new coordinates, their rates, and their scaled errors."""
         if not self._implicit:
-
-            def rates(u: Sequence[Array], t: Array) -> tuple[Array]:
-                return (self._change(u[0], t),)
-
-            limits = (self._relative,), (self._absolute,)
-            (new,), (slope,), shares = dormand_prince(1)(rates, self.t, (self.u,), (self.f,), h, *limits)
-            return h, new, slope, shares
+            new, slope, error = batch_dormand_prince(
+                self._change, self.t, self.u, self.f, h, bool(self.period)
+            )
+            return h, new, slope, error_shares(error, self.u, new, self._relative, self._absolute)
         h = np.where(self._growth > 0, np.minimum(h, GROWING_STEP / self._growth), h)
         matrices = 2 / h * np.eye(len(self.u))[..., None] - self._jacobians()
         drift = self.coordinates.drift.over(self.u, self.t) * ~self.held if self.period else 0.0
@@ -256,7 +259,10 @@ class FlowBatch(Batch):
 
     def _step(self, end: float) -> None:
         self.work += 1
-        if self.work % REVIEW_STEPS == 0:
+        if (
+            self.work % (REVIEW_STEPS if self._implicit or self.work < EARLY_STEPS else LATE_REVIEW_STEPS)
+            == 0
+        ):
             self._review_stiffness()
         moving = self.t < end
         h, new, slope, shares = self._attempt(np.minimum(self.h, end - self.t))

@@ -204,13 +204,16 @@ class LogCoordinates:
 
     def _without_underflow(self, formula: Formula) -> Function:
         """`formula.at`, switching to extended precision where a ratio of populations would underflow."""
-        if not self.has_ratios or self.past:
+        if not (self.has_ratios and self.size) or self.past:
             return formula.at
-        quick, rows = formula.at, np.flatnonzero(self.is_log).tolist()
+        quick, logs, is_singular = formula.at, self.logs, self._transformed.is_singular_without
 
         def at(u: Sequence[float], t: float = 0.0) -> Point:
-            deep = any(u[row] < UNDERFLOW_DEPTH for row in rows)
-            return extended.evaluate(formula, u, t) if deep else quick(u, t)
+            if min(u) < UNDERFLOW_DEPTH:
+                deep = tuple([log and level < UNDERFLOW_DEPTH for log, level in zip(logs, u, strict=True)])
+                if is_singular(deep):
+                    return extended.evaluate(formula, u, t)
+            return quick(u, t)
 
         return at
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..geometry import Point
 from ..numerics.floats import Array, Indices
 from ..numerics.roots import find_root
+from ..numerics.steppers import hermite_crossing
 from ..progress import report
 from .coordinates import LogCoordinates, Mode
 from .flow import Flow, Outcome
@@ -44,6 +45,12 @@ class Section:
         """
         height = self.sign * (u[self.row] - self.level)
         return np.flatnonzero((height[:-1] < 0) & (height[1:] >= 0) & (np.diff(t) > 0))
+
+    def located(self, path: Path, steps: Indices) -> Array:
+        """Where these steps of a flow cross it: the coordinates and, last, the time, shape (n + 1, k)."""
+        u, f = np.vstack([path.u, path.t]), np.vstack([path.f, np.ones(len(path.t))])
+        ends = u[:, steps], f[:, steps], u[:, steps + 1], f[:, steps + 1], np.diff(path.t)[steps]
+        return hermite_crossing(*ends, self.row, self.level)
 
 
 class Integrator:

@@ -54,6 +54,7 @@ class TransformedSystem:
         self._lag_leaves = {lag: whole.graph.variable(FIRST_LAG_LEAF + k) for k, lag in enumerate(lags)}
         self.lag_leaves = tuple(self._lag_leaves.values())
         self._jumps: dict[Rule, Nodes] = {}
+        self._singular: dict[tuple[bool, ...], bool] = {}
         self.whole, self.layout = whole, layout
         self._converted: dict[Nodes, Nodes] = {}
         self.system, graph = whole.piece(layout.sides), whole.graph
@@ -122,8 +123,17 @@ class TransformedSystem:
     @cached_property
     def has_ratios(self) -> bool:
         """Whether the rates are undefined once the variables in logarithms have underflowed."""
+        return self.is_singular_without(self.logs)
+
+    def is_singular_without(self, vanished: tuple[bool, ...]) -> bool:
+        """Whether the rates are undefined with these coordinates' variables at zero."""
+        if vanished not in self._singular:
+            self._singular[vanished] = self._is_singular(vanished)
+        return self._singular[vanished]
+
+    def _is_singular(self, vanished: tuple[bool, ...]) -> bool:
         graph = self.whole.graph
-        zeros = {leaf: graph.zero for leaf, log in zip(self.leaves, self.logs, strict=True) if log}
+        zeros = {leaf: graph.zero for leaf, gone in zip(self.leaves, vanished, strict=True) if gone}
         zeros |= {self.whole.variables[index]: graph.zero for index in self.layout.having(*GONE)}
         return is_singular(graph, graph.substitute(self.drives, zeros))
 

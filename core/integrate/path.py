@@ -9,13 +9,15 @@ import numpy as np
 
 from ..numerics.floats import Array
 from ..numerics.steppers import hermite
-from ..numerics.variational import radau_nodes, transition_matrices
+from ..numerics.variational import explicit_transition_matrices, radau_nodes, transition_matrices
 from .coordinates import LogCoordinates
 
 # With this many stages, the variational equation is solved to order 5, as the run itself is.
 STAGES = 3
 # With this many pairs of samples, Simpson's rule gives the mean of a sine to 1e-9.
 FINE_PAIRS = 200
+# Runge and Kutta's method still damps a mode over a step of this many of its time constants.
+LONGEST_EXPLICIT_STEP = 2.2
 
 
 class Piece(NamedTuple):
@@ -128,6 +130,24 @@ class Path:
             found[span] = transition_matrices(A.transpose(3, 2, 0, 1), steps[span])
             if piece.saltation is not None:
                 found[piece.first - 1] = piece.saltation
+        return found
+
+    def rough_transition_matrices(self) -> Array:
+        """The same to about 1e-3, which is enough for a Lyapunov exponent."""
+        coordinates, steps = self.coordinates, np.diff(self.t)
+        if coordinates.field.is_map or len(self.pieces) > 1:
+            return self.transition_matrices()
+        ends, middles = (
+            coordinates.jacobians(self.u, self.t),
+            coordinates.jacobians(self.within(0.5), self.t[:-1] + steps / 2),
+        )
+        found = explicit_transition_matrices(ends, middles, steps)
+        # The trace of A² is the sum of the eigenvalues' squares, whatever the units.
+        speeds = np.sqrt(np.einsum("ijm,jim->m", abs(middles), abs(middles)))
+        if (stiff := np.flatnonzero(~(speeds * steps < LONGEST_EXPLICIT_STEP))).size:
+            times = self.t[stiff] + np.multiply.outer(radau_nodes(STAGES), steps[stiff])
+            A = coordinates.jacobians(self.at(times.ravel()).reshape(-1, *times.shape), times)
+            found[stiff] = transition_matrices(A.transpose(3, 2, 0, 1), steps[stiff])
         return found
 
     def expansion(self) -> float:

@@ -29,6 +29,8 @@ DEEP_LOGARITHM = 1e-4
 STIFF_STEP = 1.0
 # An implicit step longer than this share of a growing mode's time scale, 1/|λ|, would damp that mode.
 GROWING_STEP = 0.5
+# An accurate step changes the eigenvalues little, so those of one Jacobian serve for this many.
+EIGENVALUE_STEPS = 6
 # The implicit method's estimate is of lower order than its result, and too pessimistic by about this.
 IMPLICIT_ALLOWANCE = 100
 # The first step, as a share of the shortest time scale.
@@ -112,6 +114,7 @@ class AdaptiveStepper(Stepper):
         self._relative, self._absolute = tolerances(coordinates, tolerance)
         self._allowed = self._absolute
         self._jacobian = np.empty((0, 0))
+        self._growth, self._checked_step, self._unchecked = 0.0, 0.0, 0
         self.h = h or self._select_initial_step()
 
     def _select_initial_step(self) -> float:
@@ -158,8 +161,13 @@ class AdaptiveStepper(Stepper):
         order = EXPLICIT_ORDER
         if self.implicit:
             method, order, self._jacobian = self._implicit, IMPLICIT_ORDER, self.coordinates.jacobian(u, t)
-            growth = max((abs(value) for value in spectrum(self._jacobian) if value.real > 0), default=0.0)
-            self.h = min(self.h, GROWING_STEP / growth) if 0 < growth < math.inf else self.h
+            # Eigenvalues cost as much as the step, so they are renewed only as the step grows, or now and
+            # then.
+            if self.h > 2 * self._checked_step or self._unchecked >= EIGENVALUE_STEPS:
+                growing = (abs(value) for value in spectrum(self._jacobian) if value.real > 0)
+                self._growth, self._checked_step, self._unchecked = max(growing, default=0.0), self.h, 0
+            self._unchecked += 1
+            self.h = min(self.h, GROWING_STEP / self._growth) if 0 < self._growth < math.inf else self.h
         attempts = 0
         while attempts < MAX_ATTEMPTS:
             is_last = self.h >= limit - t
@@ -196,8 +204,9 @@ class AdaptiveStepper(Stepper):
 
     def is_stiff(self, time_constants: float = STIFF_STEP) -> bool:
         """Whether the next step is longer than this many time constants of the fastest mode that decays."""
-        decay = max(
-            (abs(value) for value in spectrum(self.coordinates.jacobian(self.u, self.t)) if value.real < 0),
-            default=0.0,
-        )
+        J = self.coordinates.jacobian(self.u, self.t)
+        # No eigenvalue's square exceeds this norm, which is far quicker to find.
+        if len(J) > 2 and self.h**2 * np.abs(J).dot(np.abs(J)).sum(axis=1).max() < time_constants**2:
+            return False
+        decay = max((abs(value) for value in spectrum(J) if value.real < 0), default=0.0)
         return time_constants < self.h * decay < math.inf

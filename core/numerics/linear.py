@@ -51,7 +51,8 @@ def product(matrices: Array) -> tuple[Array, Array]:
         while len(matrices) > 1:
             paired = len(matrices) // 2 * 2
             pairs = matrices[1:paired:2] @ matrices[:paired:2]
-            size = abs(pairs).max(axis=(-2, -1), initial=0.0)
+            # A sum by a product is several times quicker than a maximum along short axes.
+            size = abs(pairs).reshape(*pairs.shape[:-2], -1) @ np.ones(pairs.shape[-1] ** 2)
             total = total + np.log(size).sum(axis=0)
             pairs /= np.where(size > 0, size, 1.0)[..., None, None]
             matrices = np.concatenate([pairs, matrices[paired:]])
@@ -78,7 +79,12 @@ def lyapunov_matrix(J: Array, is_map: bool, Q: Array | None = None) -> Array:
 def spectrum(matrix: Array) -> list[complex]:
     """The eigenvalues of one matrix, NaN if it isn't finite. A small one is spared numpy's overhead."""
     if len(matrix) != 2:
-        return list(eigenvalues(matrix[..., None])[:, 0].tolist()) if len(matrix) else []
+        try:
+            return list(
+                map(complex, (np.linalg.eigvals(matrix) if len(matrix) > 2 else matrix.ravel()).tolist())
+            )
+        except np.linalg.LinAlgError:
+            return [complex(math.nan)] * len(matrix)
     a, b, c, d = matrix.ravel().tolist()
     if not (b and c):
         return [complex(a), complex(d)]

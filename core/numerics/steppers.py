@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Protocol, TypeVar, cast
 
+import numpy as np
+
 from .floats import Array
 from .roots import find_roots
 
@@ -90,6 +92,28 @@ def dense_dormand_prince(size: int) -> Callable[..., tuple[Point, Point, float, 
     """The same, with each component's quartic term for dense output as a fourth result."""
     step = _unrolled(_DORMAND_PRINCE, _DORMAND_PRINCE_ERROR, size, _DORMAND_PRINCE_DENSE)
     return cast(Callable[..., tuple[Point, Point, float, Point]], step)
+
+
+_STAGE_WEIGHTS = [(time, np.array(weights, dtype=float)) for time, weights in _DORMAND_PRINCE]
+_ERROR_WEIGHTS = np.array(_DORMAND_PRINCE_ERROR)
+
+
+def batch_dormand_prince(
+    rates: Callable[[Array, Array], Array], t: Array, y: Array, f: Array, h: Array, uses_time: bool
+) -> tuple[Array, Array, Array]:
+    """The same step for states of shape (n, m): the new states, their rates, and their errors.
+
+    With the stages in one array, each sum of them is a single product.
+    """
+    stages = np.empty((len(_STAGE_WEIGHTS) + 1, y.size))
+    stages[0], new = f.ravel(), y
+    for count, (time, weights) in enumerate(_STAGE_WEIGHTS, 1):
+        new = weights.dot(stages[:count]).reshape(y.shape)
+        new *= h
+        new += y
+        f = rates(new, t + time * h if uses_time else t)
+        stages[count] = f.ravel()
+    return new, f, h * _ERROR_WEIGHTS.dot(stages).reshape(y.shape)
 
 
 @cache

@@ -55,3 +55,19 @@ def transition_matrices(A: Array, h: Array) -> Array:
         except np.linalg.LinAlgError:
             found[part] = np.nan
     return found
+
+
+def explicit_transition_matrices(ends: Array, middles: Array, h: Array) -> Array:
+    """The same by the classical Runge–Kutta method, which is some times quicker, for steps that aren't stiff.
+
+    `ends`, shape (n, n, m + 1), and `middles`, (n, n, m), hold A at the nodes and halfway between them.
+    """
+
+    def times(A: Array, B: Array) -> Array:
+        return np.asarray(np.einsum("ijm,jkm->ikm", A, B))
+
+    first, middle, last = ends[..., :-1] * h, middles * h, ends[..., 1:] * h
+    second = middle + times(middle, first) / 2
+    third = middle + times(middle, second) / 2
+    fourth = last + times(last, third)
+    return np.moveaxis((first + 2 * (second + third) + fourth) / 6, -1, 0) + np.eye(len(ends))

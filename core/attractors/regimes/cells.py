@@ -25,6 +25,7 @@ from ..phase_space import PhaseSpace, phase_space
 from ..prelude import prelude_end
 from ..search import attractors, uneven
 from ..stationarity import RARE_DEPTH
+from . import invasibility
 from .ranking import Motion, RegimeRanking
 from .runs import BatchClassifier, Foci
 from .steady import steady_states
@@ -82,6 +83,10 @@ def all_at_once(scenario: Scenario, values: ManyValues, count: int) -> RegimeRan
     neutral, foci = np.zeros(count, dtype=bool), list[tuple[Indices, Array]]()
     if space.period is None:
         neutral, foci = _add_equilibria(space, field, ranking)
+    elif invasibility.applies(space):
+        ranking.add(
+            np.flatnonzero(invasibility.mutually_invasible(space, field, count)), everyone, Motion.OSCILLATING
+        )
     unsettled = ranking.could_gain(np.arange(count), everyone)
     owners, starts, centres = zip(*_starts(space, scenario.start, unsettled, foci, neutral), strict=True)
     owner = np.concatenate(owners)
