@@ -7,7 +7,7 @@ from functools import partial
 from rich.table import Table
 from rich.text import Text
 
-from .actions import exports, files, looking, models, plots, values
+from .actions import exports, files, fitting, looking, models, plots, values
 from .screen import Explorer, invoke
 from .views.cycles import STYLES
 from .views.equilibria import SYMBOLS
@@ -91,7 +91,7 @@ _BASIC_HELP = [
     ("← → or h l", "nudge the parameter; with Shift, five times as far"),
     ("arrows", "in a plot, move the crosshair"),
     ("Enter", "type a value; in a plot, start or adopt that point"),
-    ("Esc", "back out"),
+    ("Esc", "back out, or cancel a fit"),
 ]
 GROUPS = {
     "Views": [
@@ -136,6 +136,12 @@ GROUPS = {
         _command("comma", "previous equilibrium", looking.next_equilibrium, ",", change=-1),
         _command("equals_sign", "set u10 = L in the Local view", values.special_case, "="),
         _command("y", "choose the regime map's second parameter", looking.choose_other_axis),
+    ],
+    "Fitting": [
+        _command("O", "open data: a CSV file of observations", fitting.open_data),
+        _command("space", "free the selected parameter or start, or fix it", fitting.toggle_free, "Space"),
+        _command("B", "best fit of the free values to the data", fitting.best_fit),
+        _command("C", "configure the fit: errors, ranges, columns; close the data", fitting.configure),
     ],
     "Files": [
         _command("s", "save the scenario", files.save_scenario),

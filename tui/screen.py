@@ -46,11 +46,13 @@ PROGRESS_EVERY = 0.25
 _LEAVING = "Quitting when that is done. Esc stays; Ctrl+C quits now, without the file."
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Errand:
     doing: str
     lasting: bool
     meter: Meter
+    task: str = ""  # its name in a sentence, for as long as Esc can cancel it
+    cancelled: bool = False
 
 
 class Explorer(Screen[None]):
@@ -112,6 +114,7 @@ class Explorer(Screen[None]):
     def change(self, state: State, undoable: bool = True) -> None:
         if undoable:
             self.history.record(self.state, state)
+            state = state.noting_dropped_data(self.state)
         if state.look != self.state.look:
             self._wear(state.look)
         self.state = state
@@ -208,8 +211,9 @@ class Explorer(Screen[None]):
         self._ticker = self._ticker or asyncio.get_running_loop().call_later(PROGRESS_EVERY, tick)
 
     def _show_errands(self) -> None:
-        slow = (each for each in self._errands.values() if self.leaving or each.meter.seconds > KEY_WAIT)
-        words = [f"{each.doing}…{each.meter.words()}" for each in slow]
+        going = (each for each in self._errands.values() if not each.cancelled)
+        slow = (each for each in going if self.leaving or each.task or each.meter.seconds > KEY_WAIT)
+        words = [f"{each.doing}…{each.meter.words()}" + "  Esc cancels." * bool(each.task) for each in slow]
         self.status.activity = "  ".join(words + [_LEAVING] * self.leaving)
         if self.scene and self.scene is self.painted:
             self._paint(self.state, self.scene)
@@ -218,6 +222,16 @@ class Explorer(Screen[None]):
     def unwritten(self) -> list[str]:
         """The lasting errands that are not done, in words."""
         return [each.doing for each in self._errands.values() if each.lasting]
+
+    @property
+    def cancellable(self) -> list[_Errand]:
+        return [each for each in self._errands.values() if each.task and not each.cancelled]
+
+    def cancel(self) -> None:
+        for each in self.cancellable:
+            each.cancelled = True
+            self.tell(f"{each.task} was cancelled, and nothing has changed.")
+        self._show_errands()
 
     def leave(self) -> None:
         """Quits, once every file that is being written is complete."""
@@ -265,14 +279,25 @@ class Explorer(Screen[None]):
         return self.scene
 
     async def errand(
-        self, doing: str, job: Callable[[], T], then: Callable[[T], object], lasting: bool = False
+        self,
+        doing: str,
+        job: Callable[[], T],
+        then: Callable[[T], object],
+        lasting: bool = False,
+        task: str = "",
+        wait: float = KEY_WAIT,
     ) -> None:
-        """Runs `job` in a thread. Unless it is `lasting`, it is dropped when the scenario changes."""
-        scenario, meter = self.state.scenario, Meter()
+        """Runs `job` in a thread. Unless it is `lasting`, it is dropped when the scenario or the data change.
+
+        One that is named as a `task` can be cancelled, and says so if it is dropped.
+        """
+        begun, errand = self.state.setup, _Errand(doing, lasting, Meter(), task)
 
         def check(fraction: float | None = None) -> None:
-            meter.advance(fraction)
-            if self._background is None or not (lasting or self.state.scenario is scenario):
+            errand.meter.advance(fraction)
+            now = self.state.setup
+            holds = now.scenario is begun.scenario and now.observations is begun.observations
+            if self._background is None or errand.cancelled or not (lasting or holds):
                 raise Dropped
 
         def watched() -> T:
@@ -283,18 +308,20 @@ class Explorer(Screen[None]):
             try:
                 result = await asyncio.to_thread(watched)
                 check()
+                errand.task = ""
                 self.tell("")
                 await invoke(then, result)
             except Dropped:
-                pass
+                if task and not errand.cancelled:
+                    self.tell(f"{task} was stopped, because the scenario or the data changed.")
             except Exception as error:
                 self.tell(explain(error), failed=True)
 
-        task = asyncio.create_task(run())
-        self._errands[task] = _Errand(doing, lasting, meter)
-        task.add_done_callback(self._end_errand)
+        running = asyncio.create_task(run())
+        self._errands[running] = errand
+        running.add_done_callback(self._end_errand)
         self._keep_ticking()
-        await asyncio.wait([task], timeout=KEY_WAIT)
+        await asyncio.wait([running], timeout=wait)
 
     @property
     def setup_in_sight(self) -> Setup:

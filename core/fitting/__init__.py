@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING
 from ..lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from .comparison import Curve as Curve, curve as curve, misfit as misfit, residuals as residuals
+    from .comparison import (
+        Curve as Curve,
+        check_data as check_data,
+        curve as curve,
+        joint_observations as joint_observations,
+        misfit as misfit,
+        residuals as residuals,
+    )
     from .data import Data as Data, Series as Series, read_data as read_data
     from .estimation import fit as fit
     from .results import (
@@ -15,5 +22,6 @@ if TYPE_CHECKING:
         Profile as Profile,
         Residual as Residual,
     )
+    from .unknowns import Free as Free, free_ranges as free_ranges
 else:
     __getattr__ = lazy_exports(__name__)

@@ -133,3 +133,19 @@ def curve(scenario: Scenario, data: Data, until: float | None = None) -> Curve:
     states, names = states_at(scenario, t, data.changes(scenario)), scenario.model.quantities
     quantities = list(_evaluated(scenario, data, names, t, states))
     return Curve(t, states.T, dict(zip(names, quantities, strict=True)))
+
+
+def joint_observations(data: Data, names: Sequence[str]) -> tuple[Array, Array]:
+    """The times at which all of `names` are observed, and their values then, shape (m, len(names)).
+
+    Replicates are averaged, since nothing pairs those of two series.
+    """
+    means = np.full((len(data.t), len(names)), np.nan)
+    for series in data.series:
+        if series.name in names:
+            places, inverse = np.unique(data.t.searchsorted(series.t), return_inverse=True)
+            means[places, names.index(series.name)] = np.bincount(inverse, series.values) / np.bincount(
+                inverse
+            )
+    complete = ~np.isnan(means).any(axis=1)
+    return data.t[complete], means[complete]

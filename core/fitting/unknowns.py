@@ -59,6 +59,11 @@ def read_unknowns(scenario: Scenario, data: Data, free: Free) -> tuple[Unknown, 
     return tuple(found.values())
 
 
+def free_ranges(scenario: Scenario, data: Data, free: Free) -> dict[str, tuple[float, float] | None]:
+    """`free` once it is checked: each name in the model's spelling, with its range if it was given one."""
+    return {u.name: (u.low, u.high) if u.is_bounded else None for u in read_unknowns(scenario, data, free)}
+
+
 def _words(free: Iterable[str]) -> list[str]:
     words = free.split() if isinstance(free, str) else map(str, free)
     # A comma separates names, but in a range it is a decimal mark.

@@ -31,7 +31,7 @@ from tests.tui.driving import exploring
 
 KEYS = [
     *[view.key for view in VIEWS.values()] * 2,
-    *"mpuUrzxbnvfytgiwcseoER?[]+-0=,.aaAddPPT",
+    *"mpuUrzxbnvfytgiwcseoER?[]+-0=,.aaAddPPTOBC",
     *["left", "right", "up", "down", "enter", "escape"] * 6,
     *("shift+left", "shift+right", "tab", "tab", "tab", "shift+tab", "ctrl+p", "backspace", "pagedown"),
 ]

@@ -46,7 +46,7 @@ async def test_a_failed_save_or_open_says_why_and_asks_again():
         assert user.scenario == load("here.toml")
 
 
-@pytest.mark.parametrize("view", VIEWS.values(), ids=VIEWS)
+@pytest.mark.parametrize("view", [v for v in VIEWS.values() if v.name != "fit"], ids=lambda view: view.name)
 @in_loop
 async def test_every_view_exports_its_data_and_its_picture(view):
     async with exploring(load("harvested-both" if view.name == "harvest" else "discrete")) as user:

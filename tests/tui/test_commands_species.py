@@ -296,7 +296,7 @@ def test_totals_tallies_corners_delays_and_events_work_in_every_command_and_view
     ]
     lines = [f"{command} --format {form}" for command in commands for form in ("table", "csv", "json")]
     lines += ["analyze --format latex"]
-    views = [view.name for view in VIEWS.values() if not view.objection(scenario)]
+    views = [view.name for view in VIEWS.values() if not view.objection(scenario) and view.name != "fit"]
     lines += [f"plot --view {name} --size 40x12" + " --of H" * (name == "harvest") for name in views]
     for line in lines:
         if "x(t" in scenario.model.equations[0] and line.startswith("linearize"):

@@ -48,7 +48,7 @@ def _as_text(about: str, ending: str, text: Callable[[], str | Iterable[str]]) -
 
 def _choices(ui: Explorer, screen: Callable[[], str]) -> dict[str, Choice]:
     from ..views.analysis import analysis_report
-    from ..views.latex import latex_table
+    from ..views.latex import latex_rows, latex_table
 
     setup, look = ui.setup_in_sight, _FILE_LOOK
     scenario, view, for_paper = setup.scenario, VIEWS[setup.view], for_export(ui)
@@ -64,6 +64,15 @@ def _choices(ui: Explorer, screen: Callable[[], str]) -> dict[str, Choice]:
     def plots() -> str:
         return plain(page(setup, *_TEXT_SIZE, look), look)
 
+    def residuals() -> Iterable[str]:
+        from ..views.fit import residuals_report
+
+        assert seen
+        return residuals_report(scenario, seen.data, seen.error).csv()
+
+    table = _as_text("the equilibrium table", "equilibria.tex", lambda: latex_table(scenario))
+    own = _as_text("this view's results", f"{view.name}.tex", lambda: latex_rows(view.report(setup)))
+    seen = setup.observations
     return {
         "csv": _as_text("this view's data", f"{view.name}.csv", lambda: view.report(setup).csv()),
         "json": _as_text("this view's data", f"{view.name}.json", lambda: view.report(setup).json()),
@@ -71,7 +80,14 @@ def _choices(ui: Explorer, screen: Callable[[], str]) -> dict[str, Choice]:
             f"figure {kind}": ("this view, for a paper", f"{view.name}.{kind}", write_figure)
             for kind in FORMATS
         },
-        "latex": _as_text("the equilibrium table", "equilibria.tex", lambda: latex_table(scenario)),
+        **(
+            {"latex": own, "equilibria latex": table} if view.typeset else {"latex": table, "view latex": own}
+        ),
+        **(
+            {"residuals csv": _as_text("the data beside the model", "residuals.csv", residuals)}
+            if seen
+            else {}
+        ),
         "text": _as_text("this view's plots", f"{view.name}.txt", plots),
         "svg screen": _as_text("the whole screen", "screen.svg", screen),
         "equilibria csv": _as_text(

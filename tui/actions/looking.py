@@ -68,6 +68,9 @@ def zoom_pane(ui: Explorer) -> None:
 
 
 def back_out(ui: Explorer) -> None:
+    if ui.cancellable:
+        ui.cancel()
+        return
     state = ui.state
     ui.change(replace(state, zoomed=False) if state.zoomed else replace(state, focus=PARAMETERS))
 

@@ -29,7 +29,6 @@ _OPTIONS: dict[str, _Option] = {
     "step": {"metavar": "H", "help": "the step of rk4 (default: 0.01)"},
     "view": {
         "metavar": "NAME",
-        "default": "overview",
         "help": ", ".join(VIEWS),
     },
     "layer": {
@@ -104,7 +103,8 @@ _OPTIONS: dict[str, _Option] = {
     },
 }
 _SCENARIO, _RUN, _OUTPUT = "preset window", "until method step", "ascii output format"
-_VIEW = "view axes log pin layer also at offset vary of blocks"
+_DATA = "data free error origin time-unit column"
+_VIEW = f"view axes log pin layer also at offset vary of {_DATA} blocks"
 COMMANDS = {
     "explore": (
         "open the app; so do `commensal` and `commensal MODEL`",
@@ -112,7 +112,7 @@ COMMANDS = {
     ),
     "fit": (
         "estimate parameters from data, with their intervals",
-        f"{_SCENARIO} data free error origin time-unit column save {_OUTPUT}",
+        f"{_SCENARIO} {_DATA} save {_OUTPUT}",
     ),
     "models": ("list the models, with their parameters and presets", _OUTPUT),
     "analyze": (

@@ -15,6 +15,7 @@ from commensal.core.geometry import Window
 
 from ..loading import loading
 from ..views import suits
+from ..views.observations import Observations
 from ..views.options import FigureOptions, idle_options
 from ..views.registry import VIEWS, check_view, find_view
 from ..views.report import Report
@@ -57,7 +58,11 @@ def _compute(arguments: Arguments) -> int:
 def setup_from(scenario: Scenario, arguments: Arguments) -> Setup:
     from ..views.windows import phase_key
 
-    view = find_view(arguments.view)
+    opens_data = arguments.command == "explore" and arguments.data
+    view = find_view(("fit" if opens_data else "overview") if arguments.view is None else arguments.view)
+    observations = _observations(scenario, arguments)
+    if observations and not arguments.until:
+        scenario = replace(observations.spanned(scenario), notes=scenario.notes)
     for layer in arguments.layer:
         if layer not in LAYERS:
             raise unknown("layer", layer, LAYERS)
@@ -72,7 +77,7 @@ def setup_from(scenario: Scenario, arguments: Arguments) -> Setup:
     chosen = {sweep.name: (sweep.span[0] * sweep.factor, sweep.span[1] * sweep.factor) for sweep in sweeps}
     for index, span in plane_window(scenario, arguments).items():
         chosen |= {phase_key(index, log): span for log in (False, span[0] > 0)}
-    return Setup(
+    setup = Setup(
         scenario,
         view.name,
         varied=tuple(sweep.name for sweep in sweeps),
@@ -86,7 +91,32 @@ def setup_from(scenario: Scenario, arguments: Arguments) -> Setup:
         pinned=pinned(scenario, arguments),
         harvest=harvest,
         options=figure_options(scenario, arguments, view.name),
+        observations=observations,
     )
+    if observations and arguments.command == "plot":
+        if observations.free:
+            scenario, observations = observations.fitted(scenario, intervals=view.name == "fit")
+        for remark in observations.fit.notes if observations.fit else observations.data.notes:
+            output.note(remark)
+        return replace(setup, scenario=scenario, observations=observations)
+    return setup
+
+
+def _observations(scenario: Scenario, arguments: Arguments) -> Observations | None:
+    if arguments.data is not None:
+        from .fitting import observations_from
+
+        return observations_from(scenario, arguments)
+    given = {
+        "--free": arguments.free,
+        "--error": arguments.error != "normal",
+        "--origin": arguments.origin,
+        "--time-unit": arguments.time_unit != "day",
+        "--column": arguments.column,
+    }
+    if option := next((name for name, value in given.items() if value), None):
+        raise InputError(f"{option} goes with observations: add --data FILE.")
+    return None
 
 
 def _catalogue(arguments: Arguments) -> Report:
@@ -106,9 +136,9 @@ def _latex(scenario: Scenario, arguments: Arguments) -> int:
 
 
 def _note_a_stopped_run(setup: Setup) -> None:
-    from ..views.words import main_run
+    from ..views.data_layer import run_problem
 
-    if setup.view in ("overview", "phase", "time") and (problem := main_run(setup.scenario).problem):
+    if setup.view in ("overview", "phase", "time", "fit") and (problem := run_problem(setup)):
         output.note(problem)
 
 

@@ -1,4 +1,4 @@
-"""The command `fit`."""
+"""The command `fit`, and the data that `plot` and the app take."""
 
 import argparse
 import os
@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from commensal.core import InputError, Scenario
 from commensal.core.errors import quote
-from commensal.core.fitting import Data, fit, read_data
+from commensal.core.fitting import Data, fit
 
 from ..views.fit_report import fit_report
+from ..views.observations import Observations, Source
 from ..views.report import Report
 
 
@@ -20,13 +21,17 @@ def data_from(scenario: Scenario, arguments: argparse.Namespace) -> Data:
         raise InputError(
             f"--output {quote(arguments.output, 200)} would overwrite the data: choose another name."
         )
-    return read_data(
-        scenario,
-        arguments.data,
-        origin=arguments.origin,
-        time_unit=arguments.time_unit or "day",
-        column=arguments.column or (),
-    )
+    return _source(arguments).read(scenario)
+
+
+def _source(arguments: argparse.Namespace) -> Source:
+    origin = arguments.origin and arguments.origin.strip()
+    return Source(arguments.data, origin, arguments.time_unit or "day", tuple(arguments.column or ()))
+
+
+def observations_from(scenario: Scenario, arguments: argparse.Namespace) -> Observations:
+    found = Observations(data_from(scenario, arguments), _source(arguments))
+    return found.assuming(scenario.model, arguments.error).freeing(scenario, arguments.free)
 
 
 def fit_command(scenario: Scenario, arguments: argparse.Namespace) -> Report:

@@ -14,12 +14,23 @@ from ..screen import Explorer
 from .prompt import Prompt
 
 ROWS = 8
+MODEL_FILES = ".toml", ".ode"
 
 
 class FilePrompt(Prompt):
-    def __init__(self, ui: Explorer, title: str, hint: str, accept: Callable[[str], None]) -> None:
-        super().__init__(ui, title, "", hint, accept)
-        self.listing = Static()
+    def __init__(
+        self,
+        ui: Explorer,
+        title: str,
+        hint: str,
+        accept: Callable[[str], Callable[[], object] | None],
+        extensions: tuple[str, ...] = MODEL_FILES,
+        text: str = "",
+        error: str = "",
+    ) -> None:
+        """`text` is there to be added to, so typing doesn't replace it."""
+        super().__init__(ui, title, text, hint, accept, error)
+        self.listing, self._extensions = Static(), extensions
         self._names: list[str] = []
         self._listed_for: str | None = None
 
@@ -29,6 +40,7 @@ class FilePrompt(Prompt):
 
     async def open(self) -> None:
         await super().open()
+        self.entry.action_end()
         self._list()
 
     async def take(self, event: events.Key | events.Paste) -> None:
@@ -66,7 +78,7 @@ class FilePrompt(Prompt):
     def _list(self) -> None:
         text, look = self.entry.value, self.ui.state.look
         if text != self._listed_for:
-            self._listed_for, self._names = text, completions(text)
+            self._listed_for, self._names = text, completions(text, self._extensions)
         names = self._names
         shown = names[around(len(names), names.index(text) if text in names else 0, ROWS)]
         folder = len(os.path.split(text.rstrip("/") if text in names else text)[0])
@@ -77,16 +89,15 @@ class FilePrompt(Prompt):
             )
             for name in shown
         ]
-        if len(shown) < len(names) or not names:
-            words = (
-                f"{len(shown)} of {len(names)}" if names else "No .toml or .ode file is here by that name."
-            )
+        if len(shown) < len(names) or not (names or " --" in text):  # options follow a whole name
+            kinds = f"{', '.join(self._extensions[:-1])} or {self._extensions[-1]}"
+            words = f"{len(shown)} of {len(names)}" if names else f"No {kinds} file is here by that name."
             lines.append(Text(f"  {words}", look.style("muted")))
         self.listing.update(Text("\n", no_wrap=True, overflow="ellipsis").join(lines))
 
 
-def completions(text: str) -> list[str]:
-    """The model files, and then the folders, whose names begin with `text` in any letter case."""
+def completions(text: str, extensions: tuple[str, ...] = MODEL_FILES) -> list[str]:
+    """The files with these extensions, then the folders, whose names begin with `text` in any case."""
     folder, start = os.path.split(text)
     try:
         entries = list(os.scandir(os.path.expanduser(folder) or "."))
@@ -97,7 +108,7 @@ def completions(text: str) -> list[str]:
         for entry in entries
         if entry.name.casefold().startswith(start.casefold()) and (start or not entry.name.startswith("."))
     ]
-    usable = [name for name in names if name.lower().endswith(("/", ".toml", ".ode")) and name.isprintable()]
+    usable = [name for name in names if name.lower().endswith(("/", *extensions)) and name.isprintable()]
     exact = [name for name in usable if name.startswith(start)]
     ordered = sorted(exact or usable, key=lambda name: (name.endswith("/"), name.casefold()))
     return [os.path.join(folder, name) for name in ordered]

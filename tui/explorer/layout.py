@@ -68,7 +68,8 @@ def around(count: int, chosen: int, height: int) -> slice:
 
 def _placed(state: State, width: int, height: int, needs: Needs) -> Layout:
     roomy = width >= ROOMY[0] and height >= ROOMY[1]
-    status = max(2 + roomy, min(1 + bool(state.setup.harvests) + needs.sentence, 5, height - 14))
+    lines = 1 + bool(state.setup.harvests) + bool(state.setup.observations) + needs.sentence
+    status = max(2 + roomy, min(lines, 5, height - 14))
     body = Box(0, 0, width, height - status)
     if state.zoomed and state.focus == PLOT:
         return Layout(status, panels={state.page: body})

@@ -18,6 +18,7 @@ from ..plotting.look import Line, Look
 from ..progress import Meter
 from ..views import suits
 from ..views.cycles import cycles_in
+from ..views.data_layer import held_words
 from ..views.page import Drawing, draw, panel_portion
 from ..views.registry import VIEWS
 from ..views.setup import Ranges, Room, Search, Setup
@@ -84,6 +85,7 @@ class Scene:
     local: Local | None = None
     ending: list[Line] | None = None
     limits: str | None = None
+    misfit: str | None = None
     meter: Meter = field(default_factory=Meter)
     ready: bool = False
     finished: bool = False
@@ -119,6 +121,8 @@ class Scene:
         later = range(self.stage + (not again), final + 1)
         if setup.view == "local":
             self.local = self._attempt(partial(_local, setup), lambda _: None)
+        if setup.observations:
+            self.misfit = self._attempt(partial(_misfit, setup), str)
         if _has_quick_limits(setup):
             self.limits = self._attempt(partial(_limits, setup), str)
         parts = [self._draw(early, self.stage, final), self._list(early)]
@@ -176,7 +180,7 @@ class Scene:
 
     def _conclude(self, setup: Setup) -> None:
         self.meter.begin_part(EARLY_SHARE)
-        look, words = self.request.look, self._attempt(partial(ending, setup.scenario), str)
+        look, words = self.request.look, self._attempt(partial(_ending, setup), str)
         self.ending = look.lines(Text(look.text(words), "run"), self.request.width)
         self.needs = self.needs._replace(sentence=len(self.ending))
 
@@ -225,6 +229,18 @@ def _local(setup: Setup) -> Local:
     from ..views.local import local_scenario
 
     return default_offset(setup.scenario), local_scenario(setup).horizon
+
+
+def _misfit(setup: Setup) -> str:
+    from ..views.fit import misfit_words
+
+    return misfit_words(setup)
+
+
+def _ending(setup: Setup) -> str:
+    """The data's drivers end with the record, so the long run is that at the parameters' own values."""
+    held = held_words(setup)
+    return f"With {held} throughout: " * bool(held) + ending(setup.scenario)
 
 
 def _has_quick_limits(setup: Setup) -> bool:

@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from commensal.core import InputError, Scenario
+from commensal.core.errors import quote
 from commensal.core.files import following_scale
 from commensal.core.geometry import Point
 
@@ -39,7 +40,8 @@ class State:
     def of(cls, setup: Setup, source: str | None, look: Look) -> "State":
         scenario = setup.scenario
         first = Slot(Role.PARAMETER, setup.parameter()) if scenario.values else slots(setup)[0]
-        return cls(setup, scenario, source, source, look, first, message=" ".join(scenario.notes))
+        notes = [*scenario.notes, *(setup.observations.data.notes if setup.observations else ())]
+        return cls(_profiling(setup, first), scenario, source, source, look, first, message=" ".join(notes))
 
     @property
     def scenario(self) -> Scenario:
@@ -52,6 +54,14 @@ class State:
     def saying(self, message: str, failed: bool = False) -> "State":
         return replace(self, message=message, failed=failed)
 
+    def noting_dropped_data(self, old: "State") -> "State":
+        """With a word on the data of `old`, if they don't suit the present model."""
+        seen = old.setup.observations
+        if not seen or self.setup.observations or not seen.data.objection(self.scenario.model):
+            return self
+        words = f"The data in {quote(seen.file_name, 200)} don't match this model, and were closed; u undoes."
+        return self.saying(f"{self.message} {words}".strip())
+
     def viewing(self, setup: Setup) -> "State":
         """With another setup, and a selection and axes that suit it."""
         if setup.scenario.guesses:
@@ -60,13 +70,18 @@ class State:
         if selected not in slots(setup):
             selected = State.of(setup, self.source, self.look).selected
         page = min(self.page, len(VIEWS[setup.view].panels(setup)) - 1)
-        return replace(self, setup=_aimed(setup, selected), selected=selected, page=page)
+        return replace(
+            self, setup=_profiling(_aimed(setup, selected), selected), selected=selected, page=page
+        )
 
     def running(self, scenario: Scenario) -> "State":
         return self.viewing(replace(self.setup, scenario=scenario)).saying(" ".join(scenario.notes))
 
     def opening(self, scenario: Scenario, source: str | None) -> "State":
-        """A new start, in the same view if that suits it. What was pinned stays, for the same variables."""
+        """A new start, in the same view if that suits it.
+
+        What was pinned stays, for the same variables. So do the data, if the model has all that they name.
+        """
         old = self.setup
         view = "overview" if VIEWS[old.view].objection(scenario) else old.view
         setup = Setup(scenario, view, layers=old.layers, log=old.log)
@@ -75,6 +90,9 @@ class State:
         if view == "harvest" and not setup.harvests:
             setup = replace(setup, view="overview")
         new = State.of(setup, source, self.look)
+        if (seen := old.observations) and not seen.data.objection(scenario.model):
+            seen = seen if scenario.model == old.scenario.model else seen.for_model(scenario.model)
+            setup = replace(setup, scenario=seen.spanned(scenario, old.scenario.horizon), observations=seen)
         selected = self.selected if scenario.model == self.scenario.model else new.selected
         kept = replace(new, selected=selected, focus=self.focus, page=self.page, zoomed=self.zoomed)
         return replace(kept, fits=self.fits + 1).viewing(setup)
@@ -94,7 +112,14 @@ class State:
     def work(self) -> object:
         """What undo keeps track of."""
         setup = self.setup
-        return setup.scenario, setup.offset, setup.local_horizon, setup.chosen, setup.pinned
+        return (
+            setup.scenario,
+            setup.offset,
+            setup.local_horizon,
+            setup.chosen,
+            setup.pinned,
+            setup.observations,
+        )
 
 
 def _aimed(setup: Setup, selected: Slot) -> Setup:
@@ -105,6 +130,14 @@ def _aimed(setup: Setup, selected: Slot) -> Setup:
         up = setup.parameter(1)
         return setup if selected.name == up else replace(setup, varied=(selected.name, up))
     return replace(setup, varied=(selected.name, *setup.varied[1:]))
+
+
+def _profiling(setup: Setup, selected: Slot) -> Setup:
+    """The Fit view shows the profile of the unknown that was selected last."""
+    free = setup.observations.free_names if setup.observations else []
+    wishes = [selected.name] * (selected.role in (Role.PARAMETER, Role.START)) + [setup.profiled, *free]
+    profiled = next((name for name in wishes if name in free), None) if setup.view == "fit" else None
+    return setup if profiled == setup.profiled else replace(setup, profiled=profiled)
 
 
 class History:

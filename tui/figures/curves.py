@@ -81,7 +81,7 @@ class Pen:
         self.colour, self.shape = ink.colour(curve.role), ink.SHAPES[rank % len(ink.SHAPES)]
         self.paths = [shares_of(figure, path) for path in curve.paths]
         self.is_diagram = figure.picks == "parameters" and not figure.shading
-        self.is_series = figure.traces and not figure.picks
+        self.is_series = figure.traces and not figure.picks and not curve.observed
         self.is_directed = figure.picks in ("start", "offset") and curve.role in ("run", "guide")
 
     def line(self, outline: Trace) -> Line2D:
@@ -124,6 +124,7 @@ class Pen:
         self.axes.plot(
             *shares,
             ls="none",
+            clip_on=not self.curve.observed,
             zorder=Line2D.zorder + DOTS_IN_FRONT * (role == "muted"),
             rasterized=shares.shape[1] > MOST_VECTOR_POINTS,
             **ink.marker(sign, role),

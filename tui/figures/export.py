@@ -18,7 +18,7 @@ from commensal.core.formatting import show
 
 from ..plotting.figure import Figure
 from ..views.finishing import renamed
-from ..views.options import RUN_VIEWS, checked_time, idle_options
+from ..views.options import DATA_VIEWS, RUN_VIEWS, checked_time, idle_options
 from ..views.page import contents
 from ..views.registry import VIEWS
 from ..views.setup import Room, Setup
@@ -70,7 +70,7 @@ def check_labels(labels: Iterable[tuple[str, str]]) -> tuple[tuple[str, str], ..
 def _contents(setup: Setup) -> tuple[list[tuple[str, Figure]], list[str], list[str]]:
     """The titled panels, the phrases of the footer, and notes on choices that changed nothing."""
     options = replace(setup.options, labels=check_labels(setup.options.labels))
-    setup = replace(setup, options=options)
+    setup = replace(setup, options=options, on_paper=True)
     if options.from_time and setup.view in RUN_VIEWS:
         checked_time(setup.scenario, options.from_time, "The figure's first time")
     panels = [(title, shown) for title, shown in contents(setup, _ROOM) if isinstance(shown, Figure)]
@@ -123,9 +123,14 @@ def _settings(setup: Setup, figures: list[Figure]) -> list[str]:
     values = list(scenario.parameters.items())
     if any(figure.picks != "parameters" for figure in figures):
         values += zip((f"{name}(0)" for name in model.variables), scenario.start, strict=True)
+    driven = setup.observations.driven if setup.observations and setup.view in ("time", "fit") else []
     phrases = [
-        renamed(f"{name} = {show(value, DIGITS)},", dict(setup.options.labels)) for name, value in values
+        renamed(f"{name} = {show(value, DIGITS)},", dict(setup.options.labels))
+        for name, value in values
+        if name not in driven
     ]
+    if setup.observations and setup.view in DATA_VIEWS:
+        phrases.append(f"data from {setup.observations.file_name},")
     if setup.options.from_time and setup.view in RUN_VIEWS:
         phrases.append(f"runs from t = {show(setup.options.from_time, DIGITS)},")
     words = (model.title or model.id).split()

@@ -1,7 +1,9 @@
 """A view as a matplotlib figure, for a program or a notebook to finish."""
 
+import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from commensal.core import InputError, Scenario
@@ -10,6 +12,7 @@ from commensal.core.equilibrium import labelled
 from commensal.core.errors import unknown
 from commensal.core.geometry import Range
 
+from ..views.observations import Observations, Source
 from ..views.options import FigureOptions, checked_depth, checked_labels, checked_time, variable_indices
 from ..views.registry import check_view, find_view
 from ..views.setup import LAYERS, Setup
@@ -17,6 +20,8 @@ from .export import figure_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from commensal.core.fitting import Data, Fit, Free
 
 
 def figure(
@@ -32,13 +37,21 @@ def figure(
     plain: bool = False,
     labels: Mapping[str, str] | None = None,
     from_time: float = 0.0,
+    until: float | None = None,
+    data: "Data | Fit | str | os.PathLike[str] | None" = None,
+    free: "Free" = (),
+    error: str | None = None,
 ) -> "Figure":
     """Return the figure that `commensal plot` would write, with each plot's `Axes` in the data's units.
 
     `vary` gives a range to each parameter on the view's axes. `axes` names two variables, or three for a
     portrait in three dimensions. `at` labels the Local view's equilibrium, and `pin` is a scenario to compare
     with. `plain` leaves out the footer, the present values and any magnification. `labels` gives names new
-    texts, which may hold TeX math. Runs are drawn from `from_time` on.
+    texts, which may hold TeX math. Runs are drawn from `from_time` on, and up to `until`.
+
+    `data` is a CSV file, what `read_data` gave, or a fit, which brings its profiles. Runs then end at the
+    last observation, unless `until` is given. The unknowns in `free` are fitted first, under the `error`
+    model.
 
     A wrong request raises InputError. What could not be drawn is told in a warning.
     """
@@ -48,7 +61,16 @@ def figure(
         raise InputError(
             "vary and labels are dictionaries, such as vary={'K': (1, 12)} and labels={'x': 'Prey'}."
         )
-    model, shown = scenario.model, find_view(view)
+    shown, observations = find_view(view), None
+    if data is not None:
+        observations = _observations(scenario, data, free, error)
+        scenario = observations.spanned(scenario)
+        if free:
+            scenario, observations = observations.fitted(scenario, intervals=shown.name == "fit")
+    elif free or error:
+        raise InputError("free and error are for a fit: give data too.")
+    scenario = scenario.configure(until=until)
+    model = scenario.model
     sweeps = [Sweep.of(scenario, name, span) for name, span in (vary or {}).items()]
     if len({sweep.name for sweep in sweeps}) < len(sweeps):
         raise InputError(f"vary names {sweeps[0].name} twice: vary two different parameters.")
@@ -80,9 +102,29 @@ def figure(
         pinned=pin,
         harvest=sweeps[0].name if sweeps and shown.name == "harvest" else None,
         options=options,
+        observations=observations,
     )
     check_view(setup)
     sheet, notes = figure_sheet(setup)
+    if free and observations and observations.fit:
+        notes += [note for note in observations.fit.notes if note not in observations.data.notes]
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return sheet
+
+
+def _observations(
+    scenario: Scenario, data: "Data | Fit | str | os.PathLike[str]", free: "Free", error: str | None
+) -> Observations:
+    from commensal.core.fitting import Data, Fit, read_data
+
+    if isinstance(data, Fit):
+        unknowns = tuple((name, None) for name in data.estimates)
+        found = Observations(data.data, Source(data.data.path), str(data.error), unknowns, data)
+        if replace(scenario.model, nonnegative=data.scenario.model.nonnegative) != data.scenario.model:
+            found = found.for_model(scenario.model)
+    else:
+        read = data if isinstance(data, Data) else read_data(scenario, data)
+        found = Observations(read, Source(read.path))
+    found = found.assuming(scenario.model, error or found.error)
+    return found.freeing(scenario, free) if free else found

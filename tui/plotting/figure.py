@@ -55,6 +55,7 @@ class Curve:
     stroke: Stroke = Stroke.SOLID
     legend: str = ""
     tag: str = ""
+    observed: bool = False  # whether its points are data, which are never joined
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,15 @@
 """The command line that draws the current view."""
 
 import shlex
+from collections.abc import Container
 
-from commensal.core import InputError
+from commensal.core import InputError, load
 from commensal.core.files import MODEL_IDS, find_model
 from commensal.core.formatting import exact
 from commensal.core.geometry import Range
 from commensal.core.scenario import Method, Scenario
 
+from .observations import option_words
 from .registry import VIEWS
 from .setup import Setup
 from .windows import PORTRAIT_VIEWS, phase_axes, phase_window, set_window
@@ -23,9 +25,9 @@ def source_of(scenario: Scenario) -> str | None:
     return id if id in MODEL_IDS and find_model(id) == scenario.model else None
 
 
-def _assignments(scenario: Scenario) -> list[str]:
+def _assignments(scenario: Scenario, without: Container[str] = ()) -> list[str]:
     values = [*scenario.parameters.items(), *zip(scenario.model.variables, scenario.start, strict=True)]
-    return [f"{name}={exact(value)}" for name, value in values]
+    return [f"{name}={exact(value)}" for name, value in values if name not in without]
 
 
 def command_for(setup: Setup, source: str) -> str:
@@ -34,7 +36,11 @@ def command_for(setup: Setup, source: str) -> str:
     from .local import linear, local_scenario
 
     scenario, view = setup.scenario, VIEWS[setup.view]
-    words = ["commensal", "plot", source, *_assignments(scenario), "--view", view.name]
+    # A start that is given its value would no longer follow the parameters through a fit.
+    formulas = dict(scenario.formulas) if _refits(setup) else {}
+    if formulas and not formulas.items() <= dict(load(source).formulas).items():
+        raise InputError("A command needs this scenario in a file: press s to save it, then c.")
+    words = ["commensal", "plot", source, *_assignments(scenario, formulas), "--view", view.name]
     words += ["--until", exact((local_scenario(setup) if view.name == "local" else scenario).horizon)]
     if scenario.method is not Method.AUTO:
         words += ["--method", scenario.method]
@@ -58,7 +64,21 @@ def command_for(setup: Setup, source: str) -> str:
     if view.name == "local":
         result = linear(setup)
         words += ["--at", result.equilibrium.label, "--offset", *map(exact, result.offset)]
-    return shlex.join([*words, *["--log"] * setup.log, *_pin(setup)])
+    return shlex.join([*words, *["--log"] * setup.log, *_pin(setup), *_data(setup)])
+
+
+def _refits(setup: Setup) -> bool:
+    """Whether the command has to fit: `plot --free` draws the best fit, so only that can be asked for."""
+    return bool(setup.view == "fit" and setup.observations and setup.observations.is_at_best(setup.scenario))
+
+
+def _data(setup: Setup) -> list[str]:
+    seen = setup.observations
+    if not seen:
+        return []
+    words = [*option_words("--data", seen.source.path), *seen.source.options()]
+    words += ["--error", seen.error] * (seen.error != "normal")
+    return words + ["--free", *seen.free_words()] * _refits(setup)
 
 
 def _window(setup: Setup) -> tuple[Range, ...]:

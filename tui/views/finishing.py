@@ -10,6 +10,7 @@ from .options import FigureOptions
 # The places in a view's phrases where a word is surely a name. Elsewhere, `a` or `I` may be another word.
 _NAMED = (
     r"^(?P<name>{})(?=$|×|, once a period$)",
+    r"(?<=^observed )(?P<name>{})(?=$|×)",
     r"(?<=\bof )(?P<name>{})$",
     r"(?<![\w'])(?P<name>{})(?=(\(0\))? ?=)",
     r"(?<![\w'])(?P<name>{})(?=((,| and) \w+)* (only|alone|lost|extinct)\b)",

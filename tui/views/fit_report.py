@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from rich.cells import cell_len
 from rich.console import Group, RenderableType
 from rich.text import Text
 
 from commensal.core.fitting import ErrorModel, Fit
 from commensal.core.formatting import show
 
+from .observations import unknown_label
 from .report import Cell, Report, table
 
 # A standard error is shown to this many digits.
@@ -20,7 +22,7 @@ _HEADER = ("", "estimate", "standard error", "95% from", "to")
 
 
 def _label(result: Fit, name: str) -> str:
-    return f"{name}(0)" if name in result.scenario.model.variables else name
+    return unknown_label(result.scenario.model, name)
 
 
 def _rounded(value: float | None, error: float | None) -> Cell:
@@ -50,12 +52,29 @@ def summary(result: Fit) -> str:
     )
 
 
-def estimates_table(result: Fit) -> RenderableType:
-    def text(cell: Cell) -> Text:
-        return Text(show(cell, DIGITS) if isinstance(cell, float) else str(cell or ""))
+def _texts(result: Fit) -> list[list[str]]:
+    return [
+        [show(c, DIGITS) if isinstance(c, float) else str(c or "") for c in row] for row in _cells(result)
+    ]
 
-    rows = ([*map(text, row)] for row in _cells(result))
+
+def estimates_table(result: Fit) -> RenderableType:
+    rows = ([*map(Text, row)] for row in _texts(result))
     return Group(table(_HEADER, rows, (1, 2, 3, 4)), Text(""), Text(summary(result)))
+
+
+def estimates_within(result: Fit, width: int) -> RenderableType:
+    """A table for a pane or, where that would have to break a number, a phrase for each estimate."""
+    rows, header = _texts(result), ("", "estimate", "s.e.", "95% from", "to")
+    if sum(max(map(cell_len, column)) + 2 for column in zip(header, *rows, strict=True)) - 2 <= width:
+        return table(header, ([*map(Text, row)] for row in rows), (1, 2, 3, 4))
+    return Text("\n").join(
+        Text.assemble(
+            (name, "accent"),
+            f" = {value}, " + (f"s.e. {error}\n  95% from {low} to {high}" if low else error),
+        )
+        for name, value, error, low, high in rows
+    )
 
 
 def fit_report(result: Fit) -> Report:

@@ -12,7 +12,9 @@ from commensal.core.scenario import Scenario
 # The axes that belong to no variable or parameter, by the names that --label knows them by.
 OTHER_AXES = "t", "population", "value", "rate", "u", "period", "exponent", "next", "yield"
 # The views that draw a run, and so have a transient to drop.
-RUN_VIEWS = "overview", "phase", "time", "basins", "orbits"
+RUN_VIEWS = "overview", "phase", "time", "basins", "orbits", "fit"
+# The views that draw the data, if there are any.
+DATA_VIEWS = "overview", "phase", "time", "basins", "fit"
 # The views whose portrait can have three axes.
 SPACE_VIEWS = "overview", "phase"
 # A longer label would fill a panel, and TeX's parser is slow on it.

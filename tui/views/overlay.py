@@ -56,7 +56,7 @@ def _overlaid(figure: Figure, pinned: Figure, words: str) -> Figure:
     curves = [
         replace(curve, role="pinned", letter=",", legend="", tag="")
         for curve in pinned.curves
-        if curve.role not in _BACKGROUND and curve.paths
+        if curve.role not in _BACKGROUND and curve.paths and not curve.observed
     ]
     marks = [replace(mark, role="pinned", label="") for mark in pinned.marks if mark.role not in _BACKGROUND]
     places = {rule.x for rule in figure.rules}

@@ -75,6 +75,11 @@ def arrange(setup: Setup, box: Box) -> list[Box] | None:
             Box(x, y + top, left, height - top),
             Box(x + left, y + top, width - left, height - top),
         ]
+    if count == 4 and width >= 80 and height >= 22:
+        # The second panel is a table, which needs the width.
+        left, top = round(width * 0.47), round(height * 0.55)
+        columns, rows = ((x, left), (x + left, width - left)), ((y, top), (y + top, height - top))
+        return [Box(first, row, across, down) for row, down in rows for first, across in columns]
     return None
 
 

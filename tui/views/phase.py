@@ -18,13 +18,14 @@ from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Curve, Figure, Mark, Stroke
 from .cycles import add_cycles, cycle_labels, cycles_in
+from .data_layer import add_observed_states, is_driven, shown_run
 from .equilibria import first_order, mark
 from .fates import cell_centres, fate_report, map_notes, shading, slice_words
 from .report import Report, table
 from .setup import Room, Search, Setup, has_delays, is_forced, is_planar
 from .transient import after_transient, check_outlasts_transient
 from .windows import phase_axes, phase_window
-from .words import main_run, region_words
+from .words import region_words
 
 # Where the trajectories that show the general flow start, as shares of the window.
 GUIDES = ((0.3, 0.97), (0.97, 0.93), (0.97, 0.4), (0.55, 0.12))
@@ -48,9 +49,9 @@ def _basins(scenario: Scenario, grid: tuple[int, int], window: Window, axes: tup
 def runs(setup: Setup) -> list[Array]:
     """The states of each start's run, without the transient."""
     scenario = setup.scenario
-    main, others = (
-        main_run(scenario),
-        (_run(replace(scenario, starts=(start,))) for start in scenario.starts[1:]),
+    main, further = shown_run(setup), (replace(scenario, starts=(start,)) for start in scenario.starts[1:])
+    others = (
+        shown_run(replace(setup, scenario=each)) if is_driven(setup) else _run(each) for each in further
     )
     check_outlasts_transient(setup, main.t)
     paths = (after_transient(setup, run.t, run.states)[1] for run in (main, *others))
@@ -127,7 +128,9 @@ def _add_flow(figure: Figure, setup: Setup, layers: frozenset[str]) -> None:
     figure.arrows, figure.describe = rates, describe
     # Guides would hide a pinned run or a cycle. A map's would be loose dots, among which its orbit is lost.
     # They know nothing of events.
-    crowded = layers & {"basins", "regions", "lyapunov"} or setup.pinned or cycles_in(setup)
+    crowded = (
+        layers & {"basins", "regions", "lyapunov"} or setup.pinned or setup.observations or cycles_in(setup)
+    )
     if thresholds := threshold_curves(scenario, window):
         figure.curves.append(
             Curve(_seen(setup, thresholds), "borderline", "!", Stroke.DASHED, "a rule's threshold")
@@ -178,6 +181,7 @@ def add_runs(figure: Figure, setup: Setup, room: Room, axes: Sequence[int]) -> N
     figure.curves.append(Curve(paths, "run", "*", Stroke.POINTS if is_map else Stroke.SOLID, "run"))
     if is_map and sum(map(len, paths)) <= MAX_STEP_MARKS and not room.printed:
         figure.marks += [Mark(tuple(point), "•*", "run") for path in paths for point in path.tolist()]
+    add_observed_states(figure, setup, room, axes)
     if not setup.options.from_time:
         figure.marks += [Mark(_placed(axes, start), "◆S", "run", legend="start") for start in scenario.starts]
 

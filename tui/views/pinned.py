@@ -49,6 +49,7 @@ def as_pinned(setup: Setup, sweeps: int) -> Setup:
         setup,
         scenario=scenario,
         pinned=None,
+        observations=setup.observations and setup.observations.for_model(scenario.model),
         varied=varied,
         search=Search.QUICK if setup.search is Search.NOT_YET else setup.search,
     )

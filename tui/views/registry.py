@@ -13,11 +13,12 @@ from commensal.core.errors import InputError, unknown
 
 from ..plotting.figure import Figure
 from . import suits
+from .observations import unknown_label
 from .pinned import with_pinned
 from .report import Report
 from .setup import Room, Setup, has_delays
 
-MAX_PANELS = 3
+MAX_PANELS = 4
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Parts:
     panels: tuple[Panel, ...]
     report: Callable[[Setup], Report]
     rough_stages: int = 0
+    reports_pinned: bool = True
 
 
 @dataclass(frozen=True)
@@ -46,13 +48,15 @@ class View:
     parts: Callable[[Setup], Parts]
     objection: suits.Objection = lambda scenario: None
     sweeps: int = 0
+    typeset: bool = False  # whether its own LaTeX comes before the equilibria's among the exports
 
     def panels(self, setup: Setup) -> tuple[Panel, ...]:
         return self.parts(setup).panels
 
     def report(self, setup: Setup) -> Report:
         """The view's data, with that of the pinned scenario if there is one."""
-        return with_pinned(self.parts(setup).report, setup, self.sweeps)
+        parts = self.parts(setup)
+        return with_pinned(parts.report, setup, self.sweeps) if parts.reports_pinned else parts.report(setup)
 
 
 def _overview(setup: Setup) -> Parts:
@@ -86,7 +90,9 @@ def _time(setup: Setup) -> Parts:
     panels = [Panel("Time series", time.time_figure)]
     if setup.scenario.model.quantities:
         panels.append(Panel("Named quantities", time.quantities_figure))
-    return Parts(tuple(panels), lambda s: time.run_report(s.scenario))
+    if setup.observations and set(setup.observations.observed).isdisjoint(setup.scenario.model.variables):
+        panels.reverse()  # the data come first, and so are in the overview
+    return Parts(tuple(panels), time.series_report)
 
 
 def _local(setup: Setup) -> Parts:
@@ -172,6 +178,24 @@ def _invasion(setup: Setup) -> Parts:
     return Parts((Panel("Persistence", invasion.invasion_text),), invasion.invasion_report)
 
 
+def _fit(setup: Setup) -> Parts:
+    from . import fit
+
+    if not setup.observations:
+        return Parts((Panel("No data yet", fit.no_data_text),), fit.view_report, reports_pinned=False)
+    profiles = [
+        Panel(f"Profile of {unknown_label(setup.scenario.model, name)}", partial(fit.profile_figure, name))
+        for name in fit.profiled_names(setup)
+    ]
+    panels = (
+        Panel("Data and model", fit.comparison_figure),
+        Panel("Estimates", fit.estimates_text),
+        Panel("Residuals", fit.residuals_figure),
+        *(profiles or [Panel("Profile", fit.no_profile_text)]),
+    )
+    return Parts(panels, fit.view_report, reports_pinned=False)
+
+
 VIEWS = {
     view.name: view
     for view in (
@@ -203,12 +227,15 @@ VIEWS = {
             _invasion,
             suits.invasion,
         ),
+        View("D", "fit", "Fit", "data, estimates, residuals and profiles", _fit, typeset=True),
     )
 }
 
 
 def check_view(setup: Setup) -> None:
     """A view that would only be dull is still drawn on request. One that has no meaning is not."""
+    if setup.view == "fit" and not setup.observations:
+        raise InputError("The Fit view needs observations: give a CSV file with --data, or data= in Python.")
     if setup.view not in ("papers", "orbits") and (reason := VIEWS[setup.view].objection(setup.scenario)):
         raise InputError(reason)
 

@@ -9,6 +9,7 @@ from commensal.core.errors import InputError
 from commensal.core.geometry import Point, Range
 from commensal.core.scenario import Scenario
 
+from .observations import Observations
 from .options import FigureOptions
 
 LAYERS = {
@@ -77,6 +78,9 @@ class Setup:
     harvest: str | None = None  # the parameter that the user made a harvest
     search: Search = Search.THOROUGH
     options: FigureOptions = field(default_factory=FigureOptions)
+    observations: Observations | None = None
+    profiled: str | None = None  # the unknown whose profile the Fit view shows
+    on_paper: bool = False  # a figure has room for more panels than the screen
 
     def __post_init__(self) -> None:
         """What was chosen for another model is dropped if this one has no place for it."""
@@ -88,6 +92,8 @@ class Setup:
             object.__setattr__(self, "pinned", None)
         if self.harvest and self.harvest not in model.names:
             object.__setattr__(self, "harvest", None)
+        if self.observations and self.observations.data.objection(model):
+            object.__setattr__(self, "observations", None)
 
     @property
     def shown_in_space(self) -> tuple[int, ...]:

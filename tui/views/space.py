@@ -11,6 +11,7 @@ from commensal.core.numerics import Array
 from ..plotting.figure import Axis, Figure
 from .axes import log_extent, variable_title
 from .cycles import add_cycles, cycles_in
+from .data_layer import observed_states
 from .phase import add_equilibria, add_runs, runs
 from .setup import Room, Setup
 from .windows import phase_key
@@ -29,7 +30,8 @@ def space_figure(setup: Setup, room: Room) -> Figure:
     # it.
     if not setup.options.from_time:
         points += [np.array([e.point]) for e in survey(scenario).equilibria]
-    x, y, z = (_axis(setup, index, np.concatenate(points)[:, index]) for index in axes)
+    levels = np.vstack([np.concatenate(points)[:, axes], observed_states(setup, axes)])
+    x, y, z = (_axis(setup, index, column) for index, column in zip(axes, levels.T, strict=True))
     remarks = ["projection"] * (len(scenario.start) > len(axes))
     remarks += ["layers need two axes"] * bool(setup.layers - {"period"})
     figure = Figure(x, y, picks="start", caption="; ".join(remarks), z=z)

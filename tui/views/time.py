@@ -1,6 +1,7 @@
 """Every variable, and every named quantity, against time."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from rich.console import Group, RenderableType
@@ -16,6 +17,17 @@ from commensal.core.scenario import Scenario
 from ..plotting.figure import Axis, Curve, Figure, Mark, Rule, Stroke
 from ..plotting.look import species_style
 from .axes import level_axis
+from .data_layer import (
+    GLYPHS,
+    add_points,
+    date_axis,
+    diverges,
+    driver_words,
+    is_driven,
+    observed_series,
+    run_problem,
+    shown_run,
+)
 from .report import Report, some, table
 from .setup import Room, Setup
 from .transient import after_transient, check_outlasts_transient
@@ -57,56 +69,85 @@ def magnifications(values: Array) -> Array:
     return np.where(np.isfinite(ratios) & (ratios >= FLAT), factors, 1.0)
 
 
-def _steady_part(setup: Setup, run: Trajectory, values: Array) -> Array:
+def _steady_part(setup: Setup, values: Array) -> Array:
     """The last moments of a blow-up would flatten everything before them, as would a dropped transient."""
-    t, values = after_transient(setup, run.t, values)
-    return values[t <= t[0] + 0.9 * (t[-1] - t[0])] if run.outcome is Outcome.DIVERGED and t.size else values
+    t, values = after_transient(setup, shown_run(setup).t, values)
+    return values[t <= t[0] + 0.9 * (t[-1] - t[0])] if diverges(setup) and t.size else values
 
 
-def _columns(scenario: Scenario, quantities: bool) -> tuple[list[str], Array]:
-    run = main_run(scenario)
-    if not quantities:
-        return list(scenario.model.variables), run.states
-    names = list(run.quantities)[:MAX_QUANTITIES]
-    return names, np.column_stack([run.quantities[name] for name in names])
+def _columns(setup: Setup, names: Sequence[str]) -> Array:
+    """These variables and named quantities along the run."""
+    run = shown_run(setup)
+    every = {**dict(zip(setup.scenario.model.variables, run.states.T, strict=True)), **run.quantities}
+    return np.column_stack([every[name] for name in names])
 
 
-def _against_time(setup: Setup, room: Room, quantities: bool) -> Figure:
-    scenario, run = setup.scenario, main_run(setup.scenario)
-    model, is_map = scenario.model, scenario.model.kind is Kind.MAP
-    names, values = _columns(scenario, quantities)
-    factors = np.ones(len(names))
+def _factors(setup: Setup, names: Sequence[str], observed: dict[str, Array]) -> Array:
+    """The magnification of each curve, which its observations share."""
+    model = setup.scenario.model
     # Where the question is who outnumbers whom, the curves must cross where the levels do.
-    if not (setup.log or setup.options.plain) and (quantities or not is_commensal(model)):
-        # The pinned run sets the magnifications, and the present one has to match them.
-        basis = setup.compared or scenario
-        basis = basis if basis.model.quantities == model.quantities else scenario
-        factors = magnifications(_steady_part(setup, main_run(basis), _columns(basis, quantities)[1]))
+    if setup.log or setup.options.plain or (is_commensal(model) and names[0] in model.variables):
+        return np.ones(len(names))
+    # The pinned run sets the magnifications, and the present one has to match them.
+    pinned = setup.compared
+    basis = (
+        replace(setup, scenario=pinned) if pinned and pinned.model.quantities == model.quantities else setup
+    )
+    sizes = np.array(_steady_part(basis, _columns(basis, names)))
+    for name, points in observed.items():  # data hold still through nudges, and the curve doesn't
+        sizes[:, names.index(name)] = abs(points[:, 1]).max(initial=0.0)
+    return magnifications(sizes)
+
+
+def against_time(setup: Setup, room: Room, names: Sequence[str], key: str, title: str) -> Figure:
+    """These variables and named quantities, with any data on them.
+
+    `key` and `title` are the upright axis's.
+    """
+    scenario, run, values = setup.scenario, shown_run(setup), _columns(setup, names)
+    is_map, observed = scenario.model.kind is Kind.MAP, observed_series(setup, names)
+    factors = _factors(setup, names, observed)
     labels = [name if k == 1 else f"{name}×{show(k)}" for name, k in zip(names, factors, strict=True)]
     with np.errstate(all="ignore"):
         shown = values * factors
-    key, title = ("quantities y", "value") if quantities else ("time y", "population" * model.nonnegative)
+    points = {names.index(name): each * (1, factors[names.index(name)]) for name, each in observed.items()}
+    levels = np.concatenate([_steady_part(setup, shown).ravel(), *(each[:, 1] for each in points.values())])
     figure = Figure(
         time_axis(setup, "time t", scenario.horizon, setup.options.from_time),
-        level_axis(setup, key, "", _steady_part(setup, run, shown), title or "value"),
+        level_axis(setup, key, "", levels, title),
     )
     check_outlasts_transient(setup, run.t)
     t, shown = after_transient(setup, run.t, shown)
-    if is_map and len(t) <= room.width and len(names) <= len(_STEP_GLYPHS) and not room.printed:
+    # Where the points are data, a map's steps are joined.
+    has_steps = is_map and not points
+    if has_steps and len(t) <= room.width and len(names) <= len(_STEP_GLYPHS) and not room.printed:
         # Few enough steps for a character each, which tells them apart without colour.
         for index in reversed(range(len(names))):
             steps = zip(t.tolist(), shown[:, index].tolist(), strict=True)
             figure.marks += [Mark(step, _STEP_GLYPHS[index], species_style(index)[0]) for step in steps]
         figure.notes = [(glyph[0], label) for glyph, label in zip(_STEP_GLYPHS, labels, strict=False)]
     else:
-        figure.curves = series(t, shown, labels, is_map)
+        figure.curves = series(t, shown, labels, has_steps)
+    for index, each in points.items():
+        glyph = GLYPHS[index % len(GLYPHS)]
+        add_points(figure, room, each, species_style(index)[0], glyph, f"observed {labels[index]}")
+    if is_driven(setup):
+        figure.caption = driver_words(setup) + f"; the run fails after t = {show(run.t[-1])}" * diverges(
+            setup
+        )
+    date_axis(figure, setup, room)
     figure.describe, figure.traces = tracer(run.t, values, names, is_map), True
     return figure
 
 
 def time_figure(setup: Setup, room: Room) -> Figure:
-    figure, run = _against_time(setup, room, quantities=False), main_run(setup.scenario)
-    if is_commensal(setup.scenario.model):
+    model, run = setup.scenario.model, shown_run(setup)
+    figure = against_time(
+        setup, room, model.variables, "time y", "population" if model.nonnegative else "value"
+    )
+    if not isinstance(run, Trajectory):  # a driven run has only its levels
+        return figure
+    if is_commensal(model):
         marked = run.reversals if len(run.reversals) <= MAX_MARKED else run.reversals[:1]
         figure.rules = [Rule(time, f"t*={show(time)}") for time in marked]
     floor = figure.y.range[0] if figure.y.log else 0.0
@@ -118,8 +159,9 @@ def time_figure(setup: Setup, room: Room) -> Figure:
 
 
 def quantities_figure(setup: Setup, room: Room) -> Figure:
-    figure, count = _against_time(setup, room, quantities=True), len(setup.scenario.model.quantities)
-    if count > MAX_QUANTITIES:
+    names = list(setup.scenario.model.quantities)
+    figure = against_time(setup, room, names[:MAX_QUANTITIES], "quantities y", "value")
+    if (count := len(names)) > MAX_QUANTITIES:
         figure.caption = f"the first {MAX_QUANTITIES} of {count}; exports have all"
     return figure
 
@@ -139,6 +181,22 @@ def tracer(times: Array, states: Array, names: Sequence[str], is_map: bool) -> C
 def _event_words(event: Event) -> str:
     jump = f"{show_point(event.before, 6)} → {show_point(event.after, 6)}"
     return f"At t = {show(event.time, 8)}, {jump}: {event.rule}"
+
+
+def series_report(setup: Setup) -> Report:
+    """The run that the plots show. One under the data's drivers has only its times and levels."""
+    run, variables = shown_run(setup), setup.scenario.model.variables
+    if isinstance(run, Trajectory):
+        return run_report(setup.scenario)
+    header = ["t", *variables, *run.quantities]
+    samples = np.column_stack([run.t, run.states, *run.quantities.values()])
+    return Report(
+        lambda: {"variables": variables, "t": run.t, "states": run.states, "quantities": run.quantities},
+        header,
+        samples.tolist,
+        lambda: table(header, ([*map(show, samples[row].tolist())] for row in some(len(samples)))),
+        failure=run_problem(setup),
+    )
 
 
 def run_report(scenario: Scenario) -> Report:

@@ -7,16 +7,15 @@ import numpy as np
 from commensal.core import equilibria
 from commensal.core.equilibrium import frame
 from commensal.core.geometry import NARROWEST, Window
-from commensal.core.integrate import Outcome
 from commensal.core.models import CustomModel
 from commensal.core.scenario import Scenario
 
 from ..plotting.figure import Axis
 from .axes import axis_key, log_extent, variable_title
 from .cycles import cycles_in
+from .data_layer import diverges, observed_states, shown_run
 from .setup import Setup
 from .transient import after_transient
-from .words import main_run
 
 PORTRAIT_VIEWS = "overview", "phase", "basins"
 
@@ -45,12 +44,16 @@ def set_window(setup: Setup) -> Window | None:
 
 
 def _reached(setup: Setup) -> list[tuple[float, ...]]:
-    """The corners of the boxes around the run and the cycles."""
-    run = main_run(setup.scenario)
+    """The corners of the boxes around the run, the cycles and the data."""
+    run = shown_run(setup)
     corners = [corner for cycle in cycles_in(setup) for corner in (cycle.min, cycle.max)]
     _, states = after_transient(setup, run.t, run.states)
-    if run.outcome is not Outcome.DIVERGED and len(states):
+    if not diverges(setup) and len(states):
         corners += [tuple(states.min(axis=0).tolist()), tuple(states.max(axis=0).tolist())]
+    points = observed_states(setup, setup.axes)
+    for point in (points.min(axis=0), points.max(axis=0)) if len(points) else ():
+        shown = dict(zip(setup.axes, point.tolist(), strict=True))
+        corners.append(tuple(shown.get(index, level) for index, level in enumerate(setup.scenario.start)))
     return corners
 
 

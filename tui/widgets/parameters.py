@@ -5,7 +5,7 @@ from rich.cells import cell_len
 from commensal.core.formatting import show
 
 from ..explorer.layout import STRIP, around
-from ..explorer.rows import Role, rows, step_for
+from ..explorer.rows import Role, Row, rows, step_for
 from ..explorer.scene import Scene
 from ..explorer.state import MODEL, State
 from ..views.pinned import differences
@@ -26,11 +26,16 @@ class ParametersPane(Pane):
             meaning, tone = row.meaning * (width - first - second > 10), "muted"
             if row.label in changed:
                 meaning, tone = f"pinned {show(changed[row.label][0], 6)}", "borderline"
+            tag = _fit_tag(state, row)
             if index == chosen:
-                lines.append(look.line(width, (f"▸{name}{number}{meaning}", "selected"), fill="selected"))
+                lines.append(
+                    look.line(width, (f"▸{name}{number}{tag}{meaning}", "selected"), fill="selected")
+                )
             else:
                 role = "second" if row.slot.role is Role.PARAMETER else "first"
-                lines.append(look.line(width, (f" {name}", role), (number, ""), (meaning, tone)))
+                lines.append(
+                    look.line(width, (f" {name}", role), (number, ""), (tag, "accent"), (meaning, tone))
+                )
         part = around(len(lines), chosen, height)
         step = dict(state.steps).get(state.selected) or step_for(listed[chosen], state.setup)
         more = "↑" * (part.start > 0) + "↓" * (part.stop < len(lines))
@@ -42,6 +47,14 @@ class ParametersPane(Pane):
             said = said[: height - len(lines)]
             lines += [[]] * (height - len(lines) - len(said)) + said
         return Face(lines, "Parameters" if MODEL in panes else state.scenario.model.id, footing)
+
+
+def _fit_tag(state: State, row: Row) -> str:
+    """Whether a fit estimates this value, or the data set it."""
+    seen, (role, name) = state.setup.observations, row.slot
+    if not seen or role not in (Role.PARAMETER, Role.START):
+        return ""
+    return "free " if name in seen.free_names else "driven " * (name in seen.driven)
 
 
 def _asides(state: State, scene: Scene) -> list[str]:

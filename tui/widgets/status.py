@@ -50,7 +50,10 @@ class StatusPane(Pane):
             state.setup.harvests
         )
         sentence = scene.ending or [look.line(width, (waiting(scene), "muted"))]
-        lines = [*limits, *sentence][: scene.request.layout.status - 1]
+        misfit = [look.line(width, (scene.misfit or f"Misfit: {waiting(scene)}", "second"))]
+        lines = [*misfit * bool(state.setup.observations), *limits, *sentence][
+            : scene.request.layout.status - 1
+        ]
         if state.message:
             text = Text(
                 look.text(f"! {state.message}" if state.failed else state.message),
@@ -68,7 +71,11 @@ class StatusPane(Pane):
 def _further_hints(state: State) -> list[str]:
     """Those that don't depend on the pane, without the keys that could only refuse."""
     setup, count = state.setup, len(state.scenario.start)
-    hints = ["a axes"] * (count > 2) + ["P unpin"] * bool(setup.pinned) + ["1-9 view"]
+    hints = ["a axes"] * (count > 2) + ["P unpin"] * bool(setup.pinned)
+    if setup.observations:
+        fitting = ["B best fit"] * bool(setup.observations.free) + ["space free"]
+        hints = [*fitting, "C configure" if setup.view == "fit" else "D estimates", *hints]
+    hints += ["O open data"] * (setup.view == "fit" and not setup.observations) + ["1-9 view"]
     hints += _VIEW_HINTS.get(setup.view, "").split("|") + _GENERAL_HINTS.split("|")
     idle = {
         "b basins": count == 1,
@@ -93,6 +100,8 @@ def _hints(state: State, scene: Scene, width: int) -> Line:
     elif state.focus == PARAMETERS and state.zoomed:
         row = next(row for row in rows(state.setup, scene.local) if row.slot == state.selected)
         lead, hints = f"{row.label} = {show(row.value or 0, 6)}", [*hints, "z back"]
+    if state.setup.observations:  # the keys of a fit need the room
+        hints = [hint for hint in hints if hint != "enter type"]
     hints = ["R resume"] * state.offered + hints + _further_hints(state)
     last = ["? help"] if lead else ["? help", "q quit"]
     room, kept = width - cell_len(state.look.text(lead)) - 2 * bool(lead) - 8 * len(last) + 2, []

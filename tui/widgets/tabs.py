@@ -64,7 +64,9 @@ class TabsPane(Pane):
 
 
 def _has_tab(view: View, state: State) -> bool:
-    """A model that names no harvest gets that tab once its key has made one."""
+    """A model that names no harvest gets that tab once its key has made one. Fit comes with the data."""
     if view.name == state.setup.view:
         return True
+    if view.name == "fit":
+        return bool(state.setup.observations)
     return not view.objection(state.scenario) and (view.name != "harvest" or bool(state.setup.harvests))
