@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
+import numpy as np
+
 from ..errors import unknown
+from ..numerics.floats import Array
 from ..scenario import Scenario
 from .data import Data
 
@@ -58,6 +61,12 @@ class Profile:
     values: tuple[float, ...]
     rss: tuple[float, ...]
     threshold: float
+
+    def interpolated(self, values: Array) -> Array:
+        """The sum of squares between the points. The signed root of its rise is what is nearly linear."""
+        best = int(np.argmin(self.rss))
+        roots = np.sign(np.arange(len(self.rss)) - best) * np.sqrt(np.subtract(self.rss, self.rss[best]))
+        return np.asarray(self.rss[best] + np.interp(values, self.values, roots) ** 2)
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,8 @@ MAX_PROFILES = 24
 LOG_SPAN = 100
 # A profile is shown up to this multiple of the threshold's height above the best fit.
 PROFILE_HEIGHT = 1.5
+# Enough points for straight lines between them to make a smooth profile.
+PROFILE_POINTS = 100
 
 _residuals = lru_cache(maxsize=8)(residuals)
 _misfit = lru_cache(maxsize=8)(misfit)
@@ -164,15 +166,20 @@ def profile_figure(name: str, setup: Setup, room: Room) -> Figure | RenderableTy
     x = Axis(key, label, span(key, across), NARROWEST if is_log else -np.inf, is_log, title)
     up = span(f"{key} rss", fit_range([result.rss, top], 0.05, zero=False))
     figure = Figure(x, Axis(f"{key} rss", "RSS", up, title="least sum of squares"))
+    along = np.union1d(values, x.at(np.linspace(0, 1, PROFILE_POINTS)).clip(values[0], values[-1]))
     limit = np.column_stack([x.range, [profile.threshold] * 2])
     figure.curves = [
         Curve([limit], "muted", "-", Stroke.DASHED, "95% threshold"),
-        Curve([np.column_stack([values, profile.rss])], "run", "*", legend="profile"),
+        Curve([np.column_stack([along, profile.interpolated(along)])], "run", "*", legend="profile"),
     ]
     ends = [end for end in (estimate.low, estimate.high) if end is not None]
+    # An end's label has as few digits as tell it from the estimate.
+    digits = next(
+        (d for d in range(3, 10) if show(estimate.value, d - 1) not in (show(e, d - 1) for e in ends)), 10
+    )
     figure.marks = [
         *(
-            Mark((end, profile.threshold), "■#", "borderline", show(end, 3), "end of the interval")
+            Mark((end, profile.threshold), "■#", "borderline", show(end, digits), "end of the interval")
             for end in ends
         ),
         Mark((estimate.value, result.rss), "◆S", "run", legend="estimate"),

@@ -66,8 +66,12 @@ def estimates_table(result: Fit) -> RenderableType:
 def estimates_within(result: Fit, width: int) -> RenderableType:
     """A table for a pane or, where that would have to break a number, a phrase for each estimate."""
     rows, header = _texts(result), ("", "estimate", "s.e.", "95% from", "to")
-    if sum(max(map(cell_len, column)) + 2 for column in zip(header, *rows, strict=True)) - 2 <= width:
-        return table(header, ([*map(Text, row)] for row in rows), (1, 2, 3, 4))
+    needed = sum(max(map(cell_len, column)) for column in zip(header, *rows, strict=True))
+    for gap in (2, 1):
+        if needed + gap * (len(header) - 1) <= width:
+            grid = table(header, ([*map(Text, row)] for row in rows), (1, 2, 3, 4))
+            grid.padding = (0, 0, 0, gap - 1)
+            return grid
     return Text("\n").join(
         Text.assemble(
             (name, "accent"),

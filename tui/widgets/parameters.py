@@ -54,7 +54,7 @@ def _fit_tag(state: State, row: Row) -> str:
     seen, (role, name) = state.setup.observations, row.slot
     if not seen or role not in (Role.PARAMETER, Role.START):
         return ""
-    return "free " if name in seen.free_names else "driven " * (name in seen.driven)
+    return "[free] " if name in seen.free_names else "[driven] " * (name in seen.driven)
 
 
 def _asides(state: State, scene: Scene) -> list[str]:
