@@ -51,6 +51,6 @@ class HeaderPane(Pane):
         parts = (
             part
             for left, role, right in _sides(state)
-            for part in ((f" {left}", role), (f" = {right}  ", ""))
+            for part in ((f" {left}", role), (f" {right}  ", ""))
         )
         return Face([state.look.line(width, *parts)])
