@@ -195,7 +195,7 @@ class Scene:
         panels, is_last = self.request.layout.panels, stage == final and setup.search is not Search.NOT_YET
         self.meter.begin_part(1 - EARLY_SHARE * (self.limits is None) if is_last else EARLY_SHARE)
         for place, (index, box) in enumerate(panels.items()):
-            room = Room(box.width - 2, box.height - 2, stage < final, stage=stage)
+            room = Room(box.width - 2, box.height - 2, stage < final, stage=stage, has_keys=True)
 
             def excuse(why: str, width: int = room.width) -> Drawing:
                 return Drawing(look.lines(Text(look.text(why), "borderline"), width))

@@ -88,6 +88,8 @@ def estimates_text(setup: Setup, room: Room) -> RenderableType:
             lines.append(Text("The present values differ from these.", "borderline"))
         doubts = [Text(f"! {note}", "borderline") for note in result.notes if note not in seen.data.notes]
         return Group(*lines, *doubts, *(Text(note, "muted") for note in seen.data.notes))
+    if not room.has_keys:
+        return Text(f"{misfit_words(setup)}\n\nNothing is fitted: --free NAME ... says what to estimate.")
     steps = {
         "← →": "fit by eye: the misfit is below",
         "Space": "free or fix the selected value",
@@ -186,7 +188,7 @@ def profile_figure(name: str, setup: Setup, room: Room) -> Figure | RenderableTy
     ]
     if (now := values_of(setup.scenario)[name]) != estimate.value:
         figure.rules = [Rule(now, "now", present=True)]
-    if len(result.estimates) > 1 and setup.profiled and not room.printed:
+    if len(result.estimates) > 1 and room.has_keys:
         figure.notes.append(("↑↓", "another"))
     if name == profiled_names(setup)[-1] and setup.on_paper and len(result.profiles) > MAX_PROFILES:
         figure.caption = f"{len(result.profiles) - MAX_PROFILES} more profiles are left out"

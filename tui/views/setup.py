@@ -158,6 +158,7 @@ class Room:
     coarse: bool = False
     printed: bool = False
     stage: int = 0  # counts the rough pictures that came before this rough one
+    has_keys: bool = False  # whether it is in the app, where keys can be suggested
 
     @property
     def grid(self) -> tuple[int, int]:

@@ -40,6 +40,8 @@ MAX_LISTED = 10
 MAX_QUANTITIES = 16  # there are styles for this many curves
 # A curve that stays this many times lower than the highest would be a flat line, and is magnified.
 FLAT = 8
+# The axis follows an observed curve up to this multiple of the data, which a poor guess would else flatten.
+BEYOND_DATA = 5
 # Each of a map's steps has a character, if there is room: its glyph and ASCII form, by variable.
 _STEP_GLYPHS = "•*", "∘o", "▪#", "▵^"
 
@@ -99,6 +101,21 @@ def _factors(setup: Setup, names: Sequence[str], observed: dict[str, Array]) -> 
     return magnifications(sizes)
 
 
+def _levels_to_show(setup: Setup, shown: Array, points: dict[int, Array]) -> Array:
+    """The curves' levels and the observed ones, which `points` holds by the curve's number."""
+    steady, observed = np.array(_steady_part(setup, shown)), [each[:, 1] for each in points.values()]
+    reach = BEYOND_DATA * max((abs(each).max(initial=0.0) for each in observed), default=0.0)
+    # A run that looks ahead of the data may rightly outgrow them.
+    if (
+        reach
+        and not setup.log
+        and setup.observations
+        and setup.scenario.horizon <= setup.observations.data.t[-1]
+    ):
+        steady[:, list(points)] = steady[:, list(points)].clip(-reach, reach)
+    return np.concatenate([steady.ravel(), *observed])
+
+
 def against_time(setup: Setup, room: Room, names: Sequence[str], key: str, title: str) -> Figure:
     """These variables and named quantities, with any data on them.
 
@@ -111,7 +128,7 @@ def against_time(setup: Setup, room: Room, names: Sequence[str], key: str, title
     with np.errstate(all="ignore"):
         shown = values * factors
     points = {names.index(name): each * (1, factors[names.index(name)]) for name, each in observed.items()}
-    levels = np.concatenate([_steady_part(setup, shown).ravel(), *(each[:, 1] for each in points.values())])
+    levels = _levels_to_show(setup, shown, points)
     figure = Figure(
         time_axis(setup, "time t", scenario.horizon, setup.options.from_time),
         level_axis(setup, key, "", levels, title),

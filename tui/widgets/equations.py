@@ -49,8 +49,6 @@ class HeaderPane(Pane):
 
     def face(self, state: State, scene: Scene, width: int, height: int) -> Face:
         parts = (
-            part
-            for left, role, right in _sides(state)
-            for part in ((f" {left}", role), (f" {right}  ", ""))
+            part for left, role, right in _sides(state) for part in ((f" {left}", role), (f" {right}  ", ""))
         )
         return Face([state.look.line(width, *parts)])
