@@ -9,7 +9,7 @@ from commensal.core.formatting import listed
 from commensal.core.scenario import Scenario
 from commensal.core.symbolic import NEVER, Derivation, Root, State, postfix
 
-from .latex import _NEEDS_UNICODE, _is_known, _one_line, _text
+from .latex import NEEDS_UNICODE, escaped, is_typesettable, one_line
 
 # The widest part that can't be broken across lines, in letters, when a formula has the width of the page.
 # A fraction or a root that would be wider is written in line, where it can be.
@@ -45,8 +45,12 @@ def _letters(word: str) -> str:
     if word in _GREEK:
         return f"\\{word}"
     if word.isascii():
-        return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word.replace('_', _text('_'))}}}"
-    return _text(word).strip("$") if len(word) == 1 and _text(word)[0] == "$" else rf"\mbox{{{_text(word)}}}"
+        return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word.replace('_', escaped('_'))}}}"
+    return (
+        escaped(word).strip("$")
+        if len(word) == 1 and escaped(word)[0] == "$"
+        else rf"\mbox{{{escaped(word)}}}"
+    )
 
 
 def symbol(name: str) -> str:
@@ -170,7 +174,7 @@ def _equations(formulas: Sequence[str]) -> list[str]:
         try:
             found.append(mathematics(formula))
         except InputError:
-            found.append(_text(formula.replace("==", "=")))
+            found.append(escaped(formula.replace("==", "=")))
     return found
 
 
@@ -251,9 +255,9 @@ def latex_formulas(scenario: Scenario, found: Derivation) -> str:
         if entry != "0"
     ]
     lines += [*_stacked("$J$", entries), r"\noindent\rule{\linewidth}{0.4pt}\par"]
-    lines += [rf"\noindent {_text(note)}\par" for note in found.notes]
+    lines += [rf"\noindent {escaped(note)}\par" for note in found.notes]
     comments = [
         f"{model.id}, in the variables {listed(model.variables)}. Every parameter is taken as positive."
     ]
-    comments += [_NEEDS_UNICODE] * (not all(map(_is_known, set("".join(lines)))))
-    return "\n".join([*(f"% {_one_line(comment)}" for comment in comments), *lines]) + "\n"
+    comments += [NEEDS_UNICODE] * (not all(map(is_typesettable, set("".join(lines)))))
+    return "\n".join([*(f"% {one_line(comment)}" for comment in comments), *lines]) + "\n"

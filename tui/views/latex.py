@@ -18,7 +18,7 @@ from .states import cycle_meaning, entries
 DIGITS = 6
 # With more variables than this, only the mode that decides stability has a column, so that the table fits.
 MAX_MODES = 3
-_NEEDS_UNICODE = "Some names need XeLaTeX or LuaLaTeX, and a font for their script (for Chinese, xeCJK)."
+NEEDS_UNICODE = "Some names need XeLaTeX or LuaLaTeX, and a font for their script (for Chinese, xeCJK)."
 
 # In Unicode's order. TeX has no omicron, and no capitals that look like Latin ones.
 _SMALL_GREEK = (
@@ -54,13 +54,13 @@ _ACCENTED = {
 }
 
 
-def _one_line(words: str) -> str:
+def one_line(words: str) -> str:
     return " ".join(words.split())
 
 
-def _text(words: str) -> str:
+def escaped(words: str) -> str:
     """Greek becomes mathematics, which any engine can set. Other scripts stay as they are."""
-    return _one_line(words).translate(_ESCAPES)
+    return one_line(words).translate(_ESCAPES)
 
 
 def _number(value: complex) -> str:
@@ -68,7 +68,7 @@ def _number(value: complex) -> str:
     if "undefined" in shown:  # a tally's level, or an eigenvalue at a corner or across a threshold
         return "--"
     if "∞" in shown:
-        return _text(shown)
+        return escaped(shown)
     return "$" + re.sub(r"e(-?\d+)", r"\\times10^{\1}", shown) + "$"
 
 
@@ -90,7 +90,7 @@ def _rows(scenario: Scenario) -> list[tuple[str, list[complex], list[complex], l
 def latex_table(scenario: Scenario) -> str:
     model, forced = scenario.model, is_forced(scenario)
     size, symbol = len(model.variables), r"\mu" if forced else r"\lambda"
-    names = [_text(name) + "(0)" * forced for name in model.variables]
+    names = [escaped(name) + "(0)" * forced for name in model.variables]
     modes = [f"${symbol}_{k + 1}$" for k in range(size)] if size <= MAX_MODES else [f"leading ${symbol}$"]
     table = [["", *names, *modes, "type", "verdict", "meaning"]]
     by_modulus = forced or scenario.field().is_map
@@ -100,7 +100,7 @@ def latex_table(scenario: Scenario) -> str:
         # A conserved total or a tally has no mode.
         own = [*leading_modes(scenario, values), *[math.nan] * (size - len(values))]
         numbers = [*point, *(own if size <= MAX_MODES else [leading])]
-        table.append([label, *map(_number, numbers), *map(_text, words)])
+        table.append([label, *map(_number, numbers), *map(escaped, words)])
     settings = ", ".join(f"{name} = {exact(value)}" for name, value in scenario.parameters.items())
     comments = [f"{model.id}: {settings}", f"Variables: {', '.join(model.variables)}"]
     return _tabular(table, f"l{'r' * (size + len(modes))}lll", comments)
@@ -111,7 +111,7 @@ def _cell(value: Cell) -> str:
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return _text(value) if isinstance(value, str) else _number(value)
+    return escaped(value) if isinstance(value, str) else _number(value)
 
 
 def latex_rows(report: Report) -> str:
@@ -124,7 +124,7 @@ def latex_rows(report: Report) -> str:
     return _tabular([list(map(_cell, row)) for row in [report.header, *rows]], columns)
 
 
-def _is_known(char: str) -> bool:
+def is_typesettable(char: str) -> bool:
     return char.isascii() or char in _KNOWN or char in _ACCENTED
 
 
@@ -132,8 +132,8 @@ def _tabular(table: list[list[str]], columns: str, comments: Sequence[str] = ())
     """It needs no package, unless a name has a character that pdfLaTeX lacks. A comment then says so."""
     # The end of the row before would take a leading [ or * for its own argument.
     head, *body = ("{}" * row[0].startswith(("[", "*")) + " & ".join(row) + r" \\" for row in table)
-    if not all(map(_is_known, set("".join([head, *body])))):
-        comments = [*comments, _NEEDS_UNICODE]
-    lines = [f"% {_one_line(comment)}" for comment in comments]
+    if not all(map(is_typesettable, set("".join([head, *body])))):
+        comments = [*comments, NEEDS_UNICODE]
+    lines = [f"% {one_line(comment)}" for comment in comments]
     lines += [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline"]
     return "\n".join([*lines, *body, r"\hline", r"\end{tabular}"]) + "\n"

@@ -103,6 +103,10 @@ def ending(scenario: Scenario) -> str:
         ]
     if is_commensal(model):
         parts += _dominance(scenario, run, bool(parts[0]))
+    if model.infected:
+        from commensal.core.ecology import r0_words  # here, so that other models start sooner
+
+        parts.append(r0_words(scenario))
     return " ".join(f"{_capital(model, part)}." for part in parts if part)
 
 
