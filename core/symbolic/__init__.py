@@ -9,8 +9,10 @@ if TYPE_CHECKING:
     from .evaluation import (
         Comparison as Comparison,
         Reading as Reading,
+        compared as compared,
         postfix as postfix,
         readings as readings,
+        value_of as value_of,
     )
     from .results import (
         NEVER as NEVER,

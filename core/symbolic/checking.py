@@ -9,22 +9,26 @@ from itertools import islice
 import numpy as np
 
 from ..ecology.reproduction import next_generation
+from ..equilibrium.delayed import delayed_equilibrium
 from ..equilibrium.listing import survey
 from ..errors import InputError
 from ..expressions.syntax import names_in
+from ..expressions.system import System
 from ..formatting import listed, show_point
 from ..geometry import Point
+from ..integrate.delayed_form import DelayedForm
 from ..models.field import Field
 from ..models.results import Equilibrium
+from ..numerics.characteristic import DelayedLinearSystem
 from ..numerics.floats import Array
 from ..numerics.linear import null_space
 from ..numerics.roots import NoBracket, find_root
 from ..progress import report
 from ..scenario import Scenario
-from .evaluation import Reading, Values, readings_at, sides, value_of, with_totals
+from .evaluation import Reading, Values, compared, readings_at, sides, value_of, with_totals
 from .messages import Found, Heading, Note, Problem, R0Formula
-from .problem import LINEARIZATION, drawn, general_system
-from .results import State
+from .problem import LINEARIZATION, drawn, full_system, general_system
+from .results import CriticalDelay, State
 
 # Each state is checked at this many sets of values at which it exists.
 CHECKS = 6
@@ -71,8 +75,8 @@ class Checker:
         self.draws = [drawn(scenario, random, *kind) for kind in kinds]
         self.notes: list[Note] = []
 
-    def _field(self, values: Values) -> Field:
-        return Field(self.system, tuple(values[name] for name in self.problem.parameters), True)
+    def _field(self, values: Values, system: System | None = None) -> Field:
+        return Field(system or self.system, tuple(values[name] for name in self.problem.parameters), True)
 
     def _withhold(self, what: str, why: str = "failed the check against the numerical engine") -> None:
         self.notes.append(Note(f"{what[0].upper()}{what[1:]} {why}, and so cannot be given."))
@@ -120,7 +124,8 @@ class Checker:
             if not self._is_at_rest(state, reading):
                 self._withhold(named(state))
                 return None
-            state = self._with_checked_stability(state, reading)
+            check = self._with_checked_delays if self.problem.lagged else self._with_checked_stability
+            state = check(state, reading)
         return state
 
     def _corner(self, state: State) -> State | None:
@@ -194,6 +199,40 @@ class Checker:
             state = replace(state, stable_if=None)
         return state
 
+    def _with_checked_delays(self, state: State, reading: Reading) -> State:
+        """The characteristic equation, the critical delays and the verdict, against the linearization."""
+        values, point = reading.values, _point(reading)
+        field = self._field(values, full_system(self.scenario))
+        kept = [index for index in range(field.size) if index not in self.problem.tallies]
+        try:
+            linear = DelayedForm(field).linearized(point).among(kept)
+        except InputError:  # at these values a delay is negative
+            return state
+        if not (state.characteristic and np.isfinite(linear.A).all() and np.isfinite(linear.B).all()):
+            return state
+        exponent = 1 / float(linear.delays.max(initial=1.0))  # at which no delayed term is negligible
+        known = {**values, self.problem.eigenvalue: math.exp(exponent) if field.is_map else exponent}
+        ours, matrix = (
+            math.prod(value_of(each, known) for each in state.characteristic),
+            linear.matrix(exponent),
+        )
+        terms = (
+            known[self.problem.eigenvalue] + (abs(linear.A) + abs(linear.B).sum(axis=0)).sum(axis=1)
+        ).prod()
+        if _differ([ours], np.linalg.det(matrix).real[None], [terms]):
+            self._withhold(f"the characteristic equation of {named(state)}")
+            return replace(state, characteristic=(), critical_delays=(), stable_if=None)
+        if not all(_is_crossing(each, linear, values) for each in state.critical_delays):
+            self._withhold(f"the critical delay of {named(state)}")
+            state = replace(state, critical_delays=())
+        margins = [each.margin for each in reading.stable_if or () if each.holds is not None]
+        if state.stable_if is not None and min(margins, default=1) > AGREEMENT:
+            verdict = delayed_equilibrium(field, point, (), kept).stable
+            if verdict is not None and verdict != reading.is_stable:
+                self._withhold(f"the conditions for the stability of {named(state)}")
+                state = replace(state, stable_if=None)
+        return state
+
     def coverage(self, states: Sequence[State]) -> None:
         """Notes an equilibrium that the search finds and no state accounts for."""
         for scenario, equilibria in self.searched:
@@ -216,6 +255,20 @@ class Checker:
                 ):
                     return found._replace(formula=None)
         return found
+
+
+def _is_crossing(critical: CriticalDelay, linear: DelayedLinearSystem, values: Values) -> bool:
+    """Whether i·frequency is a characteristic root at the critical delay, if there is one."""
+    if not all(each.holds for each in compared(critical.exists, values)):
+        return True
+    present, delay, frequency = (
+        value_of(f, values) for f in (critical.delay, critical.formula, critical.frequency)
+    )
+    if not math.isfinite(delay * frequency):
+        return False
+    moved = linear._replace(delays=np.where(np.isclose(linear.delays, present), delay, linear.delays))
+    singular = np.linalg.svd(moved.matrix(1j * frequency), compute_uv=False)
+    return bool(singular[-1] <= AGREEMENT * (frequency + singular[0] + abs(linear.B).max()))
 
 
 def _onto_threshold(state: State, values: dict[str, float], left: str, right: str) -> dict[str, float]:

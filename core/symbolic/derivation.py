@@ -15,7 +15,7 @@ from . import process
 from .checking import Checker, gives, is_disease_free_state, trials
 from .evaluation import readings_at, with_totals
 from .messages import Found, Heading, Note, R0Formula, Withdrawn
-from .problem import LINEARIZATION, general_system, parameters_as_totals, problem_of
+from .problem import LINEARIZATION, full_system, general_system, parameters_as_totals, problem_of
 from .results import Derivation, Reproduction, State, Total
 
 # The formulas of this many models are kept, so that going back to one derives nothing again.
@@ -40,7 +40,7 @@ def _key(scenario: Scenario, infected: tuple[int, ...]) -> Hashable:
     # A delay or an event can come and go with a parameter that is zero.
     kind = scenario.field().system.properties & LINEARIZATION.needs
     names = model.variables, model.names
-    return general_system(scenario), kind, names, infected, parameters_as_totals(scenario)
+    return full_system(scenario), kind, names, infected, parameters_as_totals(scenario)
 
 
 def is_derived(scenario: Scenario) -> bool:
@@ -77,12 +77,15 @@ def _formulas(scenario: Scenario, infected: tuple[int, ...]) -> _Formulas:
         notes.append(Note("The rates have jumps, and a state that rests on a jump has no formula here."))
     if not any(note.is_gap for note in (*notes, *checker.notes)):
         checker.coverage(states)
-    if obstacle := LINEARIZATION.obstacle(scenario.field()):
+    if (obstacle := LINEARIZATION.obstacle(scenario.field())) and not problem.lagged:
         notes.append(
             Note(f"There are no conditions for stability: {obstacle}, so the Jacobian can't decide.")
         )
     if Property.NO_EVENTS not in scenario.field().system.properties:
         notes.append(Note("The states are those of the rates alone, and an event may move them."))
+    if problem.with_stability and (scenario.model.system.lags or scenario.model.system.rules):
+        words = "The conditions for stability are for the model without its delays and events"
+        notes.append(Note(f"{words}, which a parameter of zero now turns off.", is_gap=False))
     if problem.tallies:
         names = listed([problem.variables[index] for index in problem.tallies])
         notes.append(Note(f"Nothing depends on {names}: a tally has no level to settle at.", is_gap=False))

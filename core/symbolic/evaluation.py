@@ -111,7 +111,7 @@ def value_of(formula: str, values: Values) -> float:
     return _compiled(formula)(values)[0]
 
 
-def _compared(conditions: Sequence[str], values: Values, reached: bool = True) -> tuple[Comparison, ...]:
+def compared(conditions: Sequence[str], values: Values, reached: bool = True) -> tuple[Comparison, ...]:
     """Those after one that fails are not reached, since each may rely on those before it."""
     found = []
     for condition in conditions:
@@ -148,9 +148,9 @@ def readings_at(state: State, values: Values) -> list[Reading]:
             tuple(16 * np.finfo(float).eps * size for _, size in levels),
         )
         known |= dict(zip(state.point, point, strict=True))
-        exists = _compared(state.exists, known)
+        exists = compared(state.exists, known)
         is_there = all(each.holds for each in exists)
-        stable = None if state.stable_if is None else _compared(state.stable_if, known, is_there)
+        stable = None if state.stable_if is None else compared(state.stable_if, known, is_there)
         found.append(Reading(point, errors, exists, stable, known))
     return found
 

@@ -134,15 +134,27 @@ def state_of(model: Translation, candidate: Candidate) -> State:
 def partial_derivatives(
     model: Translation, outputs: Sequence[int], present: Sequence[int]
 ) -> list[list[Expr]]:
-    """The Jacobian on a face. Each column's own variable goes to zero last, as a partial derivative needs."""
+    """The Jacobian on a face."""
+    return on_face(model, model.jacobian(outputs), present)
+
+
+def on_face(model: Translation, jacobian: Rows, present: Sequence[int]) -> list[list[Expr]]:
+    """Each column's own variable goes to zero last, as a partial derivative needs."""
     absent = _absent(model, present)
     return [
         [
             at_zero(at_zero(entry, [other for other in absent if other != x]), [x] * (x in absent))
             for entry, x in zip(row, model.variables, strict=True)
         ]
-        for row in model.jacobian(outputs)
+        for row in jacobian
     ]
+
+
+def unless_zero(entry: Expr, solution: Solution) -> Expr:
+    """The entry, or 0 if it vanishes at this state."""
+    with suppress(TooLarge):
+        return S.Zero if solution.vanishes(entry) else entry
+    return entry
 
 
 def jacobians(model: Translation, candidate: Candidate) -> tuple[Rows, Rows]:
@@ -163,11 +175,6 @@ def jacobians(model: Translation, candidate: Candidate) -> tuple[Rows, Rows]:
                 other, plain[i][i], key=lambda entry: _length(entry.xreplace(solution.kernels))
             )
 
-    def cleaned(entry: Expr) -> Expr:
-        with suppress(TooLarge):
-            return S.Zero if solution.vanishes(entry) else entry
-        return entry
-
     plain, shorter = (
         [
             [entry.xreplace(solution.kernels) for entry in row]
@@ -175,7 +182,7 @@ def jacobians(model: Translation, candidate: Candidate) -> tuple[Rows, Rows]:
         ]
         for matrix in (plain, shorter)
     )
-    return plain, [list(map(cleaned, row)) for row in shorter]
+    return plain, [[unless_zero(entry, solution) for entry in row] for row in shorter]
 
 
 def _length(entry: Expr) -> int:

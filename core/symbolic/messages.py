@@ -21,12 +21,19 @@ class Held(NamedTuple):
     vary: bool
 
 
+class Lagged(NamedTuple):
+    """The node of a delay, and those of the Jacobian in the levels of that long ago, row by row."""
+
+    delay: int
+    jacobian: Nodes
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """`rates` and `new_infections` are nodes of `graph`. `tallies` and `infected` number variables.
 
     `susceptibles` gives each susceptible variable's number a name for its start. Stability is derived only
-    `with_stability`.
+    `with_stability`, or from the characteristic equation in `eigenvalue` if there are `lagged` terms.
     """
 
     graph: Graph
@@ -40,6 +47,8 @@ class Problem:
     infected: tuple[int, ...]
     new_infections: Nodes
     susceptibles: Mapping[int, str]
+    lagged: tuple[Lagged, ...]
+    eigenvalue: str
 
 
 class Heading(NamedTuple):

@@ -17,19 +17,41 @@ from ..models.custom import CustomModel
 from ..models.theorems import Theorem
 from ..reduction import reduction
 from ..scenario import Scenario
-from .messages import Held, Problem
+from .messages import Held, Lagged, Problem
 
 LINEARIZATION = Theorem("linearization", Property.NO_DELAYS | Property.NO_EVENTS)
 # Parameters are multiplied by this, to see whether a total follows one. Any irregular factor would do.
 FOLLOWED = 1.0625
 
 
-def general_system(scenario: Scenario) -> System:
+def full_system(scenario: Scenario) -> System:
     """The equations with every parameter in them or, if only that removes t, without those that are zero."""
-    for system in map(plain_equations, (scenario.model.system, scenario.field().system)):
-        if not system.uses_time:
+    for system in (scenario.model.system, scenario.field().system):
+        if not plain_equations(system).uses_time:
             return system
     raise InputError("This model's rates depend on t, so it has no equilibria to derive.")
+
+
+def general_system(scenario: Scenario) -> System:
+    """The same without delays or events."""
+    return plain_equations(full_system(scenario))
+
+
+def _lagged(system: System) -> list[Lagged]:
+    """The Jacobian in the levels at each distinct delay, at a state that has never changed."""
+    graph, found = system.graph, []
+    terms = {graph.nodes[lag].operands: lag for lag in system.lags}
+    steady = {lag: variable for (variable, _), lag in terms.items()}
+    for delay in dict.fromkeys(delay for _, delay in terms):
+        columns = [
+            graph.derivatives(system.rates, terms[x, delay])
+            if (x, delay) in terms
+            else [graph.zero] * len(system.rates)
+            for x in system.variables
+        ]
+        entries = [entry for row in zip(*columns, strict=True) for entry in row]
+        found.append(Lagged(delay, tuple(graph.substitute(entries, steady))))
+    return found
 
 
 def drawn(
@@ -38,16 +60,23 @@ def drawn(
     """Positive parameter values, around the present ones if `centred` and otherwise around 1."""
     keeps_zeros = plain_equations(scenario.model.system).uses_time
     factors = random.lognormal(0, spread, len(scenario.values)).tolist()
-    return {
+    values = {
         name: 0.0 if keeps_zeros and not value else factor * ((centred and abs(value)) or 1.0)
         for (name, value), factor in zip(scenario.parameters.items(), factors, strict=True)
     }
+    system = scenario.model.system
+    if system.is_map:  # its delays are whole steps
+        nodes = system.graph.nodes
+        used = (nodes[n] for n in system.graph.needed([nodes[lag].operands[1] for lag in system.lags]))
+        for name in (scenario.model.names[int(node.value)] for node in used if node.operation == "parameter"):
+            values[name] = float(math.ceil(values[name]))
+    return values
 
 
-def _copied(graph: Graph, outputs: Sequence[int]) -> tuple[Graph, Nodes]:
+def _copied(graph: Graph, groups: Sequence[Sequence[int]]) -> tuple[Graph, list[Nodes]]:
     """A graph of these nodes alone, which no other thread adds to while it is being sent."""
     copy, new = Graph(), dict[int, int]()
-    for number in graph.needed(outputs):
+    for number in graph.needed([node for group in groups for node in group]):
         operation, operands, value = graph.nodes[number]
         if operands:
             new[number] = copy(operation, *(new[operand] for operand in operands))
@@ -55,7 +84,7 @@ def _copied(graph: Graph, outputs: Sequence[int]) -> tuple[Graph, Nodes]:
             new[number] = copy.constant(value)
         else:
             new[number] = (copy.variable if operation == "variable" else copy.parameter)(int(value))
-    return copy, tuple(new[output] for output in outputs)
+    return copy, [tuple(new[node] for node in group) for group in groups]
 
 
 def _defined_name(scenario: Scenario, weights: Sequence[float]) -> str | None:
@@ -110,17 +139,20 @@ def problem_of(scenario: Scenario, infected: tuple[int, ...]) -> Problem:
         totals.append(Held(name, tuple(weights.tolist()), not np.allclose(weights, again, rtol=1e-9, atol=0)))
     with_stability = LINEARIZATION.applies(scenario.field())
     infected = infected if with_stability else ()
-    graph, nodes = _copied(
-        system.graph, [*system.rates, *(new_infections(system, infected) if infected else ())]
+    properties = scenario.field().system.properties
+    has_characteristic = not (with_stability or totals) and Property.NO_EVENTS in properties
+    lagged = _lagged(full_system(scenario)) if has_characteristic else []
+    groups = [system.rates, new_infections(system, infected) if infected else ()]
+    graph, (rates, infections, *lags) = _copied(
+        system.graph, [*groups, *((lag.delay, *lag.jacobian) for lag in lagged)]
     )
     starts = {
         i: unused(f"{model.variables[i]}0", f"{model.variables[i]}_start")
         for i in (susceptibles(system, infected) if infected else ())
     }
-    size = len(model.variables)
     return Problem(
         graph,
-        nodes[:size],
+        rates,
         system.is_map,
         model.variables,
         model.names,
@@ -128,6 +160,8 @@ def problem_of(scenario: Scenario, infected: tuple[int, ...]) -> Problem:
         one.tallies,
         with_stability,
         infected,
-        nodes[size:],
+        infections,
         starts,
+        tuple(Lagged(nodes[0], nodes[1:]) for nodes in lags),
+        unused("lambda", "z"),
     )

@@ -16,12 +16,23 @@ class Root:
 
 
 @dataclass(frozen=True)
+class CriticalDelay:
+    """Where all of `exists` hold, roots ±i·`frequency` cross to the right as `delay` passes `formula`."""
+
+    delay: str
+    formula: str
+    frequency: str
+    exists: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class State:
     """An equilibrium or, with a `root`, one for each real root that meets `exists`.
 
     `point` uses only parameters and the root, and has None for a tally. `steps` gives the levels that are
     not zero again, in the order in which they were solved for, and each may use those before it.
     `stable_if` is empty if the state is stable whenever it exists, and None if no conditions were found.
+    With delays, the product of the factors in `characteristic` is zero at each characteristic root.
     """
 
     label: str | None
@@ -32,6 +43,8 @@ class State:
     eigenvalues: tuple[str, ...] | None
     stable_if: tuple[str, ...] | None
     steps: Mapping[str, str]
+    characteristic: tuple[str, ...] = ()
+    critical_delays: tuple[CriticalDelay, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ def criterion(a: Sequence[Expr], is_map: bool) -> list[Expr]:
     return [moved[0], *_hurwitz(moved)]
 
 
-def _block_criterion(matrix: Rows, is_map: bool) -> list[Expr]:
+def stability_criterion(matrix: Rows, is_map: bool) -> list[Expr]:
     """The criterion is simplified with a symbol for each entry, so that it keeps the matrix's structure."""
     entries = {Symbol(f"#J{i},{j}"): tidy(e) for i, row in enumerate(matrix) for j, e in enumerate(row)}
     names = iter(entries)
@@ -126,7 +126,7 @@ def _real_roots(a: Sequence[Expr], solution: Solution) -> list[Expr] | None:
 def unsimplified(shorter: Rows, is_map: bool) -> tuple[str, ...]:
     """The conditions for stability as the criteria give them, for when there is no time to do better."""
     parts = ([[shorter[i][j] for j in block] for i in block] for block in blocks(shorter))
-    return tuple(balanced(each) for part in parts for each in _block_criterion(part, is_map))
+    return tuple(balanced(each) for part in parts for each in stability_criterion(part, is_map))
 
 
 def stability(
@@ -147,7 +147,7 @@ def stability(
             positives += [each for a in factors for each in criterion(a, is_map)]
         else:
             factors = [characteristic(short)]
-            positives += _block_criterion(short, is_map)
+            positives += stability_criterion(short, is_map)
         for a in factors:
             also = [plain[0][0]] if len(block) == 1 else []
             roots.append([[*also, root] for root in _real_roots(a, solution) or ()])

@@ -16,6 +16,7 @@ import numpy as np
 from sympy import Expr, S, Symbol
 
 from ..formatting import listed
+from .delays import with_characteristic
 from .elimination import Failure
 from .faces import Candidate, candidates, jacobians, state_of
 from .messages import Found, Heading, Message, Note, Problem, R0Formula, Withdrawn
@@ -24,7 +25,7 @@ from .printing import set_order, written
 from .rational import TooLarge, simplified, substituted
 from .results import NEVER
 from .signs import Facts
-from .stability import determinant, stability, unsimplified
+from .stability import Rows, determinant, stability, unsimplified
 from .translation import Translation
 
 # One face, or one state's stability, may take this share of the budget, so that it can't starve the others.
@@ -145,7 +146,9 @@ class _Worker:
             if candidate.solution.vanishes(determinant(change)):
                 self.send(Withdrawn(number))
                 return
-        if self.problem.with_stability:
+        if self.problem.lagged:
+            self.judge_with_delays(number, candidate, shorter)
+        elif self.problem.with_stability:
             try:
                 eigenvalues, conditions = stability(candidate.solution, plain, shorter, is_map)
             except (_OutOfTime, TooLarge):
@@ -158,6 +161,19 @@ class _Worker:
                 self.send(Note(words, is_gap=False))
             state = replace(state_of(self.model, candidate), eigenvalues=eigenvalues, stable_if=conditions)
             self.send(Found(number, state, False))
+
+    def judge_with_delays(self, number: int, candidate: Candidate, undelayed: Rows) -> None:
+        where, state = self.named(candidate.present), state_of(self.model, candidate)
+        if candidate.piece.guards:
+            self.send(
+                Note("A model with delays and with min, max or a switch gets no characteristic equation.")
+            )
+            return
+        state = with_characteristic(self.model, candidate, undelayed, state)
+        self.send(Found(number, state, False))
+        if state.stable_if is None:
+            words = f"The roots of the characteristic equation of the state {where} have no short formula."
+            self.send(Note(f"{words} The bifurcation diagram finds its critical delays."))
 
     def reproduction(self) -> None:
         """A formula at each disease-free state.

@@ -13,12 +13,22 @@ from commensal.core.files import equation_lines
 from commensal.core.formatting import listed, show
 from commensal.core.models import Kind
 from commensal.core.scenario import Scenario
-from commensal.core.symbolic import NEVER, Comparison, Derivation, Reading, State, is_derived, readings
+from commensal.core.symbolic import (
+    NEVER,
+    Comparison,
+    Derivation,
+    Reading,
+    State,
+    compared,
+    is_derived,
+    readings,
+    value_of,
+)
 
 from ..plotting.look import Look
 from .formulas_latex import latex_formulas, polynomial
 from .report import Cell, Report
-from .setup import Room, Setup
+from .setup import Room, Setup, has_delays
 
 # The cells at the left of a line, for a word such as "exists".
 MARGIN = 7
@@ -106,6 +116,18 @@ def _state_lines(state: State, reading: Reading, is_map: bool) -> Iterator[_Line
         )
     if state.eigenvalues:
         yield _Line("mult." if is_map else "eigen.", ",  ".join(state.eigenvalues))
+    for number, factor in enumerate(state.characteristic):
+        yield _Line("or" if number else "roots", f"{factor} = 0")
+    for critical in state.critical_delays:
+        comparisons = compared(critical.exists, reading.values, reading.is_there)
+        is_there = reading.is_there and all(each.holds for each in comparisons)
+        for heading, name, formula in (
+            ("Hopf", critical.delay, critical.formula),
+            ("", "frequency", critical.frequency),
+        ):
+            value = _value(value_of(formula, reading.values)) if is_there else None
+            yield _Line(heading, f"{name} = {formula}", value)
+        yield from _conditions("", comparisons)
 
 
 def _entries(scenario: Scenario, found: Derivation) -> list[tuple[str | None, State, Reading]]:
@@ -140,7 +162,7 @@ def _ending(scenario: Scenario, found: Derivation) -> Iterator[RenderableType]:
         yield Text("\nSet by the start", "accent")
         yield from (_Line("", f"{name} = {t.formula}", _value(t.value)) for name, t in found.totals.items())
     if found.jacobian:
-        yield Text("\nJacobian", "accent")
+        yield Text("\nJacobian" + ", with every delay at zero" * has_delays(scenario), "accent")
         names = scenario.model.variables
         for name, row in zip(names, found.jacobian, strict=True):
             yield from (
@@ -209,6 +231,13 @@ def _rows(scenario: Scenario, found: Derivation) -> Iterator[Sequence[Cell]]:
         if state.stable_if is None:
             yield [*start, "stable_if", None, None, None, None, None]
         yield from ([*start, "eigenvalue", None, each, None, None, None] for each in state.eigenvalues or ())
+        yield from ([*start, "characteristic", None, each, None, None, None] for each in state.characteristic)
+        for critical in state.critical_delays:
+            yield [*start, "critical_delay", critical.delay, critical.formula, None, None, None]
+            yield [*start, "frequency", critical.delay, critical.frequency, None, None, None]
+            yield from (
+                [*start, "critical_if", critical.delay, each, None, None, None] for each in critical.exists
+            )
     if found.r0:
         yield [None, None, "r0", " ".join(found.r0.infected), found.r0.formula, found.r0.value, None, None]
     yield from (

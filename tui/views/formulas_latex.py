@@ -241,6 +241,12 @@ def latex_formulas(scenario: Scenario, found: Derivation) -> str:
     else:
         for title, state in zip(titles, found.states, strict=True):
             lines += _stacked(title, list(zip(headings, _cells(state), strict=True)))
+    for title, state in zip(titles, found.states, strict=True):
+        rows = [("roots of", _equations([f"{factor} == 0" for factor in state.characteristic]))]
+        for critical in state.critical_delays:
+            rows.append(("Hopf point", _equations([f"{critical.delay} == {critical.formula}"])))
+            rows += [("frequency", _equations([critical.frequency])), ("if", _equations(critical.exists))]
+        lines += _stacked(title, rows)
     if (r0 := found.r0) and r0.formula:
         terms = [f"{mathematics(terms)} in ${symbol(name)}$" for name, terms in r0.new_infections.items()]
         lines += _stacked("$R_0$", [("formula", [mathematics(r0.formula)]), ("infections", terms)])
