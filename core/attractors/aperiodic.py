@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..integrate.integrator import Section
 from ..integrate.path import Path
 from ..numerics.floats import Indices
 from ..numerics.statistics import CLEAR, Estimate, amplitude_growth, leading_exponents
@@ -30,6 +31,10 @@ CHAOTIC_SCATTER = 0.1
 WIDE = 1.0
 # With delays the variational equation is of lower order than the run, so it takes this many steps for each.
 DELAYED_PARTS = 3
+# Fewer returns than this can't show a closed curve.
+FEWEST_RETURNS = 32
+# More than this show it no better.
+MOST_RETURNS = 1000
 
 
 def classify_aperiodic(
@@ -57,10 +62,35 @@ def classify_aperiodic(
     elif (abs(neutral) * path.duration < SHEAR).all():
         growth = _amplitude_growth(path, scale, rows.tolist())
         kind = FateKind.QUASI_PERIODIC if abs(growth) < (NEARLY_STEADY if is_last else STEADY) else None
+        if kind and coordinates.field.system.is_autonomous_flow and not _returns_encircle(path, rows):
+            kind = None
     if kind is None:
         return None, growth
     fate = orbit_fate(kind, path, scale, np.array(coordinates.present)[rare].tolist())
     return replace(fate, exponent=float(exponent.mean)), growth
+
+
+def _returns_encircle(path: Path, rows: Indices) -> bool:
+    """Whether a flow's returns to a section lie on closed curves, as those on a torus do.
+
+    Near the end of a cascade of period doublings two exponents are about zero too, but the returns lie on an
+    arc, whose ends have neighbours on one side only.
+    """
+    if len(rows) < 3:  # with a delay, the variables alone don't span the section
+        return True
+    lead = int(rows[np.ptp(path.u[rows], axis=1).argmax()])
+    section = Section(lead, float(path.u[lead].max() + path.u[lead].min()) / 2)
+    returns = section.located(path, section.crossings(path.t, path.u)[-MOST_RETURNS:])[rows].T
+    if len(returns) < FEWEST_RETURNS:
+        return False
+    # In the two principal components, each of unit variance, even a thin ellipse is round.
+    points = np.linalg.svd(returns - returns.mean(axis=0), full_matrices=False)[0][:, :2]
+    for point in points:
+        offsets = points - point
+        nearest = offsets[np.argsort(np.hypot(*offsets.T))[1 : len(points) // 4]]
+        if (nearest @ nearest[0] >= 0).all():
+            return False
+    return True
 
 
 def _exponents(path: Path, rows: Indices) -> Estimate:

@@ -17,6 +17,7 @@ from ..numerics.floats import Array
 from ..numerics.linear import spectrum
 from ..periodic.invasion import SampledOrbit, invasion_rates
 from ..periodic.shooting import (
+    EXPANDING,
     LEAST_AMPLITUDE,
     NEUTRAL,
     SHORT_LAG,
@@ -38,6 +39,9 @@ MAX_SHOOTING_STEPS = 100_000
 RETURN_NOISE = 1e-4
 # With multipliers below this, a return is no further from the cycle than four times its last move.
 STRONG = 0.8
+# Returns of such a record that are this far apart, in units, are different points of the cycle. Nearer ones
+# may be converging to one point, from either side in turn, and only shooting can tell.
+DISTINCT = 30 * RETURN_NOISE
 
 
 class Restart(NamedTuple):
@@ -71,7 +75,9 @@ class CycleCloser:
                 if near.section and not without:
                     turn = _last_turn(path, near.section, near.lag)
                     shot = Shot(turn, tuple(spectrum(returns.jacobian(turn))), True)
-                    if shot.radius < STRONG:
+                    if shot.radius > EXPANDING:  # a chaotic orbit that passes near an unstable cycle
+                        return None
+                    if shot.radius < STRONG and least_lag(near, turn, returns.units, DISTINCT) == near.lag:
                         return self._fate(returns, shot)
                 found = self._shoot(near, path, without, at_sink)
                 return found if isinstance(found, Fate) else None
@@ -148,6 +154,7 @@ def _last_turn(path: Path, section: Section, lag: int) -> Path:
     """The part of a smooth flow's path that spans its last `lag` returns to the section."""
     steps = section.crossings(path.t, path.u)[[-1 - lag, -1]]
     ends, inner = section.located(path, steps), slice(steps[0] + 1, steps[1] + 1)
+    ends[section.row] = section.level  # exactly, or the first step could count as a return
     t = np.concatenate([ends[-1, :1], path.t[inner], ends[-1, 1:]])
     u, f = (
         np.hstack([edge[:, :1], whole[:, inner], edge[:, 1:]])

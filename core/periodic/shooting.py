@@ -338,14 +338,14 @@ class ReturnMap:
         return verdict
 
 
-def least_lag(near_return: NearReturn, path: Path, units: Array) -> int:
+def least_lag(near_return: NearReturn, path: Path, units: Array, within: float = 100 * CONVERGED) -> int:
     """The minimal period of a closed `path`, in returns: a divisor of the lag at which it was found."""
     if (section := near_return.section) is None:
         returns = path.u[:, path.returns][:, -near_return.lag :]
     else:
         steps = section.crossings(path.t[:-1], path.u[:, :-1])
         returns = np.hstack([_crossings(path, list(range(len(units))), section, steps), path.u[:, -1:]])
-    same = (abs(returns - path.u[:, :1]) <= 100 * CONVERGED * units[:, None]).all(axis=0)
+    same = (abs(returns - path.u[:, :1]) <= within * units[:, None]).all(axis=0)
     return next(
         (lag for lag in (np.flatnonzero(same) + 1).tolist() if near_return.lag % lag == 0), near_return.lag
     )
