@@ -113,6 +113,12 @@ class Reduction:
     def kept(self) -> list[int]:
         return [index for index in range(len(self.whole.start)) if index not in self.tallies]
 
+    @property
+    def history(self) -> tuple[int | None, ...]:
+        """The nodes of the kept variables' pasts. It is empty if all of those are constant."""
+        nodes = tuple(self.whole.model.history[index] for index in self.kept)
+        return nodes if any(node is not None for node in nodes) else ()
+
     def total_words(self) -> list[str]:
         """Each total with its value, such as "S + I + R = 1000". The first weight is shown as 1."""
         found = []

@@ -25,9 +25,10 @@ from ..integrate.past import Past
 from ..integrate.path import Path, Piece
 from ..models.results import Equilibrium
 from ..numerics.floats import Array, Mask
+from ..numerics.sequences import weyl_sequence
 from ..periodic.harmonic_balance import close_orbit
 from ..periodic.invasion import invasion_rates
-from ..periodic.shooting import CLOSE, LEAST_AMPLITUDE, repeating_lags
+from ..periodic.shooting import CLOSE, LEAST_AMPLITUDE, SMALLEST_UNIT, repeating_lags
 from .aperiodic import classify_aperiodic, lasting_oscillation
 from .fates import Effort, Fate, FateKind
 from .limit_sets import cycle_fate, point_fate
@@ -103,6 +104,13 @@ class _DelayedRun:
             path = self.integrator.run(int(min(needed, LONG_STRETCHES[-1])))
         return path
 
+    def _units(self, path: Path) -> Array:
+        """A population not in logarithms is measured by its own level, or slow decay would be rest."""
+        units, exposed = path.coordinates.units(self.space.scale), path.coordinates.exposed
+        highest = path.u[exposed, len(path.t) // 2 :].max(axis=1)
+        units[exposed] *= np.clip(highest / units[exposed], SMALLEST_UNIT, 1.0)
+        return units
+
     def _at_rest(self, path: Path, levels: Array) -> Fate | None:
         gone, late = path.coordinates.layout.having(*GONE), path.t >= path.t[-1] - 2 * self._delay
         late[-2:] = True
@@ -115,8 +123,10 @@ class _DelayedRun:
         first, second = depths[:, :half].max(axis=1, initial=-np.inf), depths[:, half:].max(axis=1)
         is_log = path.coordinates.is_log
         vanishing = (second < NEGLIGIBLE_DEPTH) & ((second < first) | ~(is_log | (second > first)))
-        ranges = np.ptp(path.u[:, late], axis=1) / path.coordinates.units(self.space.scale)
-        if not (vanishing | (ranges < STILL)).all():
+        ranges = np.ptp(path.u[:, late], axis=1) / self._units(path)
+        # On a line of equilibria nothing damps the errors of the steps, so rest is only as exact as they are.
+        still = REPEATS if self.space.has_lines(gone) else STILL
+        if not (vanishing | (ranges < still)).all():
             return None
         point = levels[:, -1].copy()
         point[np.array(path.coordinates.present, dtype=int)[vanishing]] = 0.0
@@ -171,13 +181,14 @@ class _DelayedRun:
     def _cycles(self, path: Path, lost: Mask) -> Iterator[Fate | None]:
         rows, missing = np.flatnonzero(~lost).tolist(), np.array(path.coordinates.present)[lost].tolist()
         face = LogCoordinates(self.field, path.coordinates.layout).without(missing)
-        units = face.units(self.space.scale)
+        units = self._units(path)[rows]
         size = np.ptp(path.u[rows][:, len(path.t) // 3 :], axis=1)
         if self.space.period is None and (size <= LEAST_AMPLITUDE * units).all():
             return
         times = self._return_times(path, rows, units)
         times = times[times >= path.t[0] + self._delay]
-        back = np.arange(self._delay + 1) if self.field.is_map else np.linspace(0, self._delay, EMBEDDING)
+        # A flow's times are irregular, so that none falls on a jump.
+        back = np.arange(self._delay + 1) if self.field.is_map else self._delay * weyl_sequence(EMBEDDING)
         if len(times) < 3:
             return
         pasts = np.vstack([path.at(times - offset)[rows] / units[:, None] for offset in back.tolist()])

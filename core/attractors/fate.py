@@ -4,9 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
+import numpy as np
+
 from ..equilibrium.listing import equilibria
+from ..expressions.rules import pulsed_step
 from ..formatting import show_point
 from ..geometry import Point
+from ..integrate.forcing import forcing_period
 from ..periodic.invasion import invasion_rates
 from ..periodic.shooting import NEUTRAL
 from ..reduction import reduction
@@ -29,14 +33,33 @@ def follow(scenario: Scenario, start: Point, extinct: tuple[int, ...] = ()) -> F
     reduced = reduction(scenario if start == scenario.start else replace(scenario, starts=(start,)))
     kept = reduced.kept
     own, lost = tuple(start[index] for index in kept), tuple(kept.index(i) for i in extinct if i in kept)
-    history = tuple(scenario.model.history[index] for index in kept)
-    end = classified(phase_space(reduced.scenario), own, lost, history if any(history) else ())
+    end = classified(phase_space(reduced.scenario), own, lost, reduced.history)
     if any(total.weights[kept[index]] for total in reduced.totals for index in end.extinct):
         # A population that is held at zero against its own rate no longer balances the others.
         whole = replace(scenario, starts=(start,), is_reduced=True)
         return named(whole, classified(phase_space(whole), start, extinct))
     found = named(reduced.scenario, end)
-    return with_tallies(reduced, found) if reduced.tallies else found
+    found = with_tallies(reduced, found) if reduced.tallies else found
+    return _with_both_sides(scenario, found) if scenario.field().is_map else found
+
+
+def _with_both_sides(scenario: Scenario, found: Fate) -> Fate:
+    """A map's orbit has the states after its events. Its extremes count those before them too."""
+    field = scenario.field()
+    if not field.system.rules or field.system.lags or found.min is None or found.max is None:
+        return found
+    reader = scenario.model.names_reader
+    before = pulsed_step(reader.graph, reader.outputs, reader.rules, eventual=True).before
+    if found.orbit is None or found.times is None:
+        times = np.arange(forcing_period(field) or 1.0)
+        states = np.repeat(np.array(found.min)[:, None], len(times), axis=1)
+    else:
+        states, times = found.orbit.T, found.times
+    with np.errstate(all="ignore"):
+        levels = np.hstack([field.formula(nodes).over(states, times) for nodes in before])
+    levels = np.maximum(levels, 0.0) if field.nonnegative else levels
+    low, high = np.fmin(found.min, levels.min(axis=1)), np.fmax(found.max, levels.max(axis=1))
+    return replace(found, min=tuple(low.tolist()), max=tuple(high.tolist()))
 
 
 @lru_cache(maxsize=128)

@@ -55,11 +55,10 @@ def orbits(
     scenario, lead = reduced.scenario, reduced.kept.index(peaks_of) if peaks_of in reduced.kept else None
     needed_period(scenario.field())
     values, size = sweep.samples(samples), len(scenario.start)
-    history = tuple(reduced.whole.model.history[index] for index in reduced.kept)
     own = [_at_value(reduced, sweep.name, value) for value in (values * sweep.factor).tolist()]
     columns: dict[int, tuple[float | None, Array, Fate]] = {}
     with np.errstate(all="ignore"):
-        for number, fate, forcing in sweep_fates(own, sweep.name, history if any(history) else ()):
+        for number, fate, forcing in sweep_fates(own, sweep.name, reduced.history):
             columns[number] = _row(
                 described(scenario.model, fate), forcing, scenario.field().is_map, size, lead
             )

@@ -38,7 +38,9 @@ FOLLOWED = 4
 CLEARANCE = 1e-6
 # A root is on the axis if its real part is within this share of its frequency. More is a jump to another
 # root.
-ON_AXIS = 1e-7
+AT_CROSSING = 1e-7
+# Two located switches, or a switch and a branch's end, are one if they agree to this share.
+SAME_SWITCH = 1e-7
 
 
 class _Branch:
@@ -102,7 +104,7 @@ class _Branch:
             value = find_root(real_part, *ends)
         except NoBracket:
             return None
-        return (value, abs(latest.imag)) if abs(real_part(value)) < ON_AXIS * abs(latest.imag) else None
+        return (value, abs(latest.imag)) if abs(real_part(value)) < AT_CROSSING * abs(latest.imag) else None
 
 
 def with_switches(
@@ -156,7 +158,9 @@ def _crossings(
         value, before = later, after
         verdicts.append((value, after[2]))
     found.sort()
-    distinct = [each for k, each in enumerate(found) if not k or each[0] - found[k - 1][0] > ON_AXIS * width]
+    distinct = [
+        each for k, each in enumerate(found) if not k or each[0] - found[k - 1][0] > SAME_SWITCH * width
+    ]
     return distinct, verdicts, value >= last
 
 
@@ -195,7 +199,7 @@ def joined(branches: Sequence[EquilibriumBranch], at: Sequence[Bifurcation]) -> 
 
         def ends_there(branch: EquilibriumBranch, end: int, point: Bifurcation = point) -> bool:
             return np.allclose(
-                [branch.values[end], *branch.points[end]], [point.value, *point.point], ON_AXIS, 0
+                [branch.values[end], *branch.points[end]], [point.value, *point.point], SAME_SWITCH, 0
             )
 
         before, after = (next((b for b in found if ends_there(b, end)), None) for end in (-1, 0))

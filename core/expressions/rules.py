@@ -86,7 +86,9 @@ def _timing(trigger: Trigger, text: str, graph: Graph, read: Callable[[str], int
     if trigger is Trigger.WHEN:
         test = read(text)
         return test, _margin(graph, test)
-    parts = re.split(r"\bfrom\b" if trigger is Trigger.EVERY else r",\s(?![^(]*\))", text)
+    parts = re.split(
+        r"\bfrom\b" if trigger is Trigger.EVERY else r",\s(?![^(]*\))", text, flags=re.IGNORECASE
+    )
     nodes = [read(part) for part in parts]
     if any(graph.uses(node, "variable", "time") for node in nodes):
         raise InputError("its times may depend only on the parameters. For a test of the state, use when.")

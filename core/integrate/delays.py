@@ -8,16 +8,20 @@ Differential Equations", 2003).
 import math
 from bisect import bisect_right, insort
 from functools import partial
+from itertools import pairwise
 
 from ..expressions.codegen import Function
+from ..expressions.rules import Rule
 from ..geometry import Point
+from ..numerics.roots import bisect
 from ..numerics.steppers import EXPLICIT_ORDER, dense_dormand_prince
 from .coordinates import LogCoordinates, Mode
 from .events import EventFlow
 from .extinction import fed_by_the_past
-from .flow import Launcher, Moments, first_zero
+from .flow import Launcher, Moments
 from .forcing import SWITCH_WIDTH
 from .iteration import Iteration
+from .jumps import Landing
 from .solvers import LONGEST_STEP, AdaptiveStepper, FixedStepper
 
 # A step that is longer than a delay needs its own result, and is iterated up to this many times.
@@ -106,9 +110,13 @@ class DelayedFixedStepper(FixedStepper):
 class Breakpoints:
     """The times at which earlier jumps come back, together with the `forcing`'s own moments."""
 
-    def __init__(self, delays: Point, forcing: Moments) -> None:
+    def __init__(self, delays: Point, forcing: Moments, earlier: Point) -> None:
+        """`earlier` has the times before zero at which the history jumps or peaks."""
         self._delays, self._forcing = sorted(set(delays)), forcing
         self._ahead: list[tuple[float, int]] = []  # each with the derivative that jumps there
+        for time in (moment + delay for moment in earlier for delay in self._delays):
+            if time > 0:
+                self._add(time, 1)
 
     def _margin(self, time: float) -> float:
         return 4 * SWITCH_WIDTH * time
@@ -144,7 +152,8 @@ class DelayedFlow(EventFlow):
         self, coordinates: LogCoordinates, u: Point, launch: Launcher, moments: Moments, eventual: bool
     ) -> None:
         assert coordinates.past
-        self._past, self._breakpoints = coordinates.past, Breakpoints(coordinates.past.delays, moments)
+        self._past = coordinates.past
+        self._breakpoints = Breakpoints(self._past.delays, moments, self._past.history_moments())
         self._fed, self._is_crossing = fed_by_the_past(coordinates.field.system), False
         super().__init__(coordinates, u, launch, self._breakpoints, eventual)
 
@@ -158,6 +167,14 @@ class DelayedFlow(EventFlow):
         self._is_crossing = True
         super()._cross_time_switch(limit)
         self._is_crossing = False
+
+    def _landing(self, coordinates: LogCoordinates, rule: Rule, u: Point, t: float) -> Landing:
+        """A rule reads each level just before any jump, also a delayed one."""
+        self._past.side = -1
+        try:
+            return super()._landing(coordinates, rule, u, t)
+        finally:
+            self._past.side = 1
 
     def advance(self, limit: float = LONGEST_STEP) -> None:
         coordinates, t = self.stepper.coordinates, self.stepper.t
@@ -179,13 +196,18 @@ class DelayedFlow(EventFlow):
         step, coordinates = self.stepper, self.stepper.coordinates
         inflows = coordinates.formula([coordinates.field.system.rates[index] for index in empty]).at
 
-        def loss(number: int, t: float) -> float:
-            return -inflows(step.u if t == step.t else step.at(t), t)[number]
+        def is_unfed(number: int, t: float) -> bool:
+            return not inflows(step.u if t == step.t else step.at(t), t)[number] > 0
 
-        fed = [number for number in range(len(empty)) if loss(number, step.t) < 0]
-        if not fed:
+        # The step took no notice of these rates, so they are read wherever the past's own steps ended.
+        for start, end in pairwise([step.before[0], *self._past.echoes(step.before[0], step.t), step.t]):
+            if fed := [number for number in range(len(empty)) if not is_unfed(number, end)]:
+                t, number = min(
+                    (bisect(partial(is_unfed, k), start, end, SWITCH_WIDTH, step.t)[1], k) for k in fed
+                )
+                break
+        else:
             return
-        t, number = min((first_zero(partial(loss, k), step.before[0], step.t), k) for k in fed)
         # Just past the root, so that the rate there is not negative by rounding.
         t = min(t + 4 * SWITCH_WIDTH * step.t, step.t)
         levels = dict(zip(coordinates.present, self._cut_short(t), strict=True))

@@ -13,7 +13,7 @@ from ..geometry import Point
 from ..numerics.floats import ZERO, Array
 from .coordinates import LogCoordinates
 from .flow import Flow, Launcher, Moments, Outcome, first_zero
-from .jumps import apply_rule
+from .jumps import Landing, apply_rule
 from .solvers import LONGEST_STEP, Stepper
 from .timetable import SAME_TIME, Event, Timetable
 
@@ -63,6 +63,8 @@ class EventFlow(Flow):
                 self._cut_short(time)
             self._fire_crossed(rules)
         if self.stepper.t >= self._next * (1 - SAME_TIME) and self.outcome is None:
+            # A breakpoint of a delay may have ended the step just short of the event.
+            self.stepper.t = max(self.stepper.t, min(self._next, limit))
             self._fire_timed()
 
     def _margins_at(self, coordinates: LogCoordinates, u: Point, t: float) -> Point:
@@ -131,20 +133,25 @@ class EventFlow(Flow):
                     self.outcome, self.culprit = Outcome.TOO_MANY_EVENTS, rule.text
                     break
                 self._last_fired[rule] = t
-            landing = apply_rule(coordinates, rule, u, t)
+            landing = self._landing(coordinates, rule, u, t)
             if self._is_listed:
                 after = landing.coordinates.levels.at(landing.u)
                 self.events.append(Event(t, rule.text, coordinates.levels.at(u), after))
             self.extinctions += [(index, t) for index in landing.lost]
             coordinates, u = landing.coordinates, landing.u
+            if not math.isfinite(sum(u)):
+                self.outcome, self.culprit = Outcome.UNDEFINED, rule.text
             jacobian = None if jacobian is None or landing.jacobian is None else landing.jacobian @ jacobian
             waiting += self._turned_true(rule, coordinates, u, t)
         outcome = self.outcome
         self.restart(coordinates, t, u)
-        self.outcome = outcome or (self.outcome if math.isfinite(sum(u)) else Outcome.UNDEFINED)
+        self.outcome = outcome or self.outcome
         if type(self.stepper) is type(old) and old.is_adaptive:
             self.stepper.h, self.stepper.implicit = old.h, old.implicit
         return jacobian
+
+    def _landing(self, coordinates: LogCoordinates, rule: Rule, u: Point, t: float) -> Landing:
+        return apply_rule(coordinates, rule, u, t)
 
     def _turned_true(self, fired: Rule, coordinates: LogCoordinates, u: Point, t: float) -> list[Rule]:
         """The rules whose tests a jump has turned true."""

@@ -14,16 +14,14 @@ from ..numerics.roots import find_root
 from .coordinates import LogCoordinates, Mode
 from .extinction import reaches_zero
 from .forcing import NO_SCHEDULE, Schedule
-from .solvers import LONGEST_STEP, AdaptiveStepper, FixedStepper, Stalled, Stepper
+from .solvers import LONGEST_STEP, TINY_STEP, AdaptiveStepper, FixedStepper, Stalled, Stepper
 from .timetable import Event
 
 # A variable this large that is still growing has diverged.
 CEILING = 1e150
 # A run that can't go on has blown up if it has grown by this factor. Otherwise its rates are undefined.
 BLOW_UP_FACTOR = 1e6
-# A step below this share of the time itself changes only the last three digits of t.
-TINY_STEP = 1e-13
-# More such steps in a row than this are taken to mean a singularity, and the run fails.
+# More steps in a row than this that are below `TINY_STEP` are taken to mean a singularity, and the run fails.
 MAX_TINY_STEPS = 1500
 # A population that would be gone in this share of the time so far is put on zero, if it can't step there.
 IMMINENT_EXTINCTION = 1e-10
@@ -81,7 +79,7 @@ class Flow:
         self.extinctions: list[tuple[int, float]] = []
         self.outcome: Outcome | None = None
         self.events: list[Event] = []
-        self.culprit = ""  # the rule of a run that has too many events
+        self.culprit = ""  # the rule that stopped the run, if one did
         self.saltation: Array | None = None
         self._size = max(map(abs, coordinates.levels.at(u)), default=0.0)
         self._steps = self._tiny_steps = self._next_trial = 0

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
@@ -80,7 +81,7 @@ def needed_period(field: Field) -> float | None:
     period = forcing_period(field)
     if period is None and field.system.uses_time:
         raise InputError(
-            "The equations use t but don't repeat, so they have runs and no long-run behaviour to show. "
+            "The model depends on t but doesn't repeat, so it has runs and no long-run behaviour to show. "
             "Write the seasons with sin, cos or mod, give events periods with a common multiple, "
             "or give the period in the model's file."
         )
@@ -195,14 +196,21 @@ def schedule(field: Field, until: float) -> Schedule:
 @lru_cache(maxsize=64)
 def _schedule(system: System, parameters: tuple[float, ...], span: float, periodic: bool) -> Schedule:
     field = Field(system, parameters, False)
-    moments = np.sort(np.concatenate([_switches(field, span), _peaks(field, span)]))
+    return Schedule(moments_of(field, _forcing_nodes(system)[1], 0.0, span), span, periodic)
+
+
+def moments_of(field: Field, terms: Sequence[int], start: float, span: float) -> tuple[float, ...]:
+    """The times within `span` after `start` at which these functions of t jump or peak."""
+    moments = np.sort(np.concatenate([find(field, terms, start, span) for find in (_switches, _peaks)]))
     distinct = np.diff(moments, prepend=-math.inf) > 16 * SWITCH_WIDTH * span
-    return Schedule(tuple(moments[distinct].tolist()), span, periodic)
+    return tuple(moments[distinct].tolist())
 
 
-def _switches(field: Field, span: float) -> Array:
-    """The times in [0, `span`] at which the forcing may jump, by branch and prune, which misses none."""
-    steps = field.formula(_forcing_nodes(field.system)[0], ())
+def _switches(field: Field, terms: Sequence[int], start: float, span: float) -> Array:
+    """The times at which the terms may jump, by branch and prune, which misses none."""
+    graph = field.system.graph
+    timed = sorted(graph.resting_on([graph.time], graph.needed(terms)))
+    steps = field.formula([number for number in timed if graph.nodes[number].operation in STEPS], ())
     if not steps.program.outputs:
         return np.empty(0)
 
@@ -210,7 +218,7 @@ def _switches(field: Field, span: float) -> Array:
         nothing = np.empty((0, len(times)))
         return times.take(steps.enclose(nothing, nothing, (times.low[0], times.high[0])).jumps)
 
-    whole = Boxes(np.zeros((1, 1)), np.full((1, 1), span * (1 + SWITCH_WIDTH)))
+    whole = Boxes(np.full((1, 1), start), np.full((1, 1), start + span * (1 + SWITCH_WIDTH)))
     rounds = math.ceil(-math.log(SWITCH_WIDTH, _SPLIT))
     found = branch_and_prune(
         whole, lambda times: times.split(0, _SPLIT), prune, rounds, lambda times: len(times) <= MAX_SWITCHES
@@ -220,13 +228,13 @@ def _switches(field: Field, span: float) -> Array:
     return np.array(found.low[0])
 
 
-def _peaks(field: Field, span: float) -> Array:
-    """The times of the forcing's sampled extrema.
+def _peaks(field: Field, terms: Sequence[int], start: float, span: float) -> Array:
+    """The times of the terms' sampled extrema.
 
     Steps end on them, so that none jumps over a brief pulse.
     """
-    times = np.linspace(0, span, SAMPLES + 1)
-    forcing = field.formula(_forcing_nodes(field.system)[1], ()).over(np.empty((0, times.size)), times)
+    times = np.linspace(start, start + span, SAMPLES + 1)
+    forcing = field.formula(terms, ()).over(np.empty((0, times.size)), times)
     with np.errstate(all="ignore"):
         rising = np.diff(forcing, axis=1) > 0
         falling = np.diff(forcing, axis=1) < 0

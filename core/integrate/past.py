@@ -12,6 +12,7 @@ from ..geometry import Point
 from ..models.field import Field
 from ..models.timing import delays
 from ..numerics.floats import Array, Real
+from .forcing import SWITCH_WIDTH, moments_of
 from .layouts import Layout, Mode
 
 # Steps that no delay reaches any more are dropped once there are this many, so memory stays level.
@@ -31,6 +32,8 @@ class Past:
 
     `history` has a node in t for each variable, or None for one that stood at its `start`. `also` are further
     nodes whose past levels will be wanted. A delay of zero needs no past, and is left out.
+
+    A delayed time that falls on a jump reads the level after it or, while `side` is −1, the level before.
     """
 
     def __init__(
@@ -46,6 +49,8 @@ class Past:
         ]
         given = [history[i] if history else None for i in self._variables]
         self._history = [None if node is None else field.formula([node], ()).at for node in given]
+        self._field, self._terms = field, [node for node in given if node is not None]
+        self.side = 1
         self._start, self._floor = (
             [start[i] for i in self._variables],
             0.0 if field.nonnegative else -math.inf,
@@ -63,15 +68,32 @@ class Past:
         column = self._variables.index(variable)
         return bool(self._times or self._history[column] or self._start[column])
 
+    def history_moments(self) -> tuple[float, ...]:
+        """The times before zero at which the history jumps or peaks."""
+        longest = max(self.delays)
+        return moments_of(self._field, self._terms, -longest, longest) if self._terms else ()
+
+    def echoes(self, start: float, end: float) -> list[float]:
+        """The times between these two at which some delay reads the end of an earlier step."""
+        times = self._times
+        parts = (
+            (
+                time + delay
+                for time in times[bisect_right(times, start - delay) : bisect_right(times, end - delay)]
+            )
+            for delay in set(self.delays)
+        )
+        return sorted(time for part in parts for time in part if start < time < end)
+
     def at(self, t: float) -> list[float]:
-        found = []
+        found, slack = [], self.side * SWITCH_WIDTH * t
         for column, delay in self._reads:
             time = t - delay
-            if time < 0 or not self._times:
+            if time + slack < 0 or not self._times:
                 history = self._history[column]
                 level = history((), min(time, 0.0))[0] if history else self._start[column]
             else:
-                index = bisect_right(self._times, time) - 1
+                index = bisect_right(self._times, time + slack) - 1
                 length, polynomials = self._steps[index]
                 sign, u, r, a, b, d = polynomials[column]
                 share = (time - self._times[index]) / length

@@ -14,6 +14,8 @@ from .coordinates import LogCoordinates
 
 # With this many stages, the variational equation is solved to order 5, as the run itself is.
 STAGES = 3
+# A variable that rests at zero puts no limit on the run's steps, so its perturbation needs order 11.
+STAGES_AT_ZERO = 6
 # With this many pairs of samples, Simpson's rule gives the mean of a sine to 1e-9.
 FINE_PAIRS = 200
 # Runge and Kutta's method still damps a mode over a step of this many of its time constants.
@@ -121,9 +123,9 @@ class Path:
         """Each step's state-transition matrix, shape (m − 1, n, n), from the variational equation."""
         if self.coordinates.field.is_map:
             return np.moveaxis(self.coordinates.jacobians(self.u[:, :-1], self.t[:-1]), -1, 0)
-        steps = np.diff(self.t)
-        stages = np.stack([self.within(share) for share in radau_nodes(STAGES)], axis=1)
-        times = self.t[:-1] + np.multiply.outer(radau_nodes(STAGES), steps)
+        steps, nodes = np.diff(self.t), radau_nodes(STAGES if self.u.any(axis=1).all() else STAGES_AT_ZERO)
+        stages = np.stack([self.within(share) for share in nodes], axis=1)
+        times = self.t[:-1] + np.multiply.outer(nodes, steps)
         found = np.empty((len(steps), len(self.u), len(self.u)))
         for piece, span in self._spans():
             A = piece.coordinates.jacobians(stages[..., span], times[:, span])

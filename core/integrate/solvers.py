@@ -33,6 +33,8 @@ GROWING_STEP = 0.5
 EIGENVALUE_STEPS = 6
 # The implicit method's estimate is of lower order than its result, and too pessimistic by about this.
 IMPLICIT_ALLOWANCE = 100
+# A step below this share of the time itself changes only the last three digits of t.
+TINY_STEP = 1e-13
 # The first step, as a share of the shortest time scale.
 FIRST_STEP = 0.05
 # Steps grow geometrically at an equilibrium. They stay below this, so that they can't overflow.
@@ -188,7 +190,8 @@ class AdaptiveStepper(Stepper):
             attempts += 1
             self.h = h * step_factor(error_norm if error_norm > 1 else math.inf, order)
             self.allow_for_rounding()
-            if attempts > FRACTIONAL_ATTEMPTS:
+            # A variable that leaves zero at a kink or by a fractional power has no relative error to meet.
+            if attempts > FRACTIONAL_ATTEMPTS or self.h < TINY_STEP * t:
                 self._allowed = [
                     allowed if old else math.inf for allowed, old in zip(self._allowed, u, strict=True)
                 ]

@@ -64,7 +64,7 @@ class Trajectory:
     """Times `t`, shape (m,), and `states`, shape (m, n). `method` is the solver that ended the run.
 
     `quantities` holds the model's named quantities at the same times. Only two variables have `reversals`.
-    Each of the `events` is two samples at one time. `culprit` is a rule that fired too often, if one did.
+    Each of the `events` is two samples at one time. `culprit` is a rule that stopped the run, if one did.
     """
 
     t: Array
@@ -85,6 +85,8 @@ class Trajectory:
     def problem(self) -> str | None:
         """A message that says why the run stopped early and what to try. None if it was completed."""
         where, when = show_point(self.final), f"t = {show(float(self.t[-1]))}"
+        if self.outcome is Outcome.UNDEFINED and self.culprit:
+            return f"The rule {quote(self.culprit, 80)} gives an undefined or infinite level at {when}."
         return {
             Outcome.COMPLETED: None,
             Outcome.DIVERGED: f"The solution diverges, reaching {where} at {when}.",

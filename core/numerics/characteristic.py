@@ -34,7 +34,10 @@ ROUGHLY = 0.05
 
 
 class Roots(NamedTuple):
-    """`values` have the rightmost first. If `is_complete`, none is missing to the right of the first."""
+    """`values` have the rightmost first.
+
+    If `is_complete`, none is missing to the right of both the first and zero.
+    """
 
     values: list[complex]
     is_complete: bool

@@ -121,7 +121,7 @@ def _cycle_lines(scenario: Scenario) -> Iterator[str]:
     for row in entries(Setup(scenario)):
         if isinstance(cycle := row.state, Cycle):
             multipliers = ", ".join(show_complex(value, 6) for value in cycle.multipliers)
-            yield f"{row.label}: period {show(cycle.period, 9)}; multipliers {multipliers}"
+            yield f"{row.label}: period {show(cycle.period, 9)}; multipliers {multipliers or 'not known'}"
             sides = zip(scenario.model.variables, cycle.min, cycle.max, strict=True)
             yield "    " + ", ".join(
                 f"{name} at {show(low, 5)}"

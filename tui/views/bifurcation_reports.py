@@ -95,7 +95,9 @@ def _point_tables(model: Model, diagram: BifurcationDiagram) -> Iterator[Rendera
         )
         yield table(["bifurcation of cycles", name, "period"], rows, (1, 2))
     if not (diagram.points or diagram.cycle_points):
-        yield Text(f"No bifurcation for {_within(name, diagram.span)}.")
+        within = _within(name, diagram.span)
+        doubt = f"The search has gaps, which the notes describe. It found no bifurcation for {within}."
+        yield Text(doubt if diagram.notes else f"No bifurcation for {within}.")
 
 
 def _branch_tables(diagram: BifurcationDiagram) -> Iterator[RenderableType]:

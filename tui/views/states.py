@@ -135,6 +135,8 @@ def _modes(scenario: Scenario, row: Entry, digits: int, leading: bool) -> list[s
     if isinstance(row.state, Equilibrium):
         values, sign = shown_eigenvalues(row.state), ""
         first = max(values, key=lambda value: abs(value) if is_map else value.real)
+    elif not row.state.multipliers:  # with a delay and a jump, a cycle is known only by its repeating
+        return ["not known"]
     else:
         values, sign, digits = list(row.state.multipliers), "" if forced else "μ=", min(digits, 3)
         # A flow's cycle always has a multiplier of 1, along itself.

@@ -30,7 +30,8 @@ PERIOD_JUMP = 1.6
 # A branch starts at a Hopf point if its first cycle is within this share of the range from it.
 NEAR_HOPF = 0.04
 NOTE = (
-    "The cycles come from runs at {} values, so only stable ones are shown, and their bifurcations are not."
+    "The cycles come from runs at {} values. Only stable ones are shown, some may be missing where runs "
+    "settle slowly, and their bifurcations are not sought."
 )
 
 

@@ -33,9 +33,10 @@ from .period_map import PeriodicState, PeriodMap
 from .results import CycleBranch, CyclePoint, CyclePointType
 from .seasons import periodic_states
 
-# Periodic states are sought at these shares of the range, which are no round numbers. A rough picture takes
-# the first two.
+# Periodic states are sought at these shares of the range, which are no round numbers.
 SEARCHED_AT = (0.093, 0.907, 0.297, 0.711, 0.503)
+# A rough picture takes only this many of them: one near each end.
+ROUGH_SEARCHES = 2
 # With steps no longer than this, straight lines between the samples miss a branch by about 0.3%.
 CONTROL = StepControl(first=0.01, shortest=1e-6, longest=0.04, turn=0.12, max_steps=400)
 # A bifurcation is located to this share of a step, which is about the error of the map.
@@ -47,9 +48,11 @@ MAX_PERIODS = 8
 DOUBLING_OFFSETS = (2e-3, 4e-4, 8e-5)
 # Branches are followed until they have taken this many steps of the solver, about half a minute's work.
 BUDGET = 2_500_000
-# A branch that ends this near an end of the range, as a share of it, has reached it.
+# A branch that ends this near an end of the range, as a share of it, has reached it. Two states
+# whose periods and levels agree to this share are on one branch.
 NEAR_END = 0.01
-# Two bifurcations of one type this near, as a share of the range, are one.
+# Two bifurcations of one type this near, as a share of the range, are one. A located multiplier is as near
+# to the unit circle.
 SAME_VALUE = 1e-5
 
 Test = Callable[[PeriodicState], float]
@@ -81,16 +84,23 @@ def forced_diagram(
 ) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
     """The branches, their bifurcations, and notes on any that end for no reason."""
     diagram, present = _Diagram(scenario, name, span), scenario.parameters[name]
-    shares = [
-        *SEARCHED_AT[: None if thorough else 2],
-        *([(present - span[0]) / (span[1] - span[0])] * thorough),
-    ]
+    shares = list(SEARCHED_AT if thorough else SEARCHED_AT[:ROUGH_SEARCHES])
+    if thorough and span[0] <= present <= span[1]:
+        shares.append((present - span[0]) / (span[1] - span[0]))
+    refusals = []
     with np.errstate(all="ignore"):
-        for number, share in enumerate(share for share in shares if 0 <= share <= 1):
-            with watching_part(number / len(shares)):
-                diagram.search(share, is_wide=thorough and number >= len(SEARCHED_AT) - 1)
+        for number, share in enumerate(shares):
+            # The search is from several starts in the middle of the range and at the present value.
+            is_wide = thorough and share not in SEARCHED_AT[:-1]
+            try:
+                with watching_part(number / len(shares)):
+                    diagram.search(share, is_wide)
+            except InputError as error:
+                refusals.append(f"At {name} = {show(span[0] + share * (span[1] - span[0]))}: {error}")
+            if len(refusals) == ROUGH_SEARCHES == number + 1:
+                raise InputError(f"The periodic states can't be followed along {name}. {refusals[0]}")
     points = tuple(sorted(diagram.points, key=lambda point: point.value))
-    return tuple(diagram.branches), points, tuple(dict.fromkeys(diagram.notes))
+    return tuple(diagram.branches), points, tuple(dict.fromkeys([*refusals, *diagram.notes]))
 
 
 class _Diagram:
@@ -108,12 +118,8 @@ class _Diagram:
         They are sought from the averaged model, and from the scenario's start or, if `is_wide`, from several.
         """
         value = self.span[0] + share * (self.span[1] - self.span[0])
-        try:
-            there = self.scenario.assign([(self.name, value)])
-            space = phase_space(there)
-        except InputError as error:
-            self.notes.append(f"At {self.name} = {show(value)}: {error}")
-            return
+        there = self.scenario.assign([(self.name, value)])
+        space = phase_space(there)
         if space.period is None:  # this value switches the seasons off
             return
         self._scale = self._scale if self._scale.size else np.array(space.scale)

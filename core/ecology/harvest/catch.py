@@ -241,7 +241,7 @@ def fishery_for(scenario: Scenario, name: str) -> Fishery:
     It does not depend on the present harvest, start or window, so changing those costs nothing.
     """
     if scenario.model.names.index(name) in _timing_of_rules(scenario.model):
-        raise InputError(f"{name} sets a delay or the time of an event, so it is not a harvest. {_ADVICE}")
+        raise InputError(f"{name} sets a delay, or when an event happens, so it is not a harvest. {_ADVICE}")
     scenario = reduction(scenario, {name: (0.0, 1.0)}).scenario
     model = scenario.model
     if not model.parameter(name).allows(0.0):

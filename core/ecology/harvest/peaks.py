@@ -173,17 +173,21 @@ def _maximize_catch(fishery: Fishery, stretch: Stretch, bracket: Sequence[Harves
         found = _states_at(fishery, stretch, np.array(values))
         return [state for state in found if state.present == stretch.present]
 
-    best = max(bracket, key=lambda state: state.catch)
-    for _ in range(MAX_ROUNDS):
-        if bracket[-1].value - bracket[0].value <= width * bracket[-1].value:
-            break
-        ends = [state.value for state in bracket]
-        inner = [np.linspace(a, b, 2 + (SECTIONS if resting else 1))[1:-1] for a, b in pairwise(ends)]
-        states = sorted([*bracket, *at(np.concatenate(inner))], key=lambda state: state.value)
-        if len(states) == len(bracket):
-            break
-        best = max(states, key=lambda state: state.catch)
-        bracket = states[max(states.index(best) - 1, 0) : states.index(best) + 2]
+    def narrowed(bracket: Sequence[HarvestState], width: float) -> Sequence[HarvestState]:
+        for _ in range(MAX_ROUNDS):
+            if bracket[-1].value - bracket[0].value <= width * bracket[-1].value:
+                break
+            ends = [state.value for state in bracket]
+            inner = [np.linspace(a, b, 2 + (SECTIONS if resting else 1))[1:-1] for a, b in pairwise(ends)]
+            states = sorted([*bracket, *at(np.concatenate(inner))], key=lambda state: state.value)
+            if len(states) == len(bracket):
+                break
+            place = states.index(max(states, key=lambda state: state.catch))
+            bracket = states[max(place - 1, 0) : place + 2]
+        return bracket
+
+    bracket = narrowed(bracket, width)
+    best, is_smooth = max(bracket, key=lambda state: state.catch), False
     for attempt in range(1 if resting else 2):
         h = stencil * best.value
         inside = stretch.states[0].value < best.value - h and best.value + h < stretch.states[-1].value
@@ -198,5 +202,9 @@ def _maximize_catch(fishery: Fishery, stretch: Stretch, bracket: Sequence[Harves
             rise = (8 * (halves[1].catch - halves[0].catch) - rise) / 3
         vertex = best.value + h * rise / (2 * second_difference)
         tops = at([vertex]) if abs(vertex - best.value) <= max(h, width * best.value) else []
-        best = next((top for top in tops if ties(top, best.catch)), best)
-    return best
+        is_smooth = bool(tops) and ties(tops[0], best.catch)
+        best = tops[0] if is_smooth else best
+    if resting or is_smooth or best.value in (stretch.states[0].value, stretch.states[-1].value):
+        return best
+    # No parabola fits a corner, as where a pulse takes the whole stock, so bracketing goes on.
+    return max([best, *narrowed(bracket, NOISE_MOVING)], key=lambda state: state.catch)
