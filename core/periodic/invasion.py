@@ -122,16 +122,26 @@ def _with_delays(field: Field, orbit: SampledOrbit, stages: list[int]) -> Iterat
 
     form = DelayedForm(field)
     linear = form.linearized(orbit.states.mean(axis=1).tolist()).among(stages)
-    for block in blocks((linear.A != 0) | linear.B.any(axis=0)):
+    assigned = [node for rule in field.system.jumps for node in rule.after]
+    links = [
+        linear.A != 0,
+        *(linear.B != 0),
+        *(R != 0 for R in _jump_matrices(field, orbit, stages).values()),
+    ]
+    for block in blocks(np.any(links, axis=0)):
         members, exponent, error = [stages[row] for row in block], complex(math.nan), 0.0
         if len(orbit.times) == 1 and np.isfinite(linear.A).all() and np.isfinite(linear.B).all():
             roots, is_complete = linear.among(block).roots(1)
             exponent = roots[0] if is_complete else exponent
             error = ZERO * float(abs(linear.A).max() + abs(linear.B).max(initial=0.0))
-        elif len(orbit.times) > 1 and not field.system.jumps:
+        elif len(orbit.times) > 1 and not field.system.graph.lags(assigned):
             count = round(orbit.duration) if field.is_map else max(len(orbit.times), DELAYED_STEPS)
             times = orbit.times[0] + np.linspace(0, orbit.duration, count + 1)
             recurrence = form.variational(orbit.at, times, members)
+            # Each jump ends the step that holds it, which costs one order of accuracy.
+            for sample, R in _jump_matrices(field, orbit, members).items():
+                step = max(round((orbit.times[sample] - times[0]) / recurrence.h) - 1, 0)
+                recurrence.matrices[step] = R @ recurrence.matrices[step]
             if orbit.closed:
                 exponent = complex(np.log(abs(recurrence.multipliers()[0])) / orbit.duration)
             else:

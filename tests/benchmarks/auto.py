@@ -15,10 +15,10 @@ LIBRARY = Path(os.environ.get("AUTO_DIR", "/usr/lib/auto-07p")) / "lib"
 # A new process has no cached result or generated code. Like AUTO's own start, the imports aren't timed.
 OURS = """
 import time
-from commensal.core import load
-from commensal.core.analysis.bifurcation import cycle_branches, diagram, tracer
+from commensal.core import bifurcate, load
+from commensal.core.bifurcation.cycles import branches, listing
 begun = time.perf_counter()
-found = diagram.bifurcate(load("rosenzweig-macarthur"), "K", (1, 12))
+found = bifurcate(load("rosenzweig-macarthur"), "K", (1, 12))
 print(time.perf_counter() - begun, found.cycles[0].periods[-1])
 """
 EQUATIONS = """

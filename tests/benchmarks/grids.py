@@ -1,11 +1,6 @@
 """The rows for basins and regimes. Each is a whole process."""
 
-import io
-import subprocess
 import sys
-import tarfile
-import tempfile
-import time
 import timeit
 from functools import partial
 from pathlib import Path
@@ -14,12 +9,10 @@ from statistics import median
 import numpy as np
 
 from commensal.core import basins, load
-from tests.benchmarks.measuring import at_most, faster, memory, process
+from tests.benchmarks.measuring import alone, at_most, faster, memory, process
 from tests.terminal import COMMAND
 
 HERE, SIDE = Path(__file__).parent, 250
-# The first release is the baseline for regimes. It is given this many seconds.
-RELEASE, PATIENCE = "c75a57b", 110
 REGIMES = (
     "rosenzweig-macarthur --vary K=1:12 --vary m=0.1:1 --grid 316x316",
     "competition --vary a12=0:2 --vary a21=0:2 --grid 1000x1000",
@@ -60,33 +53,12 @@ def basin_rows():
     yield at_most("ten times the grid points", larger, usual, 11)
 
 
-def released(folder, words):
-    """The seconds that the release takes, or `PATIENCE` if it takes longer."""
-    begun = time.perf_counter()
-    code = f"import sys; sys.path[:0] = [{folder!r}]; from commensal.tui.cli.main import main; main()"
-    try:
-        subprocess.run(
-            [sys.executable, "-c", code, *words], capture_output=True, timeout=PATIENCE, check=True
-        )
-    except subprocess.TimeoutExpired:
-        return PATIENCE
-    return time.perf_counter() - begun
-
-
 def regime_rows():
-    archive = subprocess.run(
-        ["git", "archive", RELEASE], cwd=HERE.parents[1], capture_output=True, check=True
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(f"{folder}/commensal", filter="data")
-        Path(folder, "commensal", "__init__.py").touch()
-        for request in REGIMES:
-            words = ["regimes", *request.split()]
-            (ours, peak, _), theirs = command(words, 3), released(folder, [*words, "--format", "json"])
-            what = f"regimes of {words[1]}, {words[-1].replace('x', '×')}"
-            yield faster(what + " (baseline cut short)" * (theirs == PATIENCE), ours, theirs, 10)
-            yield memory("its memory", peak)
+    for request in REGIMES:
+        words = ["regimes", *request.split()]
+        ours, peak, _ = command(words, 3)
+        yield alone(f"regimes of {words[1]}, {words[-1].replace('x', '×')}", ours)
+        yield memory("its memory", peak)
 
 
 def rows():

@@ -1,9 +1,13 @@
 """Timing, and the rows of the table."""
 
 import json
+import shutil
 import subprocess
 import sys
+import tempfile
+import time
 import timeit
+from pathlib import Path
 
 # A child's peak memory includes that of the process it was forked from, so a small one stands between.
 WAITER = """
@@ -46,3 +50,19 @@ def at_most(what, ours, baseline, most):
 
 def memory(what, megabytes):
     return what, f"{megabytes:.0f} MB", "", "", "< 300 MB", megabytes < 300
+
+
+def alone(what, ours, most=None):
+    """A row with no baseline, and perhaps a target in seconds."""
+    return what, seconds(ours), "", "", f"≤ {most} s" if most else "", ours <= most if most else None
+
+
+def xppaut(source):
+    """The seconds that XPPAUT takes to run this .ode text, or None if it isn't installed."""
+    if not shutil.which("xppaut"):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "model.ode").write_text(source)
+        begun = time.perf_counter()
+        subprocess.run(["xppaut", "-silent", "model.ode"], cwd=folder, capture_output=True, check=True)
+        return time.perf_counter() - begun

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from pytest import approx
+from scipy.integrate import quad
 from scipy.special import lambertw
 
 from commensal.core import (
@@ -22,6 +23,7 @@ from commensal.core import (
     orbits,
     permanence,
     regimes,
+    simulate,
 )
 from commensal.core.bifurcation.diagram import equilibrium_diagram
 from tests.support import DELAYS, cases, model, reference_model, sizes
@@ -177,3 +179,58 @@ def test_seasons_and_pulses_go_with_delays():
     assert [float(end.weights @ end.orbit[:, 0]) for end in (forced, pulsed)] == approx(
         [1, 1 + math.log(0.8)], rel=1e-5
     )
+
+
+BIRTHS = "b*x(t - 1.5)*exp(-x(t - 1.5)) - x"
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        model({"x": BIRTHS.replace("b*", "b*(1 + 0.3*sin(2*pi*t))*")}, (0.5,), b=0.9),
+        model({"x": BIRTHS}, (0.5,), events=["every 1: x = (1 - p)*x"], b=2, p=0.77),
+    ],
+    ids=["seasons", "pulses"],
+)
+def test_a_slow_decay_is_no_periodic_state(scenario):
+    assert fate(scenario).survivors == ()
+
+
+def test_an_invasion_rate_counts_both_the_delay_and_the_jumps():
+    """With a delay of one period, x(t − 1) = x(t)/μ, so μ = (1 − p)·exp(b/μ − 1)."""
+    scenario = model({"x": BIRTHS.replace("1.5", "1")}, (0.5,), events=["every 1: x = (1 - p)*x"], b=2, p=0.4)
+    (invasion,) = permanence(scenario).invasions
+    assert invasion.rate == approx(math.log(2 / lambertw(2 * math.e / 0.6).real), abs=2e-4)
+
+
+def test_a_history_of_zero_is_not_taken_for_a_constant_past(tmp_path):
+    """Immunity lasts 2, so R is the integral of I over that time, and R = 2·I at rest."""
+    (tmp_path / "sirs.toml").write_text(
+        '[equations]\nS = "I(t - 2) - 2*S*I"\nI = "2*S*I - I"\nR = "I - I(t - 2)"\n'
+        '[start]\nS = 0.9\nI = 0.1\nR = 0\n[history]\nI = "0"\n'
+    )
+    assert fate(load(tmp_path / "sirs.toml")).point == approx((1 / 2, 1 / 6, 1 / 3), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("history", "past", "ends"),
+    [
+        ("if(t > -6 & t < -5.9, 5, 0)", lambda t: 5, (-6, -5.9)),
+        ("max(0, 0.25 - (t + 5.6)^2)", lambda t: 0.25 - (t + 5.6) ** 2, (-6.1, -5.1)),
+    ],
+)
+def test_a_brief_past_brings_a_population_back_from_zero(tmp_path, history, past, ends):
+    (tmp_path / "m.toml").write_text(
+        f'until = 9\n[equations]\nx = "x(t - 10) - x"\n[start]\nx = 0\n[history]\nx = "{history}"\n'
+    )
+    expected = quad(lambda t: past(t) * math.exp(t + 1), *ends)[0]
+    assert simulate(load(tmp_path / "m.toml")).final == approx((expected,), rel=1e-6)
+
+
+def test_a_rule_reads_a_delayed_level_from_before_the_jump():
+    events = simulate(
+        model({"x": "x*(1 - x)"}, (0.5,), until=40, events=["every 1: x = x - 0.3*x(t - 1)"])
+    ).events
+    assert [event.time for event in events] == list(range(1, 41))
+    catches = [event.before[0] - event.after[0] for event in events[1:]]
+    assert catches == approx([0.3 * event.before[0] for event in events[:-1]], rel=1e-8)

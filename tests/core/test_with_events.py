@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from commensal.core import (
+    InputError,
     basins,
     bifurcate,
     cycles,
@@ -20,6 +21,7 @@ from commensal.core import (
     orbits,
     permanence,
     regimes,
+    simulate,
     survey,
 )
 from tests.support import model
@@ -209,3 +211,34 @@ def test_a_pulsed_map_has_a_periodic_state_and_a_limit():
     end = fate(scenario)
     assert (end.kind, end.period, end.min) == ("periodic", 3, approx((3 / 7,)))
     assert harvest(scenario, "p").limit == approx(7 / 8, rel=1e-6)
+
+
+def test_a_diagram_is_refused_where_the_periods_share_no_multiple():
+    scenario = model(
+        {"x": "x*(1 - x)"}, (0.5,), events=["every 2: x = 0.7*x", "EVERY T FROM 1: x = 0.7*x"], T=3
+    )
+    with pytest.raises(InputError, match="can't be followed along T"):
+        bifurcate(scenario, "T", (0.2, 3))
+
+
+def test_a_maps_extremes_count_both_sides_of_a_jump():
+    """x = 2x/(1 + x) after the catch gives x = 1, and twice that before it."""
+    found = fate(model({"x": "4*x/(1 + x)"}, (0.1,), kind="map", events=["every 1: x = x/2"]))
+    assert (*found.min, *found.max) == approx((1, 2))
+
+
+def test_the_multiplier_of_the_empty_state_is_exact_under_a_fixed_escapement():
+    empty = cycles(model({"x": "x*(1 - x/10)"}, (8,), events=["every 1: x = min(x, 4)"]))[0]
+    assert empty.multipliers == approx((math.e,), rel=1e-8)
+
+
+def test_a_rule_with_an_undefined_result_is_named():
+    run = simulate(model({"x": "x*(1 - x)"}, (0.5,), events=["every 1: x = sqrt(x - 2)"]))
+    assert "every 1: x = sqrt(x - 2)" in run.problem
+
+
+def test_the_best_yield_may_be_at_a_corner():
+    """At p = 1 all who were born in a period, 1 − exp(−0.2), are vaccinated. Beyond it, no more are."""
+    equations = {"S": "0.1*(1 - S)"}
+    found = harvest(model(equations, (0.5,), events=["every 2: S = (1 - min(p, 2 - p))*S"], p=0.3), "p")
+    assert (found.maximum.value, found.maximum.yield_) == approx((1, (1 - math.exp(-0.2)) / 2), rel=1e-5)

@@ -21,7 +21,7 @@ from .limits import harvest_limit
 from .peaks import filled, maximum_of, state_at, ties
 from .results import Harvest, Yield
 from .states import HarvestState
-from .stretches import FAR_MOVING, JUST_PAST, Stretch
+from .stretches import FAR_MOVING, JUST_PAST, WELL_PAST, Stretch
 from .sweep import sweep, unharvested
 
 # A yield that only nears an asymptote never reaches it, so its curve is drawn until it has this share of it.
@@ -87,6 +87,12 @@ def _notes(curve: _Curve, limit: HarvestLimit) -> Iterator[str]:
         yield f"The limit of {limit.name} is not known: {limit.obstacle}."
     elif limit.endless:
         yield f"No species is lost up to {limit.name} = {show(limit.searched, 2)}, where the search ended."
+    elif limit.limit:
+        beyond = min(
+            (s.states[0].value for s in curve.stretches if s.states[0].value >= limit.limit), default=0
+        )
+        if beyond > limit.limit * (1 + 2 * WELL_PAST):
+            yield f"Runs place the limit of {limit.name} only between {show(limit.limit)} and {show(beyond)}."
     if curve.stretches[-1].is_cut_short:
         reached = show(curve.stretches[-1].states[-1].value)
         yield f"The yield curve is cut short at {limit.name} = {reached}, so its maximum may lie beyond."

@@ -209,3 +209,8 @@ def test_a_cached_fate_cannot_be_changed_and_can_be_sent_to_another_process():
     with pytest.raises(ValueError, match="read-only"):
         end.orbit[0] = 0
     assert pickle.loads(pickle.dumps(end)).period == approx(20.01497149386701)
+
+
+def test_a_population_can_leave_zero_at_a_kink():
+    run = simulate(model({"x": "max(0, t - 1.3) - x"}, (0,), until=3))
+    assert run.final == approx((0.7 + math.exp(-1.7),), rel=1e-8)
