@@ -235,7 +235,7 @@ def varying_field(scenario: Scenario, spans: Mapping[str, Range]) -> Field:
     )
     if field.system.uses_time:
         raise InputError(
-            "This model has seasons or pulses, so there are no equilibria to follow across two parameters. "
+            "Seasons and pulses depend on t, so there are no equilibria to follow across two parameters. "
             "Vary one for the periodic states, or see the map of regimes."
         )
     return field.members(0)

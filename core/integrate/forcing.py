@@ -81,7 +81,7 @@ def needed_period(field: Field) -> float | None:
     period = forcing_period(field)
     if period is None and field.system.uses_time:
         raise InputError(
-            "The model depends on t but doesn't repeat, so it has runs and no long-run behaviour to show. "
+            "The equations or events don't repeat in t, so they have runs and no long-run behaviour to show. "
             "Write the seasons with sin, cos or mod, give events periods with a common multiple, "
             "or give the period in the model's file."
         )

@@ -18,6 +18,10 @@ from .statistics import BLOCKS, Estimate
 RENORMALIZING_STEPS = 64
 # A past is held at this many Chebyshev points, and at as many more for each period that it spans.
 HISTORY_NODES = 20
+# The power method runs through at most this many periods, which takes a few seconds.
+POWER_ITERATIONS = 200
+# It has converged when the growth changes by less than this share, far below the recurrence's own error.
+POWER_CONVERGED = 1e-8
 
 
 class Recurrence(NamedTuple):
@@ -75,6 +79,21 @@ class Recurrence(NamedTuple):
         if not np.isfinite(monodromy).all():
             return [complex(math.nan)]
         return sorted(map(complex, np.linalg.eigvals(monodromy)), key=abs, reverse=True)
+
+    def dominant_multiplier(self) -> float:
+        """By the power method, which needs no smooth past, and so allows jumps.
+
+        NaN if it doesn't converge.
+        """
+        past, last = np.ones((self.depth, self.matrices.shape[1], 1)), math.nan
+        for _ in range(POWER_ITERATIONS):
+            report()
+            later = self.advance(past, 0, len(self.matrices))
+            growth = float(abs(later).sum() / abs(past).sum())
+            if not growth > 0 or abs(growth - last) < POWER_CONVERGED * growth:
+                return growth
+            past, last = later / growth, growth
+        return math.nan
 
     def leading_exponents(self) -> Estimate:
         """The two largest Lyapunov exponents, by Benettin's method on pasts (Farmer, 1982)."""

@@ -143,7 +143,8 @@ def _with_delays(field: Field, orbit: SampledOrbit, stages: list[int]) -> Iterat
                 step = max(round((orbit.times[sample] - times[0]) / recurrence.h) - 1, 0)
                 recurrence.matrices[step] = R @ recurrence.matrices[step]
             if orbit.closed:
-                exponent = complex(np.log(abs(recurrence.multipliers()[0])) / orbit.duration)
+                radius = recurrence.dominant_multiplier() if assigned else abs(recurrence.multipliers()[0])
+                exponent = complex(np.log(radius) / orbit.duration)
             else:
                 means, errors = recurrence.leading_exponents()
                 exponent, error = complex(means[0]), CLEAR * float(errors[0])

@@ -237,8 +237,10 @@ def test_a_rule_with_an_undefined_result_is_named():
     assert "every 1: x = sqrt(x - 2)" in run.problem
 
 
+@pytest.mark.long
 def test_the_best_yield_may_be_at_a_corner():
-    """At p = 1 all who were born in a period, 1 − exp(−0.2), are vaccinated. Beyond it, no more are."""
-    equations = {"S": "0.1*(1 - S)"}
-    found = harvest(model(equations, (0.5,), events=["every 2: S = (1 - min(p, 2 - p))*S"], p=0.3), "p")
+    """At p = 1, all who were born in a period are vaccinated: 1 − exp(−0.2)."""
+    equations = {"S": "0.1*(I + R) - 3*S*I", "I": "3*S*I - I", "R": "0.9*I - 0.1*R"}
+    scenario = model(equations, (0.9, 0.1, 0), events=["every 2: S = (1 - p)*S, R = R + p*S"], p=0.3)
+    found = harvest(scenario, "p")
     assert (found.maximum.value, found.maximum.yield_) == approx((1, (1 - math.exp(-0.2)) / 2), rel=1e-5)

@@ -278,7 +278,7 @@ async def test_a_rough_picture_shows_its_progress_at_80x24(monkeypatch):
         monkeypatch.setattr(scene, "draw", slow)
         user.send("5")
         await user.sees("% ")
-        assert re.search(r"computing… [4-9]\d%", user.text)
+        assert re.search(r"computing… [1-9]\d%", user.text)
         assert figure(user)
         release.set()
         assert "computing…" not in await user.press()

@@ -87,7 +87,13 @@ def test_curves_are_laid_over_a_map_of_two_parameters():
 def test_the_json_has_the_cycles_and_the_criticality(capsys):
     data = json.loads(printed(capsys, f"{PREDATOR} --format json").out)
     assert data["points"] == [
-        {"type": "hopf", "value": 3.75, "point": approx([0.625, 25 / 24]), "criticality": "supercritical"}
+        {
+            "type": "hopf",
+            "value": 3.75,
+            "point": approx([0.625, 25 / 24]),
+            "criticality": "supercritical",
+            "frequency": approx(0.2**0.5),
+        }
     ]
     (cycle,) = data["cycles"]
     assert (cycle["stable"], cycle["values"][-1], cycle["periods"][-1]) == (True, 12, approx(36.2267926))
@@ -103,7 +109,10 @@ def test_the_csv_keeps_its_columns_and_has_the_cycles_as_further_branches(capsys
 
 
 def test_the_table_says_how_the_oscillation_starts(capsys):
-    assert "At K = 3.75, supercritical: a small stable cycle is born." in printed(capsys, PREDATOR).out
+    assert (
+        "At K = 3.75, supercritical: a small stable cycle is born; the frequency is 0.4472"
+        in printed(capsys, PREDATOR).out
+    )
 
 
 def test_two_parameters_give_curves_in_each_format(capsys):

@@ -29,6 +29,7 @@ def _stem(name: str) -> str:
 def _wordings(views: Sequence[View], current: str) -> Iterator[list[str]]:
     """What follows each view's key, the fullest wording first."""
     yield [f" {view.name.title()}" for view in views]
+    yield [name[1:] if (name := view.name.title()).startswith(view.key) else f" {name}" for view in views]
     yield [f" {view.short}" for view in views]
     labels = [_closed_up(view, view.short) for view in views]
     yield labels

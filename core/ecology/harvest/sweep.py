@@ -1,6 +1,7 @@
 """The attractors met as a harvest is raised from zero, with every species wherever that can be."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -40,9 +41,11 @@ def sweep(fishery: Fishery, rough: bool = False) -> tuple[Stretch, ...]:
     is_scalar_flow = fishery.field.size == 1 and not (fishery.field.is_map or fishery.field.system.lags)
     if is_scalar_flow or stretches[-1].keeps_all or (rough and limit is not None):
         return tuple(stretches)
-    if (seed := _other_interior_branch(fishery, limit, stretches[-1].states[0].value)) is None:
+    if not (seeds := _other_interior_branch(fishery, limit, stretches[-1].states[0].value)):
         return tuple(stretches)
-    return (*_below(fishery, stretches, seed.value * (1 - JUST_PAST)), *stretches_from(fishery, seed, rough))
+    first, *rest = stretches_from(fishery, seeds[-1], rough)
+    first = replace(first, states=(*seeds[:-1], *first.states))
+    return *_below(fishery, stretches, seeds[0].value * (1 - JUST_PAST)), first, *rest
 
 
 def _below(fishery: Fishery, stretches: list[Stretch], value: float) -> Iterator[Stretch]:
@@ -80,15 +83,15 @@ def unharvested(fishery: Fishery) -> HarvestState:
     return max(states, key=rank)
 
 
-def _other_interior_branch(fishery: Fishery, limit: float | None, reached: float) -> HarvestState | None:
-    """Return the start of a stable interior branch beyond `limit`, from the bifurcation diagram, or None.
+def _other_interior_branch(fishery: Fishery, limit: float | None, reached: float) -> list[HarvestState]:
+    """Return the start of any stable interior branch beyond `limit`, after the oscillations that lead to it.
 
     The sweep misses such a branch if the lost species can't invade while rare.
     """
     from ...bifurcation.diagram import equilibrium_diagram
 
     if fishery.period:
-        return None
+        return []
     past = (limit or 0.0) * (1 + WELL_PAST)
     for widening in WIDENINGS:
         end = min(2 * widening * max(reached, fishery.scale), fishery.whole_stock)
@@ -104,16 +107,16 @@ def _other_interior_branch(fishery: Fishery, limit: float | None, reached: float
                 break
             if state := stable_equilibrium_near(fishery, value, point, [tuple(range(len(point)))]):
                 return _oscillating_below(fishery, [state, *along_branch(fishery, state, past)][-1], past)
-    return None
+    return []
 
 
-def _oscillating_below(fishery: Fishery, first: HarvestState, least: float) -> HarvestState:
-    """The attractor at the least harvest down to which runs from `first` keep every species.
+def _oscillating_below(fishery: Fishery, first: HarvestState, least: float) -> list[HarvestState]:
+    """The attractors that keep every species as the harvest is lowered from `first`, by rising harvest.
 
-    That is `first` itself, unless it is on a Hopf point, below which coexistence may go on in a cycle.
+    That is `first` alone, unless it is on a Hopf point, below which coexistence may go on in a cycle.
     """
     if first.value <= least * (1 + WELL_PAST) or not starts_to_oscillate(fishery, first):
-        return first
+        return [first]
     kept = [first]
 
     def keeps_all(value: float) -> bool:
@@ -124,4 +127,4 @@ def _oscillating_below(fishery: Fishery, first: HarvestState, least: float) -> H
     values = np.linspace(first.value, least, STEPS_BELOW + 1)[1:].tolist()
     if (lost_at := next((value for value in values if not keeps_all(value)), None)) is not None:
         bisect(keeps_all, kept[-1].value, lost_at, SLOW / 100, SLOW * fishery.scale)
-    return kept[-1]
+    return kept[::-1]

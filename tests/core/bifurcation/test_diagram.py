@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from pytest import approx
 
-from commensal.core import InputError, bifurcate, load
+from commensal.core import bifurcate, load
 from commensal.core.bifurcation import tracer
 from commensal.core.bifurcation.diagram import equilibrium_diagram
 from tests.support import (
@@ -233,12 +233,12 @@ def test_a_branch_that_ends_says_where_and_why_and_the_rest_is_kept(equations, w
     assert (found.points, outline(found)) == ((), expected)
 
 
-def test_seasons_get_a_message_unless_they_are_switched_off():
+def test_seasons_give_periodic_states_unless_they_are_switched_off():
     scenario = model({"x": "x*(p + s*sin(t) - x)"}, p=1.0, s=0.0)
     assert points(bifurcate(scenario, "p", (-1, 1))) == [(0, "transcritical")]
-    for request in ((scenario, "s"), (scenario.set(s=0.5), "p")):
-        with pytest.raises(InputError, match="depend on t"):
-            bifurcate(*request, (0, 1))
+    forced = bifurcate(scenario.set(s=0.5), "p", (-1, 1))
+    assert not forced.branches
+    assert [(p.value, p.type) for p in forced.cycle_points] == [(approx(0, abs=1e-7), "transcritical")]
 
 
 def competitors(count):

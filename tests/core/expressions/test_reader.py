@@ -66,7 +66,7 @@ def test_nothing_in_an_expression_runs_as_code(text, tmp_path):
         ("9**9**9**9", "too large|overflow"),
         ("x+" * 1000 + "x", "2,?000"),
         ("(" * 101 + "x" + ")" * 101, "100"),
-        ("x*y(t - 1)", "delay"),
+        ("x*y(t - x)", "delay"),
         ("x*sin(2πt)", r"π\*t"),
         ("besselj(0, x)", "besselj is not supported"),
         ("x*(1 - rr)", "rr"),

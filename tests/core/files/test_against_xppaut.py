@@ -14,15 +14,17 @@ from tests.tools import missing, tool
 
 FOLDER = Path("/usr/share/doc/xppaut")
 EXAMPLES = {str(path.relative_to(FOLDER)): path for path in sorted(FOLDER.glob("**/*.ode"))}
-# Arrays, tables, delays, noise, events and integrals, found without the reader under test.
+# Arrays, tables, noise and integrals, found without the reader under test.
 BEYOND_US = re.compile(
-    r"\[\d+\.\.|^(tab|wiener|markov|global|volt)\w* |\b(delay|ran|normal|gill)\(|\bint[\[{]", re.I | re.M
+    r"\[\d+\.\.|^(tab|wiener|markov|volt)\w* |\b(ran|normal|gill)\(|\bint[\[{]", re.I | re.M
 )
 EQUATION = re.compile(r"^\s*(\w+'|d\w+/dt|\w+\(t\+1\))\s*=", re.I | re.M)
 END = re.compile(r"^d(one)?\s*$", re.I | re.M)
 STEPS = 100_000
 # Of each column's largest value. XPPAUT keeps its results in single precision.
 TOLERANCE = 1e-5
+# With a delay, XPPAUT's error is of first order: it falls fivefold with five times the steps.
+DELAYED_TOLERANCE = 1e-3
 
 # Files that are refused all the same, with words from the message.
 REFUSED = {
@@ -34,6 +36,8 @@ REFUSED = {
 CHAOTIC = {"doubpend": 10, "idoubpend": 10, "geisel": 30, "lorenz": 10, "lor2": 10, "third": 50}
 # Where that many Runge–Kutta steps are not fine enough: the first is stiff, and the second's forcing jumps.
 CVODE = ("fieldnoy", "wcstim")
+# These bounce off a wall, and need five times the steps.
+BOUNCING = ("duck", "duckx")
 
 
 def code(path):
@@ -66,7 +70,9 @@ def test_an_example_opens_and_runs_as_it_does_in_xppaut(name):
     path = EXAMPLES[name]
     scenario = load(path)
     until = CHAOTIC.get(path.stem, scenario.horizon)
-    method = f"meth=rungekutta,dt={until / STEPS!r},njmp={STEPS // 100}"
+    steps = 5 * STEPS if path.stem in BOUNCING else STEPS
+    tolerance = DELAYED_TOLERANCE if scenario.model.system.lags else TOLERANCE
+    method = f"meth=rungekutta,dt={until / steps!r},njmp={steps // 100}"
     if path.stem in CVODE:
         method = f"meth=cvode,tol=1e-11,atol=1e-11,dt={until / 10_000!r},njmp=1"
     elif scenario.model.kind == "map":
@@ -85,7 +91,7 @@ def test_an_example_opens_and_runs_as_it_does_in_xppaut(name):
             for name, column in zip(names, rows[:, 1 + count :].T, strict=True)
         ]  # an aux that never changes is no quantity
         sizes = abs(rows[:, 1:]).max(axis=0)
-        assert (abs([*run.final, *extra] - rows[row, 1:]) <= TOLERANCE * sizes).all(), (run.final, rows[row])
+        assert (abs([*run.final, *extra] - rows[row, 1:]) <= tolerance * sizes).all(), (run.final, rows[row])
 
 
 @pytest.mark.parametrize(

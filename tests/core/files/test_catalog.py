@@ -71,10 +71,10 @@ def test_a_built_in_file_of_format_1_opens_whole():
 @pytest.mark.parametrize("source", [*MODEL_IDS, DATA / "format-1.toml"])
 def test_what_is_saved_is_what_opens(source):
     count = len(load(source).start)
-    scenario = load(source).configure(until=7, window=((0, 1 / 3), (0.1, 9), (2, 3))[:count])
+    scenario = load(source).configure(until=7, window=((0, 1 / 3), (0.1, 9), (2, 3), (0, 5))[:count])
     scenario = replace(
         scenario,
-        starts=((1 / 7, 1e-300, 0.0)[:count], (2.0, 3.0, 4.0)[:count]),
+        starts=((1 / 7, 1e-300, 0.0, 1.0)[:count], (2.0, 3.0, 4.0, 5.0)[:count]),
         values=tuple(v / 3 for v in scenario.values),
     )
     save(scenario, "saved.toml")
@@ -165,8 +165,8 @@ def test_a_comment_after_a_parameter_adds_no_parameter():
         ("%[1..3]", "arrays"),
         ("par a[1..3]=1", "arrays"),
         ("tabular w % 3 0 1 t", "table"),
-        ("y'=x(t-1)", "delay"),
-        ("y'=delay(x,1)", "delay"),
+        ("y'=x(t+1)", "future"),
+        ("y'=delay(x,y)", "delay"),
         ("wiener w\ny'=w", "noise"),
     ],
 )

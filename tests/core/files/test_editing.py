@@ -86,7 +86,7 @@ def test_another_system_in_the_same_letters_is_not_called_prey_and_predator():
         ("\n".join(f"x{i}' = 1" for i in range(17)), (16, 0), "at most 16 variables"),
         ("x' = 1\nx = 5", (1, 0), r"write x\(0\)"),
         ("x' = 1\ny(0) = 5", (1, 0), "no equation"),
-        ("x' = 1\nx(0) = many", (1, 7), "must be a finite number"),
+        ("x' = 1\nx(0) = many", (1, 7), "'many' is not a known name"),
         ("x' = K\nK = 1,000", (1, 0), "ambiguous"),
         ("x' = 1; y' = 2 $", (0, 15), r"\$"),
         ("x' = 1\ny(t+1) = 1", (1, 0), "every equation"),

@@ -70,9 +70,9 @@ def test_each_aux_is_a_named_quantity_that_survives_saving():
 
 
 def test_an_aux_that_cannot_be_read_is_skipped_with_its_reason():
-    scenario = read_ode("x'=-x\naux late=delay(x,1)\naux twice=2*x", "m")
+    scenario = read_ode("x'=-x\naux late=besselj(0,x)\naux twice=2*x", "m")
     assert scenario.model.quantities == ("twice",)
-    assert "aux 'late' (line 2: delays are not supported)" in scenario.notes[0]
+    assert "aux 'late' (line 2: the function besselj" in scenario.notes[0]
 
 
 def test_time_starts_where_t0_says():

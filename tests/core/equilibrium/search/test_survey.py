@@ -77,7 +77,7 @@ def test_the_search_agrees_with_the_closed_forms(scenario):
         assert [s.type for s in searched if s.point == approx(e.point, rel=1e-8)] == [e.type]
 
 
-@pytest.mark.parametrize("id", [id for id in LIBRARY_IDS if id != "seasonal-commensal"])
+@pytest.mark.parametrize("id", [id for id in LIBRARY_IDS if not load(id).field().system.uses_time])
 def test_each_shipped_model_has_a_state_with_every_species(id):
     assert any(min(e.point) > 0 for e in equilibria(load(id)))
 
