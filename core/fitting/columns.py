@@ -4,11 +4,13 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from itertools import takewhile
 
 from ..errors import InputError, quote, unknown
 from ..formatting import listed
 from ..scenario import Scenario
-from .dates import is_date
+from .dates import is_clock, is_date, season_year
 from .decimals import is_number
 from .table import Table, is_missing
 
@@ -20,6 +22,8 @@ _TIME_WORDS = re.compile(
     r"|tiempo|año|ano|anno|semana|día|dia|fecha|hora|tempo|jaar|år)s?([\s_.]+(in[\s_.]+)?"
     r"([dhsy]|min|(sec|second|minute|hour|hr|day|week|month|year|yr)s?)\.?)?"
 )
+# Further words that head a column of times of day.
+_CLOCK_WORDS = re.compile(r"clock([ _.]?time)?|time[ _.]?of[ _.]?day|uhrzeit")
 # The words that head the values of a table in long form.
 _VALUE_WORDS = re.compile(r"(value|count|abundance|density|number|observation|observed|obs|n|y)s?")
 # The headers that R, pandas and spreadsheets give to a column of row numbers.
@@ -91,10 +95,12 @@ def _is_time_word(header: str) -> bool:
 class Roles:
     """The columns by number. `wide` gives the model's name for each that has one.
 
-    In long form, `long` holds the column of names and the column of their values.
+    In long form, `long` holds the column of names and the column of their values. `clock` is a column of
+    times of day, which go with the dates in `time`.
     """
 
     time: int
+    clock: int | None
     wide: Mapping[int, str]
     long: tuple[int, int] | None
     unused: tuple[int, ...]
@@ -104,6 +110,15 @@ def assign_roles(table: Table, names: Names) -> Roles:
     """Each column's role. `InputError` is raised where that is ambiguous."""
     headers = table.headers
     meant = {column: names.of(header) for column, header in enumerate(headers)}
+    for column in takewhile(partial(_counts_rows, table), meant):
+        if meant[column] and names.rank(headers[column]) == 1:
+            header = headers[column]
+            raise InputError(
+                f"Column {table.title(column)} counts the rows, as R's row names do. Leave it out with "
+                f"--column {header}= or, if it holds data, say --column {header}={header}."
+            )
+        if not names.rank(headers[column]):
+            meant[column] = ""
     wide = _without_repeats(table, names, {c: name for c, name in meant.items() if name and name != TIME})
     filled = [column for column in meant if not all(map(is_missing, table.cells(column)))]
     spare = [column for column in filled if column not in wide and meant[column] != ""]
@@ -130,8 +145,33 @@ def assign_roles(table: Table, names: Names) -> Roles:
         wide.pop(long[1], None)
     spare = [column for column in spare if column not in (long or ())]
     time = _time_column(table, spare, numeric, [column for column in meant if meant[column] == TIME])
-    used = {time, *wide, *(long or ())}
-    return Roles(time, wide, long, tuple(c for c in meant if c not in used and (c in filled or headers[c])))
+    clock = next(
+        (column for column in spare if column != time and _is_time_of_day(table, column, time)), None
+    )
+    used = {time, clock, *wide, *(long or ())}
+    unused = tuple(c for c in meant if c not in used and (c in filled or headers[c]))
+    return Roles(time, clock, wide, long, unused)
+
+
+def is_time(cell: str) -> bool:
+    """Whether a cell is a number, a date or a season."""
+    return is_number(cell) or is_date(cell) or season_year(cell) is not None
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    """Whether a column holds 1, 2, 3, … under a header that R gives to row names which it reads back."""
+    cells = table.cells(column)
+    is_counted = len(cells) > 1 and cells == [str(k + 1) for k in range(len(cells))]
+    return is_counted and bool(re.fullmatch(r"X(\.\d)?|V1", table.headers[column]))
+
+
+def _is_time_of_day(table: Table, column: int, time: int) -> bool:
+    """Whether a column is headed and written like a time of day, and `time` has dates with none."""
+    header, dates = table.headers[column], table.cells(time)
+    is_headed = _is_time_word(header) or _CLOCK_WORDS.fullmatch(_UNIT.sub("", _folded(header[:200])))
+    if not (is_headed and any(map(is_clock, table.cells(column)))):
+        return False
+    return any(map(is_date, dates)) and not any(":" in cell for cell in dates)
 
 
 def _titles(table: Table, columns: list[int]) -> str:
@@ -163,7 +203,7 @@ def _without_repeats(table: Table, names: Names, matched: dict[int, str]) -> dic
 def _holds_figures(table: Table, column: int) -> bool:
     """Whether most of a column's first cells are numbers or dates, so that one bad cell doesn't hide it."""
     cells = [cell for cell in table.cells(column) if not is_missing(cell)][:50]
-    return 2 * sum(is_number(cell) or is_date(cell) for cell in cells) > len(cells)
+    return 2 * sum(is_time(cell) for cell in cells) > len(cells)
 
 
 def _is_row_names(table: Table, column: int) -> bool:

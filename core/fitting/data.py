@@ -2,8 +2,10 @@
 
 import math
 import os
+import re
+from bisect import bisect
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -15,10 +17,10 @@ from ..formatting import exact, listed, parse_number, show
 from ..models.base import Kind, Model
 from ..numerics.floats import Array, Indices, frozen
 from ..scenario import Scenario
-from .columns import Names, Roles, assign_roles
-from .dates import BadDate, TimeUnit, date_text, elapsed, is_date, read_dates
+from .columns import Names, Roles, assign_roles, is_time
+from .dates import BadDate, TimeUnit, date_text, elapsed, is_clock, is_date, read_dates, season_year
 from .decimals import is_number, read_numbers
-from .table import Table, is_missing, read_table
+from .table import Row, Table, is_missing, left_out, read_content, read_table
 
 # Every trial of a map iterates it to the last row, so the steps are limited.
 MAX_MAP_STEPS = 100_000
@@ -28,6 +30,10 @@ WHOLE_STEP = 1e-6
 LARGEST = 1e100
 # Codes for "missing", which would pass for observations.
 _MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -99.9, -999.9)
+
+# A year and then a month or a week, as in 202401, and a year and a month that pass for a decimal.
+_YEAR_AND_PART = re.compile(r"(1[6-9]\d\d|20\d\d)(0[1-9]|[1-4]\d|5[0-3])")
+_YEAR_POINT_MONTH = re.compile(r"(1[6-9]\d\d|20\d\d)[.,](0[1-9]|1[0-2])")
 
 # From each time on, the values of the parameters that are driven.
 Changes = Sequence[tuple[float, Mapping[str, float]]]
@@ -120,12 +126,11 @@ def read_data(
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The data must be the name of a CSV file, not {quote(path)}.")
     file, names, unit = Path(os.path.expanduser(path)), Names(scenario, column), TimeUnit.named(time_unit)
+    content = read_content(file)
     try:
-        table = read_table(file, names.is_known)
+        table = read_table(content, names.is_known)
         return _Reading(scenario.model, table, names, assign_roles(table, names)).data(origin, unit, file)
     except InputError as error:
-        if str(error).startswith("Can't read"):
-            raise
         raise InputError(f"In {quote(file.name, 200)}: {error}") from None
 
 
@@ -145,23 +150,23 @@ class _Reading:
     def data(self, origin: Origin, unit: TimeUnit, file: Path) -> Data:
         entries = self._entries()
         # A row with a time and no values may still be the earliest, and so the origin.
-        timed = (
-            k for k, cell in enumerate(self.table.cells(self.roles.time)) if is_number(cell) or is_date(cell)
-        )
+        timed = (k for k, cell in enumerate(self.table.cells(self.roles.time)) if is_time(cell))
         indices = sorted({*timed, *(index for found in entries.values() for _, index, _ in found)})
         if not any(entries.get(name) for name in self.names.observable):
             raise InputError("The columns that observe the model hold no numbers.")
         times, t, start = self._times(indices, origin, unit)
         clock = dict(zip(indices, zip(t, times, strict=True), strict=True))
+        self._check_one_table(entries, clock)
+        self._note_pooled_rows(clock)
         made = [self._series(name, entries[name], clock) for name in self.names.known if entries.get(name)]
         series = tuple(each for each in made if each.t and each.name in self.names.observable)
         if not series:
             raise InputError(f"Every observation is before the origin, {_time_text(start)}.")
         self.uses[0] += f", from {_time_text(start)}"
-        left_out = (
+        unused = (
             f" Left out: {listed(self.unused[:20])}{'…' * (len(self.unused) > 20)}." if self.unused else ""
         )
-        notes = (f"Columns: {'; '.join(self.uses)}.{left_out}", *self.table.notes, *self.notes)
+        notes = (f"Columns: {'; '.join(self.uses)}.{unused}", *self.table.notes, *self.notes)
         drivers = tuple(each for each in made if each.name in self.model.names)
         return Data(series, drivers, start, notes, str(file))
 
@@ -200,17 +205,20 @@ class _Reading:
     ) -> tuple[Sequence[float | str], list[float], float | str]:
         """For these rows, the data's own times and the model's; and the origin."""
         column = self.roles.time
-        table = Table(
-            self.table.headers, tuple(self.table.rows[i] for i in indices), self.table.delimiter, ()
-        )
+        table = replace(self.table, rows=tuple(self.table.rows[i] for i in indices))
         cells = table.cells(column)
         for index, cell in enumerate(cells):
             if is_missing(cell):
                 raise table.mistake(index, column, "gives no time, though the row has values.")
         times: Sequence[float | str]
         start: float | str
-        if 2 * sum(map(is_date, cells[:50])) > len(cells[:50]) and not _are_plain_numbers(cells):
-            times, t, start = self._dates(table, origin, unit)
+        if years := self._seasons(table):
+            times, first = years, season_year(str(origin).strip()) or origin
+            start = zero = min(years) if first is None else parse_number(first, "The origin")
+            t = [year - zero for year in years]
+            self.uses[0] += ", in years"
+        elif texts := self._date_texts(table):
+            times, t, start = self._dates(table, texts, origin, unit)
             self.uses[0] += f", in {unit}s"
         else:
             times = numbers = read_numbers(table, column, self.notes)
@@ -222,9 +230,92 @@ class _Reading:
             raise InputError("The times span more than 1e100: give them in a larger unit.")
         return times, self._whole_steps(table, t) if self.model.kind is Kind.MAP else t, start
 
-    def _dates(self, table: Table, origin: Origin, unit: TimeUnit) -> tuple[list[str], list[float], str]:
+    def _seasons(self, table: Table) -> list[float] | None:
+        """The first year of each season, if the times are written like 2001-02, 2002-03."""
         cells = table.cells(self.roles.time)
+        found = {cell: season_year(cell) for cell in cells}
+        years = {cell: float(year) for cell, year in found.items() if year is not None}
+        # Monthly dates have one such cell in a year at most.
+        if len(years) < 2 or 2 * len(years) <= len(found):
+            return None
+        for index, cell in enumerate(cells):
+            if cell not in years:
+                problem = "is no season like the other rows' times. If they are months, add the day to each."
+                raise table.mistake(index, self.roles.time, problem)
+        self.notes.append(
+            f"The times were read as seasons, so {cells[0]} is the year {exact(years[cells[0]])}. "
+            "If they are months, add the day to each."
+        )
+        return [years[cell] for cell in cells]
+
+    def _date_texts(self, table: Table) -> list[str] | None:
+        """Each row's date with its time of day, or None if the times are numbers."""
+        cells = table.cells(self.roles.time)
+        if 2 * sum(map(is_date, cells[:50])) <= len(cells[:50]) or _are_plain_numbers(cells):
+            return self._months(table)
+        if (column := self.roles.clock) is None:
+            return cells
+        for index, cell in enumerate(table.cells(column)):
+            if not is_clock(cell):
+                raise table.mistake(index, column, "is not a time of day: write it like 14:30.")
+        self.uses[0] += f", with the time of day in {table.title(column)}"
+        return [f"{day} {clock}" for day, clock in zip(cells, table.cells(column), strict=True)]
+
+    def _months(self, table: Table) -> list[str] | None:
+        """Dates for times written like 202401. Other numbers that would leap at each new year are refused."""
+        column = self.roles.time
+        cells = table.cells(column)
+        is_packed = all(map(_YEAR_AND_PART.fullmatch, cells))
+        is_weekly = re.search("week|wk|ww|woche|sema", table.headers[column], re.IGNORECASE)
+        if is_packed and not is_weekly and all(int(cell[4:]) <= 12 for cell in cells):
+            self.notes.append(
+                f"The times were read as years and months, so {cells[0]} is {_month(cells[0])}."
+            )
+            return list(map(_month, cells))
+        is_pointed = all(map(_YEAR_POINT_MONTH.fullmatch, cells)) and len({cell[5:] for cell in cells}) > 1
+        if (is_packed or is_pointed) and len({cell[:4] for cell in cells}) > 1:
+            part = "week" if is_packed else "month"
+            problem = f"looks like a year and a {part}: write dates like 2024-01-31, or count from the start."
+            raise table.mistake(0, column, problem)
+        return None
+
+    def _check_one_table(
+        self, entries: Mapping[str, list[_Entry]], clock: Mapping[int, tuple[float, float | str]]
+    ) -> None:
+        """Refuses stacked tables, with a title or a header between them, that have times in common."""
+        table = self.table
+        titles = [
+            row
+            for k, row in enumerate(table.rows)
+            if k not in clock and not is_missing(row.cells[self.roles.time])
+        ]
+        breaks = sorted([*table.repeated_headers, *(row.number for row in titles)])
+        parts: dict[tuple[str, float], int] = {}
+        for name, found in entries.items() if breaks else ():
+            for _, index, _ in found:
+                part = bisect(breaks, table.rows[index].number)
+                if parts.setdefault((name, clock[index][0]), part) != part:
+                    raise InputError(
+                        f"A second table begins at row {breaks[parts[name, clock[index][0]]]}, with times "
+                        "that the first has. Keep one or, if they are replicates, remove the rows between."
+                    )
+        self.notes += left_out([*titles, *(Row(number, table.headers) for number in table.repeated_headers)])
+
+    def _note_pooled_rows(self, clock: Mapping[int, tuple[float, float | str]]) -> None:
+        """Names a column of words that was left out, though it tells apart rows with the same time."""
+        for column in () if self.roles.long else self.roles.unused:
+            cells = self.table.cells(column)
+            labels = {(t, cells[index]) for index, (t, _) in clock.items()}
+            if len(labels) > len({t for t, _ in labels}) and not any(map(is_number, cells)):
+                title = self.table.title(column)
+                self.notes.append(f"Rows with the same time are taken as replicates, though {title} differs.")
+                return
+
+    def _dates(
+        self, table: Table, cells: list[str], origin: Origin, unit: TimeUnit
+    ) -> tuple[list[str], list[float], str]:
         given = [] if origin is None else [str(origin).strip()]
+        given = [_month(text) if _YEAR_AND_PART.fullmatch(text) else text for text in given]
         try:
             dates = read_dates([*cells, *given])
         except BadDate as error:
@@ -305,6 +396,10 @@ def _are_plain_numbers(cells: list[str]) -> bool:
     except BadDate:
         return True
     return False
+
+
+def _month(packed: str) -> str:
+    return f"{packed[:4]}-{packed[4:]}"
 
 
 def _time_text(time: float | str) -> str:

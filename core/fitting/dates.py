@@ -97,6 +97,19 @@ def is_date(cell: str) -> bool:
     return _fields(cell) is not None
 
 
+def is_clock(cell: str) -> bool:
+    """Whether a cell is a time of day alone."""
+    return bool(_CLOCK.fullmatch(f" {cell.lower()}"))
+
+
+def season_year(cell: str) -> int | None:
+    """The year in which a season such as 2001-02, 2001/02 or 2001-2002 begins. None for any other cell."""
+    if not (match := re.fullmatch(r"([0-9]{4}) ?[-/–] ?([0-9]{2}|[0-9]{4})", cell)):
+        return None
+    year = int(match[1])
+    return year if str(year + 1).endswith(match[2]) else None
+
+
 def read_dates(cells: Sequence[str]) -> list[datetime]:
     """The dates in these cells, which share one order of day and month. `BadDate` names any that fails."""
     parsed = []

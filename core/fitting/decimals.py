@@ -60,18 +60,31 @@ def _decimal_mark(table: Table, index: int, column: int, notes: list[str]) -> st
     cell, own = cells[index], _shown_marks(cells)
     if len(own) == 1:
         return own.pop()
-    mark, shown = "." if "." in cell else ",", _shown_marks(each for row in table.rows for each in row.cells)
-    if shown == {mark} or (not shown and (mark, table.delimiter) == (".", ",")):
+    mark = "." if "." in cell else ","
+    in_file = _shown_marks(each for row in table.rows for each in row.cells)
+    if in_file == {mark} or (not in_file and (mark, table.delimiter) == (".", ",")):
         return mark
-    # Counts with grouped thousands have small whole numbers among them, and fixed decimals have none.
-    has_whole = any(map(str.isdigit, cells))
-    is_grouped = len(shown) == 1 or (not shown and has_whole and table.delimiter == ",")
-    is_decimal = not shown and ((mark, table.delimiter) == (",", ";") or (mark == "." and not has_whole))
-    if not (is_grouped or is_decimal):
+    if in_file == {_OTHER[mark]}:
+        decimal: str | None = _OTHER[mark]
+    else:
+        decimal = None if in_file else _customary_mark(mark, table.delimiter, any(map(str.isdigit, cells)))
+    if decimal is None:
         readings = f"{cell.replace(mark, '')} or {cell.replace(mark, '.')}0"
         raise table.mistake(
             index, column, f"is ambiguous, since the mark may group thousands: write {readings}."
         )
-    read = cell.replace(mark, "" if is_grouped else ".")
+    read = cell.replace(mark, "." if decimal == mark else "")
     notes.append(f"In column {table.title(column)}, {cell} was read as {read}, and the rest alike.")
-    return _OTHER[mark] if is_grouped else mark
+    return decimal
+
+
+def _customary_mark(mark: str, delimiter: str, has_whole_numbers: bool) -> str | None:
+    """The decimal mark of a column whose cells have `mark` before three digits, if no cell settles it.
+
+    Counts with grouped thousands have small whole numbers among them, and fixed decimals have none.
+    """
+    if mark == ".":
+        return None if has_whole_numbers else "."
+    if delimiter == ";":
+        return ","
+    return "." if delimiter == "," and has_whole_numbers else None

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -18,6 +19,8 @@ from ..files.encodings import decode
 HEADER_ROWS = 200
 # Each column is tried as the time and as a column of names, so their number is limited.
 MAX_COLUMNS = 500
+# The notes quote this many of the rows that were left out, and count the rest.
+MAX_QUOTED = 5
 # In order of preference. A file with semicolons or tabs may hold commas too, as decimal marks.
 _DELIMITERS = "\t;,| "
 # The first bytes of a zip archive (.xlsx, .ods, .numbers), and of Excel's older format.
@@ -25,6 +28,8 @@ _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "missing", *"-–—.?"}
 _NUMERIC = re.compile(r"[-+−–]?[.,]?\d[-+\d.,:/'’\seETZ]*")
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average|gesamt)\b", re.IGNORECASE)
+# What a spreadsheet writes for a failed formula or a narrow column. It begins no comment.
+_CELL_ERROR = re.compile(r"#(n/a|nv|[a-z/0]+[!?]|#{2,})", re.IGNORECASE)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PLAIN = _INVISIBLE | _FULL_WIDTH
@@ -39,12 +44,16 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Each row has a cell for each header. `notes` tell what was skipped."""
+    """Each row has a cell for each header. `notes` tell what was skipped.
+
+    `repeated_headers` has the numbers of the rows in which the header stands again.
+    """
 
     headers: tuple[str, ...]
     rows: tuple[Row, ...]
     delimiter: str
     notes: tuple[str, ...]
+    repeated_headers: tuple[int, ...] = ()
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
@@ -70,15 +79,16 @@ def looks_numeric(cell: str) -> bool:
     return bool(_NUMERIC.fullmatch(cell))
 
 
-def read_table(path: Path, is_known: Callable[[str], bool]) -> Table:
+def read_content(path: Path) -> bytes:
+    """The bytes of a file of data, unless there are too many."""
+    if os.path.isfile(path) and os.path.getsize(path) > MAX_BYTES:
+        problem = f"The file is larger than {MAX_BYTES / 1e6:g} MB, the limit for data: thin its rows."
+        raise InputError(f"In {quote(path.name, 200)}: {problem}")
+    return read_bytes(path)
+
+
+def read_table(content: bytes, is_known: Callable[[str], bool]) -> Table:
     """The table in a file. `is_known` recognizes headers, which tells the header from a title above it."""
-    try:
-        content = read_bytes(path)
-    except InputError as error:
-        if "larger than" not in str(error):
-            raise
-        limit = f"{MAX_BYTES / 1e6:g} MB"
-        raise InputError(f"The file is larger than {limit}, the limit for data: thin its rows.") from None
     if content.startswith(_SPREADSHEETS):
         raise InputError("This is a spreadsheet's own format, or an archive: save the sheet as CSV.")
     decoded = decode(content)
@@ -95,7 +105,7 @@ def read_table(path: Path, is_known: Callable[[str], bool]) -> Table:
             "for each time."
         )
     rows = [row for row in _rows(text, delimiter) if row.number > header.number]
-    return _aligned(header, rows, delimiter, text, list(decoded.notes))
+    return _aligned(header, rows, delimiter, text, list(decoded.notes), is_known)
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -150,21 +160,23 @@ def _find_header(
     return best
 
 
-def _aligned(header: Row, rows: list[Row], delimiter: str, text: str, notes: list[str]) -> Table:
+def _aligned(
+    header: Row, rows: list[Row], delimiter: str, text: str, notes: list[str], is_known: Callable[[str], bool]
+) -> Table:
     """The table without its remarks, and with every row as wide as the header."""
     headers = list(header.cells)
     while not headers[-1]:
         headers.pop()
     if len(headers) > MAX_COLUMNS:
         raise InputError(f"The file has {len(headers)} columns, and the limit is {MAX_COLUMNS}.")
-    rows = [row for row in rows if row.cells != header.cells and not row.cells[0].startswith("#")]
-    skipped = []
+    repeated = tuple(row.number for row in rows if row.cells == header.cells)
+    skipped = [row for row in rows if _is_comment(row) and any(map(looks_numeric, row.cells[1:]))]
+    rows = [row for row in rows if row.cells != header.cells and not _is_comment(row)]
     if rows and not any(re.search(r"\d", cell) and looks_numeric(cell) for cell in rows[0].cells):
         skipped.append(rows.pop(0))  # units, under the header
-    while rows and _is_footer(rows[-1]):
+    while rows and _is_footer(rows[-1]) and not _is_in_long_form(rows[-1], rows[0], is_known):
         skipped.append(rows.pop())
-    for row in sorted(skipped)[:5]:
-        notes.append(f"Row {row.number}, {quote(' '.join(filter(None, row.cells)), 30)}, was left out.")
+    notes += left_out(skipped)
     if not rows:
         raise InputError(f"There are no data under the header in row {header.number}.")
     if len(header.cells) == len(headers) and _has_row_names(rows, len(headers), delimiter, text):
@@ -178,7 +190,33 @@ def _aligned(header: Row, rows: list[Row], delimiter: str, text: str, notes: lis
         which = f"Row {short[0]} has" if len(short) == 1 else f"{len(short)} rows, from row {short[0]}, have"
         notes.append(f"{which} fewer cells than the header. The last ones were taken as missing.")
     padded = tuple(Row(number, [*cells, *[""] * width][:width]) for number, cells in rows)
-    return Table((*headers, *[""] * (width - len(headers))), padded, delimiter, tuple(notes))
+    return Table((*headers, *[""] * (width - len(headers))), padded, delimiter, tuple(notes), repeated)
+
+
+def left_out(rows: Sequence[Row]) -> list[str]:
+    """The notes on rows that were skipped."""
+    rows = sorted(rows)
+    notes = [
+        f"Row {row.number}, {quote(' '.join(filter(None, row.cells)), 30)}, was left out."
+        for row in rows[:MAX_QUOTED]
+    ]
+    if len(rows) > MAX_QUOTED:
+        notes.append(f"In all, {len(rows)} such rows were left out, the last being row {rows[-1].number}.")
+    return notes
+
+
+def _is_comment(row: Row) -> bool:
+    is_cell = _CELL_ERROR.fullmatch(row.cells[0]) and any(row.cells[1:])
+    return row.cells[0].startswith("#") and not is_cell
+
+
+def _is_in_long_form(row: Row, first: Row, is_known: Callable[[str], bool]) -> bool:
+    """Whether a row has figures beside one of the model's names, where the `first` row has a word too."""
+    pairs = zip(row.cells, first.cells, strict=False)
+    is_named = any(
+        is_known(cell) and above[:1].isalpha() and not is_missing(above) for cell, above in pairs if cell
+    )
+    return is_named and any(map(looks_numeric, row.cells))
 
 
 def _is_footer(row: Row) -> bool:

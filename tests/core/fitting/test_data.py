@@ -152,3 +152,63 @@ def test_any_table_is_read_or_refused(rows, delimiter):
     for header in ([], [["t", "hare"]], [["year", "species", "n"]]):
         with suppress(InputError):
             assert read("\n".join(map(delimiter.join, [*header, *rows]))).series
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "expected", "note"),
+    [
+        (("2001-02", "2002-03", "2004-05"), {"time_unit": "year"}, (0, 1, 3), "as seasons"),
+        (("1998/99", "1999/00", "2012/2013"), {"origin": "1997/98"}, (1, 2, 15), "as seasons"),
+        (("2001-02", "2001-03", "2002-02"), {"time_unit": "month"}, (0, 1, 12), "in months"),
+        (("202311", "202312", "202401"), {"time_unit": "month", "origin": 202310}, (1, 2, 3), "and months"),
+    ],
+)
+def test_seasons_and_months_are_told_apart(cells, options, expected, note):
+    data = read("date;hare\n" + "".join(f"{cell};1\n" for cell in cells), **options)
+    assert data.series[0].t == expected and note in " ".join(data.notes)
+
+
+def test_a_column_of_times_of_day_goes_with_the_dates():
+    text = "date,time,hare\n2020-01-01,08:00,5\n2020-01-01,20:00,9\n2020-01-02,08:00,15\n"
+    assert read(text).series[0].t == (0, 0.5, 1)
+    pooled = read(text, column=["time="])
+    assert pooled.series[0].t == (0, 0, 1) and "replicates, though 'time' differs" in pooled.notes[1]
+
+
+def test_a_spreadsheets_error_begins_no_comment():
+    assert read("hare,lynx,t\n5,6,0\n#N/A,9,1\n# remark\n20,14,2\n").series[1].values == (6, 9, 14)
+
+
+def test_a_series_named_total_is_no_footer():
+    scenario = model({"x": "-x", "total": "x"})
+    data = read("name,t,value\nx,0,5\nx,1,8\ntotal,0,6\ntotal,1,9\n", scenario)
+    assert [series.values for series in data.series] == [(5, 8), (6, 9)]
+    assert read("t,x\n0,5\n1,8\ntotal,13\n", scenario).series[0].values == (5, 8)
+
+
+def test_rows_that_are_left_out_are_counted():
+    assert "In all, 7 such rows" in read(CLEAN + "a remark\n" * 7).notes[-1]
+
+
+def test_rs_row_numbers_observe_nothing():
+    text = '"X","year","y"\n1,2000,5\n2,2001,9\n3,2002,15\n'
+    assert [series.name for series in read(text, model({"x": "-x", "y": "x"})).series] == ["y"]
+    with pytest.raises(InputError, match="counts the rows"):
+        read(text, model({"X": "-X", "y": "X"}))
+    assert len(read(text, model({"X": "-X", "y": "X"}), column=["X=X"]).series) == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("A\nt,hare\n0,5\n1,9\n\nB\nt,hare\n0,50\n1,90\n", "second table begins at row 6"),
+        ("t,hare\n0,5\n1,9\nB\n0,50\n1,90\n", "second table begins at row 4"),
+        ("week,hare\n202352,5\n202401,9\n", "a year and a week"),
+        ("t,hare\n2020.11,5\n2020.12,9\n2021.01,9\n", "a year and a month"),
+        ("year,hare\n2001-02,5\n2002-03,9\n2003-05,9\n", "Row 4.*no season"),
+        ("hare,t\n5,0\n#DIV/0!,1\n6,2\n", "Row 3.*not a number"),
+    ],
+)
+def test_what_would_be_misread_is_refused(content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
