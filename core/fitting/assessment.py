@@ -83,6 +83,25 @@ class Assessment:
                 self.limits.pop(index, None)
             else:
                 self.sides[index] = sides[0], sides[1]
+        self._reopen(profiler)
+
+    def _reopen(self, profiler: Profiler) -> None:
+        """Tries each closed end from the far point of each open side, and of any that this opens."""
+
+        def far_points(*sides: Side) -> list[Optimum]:
+            return [side.points[-1] for side in sides if side.ending is not Ending.CLOSED and side.points]
+
+        waiting = [point for pair in self.sides.values() for point in far_points(*pair)]
+        while waiting:
+            starts, waiting = waiting, []
+            for index, pair in self.sides.items():
+                sides = list(pair)
+                for half, direction in enumerate((-1, 1)):
+                    for start in starts:
+                        if sides[half].ending is Ending.CLOSED:
+                            sides[half] = profiler.reopened(sides[half], index, direction, start)
+                            waiting += far_points(sides[half])
+                self.sides[index] = sides[0], sides[1]
 
     def values(self) -> Array:
         """The estimates.

@@ -1,9 +1,9 @@
 """The residuals of a trial and their derivatives, from one accurate run."""
 
+import math
 from collections.abc import Callable
 from contextvars import copy_context
 from functools import partial
-from itertools import islice
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -18,7 +18,6 @@ from .data import Data
 from .results import ErrorModel
 from .runs import Run
 from .sensitivities import is_differentiable, sensitivities
-from .states import states_at
 from .trust_region import minimize
 from .unknowns import Coordinates
 
@@ -26,6 +25,10 @@ from .unknowns import Coordinates
 DIFFERENCE_STEP = 1e-4
 # The step in z of a central difference of the start, which has rounding error alone.
 START_STEP = 1e-5
+# Difference quotients that differ by this share are on two pieces. On one, they differ by about the step.
+DISAGREEMENT = 0.1
+# A lone forward difference is checked for a jump if it is this many times the data's size. Few slopes are.
+STEEP = 10.0
 # A trial is given up after this many reports of progress, a second or two, unless a limit is set for it.
 MAX_REPORTS = 2000
 
@@ -48,7 +51,7 @@ def observed_nodes(scenario: Scenario, data: Data) -> Nodes:
     return tuple(nodes[series.name] for series in data.series)
 
 
-def is_plain(system: System, observed: Nodes) -> bool:
+def needs_single_runs(system: System, observed: Nodes) -> bool:
     """Whether there are delays or events, so that neither batches nor the graph's derivatives are valid."""
     is_ordinary = Property.NO_DELAYS | Property.NO_EVENTS in system.properties
     return not is_ordinary or bool(system.graph.lags(observed))
@@ -58,6 +61,7 @@ class Objective:
     """One fit's problem. A trial that the model refuses, or whose run fails, has residuals of NaN.
 
     A run's cost is counted in its reports of progress: `cost` is the last run's, and `allowance` the most.
+    Likewise `jumps` counts the events of the last prediction, and a rough one may have `max_jumps`.
     """
 
     def __init__(self, scenario: Scenario, data: Data, coordinates: Coordinates, error: ErrorModel) -> None:
@@ -67,9 +71,13 @@ class Objective:
         self.parameters = [name for name in coordinates.names if name in model.names]
         self._numbers = [model.names.index(name) for name in self.parameters]
         self.nodes = observed_nodes(scenario, data)
-        self.is_plain = is_plain(model.system, self.nodes)
-        self.is_smooth = not self.is_plain and is_differentiable(model.system, self.nodes, self._numbers)
+        self.needs_single_runs = needs_single_runs(model.system, self.nodes)
+        self.is_smooth = not self.needs_single_runs and is_differentiable(
+            model.system, self.nodes, self._numbers
+        )
         self.cost, self.allowance = 0, MAX_REPORTS
+        self.jumps, self.max_jumps = 0, math.inf
+        self._steep = STEEP * (1.0 if error is ErrorModel.LOGNORMAL else float(abs(data.observed).mean()))
         self._caller, self._fraction = copy_context(), 0.0
 
     def reach(self, fraction: float = 0.0) -> None:
@@ -104,11 +112,15 @@ class Objective:
             return np.full(len(self.scenario.start), np.nan)
 
     def predict(self, values: Array, t: Array, is_rough: bool = False) -> Array:
-        """What each series observes at the times `t`, shape (series, len(t)), by `states_at`."""
+        """What each series observes at the times `t`, shape (series, len(t))."""
 
         def run() -> Array:
             trial = self.trial(values)
-            return observables(trial, self.data, t, states_at(trial, t, self.changes, is_rough))
+            with np.errstate(all="ignore"):
+                limit = self.max_jumps if is_rough else math.inf
+                made = Run(trial, t, self.changes, is_rough=is_rough, max_jumps=limit)
+                self.jumps, states = made.jumps, made.states()
+            return observables(trial, self.data, t, states)
 
         found = self.attempt(run)
         return np.full((len(self.data.series), len(t)), np.nan) if found is None else found
@@ -125,7 +137,9 @@ class Objective:
 
         A profile needs no column for the unknown that is `held`, and makes do with forward differences.
         """
-        by_differences = partial(_difference_jacobian, self.residuals, z, DIFFERENCE_STEP, held=held)
+        by_differences = partial(
+            _difference_jacobian, self.residuals, z, DIFFERENCE_STEP, held=held, steep=self._steep
+        )
         if not self.is_smooth:
             residuals = self.residuals(z)
             return residuals, partial(by_differences, residuals)
@@ -172,16 +186,46 @@ class Objective:
 
 
 def _difference_jacobian(
-    function: Callable[[Array], Array], z: Array, step: float, middle: Array, held: int | None
+    function: Callable[[Array], Array],
+    z: Array,
+    step: float,
+    middle: Array,
+    held: int | None,
+    steep: float = math.inf,
 ) -> Array:
     """The Jacobian of `function`, whose value at `z` is `middle`, by central differences.
 
-    They are one-sided beside a bad point, and if an unknown is `held`, whose own column is zero.
+    If an unknown is `held`, its column is zero, and the others are forward differences unless `steep`.
     """
+
+    def quotient(offset: Array, steps: int) -> Array:
+        return (function(z + steps * offset) - middle) / (steps * step)
+
     J = np.zeros((len(middle), len(z)))
     for index, offset in enumerate(step * np.eye(len(z))):
-        sides = (sign * (function(z + sign * offset) - middle) / step for sign in (1, -1) if index != held)
-        good = (side for side in sides if np.isfinite(side).all())
-        if found := list(good if held is None else islice(good, 1)):
-            J[:, index] = np.mean(found, axis=0)
+        if index != held:
+            forward = quotient(offset, 1)
+            is_enough = held is not None and abs(forward).max() < steep
+            J[:, index] = forward if is_enough else _derivative(partial(quotient, offset), forward)
     return J
+
+
+def _derivative(quotient: Callable[[int], Array], forward: Array) -> Array:
+    """From the difference quotients over a signed number of steps, of which `forward` is the first.
+
+    It is one-sided beside a bad point or a jump, as where an event passes the time of an observation.
+    """
+    near = {1: forward, -1: quotient(-1)}
+    if _agree(near[1], near[-1]):
+        return (near[1] + near[-1]) / 2
+    # A quotient across a jump halves over two steps. One on a smooth piece is extrapolated to a step of zero.
+    far = {sign: quotient(2 * sign) for sign in near}
+    if smooth := [2 * near[sign] - far[sign] for sign in near if _agree(near[sign], far[sign])]:
+        return np.asarray(np.mean(smooth, axis=0))
+    finite = [each for each in near.values() if np.isfinite(each).all()]
+    return min(finite, key=lambda each: float(each @ each), default=np.zeros(len(forward)))
+
+
+def _agree(first: Array, second: Array) -> bool:
+    gap, size = np.linalg.norm(first - second), np.linalg.norm(first + second) / 2
+    return bool(np.isfinite(gap) and gap <= DISAGREEMENT * size)

@@ -31,6 +31,10 @@ PRECISION = 2e-4
 MIN_STEP_SHARE = 1e-4
 # Within this distance in z the model is linear, and the runs' own error would swamp a profile.
 LINEAR_WITHIN = 1e-5
+# That is confirmed by a fit this far out, where τ is at least ten times t and stands clear of that error.
+LINEAR_CHECK = 10 * LINEAR_WITHIN
+# Another valley reopens an end if τ there is under t by this share, which is five times an end's own error.
+REOPENING = 50 * PRECISION
 # A side on which τ never exceeds this is flat.
 FLAT = 0.03
 # A point is better than the estimate if its sum of squares is lower by this share of s².
@@ -91,16 +95,43 @@ class Profiler:
 
     def side(self, index: int, direction: int) -> Side:
         """The profile of one unknown, below its estimate (−1) or above it (1). It may raise `Better`."""
-        coordinates, last, t = self.objective.coordinates, self.best, self.t
-        centre, error = float(last.z[index]), math.sqrt(self.variance * self.inverse[index, index])
-        bound = float((coordinates.high if direction > 0 else coordinates.low)[index])
-        if t * error < LINEAR_WITHIN:
-            return self._linear_side(index, direction * t * error, bound)
-        farthest = FAR + max(direction * centre, direction * float(coordinates.typical[index]))
-        limit = direction * min(direction * bound, farthest)
+        error = self._error(index)
+        if self.t * error < LINEAR_WITHIN and self._is_linear(index, direction):
+            return self._linear_side(index, direction * self.t * error, self._bound(index, direction))
+        return self._followed(index, direction, [], self.inverse[index] / self.inverse[index, index])
+
+    def reopened(self, side: Side, index: int, direction: int, start: Optimum) -> Side:
+        """A closed side, followed further if a fit at its end from `start` is under the threshold.
+
+        A profile keeps to one valley, and another may be lower by the time that it ends.
+        """
+        own = np.arange(len(self.best.z)) == index
+        found = self._fitted(np.where(own, side.end, start.z), index)
+        if self._tau(found) >= (1 - REOPENING) * self.t:
+            return side
+        inner = [point for point in side.points if point.rss <= found.rss]
+        return self._followed(index, direction, [*inner, found], own.astype(float))
+
+    def _error(self, index: int) -> float:
+        return math.sqrt(self.variance * self.inverse[index, index])
+
+    def _bound(self, index: int, direction: int) -> float:
+        coordinates = self.objective.coordinates
+        return float((coordinates.high if direction > 0 else coordinates.low)[index])
+
+    def _is_linear(self, index: int, direction: int) -> bool:
+        """Whether a real fit finds at least half the rise in τ that the Jacobian predicts."""
         tangent = self.inverse[index] / self.inverse[index, index]
-        step = first = min(RISE * t * error, MAX_STEP / 4)
-        points: list[Optimum] = []
+        found = self._next(self.best, direction * LINEAR_CHECK * tangent, index)
+        return bool(2 * self._tau(found) * self._error(index) >= abs(found.z - self.best.z)[index])
+
+    def _followed(self, index: int, direction: int, points: list[Optimum], tangent: Array) -> Side:
+        """The side that goes on from the last of `points`, or from the estimate, along `tangent`."""
+        last, t = points[-1] if points else self.best, self.t
+        centre, typical = float(self.best.z[index]), float(self.objective.coordinates.typical[index])
+        farthest = FAR + max(direction * centre, direction * typical)
+        limit = direction * min(direction * self._bound(index, direction), farthest)
+        step = first = min(RISE * max(t * self._error(index), LINEAR_WITHIN), MAX_STEP / 4)
         for _ in range(MAX_POINTS):
             room = direction * (limit - last.z[index])
             if room <= 1e-12:

@@ -1,5 +1,6 @@
 """One run under drivers, recorded so that it can be interpolated."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +21,7 @@ from .data import Changes
 # The tolerance per step. It leaves the sum of squares right to about seven digits.
 TOLERANCE = 1e-9
 # That of a rough run, which is enough for the search, and takes a sixth of the steps.
-ROUGH_TOLERANCE = 1e-5
+ROUGH_STEP_TOLERANCE = 1e-5
 # Steps end on this many of the times. Any others are interpolated, so that rows cost less than steps.
 MAX_LANDINGS = 200
 # Progress is reported once in this many steps, which is also when a run can be cancelled.
@@ -76,7 +77,7 @@ class Run:
 
     In `field`, each driven parameter is an array with a value for each change. The parameters named in
     `free` stay in the equations even if they are zero. `pieces` has more than one entry if a species is lost
-    or a threshold is crossed.
+    or a threshold is crossed. `jumps` counts the events that move a flow, which fails beyond `max_jumps`.
     """
 
     def __init__(
@@ -86,6 +87,7 @@ class Run:
         changes: Changes,
         free: Sequence[str] = (),
         is_rough: bool = False,
+        max_jumps: float = math.inf,
     ) -> None:
         self.start, self.times, end = scenario.start, times, float(times[-1])
         self.moments, self.field = _driven_field(scenario, changes, free)
@@ -94,7 +96,8 @@ class Run:
         self.initial = LogCoordinates.around(first, self.start, past=past)
         self._landed: dict[float, Point] = {}  # with events, the state after any that are due at each time
         self.pieces: list[Steps] = []
-        self.reached, self._tolerance = 0.0, ROUGH_TOLERANCE if is_rough else TOLERANCE
+        self.jumps, self._max_jumps = 0, max_jumps
+        self.reached, self._tolerance = 0.0, ROUGH_STEP_TOLERANCE if is_rough else TOLERANCE
         if self.field.is_map:
             self._iterate(round(end))
         elif first.system.rules:
@@ -141,7 +144,7 @@ class Run:
         for stop in sorted({*landings, *(t for t in self.moments if t < end)}):
             while flow.stepper.t < stop:
                 count += 1
-                if flow.outcome or count > MAX_STEPS:
+                if flow.outcome or count > MAX_STEPS or self.jumps > self._max_jumps:
                     return
                 flow.advance_any_stiffness(stop)
                 last = flow.last
@@ -149,6 +152,8 @@ class Run:
                 if last.t > t:
                     self._record(last.coordinates.layout, (change, t, last.t, *u, *f, *last.u, *last.f))
                 self.reached = flow.stepper.t
+                if self.field.system.rules and tuple(flow.stepper.u) != tuple(last.u):
+                    self.jumps += 1
                 if count % REPORT_STEPS == 0:
                     report()
             if self.field.system.rules and not flow.outcome:

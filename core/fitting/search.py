@@ -28,7 +28,7 @@ from .trust_region import Minima, Problem, minimize, sum_of_squares
 # Any fixed seed makes a fit repeatable.
 SEED = 1
 # The relative fall in the sum of squares below which a stage ends. Rough runs resolve no less.
-ROUGH_TOLERANCE = 1e-3
+STAGE_TOLERANCE = 1e-3
 # The same for polishing. It leaves each estimate within about 1e-4 of its standard error.
 FINE_TOLERANCE = 1e-10
 # Polishing takes about five iterations, and this many only along a narrow curved valley.
@@ -53,12 +53,14 @@ UNEXPLAINED = 0.25
 COST_FACTOR = 10
 # It may always cost this many reports of progress, which is some thousands of steps.
 MIN_REPORTS = 60
+# A rough run may always have this many events for each time that is fitted. Data resolve less than one.
+MIN_JUMPS_PER_TIME = 4
 # The step in z of a forward difference between trials that share their steps.
 SHARED_STEP = 1e-6
 # The same between trials that don't, whose errors differ.
 SEPARATE_STEP = 1e-2
 # The same between single runs, which are more accurate.
-PLAIN_STEP = 3e-3
+SINGLE_RUN_STEP = 3e-3
 
 
 class Route(NamedTuple):
@@ -92,7 +94,7 @@ BATCH_ROUNDS = (
     Round(1000, 32, (15, 10, 25), 5),
 )
 # A single run costs as much as hundreds of members of a batch.
-PLAIN_ROUNDS = (
+SINGLE_RUN_ROUNDS = (
     Round(60, 3, (6, 4, 8), 0),
     Round(150, 4, (8, 6, 10), 0),
 )
@@ -113,19 +115,18 @@ def search(objective: Objective, sample: Sample, share: float) -> Found:
 class _Search:
     def __init__(self, objective: Objective, sample: Sample) -> None:
         self.objective, self.sample, self.coordinates = objective, sample, objective.coordinates
-        self.ensemble = None if objective.is_plain else Ensemble(objective, sample)
+        self.ensemble = None if objective.needs_single_runs else Ensemble(objective, sample)
         self.random = np.random.default_rng(SEED)
         self.optima: list[Optimum] = []
-        self.arrivals: list[
-            tuple[float, int]
-        ] = []  # a polished sum of squares, and the starts that led to it
+        # Each is a polished sum of squares, and the number of starts that led to it.
+        self.arrivals: list[tuple[float, int]] = []
         self._span = 0.0, 0.0
 
     def run(self, share: float) -> Found:
         objective, guess = self.objective, self.coordinates.guess
         at_guess = float(sum_of_squares(objective.residuals(guess)))
         self._allow_for_last_run(np.isfinite(at_guess))
-        rounds = PLAIN_ROUNDS if self.ensemble is None else (*BATCH_ROUNDS, PLAIN_ROUNDS[0])
+        rounds = SINGLE_RUN_ROUNDS if self.ensemble is None else (*BATCH_ROUNDS, SINGLE_RUN_ROUNDS[0])
         for number, plan in enumerate(rounds):
             self._span = share * number / len(rounds), share / len(rounds)
             if self.ensemble and not plan.patience and self.optima and not self._may_be_stiff(self.ensemble):
@@ -145,6 +146,9 @@ class _Search:
         # Each row and each change of a driver may end a step, whatever the trial.
         least = MIN_REPORTS + 2 * int(steps + len(objective.changes)) // REPORT_STEPS
         objective.allowance = least + min(COST_FACTOR * objective.cost * succeeded, 2 * MAX_REPORTS)
+        objective.max_jumps = max(
+            MIN_JUMPS_PER_TIME * len(self.sample.t), COST_FACTOR * objective.jumps * succeeded
+        )
 
     def _reach(self, part: float) -> None:
         self.objective.reach(self._span[0] + part * self._span[1])
@@ -165,7 +169,7 @@ class _Search:
         """A sum of squares that rough runs can't tell from zero."""
         is_relative = self.objective.error is ErrorModel.LOGNORMAL
         sizes = np.ones(1) if is_relative else self.sample.levels
-        return float(self.sample.counts.sum() * (ROUGH_TOLERANCE * sizes.max()) ** 2)
+        return float(self.sample.counts.sum() * (STAGE_TOLERANCE * sizes.max()) ** 2)
 
     def _is_convincing(self) -> bool:
         return self._confirmations() >= CONFIRMATIONS and self._explains_data()
@@ -198,7 +202,7 @@ class _Search:
         for stage, iterations in enumerate(plan.iterations):
             self._reach((stage + 1) / 5)
             problem = self._problem(ensemble, table, stage, ensemble is not None)
-            found = minimize(problem, z, coordinates.low, coordinates.high, iterations, ROUGH_TOLERANCE)
+            found = minimize(problem, z, coordinates.low, coordinates.high, iterations, STAGE_TOLERANCE)
             z = found.z
         self._reach(4 / 5)
         return found
@@ -211,7 +215,7 @@ class _Search:
         counts = np.maximum(np.ceil(shares * len(sample.t)).astype(int), fewest)
         compare = self._comparison(is_last=stage == 2)
         shares_steps = self.objective.is_smooth
-        step = PLAIN_STEP if ensemble is None else SHARED_STEP if shares_steps else SEPARATE_STEP
+        step = SINGLE_RUN_STEP if ensemble is None else SHARED_STEP if shares_steps else SEPARATE_STEP
         offsets = step * np.vstack([np.zeros(size), np.eye(size)])[:, None]
 
         def residuals(z: Array, who: Indices) -> Array:

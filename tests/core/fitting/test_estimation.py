@@ -10,6 +10,7 @@ from scipy.optimize import brentq, least_squares
 
 from commensal.core import ComputationError, InputError, fit, harvest, load
 from commensal.core.fitting import curve, misfit, objective, read_data, residuals
+from commensal.core.fitting.runs import Run
 from commensal.core.progress import watching
 from tests.fits import ANSWERS, FITS, from_text, reference_scenario, written
 from tests.support import model
@@ -53,7 +54,7 @@ def test_real_data_give_scipys_fit_from_a_poor_guess(case):
     ids=lambda case: case["name"],
 )
 def test_the_path_for_delays_and_events_gives_the_same_fit(case, monkeypatch):
-    monkeypatch.setattr(objective, "is_plain", lambda *_: True)
+    monkeypatch.setattr(objective, "needs_single_runs", lambda *_: True)
     check_reference(case, fit_reference(case))
 
 
@@ -297,3 +298,65 @@ def test_a_model_that_never_runs_is_a_failed_computation():
 def test_a_bad_request_names_its_cause(free, options, message):
     with pytest.raises(InputError, match=message):
         fit(LOGISTIC, written(t=[0, 1], x=[1, 0], K=[1, 1]), free, **options)
+
+
+def culled(rule, **values):
+    lines = "".join(f"{name} = {value}\n" for name, value in values.items())
+    return from_text(
+        f'events = ["{rule}: x = (1 - h)*x"]\n[equations]\nx = "r*x*(1 - x/K)"\n[start]\nx = 5\n'
+        f"[parameters]\nr = 1\nK = 100\nh = 0.3\n{lines}"
+    )
+
+
+def test_the_time_and_size_of_a_cull_between_two_counts_cant_be_told_apart():
+    t, x = (
+        np.arange(21.0),
+        np.array(
+            [
+                "5.69",
+                "10.39",
+                "15.54",
+                "21.54",
+                "38.53",
+                "52.28",
+                "64.75",
+                "78.99",
+                "87.21",
+                "92.68",
+                "35.96",
+                "51.61",
+                "63.56",
+                "76.89",
+                "85.1",
+                "93.04",
+                "95.43",
+                "96.81",
+                "96.99",
+                "98.69",
+                "99.58",
+            ],
+            float,
+        ),
+    )
+    # Every such cull amounts to a new start at the next count.
+    best = least_squares(
+        lambda p: x - np.where(t < 10, logistic(t, p[0], 100, 5), logistic(t - 10, p[0], 100, p[1])),
+        [0.5, 30],
+    )
+    found = fit(culled("at s", s=5), written(t=t, x=x), "r s h")
+    assert found.rss == approx(2 * best.cost, rel=1e-5) and found.unidentified == (("s", "h"),)
+
+
+def test_an_interval_is_open_if_another_valley_stays_under_the_threshold():
+    x = np.array([51.79, 49.31, 47.04, 49.78, 49.11, 51.55, 50.39, 46.74, 47.61, 51.77])
+    found = fit(LOGISTIC, written(t=T[:10], x=x), "r K x")
+    # As r falls to zero, any K gives a constant.
+    assert 10 * x.var() < found.profiles["K"].threshold
+    assert (found.estimates["K"].low, found.estimates["K"].high) == (None, None)
+
+
+def test_a_rough_trial_with_far_more_events_than_allowed_is_a_bad_point():
+    scenario, t = culled("when x > 50"), np.array([0.0, 20.0])
+    count = 1 + int((20 - math.log(19)) / math.log(65 / 35))  # from 5 to 50, and then from 35 to 50
+    assert Run(scenario, t, ()).jumps == count
+    assert np.isnan(Run(scenario, t, (), is_rough=True, max_jumps=count // 2).states()[0, -1])
