@@ -6,15 +6,17 @@ Where f(x, p) = 0, the implicit function theorem gives dx/dp = −J⁻¹·∂f/�
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from ..equilibrium.listing import equilibria, labelled
 from ..errors import ComputationError, InputError
+from ..expressions.system import Nodes
 from ..formatting import listed
 from ..geometry import Point
 from ..models.results import Equilibrium
-from ..numerics.floats import ZERO, Array, tidy
+from ..numerics.floats import ZERO, Array, Mask, tidy
 from ..reduction import reduction
 from ..scenario import Scenario
 from .reproduction import (
@@ -33,6 +35,12 @@ STEP = 1e-5
 SINGULAR_AT_A_FOLD = 1e-6
 # An elasticity this small beside the terms that went into it is rounding noise, and is given as zero.
 NOISE = 1e-10
+# A parameter is multiplied by this, to see whether it moves a singular state. Any irregular factor would do.
+PROBE = 1.0625
+# Two values are equal within this share of their terms, which allows for the error of the equilibrium.
+TIE = 1e-9
+# Each side of each tie is tried, so with more ties than this no elasticity is given.
+MAX_TIES = 6
 
 
 @dataclass(frozen=True)
@@ -76,7 +84,8 @@ def sensitivity(
     }
     if undefined := [name for name in model.names if any(math.isnan(row[name]) for row in table.values())]:
         notes.append(
-            f"Some elasticities to {listed(undefined)} are undefined: the state has no derivative there."
+            f"Some elasticities to {listed(undefined)} are left undefined: here the Jacobian is singular, or "
+            "there is a corner or a jump, as at a tie in min or max."
         )
     return Sensitivity(label, table, tuple(notes))
 
@@ -118,34 +127,112 @@ def _by_differences(scenario: Scenario, measure: Callable[[Scenario], Sequence[f
     return found
 
 
+def _ties(scenario: Scenario, nodes: Nodes, point: Point) -> list[int]:
+    """The comparisons in `nodes` whose sides are equal here, but for those that absent species hold equal.
+
+    The derivative of min, max or abs has such a comparison in it.
+    """
+    system = plain_equations(scenario.model.system)
+    graph, found = system.graph, []
+    absent = scenario.field().system.invariant_face(i for i, level in enumerate(point) if not level)
+    zeros = {system.variables[index]: graph.zero for index in absent}
+    for node in graph.needed(nodes):
+        if graph.nodes[node].operation in ("lt", "le", "eq"):
+            (gap,) = graph.substitute([graph("sub", *graph.nodes[node].operands)], zeros)
+            if graph.value(gap) is None:
+                value, size = values_at(scenario, [gap, *system.sizes([gap])], point)
+                found += [node] * bool(abs(value) <= TIE * size < math.inf)
+    return found
+
+
+def _across_ties(
+    scenario: Scenario, point: Point, rates: Nodes, slopes: Nodes, measure: Callable[[Nodes], Array]
+) -> Array:
+    """`measure(slopes)`, with parameters on its last axis, and NaN where that depends on the side of a tie.
+
+    `slopes` are the derivatives of `rates`. At a jump in those, any parameter that may move it gets NaN.
+    """
+    system = plain_equations(scenario.model.system)
+    graph, found = system.graph, measure(slopes)
+    if not (ties := _ties(scenario, (*rates, *slopes), point)):
+        return found
+    if len(ties) > MAX_TIES:
+        return np.full(found.shape, math.nan)
+    used = set(graph.needed(ties))
+    may_move = [
+        graph.parameter(index) in used or not used.isdisjoint(system.variables)
+        for index in range(len(scenario.values))
+    ]
+    here, sizes = (values_at(scenario, each, point) for each in (rates, system.sizes(rates)))
+    is_defined = np.ones(found.shape, dtype=bool)
+    for outcomes in product((graph.zero, graph.one), repeat=len(ties)):
+        side = dict(zip(ties, outcomes, strict=True))
+        there = values_at(scenario, graph.substitute(rates, side), point)
+        if (np.abs(there - here) <= TIE * sizes).all():
+            is_defined &= np.isclose(measure(tuple(graph.substitute(slopes, side))), found, rtol=TIE, atol=0)
+        else:
+            is_defined[..., may_move] = False
+    return np.where(is_defined, found, math.nan)
+
+
 def _responses(scenario: Scenario, point: Point, singular: float) -> Array:
     """p·dx/dp, shape (variables, parameters). An absent species stays absent, and a total stays held."""
-    system, reduced, size = plain_equations(scenario.model.system), reduction(scenario), len(point)
+    system = plain_equations(scenario.model.system)
     leaves = [system.graph.parameter(index) for index in range(len(scenario.values))]
-    nodes = system.jacobian(system.change, [*system.variables, *leaves])
-    slopes, terms = (
-        values_at(scenario, each, point).reshape(size, -1) for each in (nodes, system.sizes(nodes))
+    slopes = system.jacobian(system.change, [*system.variables, *leaves])
+    return _across_ties(
+        scenario, point, system.change, slopes, lambda side: _implicit(scenario, point, side, singular)
     )
-    with np.errstate(all="ignore"):
-        slopes[np.isfinite(terms) & (np.abs(slopes) <= ZERO * terms)] = 0.0
-        forcing = np.where(np.equal(scenario.values, 0), 0.0, slopes[:, size:] * scenario.values)
-    J, terms = slopes[:, :size], np.maximum(terms[:, :size], np.abs(slopes[:, :size]))
+
+
+def _implicit(scenario: Scenario, point: Point, nodes: Nodes, singular: float) -> Array:
+    """The responses, from the `nodes` of the change's Jacobian in the variables and then the parameters."""
+    system, reduced, size = plain_equations(scenario.model.system), reduction(scenario), len(point)
     absent = scenario.field().system.invariant_face(i for i in range(size) if not point[i])
     moving = [i for i in reduced.kept if i not in absent]
+    # A total's equation replaces that of one member. Its weights and its start may follow a parameter.
+    held = {}
     if reduced.totals:
-        # A total's equation replaces that of one member. Its weights and its start may follow a parameter.
         drift = _by_differences(
             scenario, lambda s: [np.dot(w, np.subtract(point, s.start)) for w, _ in reduction(s).totals]
         )
         for (weights, pivot), change in zip(reduced.totals, drift, strict=True):
-            for row in [i for i in (pivot, *moving) if i in moving and weights[i]][:1]:
-                J[row], terms[row], forcing[row] = weights, np.abs(weights), change
+            if members := [i for i in (pivot, *moving) if i in moving and weights[i]]:
+                held[members[0]] = weights, change
+
+    def linearized(values: Sequence[float]) -> tuple[Array, Array, Array, Mask]:
+        """At these parameter values: J, the sizes of its terms, p·∂f/∂p, and which equations hold."""
+        slopes, terms, change, sizes = (
+            np.array(system.program(each).bind(tuple(values)).at(point)).reshape(size, -1)
+            for each in (nodes, system.sizes(nodes), system.change, system.sizes(system.change))
+        )
+        with np.errstate(all="ignore"):
+            slopes[np.isfinite(terms) & (np.abs(slopes) <= ZERO * terms)] = 0.0
+            forcing = np.where(np.equal(values, 0), 0.0, slopes[:, size:] * values)
+        J, terms = slopes[:, :size], np.maximum(terms[:, :size], np.abs(slopes[:, :size]))
+        for row, (weights, drift) in held.items():
+            J[row], terms[row], forcing[row] = weights, np.abs(weights), drift
+        return J, terms, forcing, (np.abs(change) <= TIE * sizes)[:, 0]
+
+    def response(among: list[int], J: Array, terms: Array, forcing: Array) -> tuple[Array, bool]:
+        """That of the first of these variables, and whether their Jacobian leaves it undetermined."""
+        own, scale = np.ix_(among, among), np.array([abs(point[i]) or 1.0 for i in among])
+        solved, is_free = _solved(J[own] * scale, terms[own] * scale, forcing[among], singular)
+        return solved[0] * scale[0], bool(is_free[0])
+
+    def is_inert(column: int, among: list[int]) -> bool:
+        """Whether the state stays where it is, and as singular, when this parameter changes."""
+        *moved, holds = linearized([v * PROBE ** (k == column) for k, v in enumerate(scenario.values)])
+        return not forcing[among, column].any() and bool(holds[among].all()) and response(among, *moved)[1]
+
+    J, terms, forcing, _ = linearized(scenario.values)
     found = np.zeros(forcing.shape)
     for index in moving:
         among = _upstream(J, index, moving)
-        own = np.ix_(among, among)
-        scale = np.array([abs(point[i]) or 1.0 for i in among])
-        found[index] = _solved(J[own] * scale, terms[own] * scale, forcing[among], singular)[0] * scale[0]
+        found[index], is_singular = response(among, J, terms, forcing)
+        # The theorem says nothing here: branches may cross, each with its own slope.
+        for column in np.flatnonzero(np.isfinite(found[index]) & is_singular).tolist():
+            found[index, column] = 0.0 if is_inert(column, among) else math.nan
     return found
 
 
@@ -157,13 +244,13 @@ def _upstream(J: Array, index: int, moving: list[int]) -> list[int]:
     return among
 
 
-def _solved(J: Array, terms: Array, forcing: Array, singular: float) -> Array:
-    """−J⁻¹·forcing.
+def _solved(J: Array, terms: Array, forcing: Array, singular: float) -> tuple[Array, Mask]:
+    """−J⁻¹·forcing, and which variables have a part in J's null space.
 
-    If J is singular, an entry is infinite unless the parameter leaves these equations alone.
+    Their entries are infinite where the forcing is outside the range of J.
     """
     if not np.isfinite(J).all():
-        return np.full(forcing.shape, math.nan)
+        return np.full(forcing.shape, math.nan), np.zeros(len(J), dtype=bool)
     rows = np.where(terms.any(axis=1), terms.max(axis=1), 1.0)[:, None]
     J, forcing, terms = J / rows, forcing / rows, terms / rows
     columns = np.where(terms.any(axis=0), terms.max(axis=0), 1.0)
@@ -177,7 +264,7 @@ def _solved(J: Array, terms: Array, forcing: Array, singular: float) -> Array:
         )
         pushed = (np.abs(left[:, ~kept].T @ forcing) > singular * np.abs(forcing).max(axis=0)).any(axis=0)
     free = (np.abs(right[~kept]) > singular).any(axis=0)
-    return np.where(np.outer(free, pushed), math.inf, found)
+    return np.where(np.outer(free, pushed), math.inf, found), free
 
 
 def _of_r0(scenario: Scenario, infected: tuple[int, ...]) -> Array:
@@ -203,11 +290,15 @@ def _of_r0(scenario: Scenario, infected: tuple[int, ...]) -> Array:
         *(system.variables[i] for i in others),
         *map(system.graph.parameter, range(len(scenario.values))),
     ]
-    slopes = values_at(scenario, system.jacobian(matrix_nodes(system, infected), leaves), point)
-    dF, whole = slopes.reshape(2, size, size, -1)
-    with np.errstate(all="ignore"):
-        moves = np.vstack([shifts[others], np.diag(scenario.values)])
-        gradient = np.einsum("i,ijk,j->k", w, dF - r0 * (dF - whole), v) / (r0 * (w @ V @ v))
-        parts = np.where((moves == 0) | (gradient == 0)[:, None], 0.0, gradient[:, None] * moves)
-        total: Array = parts.sum(axis=0)
-    return np.where(np.abs(total) <= NOISE, 0.0, total)
+
+    def elasticities(slopes: Nodes) -> Array:
+        dF, whole = values_at(scenario, slopes, point).reshape(2, size, size, -1)
+        with np.errstate(all="ignore"):
+            moves = np.vstack([shifts[others], np.diag(scenario.values)])
+            gradient = np.einsum("i,ijk,j->k", w, dF - r0 * (dF - whole), v) / (r0 * (w @ V @ v))
+            parts = np.where((moves == 0) | (gradient == 0)[:, None], 0.0, gradient[:, None] * moves)
+            total: Array = parts.sum(axis=0)
+        return np.where(np.abs(total) <= NOISE, 0.0, total)
+
+    entries = matrix_nodes(system, infected)
+    return _across_ties(scenario, point, entries, system.jacobian(entries, leaves), elasticities)

@@ -82,3 +82,23 @@ def test_a_delay_moves_no_equilibrium():
     found = sensitivity(load("blowflies"))
     share = 1 / math.log(3 / 0.175)  # N = N0·ln(P/d)
     assert found.elasticities == {"N": pytest.approx({"P": share, "tau": 0, "N0": 1, "d": -share})}
+
+
+def test_where_two_branches_cross_only_a_parameter_that_moves_neither_has_an_elasticity():
+    found = sensitivity(model({"x": "r*x*(x/A - 1)*(1 - x/K)"}, r=1, A=2, K=2), "E2")
+    assert found.elasticities["x"] == pytest.approx({"r": 0, "A": math.nan, "K": math.nan}, nan_ok=True)
+    assert "A and K are left undefined" in found.notes[-1]
+
+
+@pytest.mark.parametrize("rate", ["min(a, b)", "max(a, b)", "1 + abs(a - b)", "if(a < b, 2, 1)"])
+def test_at_a_tie_the_parameters_that_break_it_have_no_elasticity(rate):
+    expected = pytest.approx({"a": math.nan, "b": math.nan, "c": -1}, nan_ok=True)
+    found = sensitivity(model({"x": f"x*(({rate}) - c*x)"}, a=1, b=1, c=1))
+    assert found.elasticities["x"] == expected and "undefined" in found.notes[-1]
+    epidemic = model({"I": f"({rate})*I*(1 - I) - c*I"}, a=1, b=1, c=0.5)
+    assert sensitivity(epidemic, infected=["I"]).elasticities["r0"] == expected
+
+
+def test_an_absent_species_makes_no_tie():
+    found = sensitivity(model({"x": "x*(a - x - max(b*y, 0))", "y": "-y"}, a=2, b=1))
+    assert found.elasticities == {"x": pytest.approx({"a": 1, "b": 0})}
