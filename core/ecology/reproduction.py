@@ -6,8 +6,10 @@ this is the form of Allen and van den Driessche (2008), in which V is the identi
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import chain, combinations, islice
 
 import numpy as np
 
@@ -27,6 +29,8 @@ NEXT_GENERATION = Theorem(
 )
 # A rate or an eigenvalue counts as zero below this share of its terms. It allows for the search's error.
 _NEGLIGIBLE = 1e-9
+# This many additions to the infected variables are tried for a hint: each one or two of eight others.
+_MAX_ADDITIONS = 36
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +54,8 @@ class NextGeneration:
 @lru_cache(maxsize=32)
 def plain_equations(system: System) -> System:
     """The rates alone, with every delay set to zero and no events. They have the same equilibria."""
-    is_plain = Property.NO_DELAYS | Property.NO_EVENTS in system.properties
-    return system if is_plain else system.undelayed.with_rules(())
+    has_only_rates = Property.NO_DELAYS | Property.NO_EVENTS in system.properties
+    return system if has_only_rates else system.undelayed.with_rules(())
 
 
 def infected_indices(scenario: Scenario, infected: Sequence[str] | None) -> tuple[int, ...]:
@@ -118,8 +122,27 @@ def _disease_free(scenario: Scenario, infected: tuple[int, ...]) -> tuple[Point,
     raise ComputationError(f"There is no R0: no equilibrium without {names} is stable in their absence.")
 
 
+def _hint(scenario: Scenario, infected: tuple[int, ...]) -> str:
+    """A sentence that names the fewest further variables with which there is an R0, or nothing."""
+    variables = scenario.model.variables
+    others = [index for index in range(len(variables)) if index not in infected]
+    for added in islice(chain(combinations(others, 1), combinations(others, 2)), _MAX_ADDITIONS):
+        with suppress(ComputationError, InputError):
+            _matrices(scenario, more := tuple(sorted((*infected, *added))))
+            names, words = listed([variables[i] for i in added]), " ".join(variables[i] for i in more)
+            return f" If the infection is also in {names}, say so: --infected {words}."
+    return ""
+
+
 def next_generation(scenario: Scenario, infected: tuple[int, ...]) -> NextGeneration:
     """It raises ComputationError, with the reason, if the method doesn't apply."""
+    try:
+        return _matrices(scenario, infected)
+    except ComputationError as error:
+        raise ComputationError(f"{error}{_hint(scenario, infected)}") from None
+
+
+def _matrices(scenario: Scenario, infected: tuple[int, ...]) -> NextGeneration:
     system, size = plain_equations(scenario.model.system), len(infected)
     names = listed([scenario.model.variables[index] for index in infected])
     if obstacle := NEXT_GENERATION.obstacle(scenario.field()):

@@ -1,6 +1,7 @@
 """Checks each formula against the numerical engine at random parameter values, before anyone sees it."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -59,8 +60,16 @@ def trials(scenario: Scenario) -> list[Trial]:
     return found
 
 
-def named(state: State) -> str:
-    return f"the state with {listed(state.present)}" if state.present else "the state with all at zero"
+def _face(state: State) -> str:
+    return f"with {listed(state.present)}" if state.present else "with all at zero"
+
+
+def _numbered(state: State, states: Sequence[State]) -> str:
+    """Words that pick a state out of those that are given."""
+    alike = [other for other in states if other.present == state.present]
+    if len(alike) == 1:
+        return f"the state {_face(state)}"
+    return f"state {alike.index(state) + 1} of the {len(alike)} {_face(state)}"
 
 
 class Checker:
@@ -74,6 +83,11 @@ class Checker:
         kinds = [(SPREADS[k % len(SPREADS)], (k + 1) % len(SPREADS) > 0) for k in range(DRAWS)]
         self.draws = [drawn(scenario, random, *kind) for kind in kinds]
         self.notes: list[Note] = []
+        self._faces: Counter[tuple[str, ...]] = Counter()
+        self._unchecked: list[State] = []
+
+    def _named(self, state: State) -> str:
+        return f"{'one of the states' if self._faces[state.present] > 1 else 'the state'} {_face(state)}"
 
     def _field(self, values: Values, system: System | None = None) -> Field:
         return Field(system or self.system, tuple(values[name] for name in self.problem.parameters), True)
@@ -100,6 +114,16 @@ class Checker:
             return ()
         return self.heading.jacobian
 
+    def states(self, found: Sequence[Found]) -> tuple[State, ...]:
+        """Those whose levels pass, each without whatever else fails."""
+        self._faces = Counter(each.state.present for each in found)
+        passed = tuple(filter(None, map(self.state, found)))
+        for state in passed:
+            if state in self._unchecked:
+                words = f"No values were found at which {_numbered(state, passed)} exists"
+                self.notes.append(Note(f"{words}, so its formulas are unchecked.", is_gap=False))
+        return passed
+
     def state(self, found: Found) -> State | None:
         """The state, without whatever fails. None if its levels do."""
         state = found.state
@@ -109,20 +133,19 @@ class Checker:
             _is_readable(side) for each in state.stable_if for side in sides(each)[::2]
         ):
             self._withhold(
-                f"the conditions for the stability of {named(state)}", "are too long to be read back"
+                f"the conditions for the stability of {self._named(state)}", "are too long to be read back"
             )
             state = replace(state, stable_if=None)
         try:
             cases = list(islice(self._cases(state), CHECKS))
         except InputError:
-            self._withhold(named(state), "has formulas too long to be read back")
+            self._withhold(self._named(state), "has formulas too long to be read back")
             return None
         if not cases:
-            words = f"No values were found at which {named(state)} exists, so its formulas are unchecked."
-            self.notes.append(Note(words, is_gap=False))
+            self._unchecked.append(state)
         for reading in cases:
             if not self._is_at_rest(state, reading):
-                self._withhold(named(state))
+                self._withhold(self._named(state))
                 return None
             check = self._with_checked_delays if self.problem.lagged else self._with_checked_stability
             state = check(state, reading)
@@ -133,7 +156,7 @@ class Checker:
         for scenario, equilibria in self.searched:
             values = with_totals(scenario, scenario.parameters, self.heading.totals)
             if any(reading.label_in(equilibria) for reading in readings_at(state, values)):
-                words = f"The rates are only a limit at {named(state)}, so it has no Jacobian."
+                words = f"The rates are only a limit at {self._named(state)}, so it has no Jacobian."
                 self.notes.append(Note(words, is_gap=False))
                 return state
         return None
@@ -189,13 +212,13 @@ class Checker:
         if state.eigenvalues is not None:
             ours = sorted(value_of(each, reading.values) for each in state.eigenvalues)
             if len(ours) != len(modes) or not (np.abs(ours - np.sort(modes)) <= 100 * noise).all():
-                self._withhold(f"the eigenvalues of {named(state)}")
+                self._withhold(f"the eigenvalues of {self._named(state)}")
                 state = replace(state, eigenvalues=None)
         growth = (np.abs(modes) - 1 if field.is_map else modes.real).max(initial=-math.inf)
         margins = [each.margin for each in reading.stable_if or () if each.holds is not None]
         is_clear = abs(growth) > noise and min(margins, default=1) > AGREEMENT
         if state.stable_if is not None and is_clear and reading.is_stable != (growth < 0):
-            self._withhold(f"the conditions for the stability of {named(state)}")
+            self._withhold(f"the conditions for the stability of {self._named(state)}")
             state = replace(state, stable_if=None)
         return state
 
@@ -220,16 +243,16 @@ class Checker:
             known[self.problem.eigenvalue] + (abs(linear.A) + abs(linear.B).sum(axis=0)).sum(axis=1)
         ).prod()
         if _differ([ours], np.linalg.det(matrix).real[None], [terms]):
-            self._withhold(f"the characteristic equation of {named(state)}")
+            self._withhold(f"the characteristic equation of {self._named(state)}")
             return replace(state, characteristic=(), critical_delays=(), stable_if=None)
         if not all(_is_crossing(each, linear, values) for each in state.critical_delays):
-            self._withhold(f"the critical delay of {named(state)}")
+            self._withhold(f"the critical delay of {self._named(state)}")
             state = replace(state, critical_delays=())
         margins = [each.margin for each in reading.stable_if or () if each.holds is not None]
         if state.stable_if is not None and min(margins, default=1) > AGREEMENT:
             verdict = delayed_equilibrium(field, point, (), kept).stable
             if verdict is not None and verdict != reading.is_stable:
-                self._withhold(f"the conditions for the stability of {named(state)}")
+                self._withhold(f"the conditions for the stability of {self._named(state)}")
                 state = replace(state, stable_if=None)
         return state
 

@@ -14,7 +14,7 @@ from .printing import text, written
 from .rational import call, power, simplified
 from .results import NEVER, CriticalDelay, State
 from .solution import Solution
-from .stability import Rows, blocks, determinant, stability_criterion
+from .stability import Rows, determinant, diagonal_blocks, stability_criterion
 from .translation import Translation
 
 
@@ -35,7 +35,7 @@ def with_characteristic(model: Translation, candidate: Candidate, undelayed: Row
     delays = {Symbol(f"#z{k}"): model.expressions([lag.delay])[0] for k, lag in enumerate(problem.lagged)}
     matrix = _linearization(model, candidate, undelayed, list(delays))
     unknown, factors, positives, scalars, is_decided = Symbol(problem.eigenvalue), [], [], [], True
-    for block in blocks(matrix):
+    for block in diagonal_blocks(matrix):
         part = Matrix([[matrix[i][j] for j in block] for i in block])
         factor = determinant((unknown * Matrix.eye(len(block)) - part).tolist())
         factors.append(_factor_text(factor, unknown, delays, solution, problem.is_map))
@@ -120,8 +120,10 @@ def _critical_delay(scalar: _Scalar, solution: Solution) -> CriticalDelay | None
     a, b, delay = scalar
     if (within := replace(solution, requirements=()).requiring(-a - b, a - b)) is None:
         return None
-    formulas = (within.shortest(each(scalar, within)) for each in (_crossing, _frequency))
-    return CriticalDelay(written(delay), *formulas, tuple(each.words for each in within.requirements))
+    crossing, frequency = (within.shortest(each(scalar, within)) for each in (_crossing, _frequency))
+    return CriticalDelay(
+        written(delay), crossing, frequency, tuple(each.words for each in within.requirements)
+    )
 
 
 def _conditions(positives: list[Expr], scalars: list[_Scalar], solution: Solution) -> tuple[str, ...]:

@@ -68,9 +68,7 @@ def _formulas(scenario: Scenario, infected: tuple[int, ...]) -> _Formulas:
     found = {message.number: message for message in messages if isinstance(message, Found)}
     withdrawn = {message.number for message in messages if isinstance(message, Withdrawn)}
     checker = Checker(scenario, problem, heading, searched)
-    states = tuple(
-        filter(None, (checker.state(found[number]) for number in found if number not in withdrawn))
-    )
+    states = checker.states([found[number] for number in found if number not in withdrawn])
     r0 = tuple(checker.r0(message) for message in messages if isinstance(message, R0Formula))
     heading = heading._replace(jacobian=checker.jacobian())
     if Property.CONTINUOUS not in general_system(scenario).properties and not problem.is_map:

@@ -7,7 +7,7 @@ from sympy import Add, Expr, Function, Rational, S
 from .faces import partial_derivatives
 from .printing import text, tidy
 from .rational import power, simplified
-from .stability import Rows, blocks, characteristic_factors, determinant
+from .stability import Rows, characteristic_factors, determinant, diagonal_blocks
 from .translation import Translation
 
 
@@ -61,7 +61,9 @@ def r0_formula(
         [Add(*(simplified(F[i][k] * inverse(k, j)) for k in indices if F[i][k] != 0)) for j in entered]
         for i in entered
     ]
-    radii = [radius for block in blocks(K) for radius in _radii([[K[i][j] for j in block] for i in block])]
+    radii = [
+        radius for block in diagonal_blocks(K) for radius in _radii([[K[i][j] for j in block] for i in block])
+    ]
     if None in radii:
         return None
     forms = list(dict.fromkeys(explicit(tidy(radius)) for radius in radii if radius != 0))

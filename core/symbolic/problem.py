@@ -114,6 +114,12 @@ def parameters_as_totals(scenario: Scenario) -> tuple[tuple[tuple[float, ...], s
     return tuple(found)
 
 
+def _start_names(variable: str) -> list[str]:
+    """The names for a variable's start, the best first. S10 would pass for a tenth class, and R0 is taken."""
+    is_clear = not variable[-1].isdigit() and variable != "R"
+    return [f"{variable}0"] * is_clear + [f"{variable}_start"]
+
+
 def problem_of(scenario: Scenario, infected: tuple[int, ...]) -> Problem:
     """The totals are those that hold at random parameter values, and so at all."""
     model, system, random = scenario.model, general_system(scenario), np.random.default_rng(0)
@@ -147,7 +153,7 @@ def problem_of(scenario: Scenario, infected: tuple[int, ...]) -> Problem:
         system.graph, [*groups, *((lag.delay, *lag.jacobian) for lag in lagged)]
     )
     starts = {
-        i: unused(f"{model.variables[i]}0", f"{model.variables[i]}_start")
+        i: unused(*_start_names(model.variables[i]))
         for i in (susceptibles(system, infected) if infected else ())
     }
     return Problem(

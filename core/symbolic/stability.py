@@ -6,9 +6,10 @@ from dataclasses import replace
 from functools import cache
 from itertools import combinations
 
+import numpy as np
 from sympy import Add, Expr, Matrix, S, Symbol, binomial
-from sympy.utilities.iterables import strongly_connected_components
 
+from ..numerics.linear import blocks
 from .conditions import balanced
 from .printing import grouped, text, tidy
 from .rational import TooLarge, coefficients, factored, power, simplified
@@ -22,11 +23,10 @@ MAX_EIGENVALUE = 90
 _EIGENVALUE = Symbol("#lambda")
 
 
-def blocks(matrix: Rows) -> list[list[int]]:
-    """The indices of each diagonal block of the matrix's block triangular form."""
-    indices = list(range(len(matrix)))
-    links = [(i, j) for i in indices for j in indices if i != j and matrix[i][j] != 0]
-    return sorted(map(sorted, strongly_connected_components((indices, links))), key=lambda b: (len(b), b))
+def diagonal_blocks(matrix: Rows) -> list[list[int]]:
+    """The indices of each diagonal block of the matrix's block triangular form, the smallest first."""
+    links = np.array([[entry != 0 for entry in row] for row in matrix], dtype=bool)
+    return sorted(blocks(links.reshape(len(matrix), len(matrix))), key=lambda block: (len(block), block))
 
 
 def determinant(matrix: Rows) -> Expr:
@@ -125,7 +125,7 @@ def _real_roots(a: Sequence[Expr], solution: Solution) -> list[Expr] | None:
 
 def unsimplified(shorter: Rows, is_map: bool) -> tuple[str, ...]:
     """The conditions for stability as the criteria give them, for when there is no time to do better."""
-    parts = ([[shorter[i][j] for j in block] for i in block] for block in blocks(shorter))
+    parts = ([[shorter[i][j] for j in block] for i in block] for block in diagonal_blocks(shorter))
     return tuple(balanced(each) for part in parts for each in stability_criterion(part, is_map))
 
 
@@ -138,7 +138,7 @@ def stability(
     """
     positives: list[Expr] = []
     roots: list[list[list[Expr]]] = []  # for each factor, the equal forms of each of its roots
-    for block in blocks(shorter):
+    for block in diagonal_blocks(shorter):
         plain, short = ([[m[i][j] for j in block] for i in block] for m in (jacobian, shorter))
         factors = []
         with suppress(TooLarge):

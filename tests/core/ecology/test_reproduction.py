@@ -88,3 +88,9 @@ def test_where_the_method_fails_it_says_why(equations, words):
 
 def test_the_words_are_only_for_a_model_that_names_its_infected():
     assert (r0_words(load("seir")), r0_words(load("basic"))) == ("R0 = 2.525", "")
+
+
+def test_an_infected_variable_that_was_left_out_is_suggested():
+    equations = {"S": "L - b*S*I - S", "E": "b*S*I - a*E", "I": "k*E - I"}
+    with pytest.raises(ComputationError, match=r"also in I, say so: --infected E I\."):
+        next_generation(model(equations, L=1, b=2, a=0.5, k=0.4), (1,))

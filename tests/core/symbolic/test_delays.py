@@ -2,7 +2,9 @@
 
 import math
 
+import pytest
 from pytest import approx
+from scipy.special import lambertw
 
 from commensal.core import derive, load
 from commensal.core.symbolic import readings, value_of
@@ -48,3 +50,32 @@ def test_two_coupled_species_get_their_characteristic_equation_and_no_verdict():
 def test_a_maps_delay_is_a_power_and_a_parameter_named_lambda_keeps_its_name():
     _, state = interior(model({"x": "x*exp(lambda*(1 - x(t - m)))"}, kind="map", m=2, **{"lambda": 0.5}))
     assert state.characteristic == ("z - 1 + lambda*z^(-m)",)
+
+
+@pytest.mark.parametrize(
+    ("equations", "factors"),
+    [
+        # Each factor is λ − a − b·exp(−λτ), given as (a, b, τ).
+        ({"x": "x*(1 - p*x - q*x(t - tau))"}, lambda p, q, tau: [(-p / (p + q), -q / (p + q), tau)]),
+        ({"x": "1 + p*x - q*x(t - 2*tau)"}, lambda p, q, tau: [(p, -q, 2 * tau)]),
+        (
+            {"x": "p*x*(1 - x(t - tau))", "y": "y*(q + x - y(t - 1))"},
+            lambda p, q, tau: [(0, -p, tau), (0, -q - 1, 1)],
+        ),
+    ],
+)
+def test_verdicts_and_critical_delays_agree_with_lamberts_w(equations, factors):
+    def rightmost(values):
+        return [a + lambertw(b * tau * math.exp(-a * tau)) / tau for a, b, tau in factors(**values)]
+
+    scenario = model(equations, p=0.2, q=0.5, tau=1)
+    found, state = interior(scenario)
+    for p, q in (0.2, 0.5), (0.1, 2), (0.9, 0.3):
+        for tau in 0.1, 0.7, 2, 9:
+            values = {"p": p, "q": q, "tau": tau}
+            (reading,) = readings(scenario.assign(values.items()), found, state)
+            if reading.is_there:
+                assert reading.is_stable == all(root.real < 0 for root in rightmost(values))
+    critical, values = state.critical_delays[0], scenario.parameters
+    tau = value_of(critical.formula, values) / value_of(critical.delay, values)
+    assert rightmost(values | {"tau": tau})[0] == approx(1j * value_of(critical.frequency, values))

@@ -229,3 +229,16 @@ def test_a_total_that_follows_a_parameter_is_that_parameter():
 def test_constants_stay_exact():
     state = state_with(derive(model({"x": "x*e^(r*(1 - x/pi/3))"}, kind="map", r=1)), "x")
     assert (state.point, state.stable_if) == ({"x": "3*pi"}, ("r < 2",))
+
+
+def test_the_start_of_a_numbered_class_is_not_named_like_another_class():
+    equations = {"S1": "-b*S1*I", "S2": "-c*S2*I", "I": "(b*S1 + c*S2 - g)*I"}
+    found = derive(model(equations, (0.4, 0.5, 0.1), b=1, c=2, g=0.25), ["I"])
+    starts = {"S1_start": 0.4, "S2_start": 0.5}
+    assert value(found.r0.formula, {"b": 1, "c": 2, "g": 0.25, **starts}) == pytest.approx(1.4 / 0.25)
+
+
+def test_a_note_says_which_state_of_a_face_it_means():
+    found = derive(model({"x": "(x - a)*(x - b + 1000000000*a)"}, a=1, b=1))
+    place = [state.point["x"] == "a" for state in found.states if state.present].index(False) + 1
+    assert any(f"state {place} of the 2 with x exists" in note for note in found.notes)
