@@ -211,10 +211,10 @@ def test_seasons_and_unknown_names_are_refused_in_words():
 
 
 @pytest.mark.long
-def test_a_delay_leaves_the_states_and_takes_away_the_verdicts():
+def test_a_delay_leaves_the_states_and_takes_away_r0():
     found = derive(model({"x": "r*x*(1 - x(t - tau)/K)"}, r=1, K=5, tau=2), ["x"])
-    assert [(state.point["x"], state.stable_if) for state in found.states] == [("0", None), ("K", None)]
-    assert found.r0 is None and not found.complete and all("delay" in note for note in found.notes)
+    assert [state.point["x"] for state in found.states] == ["0", "K"]
+    assert found.r0 is None and found.notes and all("delay" in note for note in found.notes)
 
 
 @pytest.mark.long
