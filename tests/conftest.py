@@ -25,8 +25,15 @@ def private_surroundings(tmp_path, monkeypatch):
         monkeypatch.delenv(name, raising=False)
 
 
+SLOW_MODELS = "hutchinson", "blowflies", "delayed-commensal", "seasonal-catch", "pest-control", "seir"
 # Of parametrized tests, the cases that take longest. They join the tests that are marked `long`.
-LONG_CASES = "Hastings-Powell", "Bazykin", "[food-chain]", "analyze /format-2.toml"
+LONG_CASES = (
+    "Hastings-Powell",
+    "Bazykin",
+    "[food-chain]",
+    "analyze /format-2.toml",
+    *(f"plotted[{id}]" for id in SLOW_MODELS),
+)
 
 
 @pytest.hookimpl(tryfirst=True)
