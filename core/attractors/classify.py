@@ -12,7 +12,6 @@ The solution is followed in ever longer stretches. After each, these are tried i
 If none holds when the stretches run out, the fate is undecided. With delays, see delayed.py.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -26,15 +25,15 @@ from ..integrate.integrator import END_OF_TIME, Integrator
 from ..integrate.path import Path
 from ..models.theorems import POINCARE_BENDIXSON
 from ..numerics.floats import Array
-from ..periodic.invasion import invasion_rates
 from .aperiodic import STEADY, classify_aperiodic, lasting_oscillation
 from .closing import CycleCloser, Restart
+from .fading import counting_fading
 from .fates import Effort as Effort, Fate, FateKind
 from .heteroclinic import Itinerary
 from .limit_sets import point_fate
 from .phase_space import NEARBY, PhaseSpace
 from .prelude import after_prelude, surviving_levels
-from .rest import NEGLIGIBLE_DEPTH, detect_rest, further_down
+from .rest import NEGLIGIBLE_DEPTH, detect_rest
 from .sinks import Sink, States
 from .stationarity import rare_rows
 from .trapping import TrappingRegion
@@ -151,7 +150,7 @@ class _Run:
         absent = self._gone
         fate = self._follow(len(SHORT_STRETCHES) * is_settled)
         fate = replace(fate, extinct=self._extinct + self.integrator.extinct or fate.extinct)
-        return self._counting_fading(fate, (*absent, *fate.extinct))
+        return counting_fading(self.integrator, fate, (*absent, *fate.extinct))
 
     @property
     def _gone(self) -> tuple[int, ...]:
@@ -213,7 +212,7 @@ class _Run:
             fate, _ = classify_aperiodic(whole(), self.scale, is_last=False, is_rough=True)
             # A torus may hold a cycle that only shooting would show.
             fate = fate if fate and fate.kind is FateKind.CHAOS else None
-        return fate and self._counting_fading(replace(fate, extinct=self._extinct), self._gone)
+        return fate and counting_fading(self.integrator, replace(fate, extinct=self._extinct), self._gone)
 
     def _resume(self, coordinates: LogCoordinates, u: Array) -> None:
         self._extinct += self.integrator.extinct
@@ -354,33 +353,3 @@ class _Run:
                 self._restart(Restart(path.coordinates, centre + CONTRACTION * (path.u[:, -1] - centre)))
                 return True
         return False
-
-    def _counting_fading(self, fate: Fate, gone: Sequence[int]) -> Fate:
-        """With the exponent of the whole run, in which a species that fades out may be the slowest mode.
-
-        Those who are `gone` were exactly zero, and so add no mode.
-        """
-        fading = [index for index in range(self.field.size) if index not in (*(fate.present or ()), *gone)]
-        has_exponent = fate.kind is FateKind.PERIODIC or (fate.kind is FateKind.POINT and self.field.is_map)
-        if not (fading and has_exponent and (orbit := fate.sampled(self.field))):
-            return fate
-        rates = [rate.value for rate in invasion_rates(self.field, orbit, fading).values()]
-        if any(map(math.isnan, rates)):
-            states = orbit.states.copy()
-            states[fading] = self._traces(fading)[fading]
-            rates = [
-                rate.value
-                for rate in invasion_rates(self.field, orbit._replace(states=states), fading).values()
-            ]
-        own = [] if fate.exponent is None else [fate.exponent]
-        return replace(
-            fate, exponent=max(own + [rate for rate in rates if -math.inf < rate <= 0], default=None)
-        )
-
-    def _traces(self, fading: list[int]) -> Array:
-        """Levels, shape (n, 1), at which these species are negligible, in the run's limiting ratios."""
-        coordinates, now = self.integrator.coordinates, self.integrator.u
-        u = np.array(now)[:, None]
-        f = np.array(coordinates.rates_at(now, self.integrator.t))[:, None] - u * self.field.is_map
-        vanishing = (np.isin(coordinates.present, fading) & coordinates.is_log)[:, None]
-        return coordinates.levels.over(further_down(coordinates, u, f, vanishing))

@@ -16,18 +16,8 @@ from ..integrate.path import Path
 from ..numerics.floats import Array
 from ..numerics.linear import spectrum
 from ..periodic.invasion import SampledOrbit, invasion_rates
-from ..periodic.shooting import (
-    EXPANDING,
-    LEAST_AMPLITUDE,
-    NEUTRAL,
-    SHORT_LAG,
-    WEAK,
-    NearReturn,
-    ReturnMap,
-    Shot,
-    least_lag,
-    near_returns_of,
-)
+from ..periodic.near_returns import LEAST_AMPLITUDE, SHORT_LAG, NearReturn, near_returns_of
+from ..periodic.shooting import EXPANDING, NEUTRAL, WEAK, ReturnMap, Shot, least_lag
 from .fates import Fate, FateKind
 from .limit_sets import cycle_fate
 from .phase_space import PhaseSpace

@@ -28,7 +28,8 @@ from ..numerics.floats import Array, Mask
 from ..numerics.sequences import weyl_sequence
 from ..periodic.harmonic_balance import close_orbit
 from ..periodic.invasion import invasion_rates
-from ..periodic.shooting import CLOSE, LEAST_AMPLITUDE, SMALLEST_UNIT, repeating_lags
+from ..periodic.near_returns import CLOSE, LEAST_AMPLITUDE, repeating_lags
+from ..periodic.shooting import SMALLEST_UNIT
 from .aperiodic import classify_aperiodic, lasting_oscillation
 from .fates import Effort, Fate, FateKind
 from .limit_sets import cycle_fate, point_fate

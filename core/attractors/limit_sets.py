@@ -10,7 +10,7 @@ from ..integrate.coordinates import GONE
 from ..integrate.path import Path
 from ..models.field import Field
 from ..numerics.linear import spectrum
-from ..periodic.shooting import SMALLEST
+from ..periodic.near_returns import SMALLEST
 from .fates import Fate, FateKind
 from .rest import NEGLIGIBLE_DEPTH
 

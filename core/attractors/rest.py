@@ -20,7 +20,7 @@ NEGLIGIBLE_DEPTH = -25.0
 # A rate this small beside its terms is at rest. It is ten times finer than the tolerance of a run.
 STILL = 1e-9
 # A mode this slow beside the fastest is neutral. A state that is only `STILL` leaves that much doubt in it.
-NEUTRAL = 1e-6
+NEUTRAL_AT_REST = 1e-6
 # Vanishing variables are also tried this much further down in their logarithms, where any drift in their
 # ratios has run its course.
 FORESIGHT = 250.0
@@ -63,8 +63,8 @@ def detect_rest(
         own = LogCoordinates(coordinates.field.members(some), coordinates.layout)
         face = _on_face(own, u[:, some], vanishing[:, some])
         fastest = fastest_growth(own.jacobians(face), ~vanishing[:, some], coordinates.field.is_map)
-        neutral[some] = abs(fastest) <= NEUTRAL
-        resting[some] = (fastest <= NEUTRAL) | (f[:, some] == 0).all(axis=0)
+        neutral[some] = abs(fastest) <= NEUTRAL_AT_REST
+        resting[some] = (fastest <= NEUTRAL_AT_REST) | (f[:, some] == 0).all(axis=0)
         resting[some] &= _is_root(own, face, vanishing[:, some], units, has_lines)
         resting[some] &= _keep_falling(own, u[:, some], f[:, some], fading[:, some])
     return Rest(resting, neutral, vanishing)
@@ -113,5 +113,6 @@ def _keep_falling(coordinates: LogCoordinates, u: Array, f: Array, vanishing: Ma
     there = further_down(coordinates, u, f, vanishing)
     growth = coordinates.rates.over(there) - (there if coordinates.field.is_map else 0.0)
     return in_all_rows(
-        ~(vanishing & coordinates.is_log[:, None]) | (growth <= NEUTRAL * coordinates.terms.over(there))
+        ~(vanishing & coordinates.is_log[:, None])
+        | (growth <= NEUTRAL_AT_REST * coordinates.terms.over(there))
     )

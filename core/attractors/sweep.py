@@ -14,7 +14,7 @@ import numpy as np
 from ..integrate.batch import Batch, FlowBatch, batch, suits_batch
 from ..integrate.path import Path, Piece
 from ..numerics.floats import Array
-from ..periodic.shooting import LEAST_AMPLITUDE, MAX_LAG
+from ..periodic.near_returns import LEAST_AMPLITUDE, MAX_LAG
 from ..progress import report, watching_part
 from ..scenario import Scenario
 from .classify import LONG_TOLERANCE, classify_from, classify_limit_set, classify_recorded

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
         BifurcationDiagram as BifurcationDiagram,
         cycle_diagram as cycle_diagram,
         equilibrium_diagram as equilibrium_diagram,
+    )
+    from .ranges import (
         next_bifurcation as next_bifurcation,
         orbit_span as orbit_span,
         span_for as span_for,

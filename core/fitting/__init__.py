@@ -13,8 +13,9 @@ if TYPE_CHECKING:
         misfit as misfit,
         residuals as residuals,
     )
-    from .data import Data as Data, Series as Series, read_data as read_data
+    from .data import Data as Data, Series as Series
     from .estimation import fit as fit
+    from .reading import read_data as read_data
     from .results import (
         ErrorModel as ErrorModel,
         Estimate as Estimate,

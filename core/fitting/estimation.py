@@ -14,10 +14,11 @@ from ..models.base import Kind
 from ..scenario import Scenario
 from .assessment import Assessment
 from .comparison import check_data, residuals
-from .data import Data, Origin, read_data
+from .data import Data
 from .guesses import typical_sizes
 from .objective import DIFFERENCE_STEP, Objective
 from .profiles import Better
+from .reading import Origin, read_data
 from .results import ErrorModel, Fit
 from .sample import Sample
 from .search import FINE_TOLERANCE, MAX_ITERATIONS, search

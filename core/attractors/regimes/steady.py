@@ -19,7 +19,7 @@ LONGEST_STEP = 2.0
 # After a step this small the root is right to rounding.
 CONVERGED = 1e-8
 # A mode this slow beside the fastest neither grows nor decays: its sign is that of the root's own error.
-NEUTRAL = 1e-9
+NEUTRAL_AT_ROOT = 1e-9
 
 
 class Steady(NamedTuple):
@@ -71,4 +71,11 @@ def steady_states(field: Field, guesses: Array, present: Mask, scale: Array) -> 
     whole[found] = fastest_growth(jacobians[..., found], counted[:, found], field.is_map)
     own[found] = fastest_growth(jacobians[..., found], present[:, found], field.is_map)
     survivors = face_numbers(abs(points) > (0.0 if field.nonnegative else CONVERGED * scale))
-    return Steady(points, found, whole < -NEUTRAL, abs(whole) <= NEUTRAL, own > NEUTRAL, survivors)
+    return Steady(
+        points,
+        found,
+        whole < -NEUTRAL_AT_ROOT,
+        abs(whole) <= NEUTRAL_AT_ROOT,
+        own > NEUTRAL_AT_ROOT,
+        survivors,
+    )

@@ -17,7 +17,8 @@ from ...integrate.forcing import averaged
 from ...numerics import floquet
 from ...periodic.cycle import Cycle
 from ...periodic.invasion import SampledOrbit, transverse_exponents
-from ...periodic.shooting import NEUTRAL, NearReturn, ReturnMap, Shot
+from ...periodic.near_returns import NearReturn
+from ...periodic.shooting import NEUTRAL, ReturnMap, Shot
 
 # Shooting from each costs several runs, so only this many of the averaged model's equilibria are tried, those
 # with the most species first.

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from commensal.core import InputError, bifurcate, equilibria, load
-from commensal.core.bifurcation.diagram import next_bifurcation, orbit_span, span_for
+from commensal.core.bifurcation.ranges import next_bifurcation, orbit_span, span_for
 from tests.support import CYCLES, model, reference_model
 
 
