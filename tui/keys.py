@@ -96,11 +96,11 @@ _BASIC_HELP = [
 GROUPS = {
     "Views": [
         *(
-            _command(view.key, f"{view.name} view: {view.about}", looking.show_view, name=view.name)
+            _command("Y", "harvest view: take the selected parameter as a harvest", looking.show_harvest)
+            if view.name == "harvest"
+            else _command(view.key, f"{view.name} view: {view.about}", looking.show_view, name=view.name)
             for view in VIEWS.values()
-            if view.name != "harvest"
         ),
-        _command("Y", "harvest view: take the selected parameter as a harvest", looking.show_harvest),
         _command("tab", "next pane", looking.next_pane, "Tab", change=1),
         _command("shift+tab", "previous pane", looking.next_pane, "Shift+Tab", change=-1),
         _command("z", "zoom the pane to the whole screen, and back", looking.zoom_pane),

@@ -115,7 +115,7 @@ def classify_from(
 
 
 def classify_recorded(space: PhaseSpace, latest: Path, whole: Callable[[], Path] | None) -> Fate | None:
-    """The fate that a batch's record of a run shows, if any: a cycle in its `latest` stretch.
+    """The fate that a batch's record of a run shows, if any: a cycle in its `latest` part.
 
     `whole` gives all of it after the transient, once that is long enough to show chaos or a torus.
     """

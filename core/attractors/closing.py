@@ -27,11 +27,15 @@ from .stationarity import RARE_DEPTH, rare_rows
 MAX_SHOOTING_STEPS = 100_000
 # Returns that differ by less than this, in units, differ by the errors of a long stretch's steps.
 RETURN_NOISE = 1e-4
-# With multipliers below this, a return is no further from the cycle than four times its last move.
+# With multipliers below this, a return is no further from the cycle than 0.8/(1 − 0.8) = 4 times its last
+# move.
 STRONG = 0.8
-# Returns of such a record that are this far apart, in units, are different points of the cycle. Nearer ones
-# may be converging to one point, from either side in turn, and only shooting can tell.
+# Two returns of a batch's record that are this far apart, in units, are different points of its cycle. Nearer
+# ones may be converging to one point, from either side in turn, and only shooting can tell.
 DISTINCT = 30 * RETURN_NOISE
+# A map or a period map drifts beside a fold or a flip, at a lag of 1 or 2. A longer lag that fails to close
+# is more likely a rotation, which a restart would not advance.
+LONGEST_DRIFTING_LAG = 2
 
 
 class Restart(NamedTuple):
@@ -90,11 +94,12 @@ class CycleCloser:
         if shot is None:
             return None
         if not shot.closed:
-            is_drift = near.lag <= (SHORT_LAG if near.section else 2) and not without
+            is_drift = near.lag <= (SHORT_LAG if near.section else LONGEST_DRIFTING_LAG) and not without
             return Restart(shot.path.coordinates, shot.path.u[:, -1]) if is_drift else None
         # Beside a point that attracts only by its nonlinear terms, a small orbit closes to rounding.
         if not without and (near.section or abs(shot.radius - 1) < WEAK) and (fate := at_sink(shot.path)):
             return fate
+        # An unstable orbit is no fate, unless it closes exactly. `_fate` then asks whether the run is on it.
         if (shot.radius > 1 + NEUTRAL and returns.gap(shot.path).any()) or not _is_nearing(
             near, shot, returns.units
         ):
@@ -122,9 +127,9 @@ class CycleCloser:
     def _fate(self, returns: ReturnMap, shot: Shot) -> Fate | None:
         near = returns.near_return
         if (lag := least_lag(near, shot.path, returns.units)) < near.lag:
-            again = ReturnMap(
-                replace(near, lag=lag, returns=shot.path.u[:, :1]), self._period, self._scale
-            ).close()
+            shorter = ReturnMap(replace(near, lag=lag, returns=shot.path.u[:, :1]), self._period, self._scale)
+            again = shorter.close()
+            self._steps += shorter.steps
             shot = again if again and again.closed else shot
         # A run leaves an unstable cycle however near it is, unless it is exactly on it.
         if shot.radius > 1 + NEUTRAL and near.gap.any():
@@ -134,7 +139,7 @@ class CycleCloser:
             if (np.ptp(shot.path.u, axis=1) < LEAST_AMPLITUDE / 2 * returns.units).all():
                 return None  # the solver's own error, around a state of rest
             is_neutral = abs(shot.radius - 1) <= NEUTRAL and returns.has_closed_neighbour(shot)
-            if is_neutral is None:
+            if is_neutral is None:  # it is neutral, and no neighbour could be followed round
                 return None
             kind = FateKind.CLOSED_ORBIT if is_neutral else FateKind.LIMIT_CYCLE
         return cycle_fate(kind, shot.path, shot.multipliers, self._scale)

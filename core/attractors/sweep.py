@@ -1,13 +1,15 @@
 """The fate of one start at many values of a parameter.
 
 The values run together as a batch, which is far quicker than one by one. After each stretch, the judge of
-fate looks at what has been recorded of each run, and those that it classifies leave the batch. The few that
-are left go on alone.
+fate looks at what has been recorded of each run, and those that it classifies leave the batch. Of the few
+that are left, some stay undecided and the rest go on alone. Flows of one or two variables are quick alone,
+and are never batched. Nor are models with seasons, switches, events or delays.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,20 +27,28 @@ from .stationarity import rare_rows
 
 # This many values run together, so that their records take about 100 MB at most.
 CHUNK = 256
-# The steps of a map that are left to the transient.
-MAP_TRANSIENT = 1024
-# Those that are then recorded: two turns of the longest cycle that is sought.
-MAP_STRETCH = 2 * MAX_LAG
-# The steps of a flow that are left to the transient. A turn takes 50 to 100.
-FLOW_TRANSIENT = 600
-# A flow is looked at after each stretch of this many steps, which hold some ten turns.
-FLOW_STRETCH = 800
-# An exponent needs some 30 turns. It is tried after each of these stretches, and the batch ends at the last.
-TRIED_FOR_CHAOS = (4, 6, 8, 10, 12, 15, 18)
+
+
+class _Plan(NamedTuple):
+    """The steps that are left to the `transient`, and those of each `stretch` that is then looked at.
+
+    An exponent is tried after each stretch numbered in `tried_for_chaos`, and the batch ends at the last.
+    """
+
+    transient: int
+    stretch: int
+    tried_for_chaos: tuple[int, ...]
+
+
+# One stretch holds two turns of the longest cycle that is sought.
+_FOR_MAPS = _Plan(1024, 2 * MAX_LAG, (1,))
+# A turn takes 50 to 100 steps, so a stretch holds some ten. An exponent needs some thirty.
+_FOR_FLOWS = _Plan(600, 800, (4, 6, 8, 10, 12, 15, 18))
 # A batch of flows costs about as much as this many runs alone.
 FEWEST_FLOWS = 10
-# A flow that the batch has left unclassified takes a second or more alone, and is seldom classified even
-# then. So this share of the values may stay undecided, with their points from the record.
+# A flow that is still unclassified after this many stretches takes a second or more alone, and often in vain.
+LONG_WATCH = 8
+# So of those, up to this share of all the values are left undecided, with their points from the record.
 UNDECIDED_SHARE = 0.05
 
 # A scenario's number, its fate, and the period of its forcing.
@@ -81,20 +91,19 @@ class _Sweep:
 
     def results(self) -> Iterator[Result]:
         field, count = self._field, len(self._scenarios)
-        is_smooth = suits_batch(field) and not (
-            field.system.uses_time or field.system.surfaces or field.system.rules
-        )
+        system = field.system
+        is_smooth = suits_batch(field) and not (system.uses_time or system.surfaces or system.rules)
         if not (is_smooth and (field.is_map or (field.dimension > 2 and count >= FEWEST_FLOWS))):
             yield from map(self._from_start, range(count))
             return
+        plan = _FOR_MAPS if field.is_map else _FOR_FLOWS
         members, typical = batch(field, self._starts, None, LONG_TOLERANCE), self._space(count // 2)
-        self._record(members, MAP_TRANSIENT if field.is_map else FLOW_TRANSIENT)
+        self._record(members, plan.transient)
         self._records.clear()
-        spared = 0 if field.is_map else int(UNDECIDED_SHARE * count)
-        for stretch in range(1, 2 if field.is_map else TRIED_FOR_CHAOS[-1] + 1):
-            self._record(members, MAP_STRETCH if field.is_map else FLOW_STRETCH)
-            is_long = field.is_map or stretch in TRIED_FOR_CHAOS
-            going = np.ones(len(members), dtype=bool)
+        spared = int(UNDECIDED_SHARE * count)
+        for stretch in range(1, plan.tried_for_chaos[-1] + 1):
+            self._record(members, plan.stretch)
+            is_long, going = stretch in plan.tried_for_chaos, np.ones(len(members), dtype=bool)
             for place in range(len(members)):
                 report()
                 if result := self._judged(members, place, typical, is_long):
@@ -104,15 +113,12 @@ class _Sweep:
             if not len(members) or (is_long and len(members) <= max(spared, FEWEST_FLOWS - 1)):
                 break
         for place, number in enumerate(members.ids.tolist()):
-            if len(members) - place <= spared and len(self._records) >= TRIED_FOR_CHAOS[2]:
+            if len(members) - place <= spared and len(self._records) >= LONG_WATCH:
                 yield number, _undecided(self._path(members, place, 0), typical), None
             else:
                 space = self._space(number).sized_like(typical)
-                yield (
-                    number,
-                    classify_from(space, *members.member(place), effort=Effort.KIND, is_settled=True),
-                    None,
-                )
+                fate = classify_from(space, *members.member(place), effort=Effort.KIND, is_settled=True)
+                yield number, fate, None
 
     def _record(self, members: Batch, steps: int) -> None:
         times, (u, f) = np.empty((steps, len(members))), np.empty((2, steps, *members.u.shape))
@@ -140,9 +146,11 @@ class _Sweep:
         if members.stuck[place] or typical.escaped(levels, self._starts[:, [number]]).any():
             return self._from_start(number)
         space = self._space(number)
+        # The record serves only while the member has the batch's own coordinates.
         if coordinates.size and coordinates.logs == tuple(
             members.coordinates.logs[i] for i in coordinates.present
         ):
+            # The first third of the record may still hold some of the transient.
             latest = self._path(members, place, len(self._records) // 3)
             if _oscillates(latest, typical):
                 whole = partial(self._path, members, place, 0) if is_long else None

@@ -1,5 +1,6 @@
 """A scenario's equations as lines of text, and back: what an equation editor needs."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -137,6 +138,12 @@ def _with_new_model(scenario: Scenario, typed: Typed) -> Scenario:
     edited = _inheriting(scenario, fresh, typed) if related else guessing(fresh, fresh.model.variables)
     unused = (name for name in values if name not in reader.used)
     notes = [unused_note(name, list(typed.equations), "write {}(0) = …") for name in unused]
+    used = names_in(
+        " ".join([*typed.equations.values(), *(each.text for each in typed.definitions), *typed.events])
+    )
+    for name in (each.name for each in typed.definitions if each.name not in used):
+        if re.fullmatch(r"d[A-Z]\w?", name) and name[1:] not in typed.equations:
+            notes.append(f"{name} is only a named quantity. For a new variable, write {name[1:]}' = …")
     if new := [name for name in values if name not in given]:
         notes.insert(0, f"New parameter{'s' * (len(new) > 1)}, set to 1: {', '.join(new)}.")
     return replace(edited, notes=tuple(notes))

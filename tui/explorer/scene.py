@@ -85,6 +85,7 @@ class Scene:
     local: Local | None = None
     ending: list[Line] | None = None
     limits: str | None = None
+    seeks_limits: bool = False  # whether the meter now measures the search for them
     misfit: str | None = None
     meter: Meter = field(default_factory=Meter)
     ready: bool = False
@@ -143,6 +144,7 @@ class Scene:
         if self.limits is None:
             yield
             self.meter.begin_part(1.0)
+            self.seeks_limits = True
             self.limits = self._attempt(partial(_limits, setup), str)
         self.checked = setup.search is Search.THOROUGH or suits.always_settles(setup.scenario)
         self.ready = self.finished = True

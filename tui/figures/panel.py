@@ -23,7 +23,7 @@ from ..plotting.ticks import ticks
 from . import ink
 from .curves import LARGEST_POINT, Pen, in_sight, ranks, shares_of
 from .keys import Key
-from .lettering import typeset
+from .lettering import printable, typeset
 from .marks import front_first, layer, mark_key, shared_labels, stacked, with_mark_keys
 from .placing import BESIDE, ON, WITH_LEADERS, Placer
 
@@ -42,6 +42,8 @@ _ARROW_COLOUR = "#C9CCD2"
 def tick_labels(axis: Axis, most: int = 7) -> tuple[list[float], list[str]]:
     """Fewer if they are long. Where one is a power of ten on a logarithmic axis, all are."""
     found = ticks(axis, most)
+    if axis.names:
+        return [share for share, _ in found], [printable(text) for _, text in found]
     if max(len(text) for _, text in found) > LONG_TICK:
         found = ticks(axis, 4)
     texts = [text for _, text in found]

@@ -14,17 +14,18 @@ from .lettering import SMALL, extent as text_extent, printable
 from .tex import markup
 
 # From a place to the nearest edge of its label: on it, beside it, or also farther off with a leader.
-ON, BESIDE, WITH_LEADERS = (0.0,), (4.5,), (4.5, 14.0, 26.0, 40.0)
+ON, BESIDE, WITH_LEADERS = (0.0,), (4.5,), (4.5, 14.0, 26.0, 40.0, 56.0)
 # Where all those places are taken by other labels, these distances are tried.
 FAR_OFF = 14.0, 26.0, 40.0, 56.0, 74.0, 94.0
 # The directions that are tried, in degrees, the best first.
-ANGLES = 40, 140, -40, -140, 0, 90, 180, -90
+ANGLES = 40, 140, -40, -140, 0, 90, 180, -90, 15, 165, 70, 110, -15, -165
 # What covering one square point costs: of a curve, and of a mark or a label. And each point of a leader.
-CURVE_COST, TAKEN_COST, LEADER_COST = 1.0, 20.0, 2.0
+# So a label goes some 40 points further off sooner than it cuts one curve.
+CURVE_COST, TAKEN_COST, LEADER_COST = 8.0, 100.0, 2.0
 # A leader through another label costs more than covering any curves does.
-CROSSING_COST = 1000.0
+CROSSING_COST = 5000.0
 # What it costs to stand within this distance of another mark.
-STRANGER_COST, NEIGHBOURING = 25.0, 8.0
+STRANGER_COST, NEIGHBOURING = 200.0, 8.0
 # Labels side by side keep this far apart, or they would read as one.
 WORD_GAP = 5.0
 # A label's height beside that of its letters.

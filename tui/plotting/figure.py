@@ -116,7 +116,8 @@ class Shading:
 class Axis:
     """`key` names the range for holding and zooming. Zooming out stops at `floor`.
 
-    `range` is in the data's units, also if the axis is `log`. `title` replaces `label` on paper.
+    `range` is in the data's units, also if the axis is `log`. `title` replaces `label` on paper. An axis
+    of categories has `names`: the places of its ticks, with their texts.
     """
 
     key: str
@@ -125,6 +126,7 @@ class Axis:
     floor: float = -np.inf
     log: bool = False
     title: str = ""
+    names: tuple[tuple[float, str], ...] = ()
 
     def __post_init__(self) -> None:
         low, high = self.range
@@ -189,7 +191,8 @@ class Figure:
         return Window(self.x.range, self.y.range)
 
     def texts(self) -> Iterator[str]:
-        """All that is written in it on paper, but for the ticks."""
+        """All that is written in it on paper, but for the numbers at the ticks."""
+        yield from (text for axis in self.axes for _, text in axis.names)
         yield from (self.caption, *(axis.title or axis.label for axis in self.axes))
         yield from (text for curve in self.curves for text in (curve.legend, curve.tag))
         yield from (text for mark in self.marks for text in (mark.label, mark.legend))

@@ -51,6 +51,9 @@ def _logarithmic(span: Range, most: int) -> list[float]:
 @lru_cache(maxsize=64)
 def ticks(axis: Axis, most: int) -> Ticks:
     """About `most` of them. A logarithmic axis too short for two of its own gets even ones."""
+    if axis.names:
+        named = ((float(axis.share(place)), text) for place, text in axis.names)
+        return tuple((share, text) for share, text in named if 0 <= share <= 1)
     values, digits = _logarithmic(axis.range, most) if axis.log else [], 4
     if len(values) < 2:
         values, digits = _even(axis.range, most)

@@ -74,7 +74,7 @@ def held_words(setup: Setup) -> str:
 
 
 def driver_words(setup: Setup) -> str:
-    return f"{listed(setup.observations.driven)} from the data" if setup.observations else ""
+    return f"driven by the recorded {listed(setup.observations.driven)}" if setup.observations else ""
 
 
 def observed_series(setup: Setup, names: Sequence[str]) -> dict[str, Array]:

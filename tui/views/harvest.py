@@ -157,7 +157,9 @@ def _marks(result: Harvest) -> Iterator[Mark]:
         (safe, "●o", "stable", "safe maximum", "largest yield that keeps every species"),
     ):
         if math.isfinite(point.value + point.yield_) and not (same and point is best):
-            label = "maximum (safe)" if same and point is safe else label
+            if same and point is safe:
+                is_at_limit = result.limit is not None and math.isclose(point.value, result.limit)
+                label = "maximum (at the limit)" if is_at_limit else "maximum (safe)"
             yield Mark(
                 (point.value, point.yield_),
                 glyph,

@@ -199,7 +199,12 @@ def cobweb_figure(setup: Setup, room: Room) -> Figure:
     start = Mark((float(levels[0]), float(levels[0])), "◆S", "run", legend="start")
     figure = Figure(x, y, marks=[] if setup.options.from_time else [start])
     figure.curves = [
-        Curve([np.column_stack([doubled[:-1], doubled[1:]])], "guide", ".", legend="run" * room.printed),
+        Curve(
+            [np.column_stack([doubled[:-1], doubled[1:]])],
+            "run" if room.printed else "guide",
+            ".",
+            legend="run" * room.printed,
+        ),
         Curve([np.column_stack([now, now])], "muted", "/", Stroke.DOTTED, "no change"),
         Curve([np.column_stack([now, field.rates.over(states)[index]])], "second", "*", legend="one step"),
     ]

@@ -31,8 +31,8 @@ HALF_THICKNESS = 0.24
 FILL_LINES = 240
 # The axis reaches this far to the other side of zero, as a share of the longest bar, to hold the labels.
 LABEL_ROOM = 0.75
-# Half the width of a square mark on paper, as a share of the axis.
-MARK_INSET = 0.009
+# On paper the names are on the axis, and it reaches only this far.
+MARGIN = 0.05
 
 Bar = tuple[str, str, float]  # what responds, the parameter, and the elasticity
 
@@ -67,9 +67,9 @@ def _bars(setup: Setup, found: Sensitivity, most: int) -> tuple[list[Bar], int]:
     return sorted((bar for *_, bar in turns[:most]), key=lambda bar: -abs(bar[2])), len(turns)
 
 
-def _filled(value: float, rank: int, lines: int) -> Array:
+def _filled(value: float, height: float, lines: int) -> Array:
     """One path, to and fro across the bar."""
-    heights = np.repeat(rank + np.linspace(-HALF_THICKNESS, HALF_THICKNESS, lines), 2)
+    heights = np.repeat(height + np.linspace(-HALF_THICKNESS, HALF_THICKNESS, lines), 2)
     return np.column_stack([np.resize([0, value, value, 0], len(heights)), heights])
 
 
@@ -81,8 +81,8 @@ def sensitivity_figure(setup: Setup, room: Room) -> Figure | RenderableType:
     if not bars or (unbounded and not room.printed):
         return _display(scenario, found, with_notes=True)
     values, variables = [value for *_, value in bars], scenario.model.variables
-    # Each label stands across zero from its bar, where nothing else is.
-    room_for_labels = LABEL_ROOM * max(map(abs, values))
+    # On the screen each label stands across zero from its bar, where nothing else is.
+    room_for_labels = (MARGIN if room.printed else LABEL_ROOM) * max(map(abs, values))
     low = min(1.05 * min(values), -room_for_labels if max(values) > 0 else 0.0)
     high = max(1.05 * max(values), room_for_labels if min(values) < 0 else 0.0)
     x = Axis(
@@ -93,28 +93,22 @@ def sensitivity_figure(setup: Setup, room: Room) -> Figure | RenderableType:
     )
     # On the screen each bar has a whole number of rows, and an odd one, so that its label is level with it.
     ranks = len(bars) if room.printed else rows / ((rows // len(bars) - 1) // 2 * 2 + 1)
-    y = Axis("elasticity rank", "rank", (0.5, ranks + 0.5), title="rank, by the size of the effect")
+    titles = [f"{_name(scenario, key)}: {name}" for key, name, _ in bars]
+    names = tuple((ranks - k, title if room.printed else str(k + 1)) for k, title in enumerate(titles))
+    y = Axis("elasticity rank", "rank", (0.5, ranks + 0.5), title="level: parameter", names=names)
     shown = [f"{len(bars)} of {count} shown"] * (len(bars) < count)
     figure = Figure(
         x, y, rules=[Rule(0.0, "")], caption="; ".join([f"at {found.label}"] * bool(found.label) + shown)
     )
-    # A label needs a mark. On paper that is a square, which the foot of the bar hides.
-    glyph, inset = ("■|", MARK_INSET * (high - low)) if room.printed else ("│|", 0.0)
-    for rank, (key, name, value) in enumerate(bars, 1):
+    for (height, _), title, (key, _, value) in zip(names, titles, bars, strict=True):
         role, letter, _ = species_style(variables.index(key)) if key in variables else ("run", "#", None)
-        figure.curves.append(Curve([_filled(value, rank, max(FILL_LINES // len(bars), 2))], role, letter))
-        figure.marks.append(
-            Mark(
-                (math.copysign(inset, value), rank),
-                glyph,
-                role,
-                f"{_name(scenario, key)}: {name} {_number(value)}",
-            )
-        )
+        figure.curves.append(Curve([_filled(value, height, max(FILL_LINES // len(bars), 2))], role, letter))
+        if not room.printed:
+            figure.marks.append(Mark((0.0, height), "│|", role, f"{title} {_number(value)}"))
     figure.notes = [("!", note) for note in found.notes if unbounded]
 
-    def describe(_: float, rank: float) -> str:
-        key, name, value = bars[min(max(round(rank), 1), len(bars)) - 1]
+    def describe(_: float, height: float) -> str:
+        key, name, value = bars[min(max(round(ranks - height), 0), len(bars) - 1)]
         return f"1% more {name} changes {_name(scenario, key)} by {_number(value)}%"
 
     figure.describe = describe

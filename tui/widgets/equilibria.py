@@ -50,7 +50,7 @@ class EquilibriaPane(Pane):
         # What doesn't fit below the table goes on in the border.
         below = _wrapped(tuple(listing.remarks), width - 4, look)
         lines += [[Segment(" "), *line] for line in below[:room]]
-        rest = ";  ".join(
+        rest = " · ".join(
             filter(None, [footing, columns, *("".join(part.text for part in line) for line in below[room:])])
         )
         return Face(lines, title, look.line(width - 4, (rest, "muted")))
@@ -77,5 +77,5 @@ class StripPane(Pane):
             header = Segment.adjust_line_length(Segment.adjust_line_length(lines[0], cell_len(kept)), room)
             lines[0] = [*header, *look.line(len(note), (note, "borderline"))]
         if listing.remarks:
-            lines.append(look.line(width, (" " + ";  ".join(listing.remarks), "borderline")))
+            lines.append(look.line(width, (" " + " · ".join(listing.remarks), "borderline")))
         return Face(lines)

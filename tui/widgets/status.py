@@ -11,7 +11,7 @@ from ..explorer.state import EQUATIONS, EQUILIBRIA, MODEL, PARAMETERS, PLOT, Sta
 from ..plotting.look import Line
 from ..terminal.ascii import same_width
 from ..views.page import Box
-from .pane import Face, Pane, waiting
+from .pane import WAITING, Face, Pane, waiting
 
 MESSAGE_ROWS = 5
 
@@ -46,9 +46,12 @@ class StatusPane(Pane):
 
     def present(self, state: State, scene: Scene) -> None:
         look, (width, height) = state.look, self.app.size
-        limits = [look.line(width, (scene.limits or f"Limits: {waiting(scene)}", "first"))] * bool(
-            state.setup.harvests
-        )
+        limits = [
+            look.line(
+                width,
+                (scene.limits or f"Limits: {waiting(scene) if scene.seeks_limits else WAITING}", "first"),
+            )
+        ] * bool(state.setup.harvests)
         sentence = scene.ending or [look.line(width, (waiting(scene), "muted"))]
         misfit = [look.line(width, (scene.misfit or f"Misfit: {waiting(scene)}", "second"))]
         lines = [*misfit * bool(state.setup.observations), *limits, *sentence][
@@ -75,7 +78,7 @@ def _further_hints(state: State) -> list[str]:
     if setup.observations:
         fitting = ["B best fit"] * bool(setup.observations.free) + ["space free"]
         hints = [*fitting, "C configure" if setup.view == "fit" else "D estimates", *hints]
-    hints += ["O open data"] * (setup.view == "fit" and not setup.observations) + ["1-9 view"]
+    hints += ["O open data"] * (setup.view == "fit" and not setup.observations) + ["1-9,F,I view"]
     hints += _VIEW_HINTS.get(setup.view, "").split("|") + _GENERAL_HINTS.split("|")
     idle = {
         "b basins": count == 1,

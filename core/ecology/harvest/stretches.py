@@ -233,9 +233,18 @@ def _locate_change(
     """
     if exact := _by_invasion(fishery, good, bad, tolerance):
         return exact
-    return (tolerance < ROUGH and _by_continuation(fishery, good, bad)) or _by_runs(
-        fishery, good, bad, tolerance
-    )
+    if tolerance >= ROUGH:
+        return _by_runs(fishery, good, bad, tolerance)
+    if continued := _by_continuation(fishery, good, bad):
+        return continued
+    # The step may have passed several losses. Once runs have told the first, its invasion rate may serve.
+    nearer, _, first = _by_runs(fishery, good, bad, ROUGH)
+    if first.present == good.present:
+        return nearer, (), first
+    last = (nearer or [good])[-1]
+    exact = _by_invasion(fishery, last, first, tolerance) if first.present != bad.present else None
+    further, fading, after = exact or _by_runs(fishery, last, first, tolerance)
+    return [*nearer, *further], fading, after
 
 
 def _by_continuation(

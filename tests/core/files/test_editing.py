@@ -99,3 +99,8 @@ def test_a_mistake_has_its_place_and_its_cause(text, place, message):
     with pytest.raises(LineError, match=message) as caught:
         typed(text)
     assert (caught.value.line, caught.value.column) == place
+
+
+def test_a_rate_written_as_a_quantity_gets_a_hint():
+    scenario = with_equations(load("seir"), "S' = -S*I\nI' = S*I - I\ndR = I")
+    assert any("write R' = " in note for note in scenario.notes)
