@@ -209,7 +209,7 @@ class AdaptiveStepper(Stepper):
         """Whether the next step is longer than this many time constants of the fastest mode that decays."""
         J = self.coordinates.jacobian(self.u, self.t)
         # No eigenvalue's square exceeds this norm, which is far quicker to find.
-        if len(J) > 2 and self.h**2 * np.abs(J).dot(np.abs(J)).sum(axis=1).max() < time_constants**2:
+        if len(J) > 2 and self.h * math.sqrt(np.abs(J).dot(np.abs(J)).sum(axis=1).max()) < time_constants:
             return False
         decay = max((abs(value) for value in spectrum(J) if value.real < 0), default=0.0)
         return time_constants < self.h * decay < math.inf

@@ -104,7 +104,9 @@ class Monkey:
     async def round(self, number):
         dice, model, views = self.dice, MODELS[number % len(MODELS)], list(VIEWS.values())
         await self.type("o" if model in FILES else "m", *model, "enter")
-        await self.type(views[(number + number // len(MODELS)) % len(views)].key)
+        # The Harvest view opens only on a harvest, so its first turn is with a model that has one.
+        shift = list(VIEWS).index("harvest") - MODELS.index("harvested-both")
+        await self.type(views[(shift + number + number // len(MODELS)) % len(views)].key)
         for _ in range(KEYS_A_ROUND):
             await self.type(*self.move())
             self.found.keys += 1
