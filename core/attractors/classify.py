@@ -139,7 +139,7 @@ class _Run:
         self.space, self.field, self.scale = space, coordinates.field, space.scale
         self.regions, self.effort = regions, effort
         self.integrator = Integrator(coordinates, u, tolerance, space.period)
-        self._closer = CycleCloser(space)
+        self._closer = CycleCloser(space, effort)
         self._itinerary: Itinerary | None = None
         self._start = np.array(coordinates.levels.at(u))[:, None]
         self._extinct = coordinates.layout.having(Mode.EXTINCT)

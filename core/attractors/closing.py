@@ -18,13 +18,15 @@ from ..numerics.linear import spectrum
 from ..periodic.invasion import SampledOrbit, invasion_rates
 from ..periodic.near_returns import LEAST_AMPLITUDE, SHORT_LAG, NearReturn, near_returns_of
 from ..periodic.shooting import EXPANDING, NEUTRAL, WEAK, ReturnMap, Shot, least_lag
-from .fates import Fate, FateKind
+from .fates import Effort, Fate, FateKind
 from .limit_sets import cycle_fate
 from .phase_space import PhaseSpace
 from .stationarity import RARE_DEPTH, rare_rows
 
 # Shooting may take this many steps in all, about as many as the run itself. After that only the run goes on.
 MAX_SHOOTING_STEPS = 100_000
+# The same for a quick run, which has only the short stretches. In chaos, all of them are spent in vain.
+QUICK_SHOOTING_STEPS = 4000
 # Returns that differ by less than this, in units, differ by the errors of a long stretch's steps.
 RETURN_NOISE = 1e-4
 # With multipliers below this, a return is no further from the cycle than 0.8/(1 − 0.8) = 4 times its last
@@ -48,7 +50,8 @@ class Restart(NamedTuple):
 class CycleCloser:
     """Serves one run, and counts the steps that shooting has taken for it."""
 
-    def __init__(self, space: PhaseSpace) -> None:
+    def __init__(self, space: PhaseSpace, effort: Effort) -> None:
+        self._allowed = QUICK_SHOOTING_STEPS if effort is Effort.QUICK else MAX_SHOOTING_STEPS
         self._period, self._scale, self._steps = space.period, space.scale, 0
 
     def _near_returns(self, path: Path) -> Iterator[tuple[NearReturn, list[int]]]:
@@ -89,7 +92,7 @@ class CycleCloser:
         self, near: NearReturn, path: Path, without: list[int], at_sink: Callable[[Path], Fate | None]
     ) -> Fate | Restart | None:
         returns = ReturnMap(near, self._period, self._scale)
-        shot = returns.close() if self._steps < MAX_SHOOTING_STEPS else None
+        shot = returns.close() if self._steps < self._allowed else None
         self._steps += returns.steps
         if shot is None:
             return None

@@ -90,15 +90,15 @@ def confirmed_claims(growth, values):
     claims = 0
     scenario = model({"x": f"x*({growth[0]})", "y": f"y*({growth[1]})"}, **values)
     code = compile(", ".join(growth).replace("^", "**"), "rates", "eval")
-    # A run may linger by a saddle, until a species has risen from a depth of some hundreds in its logarithm.
+    # A run would linger too long by a saddle that it leaves slowly, so that rate counts too.
     leaving = min(value.real for e in equilibria(scenario) for value in e.eigenvalues if value.real > 0)
     for e in equilibria(scenario):
-        slowest = min(-value.real for value in e.eigenvalues)
+        slowest = min(leaving, *(-value.real for value in e.eigenvalues))
         if is_global(scenario, e.label) and slowest > 0.01:
             for start in ([-5, -5], [-5, 1], [2, -5], [2, 1]):
                 run = solve_ivp(
                     lambda _, u: eval(code, values | dict(zip("xy", np.exp(u), strict=True))),
-                    (0, 500 / leaving + 30 / slowest + 500),
+                    (0, 500 + 30 / slowest),
                     start,
                     "LSODA",
                     rtol=1e-7,
