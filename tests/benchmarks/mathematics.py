@@ -86,7 +86,7 @@ def cycle_rows():
         return
     theirs, their_period = map(median, zip(*(auto_diagram() for _ in range(5)), strict=True))
     assert abs(period / their_period - 1) < 1e-4
-    yield at_most(what, ours, theirs, 2)
+    yield at_most(what, ours, theirs, 1)
 
 
 def xpplab_rows():
