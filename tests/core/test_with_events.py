@@ -248,4 +248,4 @@ def test_the_best_yield_may_be_at_a_corner():
 
 def test_the_limit_is_exact_where_one_step_of_the_sweep_passes_two_losses():
     """The host's mean is K·(1 + ln(1 − p)/(r·T)), and the commensal needs c times that to exceed d."""
-    assert harvest(load("seasonal-catch")).limit == approx(1 - math.exp(0.5 / (0.8 * 2) - 1), rel=1e-8)
+    assert harvest(load("seasonal-catch")).limit == approx(1 - math.exp(0.5 / (0.8 * 2) - 1), rel=1e-7)

@@ -1,5 +1,6 @@
 """The app beyond two species at rest: other numbers of variables, cycles, seasons, harvests, comparisons."""
 
+import asyncio
 import math
 import re
 import shlex
@@ -18,6 +19,7 @@ from commensal.tui.views import cycles
 from commensal.tui.views.command import command_for
 from commensal.tui.views.page import page, plain
 from tests.support import model
+from tests.terminal import HANG
 from tests.tui.driving import SIZES, exploring, in_loop
 
 both_sizes = pytest.mark.parametrize("size", SIZES, ids=str)
@@ -277,8 +279,10 @@ async def test_a_rough_picture_shows_its_progress_at_80x24(monkeypatch):
     async with exploring(load("rosenzweig-macarthur")) as user:
         monkeypatch.setattr(scene, "draw", slow)
         user.send("5")
-        await user.sees("% ")
-        assert re.search(r"computing… [1-9]\d%", user.text)
+        # The rough picture has a share of its own, which is lower.
+        async with asyncio.timeout(HANG):
+            while not re.search(r"computing… [4-9]\d%", user.text):
+                await asyncio.sleep(0.02)
         assert figure(user)
         release.set()
         assert "computing…" not in await user.press()

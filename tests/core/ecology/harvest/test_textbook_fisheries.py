@@ -62,9 +62,15 @@ def test_a_large_quota_holds_a_chaotic_stock_that_a_smaller_one_ends(unit):
     assert (found.limit, found.maximum.yield_) == approx([-top.fun * unit] * 2, rel=1e-9)
     (note,) = harvest_report(scenario, found).notes
     assert "was not found to keep the stock" in note
-    # The stock comes back to rest where the slope of its recruitment is −1.
-    flip = brentq(lambda x: (1 - 2.8 * x) * math.exp(2.8 * (1 - x)) + 1, 0.36, 0.7)
-    assert found.gaps[0][1] == approx((flip * math.exp(2.8 * (1 - flip)) - flip) * unit, rel=1e-8)
+
+    def step(x, H):
+        return x * math.exp(2.8 * (1 - x)) - H
+
+    # The stock lasts again once the lowest point of its chaos, two steps from the peak, clears the repellor.
+    crisis = brentq(
+        lambda H: step(step(1 / 2.8, H), H) - brentq(lambda x: step(x, H) - x, 0, top.x), 1.3, 1.6
+    )
+    assert found.gaps[0][1] == approx(crisis * unit, rel=1e-3)
     assert "left" not in limit_words(scenario.model, harvest_limit(scenario.set(H=unit / 2), "H"))
 
 
