@@ -1,10 +1,12 @@
 """What is asked of each release.
 
-The answers are in tests/data/release-1.json, recorded at c75a57b, and release-2.json, recorded at 232d701.
+The answers are in tests/data: release-1.json was recorded at c75a57b, release-2.json at 232d701, and
+release-3.json at 835670a.
 """
 
 import dataclasses
 import enum
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -119,13 +121,67 @@ SECOND_CALLS = [
     "basins(load('competition'), grid=(3, 3), axes=(1, 0))",
     "orbits(load('food-chain'), 'b1', (2.2, 2.3), samples=2, peaks_of=0)",
 ]
+
+THIRD_COMMANDS = [
+    "models",
+    *(f"analyze {model}" for model in ("hutchinson", "delayed-commensal", "seasonal-catch", "seir")),
+    "analyze hutchinson tau=1.8",
+    "analyze pest-control b=2.5",
+    f"analyze {DATA}/cases/tally.toml",
+    f"simulate {DATA}/format-3.toml",
+    "simulate blowflies --until 40",
+    "simulate pest-control --until 8",
+    "fate hutchinson tau=1.8",
+    "fate seasonal-catch",
+    f"fate {DATA}/cases/fate-heteroclinic.toml",
+    "bifurcate hutchinson --vary tau=0.5:1.8",
+    "bifurcate seasonal-catch --vary p=0.45:0.55",
+    "harvest seasonal-catch",
+    "regimes competition --vary a12=0.5:2 --vary a21=0.3:2 --grid 2x2",
+    "basins competition --window 0.1:3 0.2:2 --grid 2x2",
+    *(f"derive {model}" for model in ("seir", "hutchinson", "rosenzweig-macarthur")),
+    f"derive {DATA}/fits/influenza.toml beta=2 --infected I",
+    "sensitivity seir",
+    "sensitivity seir --at E2 --infected E I",
+    f"fit {DATA}/fits/yeast.toml --data {DATA}/fits/yeast.csv --free r K=1:50 x --origin 0 --column hour=t",
+    f"fit {DATA}/fits/albacore.toml --data {DATA}/fits/albacore.csv --free r K q --error lognormal",
+    f"plot {DATA}/fits/yeast.toml r=0.2 K=13 --view fit --data {DATA}/fits/yeast.csv --free r K",
+    "plot seir --view sensitivity",
+    "plot hutchinson --view formulas",
+]
+THIRD_CALLS = [
+    "load(DATA / 'format-3.toml', K=10).start",
+    "load(DATA / 'format-3.toml', S=3).set(K=10).start",
+    "simulate(load(DATA / 'format-3.toml'))",
+    "equilibria(load('blowflies'))",
+    "equilibria(load(DATA / 'cases/tally.toml'))",
+    "cycles(load('pest-control', b=2.5))",
+    "fate(load('delayed-commensal'))",
+    "global_stability(scenario=load('competition', a12=0.5, a21=0.3))",
+    "harvest(load('seasonal-catch'))",
+    "regimes(load('competition'), ('a12', (0.5, 2)), ('a21', (0.3, 2)), grid=(2, 2))",
+    "basins(load('competition').configure(window=((0.1, 3), (0.2, 2))), grid=(2, 2))",
+    "derive(load('hutchinson'))",
+    "derive(scenario=load('seir'), infected=['E', 'I'])",
+    "derive(load(DATA / 'fits/influenza.toml', beta=2), ['I'])",
+    "sensitivity(load('seir'), 'E2', ['E', 'I'])",
+    "sensitivity(scenario=load('rosenzweig-macarthur'), at='E2', infected=None)",
+    "fit(load(DATA / 'fits/yeast.toml'), DATA / 'fits/yeast.csv', ['r', 'K=1:50'])",
+    "fit(scenario=load(DATA / 'fits/yeast.toml'), data=DATA / 'fits/yeast.csv', error='lognormal', origin=0,"
+    " free={'r': None, 'K': (1, 50)}, time_unit='day', column={'hour': 't'}, intervals=False)",
+    "figure(load('hutchinson'), view='time', plain=True, labels={'x': 'Flies'}, from_time=5, until=20)"
+    ".axes[0].viewLim.intervalx.round()",
+]
 # The fields and properties that docs/library.md promised.
 FIELDS = """label point jacobian eigenvalues type stable verdict equilibria absent lines searched complete t
 states final reversals extinctions species time outcome problem kind name period exponent equilibrium
 eigenvectors matrix level is_global signs limit headroom first_lost branches points value values x y fates
 grid periods exponents orbits model claim published computed agrees reason multipliers min max survivors
 quantities units permanent invasions residents invader rate parameter gaps yields maximum safe_maximum now
-yield_ cycles cycle_points notes parameters curves""".split()  # noqa: SIM905
+yield_ cycles cycle_points notes parameters curves events rule before after argument present root
+coefficients exists stable_if steps characteristic critical_delays delay formula frequency r0 infected
+new_infections at totals elasticities estimates error low high rss observations aic unidentified residuals
+observed fitted residual scenario""".split()  # noqa: SIM905
 
 
 def plain(value):
@@ -133,7 +189,7 @@ def plain(value):
     if dataclasses.is_dataclass(value):
         fields = {name: getattr(value, name) for name in FIELDS if hasattr(value, name)}
         return {name: plain(field) for name, field in fields.items() if not callable(field)}
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(item) for item in value]
