@@ -3,13 +3,15 @@
 Where XPPAUT would read something other than what the author plainly meant, a note says so.
 """
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from ..errors import InputError, quote
+from ..expressions.codegen import Program
 from ..expressions.reader import CONSTANTS, FUNCTIONS, Definition, Reader
-from ..expressions.syntax import ExpressionError
+from ..expressions.syntax import ExpressionError, names_in
 from ..formatting import show
 from ..geometry import Window, check_range
 from ..models.base import Kind
@@ -56,13 +58,18 @@ def _scenario(file: OdeFile, name: str) -> Scenario:
     for key, entry in file.parameters.items():
         values[key] = _value(file, entry, file.declared[key].text, values)
     parameters = {file.declared[key].text: value for key, value in values.items()}
-    start = tuple(_start(file, key, values) for key in file.equations)
     formulas = Formulas(file, origin=_first_time(file))
     equations = {file.declared[key].text: formulas.translated(key).text for key in file.equations}
     events = [_rule(file, formulas, event) for event in file.events]
+    past = {key: formulas.expression(entry.text, _OTHERS) for key, entry in _changing_pasts(file).items()}
     definitions = _definitions(file, formulas, equations, list(parameters))
-    history = _history(file, formulas, Reader(equations, list(parameters), definitions, events=events))
+    reader = Reader(equations, list(parameters), definitions, events=events)
+    start = tuple(_start(file, key, values, past.get(key), reader) for key in file.equations)
+    history = _history(file, formulas, reader)
     is_map = file.steps or file.options.get("meth", Entry("", 0)).text.lower().startswith("d")
+    if is_map:
+        words = "a map's event is applied to the step that passes it, where XPPAUT interpolates within the step"
+        file.differences += [Entry(words, event.line) for event in file.events]
     total = abs(_option(file, "total", _TOTAL))
     view = _plot_range(file, total)
     model = custom_model(
@@ -98,10 +105,21 @@ def _scenario(file: OdeFile, name: str) -> Scenario:
     return replace(scenario, notes=tuple(notes))
 
 
-def _start(file: OdeFile, key: str, values: dict[str, float]) -> float:
-    """A past such as x(0)=1-t gives the start too, unless init does."""
-    entry = file.start.get(key) or file.past.get(key) or Entry("0", 0)
-    return _value(file, entry, f"the start of {key}", {"t": 0.0} | values)
+def _changing_pasts(file: OdeFile) -> dict[str, Entry]:
+    """The lines x(0)=… that have t in them."""
+    return {key: entry for key, entry in file.past.items() if "t" in names_in(entry.text.lower())}
+
+
+def _start(file: OdeFile, key: str, values: dict[str, float], past: str | None, reader: Reader) -> float:
+    """From the last line that sets it. A `past` such as x(0)=1-t gives its level at t = 0."""
+    entry = file.start.get(key, Entry("0", 0))
+    if past is None or entry.line > file.past[key].line:
+        return _value(file, entry, f"the start of {key}", values)
+    (level,) = Program(reader.graph, (reader.read(past),), ()).bind(list(values.values())).at((), 0.0)
+    if not math.isfinite(level):
+        raise InputError(f"Line {file.past[key].line}: the start of {key} is undefined.")
+    _compare(file, file.past[key], f"the start of {key}", level)
+    return level
 
 
 def _history(file: OdeFile, formulas: Formulas, reader: Reader) -> dict[str, str]:
@@ -113,7 +131,10 @@ def _history(file: OdeFile, formulas: Formulas, reader: Reader) -> dict[str, str
 
 
 def _rule(file: OdeFile, formulas: Formulas, event: Global) -> str:
-    """The event as a rule. XPPAUT makes its assignments one after another, so each sees those before it."""
+    """The event as a rule. XPPAUT makes its assignments one after another, so each sees those before it.
+
+    It fires when its condition reaches zero, and not when it leaves zero. So the test includes zero.
+    """
     new: dict[str, str] = {}
     try:
         test = formulas.expression(event.condition, _OTHERS)
@@ -122,21 +143,29 @@ def _rule(file: OdeFile, formulas: Formulas, event: Global) -> str:
                 raise InputError(
                     f"a global event that sets {quote(name)}, which is no variable, is not supported."
                 )
+            for function, variable in formulas.read_through_functions(text, new):
+                words = f"{function} reads {variable} from before the event, but XPPAUT reads its new value"
+                file.differences.append(Entry(words, event.line))
             new[file.declared[name.lower()].text] = formulas.expression(text, _OTHERS, new)
     except InputError as error:
         reason = error.reason if isinstance(error, ExpressionError) else str(error)
         raise InputError(f"Line {event.line}: {reason}") from None
     assignments = ", ".join(f"{name} = {text}" for name, text in new.items())
-    return f"when {test} {'>' if event.sign > 0 else '<'} 0: {assignments}"
+    return f"when {test} {'>=' if event.sign > 0 else '<='} 0: {assignments}"
 
 
 def _value(file: OdeFile, entry: Entry, name: str, parameters: dict[str, float]) -> float:
     value = read_value(entry.text.lower(), f"Line {entry.line}: {name}", parameters)
+    _compare(file, entry, name, value)
+    return value
+
+
+def _compare(file: OdeFile, entry: Entry, name: str, value: float) -> None:
+    """Notes it if XPPAUT reads another value from this entry."""
     theirs = float(match[0]) if (match := _LEADING_NUMBER.match(entry.text)) else 0.0
     if theirs != value:
         ours = f"{name} = {quote(entry.text, 20)} is read as {show(value, 10)}"
         file.differences.append(Entry(f"{ours}, but XPPAUT reads {show(theirs, 10)}", entry.line))
-    return value
 
 
 def _option(file: OdeFile, key: str, default: float) -> float:
@@ -159,7 +188,7 @@ def _definitions(
 
     Other definitions are never parsed, so they may hold anything.
     """
-    keys = [*file.equations, *[_OTHERS] * bool(file.events)]
+    keys = [*file.equations, _OTHERS] if file.events or _changing_pasts(file) else list(file.equations)
     definitions = formulas.needed(keys)
     if file.auxiliaries:
         Reader(equations, parameters, definitions)  # so that no aux is blamed for the model's own mistake
@@ -222,10 +251,11 @@ def _differences(entries: Iterable[Entry]) -> list[str]:
     for words, line in sorted(set(entries), key=lambda entry: entry[::-1]):
         lines.setdefault(words, []).append(line)
     notes = [
-        f"Line{'s' * (len(at) > 1)} {_some(list(map(str, at)))}: {words}." for words, at in lines.items()
+        f"{'Lines' if len(at) > 1 else 'Line'} {_some(list(map(str, at)))}: {words}." for words, at in lines.items()
     ]
-    more = len(notes) - MAX_LISTED
-    return notes[:MAX_LISTED] + [f"XPPAUT reads {more} more in another way."] * (more > 0)
+    if len(notes) <= MAX_LISTED:
+        return notes
+    return [*notes[:MAX_LISTED], f"XPPAUT reads {len(notes) - MAX_LISTED} more in another way."]
 
 
 def _listed(what: str, items: Sequence[str]) -> list[str]:
@@ -233,4 +263,4 @@ def _listed(what: str, items: Sequence[str]) -> list[str]:
 
 
 def _some(items: Sequence[str]) -> str:
-    return ", ".join(items[:MAX_LISTED]) + ", and more" * (len(items) > MAX_LISTED)
+    return ", ".join(items if len(items) <= MAX_LISTED else [*items[:MAX_LISTED], "and more"])

@@ -42,19 +42,28 @@ class Formulas:
     def expression(self, text: str, key: str, now: Mapping[str, str] | None = None) -> str:
         """One more formula, such as an event's, whose definitions `needed` then gives under `key`.
 
-        `now` has formulas to put in the place of some variables.
+        `now` has formulas to put in the place of some variables, where their present level is meant.
         """
         items = self._parse(Definition(key, (), text), {})
         names = [item.text.lower() for item in items if item.kind in ("name", "call")]
         self._uses[key] = list(dict.fromkeys([*self._uses.get(key, ()), *names]))
         self._done[key] = Definition(key, (), "")
-        placed = (
-            item._replace(text=f"({now[item.text]})")
-            if now and item.kind == "name" and item.text in now
-            else item
-            for item in self._respelt(items, {})
-        )
-        return unparse([*placed])
+        placed = list(self._respelt(items, {}))
+        delayed = _delayed_places(placed)
+        for place, item in enumerate(placed):
+            if now and item.kind == "name" and item.text in now and place not in delayed:
+                placed[place] = item._replace(text=f"({now[item.text]})")
+        return unparse(placed)
+
+    def read_through_functions(self, text: str, variables: Iterable[str]) -> Iterator[tuple[str, str]]:
+        """Each function that the formula calls, with each of these variables that is in its body."""
+        definitions = self.file.definitions
+        called = [item.text.lower() for item in self._parse(Definition("", (), text), {})]
+        for key in called:  # grows as it is read
+            if key in definitions and definitions[key].arguments:
+                name = self.translated(key).name
+                yield from ((name, each) for each in variables if each.lower() in self._uses[key])
+                called += [inner for inner in self._uses[key] if inner not in called]
 
     def _parse(self, written: Definition, local: dict[str, str]) -> list[Item]:
         file = self.file
@@ -125,3 +134,15 @@ class Formulas:
                 found += new
                 seen.update(new)
         return [name for name in found if not definitions[name].arguments]
+
+
+def _delayed_places(items: list[Item]) -> set[int]:
+    """The places of the items that make up the first operand of a delay."""
+    starts: list[int] = []  # where each operand on the stack begins
+    found: set[int] = set()
+    for place, item in enumerate(items):
+        operands = [starts.pop() for _ in range(item.operands)][::-1]
+        if len(operands) == 2 and (item.kind == "earlier" or (item.kind, item.text) == ("call", "delay")):
+            found.update(range(*operands))
+        starts.append(operands[0] if operands else place)
+    return found

@@ -129,10 +129,10 @@ class LogCoordinates:
         return program.bind(self.field.parameters)
 
     def jump(self, rule: Rule) -> Formula:
-        """u just after a rule, followed by its Jacobian in u, row by row."""
+        """u just after a rule, followed by its Jacobian in u and in time, row by row."""
         if rule not in self._jumps:
             nodes = self._transformed.jump(rule)
-            slopes = self.field.system.jacobian(nodes, self._transformed.leaves)
+            slopes = self.field.system.jacobian(nodes, [*self._transformed.leaves, self.field.system.graph.time])
             self._jumps[rule] = self._bound([*nodes, *slopes])
         return self._jumps[rule]
 

@@ -79,6 +79,7 @@ class Flow:
         self.extinctions: list[tuple[int, float]] = []
         self.outcome: Outcome | None = None
         self.events: list[Event] = []
+        self.firings = 0  # of any rules
         self.culprit = ""  # the rule that stopped the run, if one did
         self.saltation: Array | None = None
         self._size = max(map(abs, coordinates.levels.at(u)), default=0.0)

@@ -39,16 +39,17 @@ _PERIODS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1.0}
 
 @lru_cache(maxsize=64)
 def _forcing_nodes(system: System) -> tuple[list[int], list[int], list[int]]:
-    """Three lists of the nodes that depend on time but not on the state.
+    """Three lists of the nodes, in the rates or in a test, that depend on time but not on the state.
 
     They are the step functions, the outermost nodes (the forcing terms), and all that is needed to compute
     them.
     """
-    graph, order = system.graph, system.graph.needed(system.rates)
+    outputs = [*system.rates, *(rule.margin for rule in system.jumps if rule.trigger is Trigger.WHEN)]
+    graph, order = system.graph, system.graph.needed(outputs)
     moving = graph.resting_on(system.variables, order)
     timed = graph.resting_on([graph.time], order) - moving
     steps = [number for number in sorted(timed) if graph.nodes[number].operation in STEPS]
-    used = {*system.rates, *(operand for number in moving for operand in graph.nodes[number].operands)}
+    used = {*outputs, *(operand for number in moving for operand in graph.nodes[number].operands)}
     return steps, sorted(timed & used), graph.needed(timed)
 
 

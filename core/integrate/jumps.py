@@ -17,7 +17,7 @@ class Landing(NamedTuple):
 
     `lost` numbers the variables that it took to zero, with none to feed them.
 
-    `jacobian` is that of u across the jump, and is None if the coordinates have changed.
+    `jacobian` is that of u across the jump, in u and then in time. It is None if the coordinates have changed.
     """
 
     coordinates: LogCoordinates
@@ -30,7 +30,7 @@ def apply_rule(coordinates: LogCoordinates, rule: Rule, u: Point, t: float) -> L
     """A population that the rule would make negative is set to zero."""
     size, system = coordinates.size, coordinates.field.system
     values = coordinates.jump(rule).at(u, t)
-    new, jacobian = values[:size], np.array(values[size:]).reshape(size, size)
+    new, jacobian = values[:size], np.array(values[size:]).reshape(size, size + 1)
     sets_gone = size < len(rule.after) and any(
         rule.after[i] != system.variables[i] for i in coordinates.layout.having(*GONE)
     )

@@ -15,6 +15,7 @@ from ..geometry import Point, Window
 from ..numerics.floats import Mask
 from .base import MAX_VARIABLES, Kind, Model, Parameter, Preset, Values
 from .field import Field
+from .timing import delays
 
 # A limit on input, which bounds the work of reading a model.
 MAX_PARAMETERS = 200
@@ -25,6 +26,8 @@ _LATEST_TIME = 1e100
 # A map's orbit is checked for negative values for this many steps. The logistic map at r = 4.0001 takes about
 # 300 to turn negative.
 _SIGN_CHECK_STEPS = 2000
+# A history is checked at this many times, about as many as the steps that read it.
+_HISTORY_SAMPLES = 1000
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,8 +101,21 @@ class CustomModel(Model):
 
     def under(self, values: Values, start: Point) -> Model:
         """The model to use at these parameter values, and from this start."""
-        in_doubt = self.sign_inferred and self.nonnegative
-        return self.reaching_below_zero() if in_doubt and not _keeps_sign(self.field(values), start) else self
+        if not (self.sign_inferred and self.nonnegative):
+            return self
+        field = self.field(values)
+        keeps_sign = _keeps_sign(field, start) and not _was_negative(field, self.history)
+        return self if keeps_sign else self.reaching_below_zero()
+
+
+def _was_negative(field: Field, history: Sequence[int | None]) -> bool:
+    """Whether the history is negative at any of `_HISTORY_SAMPLES` times within the longest delay."""
+    nodes = [node for node in history if node is not None]
+    if not nodes:
+        return False
+    times = np.linspace(-max(delays(field, field.system.lags), default=0.0), 0.0, _HISTORY_SAMPLES)
+    with np.errstate(all="ignore"):
+        return bool((field.formula(nodes, ()).over(np.empty((0, len(times))), times) < 0).any())
 
 
 def _keeps_sign(field: Field, start: Point) -> bool:
