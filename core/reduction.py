@@ -12,6 +12,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
+from .expressions.rules import Trigger
 from .expressions.system import System
 from .formatting import show
 from .geometry import LARGEST, Point, Range, Window
@@ -262,6 +263,38 @@ def _plain_model(whole: Model) -> PlainModel:
 def plain(scenario: Scenario) -> Scenario:
     """A reduced scenario without its delays and events, in which its equilibria can be followed."""
     return replace(scenario, model=_plain_model(scenario.model), formulas=(), is_reduced=True)
+
+
+@dataclass(frozen=True, repr=False)
+class UntestedModel(Model):
+    """The flow `whole` without its rules `when`."""
+
+    whole: Model
+
+    __hash__ = Model.__hash__
+
+    @cached_property
+    def system(self) -> System:
+        system = self.whole.system
+        return system.with_rules(rule for rule in system.rules if rule.trigger is not Trigger.WHEN)
+
+    @property
+    def period(self) -> float | None:
+        return self.whole.period
+
+    @property
+    def history(self) -> tuple[int | None, ...]:
+        return self.whole.history
+
+
+@lru_cache(maxsize=16)
+def _untested_model(whole: Model) -> UntestedModel:
+    return UntestedModel(**{each.name: getattr(whole, each.name) for each in fields(Model)}, whole=whole)
+
+
+def untested(scenario: Scenario) -> Scenario:
+    """A flow's scenario without its rules `when`, which it follows for as long as none fires."""
+    return replace(scenario, model=_untested_model(scenario.model), formulas=())
 
 
 def on_reduced(analysis: Callable[Concatenate[Scenario, P], R]) -> Callable[Concatenate[Scenario, P], R]:

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..integrate.exponents import exponents_of
 from ..integrate.integrator import Section
 from ..integrate.path import Path
 from ..numerics.floats import Indices
-from ..numerics.statistics import CLEAR, Estimate, amplitude_growth, leading_exponents
+from ..numerics.statistics import CLEAR, Estimate, amplitude_growth
+from ..periodic.near_returns import SMALLEST
 from .fates import Fate, FateKind
 from .limit_sets import orbit_fate
-from .stationarity import JITTER, Blocks, rare_rows
+from .stationarity import JITTER, Blocks, rare_rows, rare_species
 
 # Shear alone stretches an offset in proportion to time, by up to about e to this power in a stretch. That is
 # no chaos.
@@ -29,8 +31,6 @@ CHAOTIC_SCATTER = 0.1
 # A spiral can be too slow to show a trend. An oscillation wider than this, in a logarithm or a unit, is no
 # such one.
 WIDE = 1.0
-# With delays the variational equation is of lower order than the run, so it takes this many steps for each.
-DELAYED_PARTS = 3
 # Fewer returns than this can't show a closed curve.
 FEWEST_RETURNS = 32
 # More than this show it no better.
@@ -45,13 +45,19 @@ def classify_aperiodic(
     If the path `is_last`, or only a rough exponent is wanted, one that is merely clear of zero is accepted.
     """
     coordinates, rare, blocks = path.coordinates, rare_rows(path, scale), Blocks.of_path(path, scale)
-    rows = np.flatnonzero(~rare)
+    # A coordinate that stands still is on an invariant set, and an offset from that is no part of the motion.
+    moves = np.ptp(path.u[:, len(path.t) // 2 :], axis=1) > SMALLEST * coordinates.own_units(
+        scale, path.u.max(axis=1)
+    )
+    rows = np.flatnonzero(~rare & moves & ~np.isin(coordinates.present, rare_species(path, scale)))
     if not (rows.size and blocks.growth().is_negative()[rare].all()):
         return None, 0.0
     # A run that rests at an unstable point has a positive exponent too.
     if blocks.amplitudes(~rare[:, None])[1][0] < JITTER**2:
         return None, 0.0
-    means, errors = _exponents(path, rows)
+    if (exponents := exponents_of(path, rows)) is None:
+        return None, 0.0
+    means, errors = exponents
     exponent, growth, kind = Estimate(means[0], errors[0]), 0.0, None
     # One exponent of an autonomous flow is zero on any orbit. Only a second makes it a torus.
     neutral = means[: 2 if coordinates.field.system.is_autonomous_flow else 1]
@@ -91,19 +97,6 @@ def _returns_encircle(path: Path, rows: Indices) -> bool:
         if (nearest @ nearest[0] >= 0).all():
             return False
     return True
-
-
-def _exponents(path: Path, rows: Indices) -> Estimate:
-    """The two largest, for perturbations of the coordinates in `rows`."""
-    field = path.coordinates.field
-    if not field.system.lags:
-        return leading_exponents(path.rough_transition_matrices()[:, rows[:, None], rows], path.t)
-    from ..integrate.delayed_form import DelayedForm  # here, since most models have no delay
-
-    form = DelayedForm(field, path.coordinates.layout)
-    first, count = path.t[0] + form.delays.max(), DELAYED_PARTS * len(path.t)
-    times = np.arange(first, path.t[-1] + 1) if field.is_map else np.linspace(first, path.t[-1], count)
-    return form.variational(path.at, times, rows.tolist()).leading_exponents()
 
 
 def lasting_oscillation(path: Path, scale: Sequence[float]) -> Fate | None:

@@ -1,18 +1,19 @@
-"""The one judge of a fate: what a solution's ω-limit set is.
+"""The one judge of a fate: what a solution's ω-limit set is, for every kind of model.
 
 The solution is followed in ever longer stretches. After each, these are tried in turn:
 
-1. It is inside an equilibrium's region of attraction (sinks.py), or at rest somewhere else (rest.py).
-2. It has diverged, or its rates are undefined.
+1. It is bound for a listed equilibrium (sinks.py), or at rest somewhere else (rest.py).
+2. It grows without bound (divergence.py), or its rates are undefined.
 3. It is inside the trapping region of an attractor that is already known (trapping.py).
-4. Shooting closes a periodic orbit that attracts it (closing.py).
+4. It approaches a periodic orbit that its return map has closed (cycles.py).
 5. It goes round an attracting heteroclinic cycle (heteroclinic.py).
 6. Its Lyapunov exponents show chaos or a torus (aperiodic.py).
 
-If none holds when the stretches run out, the fate is undecided. With delays, see delayed.py.
+No fate stands if a species that it lacks, and that the run still has, can invade it. If none has been shown
+when the stretches run out, the fate is undecided.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,49 +24,34 @@ from ..integrate.extinction import can_return
 from ..integrate.flow import Outcome
 from ..integrate.integrator import END_OF_TIME, Integrator
 from ..integrate.path import Path
-from ..models.theorems import POINCARE_BENDIXSON
-from ..numerics.floats import Array
+from ..periodic.invasion import invasion_rates
 from .aperiodic import STEADY, classify_aperiodic, lasting_oscillation
-from .closing import CycleCloser, Restart
+from .cycles import CycleFinder, Restart
+from .divergence import Growth, deepest_recovery
 from .fading import counting_fading
-from .fates import Effort as Effort, Fate, FateKind
+from .fates import Effort, Fate, FateKind
 from .heteroclinic import Itinerary
 from .limit_sets import point_fate
 from .phase_space import NEARBY, PhaseSpace
-from .prelude import after_prelude, surviving_levels
-from .rest import NEGLIGIBLE_DEPTH, detect_rest
-from .sinks import Sink, States
+from .prelude import long_run
+from .rest import resting_point
+from .sinks import States
 from .stationarity import rare_rows
+from .stretches import LONG_TOLERANCE, TOLERANCE, Stretches, is_planar, stretches_for
 from .trapping import TrappingRegion
 
-# The steps in each short stretch. Each is about 1.6 times the last, so little is run beyond what was needed.
-SHORT_STRETCHES = (32, 48, 80, 128, 200, 320, 512, 850, 1400)
-# Only these are long enough for exponents, whose error halves with each fourfold length. The last is for
-# maps, whose steps are cheap, and for seasons, where a chaotic transient of some hundred periods is common.
-LONG_STRETCHES = (5500, 22_000, 44_000, 200_000)
-# The tolerance of a short stretch, which is fine enough to tell the sides of a separatrix.
-TOLERANCE = 1e-8
-# That of a long one, from which only statistics are wanted.
-LONG_TOLERANCE = 1e-6
 # Each restart at least halves a slow spiral or doubles its pace, so this many span all that a run can
 # resolve.
 MAX_RESTARTS = 40
 # A slow spiral in to a focus is restarted at this share of its distance, so as to skip no wide band of
 # orbits.
 CONTRACTION = 0.6
-# Peaks that keep rising past this many times the model's size, with troughs of as many e-folds between them,
-# grow without bound, as Nicholson and Bailey's do. The troughs would soon be too long to follow any further.
-GROWING_PEAKS = 1e3
-# A peak has risen if it is this many times the last. The nodes of a run miss a closed orbit's peaks by less.
-RISEN = 1.05
 # A species that is rising from a logarithm below this would take too many steps to come back.
 MIN_LOG_DENSITY = -1e6
-# Down to this depth, the difference of two logarithms is right to 1e-12, as a ratio of rare species needs.
-LEGIBLE_DEPTH = -2000.0
-# A rare variable that is not in logarithms keeps its digits in a product of three only down to this depth.
-PLAIN_LEGIBLE_DEPTH = -60.0
 # A run that has lost or regained a species this often does so for ever, as events can make it.
 MAX_CHANGES_OF_SPECIES = 64
+# A population not in logarithms that has been below this may be zero only because it has underflowed.
+UNDERFLOWING = 1e-250
 _FAILURES = {Outcome.DIVERGED: FateKind.DIVERGES, Outcome.UNDEFINED: FateKind.UNDEFINED}
 
 
@@ -86,16 +72,11 @@ def classify_limit_set(
     """
     if space.field.system.totals:
         start = space.field.onto_totals(np.array(start)[:, None])[:, 0].tolist()
-    if space.field.system.lags:
-        from .delayed import classify_delayed  # here, since most models have no delay
-
-        return classify_delayed(space, tuple(start), extinct, history, effort)
-    if run := after_prelude(space, start, extinct):
+    with np.errstate(all="ignore"):
+        run = long_run(space, tuple(start), extinct, history, _tolerance(space, is_search))
         if run.outcome:
             return Fate(_FAILURES.get(run.outcome, FateKind.UNDECIDED))
-        start, extinct = surviving_levels(run), run.coordinates.layout.having(Mode.EXTINCT)
-    coordinates = LogCoordinates.around(space.field, start, extinct)
-    return classify_from(space, coordinates, coordinates.from_state(start), regions, effort, is_search)
+        return _Judge(space, run, regions, effort).classify(is_settled=False)
 
 
 def classify_from(
@@ -108,10 +89,9 @@ def classify_from(
     is_settled: bool = False,
 ) -> Fate:
     """The same from the coordinates u. A run that `is_settled` has been through the short stretches' time."""
-    # To rest on a line of equilibria, a run's rates must fall below the noise of coarse steps.
-    tolerance = LONG_TOLERANCE if is_search and not space.has_lines(()) else TOLERANCE
     with np.errstate(all="ignore"):
-        return _Run(space, coordinates, u, regions, effort, tolerance).classify(is_settled)
+        run = Integrator(coordinates, u, _tolerance(space, is_search), space.period)
+        return _Judge(space, run, regions, effort).classify(is_settled)
 
 
 def classify_recorded(space: PhaseSpace, latest: Path, whole: Callable[[], Path] | None) -> Fate | None:
@@ -119,110 +99,143 @@ def classify_recorded(space: PhaseSpace, latest: Path, whole: Callable[[], Path]
 
     `whole` gives all of it after the transient, once that is long enough to show chaos or a torus.
     """
-    u = tuple(latest.u[:, -1].tolist())
     with np.errstate(all="ignore"):
-        return _Run(space, latest.coordinates, u, (), Effort.KIND, LONG_TOLERANCE).from_record(latest, whole)
+        run = Integrator(latest.coordinates, tuple(latest.u[:, -1].tolist()), LONG_TOLERANCE, space.period)
+        return _Judge(space, run, (), Effort.KIND).from_record(latest, whole)
 
 
-class _Run:
-    """One solution, with what has been seen of it so far."""
+def _tolerance(space: PhaseSpace, is_search: bool) -> float:
+    # To rest on a line of equilibria, a run's rates must fall below the noise of coarse steps.
+    return LONG_TOLERANCE if is_search and not space.has_lines(()) else TOLERANCE
+
+
+class _Judge:
+    """Follows one solution, and keeps what has been seen of it so far."""
 
     def __init__(
-        self,
-        space: PhaseSpace,
-        coordinates: LogCoordinates,
-        u: Point,
-        regions: Sequence[TrappingRegion],
-        effort: Effort,
-        tolerance: float,
+        self, space: PhaseSpace, run: Integrator, regions: Sequence[TrappingRegion], effort: Effort
     ) -> None:
-        self.space, self.field, self.scale = space, coordinates.field, space.scale
-        self.regions, self.effort = regions, effort
-        self.integrator = Integrator(coordinates, u, tolerance, space.period)
-        self._closer = CycleCloser(space, effort)
+        self.space, self.field, self.scale = space, space.field, space.scale
+        self.run, self.regions, self.effort = run, regions, effort
+        start = np.array(run.coordinates.levels.at(run.u))
+        self._cycles, self._growth = CycleFinder(space, effort, self._at_sink), Growth(space, start[:, None])
         self._itinerary: Itinerary | None = None
-        self._start = np.array(coordinates.levels.at(u))[:, None]
-        self._extinct = coordinates.layout.having(Mode.EXTINCT)
-        self._tolerance, self._restarts = tolerance, 0
-        self._peaks: list[list[float]] = [[] for _ in range(self.field.size)]
+        self._extinct = tuple(i for i in run.coordinates.layout.having(Mode.EXTINCT) if i not in run.extinct)
+        self._restarts = 0
+        # Of each variable: its greatest level, its least above zero, and its greatest of late.
+        self._highest, self._lowest, self._latest = abs(start), np.where(start > 0, start, np.inf), abs(start)
 
     def classify(self, is_settled: bool) -> Fate:
         absent = self._gone
-        fate = self._follow(len(SHORT_STRETCHES) * is_settled)
-        fate = replace(fate, extinct=self._extinct + self.integrator.extinct or fate.extinct)
-        return counting_fading(self.integrator, fate, (*absent, *fate.extinct))
-
-    @property
-    def _gone(self) -> tuple[int, ...]:
-        return self.integrator.coordinates.layout.having(*GONE)
-
-    def _stretches(self) -> tuple[int, ...]:
-        if self.effort is Effort.QUICK:
-            return SHORT_STRETCHES
-        # In the plane there is no chaos to wait for.
-        count = (
-            2
-            if self._is_planar(self.integrator.coordinates.size)
-            else 3
-            if self.field.system.is_autonomous_flow
-            else 4
-        )
-        return SHORT_STRETCHES + LONG_STRETCHES[:count]
-
-    def _is_planar(self, size: int) -> bool:
-        return POINCARE_BENDIXSON.applies(self.field, size - len(self.field.system.totals))
-
-    def _follow(self, stage: int) -> Fate:
-        changes = 0
-        while stage < len(stretches := self._stretches()) and changes < MAX_CHANGES_OF_SPECIES:
-            steps, size = stretches[stage], self.integrator.coordinates.size
-            if not size and self.integrator.outcome is None and not self._is_restocked():
-                return point_fate(self.field, (0.0,) * self.field.size)
-            if steps in LONG_STRETCHES and self._tolerance < LONG_TOLERANCE:
-                self._tolerance = LONG_TOLERANCE
-                self._resume(self.integrator.coordinates, np.array(self.integrator.u))
-            integrator = self.integrator
-            path = integrator.run(steps, self._arrival())
-            if fate := self._at_sink(path) or self._at_rest(path) or self._ended(path):
-                return fate
-            if integrator.coordinates.size != size:  # a species is extinct or back, and the run starts afresh
-                stage, changes, self.regions, self._itinerary = 0, changes + 1, (), None
-                continue
-            if fate := self._in_known_region(path) or self._on_cycle(path) or self._on_heteroclinic(path):
-                return fate
-            is_long = steps in LONG_STRETCHES and self.integrator is integrator
-            if is_long and (
-                fate := self._aperiodic(path, steps == LONG_STRETCHES[0], steps == stretches[-1])
-            ):
-                return fate
-            if integrator.t >= END_OF_TIME:
-                break
-            # After a restart, the same stretch is tried again.
-            stage += self.integrator is integrator
-        return Fate(FateKind.UNDECIDED)
-
-    def _is_restocked(self) -> bool:
-        """Whether an event brings a species back once all are gone."""
-        return bool(can_return(self.field, np.zeros((self.field.size, 1)), self.integrator.t).any())
+        fate = self._follow(len(self._stretches().short) if is_settled else 0)
+        lost = tuple(i for i in self._extinct + self.run.extinct if i not in (fate.present or ()))
+        fate = replace(fate, extinct=lost or fate.extinct, has_fired=self.run.has_fired)
+        return counting_fading(self.run, fate, (*absent, *fate.extinct))
 
     def from_record(self, latest: Path, whole: Callable[[], Path] | None) -> Fate | None:
         """Shooting from a chaotic orbit is slow and in vain, so it is tried only if the path has closed."""
-        fate = self._closer.recorded_cycle(latest, self._at_sink)
+        fate = self._cycles.in_record(latest, self.run)
         if whole and not fate:
             fate, _ = classify_aperiodic(whole(), self.scale, is_last=False, is_rough=True)
             # A torus may hold a cycle that only shooting would show.
-            fate = fate if fate and fate.kind is FateKind.CHAOS else None
-        return fate and counting_fading(self.integrator, replace(fate, extinct=self._extinct), self._gone)
+            if not (fate and fate.kind is FateKind.CHAOS) or self._cycles.repeats(latest):
+                return None
+        if not (fate and self._resists_invasion(fate)):
+            return None
+        return counting_fading(self.run, replace(fate, extinct=self._extinct), self._gone)
 
-    def _resume(self, coordinates: LogCoordinates, u: Array) -> None:
-        self._extinct += self.integrator.extinct
-        self.integrator = Integrator(coordinates, tuple(u.tolist()), self._tolerance, self.space.period)
+    @property
+    def _gone(self) -> tuple[int, ...]:
+        return self.run.coordinates.layout.having(*GONE)
 
-    def _restart(self, restart: Restart) -> None:
-        """Skips a slow drift, by going on from further along it."""
-        if self._restarts < MAX_RESTARTS:
-            self._restarts += 1
-            self._resume(*restart)
+    def _stretches(self) -> Stretches:
+        stretches = stretches_for(self.run.coordinates)
+        return stretches._replace(long=()) if self.effort is Effort.QUICK else stretches
+
+    def _follow(self, stage: int) -> Fate:
+        changes = 0
+        while changes < MAX_CHANGES_OF_SPECIES:
+            short, long = self._stretches()
+            if stage >= len(short + long):
+                break
+            if not self.run.coordinates.size and self.run.outcome is None and not self._is_restocked():
+                return point_fate(self.field, (0.0,) * self.field.size)
+            steps = (short + long)[stage]
+            if steps in long and self.run.tolerance < LONG_TOLERANCE and self.run.can_restart:
+                self._resume(Restart(self.run.coordinates, np.array(self.run.u)), LONG_TOLERANCE)
+            run, species = self.run, self.run.species
+            path = run.run(steps, self._arrival())
+            self._note_levels(path)
+            is_whole = run.species == species
+            for fate in self._proposals(path, is_whole, long, steps):
+                if fate and self._resists_invasion(fate):
+                    return fate
+            if run.t >= END_OF_TIME:
+                break
+            if not is_whole:  # a species is extinct or back, and the run starts afresh
+                stage, changes, self.regions, self._itinerary = 0, changes + 1, (), None
+            elif self.run is run:  # after a restart, the same stretch is tried again
+                stage += 1
+        return Fate(FateKind.UNDECIDED)
+
+    def _proposals(
+        self, path: Path, is_whole: bool, long: tuple[int, ...], steps: int
+    ) -> Iterator[Fate | None]:
+        """What each rule makes of a stretch of so many `steps`. It `is_whole` if it kept all its species."""
+        run = self.run
+        yield self._at_sink(path)
+        if is_whole:
+            yield self._at_rest(path)
+        yield self._ended(path)
+        if not is_whole:
+            return
+        yield next((region.fate for region in self.regions if region.holds_path(path)), None)
+        yield self._on_cycle(path)
+        yield self._on_heteroclinic(path)
+        if steps in long and self.run is run:
+            yield self._aperiodic(path, steps == long[0], steps == long[-1])
+
+    def _note_levels(self, path: Path) -> None:
+        if path.coordinates.exposed:
+            levels = path.coordinates.levels.over(path.u)
+            self._highest = np.maximum(self._highest, levels.max(axis=1))
+            self._lowest = np.minimum(self._lowest, np.where(levels > 0, levels, np.inf).min(axis=1))
+            self._latest = levels[:, path.t >= path.t[-1] - path.coordinates.memory].max(axis=1)
+
+    def _resists_invasion(self, fate: Fate) -> bool:
+        """False if a population that the fate lacks is only in a deep trough.
+
+        The rules themselves see that of one in logarithms, which is never too small to be seen rising.
+        """
+        coordinates = self.run.coordinates
+        lacking = [] if fate.present is None else [i for i in range(self.field.size) if i not in fate.present]
+        plain = (coordinates.present[row] for row in coordinates.exposed)
+        rare = [i for i in plain if i in lacking and (self._latest[i] > 0 or self._lowest[i] < UNDERFLOWING)]
+        orbit = fate.sampled(self.field) if rare else None
+        if orbit is None:
+            return True
+        face = sorted(set(lacking) - set(self._gone))
+        return not any(
+            i in rare and rate.sign > 0 for i, rate in invasion_rates(self.field, orbit, face).items()
+        )
+
+    def _is_restocked(self) -> bool:
+        """Whether an event or the past brings a species back once all are gone."""
+        if self.run.coordinates.memory:
+            return bool(self.run.species)
+        return bool(can_return(self.field, np.zeros((self.field.size, 1)), self.run.t).any())
+
+    def _resume(self, restart: Restart, tolerance: float) -> None:
+        self._extinct += self.run.extinct
+        self.run = self.run.restarted(restart.coordinates, tuple(restart.u.tolist()), tolerance)
+
+    def _skip(self, restart: Restart) -> bool:
+        """Skips a slow drift, by going on from further along it, if the run allows that."""
+        if not self.run.can_restart or self._restarts >= MAX_RESTARTS:
+            return False
+        self._restarts += 1
+        self._resume(restart, self.run.tolerance)
+        return True
 
     def _arrival(self) -> Callable[[Point], bool] | None:
         stable = [sink for sink in self.space.sinks(self._gone) if sink.equilibrium.stable]
@@ -230,92 +243,36 @@ class _Run:
 
     def _at_sink(self, path: Path) -> Fate | None:
         gone, states = path.coordinates.layout.having(*GONE), States.of(path.coordinates, path.u, path.f)
-        last = tuple(states.levels[:, -1].tolist())
-
-        def takes(sink: Sink) -> bool:
-            if sink.equilibrium.stable and sink.is_near(last):
-                return True
-            # A run may pass a saddle however closely, so that counts only if it is still there.
-            return bool(
-                sink.takes(states).any()
-                if sink.may_attract
-                else sink.is_near(last) and sink.takes(states)[-1]
+        found = next((sink for sink in self.space.sinks(gone) if sink.takes_run(path, states)), None)
+        last, late = states.levels[:, -1], states.levels[:, len(path.t) // 2 :]
+        if not found and (2 * np.ptp(late, axis=1) < NEARBY * np.maximum(abs(last), self.scale)).all():
+            found = next(
+                (s for s in self.space.unlisted_sinks(last, gone) if s.takes_run(path, states)), None
             )
-
-        found = next(filter(takes, self.space.sinks(gone)), None)
-        late = states.levels[:, len(path.t) // 2 :]
-        if not found and (2 * np.ptp(late, axis=1) < NEARBY * np.maximum(np.abs(last), self.scale)).all():
-            found = next(filter(takes, self.space.unlisted_sinks(late[:, -1], gone)), None)
         return point_fate(self.field, found.equilibrium.point) if found else None
 
     def _at_rest(self, path: Path) -> Fate | None:
-        coordinates = path.coordinates
-        if self.space.period is not None:
-            return self._all_vanishing(path)
-        if self.integrator.coordinates.size != coordinates.size:
+        has_lines = self.space.has_lines(path.coordinates.layout.having(*GONE))
+        found = resting_point(path, self.space.period, self.scale, has_lines, self._highest)
+        if found is None:
             return None
-        has_lines = self.space.has_lines(coordinates.layout.having(*GONE))
-        # Ratios of vanishing species lose their digits at great depth, so a state on the way is tried too.
-        legible = LEGIBLE_DEPTH if coordinates.is_log.all() else PLAIN_LEGIBLE_DEPTH
-        shallow = np.flatnonzero(coordinates.depths(path.u, self.scale).min(axis=0, initial=0.0) > legible)
-        nodes = [*shallow[-1:].tolist(), -1] if coordinates.has_ratios else [-1]
-        rest = detect_rest(coordinates, path.u[:, nodes], path.f[:, nodes], self.scale, has_lines)
-        if not rest.resting.any():
-            return None
-        first = int(rest.resting.argmax())
-        point = coordinates.levels.over(path.u[:, [nodes[first]]])
-        point[np.array(coordinates.present, dtype=int)[rest.vanishing[:, first]]] = 0.0
-        kind = FateKind.LINE if rest.neutral[first] and has_lines else FateKind.POINT
-        return point_fate(self.field, tuple(self.field.onto_totals(point)[:, 0].tolist()), kind)
-
-    def _all_vanishing(self, path: Path) -> Fate | None:
-        """With seasons and every species negligible, the change over a period is each one's invasion rate."""
-        coordinates, returns = path.coordinates, path.u[:, path.returns]
-        is_negligible = (coordinates.depths(path.u, self.scale) < NEGLIGIBLE_DEPTH).all() and (
-            self.field.nonnegative or coordinates.is_log.all()
-        )
-        if not (is_negligible and returns.shape[1] > 1) or self._is_restocked():
-            return None
-        if ((returns[:, -1] < returns[:, -2]) | (~coordinates.is_log & (returns[:, -1] == 0))).all():
-            return point_fate(self.field, (0.0,) * self.field.size)
-        return None
+        point, is_neutral = found
+        return point_fate(self.field, point, FateKind.LINE if is_neutral and has_lines else FateKind.POINT)
 
     def _ended(self, path: Path) -> Fate | None:
-        coordinates, outcome = path.coordinates, self.integrator.outcome
-        levels = coordinates.levels.over(path.u)
-        if outcome is Outcome.DIVERGED or self.space.escaped(levels, self._start).any():
+        outcome = self.run.outcome
+        if self._growth.is_unbounded(path, has_overflowed=outcome is Outcome.DIVERGED):
             return Fate(FateKind.DIVERGES)
-        rising = coordinates.is_log[:, None] & (path.f > 0)
-        deepest = coordinates.depths(path.u, self.scale)[rising].min(initial=0.0)
-        if self._peaks_keep_rising(levels) and deepest < -GROWING_PEAKS:
-            return Fate(FateKind.DIVERGES)
-        if deepest < MIN_LOG_DENSITY:
+        if deepest_recovery(path, self.space) < MIN_LOG_DENSITY:
             return self._on_heteroclinic(path) or Fate(FateKind.UNDECIDED, swings=True)
         if outcome is None:
             return None
-        return Fate(_FAILURES.get(outcome, FateKind.UNDECIDED))
-
-    def _peaks_keep_rising(self, levels: Array) -> bool:
-        """Whether some variable's last three peaks have risen in turn, to far beyond the model's size."""
-        middle = levels[:, 1:-1]
-        is_peak = (middle > levels[:, :-2]) & (middle >= levels[:, 2:]) & (middle > self.space.reach[:, None])
-        for index in np.flatnonzero(is_peak.any(axis=1)).tolist():
-            self._peaks[index] = [*self._peaks[index], *middle[index, is_peak[index]].tolist()][-3:]
-        rising = [len(p) == 3 and RISEN * p[0] < p[1] < p[2] / RISEN for p in self._peaks]
-        if not any(rising):
-            return False
-        highest = np.array(
-            [[peaks[-1] if rises else 0.0] for peaks, rises in zip(self._peaks, rising, strict=True)]
-        )
-        return bool(self.space.escaped(highest, self._start, GROWING_PEAKS)[0])
-
-    def _in_known_region(self, path: Path) -> Fate | None:
-        return next((region.fate for region in self.regions if region.holds_path(path)), None)
+        return Fate(FateKind.UNDEFINED if outcome is Outcome.UNDEFINED else FateKind.UNDECIDED)
 
     def _on_cycle(self, path: Path) -> Fate | None:
-        found = self._closer.close(path, self._at_sink)
+        found = self._cycles.find(path, self.run)
         if isinstance(found, Restart):
-            self._restart(found)
+            self._skip(found)
             return None
         return found
 
@@ -331,25 +288,27 @@ class _Run:
 
     def _aperiodic(self, path: Path, is_first: bool, is_last: bool) -> Fate | None:
         """For the long stretches, of which this may be the first or the last."""
-        if self._is_planar(int((~rare_rows(path, self.scale)).sum())):
+        if is_planar(self.field, int((~rare_rows(path, self.scale)).sum())):
             return None
-        fate, growth = classify_aperiodic(
-            path, self.scale, is_last, self.effort is Effort.KIND and not is_first
-        )
+        is_rough = self.effort is Effort.KIND and not is_first
+        fate, growth = classify_aperiodic(path, self.scale, is_last, is_rough)
         sinks = [sink.equilibrium.point for sink in self.space.sinks(self._gone) if sink.may_attract]
         if growth < -STEADY and self._contract(path, sinks):
             return None
         # Beside a sink, chaos may be a transient, and is watched for longer.
-        if fate and not (fate.kind is FateKind.CHAOS and sinks and is_first):
+        if (
+            fate
+            and not (fate.kind is FateKind.CHAOS and sinks and is_first)
+            and not self._cycles.repeats(path)
+        ):
             return fate
         return lasting_oscillation(path, self.scale) if self.effort is Effort.SURVIVORS else None
 
     def _contract(self, path: Path, sinks: list[Point]) -> bool:
-        """Restarts nearer to a sink that a shrinking orbit surrounds, if there is one."""
+        """Restarts nearer to a sink that a shrinking orbit surrounds, if there is one, and no rule fires."""
         low, high = path.extremes()
-        for point in sinks:
+        for point in () if path.firings else sinks:
             centre = np.array(path.coordinates.from_state(point))
             if ((low <= centre) & (centre <= high)).all():
-                self._restart(Restart(path.coordinates, centre + CONTRACTION * (path.u[:, -1] - centre)))
-                return True
+                return self._skip(Restart(path.coordinates, centre + CONTRACTION * (path.u[:, -1] - centre)))
         return False

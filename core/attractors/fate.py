@@ -7,13 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from ..equilibrium.listing import equilibria
-from ..expressions.rules import pulsed_step
+from ..expressions.rules import Rule, Trigger
 from ..formatting import show_point
 from ..geometry import Point
-from ..integrate.forcing import forcing_period
-from ..periodic.invasion import invasion_rates
-from ..periodic.shooting import NEUTRAL
-from ..reduction import reduction
+from ..models.field import Field
+from ..periodic.invasion import SampledOrbit, invasion_rates
+from ..periodic.return_map import NEUTRAL
+from ..reduction import reduction, untested
 from ..scenario import Scenario
 from .classify import classify_limit_set
 from .fates import Fate, FateKind
@@ -29,37 +29,56 @@ def fate(scenario: Scenario, start: Sequence[float] | None = None) -> Fate:
 
 
 def follow(scenario: Scenario, start: Point, extinct: tuple[int, ...] = ()) -> Fate:
-    """The same from any state, with the variables numbered in `extinct` held at zero."""
-    reduced = reduction(scenario if start == scenario.start else replace(scenario, starts=(start,)))
+    """The same from any state, with the variables numbered in `extinct` held at zero.
+
+    A rule can cost a model its totals, its logarithms and its theorems. So if none has fired, the model
+    without its rules `when` proposes the fate, which stands if no test turns true on it either.
+    """
+    scenario = scenario if start == scenario.start else replace(scenario, starts=(start,))
+    found, field = _judged(scenario, extinct), scenario.field()
+    tests = [rule for rule in field.system.jumps if rule.trigger is Trigger.WHEN]
+    if found.has_fired or not tests or scenario.is_reduced:
+        return found
+    free = untested(scenario)
+    if found.kind is not FateKind.UNDECIDED and _structure(free) == _structure(scenario):
+        return found
+    proposal = _judged(free, extinct)
+    if not _is_clear_of(tests, field, free, proposal):
+        return found
+    # The table of this model may have no row for that equilibrium.
+    return described(scenario.model, replace(proposal, label=None)) if proposal.label else proposal
+
+
+def _structure(scenario: Scenario) -> tuple[object, ...]:
+    reduced = reduction(scenario)
+    return reduced.totals, reduced.tallies, [g is None for g in scenario.field().system.growth]
+
+
+def _is_clear_of(tests: Sequence[Rule], field: Field, free: Scenario, proposal: Fate) -> bool:
+    """Whether each test is all over the attractor as it is at the start.
+
+    A heteroclinic cycle comes ever nearer to saddles, so those stand for it.
+    """
+    orbits = [proposal.sampled(field)]
+    if proposal.kind is FateKind.HETEROCLINIC:
+        orbits = [SampledOrbit.at_rest(field, e.point) for e in equilibria(free) if not all(e.point)]
+    margins = [rule.margin for rule in tests]
+    with np.errstate(all="ignore"):
+        first = np.sign(SampledOrbit.at_rest(field, free.start).values(field, margins)[:, :1])
+        return all(orbit and (np.sign(orbit.values(field, margins)) == first).all() for orbit in orbits)
+
+
+def _judged(scenario: Scenario, extinct: tuple[int, ...]) -> Fate:
+    reduced, start = reduction(scenario), scenario.start
     kept = reduced.kept
     own, lost = tuple(start[index] for index in kept), tuple(kept.index(i) for i in extinct if i in kept)
     end = classified(phase_space(reduced.scenario), own, lost, reduced.history)
     if any(total.weights[kept[index]] for total in reduced.totals for index in end.extinct):
         # A population that is held at zero against its own rate no longer balances the others.
-        whole = replace(scenario, starts=(start,), is_reduced=True)
-        return named(whole, classified(phase_space(whole), start, extinct))
+        whole = replace(scenario, is_reduced=True)
+        return named(whole, classified(phase_space(whole), start, extinct, reduction(whole).history))
     found = named(reduced.scenario, end)
-    found = with_tallies(reduced, found) if reduced.tallies else found
-    return _with_both_sides(scenario, found) if scenario.field().is_map else found
-
-
-def _with_both_sides(scenario: Scenario, found: Fate) -> Fate:
-    """A map's orbit has the states after its events. Its extremes count those before them too."""
-    field = scenario.field()
-    if not field.system.rules or field.system.lags or found.min is None or found.max is None:
-        return found
-    reader = scenario.model.names_reader
-    before = pulsed_step(reader.graph, reader.outputs, reader.rules, eventual=True).before
-    if found.orbit is None or found.times is None:
-        times = np.arange(forcing_period(field) or 1.0)
-        states = np.repeat(np.array(found.min)[:, None], len(times), axis=1)
-    else:
-        states, times = found.orbit.T, found.times
-    with np.errstate(all="ignore"):
-        levels = np.hstack([field.formula(nodes).over(states, times) for nodes in before])
-    levels = np.maximum(levels, 0.0) if field.nonnegative else levels
-    low, high = np.fmin(found.min, levels.min(axis=1)), np.fmax(found.max, levels.max(axis=1))
-    return replace(found, min=tuple(low.tolist()), max=tuple(high.tolist()))
+    return with_tallies(reduced, found) if reduced.tallies else found
 
 
 @lru_cache(maxsize=128)

@@ -20,6 +20,7 @@ def point_fate(field: Field, point: Point, kind: FateKind = FateKind.POINT) -> F
     fate = Fate(kind, point, min=point, max=point, present=present)
     if not field.is_map or kind is not FateKind.POINT:
         return fate
+    fate = _with_both_sides(field, fate)
     if field.system.lags:
         return replace(fate, period=1)
     counted = list(present if field.nonnegative else range(field.size))
@@ -39,28 +40,34 @@ def orbit_fate(kind: FateKind, path: Path, scale: Sequence[float], lost: Sequenc
     gone = [*coordinates.layout.having(*GONE), *coordinates.field.system.invariant_face(zeros)]
     orbit, extremes = coordinates.levels.over(u), np.sort(coordinates.levels.over(ends))
     orbit[gone] = extremes[gone] = 0.0
+    if coordinates.field.nonnegative:  # a cubic dips below a population that touches zero
+        orbit, extremes = np.maximum(orbit, 0.0), np.maximum(extremes, 0.0)
     low, high = (tuple(column) for column in extremes.T.tolist())
     present = tuple(index for index in range(len(orbit)) if index not in gone)
-    return Fate(kind, orbit=orbit.T, min=low, max=high, present=present, times=t - t[0], weights=weights)
+    fate = Fate(kind, orbit=orbit.T, min=low, max=high, present=present, times=t - t[0], weights=weights)
+    return _with_both_sides(coordinates.field, fate)
 
 
-def cycle_fate(
-    kind: FateKind,
-    path: Path,
-    multipliers: tuple[complex, ...],
-    scale: Sequence[float],
-    has_constraint_modes: bool = True,
-) -> Fate:
-    """From one period of a closed orbit. An orbit that goes nowhere is a point.
+def _with_both_sides(field: Field, fate: Fate) -> Fate:
+    """A map's orbit has the states after its events. Its extremes count those before them too."""
+    nodes = [node for rule in field.system.rules for node in rule.before]
+    if not (nodes and fate.min and fate.max and (orbit := fate.sampled(field))):
+        return fate
+    with np.errstate(all="ignore"):
+        levels = np.hstack(np.split(orbit.values(field, nodes), len(nodes) // field.size))
+    levels = np.maximum(levels, 0.0) if field.nonnegative else levels
+    low, high = np.fmin(fate.min, levels.min(axis=1)), np.fmax(fate.max, levels.max(axis=1))
+    return replace(fate, min=tuple(low.tolist()), max=tuple(high.tolist()))
 
-    If it `has_constraint_modes`, the `multipliers` include one for each held total.
-    """
+
+def cycle_fate(kind: FateKind, path: Path, multipliers: tuple[complex, ...], scale: Sequence[float]) -> Fate:
+    """From one period of a closed orbit. An orbit that goes nowhere is a point."""
     field, fate = path.coordinates.field, orbit_fate(kind, path, scale)
-    if fate.max is not None and (np.ptp(path.u, axis=1) <= SMALLEST * path.coordinates.units(scale)).all():
-        return point_fate(field, fate.max)
+    if fate.orbit is not None and (np.ptp(path.u, axis=1) <= SMALLEST * path.coordinates.units(scale)).all():
+        return point_fate(field, tuple(fate.orbit.max(axis=0).tolist()))
     period = round(path.duration) if field.is_map else float(f"{path.duration:.14g}")
-    if has_constraint_modes:
-        multipliers = tuple(field.without_constraint_modes(multipliers, path.coordinates.present, period))
+    # A delay has endlessly many.
+    multipliers = tuple(sorted(multipliers, key=abs, reverse=True)[: max(path.coordinates.size, 2)])
     radius = max(map(abs, multipliers), default=0.0)
     exponent = float(np.log(radius)) / period if kind is FateKind.PERIODIC and radius else None
     return replace(fate, period=period, exponent=exponent, multipliers=multipliers)

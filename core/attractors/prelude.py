@@ -3,16 +3,13 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..geometry import Point
 from ..integrate.coordinates import TINY, LogCoordinates, Mode
 from ..integrate.integrator import Integrator
+from ..integrate.past import Past
 from ..integrate.timetable import SAME_TIME, Timetable
 from .phase_space import PhaseSpace
-
-# That of the short stretches which follow it.
-TOLERANCE = 1e-8
+from .stretches import DELAYED_TOLERANCE, TOLERANCE
 
 
 def prelude_end(space: PhaseSpace) -> float | None:
@@ -26,22 +23,29 @@ def prelude_end(space: PhaseSpace) -> float | None:
     return space.period * max(math.ceil(until / space.period * (1 - SAME_TIME)), 1)
 
 
-def after_prelude(
-    space: PhaseSpace, start: Sequence[float], extinct: Sequence[int] = ()
-) -> Integrator | None:
-    """The run from `start`, taken to the end of the prelude, if there is one."""
-    if (end := prelude_end(space)) is None:
-        return None
-    coordinates = LogCoordinates.around(space.field_from_start, start, extinct)
-    integrator = Integrator(
-        coordinates, coordinates.from_state(start), TOLERANCE, space.period, eventual=False
+def long_run(
+    space: PhaseSpace, start: Point, extinct: Sequence[int], history: Sequence[int | None], tolerance: float
+) -> Integrator:
+    """The run from `start`, taken past the prelude. With delays, `history` has the nodes of its past."""
+    field, end = space.field_from_start, prelude_end(space)
+    past = Past(field, start, history) if field.system.lags else None
+    if end is None and not past:
+        coordinates = LogCoordinates.around(space.field, start, extinct)
+        return Integrator(coordinates, coordinates.from_state(start), tolerance, space.period)
+    coordinates, own = (
+        LogCoordinates.around(field, start, extinct, past=past),
+        DELAYED_TOLERANCE if past else TOLERANCE,
     )
-    with np.errstate(all="ignore"):
-        integrator.run_until(end)
-    return integrator
+    run = Integrator(coordinates, coordinates.from_state(start), own, space.period, eventual=False)
+    run.run_until(end or 0.0)
+    if run.outcome or not run.can_restart:
+        return run
+    levels = _surviving_levels(run)
+    coordinates = LogCoordinates.around(space.field, levels, run.coordinates.layout.having(Mode.EXTINCT))
+    return run.restarted(coordinates, coordinates.from_state(levels), tolerance)
 
 
-def surviving_levels(run: Integrator) -> Point:
+def _surviving_levels(run: Integrator) -> Point:
     """The run's state, in which a population that has underflowed is still not zero."""
     modes, levels = run.coordinates.layout.modes, run.coordinates.levels.at(run.u)
     return tuple(

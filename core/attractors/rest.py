@@ -8,10 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..integrate.coordinates import ABSENT, LogCoordinates
+from ..geometry import Point
+from ..integrate.coordinates import ABSENT, GONE, LogCoordinates
+from ..integrate.extinction import can_return, fed_by_the_past
+from ..integrate.path import Path
 from ..numerics.floats import Array, Mask, in_all_rows
 from ..numerics.linear import fastest_growth
 from ..numerics.newton import least_squares
+from ..periodic.invasion import SampledOrbit, invasion_rates
 from .sinks import RESOLUTION
 
 # Below this depth, the logarithm of its share of its scale, a variable is under 1e-10 of any sum that it is
@@ -26,6 +30,13 @@ NEUTRAL_AT_REST = 1e-6
 FORESIGHT = 250.0
 # Only this much if one of them is not in logarithms, so that their products don't underflow.
 PLAIN_FORESIGHT = 30.0
+# Down to this depth, the difference of two logarithms is right to 1e-12, as a ratio of rare species needs.
+LEGIBLE_DEPTH = -2000.0
+# A rare variable that is not in logarithms keeps its digits in a product of three only down to this depth.
+PLAIN_LEGIBLE_DEPTH = -60.0
+# On a line of equilibria nothing damps the errors of the steps. With delays, they add up to this share of the
+# greatest level that a variable has had.
+UNDAMPED_ERROR = 2e-6
 
 
 class Rest(NamedTuple):
@@ -34,6 +45,75 @@ class Rest(NamedTuple):
     resting: Mask
     neutral: Mask
     vanishing: Mask
+
+
+def resting_point(
+    path: Path, period: float | None, scale: Sequence[float], has_lines: bool, highest: Array
+) -> tuple[Point, bool] | None:
+    """Where the run along `path` has come to rest, if it has, and whether a mode there is neutral.
+
+    `period` is that of any forcing, and `highest` has the greatest level that each variable has had.
+    """
+    coordinates, field = path.coordinates, path.coordinates.field
+    if period is not None:
+        return ((0.0,) * field.size, False) if _all_vanish(path, scale) else None
+    if coordinates.memory:
+        return _with_past_at_rest(path, scale, has_lines, highest)
+    # Ratios of vanishing species lose their digits at great depth, so a state on the way is tried too.
+    legible = LEGIBLE_DEPTH if coordinates.is_log.all() else PLAIN_LEGIBLE_DEPTH
+    shallow = np.flatnonzero(coordinates.depths(path.u, scale).min(axis=0, initial=0.0) > legible)
+    nodes = [*shallow[-1:].tolist(), -1] if coordinates.has_ratios else [-1]
+    rest = detect_rest(coordinates, path.u[:, nodes], path.f[:, nodes], scale, has_lines)
+    if not rest.resting.any():
+        return None
+    first = int(rest.resting.argmax())
+    point = coordinates.levels.over(path.u[:, [nodes[first]]])
+    point[np.array(coordinates.present, dtype=int)[rest.vanishing[:, first]]] = 0.0
+    return tuple(field.onto_totals(point)[:, 0].tolist()), bool(rest.neutral[first])
+
+
+def _all_vanish(path: Path, scale: Sequence[float]) -> bool:
+    """With seasons and every species negligible, the change over a period is each one's invasion rate."""
+    coordinates, field, returns = path.coordinates, path.coordinates.field, path.u[:, path.returns]
+    is_negligible = (coordinates.depths(path.u, scale) < NEGLIGIBLE_DEPTH).all()
+    if not (is_negligible and (field.nonnegative or coordinates.is_log.all()) and returns.shape[1] > 1):
+        return False
+    restocked = can_return(field, np.zeros((field.size, 1)), float(path.t[-1]))[:, 0]
+    if restocked[sorted(set(range(field.size)) - field.system.invariant_face(range(field.size)))].any():
+        return False
+    return bool(((returns[:, -1] < returns[:, -2]) | (~coordinates.is_log & (returns[:, -1] == 0))).all())
+
+
+def _with_past_at_rest(
+    path: Path, scale: Sequence[float], has_lines: bool, highest: Array
+) -> tuple[Point, bool] | None:
+    """With delays, each coordinate must be negligible or still all through the past, and no mode may grow."""
+    from ..integrate.delayed_form import DelayedForm  # here, since most models have no delay
+
+    coordinates, field, present = path.coordinates, path.coordinates.field, list(path.coordinates.present)
+    if path.duration < 2 * coordinates.memory:
+        return None
+    u = path.u[:, int(np.searchsorted(path.t, path.t[-1] - 2 * coordinates.memory, side="right")) - 1 :]
+    vanishing = coordinates.depths(u, scale).max(axis=1) < NEGLIGIBLE_DEPTH
+    if has_lines:  # what is left of an inflow less the same flow a delay later may be their error alone
+        is_error = abs(u).max(axis=1) < UNDAMPED_ERROR * highest[present]
+        vanishing |= is_error & np.isin(present, fed_by_the_past(field.system))
+    ranges = np.ptp(u, axis=1) / coordinates.own_units(scale, u.max(axis=1))
+    if not (vanishing | (ranges < (UNDAMPED_ERROR if has_lines else STILL))).all():
+        return None
+    fading = np.array(present, dtype=int)[vanishing].tolist()
+    point = coordinates.levels.over(u[:, -1:])[:, 0]
+    point[fading] = 0.0
+    missing = field.system.invariant_face([*fading, *coordinates.layout.having(*GONE)])
+    rates = invasion_rates(field, SampledOrbit.at_rest(field, point), [i for i in fading if i in missing])
+    own = DelayedForm(field).linearized(point.tolist()).among([i for i in present if i not in fading])
+    if not (np.isfinite(own.A).all() and np.isfinite(own.B).all()):
+        return None
+    growth = [root.real for root in own.roots(1).values[:1]] + [rate.value for rate in rates.values()]
+    # The point is known only to `UNDAMPED_ERROR`, and a neutral root moves with it.
+    if any(rate * coordinates.memory > (RESOLUTION if has_lines else 0.0) for rate in growth):
+        return None
+    return tuple(point.tolist()), has_lines
 
 
 def detect_rest(

@@ -18,9 +18,9 @@ from ..models.results import Equilibrium
 from ..numerics.floats import ZERO, Array
 from ..numerics.sequences import weyl_sequence
 from ..scenario import Scenario
-from .classify import Effort, classify_limit_set
+from .classify import classify_limit_set
 from .fate import classified, is_attractor, is_repelling, named, remember
-from .fates import Fate
+from .fates import Effort, Fate
 from .limit_sets import point_fate
 from .phase_space import PhaseSpace, phase_space
 from .refinement import UNKNOWN

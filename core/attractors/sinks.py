@@ -14,11 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..equilibrium.region_of_attraction import attracting_ellipsoid
+from ..expressions.rules import Trigger
 from ..geometry import Point
 from ..integrate.coordinates import LogCoordinates
+from ..integrate.path import Path
 from ..models.field import Field
 from ..models.results import Equilibrium, PointType
 from ..numerics.floats import Array, Indices, Mask
+from .stationarity import KEPT_PACE
 
 # Distances from an equilibrium are shares of its own levels, or of the scale where a level is zero.
 # Runs can't tell an orbit this near to a stable equilibrium from the equilibrium: see `LEAST_AMPLITUDE`.
@@ -117,9 +120,18 @@ class Sink:
         if self._is_hyperbolic:
             damping = min((-rate.real / abs(rate) for rate in self._rates if rate), default=1.0)
             radius = RESOLUTION if self._ellipsoid is None or damping < WEAK_DAMPING else 0.0
-        return max(
-            min([radius, *(SHARE_OF_GAP * self._distance(other) for other in self._others)]), ON_MANIFOLD
-        )
+        return max(min(radius, SHARE_OF_GAP * self._gap), ON_MANIFOLD)
+
+    @cached_property
+    def _gap(self) -> float:
+        """The distance to the nearest other equilibrium or, to first order, to the threshold of a rule."""
+        system, gaps = self.field.system, list(map(self._distance, self._others))
+        for rule in system.jumps:
+            if rule.trigger is Trigger.WHEN:
+                nodes = [rule.margin, *system.jacobian([rule.margin])]
+                margin, *slopes = self.field.formula(nodes).at(self.equilibrium.point)
+                gaps.append(abs(margin) / (float(np.abs(slopes) @ self.unit) or ON_MANIFOLD))
+        return min(gaps, default=math.inf)
 
     @cached_property
     def _growing_modes(self) -> Array:
@@ -127,7 +139,7 @@ class Sink:
         unit = np.array(self.unit)
         with np.errstate(all="ignore"):
             matrix = self.field.jacobian(self.equilibrium.point) * unit / unit[:, None]
-        if self.equilibrium.sliding or not np.isfinite(matrix).all():
+        if self.equilibrium.sliding or self.field.system.lags or not np.isfinite(matrix).all():
             return np.eye(len(unit))
         values, left = np.linalg.eig(matrix.T)
         rows: Array = left.T[[self.field.exponent(value) >= 0 for value in values.tolist()]]
@@ -147,6 +159,35 @@ class Sink:
             z = self._ellipsoid @ (levels - np.array(self.equilibrium.point)[:, None])
             held |= (z * z).sum(axis=0) < 1
         return held
+
+    def takes_run(self, path: Path, states: States) -> bool:
+        """Whether the run along `path`, which has these `states`, is bound for the equilibrium."""
+        if memory := path.coordinates.memory:
+            if path.duration < 2 * memory:
+                return False
+            # The state is the whole past, and a step may be longer than that.
+            first = int(np.searchsorted(path.t, path.t[-1] - 2 * memory, side="right")) - 1
+            return bool(self.takes(states.take(np.arange(first, len(path.t)))).all()) or self._decays(
+                path, states
+            )
+        last = tuple(states.levels[:, -1].tolist())
+        if self.equilibrium.stable and self.is_near(last):
+            return True
+        # A run may pass a saddle however closely, or be taken away by a rule, so then it must still be there.
+        if self.may_attract and not path.firings:
+            return bool(self.takes(states).any())
+        return self.is_near(last) and bool(self.takes(states)[-1])
+
+    def _decays(self, path: Path, states: States) -> bool:
+        """Whether the run is near enough to decay as the linear system does, and is seen to."""
+        if not self._is_hyperbolic or path.firings:
+            return False
+        distances = abs((states.levels.T - self.equilibrium.point) / self.unit).max(axis=1)
+        middle = path.t[0] + path.duration / 2
+        early, late = distances[path.t <= middle].max(), distances[path.t >= middle].max()
+        rate = max(rate.real for rate in self._rates)
+        is_near = late < min(NORMAL_FORM_RADIUS, SHARE_OF_GAP * self._gap)
+        return bool(is_near and late < early * math.exp(KEPT_PACE * rate * path.duration / 2))
 
     def takes(self, states: States) -> Mask:
         """Which of these states are bound for the equilibrium."""

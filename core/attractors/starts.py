@@ -19,9 +19,9 @@ from ..integrate.coordinates import GONE, LogCoordinates
 from ..numerics.floats import Array, Indices, Mask, in_all_rows
 from ..progress import report
 from .annulus import annulus_for
-from .classify import MIN_LOG_DENSITY, Effort, classify_from, classify_limit_set
+from .classify import MIN_LOG_DENSITY, classify_from, classify_limit_set
 from .fate import is_repelling, remember
-from .fates import Fate, FateKind
+from .fates import Effort, Fate, FateKind
 from .limit_sets import point_fate
 from .phase_space import PhaseSpace
 from .prelude import prelude_end

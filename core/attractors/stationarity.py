@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..integrate.coordinates import GONE
 from ..integrate.path import Path
 from ..numerics.floats import ZERO, Array, Mask, in_all_rows
 from ..numerics.statistics import BLOCKS, CLEAR, Estimate, block_edges
@@ -28,6 +29,17 @@ def rare_rows(path: Path, scale: Sequence[float]) -> Mask:
     depths = path.coordinates.depths(path.u[:, len(path.t) // 2 :], scale)
     rare: Mask = path.coordinates.is_log & (depths.max(axis=1) < RARE_DEPTH)
     return rare
+
+
+def rare_species(path: Path, scale: Sequence[float]) -> list[int]:
+    """The variables in those rows, with any stages that stayed as rare, and that nothing else feeds."""
+    coordinates = path.coordinates
+    is_rare = coordinates.depths(path.u[:, len(path.t) // 2 :], scale).max(axis=1) < RARE_DEPTH
+    is_rare &= coordinates.is_log | coordinates.field.nonnegative
+    rare = {index for index, own in zip(coordinates.present, is_rare.tolist(), strict=True) if own}
+    if not rare:
+        return []
+    return sorted(rare & coordinates.field.system.invariant_face({*rare, *coordinates.layout.having(*GONE)}))
 
 
 class Blocks(NamedTuple):

@@ -19,11 +19,12 @@ from ..numerics.floats import Array
 from ..periodic.near_returns import LEAST_AMPLITUDE, MAX_LAG
 from ..progress import report, watching_part
 from ..scenario import Scenario
-from .classify import LONG_TOLERANCE, classify_from, classify_limit_set, classify_recorded
+from .classify import classify_from, classify_limit_set, classify_recorded
 from .fates import Effort, Fate, FateKind
 from .limit_sets import orbit_fate
 from .phase_space import PhaseSpace, phase_space
 from .stationarity import rare_rows
+from .stretches import LONG_TOLERANCE
 
 # This many values run together, so that their records take about 100 MB at most.
 CHUNK = 256
@@ -162,6 +163,8 @@ class _Sweep:
 
 def _oscillates(path: Path, space: PhaseSpace) -> bool:
     """Whether the run goes on turning, with no sign of dying down. Any other is soon classified alone."""
+    if len(path.t) < 2:  # its steps have grown past the end of time
+        return False
     rows = ~rare_rows(path, space.scale)
     early, late = (np.ptp(half, axis=1) for half in np.array_split(path.u[rows], 2, axis=1))
     turns = (np.diff(np.sign(path.f[rows]), axis=1) != 0).sum(axis=1)

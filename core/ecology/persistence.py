@@ -15,8 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..attractors.bounds import upper_bounds
-from ..attractors.classify import Effort
-from ..attractors.fates import FateKind
+from ..attractors.fates import Effort, FateKind
 from ..attractors.heteroclinic import is_attracting
 from ..attractors.search import attractors
 from ..errors import InputError

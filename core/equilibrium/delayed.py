@@ -46,10 +46,13 @@ def delayed_equilibrium(
 ) -> Equilibrium:
     """Without a label. With a root on the imaginary axis, and none beyond it, the verdict is undecided."""
     linear = DelayedForm(field).linearized(point).among(living)
+    undefined = (complex(math.nan, math.nan),) * len(living)
+    unknown = Equilibrium("", point, jacobian, undefined, PointType.NON_HYPERBOLIC, None)
     if not (np.isfinite(linear.A).all() and np.isfinite(linear.B).all()):
-        undefined = (complex(math.nan, math.nan),) * len(living)
-        return Equilibrium("", point, jacobian, undefined, PointType.NON_HYPERBOLIC, None)
+        return unknown
     roots, is_complete = characteristic_roots(field, linear, living, max(len(living), 2))
+    if not (roots or is_complete):  # the delay is too long for any root to be resolved
+        return unknown
     count = max(len(living), 2, min(sum(root.real >= 0 for root in roots), MOST_LISTED))
     splits_a_pair = count < len(roots) and roots[count] == roots[count - 1].conjugate()
     listed = roots[: count + splits_a_pair]

@@ -34,12 +34,15 @@ class Rule(NamedTuple):
 
     `timing` has the nodes of the period and the first time, for `every`, and of the times, for `at`. For
     `when` it has the test, and then its margin: a continuous function that is positive where the test holds.
+
+    Once a map's rules are part of its rates, `before` has the nodes of the state just before this one's jump.
     """
 
     text: str
     trigger: Trigger
     timing: tuple[int, ...]
     after: tuple[int, ...]
+    before: tuple[int, ...] = ()
 
     @property
     def margin(self) -> int:
@@ -52,7 +55,8 @@ class Rule(NamedTuple):
     def mapped(self, change: Callable[[Sequence[int]], Sequence[int]], kept: Sequence[int]) -> "Rule":
         """The rule with its nodes changed, for a system of the variables numbered in `kept`."""
         after = change([self.after[index] for index in kept])
-        return self._replace(timing=tuple(change(self.timing)), after=tuple(after))
+        before = change([self.before[index] for index in kept]) if self.before else ()
+        return self._replace(timing=tuple(change(self.timing)), after=tuple(after), before=tuple(before))
 
 
 def is_rule(line: str) -> bool:

@@ -83,7 +83,9 @@ class System:
 
     def with_rules_applied(self, eventual: bool) -> "System":
         """A map whose every step ends with its events."""
-        return self.with_rates(pulsed_step(self.graph, self.rates, self.rules, eventual).next)
+        step = pulsed_step(self.graph, self.rates, self.rules, eventual)
+        rules = (rule._replace(before=state) for rule, state in zip(self.rules, step.before, strict=True))
+        return self.with_rates(step.next).with_rules(rules)
 
     def replacing(self, replacements: Mapping[int, int], steep: Nodes = ()) -> "System":
         """The system with some nodes replaced by others, in its rates and in its rules."""
@@ -104,7 +106,8 @@ class System:
     @cached_property
     def jumps(self) -> tuple[Rule, ...]:
         """The rules that make a flow jump again and again, and so are part of its long run."""
-        return () if self.is_map else tuple(rule for rule in self.rules if rule.trigger is not Trigger.AT)
+        lasting = (rule for rule in self.rules if rule.trigger is not Trigger.AT)
+        return () if self.is_map else tuple(rule for rule in lasting if rule.after != self.variables)
 
     def triggered(self, trigger: Trigger) -> tuple[Rule, ...]:
         return tuple(rule for rule in self.rules if rule.trigger is trigger)

@@ -68,7 +68,9 @@ def _scenario(file: OdeFile, name: str) -> Scenario:
     history = _history(file, formulas, reader)
     is_map = file.steps or file.options.get("meth", Entry("", 0)).text.lower().startswith("d")
     if is_map:
-        words = "a map's event is applied to the step that passes it, where XPPAUT interpolates within the step"
+        words = (
+            "a map's event is applied to the step that passes it, where XPPAUT interpolates within the step"
+        )
         file.differences += [Entry(words, event.line) for event in file.events]
     total = abs(_option(file, "total", _TOTAL))
     view = _plot_range(file, total)
@@ -251,7 +253,8 @@ def _differences(entries: Iterable[Entry]) -> list[str]:
     for words, line in sorted(set(entries), key=lambda entry: entry[::-1]):
         lines.setdefault(words, []).append(line)
     notes = [
-        f"{'Lines' if len(at) > 1 else 'Line'} {_some(list(map(str, at)))}: {words}." for words, at in lines.items()
+        f"{'Lines' if len(at) > 1 else 'Line'} {_some(list(map(str, at)))}: {words}."
+        for words, at in lines.items()
     ]
     if len(notes) <= MAX_LISTED:
         return notes

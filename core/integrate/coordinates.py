@@ -30,6 +30,8 @@ RAISED_BELOW = -100.0
 WIDEST_RATIO = 200.0
 # Stands in for zero as a size, just above the denormal numbers.
 TINY = 1e-300
+# A population's own unit shrinks with its level down to this share of its scale, and so is never zero.
+SMALLEST_UNIT = 1e-30
 # The logarithm that stands for a level of zero: its exponential underflows.
 ABSENT = -1e4
 
@@ -115,6 +117,11 @@ class LogCoordinates:
         return tuple(1 if height > 0 else -1 for height in self.formula(self.field.system.surfaces).at(u, t))
 
     @property
+    def memory(self) -> float:
+        """The longest delay. A run's state is its path over that long."""
+        return max(self.past.delays) if self.past else 0.0
+
+    @property
     def has_ratios(self) -> bool:
         return self._transformed.has_ratios
 
@@ -132,7 +139,9 @@ class LogCoordinates:
         """u just after a rule, followed by its Jacobian in u and in time, row by row."""
         if rule not in self._jumps:
             nodes = self._transformed.jump(rule)
-            slopes = self.field.system.jacobian(nodes, [*self._transformed.leaves, self.field.system.graph.time])
+            slopes = self.field.system.jacobian(
+                nodes, [*self._transformed.leaves, self.field.system.graph.time]
+            )
             self._jumps[rule] = self._bound([*nodes, *slopes])
         return self._jumps[rule]
 
@@ -242,6 +251,15 @@ class LogCoordinates:
     def units(self, scale: Sequence[float]) -> Array:
         """For each coordinate, a change that counts as large: 1 in a logarithm, or else its scale."""
         return np.where(self.is_log, 1.0, np.take(scale, np.array(self.present, dtype=np.intp)))
+
+    def own_units(self, scale: Sequence[float], levels: Array) -> Array:
+        """`units`, but a population not in logarithms is measured by its entry in `levels`, if that is less.
+
+        Otherwise its slow growth or decay in a deep trough would pass for rest.
+        """
+        units, exposed = self.units(scale), self.exposed
+        units[exposed] *= np.clip(levels[exposed] / units[exposed], SMALLEST_UNIT, 1.0)
+        return units
 
     def depths(self, u: Array, scale: Sequence[float]) -> Array:
         """ln(|x| / scale) for coordinates of shape (n, m), with no underflow."""

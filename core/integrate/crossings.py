@@ -173,7 +173,11 @@ def _resolving(margin: Callable[[float], float], first: _Sample, last: _Sample) 
         bend = ((mb - m0) / b - (m1 - m0)) / (b - 1)
         slope = m1 - m0 - bend
         miss = abs(m0 + a * (slope + a * bend) - ma)
-        if miss > RESOLVED * max(abs(m0), abs(ma), abs(mb), abs(m1)) and cuts < MAX_CUTS and parts < MAX_PARTS:
+        if (
+            miss > RESOLVED * max(abs(m0), abs(ma), abs(mb), abs(m1))
+            and cuts < MAX_CUTS
+            and parts < MAX_PARTS
+        ):
             waiting += [(*pair, cuts + 1) for pair in pairwise(samples)][::-1]
             continue
         if bend and 0 < (share := -slope / (2 * bend)) < 1:

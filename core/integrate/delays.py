@@ -7,6 +7,7 @@ Differential Equations", 2003).
 
 import math
 from bisect import bisect_right, insort
+from copy import copy
 from functools import partial
 from itertools import pairwise
 
@@ -101,7 +102,7 @@ class DelayedFixedStepper(FixedStepper):
     ) -> tuple[Point, Point, float]:
         past, new, slope = self.coordinates.past, tuple(y + h * rate for y, rate in zip(u, f, strict=True)), f
         assert past
-        for _ in range(MAX_ITERATIONS * (h > min(past.delays))):
+        for _ in range(MAX_ITERATIONS if h > min(past.delays) else 0):
             past.record(self.coordinates.layout, (t, u, f), t + h, new, slope)
             new, slope = self._plain(rates, t, u, f, h, relative, absolute)[:2]
         return self._plain(rates, t, u, f, h, relative, absolute)
@@ -118,6 +119,11 @@ class Breakpoints:
             if time > 0:
                 self._add(time, 1)
 
+    def copy(self) -> "Breakpoints":
+        other = copy(self)
+        other._ahead = list(self._ahead)
+        return other
+
     def _margin(self, time: float) -> float:
         return 4 * SWITCH_WIDTH * time
 
@@ -132,7 +138,7 @@ class Breakpoints:
         """Passes on the breakpoints that the run has reached, and any jump of its own."""
         count = bisect_right(self._ahead, (t, EXPLICIT_ORDER + 2))
         reached, self._ahead = self._ahead[:count], self._ahead[count:]
-        for time, order in [(t, 0)] * (is_event or not reached) + reached:
+        for time, order in [(t, 0), *reached] if is_event or not reached else reached:
             if order < (EXPLICIT_ORDER if len(self._ahead) < MAX_BREAKPOINTS else 2):
                 for delay in self._delays:
                     self._add(time + delay, order + 1)
@@ -149,13 +155,29 @@ class DelayedFlow(EventFlow):
     """Records each step in the coordinates' past. A population at zero returns once its rate is positive."""
 
     def __init__(
-        self, coordinates: LogCoordinates, u: Point, launch: Launcher, moments: Moments, eventual: bool
+        self,
+        coordinates: LogCoordinates,
+        u: Point,
+        launch: Launcher,
+        breakpoints: Breakpoints,
+        eventual: bool,
+        t: float = 0.0,
     ) -> None:
         assert coordinates.past
-        self._past = coordinates.past
-        self._breakpoints = Breakpoints(self._past.delays, moments, self._past.history_moments())
+        self._past, self._breakpoints = coordinates.past, breakpoints
         self._fed, self._is_crossing = fed_by_the_past(coordinates.field.system), False
-        super().__init__(coordinates, u, launch, self._breakpoints, eventual)
+        super().__init__(coordinates, u, launch, breakpoints, eventual, t)
+
+    def fork(self, u: Point) -> "DelayedFlow":
+        """A second run, which has the same past and jumps to `u` now."""
+        own = self.stepper.coordinates
+        coordinates = LogCoordinates(own.field, own.layout, self._past.copy())
+        coordinates = coordinates.on(coordinates.sides_at(u, self.stepper.t))
+        other = DelayedFlow(
+            coordinates, u, self.launch, self._breakpoints.copy(), not self._is_listed, self.stepper.t
+        )
+        other.extinctions += self.extinctions
+        return other
 
     def restart(self, coordinates: LogCoordinates, t: float, u: Point) -> None:
         self._breakpoints.restarted(t, not self._is_crossing)

@@ -107,6 +107,10 @@ class Flow:
     def state(self) -> Point:
         return self.stepper.coordinates.levels.at(self.stepper.u)
 
+    def fork(self, u: Point) -> "Flow":
+        """A second run, which has the same past and jumps to `u` now. Only a run with delays needs one."""
+        raise NotImplementedError
+
     def restart(self, coordinates: LogCoordinates, t: float, u: Point) -> None:
         """Starts a new stepper from `u` at time `t`, as after an event."""
         self.stepper = self.launch(coordinates, t, u)

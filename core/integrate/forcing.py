@@ -39,12 +39,12 @@ _PERIODS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1.0}
 
 @lru_cache(maxsize=64)
 def _forcing_nodes(system: System) -> tuple[list[int], list[int], list[int]]:
-    """Three lists of the nodes, in the rates or in a test, that depend on time but not on the state.
+    """Three lists of the nodes, in the rates or in the rules, that depend on time but not on the state.
 
     They are the step functions, the outermost nodes (the forcing terms), and all that is needed to compute
     them.
     """
-    outputs = [*system.rates, *(rule.margin for rule in system.jumps if rule.trigger is Trigger.WHEN)]
+    outputs = [*system.rates, *(node for rule in system.jumps for node in (rule.margin, *rule.after))]
     graph, order = system.graph, system.graph.needed(outputs)
     moving = graph.resting_on(system.variables, order)
     timed = graph.resting_on([graph.time], order) - moving
@@ -147,7 +147,7 @@ def _check_period(field: Field, period: float) -> None:
     forcing = field.formula(_forcing_nodes(field.system)[1], ())
     now, later = (forcing.over(np.empty((0, times.size)), times + shift) for shift in (0.0, period))
     # Loose enough for a year in which π was typed as 3.1416.
-    if (abs(now - later) > 1e-2 * abs(now).max(axis=1, keepdims=True)).mean() > 0.1:
+    if now.size and (abs(now - later) > 1e-2 * abs(now).max(axis=1, keepdims=True)).mean() > 0.1:
         raise InputError(
             f"The equations don't repeat with period = {show(period)}: correct it, or remove it."
         )

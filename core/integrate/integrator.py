@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..numerics.roots import find_root
 from ..numerics.steppers import hermite_crossing
 from ..progress import report
 from .coordinates import LogCoordinates, Mode
+from .extinction import fed_by_the_past
 from .flow import Flow, Outcome
 from .iteration import Iteration
 from .launch import adaptive_launcher, start_flow, start_iteration
@@ -28,6 +30,10 @@ ARRIVAL_STEPS = 4
 MAX_STEPS_IN_PERIOD = 50_000
 # So does a stretch to a given time that takes more than this, which is as many as `simulate` allows.
 MAX_STEPS_UNRECORDED = 1_000_000
+# A segment lasts at least this many of the longest delay, so that each half holds two whole pasts.
+DELAYS_IN_SEGMENT = 4
+# It takes no more steps than this to last so long, which is some seconds' work.
+MAX_STEPS_FOR_DELAYS = 48_000
 
 
 @dataclass(frozen=True)
@@ -56,8 +62,9 @@ class Section:
 class Integrator:
     """The solution from `u` at time zero. `period` is that of the forcing, if there is any.
 
-    A segment ends at an extinction, so that all of it has the same variables. The events are those of the
-    long run, unless the solution is not `eventual`.
+    A segment ends at an extinction, so that all of it has the same variables. A population that its past can
+    refill is only at zero for a while. The events are those of the long run, unless the solution is not
+    `eventual`.
     """
 
     def __init__(
@@ -68,7 +75,7 @@ class Integrator:
         period: float | None,
         eventual: bool = True,
     ) -> None:
-        self.period = period
+        self.period, self.tolerance, self._had_fired = period, tolerance, False
         self._run: Flow | Iteration
         if coordinates.field.is_map:
             self._run = start_iteration(coordinates, u)
@@ -104,22 +111,58 @@ class Integrator:
             dict.fromkeys(index for index, _ in self._run.extinctions if modes[index] is Mode.EXTINCT)
         )
 
+    @property
+    def species(self) -> tuple[int, ...]:
+        """The variables that the run has, with any that have only just touched zero and may be refilled."""
+        coordinates, run = self.coordinates, self._run
+        if not (coordinates.memory and run.extinctions):
+            return coordinates.present
+        # The past holds nothing more once all that the last extinction left in it has been read.
+        is_recent = self.t < run.extinctions[-1][1] + 2 * coordinates.memory
+        fed = fed_by_the_past(coordinates.field.system) if coordinates.size or is_recent else []
+        return tuple(sorted({*coordinates.present, *set(fed).intersection(self.extinct)}))
+
+    @property
+    def has_fired(self) -> bool:
+        """Whether any rule of a flow has fired in this solution."""
+        return self._had_fired or (isinstance(self._run, Flow) and self._run.firings > 0)
+
+    @property
+    def can_restart(self) -> bool:
+        """Whether the coordinates are the whole state, which they are not with delays."""
+        return not self.coordinates.memory
+
+    def restarted(self, coordinates: LogCoordinates, u: Point, tolerance: float) -> "Integrator":
+        """The long run that goes on from `u` in place of this one, with its time counted anew."""
+        other = Integrator(coordinates, u, tolerance, self.period)
+        other._had_fired = self.has_fired
+        return other
+
     def run(self, steps: int, arrived: Callable[[Point], bool] | None = None) -> Path:
         """The next segment, of about this many steps. With forcing, it spans whole periods.
 
         An autonomous flow stops early at a state for which `arrived` is true.
         """
+        span = DELAYS_IN_SEGMENT * self.coordinates.memory
         if isinstance(self._run, Iteration):
-            return self._iterate(self._run, steps)
-        recorder = StepRecorder(self._run)
-        if self.period is None:
-            while len(recorder.rows) <= steps and recorder.step(END_OF_TIME):
-                if arrived and len(recorder.rows) % ARRIVAL_STEPS == 0 and arrived(self._run.state):
-                    break
-        else:
-            while self._finish_period(recorder, self.period) and len(recorder.rows) <= steps:
-                pass
+            return self._iterate(self._run, max(steps, round(span)))
+        recorder, least = StepRecorder(self._run), self.t + span
+        rows, period = recorder.rows, self.period
+        while recorder.step(END_OF_TIME) if period is None else self._finish_period(recorder, period):
+            if span and self.t < least and len(rows) < MAX_STEPS_FOR_DELAYS:
+                continue
+            if len(rows) > steps:
+                break
+            if arrived and not (span or period or len(rows) % ARRIVAL_STEPS) and arrived(self._run.state):
+                break
         return recorder.path()
+
+    def fork(self, u: Point) -> "Integrator":
+        """A second solution of a flow with delays, which has the same past and jumps to `u` now."""
+        assert isinstance(self._run, Flow)
+        other = copy(self)
+        other._run = self._run.fork(u)
+        return other
 
     def run_until(self, end: float) -> None:
         """Goes on to the time `end`, through any extinctions, and records nothing."""
@@ -189,6 +232,9 @@ class StepRecorder:
         self.rows = [(stepper.t, *stepper.u, *stepper.f)]
         self.pieces = [Piece(0, stepper.coordinates)]
         self.returns: list[int] = []
+        self._firings: list[float] = []
+        self._fired = flow.firings
+        flow.events.clear()  # a path has them as pairs of nodes
 
     def step(self, limit: float) -> bool:
         """Takes and records one step. False means that the run has ended or has lost a species."""
@@ -201,7 +247,10 @@ class StepRecorder:
         if len(self.rows) % REPORT_STEPS == 0:
             report()
         if stepper is not last:
-            if stepper.coordinates.layout.modes != last.coordinates.layout.modes:
+            if flow.firings > self._fired:
+                self._fired = flow.firings
+                self._firings.append(stepper.t)
+            if not _has_same_species(last.coordinates, stepper.coordinates):
                 return False
             if stepper.coordinates is not last.coordinates or flow.saltation is not None:
                 self.pieces.append(Piece(len(self.rows), stepper.coordinates, flow.saltation))
@@ -233,6 +282,32 @@ class StepRecorder:
         self.rows.append((t, *u, *last.coordinates.rates_at(u, t)))
 
     def path(self) -> Path:
+        if len({piece.coordinates.present for piece in self.pieces}) > 1:
+            self._fill_in_zeros()
         table = np.array(self.rows).T
         u, f = np.split(table[1:], 2)
-        return Path(table[0], u, f, tuple(self.pieces), self.returns)
+        firings = tuple(time for time in self._firings if time <= table[0, -1])
+        return Path(table[0], u, f, tuple(self.pieces), self.returns, firings)
+
+    def _fill_in_zeros(self) -> None:
+        """Gives a coordinate in every row to each population that was at zero in only some of them."""
+        anywhere = {index for piece in self.pieces for index in piece.coordinates.present}
+        last = self.pieces[-1].coordinates
+        whole = last.without(anywhere - set(last.present), Mode.PLAIN)
+        ends = [*(piece.first for piece in self.pieces[1:]), len(self.rows)]
+        for piece, end in zip(self.pieces, ends, strict=True):
+            places = np.array(whole.rows_of(piece.coordinates), dtype=np.intp) + 1
+            table = np.zeros((end - piece.first, 1 + 2 * whole.size))
+            table[:, [0, *places, *(places + whole.size)]] = self.rows[piece.first : end]
+            self.rows[piece.first : end] = map(tuple, table.tolist())
+        self.pieces = [Piece(0, whole)]
+
+
+def _has_same_species(old: LogCoordinates, new: LogCoordinates) -> bool:
+    """Whether they differ at most in populations that have touched zero, and that their past can refill."""
+    if old.layout.modes == new.layout.modes:
+        return True
+    pairs = enumerate(zip(old.layout.modes, new.layout.modes, strict=True))
+    changes = {index: {before, after} for index, (before, after) in pairs if before is not after}
+    refilled = fed_by_the_past(old.field.system)
+    return all(index in refilled and modes == {Mode.PLAIN, Mode.EXTINCT} for index, modes in changes.items())

@@ -17,7 +17,8 @@ class Landing(NamedTuple):
 
     `lost` numbers the variables that it took to zero, with none to feed them.
 
-    `jacobian` is that of u across the jump, in u and then in time. It is None if the coordinates have changed.
+    `jacobian` is that of u across the jump, in u and then in time. It is None if the coordinates have
+    changed.
     """
 
     coordinates: LogCoordinates

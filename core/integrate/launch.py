@@ -33,9 +33,10 @@ def start_flow(coordinates: LogCoordinates, u: Point, launch: Launcher, until: f
     system, moments = coordinates.field.system, schedule(coordinates.field, until)
     assert coordinates.past is not None or not system.lags, "a run with delays needs a past"
     if coordinates.past:
-        from .delays import DelayedFlow
+        from .delays import Breakpoints, DelayedFlow
 
-        return DelayedFlow(coordinates, u, launch, moments, eventual)
+        breakpoints = Breakpoints(coordinates.past.delays, moments, coordinates.past.history_moments())
+        return DelayedFlow(coordinates, u, launch, breakpoints, eventual)
     if system.jumps or (system.rules and not eventual):
         from .events import EventFlow
 

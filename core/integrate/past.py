@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -60,6 +61,12 @@ class Past:
 
     def __bool__(self) -> bool:
         return bool(self.lags)
+
+    def copy(self) -> "Past":
+        """For a second run, which goes on from the same past."""
+        other = copy(self)
+        other._times, other._steps = list(self._times), list(self._steps)
+        return other
 
     def may_hold(self, variable: int) -> bool:
         """Whether a delayed level of this variable may be other than zero."""

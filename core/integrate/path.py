@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.floats import Array
-from ..numerics.steppers import hermite
+from ..numerics.steppers import hermite, hermite_slope
 from ..numerics.variational import explicit_transition_matrices, radau_nodes, transition_matrices
 from .coordinates import LogCoordinates
 
@@ -47,6 +47,7 @@ class Path:
 
     For a map `f` is the change in one step. An event is two nodes at one time. `returns` numbers the nodes
     that are a whole number of the forcing's periods from the start; for a map without one, that is all.
+    `firings` has the times at which a flow's rules fired.
     """
 
     t: Array
@@ -54,6 +55,7 @@ class Path:
     f: Array
     pieces: tuple[Piece, ...]
     returns: slice | list[int]
+    firings: tuple[float, ...] = ()
 
     @property
     def coordinates(self) -> LogCoordinates:
@@ -76,6 +78,31 @@ class Path:
         h = self.t[step + 1] - self.t[step]
         share = np.divide(times - self.t[step], h, out=np.ones(len(times)), where=h > 0)
         return hermite(self.u[:, step], self.f[:, step], self.u[:, step + 1], self.f[:, step + 1], h, share)
+
+    def between(self, start: float, end: float) -> "Path":
+        """The part between these times, with its time counted from `start`. It begins after any jump then."""
+        first, stop = np.searchsorted(self.t, [start, end], side="right")
+        ends = np.array([start] if self.t[stop - 1] == end else [start, end])
+        step = np.clip(np.searchsorted(self.t, ends, side="right") - 1, 0, len(self.t) - 2)
+        h, share = self.t[step + 1] - self.t[step], (ends - self.t[step]) / (self.t[step + 1] - self.t[step])
+        slopes = hermite_slope(
+            self.u[:, step], self.f[:, step], self.u[:, step + 1], self.f[:, step + 1], h, share
+        )
+        t, u, f = (
+            np.concatenate([edge[..., :1], whole[..., first:stop], edge[..., 1:]], axis=-1)
+            for edge, whole in ((ends, self.t), (self.at(ends), self.u), (slopes, self.f))
+        )
+        later = (piece._replace(first=piece.first - first + 1) for piece in self.pieces)
+        pieces = Piece(0, self.coordinates_at(first - 1)), *(p for p in later if 0 < p.first < len(t))
+        firings = tuple(time - start for time in self.firings if start < time <= end)
+        return Path(t - start, u, f, pieces, [0, len(t) - 1], firings)
+
+    def on_face(self, face: LogCoordinates) -> "Path":
+        """The path of those variables alone that `face` has."""
+        if face.present == self.coordinates.present:
+            return self
+        rows = self.coordinates.rows_of(face)
+        return Path(self.t, self.u[rows], self.f[rows], (Piece(0, face),), self.returns, self.firings)
 
     @cached_property
     def samples(self) -> Samples:

@@ -58,6 +58,11 @@ class Recurrence(NamedTuple):
         """The number of values, the present one included, that the next depends on."""
         return int(self.offsets[-1])
 
+    def add_jump(self, time: float, matrix: Array) -> None:
+        """A jump with this Jacobian, so long after the start. It ends its step, which costs one order."""
+        step = min(max(round(time / self.h) - 1, 0), len(self.matrices) - 1)
+        self.matrices[step] = matrix @ self.matrices[step]
+
     def advance(self, past: Array, first: int, last: int) -> Array:
         """Takes the latest values, shape (`depth`, n, c), through the steps from `first` to `last`."""
         values, columns = np.concatenate([past, np.empty((last - first, *past.shape[1:]))]), past.shape[2]

@@ -195,6 +195,12 @@ def hermite(y0: Array, f0: Array, y1: Array, f1: Array, h: Array, share: Array |
     return y0 + share * (rise + (1 - share) * ((h * f0 - rise) * (1 - share) - (h * f1 - rise) * share))
 
 
+def hermite_slope(y0: Array, f0: Array, y1: Array, f1: Array, h: Array, share: Array | float) -> Array:
+    """The rate of that cubic."""
+    mean = (y1 - y0) / h
+    return mean + (f0 - mean) * (1 - share) * (1 - 3 * share) - (f1 - mean) * share * (2 - 3 * share)
+
+
 def hermite_crossing(
     y0: Array, f0: Array, y1: Array, f1: Array, h: Array, row: int, level: Array | float
 ) -> Array:

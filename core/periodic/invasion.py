@@ -81,7 +81,7 @@ def _blocks(field: Field, orbit: SampledOrbit, missing: Sequence[int]) -> list[_
             matrices = whole[:, stages] @ _directions(field, missing)[:, stages]
             jumps = _jump_matrices(field, orbit, stages)
             # Compensating for a total leaves rounding where a rate doesn't depend on a variable.
-            sizes = abs(whole[:, stages]).max(axis=2, keepdims=True) * bool(field.system.totals)
+            sizes = abs(whole[:, stages]).max(axis=2, keepdims=True) if field.system.totals else 0.0
             links = (abs(matrices) > ZERO * sizes).any(axis=0) | np.isnan(matrices).any(axis=0)
             for block in blocks(np.any([links, *(R != 0 for R in jumps.values())], axis=0)):
                 own = {sample: R[block][:, block] for sample, R in jumps.items()}
@@ -138,10 +138,8 @@ def _with_delays(field: Field, orbit: SampledOrbit, stages: list[int]) -> Iterat
             count = round(orbit.duration) if field.is_map else max(len(orbit.times), DELAYED_STEPS)
             times = orbit.times[0] + np.linspace(0, orbit.duration, count + 1)
             recurrence = form.variational(orbit.at, times, members)
-            # Each jump ends the step that holds it, which costs one order of accuracy.
             for sample, R in _jump_matrices(field, orbit, members).items():
-                step = max(round((orbit.times[sample] - times[0]) / recurrence.h) - 1, 0)
-                recurrence.matrices[step] = R @ recurrence.matrices[step]
+                recurrence.add_jump(orbit.times[sample] - times[0], R)
             if orbit.closed:
                 radius = recurrence.dominant_multiplier() if assigned else abs(recurrence.multipliers()[0])
                 exponent = complex(np.log(radius) / orbit.duration)

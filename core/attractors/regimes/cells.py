@@ -17,9 +17,9 @@ from ...models.theorems import POINCARE_BENDIXSON
 from ...numerics.floats import Array, Indices, Mask
 from ...progress import report
 from ...scenario import Scenario
-from ..classify import Effort, classify_from, classify_limit_set
+from ..classify import classify_from, classify_limit_set
 from ..fate import is_attractor
-from ..fates import Fate
+from ..fates import Effort, Fate
 from ..limit_sets import point_fate
 from ..phase_space import PhaseSpace, phase_space
 from ..prelude import prelude_end

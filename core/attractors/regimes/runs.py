@@ -25,10 +25,10 @@ from ...integrate.coordinates import LogCoordinates
 from ...models.base import MAX_VARIABLES
 from ...models.theorems import POINCARE_BENDIXSON
 from ...numerics.floats import Array, Indices, Mask, in_all_rows
-from ..classify import LEGIBLE_DEPTH, MIN_LOG_DENSITY
+from ..classify import MIN_LOG_DENSITY
 from ..fates import Fate
 from ..phase_space import PhaseSpace
-from ..rest import NEGLIGIBLE_DEPTH, detect_rest
+from ..rest import LEGIBLE_DEPTH, NEGLIGIBLE_DEPTH, detect_rest
 from ..sinks import NORMAL_FORM_RADIUS
 from ..stationarity import JITTER, RARE_DEPTH, Blocks
 from .ranking import Motion, RegimeRanking

@@ -20,7 +20,7 @@ from ...models.theorems import NO_FEEDBACK, POINCARE_BENDIXSON
 from ...numerics.floquet import multipliers
 from ...periodic.cycle import Cycle
 from ...periodic.invasion import transverse_exponents
-from ...periodic.shooting import NEUTRAL
+from ...periodic.return_map import NEUTRAL
 from ...reduction import on_reduced
 from ...scenario import Scenario
 from .seasons import periodic_states

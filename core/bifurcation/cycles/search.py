@@ -13,8 +13,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...attractors.classify import Effort, classify_limit_set
-from ...attractors.fates import Fate, FateKind
+from ...attractors.classify import classify_limit_set
+from ...attractors.fates import Effort, Fate, FateKind
 from ...attractors.phase_space import PhaseSpace, phase_space
 from ...attractors.search import attractors
 from ...attractors.trapping import is_same

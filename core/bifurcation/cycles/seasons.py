@@ -17,8 +17,8 @@ from ...integrate.forcing import averaged
 from ...numerics import floquet
 from ...periodic.cycle import Cycle
 from ...periodic.invasion import SampledOrbit, transverse_exponents
-from ...periodic.near_returns import NearReturn
-from ...periodic.shooting import NEUTRAL, ReturnMap, Shot
+from ...periodic.return_map import NEUTRAL, Closure
+from ...periodic.shooting import Shooting
 
 # Shooting from each costs several runs, so only this many of the averaged model's equilibria are tried, those
 # with the most species first.
@@ -66,18 +66,19 @@ def _averaged_equilibria(space: PhaseSpace) -> list[Point]:
 def _shoot(space: PhaseSpace, start: Point, periods: int) -> Cycle | None:
     """Return the periodic state of this many forcing `periods` that shooting from `start` finds, or None."""
     coordinates = LogCoordinates.around(space.field, start)
-    guess = NearReturn(coordinates, None, periods, 0, np.array(coordinates.from_state(start)).reshape(-1, 1))
-    shot = ReturnMap(guess, space.period, space.scale).close(following=False)
+    shot = Shooting(
+        coordinates, np.array(coordinates.from_state(start)), periods, space.period, space.scale
+    ).close(following=False)
     return _cycle(space, shot) if shot and shot.closed else None
 
 
-def _cycle(space: PhaseSpace, shot: Shot) -> Cycle | None:
+def _cycle(space: PhaseSpace, shot: Closure) -> Cycle | None:
     """Return the closed orbit as a `Cycle`, with its Floquet multipliers, including the transverse ones."""
     path, missing = shot.path, shot.path.coordinates.layout.having(*GONE)
     outline = orbit_fate(FateKind.PERIODIC, path, space.scale)
     assert outline.orbit is not None and outline.times is not None
     assert outline.min is not None and outline.max is not None
-    own = space.field.without_constraint_modes(shot.multipliers, path.coordinates.present, path.duration)
+    own = shot.multipliers or ()
     transverse = floquet.multipliers(
         np.array(transverse_exponents(space.field, SampledOrbit.of_path(path), missing), dtype=complex)
     )

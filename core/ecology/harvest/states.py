@@ -8,8 +8,8 @@ from itertools import product
 
 import numpy as np
 
-from ...attractors.classify import Effort, classify_limit_set
-from ...attractors.fates import Fate, FateKind
+from ...attractors.classify import classify_limit_set
+from ...attractors.fates import Effort, Fate, FateKind
 from ...attractors.phase_space import phase_space
 from ...equilibrium.search.survey import MAX_SURFACES
 from ...expressions.rules import Trigger

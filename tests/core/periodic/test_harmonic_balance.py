@@ -9,8 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import lambertw
 
 from commensal.core.integrate.coordinates import LogCoordinates
-from commensal.core.integrate.delayed_form import DelayedForm
-from commensal.core.periodic.harmonic_balance import close_orbit
+from commensal.core.periodic.harmonic_balance import HarmonicBalance
 from tests.support import model
 
 # Times that are on no grid of the method's.
@@ -20,12 +19,15 @@ TIMES = np.linspace(0.013, 7.1, 23)
 def balance(scenario, guess, period):
     """The orbit near `guess`, or None. Both give the model's own variables, shape (n, m), at any m times."""
     coordinates = LogCoordinates.around(scenario.field(), scenario.start)
-    form, units = DelayedForm(scenario.field(), coordinates.layout), np.ones(coordinates.size)
-    orbit = close_orbit(form, lambda t: coordinates.from_states(np.array(guess(t))), period, units)
-    return orbit and SimpleNamespace(
-        period=orbit.period,
-        at=lambda t: coordinates.levels.over(orbit.at(t)),
-        multipliers=lambda: orbit.multipliers(form),
+    forcing = period if scenario.field().system.uses_time else None
+    series = HarmonicBalance.around(
+        coordinates, lambda t: coordinates.from_states(np.array(guess(t))), period, forcing, np.ones(2)
+    )
+    closure = series and series.close()
+    return closure and SimpleNamespace(
+        period=closure.path.duration,
+        at=lambda t: coordinates.levels.over(closure.path.at(t % closure.path.duration)),
+        multipliers=lambda: sorted([*closure.multipliers, *([] if forcing else [1])], key=abs, reverse=True),
     )
 
 

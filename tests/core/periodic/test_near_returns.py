@@ -17,7 +17,7 @@ def guesses(scenario, steps=400, *, period=None, without=()):
     coordinates = LogCoordinates.around(scenario.field(), scenario.start)
     path = Integrator(coordinates, coordinates.from_state(scenario.start), 1e-8, period).run(steps)
     return [
-        SimpleNamespace(lag=each.lag, states=each.coordinates.levels.over(each.returns))
+        SimpleNamespace(lag=each.lag, states=each.coordinates.levels.over(each.states))
         for each in near_returns_of(path, without, np.ones(len(scenario.start)))
     ]
 

@@ -9,7 +9,7 @@ from pytest import approx
 from commensal.core.integrate.coordinates import LogCoordinates
 from commensal.core.integrate.integrator import Section
 from commensal.core.periodic.near_returns import NearReturn
-from commensal.core.periodic.shooting import ReturnMap, least_lag
+from commensal.core.periodic.shooting import Shooting
 from tests.support import model
 
 
@@ -21,16 +21,18 @@ def shoot(scenario, *, returns=1, period=None, section=None, unstable_too=False)
     coordinates = LogCoordinates.around(scenario.field(), scenario.start)
     u = coordinates.from_state(scenario.start)
     crossing = None if section is None else Section(section, u[section])
-    guess = NearReturn(coordinates, crossing, returns, 100, np.array(u)[:, None])
-    return_map = ReturnMap(guess, period, np.ones(len(scenario.start)))
+    scale = np.ones(len(scenario.start))
+    return_map = Shooting(coordinates, np.array(u), returns, period, scale, crossing, 100)
     shot = return_map.close(following=not unstable_too)
     if not (shot and shot.closed):
         return None
+    times = np.linspace(0, shot.path.duration, returns + 1)
+    near = NearReturn(shot.path, crossing, returns, times, shot.path.at(times), scale)
     return SimpleNamespace(
         states=coordinates.levels.over(shot.path.u),
         period=shot.path.duration,
         multipliers=sorted(shot.multipliers, key=abs, reverse=True),
-        least_returns=lambda: least_lag(guess, shot.path, return_map.units),
+        least_returns=lambda: near.least_lag(shot.path, 1e-5),
         is_in_a_family=lambda: return_map.has_closed_neighbour(shot),
     )
 
