@@ -31,7 +31,7 @@ class Growth:
         return self._stays_beyond(path, levels) or self._peaks_keep_rising(path, levels)
 
     def _awaits_feedback(self, path: Path, levels: Array) -> bool:
-        """Whether the run has grown only exponentially, and all within one delay, so that it may yet crash."""
+        """Whether the run has grown only exponentially, and all within one delay, so it may yet crash."""
         coordinates = path.coordinates
         earlier = levels[:, path.t <= path.t[-1] - coordinates.memory]
         if not coordinates.memory or self._space.escaped(earlier, self._start).any():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..integrate.path import Path
 from ..models.field import Field
 from ..numerics.linear import spectrum
 from ..periodic.near_returns import SMALLEST
+from ..periodic.samples import with_both_sides
 from .fates import Fate, FateKind
 from .rest import NEGLIGIBLE_DEPTH
 
@@ -41,7 +43,7 @@ def orbit_fate(kind: FateKind, path: Path, scale: Sequence[float], lost: Sequenc
     orbit, extremes = coordinates.levels.over(u), np.sort(coordinates.levels.over(ends))
     orbit[gone] = extremes[gone] = 0.0
     if coordinates.field.nonnegative:  # a cubic dips below a population that touches zero
-        orbit, extremes = np.maximum(orbit, 0.0), np.maximum(extremes, 0.0)
+        orbit = np.maximum(orbit, 0.0)
     low, high = (tuple(column) for column in extremes.T.tolist())
     present = tuple(index for index in range(len(orbit)) if index not in gone)
     fate = Fate(kind, orbit=orbit.T, min=low, max=high, present=present, times=t - t[0], weights=weights)
@@ -49,14 +51,7 @@ def orbit_fate(kind: FateKind, path: Path, scale: Sequence[float], lost: Sequenc
 
 
 def _with_both_sides(field: Field, fate: Fate) -> Fate:
-    """A map's orbit has the states after its events. Its extremes count those before them too."""
-    nodes = [node for rule in field.system.rules for node in rule.before]
-    if not (nodes and fate.min and fate.max and (orbit := fate.sampled(field))):
-        return fate
-    with np.errstate(all="ignore"):
-        levels = np.hstack(np.split(orbit.values(field, nodes), len(nodes) // field.size))
-    levels = np.maximum(levels, 0.0) if field.nonnegative else levels
-    low, high = np.fmin(fate.min, levels.min(axis=1)), np.fmax(fate.max, levels.max(axis=1))
+    low, high = with_both_sides(field, partial(fate.sampled, field), np.array(fate.min), np.array(fate.max))
     return replace(fate, min=tuple(low.tolist()), max=tuple(high.tolist()))
 
 

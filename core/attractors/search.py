@@ -1,7 +1,7 @@
 """A scenario's one list of attractors.
 
-It holds every stable equilibrium, what a search by runs finds, and whatever else a run in any view has met.
-An attractor that no run has reached is missing from it.
+It holds every stable equilibrium, and what a search by runs finds, whatever was asked before. An attractor
+that none of those runs reaches is missing from it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -60,11 +60,7 @@ def attractors(
     equilibrium. A `wide` search adds `SCATTERED` starts.
     """
     space, gone = phase_space(scenario), tuple(sorted(absent))
-    found = list(_searched(space, scenario.start, gone, effort, wide))
-    if wide:
-        found += [
-            fate for fate in space.met.get(gone, ()) if not any(is_same(space, old, fate) for old in found)
-        ]
+    found = _searched(space, scenario.start, gone, effort, wide)
     # A variable that was never there did not die out.
     own = (
         replace(fate, extinct=tuple(index for index in fate.extinct if index not in gone)) for fate in found

@@ -15,7 +15,7 @@ DELAYED_TOLERANCE = 1e-7
 
 
 class Stretches(NamedTuple):
-    """The steps in each. Only the `long` ones are enough for exponents, whose error halves with each fourfold."""
+    """The steps in each. Only the `long` ones give exponents, whose error halves in four times as many."""
 
     short: tuple[int, ...]
     long: tuple[int, ...]

@@ -12,10 +12,9 @@ from ..equilibrium.listing import equilibria
 from ..errors import InputError
 from ..formatting import show
 from ..geometry import Range
-from ..integrate.batch import suits_batch
 from ..integrate.forcing import needed_period
-from ..models.base import Kind
-from ..models.branches import Bifurcation, BifurcationType, EquilibriumBranch
+from ..models.branches import Bifurcation, EquilibriumBranch
+from ..models.theorems import NO_FEEDBACK
 from ..numerics.floats import tidy
 from ..numerics.linear import spectrum
 from ..periodic.cycle import Cycle
@@ -24,6 +23,7 @@ from ..scenario import Scenario
 from .cycles.results import CycleBranch, CyclePoint
 
 if TYPE_CHECKING:
+    from .cycles.branches import Tips
     from .tracer import Traced
 
 # Continuation tells values from zero only down to this share of the range.
@@ -57,32 +57,22 @@ def cycle_diagram(
 ) -> BifurcationDiagram:
     """Return the diagram of equilibria and cycles while `vary` runs over `span`, by continuation.
 
-    Unless `thorough`, it has only the cycles that start at Hopf points. A thorough one also continues the
+    Unless `thorough`, it has only the cycles that are quickest to find. A thorough one also continues the
     cycles at the present value, as found by a quick search or, with `whole_table`, by the full one.
     """
     sweep = Sweep.of(scenario, vary, span)
     reduced = reduction(scenario, {sweep.name: sweep.own_span})
-    scenario, model = reduced.scenario, reduced.scenario.model
+    scenario, name = reduced.scenario, sweep.name
     diagram = equilibrium_diagram(scenario, vary, span)
-    system = model.field(scenario.parameters, [sweep.name]).system
-    if system.uses_time or (not system.is_ordinary and model.kind is Kind.ODE):
-        there = scenario if whole_table else _cache_key(scenario, sweep.name, sweep.span)
-        found = _unusual_cycles(there, sweep.name, sweep.span, diagram.points, thorough)
-        return reduced.restore(
-            replace(diagram, cycles=found[0], cycle_points=found[1], notes=diagram.notes + found[2])
-        )
-    # A built-in model's host ignores its commensal, so neither can cycle.
-    if model.closed_forms or model.kind is Kind.MAP or scenario.field().dimension == 1:
+    if not may_cycle(scenario, name):
         return reduced.restore(diagram)
-    name, span = diagram.parameter, diagram.span
-    request, now = (
-        (name, span, _trace_through_present(scenario, name, span), thorough),
-        scenario.parameters[name],
-    )
+    from .cycles.branches import tips_of  # here, so that a model that can't cycle starts without them
+    from .cycles.listing import cycles
+
+    span, now = diagram.span, scenario.parameters[name]
+    request = name, span, diagram.points, tips_of(diagram.branches), thorough
     branches, points, notes = _cycles(_cache_key(scenario, name, span), *request)
     if thorough and span[0] <= now <= span[1]:
-        from .cycles.listing import cycles  # here, so that a built-in model starts without it
-
         # In the plane, the diagram's own search at many values finds all that the table's does.
         present = cycles(scenario, thorough=whole_table and len(scenario.start) > 2)
         if lacking := _off_branches(present, branches, now):
@@ -96,19 +86,10 @@ def cycle_diagram(
     )
 
 
-@lru_cache(maxsize=16)
-def _unusual_cycles(
-    scenario: Scenario, name: str, span: Range, points: tuple[Bifurcation, ...], thorough: bool
-) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
-    """With seasons or pulses, by continuation of the period map. With delays or a rule `when`, by runs."""
-    # Here, so that other models start without them.
-    from .cycles.by_runs import cycles_by_runs
-    from .cycles.forced import forced_diagram
-
-    if suits_batch(scenario.model.field(scenario.parameters, [name])):
-        return forced_diagram(scenario, name, span, thorough)
-    branches, note = cycles_by_runs(scenario, name, span, points, thorough)
-    return branches, (), (note,)
+def may_cycle(scenario: Scenario, name: str) -> bool:
+    """False where the form of the equations rules cycles out, whatever the value of the parameter `name`."""
+    field = scenario.model.field(scenario.parameters, [name])
+    return not NO_FEEDBACK.applies(field) or (field.dimension > 1 and field.system.has_feedback)
 
 
 def _off_branches(
@@ -252,11 +233,11 @@ def _cycles(
     scenario: Scenario,
     name: str,
     span: Range,
-    traced: "Traced",
+    points: tuple[Bifurcation, ...],
+    tips: "Tips",
     thorough: bool,
     present: tuple[Cycle, ...] = (),
 ) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
     from .cycles.branches import follow_cycles
 
-    hopf_points = tuple(point for point in traced.points if point.type is BifurcationType.HOPF)
-    return follow_cycles(scenario, name, span, hopf_points, traced.branches, thorough, present)
+    return follow_cycles(scenario, name, span, points, tips, thorough, present)

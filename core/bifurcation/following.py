@@ -4,7 +4,6 @@ So a limit that is found this way is a point of the bifurcation diagram.
 """
 
 import math
-from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
@@ -14,13 +13,14 @@ from ..expressions.system import Sides
 from ..geometry import Point
 from ..models.branches import EquilibriumBranch
 from ..numerics.floats import Array
-from ..periodic.collocation import PeriodicOrbit
+from ..periodic.family import PeriodicOrbit
 from ..reduction import plain
 from ..scenario import Scenario
 from .branches import trace
 from .cycles.ends import End
+from .cycles.found import cycle_of
+from .cycles.methods import method_for
 from .cycles.results import CyclePointType
-from .cycles.search import Search
 from .cycles.tracing import Budget, Trace
 from .segments import stretch
 from .space import SAME, Space
@@ -76,20 +76,21 @@ def _until_switch(scenario: Scenario, name: str, places: Array) -> Array:
 def follow_cycle(
     scenario: Scenario, name: str, fate: Fate, end: float
 ) -> tuple[list[PeriodicOrbit], float | None]:
-    """From a run's limit cycle at the scenario's value of `name` up towards `end`, while it stays stable.
+    """From a run's cycle at the scenario's value of `name` towards `end`, while it stays stable.
 
     It gives the stable cycles on the way, and the value at which they cease to exist, if they do: at a fold,
     at a saddle connection, or where a population touches zero.
     """
-    value = scenario.parameters[name]
-    search = Search(scenario, Budget(WORK), name, end - value)
-    search.take(fate)
-    if not search.found:
-        return [], None
-    start = search.found[0]
-    rising = replace(start.orbit, tangent=start.orbit.tangent * np.copysign(1.0, start.orbit.tangent[-1]))
-    traced = Trace(PeriodicOrbit(start.problem, rising), (value, end), search.budget).run()
-    stable = list(takewhile(lambda orbit: orbit.stable is not False and not orbit.special, traced.samples))
+    value, budget = scenario.parameters[name], Budget(WORK)
+    with np.errstate(all="ignore"):
+        found = method_for(scenario, name, abs(end - value), budget).through([cycle_of(scenario, fate)])
+        if not found:
+            return [], None
+        start = found[0] if found[0].orbit.tangent[-1] * (end - value) > 0 else found[0].reversed()
+        traced = Trace(start, (min(value, end), max(value, end)), budget, while_stable=True).run()
+        stable = list(
+            takewhile(lambda orbit: orbit.stable is not False and not orbit.special, traced.samples)
+        )
     if len(stable) == len(traced.samples):
         return stable, traced.last.value if traced.end in (End.SADDLE, End.FOLD, End.ZERO) else None
     special = traced.samples[len(stable)]

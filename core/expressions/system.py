@@ -152,7 +152,7 @@ class System:
             Property.CONTINUOUS: not jumps,
             Property.PIECEWISE_CONTINUOUS: jumps <= located,
             Property.NO_DELAYS: not self.lags,
-            Property.NO_EVENTS: not self.rules,
+            Property.NO_EVENTS: all(rule.after == self.variables for rule in self.rules),
         }
         return reduce(or_, (each for each in held if held[each]), Property(0))
 
@@ -239,6 +239,14 @@ class System:
     def feels(self, index: int, other: int) -> bool:
         """Whether the rate of one variable depends on another."""
         return self.variables[other] in self.graph.needed([self.rates[index]])
+
+    @cached_property
+    def has_feedback(self) -> bool:
+        """Whether the variables form a feedback loop, without which an ordinary flow has no cycle."""
+        left = set(range(len(self.rates)))
+        while without_input := {i for i in left if not any(self.feels(i, j) for j in left - {i})}:
+            left -= without_input
+        return bool(left)
 
     def invariant_face(self, zeros: Iterable[int]) -> frozenset[int]:
         """Those of these variables that stay at zero once all of them are there, as E and I do together."""

@@ -84,6 +84,9 @@ class Orbit:
         """A copy with the parameter set to `value`, which it must miss only by the error of a search."""
         return replace(self, u=np.append(self.u[:-1], value))
 
+    def reversed(self) -> "Orbit":
+        return replace(self, tangent=-self.tangent)
+
     @property
     def swing(self) -> float:
         """The widest range of a coordinate over the mesh points, in units."""

@@ -26,7 +26,7 @@ def has_return_map(system: System) -> bool:
 def return_map_through(
     coordinates: LogCoordinates, t: Array, u: Array, period: float | None, scale: Sequence[float]
 ) -> ReturnMap | None:
-    """For the nearly closed orbit that has the coordinates u, shape (n, m), at the close times t, shape (m,)."""
+    """For the nearly closed orbit with the coordinates u, shape (n, m), at the close times t, (m,)."""
     if not coordinates.field.system.lags:
         return Shooting.through(coordinates, t, u, period, scale)
     if not (has_return_map(coordinates.field.system) and coordinates.size):

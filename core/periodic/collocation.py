@@ -14,11 +14,13 @@ from ..integrate.coordinates import Layout, LogCoordinates, Mode
 from ..models.field import Field
 from ..numerics import floquet
 from ..numerics.collocation import Collocation, Orbit
+from ..numerics.continuation import Step, StepControl
 from ..numerics.floats import Array, Indices
 from ..numerics.floquet import Exponents
-from ..numerics.piecewise import AT_GAUSS, DEGREE, GAUSS, WEIGHTS, PiecewisePolynomial, basis
+from ..numerics.piecewise import AT_GAUSS, DEGREE, GAUSS, SLOPES_AT_GAUSS, WEIGHTS, PiecewisePolynomial, basis
 from .cycle import Cycle
-from .invasion import SampledOrbit, transverse_exponents
+from .family import CycleProblem, PeriodicOrbit
+from .invasion import SampledOrbit
 
 # In the plane, a multiplier whose logarithm is nearer to zero than this can't be told from a neutral one. It
 # is an integral there, by Liouville's formula.
@@ -29,8 +31,9 @@ NEUTRAL = 1e-6
 NEUTRAL_NEAR_DOUBLING = 1e-4
 # A cycle is that near if its two halves differ by less than this share of its amplitude.
 NEAR_DOUBLING = 0.2
-# Two cycles at one value of the parameter are the same if their `distance` is below this.
-SAME = 1e-4
+# The first step is short because a branch often starts at a bifurcation, with only a linear prediction. Each
+# step solves a collocation problem, so the limits give up sooner than those for equilibria.
+CONTROL = StepControl(first=0.003, shortest=1e-6, longest=0.4, turn=0.25, max_steps=500)
 # This far below its peak, a logarithm's unit has doubled: in a deep trough only relative changes count.
 UNIT_DOUBLING_DEPTH = 3.0
 # A plain coordinate's unit is at least this share of its linear response to a unit change in the others.
@@ -61,12 +64,13 @@ def modes_at(field: Field, state: Sequence[float]) -> tuple[Mode, ...]:
     return tuple(Mode.PLAIN if mode is Mode.ABSENT else mode for mode in modes)
 
 
-class CycleProblem(Collocation):
+class CollocationProblem(Collocation, CycleProblem):
     """The periodic boundary value problem of `field`, with its variables in these `modes`.
 
-    `varied` numbers the continuation parameter, if there is one, and `width` is its unit. `scale` has a
-    typical size for each variable.
+    `width` is the unit of the continuation parameter.
     """
+
+    control = CONTROL
 
     def __init__(
         self,
@@ -77,12 +81,8 @@ class CycleProblem(Collocation):
         width: float = 1.0,
     ) -> None:
         super().__init__(width)
-        self.field, self.modes, self.scale, self.varied = field, modes, scale, varied
-        self.coordinates = LogCoordinates(field, Layout(modes))
-        self.present, self.absent = (
-            list(self.coordinates.present),
-            list(self.coordinates.layout.having(Mode.ABSENT)),
-        )
+        self.on_face(LogCoordinates(field, Layout(modes)), scale, varied)
+        self.modes = modes
         self.least_units = self.coordinates.units(scale)
         self._sides: list[Sides] = []
         self._programs: dict[tuple[Sides, tuple[int, ...], bool], Program] = {}
@@ -105,19 +105,19 @@ class CycleProblem(Collocation):
             )
         return self._sides.index(sides)
 
-    def anew(self, joined_by: Sequence[int] = ()) -> "CycleProblem":
+    def anew(self, joined_by: Sequence[int] = ()) -> "CollocationProblem":
         """A copy for another branch, with the species in `joined_by` added. The pieces keep their numbers."""
         modes = self.coordinates.layout.changing(joined_by, Mode.LOG).modes
-        other = CycleProblem(self.field, modes, self.scale, self.varied, self.parameter_unit)
+        other = CollocationProblem(self.field, modes, self.scale, self.varied, self.parameter_unit)
         for sides in self._sides:
             other.piece(sides)
         return other
 
-    def field_at(self, value: float) -> Field:
-        parameters = self.field.parameters
-        return replace(
-            self.field, parameters=tuple(value if i == self.varied else p for i, p in enumerate(parameters))
-        )
+    def sample(self, orbit: Orbit, special: bool = False) -> "CollocatedOrbit":
+        return CollocatedOrbit(self, orbit, special)
+
+    def sketch(self, step: Step[Orbit], share: float) -> Orbit:
+        return replace(step.before, u=step.interpolate(share))
 
     def _formula(
         self, nodes: tuple[int, ...], value: float, piece: int, with_jacobian: bool = False
@@ -223,22 +223,13 @@ class CycleProblem(Collocation):
         )
         return units
 
-    def levels(self, u: Array) -> Array:
-        """Every variable's own value, shape (m, variables), at coordinates of shape (m, n)."""
-        return self.coordinates.levels.over(u.T).T
-
 
 @dataclass(frozen=True, eq=False)
-class PeriodicOrbit:
-    """One closed orbit of a problem. At a `special` one a multiplier is neutral, so its stability is None."""
+class CollocatedOrbit(PeriodicOrbit):
+    """A periodic orbit as a piecewise polynomial."""
 
-    problem: CycleProblem
+    problem: CollocationProblem
     orbit: Orbit
-    special: bool = False
-
-    @property
-    def value(self) -> float:
-        return self.orbit.value
 
     @property
     def period(self) -> float:
@@ -246,27 +237,31 @@ class PeriodicOrbit:
 
     @cached_property
     def extremes(self) -> Array:
-        """Each variable's least and greatest value: shape (2, variables)."""
         return np.sort(self.problem.levels(self.orbit.loop.extremes), axis=0) + 0.0  # no −0
 
     @cached_property
     def exponents(self) -> Exponents:
-        """The logarithms of the multipliers among the variables that are present, without the trivial one."""
         return floquet.exponents(self.problem, self.orbit, fine=False)
 
-    @cached_property
-    def invasions(self) -> Exponents:
-        """The logarithms of the transverse multipliers, one for each absent species.
+    @property
+    def log_extremes(self) -> Array:
+        return self.orbit.loop.extremes
 
-        If each one's rate is x·g, they are in the species' order.
-        """
-        problem = self.problem
-        if not problem.absent:
-            return np.empty(0, dtype=complex)
-        return np.array(transverse_exponents(problem.field_at(self.value), self.sampled(), problem.absent))
+    @property
+    def sizes(self) -> Array:
+        levels = abs(self.extremes).max(axis=0)[self.problem.present]
+        return np.array(self.orbit.units.min(axis=0) * np.where(self.problem.coordinates.is_log, levels, 1.0))
+
+    def speeds(self) -> tuple[Array, Array]:
+        """They are measured in densities, not in logarithms, so that a saddle on the boundary is slow too."""
+        coordinates, loop = self.problem.coordinates, self.orbit.loop
+        u = (AT_GAUSS @ loop.closed).reshape(-1, coordinates.size)
+        velocities = (SLOPES_AT_GAUSS @ loop.rises / loop.durations[:, None, None]).reshape(u.shape)
+        below_peak = np.exp(np.minimum(u - u.max(axis=0), 0.0))
+        weights = np.where(coordinates.is_log, below_peak, 1.0) / self.orbit.units.min(axis=0)
+        return u, abs(velocities * weights).max(axis=1)
 
     def sampled(self) -> SampledOrbit:
-        """The orbit at quadrature points, with the weights that give a mean over time."""
         problem, curve = self.problem, self.orbit.loop
         count = len(curve.durations)
         places = np.concatenate([[0.0], (np.arange(count)[:, None] + _SHARES).ravel(), [count]])
@@ -275,39 +270,11 @@ class PeriodicOrbit:
         return SampledOrbit(problem.levels(curve.within(places)).T, times, weights / curve.period)
 
     @cached_property
-    def _neutral_band(self) -> float:
-        """How near to zero a multiplier's logarithm must be to count as neutral."""
+    def neutral_band(self) -> float:
         if self.problem.coordinates.size == 2:
             return NEUTRAL_IN_PLANE
         is_near = abs(self.orbit.asymmetry).max() < NEAR_DOUBLING * self.orbit.swing
         return NEUTRAL_NEAR_DOUBLING if is_near else NEUTRAL
-
-    @property
-    def is_neutral(self) -> bool:
-        """Whether a multiplier may be 1, as on the closed orbits around a center."""
-        return bool(abs(self.exponents).min() < self._neutral_band)
-
-    @cached_property
-    def stable(self) -> bool | None:
-        if self.special:
-            return None
-        largest = np.concatenate([self.exponents, self.invasions]).real.max()
-        return bool(largest < 0) if abs(largest) > self._neutral_band else None
-
-    def distance(self, other: "PeriodicOrbit") -> float:
-        """The largest difference from `other`, in ln(period) or in shared variables' extremes in units."""
-        problem = self.problem
-        sizes = abs(self.extremes).max(axis=0)[problem.present]
-        units = self.orbit.units.min(axis=0) * np.where(problem.coordinates.is_log, sizes, 1.0)
-        gaps = abs(self.extremes - other.extremes).max(axis=0)[problem.present]
-        shared = np.isin(problem.present, other.problem.present)
-        with np.errstate(all="ignore"):
-            return max(
-                abs(math.log(self.period / other.period)), float((gaps / units)[shared].max(initial=0.0))
-            )
-
-    def is_same(self, other: "PeriodicOrbit") -> bool:
-        return self.problem.present == other.problem.present and self.distance(other) < SAME
 
     def cycle(self) -> Cycle:
         """The orbit as a `Cycle`, in the model's own variables and with all its multipliers."""

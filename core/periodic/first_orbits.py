@@ -16,7 +16,7 @@ from ..numerics.floats import Array
 from ..numerics.piecewise import AT_GAUSS, DEGREE, NODES, PiecewisePolynomial
 from ..numerics.steppers import hermite
 from ..progress import report
-from .collocation import CycleProblem, PeriodicOrbit
+from .collocation import CollocatedOrbit, CollocationProblem
 
 # The amplitudes, as multiples of the variables' scale, among which an oscillation's natural size is sought.
 AMPLITUDES = np.logspace(-16, 16, 65)
@@ -60,14 +60,14 @@ def ellipse(center: Array, mode: Array, period: float, piece: int) -> PiecewiseP
     )
 
 
-def at_rest(problem: CycleProblem, point: Sequence[float], value: float) -> tuple[Array, Array, int]:
+def at_rest(problem: CollocationProblem, point: Sequence[float], value: float) -> tuple[Array, Array, int]:
     """An equilibrium's coordinates, the Jacobian in them, and the piece that it lies in."""
     piece = problem.piece(LogCoordinates.around(problem.field_at(value), point).layout.sides)
     center = np.array(problem.coordinates.from_state(point))
     return center, problem.linearised(center[None, None], value, np.array([piece]))[0, 0, :, :-2], piece
 
 
-def from_hopf(problem: CycleProblem, point: Sequence[float], value: float) -> PeriodicOrbit | None:
+def from_hopf(problem: CollocationProblem, point: Sequence[float], value: float) -> CollocatedOrbit | None:
     """The cycle of zero amplitude at a Hopf point, with its tangent along the critical eigenvector.
 
     It is None if the Jacobian has no complex pair. This also sets the problem's units.
@@ -96,18 +96,18 @@ def from_hopf(problem: CycleProblem, point: Sequence[float], value: float) -> Pe
     amplitude = AMPLITUDES[is_nonlinear.argmax()] if is_nonlinear.any() else 1.0
     problem.fit_units(ellipse(center, amplitude * mode, period, piece), value)
     tangent = packed(shape.nodes, np.zeros(FEWEST_INTERVALS), 0.0)
-    return PeriodicOrbit(
+    return CollocatedOrbit(
         problem, problem.orbit(ellipse(center, 0 * mode, period, piece), value, tangent), special=True
     )
 
 
-def closed(problem: CycleProblem, loop: PiecewisePolynomial, value: float) -> PeriodicOrbit | None:
+def closed(problem: CollocationProblem, loop: PiecewisePolynomial, value: float) -> CollocatedOrbit | None:
     """The limit cycle near a rough loop, at this value of the parameter, if Newton's method finds one."""
     problem.fit_units(loop, value)
     rough = problem.orbit(loop, value)
     if (orbit := problem.correct(rough, rough.u, FIRST_ITERATIONS)) is None:
         return None
-    found = PeriodicOrbit(problem, problem.rebase(orbit).exactly_at(value))
+    found = CollocatedOrbit(problem, problem.rebase(orbit).exactly_at(value))
     if not (found.orbit.swing > ONE_TURN and problem.errors(found.orbit).max() < WORST_ERROR):
         return None
     if abs(found.orbit.asymmetry).max() < ONE_TURN:
@@ -115,7 +115,7 @@ def closed(problem: CycleProblem, loop: PiecewisePolynomial, value: float) -> Pe
     return found if problem.clearance(found.orbit) > 0 and _is_isolated(found) else None
 
 
-def _is_isolated(sample: PeriodicOrbit) -> bool:
+def _is_isolated(sample: CollocatedOrbit) -> bool:
     """Whether the cycle has no multiplier of 1.
 
     At a fold Newton's method converges only linearly, and each step halves that multiplier's distance from 1.
@@ -128,11 +128,11 @@ def _is_isolated(sample: PeriodicOrbit) -> bool:
     again = sample.problem.correct(fixed, fixed.u)
     return (
         again is not None
-        and abs(abs(PeriodicOrbit(sample.problem, again).exponents).min() / gap - 1) < MAX_MULTIPLIER_CHANGE
+        and abs(abs(CollocatedOrbit(sample.problem, again).exponents).min() / gap - 1) < MAX_MULTIPLIER_CHANGE
     )
 
 
-def halved(sample: PeriodicOrbit) -> PeriodicOrbit | None:
+def halved(sample: CollocatedOrbit) -> CollocatedOrbit | None:
     """The cycle of about half the period, if the two halves of `sample` are alike and one can be closed."""
     loop = sample.orbit.loop
     if abs(sample.orbit.asymmetry).max() > TWO_TURNS * sample.orbit.swing:
@@ -147,7 +147,7 @@ def _until(times: Array, end: float) -> Array:
 
 
 def run_loop(
-    problem: CycleProblem, coordinates: LogCoordinates, state: Sequence[float], period: float
+    problem: CollocationProblem, coordinates: LogCoordinates, state: Sequence[float], period: float
 ) -> PiecewisePolynomial | None:
     """A first guess for collocation: the run from `state` over `period`, on a mesh that follows its steps.
 
@@ -196,7 +196,7 @@ def _at_nodes(ends: Array, durations: Array) -> Array:
     return spread
 
 
-def rerun(sample: PeriodicOrbit, value: float) -> PeriodicOrbit | None:
+def rerun(sample: CollocatedOrbit, value: float) -> CollocatedOrbit | None:
     """The cycle at a nearby value of the parameter, where it may meet the thresholds in another way."""
     problem = sample.problem.anew()
     state = problem.levels(sample.orbit.loop.nodes[0])[DEGREE // 2].tolist()
@@ -208,7 +208,7 @@ def reversed_in_time(loop: PiecewisePolynomial) -> PiecewisePolynomial:
     return PiecewisePolynomial(loop.closed[::-1, :0:-1], loop.durations[::-1], loop.pieces[::-1])
 
 
-def invaded(sample: PeriodicOrbit, number: int) -> PeriodicOrbit | None:
+def invaded(sample: CollocatedOrbit, number: int) -> CollocatedOrbit | None:
     """The first orbit on the branch where the absent species `number` has invaded, at the density `RARE`.
 
     Its invasion rate must be zero on `sample`. The result is None if Newton's method fails.
@@ -227,7 +227,7 @@ def invaded(sample: PeriodicOrbit, number: int) -> PeriodicOrbit | None:
     more[..., row] = 1.0
     rough = problem.orbit(larger, sample.value, packed(more, np.zeros(len(logs)), 0.0))
     orbit = problem.correct(rough, rough.u, FIRST_ITERATIONS)
-    return None if orbit is None else PeriodicOrbit(problem, orbit, special=True)
+    return None if orbit is None else CollocatedOrbit(problem, orbit, special=True)
 
 
 def near_returns(orbit: Array, times: Array) -> list[tuple[Point, float]]:

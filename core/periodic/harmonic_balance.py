@@ -84,14 +84,13 @@ class HarmonicBalance(ReturnMap):
         duration: float,
         period: float | None,
         scale: Sequence[float],
-        resolved: float = GUESS_RESOLVED,
     ) -> "HarmonicBalance | None":
         """`guess` gives u at times from 0 to `duration`. None if no series is long enough for it."""
         mismatch = guess(np.array([duration])) - guess(np.zeros(1))
         for size in _sizes(coordinates):
             shares = np.arange(size) / size
             u = guess(shares * duration) - mismatch * shares
-            if _tail(u / coordinates.own_units(scale, u.max(axis=1))[:, None]) < resolved:
+            if _tail(u / coordinates.own_units(scale, u.max(axis=1))[:, None]) < GUESS_RESOLVED:
                 return cls(coordinates, u, duration, period, scale)
         return None
 
@@ -220,16 +219,25 @@ class HarmonicBalance(ReturnMap):
         )
         if not converged[0]:
             return None
-        u, T = self._parts(found[:, 0])
-        if _tail(u / self._units[:, None]) < RESOLVED:
-            return self.closure(self.shoot(found[:, 0]) or latest[0])
-        size = next((size for size in _sizes(self.coordinates) if size > u.shape[1]), None)
-        if size is None:
+        shot = self.shoot(found[:, 0]) or latest[0]
+        if self._is_resolved(shot):
+            return self.closure(shot)
+        if (longer := self.refined(shot)) is None:
             return None
-        longer = HarmonicBalance(self.coordinates, _resampled(u, size), T, self.period, self.scale)
         closure = longer.close()
         self.steps += longer.steps
         return closure
+
+    def _is_resolved(self, shot: Shot) -> bool:
+        u = self._parts(shot.z)[0]
+        return _tail(u / self.coordinates.own_units(self.scale, u.max(axis=1))[:, None]) < RESOLVED
+
+    def refined(self, shot: Shot) -> "HarmonicBalance | None":
+        u, T = self._parts(shot.z)
+        size = next((size for size in _sizes(self.coordinates) if size > u.shape[1]), None)
+        if size is None or self._is_resolved(shot):
+            return None
+        return HarmonicBalance(self.coordinates, _resampled(u, size), T, self.period, self.scale)
 
     def unknowns(self, t: Array, u: Array) -> Array:
         times = t[0] + (t[-1] - t[0]) * np.arange(self._shape[1]) / self._shape[1]
@@ -240,7 +248,7 @@ class HarmonicBalance(ReturnMap):
         u = self._parts(shot.z)[0]
         slopes = self._slopes(u)
         is_in_phase = self.period or slopes @ self._phase >= IN_PHASE * np.linalg.norm(slopes)
-        return bool(is_in_phase) and _tail(u / self._units[:, None]) < RESOLVED
+        return bool(is_in_phase) and self._is_resolved(shot)
 
     def asymmetry(self, shot: Shot) -> Array:
         if self.period and self.lag % 2:

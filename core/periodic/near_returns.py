@@ -99,7 +99,7 @@ class NearReturn:
         return int(np.logical_and.accumulate(is_near).sum())
 
     def state_on(self, orbit: Path) -> Array:
-        """Where a closed orbit on the same face returns nearest to the run's last return, in units, (d, 1)."""
+        """Where a closed orbit on this face returns nearest to the run's last return, in units, (d, 1)."""
         if not self.coordinates.memory:
             return orbit.u[:, :1] / self.units
         states = self._states_on(orbit, self._return_times(orbit))

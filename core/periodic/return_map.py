@@ -60,6 +60,7 @@ class ReturnMap(ABC):
     start: Array
     units: Array
     rows: list[int]
+    tolerance = 0.0  # of the solver, if a shot is a run
 
     def __init__(
         self, coordinates: LogCoordinates, lag: int, period: float | None, scale: Sequence[float]
@@ -105,6 +106,10 @@ class ReturnMap(ABC):
     @abstractmethod
     def asymmetry(self, shot: Shot) -> Array:
         """What vanishes, in units, as the orbit merges with an equilibrium or with one of half its period."""
+
+    def refined(self, shot: Shot) -> "ReturnMap | None":
+        """The same map with more unknowns, if that is what this closed orbit needs."""
+        return None
 
     def has_closed_neighbour(self, closure: Closure) -> bool | None:
         """Whether a neutral orbit is one of a family, as around a center. None if that is not known."""

@@ -120,3 +120,16 @@ class SampledOrbit(NamedTuple):
         """The sum of these nodes over every firing, per unit of time."""
         each = [field.formula(amounts(f.rule)).at(f.before, f.time) for f in self.firings(field)]
         return np.sum(each, axis=0) / self.duration if each else 0.0
+
+
+def with_both_sides(
+    field: Field, orbit: Callable[[], SampledOrbit | None], low: Array, high: Array
+) -> tuple[Array, Array]:
+    """An orbit's extremes, with the states just before a map's events, which its orbit lacks."""
+    nodes = [node for rule in field.system.rules for node in rule.before]
+    if nodes and (sampled := orbit()):
+        with np.errstate(all="ignore"):
+            levels = np.hstack(np.split(sampled.values(field, nodes), len(nodes) // field.size))
+        low, high = np.fmin(low, levels.min(axis=1)), np.fmax(high, levels.max(axis=1))
+    # A catch can't take a population below zero, though a cubic can dip below one that touches zero.
+    return (np.maximum(low, 0.0), high) if field.nonnegative else (low, high)

@@ -97,6 +97,7 @@ class Shooting(ReturnMap):
         """For the closed orbit with these samples. None if a flow's has no place for a section."""
         if not coordinates.field.system.is_autonomous_flow:
             return cls(coordinates, u[:, 0], round((t[-1] - t[0]) / (period or 1)), period, scale)
+        u = np.column_stack([u[:, :-1], u[:, 0]])  # so that a crossing at the start counts just once
         units = coordinates.own_units(scale, u.max(axis=1))
         ranges = [_monotone_ranges(t, levels) for levels in u]
         widths = [np.diff(own).max(initial=0.0) / unit for own, unit in zip(ranges, units, strict=True)]
@@ -287,7 +288,7 @@ class Shooting(ReturnMap):
 
 
 def _monotone_ranges(t: Array, levels: Array) -> Array:
-    """The ranges, shape (k, 2), that a closed orbit's coordinate passes with no extremum and no jump's end."""
+    """The ranges, shape (k, 2), that a closed orbit's coordinate passes with no extremum or jump's end."""
     rises, is_jump = np.diff(levels), np.diff(t) == 0
     moving = np.flatnonzero(~is_jump & (rises != 0))
     turns = moving[np.sign(rises[moving]) != np.sign(np.roll(rises[moving], 1))]

@@ -32,7 +32,7 @@ def _sought(setup: Setup) -> CycleSurvey:
     if setup.search is Search.NOT_YET or suits.always_settles(scenario) or suits.long_run(scenario):
         return CycleSurvey(())
     try:
-        return cycle_survey(scenario, thorough=setup.search is Search.THOROUGH)
+        return cycle_survey(scenario, thorough=setup.search is Search.THOROUGH, with_met=True)
     except ArithmeticError as error:
         return CycleSurvey((), (f"Cycles could not be sought. {explain(error)}",))
 

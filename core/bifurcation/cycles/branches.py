@@ -1,33 +1,31 @@
-"""The branches of limit cycles along a parameter.
+"""The one driver of a diagram's cycles: their branches along a parameter, for every kind of model.
 
-They start at Hopf points, at period doublings, at invasions, and at cycles that a search finds at a few
-values.
+They start at Hopf points and flips, at period doublings, at invasions, and at cycles that a search finds at a
+few values.
 """
 
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import islice, pairwise
 
 import numpy as np
 
-from ...attractors.fates import Fate
-from ...attractors.phase_space import phase_space
+from ...errors import InputError
 from ...formatting import show
 from ...geometry import Range
-from ...models.branches import Bifurcation, EquilibriumBranch
-from ...periodic.collocation import CycleProblem, PeriodicOrbit, modes_at
+from ...models.branches import Bifurcation, BifurcationType, EquilibriumBranch
+from ...periodic.closing import has_return_map
 from ...periodic.cycle import Cycle
-from ...periodic.first_orbits import WEAK, from_hopf, halved, invaded, rerun
-from ...periodic.kinks import piecewise_field
+from ...periodic.family import PeriodicOrbit
 from ...progress import report, watching_part
 from ...scenario import Scenario
-from .ends import End
+from .by_runs import cycles_by_runs
+from .ends import MOST_REPELLING, End
 from .events import ONE_VALUE
-from .listing import can_cycle
+from .found import matches
+from .methods import method_for
 from .results import CycleBranch, CyclePoint, CyclePointType
-from .search import Search, matches_fate
 from .tracing import Budget, Trace
 
 # One diagram may do this much work, in the units of `Budget`. It trades branches for a wait of ten or twenty
@@ -38,18 +36,12 @@ WORK = 5e5
 BRANCH_WORK = 2e5
 # A first picture may do this much, so that it appears in under a second.
 QUICK_WORK = 2.5e4
-# A cascade is followed through this many doublings. Each doubles the cost of an orbit, while its range of the
-# parameter shrinks by about Feigenbaum's 4.67.
-DOUBLINGS = 2
 # A branch's end is at a start of another if they are this near, by `distance` and as a share of the range. A
 # branch stops short of the singular point, so this is several times `tracing.MERGED`.
 MEETS = 0.03
 # Cycles that no branch leads to are sought at no more than this many planned values. Each costs a whole
 # search, so this trades isolated branches for time.
 MOST_SEEDS = 12
-# No gap between those values is planned wider than this share of the range. It is just over a quarter, so a
-# range without bifurcations is divided in four whatever the rounding.
-WIDEST_GAP = 0.26
 # Cycles may be born at a fold or a threshold, so they are also sought this share of the range beyond it.
 # Nearer, their period may be too long to find, and farther, a short branch may have ended.
 BESIDE = 0.002
@@ -59,54 +51,80 @@ UNEVEN = 0.0382
 # A cycle is taken for a doubling of another if log₂ of the ratio of their periods is this near to a whole
 # number. That allows 7%, since the periods drift apart after the bifurcation.
 DOUBLE = 0.1
-# This note has a name because two places give it, and it must be listed once.
-_DOUBLINGS_NOTE = f"Doubled cycles are followed up to {2**DOUBLINGS} times the first period only."
+# A branch that stalls this near an end of the range, as a share of it, has reached the end of what the
+# parameter can be, as a share has at 1.
+AT_END = 1e-3
+# The searches at this many values in a row must be refused before the diagram is.
+REFUSALS = 2
 # These ends need no note, since the diagram itself shows them or has no branch there.
 _UNREMARKABLE = End.RANGE, End.CLOSED, End.MERGED, End.CENTER, End.SADDLE
+# At these the cycles cease to exist.
+_LIMITS = End.FOLD, End.ENDLESS, End.ZERO
+# The ends of the branches of equilibria: each one's value, and the side to which its branch leaves it.
+Tips = tuple[tuple[float, float], ...]
 
 
 def follow_cycles(
     scenario: Scenario,
     name: str,
     span: Range,
-    hopf_points: Sequence[Bifurcation],
-    equilibrium_branches: Sequence[EquilibriumBranch],
+    points: Sequence[Bifurcation],
+    tips: Tips,
     thorough: bool = True,
     present: Sequence[Cycle] = (),
 ) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
-    """Return the branches of cycles of an autonomous flow, their special points, and notes on early ends.
+    """Return the branches of cycles, their special points, and notes on early ends.
 
-    Unless `thorough`, only the Hopf points' own branches are followed, on a small budget and without notes.
-    The branches through the `present` cycles, those at the scenario's own values, come first.
+    `points` are the bifurcations of equilibria. Unless `thorough`, only the branches that leave those are
+    followed, on a small budget and without notes; with no equilibria, two searches stand in for them. The
+    branches through the `present` cycles, those at the scenario's own values, come first.
     """
-    if not can_cycle(scenario.model.system):
-        return (), (), ()
+    system = scenario.model.field(scenario.parameters, [name]).system
+    if not has_return_map(system):
+        branches, note = cycles_by_runs(scenario, name, span, points, thorough)
+        return branches, (), (note,)
     diagram = _Diagram(scenario, name, span, thorough)
-    with watching_part(0.0):
-        diagram.follow_through(present)
-        diagram.follow_from_hopf_points(hopf_points)
-    ends = [trace.last.value for trace in diagram.traces]
-    if thorough:
-        diagram.values += _seed_values(span, equilibrium_branches, ends, scenario.parameters[name])
-    for done, value in enumerate(islice(diagram.values, 2 * MOST_SEEDS), 1):  # which grow meanwhile
-        with watching_part(done / (len(diagram.values) + 1)):
-            report()
-            diagram.follow_from_seeds(value)
-    branches = tuple(branch for run in diagram.runs() for branch in _branches(run))
-    points = sorted((point for trace in diagram.traces for point in _points(trace)), key=lambda p: p.value)
-    notes = dict.fromkeys([*diagram.endings(), *diagram.notes]) if thorough else ()
-    return branches, tuple(points), tuple(notes)
+    with np.errstate(all="ignore"):
+        with watching_part(0.0):
+            diagram.follow_through(present)
+            diagram.follow_from_points(points)
+        ends = [trace.last.value for trace in diagram.traces]
+        planned = _seed_values(span, tips, ends, scenario.parameters[name], diagram.method.widest_gap)
+        if thorough or system.uses_time:
+            diagram.values += planned if thorough else [planned[-1], planned[len(planned) // 3]]
+        for done, value in enumerate(islice(diagram.values, 2 * MOST_SEEDS), 1):  # which grow meanwhile
+            with watching_part(done / (len(diagram.values) + 1)):
+                report()
+                diagram.follow_from_seeds(value)
+        branches = tuple(branch for run in diagram.runs() for branch in _branches(run))
+        special = sorted(
+            (point for trace in diagram.traces for point in _points(trace)), key=lambda p: p.value
+        )
+        notes = [*diagram.endings(), *diagram.notes] if thorough else []
+    if thorough and system.lags and diagram.has_gaps():
+        more, note = cycles_by_runs(scenario, name, span, points, thorough, branches)
+        branches, notes = branches + more, [*notes, note]
+    return branches, tuple(special), tuple(dict.fromkeys(notes))
+
+
+def tips_of(branches: Sequence[EquilibriumBranch]) -> Tips:
+    return tuple(
+        (float(branch.values[end]), float(np.sign(branch.values[inner] - branch.values[end])))
+        for branch in branches
+        for end, inner in (((0, 1), (-1, -2)) if len(branch.values) > 1 else ())
+    )
 
 
 class _Diagram:
     def __init__(self, scenario: Scenario, name: str, span: Range, thorough: bool) -> None:
         self.scenario, self.name, self.span, self.width = scenario, name, span, span[1] - span[0]
-        self.field = piecewise_field(scenario, name)
         self.thorough, self.budget = thorough, Budget(WORK if thorough else QUICK_WORK)
+        self.method = method_for(scenario, name, self.width, self.budget)
         self.traces: list[Trace] = []
         self.notes: list[str] = []
         self.values: list[float] = []  # at which to look for seeds
-        self._unclosed: list[tuple[float, Fate]] = []  # cycles that runs found, but that gave no seed
+        self._refusals: list[str] = []
+        self._unclosed: list[tuple[float, Cycle]] = []  # cycles that runs found, but that gave no seed
         self._halves: dict[Trace, Trace] = {}  # for a trace from a seed, the one that leaves it the other way
         # Starts, each with the number of doublings that led to it.
         self._waiting: deque[tuple[PeriodicOrbit, int]] = deque()
@@ -114,22 +132,27 @@ class _Diagram:
     def _where(self, value: float) -> str:
         return f"{self.name} = {show(value, 6)}"
 
-    def follow_through(self, cycles: Sequence[Cycle]) -> None:
-        search = Search(self.scenario, self.budget, self.name, self.width)
-        for cycle in cycles:
-            search.take_cycle(cycle)
-        self._follow_seeds(search.found, search.found)
+    def _note_doublings(self) -> None:
+        self.notes.append(
+            f"Doubled cycles are followed up to {2**self.method.doublings} times the first period only."
+        )
 
-    def follow_from_hopf_points(self, points: Sequence[Bifurcation]) -> None:
-        """Follow the branch from each Hopf point. Those with most species go first, in case work runs out."""
-        varied, scale = self.scenario.model.names.index(self.name), phase_space(self.scenario).scale
-        for hopf in sorted(points, key=lambda hopf: hopf.point.count(0)):
-            problem = CycleProblem(self.field, modes_at(self.field, hopf.point), scale, varied, self.width)
-            if start := from_hopf(problem, hopf.point, hopf.value):
-                self._waiting.append((start, 0))
+    def follow_through(self, cycles: Sequence[Cycle]) -> None:
+        found = self.method.through(cycles) if cycles else []
+        self._follow_seeds(found, found)
+
+    def follow_from_points(self, points: Sequence[Bifurcation]) -> None:
+        """From each Hopf point and flip. Those with most species go first, in case work runs out."""
+        for point in sorted(points, key=lambda point: point.point.count(0)):
+            if point.type not in (BifurcationType.HOPF, BifurcationType.FLIP):
+                continue
+            is_flip = point.type is BifurcationType.FLIP
+            if start := self.method.from_point(point):
+                self._waiting.append((start, 1 if is_flip else 0))
             else:
+                origin = "flip" if is_flip else "Hopf point"
                 self.notes.append(
-                    f"No cycles can be started from the Hopf point at {self._where(hopf.value)}."
+                    f"No cycles can be started from the {origin} at {self._where(point.value)}."
                 )
         self._follow()
 
@@ -144,23 +167,34 @@ class _Diagram:
         if not self.scenario.model.parameter(self.name).allows(value) or self._is_spent():
             return
         known = self._known(value)
-        search = Search(self.scenario.assign([(self.name, value)]), self.budget, self.name, self.width, known)
-        # A branch found from a focus starts at a Hopf point: if not in the range, it comes in at an end.
-        search.thoroughly(spirals=value in self.span, as_seeds=True)
-        self._follow_seeds(search.found[len(known) :], search.found)
-        self.notes += search.notes
-        ordinary = (end for end in search.unclosed if all(abs(abs(m) - 1) > WEAK for m in end.multipliers))
-        self._unclosed += [(value, end) for end in ordinary]
+        try:
+            seeds = self.method.seeds(value, known, value in self.span)
+        except InputError as error:
+            self._refuse(value, error)
+            return
+        self._follow_seeds(seeds.found, [*known, *seeds.found])
+        self.notes += seeds.notes
+        self._unclosed += [(value, cycle) for cycle in seeds.unclosed]
+
+    def _refuse(self, value: float, error: InputError) -> None:
+        """An end of the range may be no valid period. Within it, the periods may share no multiple."""
+        if value in self.span:
+            return
+        self._refusals.append(f"At {self._where(value)}: {error}")
+        self.notes.append(self._refusals[-1])
+        if len(self._refusals) == REFUSALS and not any(len(trace.samples) > 1 for trace in self.traces):
+            raise InputError(f"The periodic states can't be followed along {self.name}. {self._refusals[0]}")
 
     def _follow_seeds(self, seeds: Sequence[PeriodicOrbit], found: Sequence[PeriodicOrbit]) -> None:
         """Follow the branch through each seed. `found` are all cycles at that value, which it may double."""
+        most = self.method.doublings
         for seed in sorted(seeds, key=lambda cycle: cycle.period):
             alike = [other for other in found if other.problem.present == seed.problem.present]
             powers = [math.log2(seed.period / other.period) for other in alike]
-            if any(round(power) > DOUBLINGS and abs(power - round(power)) < DOUBLE for power in powers):
-                self.notes.append(_DOUBLINGS_NOTE)
+            if seed.turns > 2**most or any(round(p) > most and abs(p - round(p)) < DOUBLE for p in powers):
+                self._note_doublings()
             else:
-                self._waiting.append((seed, min(round(max(powers)), DOUBLINGS)))
+                self._waiting.append((seed, min(round(max(*powers, math.log2(seed.turns))), most)))
                 self._follow()
 
     def _known(self, value: float) -> list[PeriodicOrbit]:
@@ -173,11 +207,10 @@ class _Diagram:
             if start.special:
                 if not self._completes_a_trace(start):
                     self._trace(start, doublings)
-            elif not any(map(start.is_same, self._known(start.value))):
+            elif not start.is_among(self._known(start.value)):
                 onward = self._trace(start, doublings)
                 if onward in self.traces and onward.end is not End.CLOSED:
-                    back = PeriodicOrbit(start.problem, replace(start.orbit, tangent=-start.orbit.tangent))
-                    self._halves[onward] = self._trace(back, doublings)
+                    self._halves[onward] = self._trace(start.reversed(), doublings)
 
     def _meets(self, first: PeriodicOrbit, second: PeriodicOrbit, reach: float = MEETS) -> bool:
         is_near = abs(first.value - second.value) < reach * self.width and first.distance(second) < MEETS
@@ -200,21 +233,28 @@ class _Diagram:
         self.traces.append(trace)
         if trace.end is End.THRESHOLD and not self._is_continued(trace):
             beyond = trace.last.value + math.copysign(BESIDE * self.width, trace.last.orbit.tangent[-1])
-            if self.span[0] < beyond < self.span[1] and (seed := rerun(trace.last, beyond)):
+            if self.span[0] < beyond < self.span[1] and (
+                seed := self.method.beyond_threshold(trace.last, beyond)
+            ):
                 self._waiting.append((seed, doublings))
             elif self.span[0] < beyond < self.span[1]:
                 self.values.append(beyond)
-        if trace.end is End.MERGED and doublings and (half := halved(trace.last)):
+        if trace.end is End.MERGED and doublings and (half := self.method.halved(trace.last)):
             self._waiting.append((half, doublings - 1))
         for event in trace.events if self.thorough else ():
             cycle = event.sample
-            if event.invader is not None and (mixed := invaded(cycle, event.invader)):
+            if event.invader is not None and (mixed := self.method.invaded(cycle, event.invader)):
                 self._waiting.append((mixed, doublings))
-            elif event.type is CyclePointType.PERIOD_DOUBLING and doublings < DOUBLINGS:
-                twice = cycle.problem.doubled(cycle.orbit)
-                self._waiting.append((PeriodicOrbit(cycle.problem, twice, special=True), doublings + 1))
-            elif event.type is CyclePointType.PERIOD_DOUBLING:
-                self.notes.append(_DOUBLINGS_NOTE)
+            elif event.type is not CyclePointType.PERIOD_DOUBLING:
+                continue
+            elif doublings >= self.method.doublings:
+                self._note_doublings()
+            elif twice := self.method.doubled(cycle):
+                self._waiting.append((twice, doublings + 1))
+            else:
+                self.notes.append(
+                    f"No cycles can be started from the doubling at {self._where(cycle.value)}."
+                )
         return trace
 
     def _is_repeat(self, trace: Trace) -> bool:
@@ -232,15 +272,37 @@ class _Diagram:
             for other in others
         )
 
+    def _unfollowed(self) -> list[float]:
+        """The values at which a run has reached a cycle that is on no branch."""
+        pairs = self._unclosed
+        return [value for value, cycle in pairs if not any(matches(old, cycle) for old in self._known(value))]
+
+    def _cut_short(self) -> list[Trace]:
+        """The traces that end within the range, at no bifurcation."""
+        low, high = self.span[0] + AT_END * self.width, self.span[1] - AT_END * self.width
+        return [
+            trace
+            for trace in self.traces
+            if trace.end not in (None, *_UNREMARKABLE, *_LIMITS)
+            and low < trace.last.value < high
+            and not self._is_continued(trace)
+        ]
+
+    def has_gaps(self) -> bool:
+        """Whether there are stable cycles that continuation has not reached."""
+        return bool(self._unfollowed()) or any(trace.last.stable for trace in self._cut_short())
+
     def endings(self) -> Iterator[str]:
-        for value, end in self._unclosed:
-            if not any(matches_fate(cycle, end) for cycle in self._known(value)):
-                yield f"A cycle at {self._where(value)} can't be followed: Newton's method fails on it."
+        for value in self._unfollowed():
+            yield f"A cycle at {self._where(value)} can't be followed: Newton's method fails on it."
+        cut_short = self._cut_short()
         for trace in self.traces:
             where = self._where(trace.last.value)
-            if trace.end in (End.FOLD, End.ENDLESS, End.ZERO):
+            if trace.end and trace.end in _LIMITS:
                 yield f"At {where}, cycles end: {trace.end.value}."
-            elif trace.end and trace.end not in _UNREMARKABLE and not self._is_continued(trace):
+            elif trace.end is End.REPELLING:
+                yield f"Cycles of several turns are followed only until a multiplier passes {MOST_REPELLING:.0f}."
+            elif trace.end and trace in cut_short:
                 yield f"At {where}, cycles are not followed further: {trace.end.value}."
 
     def runs(self) -> Iterator[list[PeriodicOrbit]]:
@@ -256,7 +318,7 @@ class _Diagram:
 
 
 def _seed_values(
-    span: Range, branches: Sequence[EquilibriumBranch], cycle_ends: Sequence[float], present: float
+    span: Range, tips: Tips, cycle_ends: Sequence[float], present: float, widest_gap: float
 ) -> list[float]:
     """Return the values at which to search for cycles, at most `MOST_SEEDS` of them.
 
@@ -265,12 +327,6 @@ def _seed_values(
     """
     low, high = span
     width = high - low
-    # Each end of a branch of equilibria, with the side to which the branch leaves it.
-    tips = [
-        (float(branch.values[end]), np.sign(branch.values[inner] - branch.values[end]))
-        for branch in branches
-        for end, inner in (((0, 1), (-1, -2)) if len(branch.values) > 1 else ())
-    ]
     marks = [low]
     for mark in sorted({high, *cycle_ends, *(value for value, _ in tips)}):
         marks += [mark] if mark - marks[-1] > ONE_VALUE * width else []
@@ -280,7 +336,7 @@ def _seed_values(
         if abs(excess) > 1:
             values.append(mark - math.copysign(BESIDE * width, excess))
     for start, end in sorted(pairwise(marks), key=lambda gap: gap[0] - gap[1]):
-        parts = max(math.ceil((end - start) / (WIDEST_GAP * width)), 2)
+        parts = max(math.ceil((end - start) / (widest_gap * width)), 2)
         values += [start + (end - start) * (part - UNEVEN) / parts for part in range(1, parts)]
     return [value for value in values if low <= value <= high][:MOST_SEEDS]
 

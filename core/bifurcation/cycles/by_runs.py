@@ -1,6 +1,7 @@
 """Stable cycles along a parameter, from runs at evenly spaced values.
 
-This serves the models whose cycles collocation can't follow: those with delays, and those with a rule `when`.
+This serves the cycles with delays that no return map closes: those of maps, those with jumps, and those whose
+peaks are too sharp for a Fourier series.
 """
 
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from itertools import groupby
 import numpy as np
 
 from ...attractors.classify import classify_limit_set
+from ...attractors.fate import is_attractor
 from ...attractors.fates import Effort, Fate, FateKind
 from ...attractors.phase_space import phase_space
 from ...errors import InputError
@@ -30,26 +32,34 @@ PERIOD_JUMP = 1.6
 # A branch starts at a Hopf point if its first cycle is within this share of the range from it.
 NEAR_HOPF = 0.04
 NOTE = (
-    "The cycles come from runs at {} values. Only stable ones are shown, some may be missing where runs "
-    "settle slowly, and their bifurcations are not sought."
+    "Cycles that can't be continued come from runs at {} values. Of those only stable ones are shown, "
+    "some may be missing where runs settle slowly, and their bifurcations are not sought."
 )
 
 
 def cycles_by_runs(
-    scenario: Scenario, name: str, span: Range, points: Sequence[Bifurcation], thorough: bool
+    scenario: Scenario,
+    name: str,
+    span: Range,
+    points: Sequence[Bifurcation],
+    thorough: bool,
+    known: Sequence[CycleBranch] = (),
 ) -> tuple[tuple[CycleBranch, ...], str]:
-    """The branches, and a note on how they were found. `points` are the bifurcations of equilibria."""
+    """The branches, and a note on how they were found. `points` are the bifurcations of equilibria.
+
+    No run is made at a value where one of the `known` branches is stable.
+    """
     width, hopf = span[1] - span[0], [point for point in points if point.frequency]
-    near = [
-        p.value + side * share * width for p in hopf for share in BESIDE_HOPF * thorough for side in (1, -1)
-    ]
+    shares = BESIDE_HOPF if thorough else ()
+    near = [p.value + side * share * width for p in hopf for share in shares for side in (1, -1)]
     values = np.union1d(
         np.linspace(*span, SAMPLES if thorough else ROUGH_SAMPLES), np.clip(near, *span)
     ).tolist()
     found: list[Fate | None] = []
     for number, value in enumerate(values):
         with watching_part(number / len(values)):
-            found.append(_cycle_at(scenario, name, value, found[-1] if found else None))
+            is_known = any(b.stable and b.values[0] <= value <= b.values[-1] for b in known)
+            found.append(None if is_known else _cycle_at(scenario, name, value, found[-1] if found else None))
     breaks = np.cumsum([not _continues(a, b) for a, b in zip([None, *found], found, strict=False)])
     groups = ([k for k, _ in group] for _, group in groupby(enumerate(breaks), key=lambda pair: pair[1]))
     branches = (
@@ -66,7 +76,7 @@ def _cycle_at(scenario: Scenario, name: str, value: float, before: Fate | None) 
         return None
     for start in [scenario.start, *([before.min] if before and before.min else [])]:
         end = classify_limit_set(space, start, effort=Effort.QUICK)
-        if end.kind in (FateKind.LIMIT_CYCLE, FateKind.PERIODIC):
+        if end.kind in (FateKind.LIMIT_CYCLE, FateKind.PERIODIC) and is_attractor(space, end, ()):
             return end
     return None
 

@@ -9,8 +9,7 @@ import numpy as np
 from ...geometry import Range
 from ...numerics.floats import Array
 from ...numerics.linear import eigenvalues
-from ...numerics.piecewise import AT_GAUSS, SLOPES_AT_GAUSS
-from ...periodic.collocation import PeriodicOrbit
+from ...periodic.family import PeriodicOrbit
 
 # The parameter is flat once it moves by less than this share of its size, or of the range if that is less.
 # Its limit is then known to about five digits. A smaller share needs longer periods, which cost more.
@@ -41,6 +40,9 @@ SLOW_SPEED = 1e-2
 # A slow point is a hyperbolic saddle if the period holds this many time constants of its slowest mode. The
 # product grows without bound at a saddle, and stays small at a fold, where an eigenvalue tends to zero.
 HYPERBOLIC = 5.0
+# An orbit of several turns is given up once a multiplier is beyond this. Its neighbours are then about as
+# many times nearer than a unit, and a chaotic set has endlessly many such orbits.
+MOST_REPELLING = 300.0
 
 
 class End(Enum):
@@ -51,6 +53,8 @@ class End(Enum):
     MERGED = "merged"  # into an equilibrium, a cycle of half the period, or a cycle that lacks a species
     CENTER = "center"
     SADDLE = "saddle"
+    UNSTABLE = "unstable"
+    REPELLING = "repelling"
     ENDLESS = "their period grows without bound"
     FOLD = "their period grows without bound, as a fold of equilibria appears on the cycle"
     THRESHOLD = "they graze a threshold"
@@ -76,17 +80,9 @@ def flat_from(cycles: Sequence[PeriodicOrbit], share: float) -> int:
 
 
 def slow_points(cycle: PeriodicOrbit) -> Array:
-    """Return the slowest state of each slow passage of the cycle, shape (k, variables).
-
-    Speeds are measured in densities and not in their logarithms, so that a saddle on the boundary counts too.
-    """
-    problem, polynomial = cycle.problem, cycle.orbit.loop
-    u = (AT_GAUSS @ polynomial.closed).reshape(-1, problem.coordinates.size)
-    velocities = (SLOPES_AT_GAUSS @ polynomial.rises / polynomial.durations[:, None, None]).reshape(u.shape)
-    below_peak = np.exp(np.minimum(u - u.max(axis=0), 0.0))
-    weights = np.where(problem.coordinates.is_log, below_peak, 1.0) / cycle.orbit.units.min(axis=0)
-    speeds = abs(velocities * weights).max(axis=1)
-    is_slow = speeds * polynomial.period < SLOW_SPEED
+    """Return the slowest state of each slow passage of the cycle, shape (k, variables)."""
+    problem, (u, speeds) = cycle.problem, cycle.speeds()
+    is_slow = speeds * cycle.period < SLOW_SPEED
     stretches = np.split(np.arange(len(u)), np.flatnonzero(np.diff(is_slow)) + 1)
     return problem.levels(u[[part[speeds[part].argmin()] for part in stretches if is_slow[part[0]]]])
 
@@ -112,12 +108,12 @@ def vanishing_population(first: PeriodicOrbit, last: PeriodicOrbit) -> End | Non
     It is `MERGED` if the population's peak falls to zero, and `ZERO` if only its trough does.
     """
     problem = last.problem
-    fall = first.orbit.loop.extremes - last.orbit.loop.extremes
-    trough, peak = (fall > math.log(PEAK_DECLINE)) & problem.coordinates.is_log
+    fall = first.log_extremes - last.log_extremes
+    trough, peak = (fall > math.log(PEAK_DECLINE)) & problem.is_level
     if peak.any() and abs(math.log(last.period / first.period)) < math.log(PERIOD_GROWTH):
         return End.MERGED
-    exposed = np.array([problem.field.system.growth[index] is None for index in problem.present])
-    is_deep = np.ptp(last.orbit.loop.extremes, axis=0) > -math.log(FLAT)
+    exposed = np.array([problem.field.system.growth[index] is None for index in problem.present], dtype=bool)
+    is_deep = np.ptp(last.log_extremes, axis=0) > -math.log(FLAT)
     return End.ZERO if (trough & exposed & is_deep).any() and not len(slow_points(last)) else None
 
 
@@ -130,6 +126,8 @@ def infinite_period_limit(first: PeriodicOrbit, cycle: PeriodicOrbit) -> End:
     doesn't, as when a death rate tends to zero, slows the orbit without any connection being made.
     """
     problem, states = cycle.problem, slow_points(cycle).T
+    if not problem.field.system.is_ordinary:  # a jump or a delay can lead back to a state that is no saddle
+        return End.ENDLESS
     slowest = []
     for value in cycle.value + (first.value - cycle.value) * np.array([0.0, -1.0, 1.0]):
         field = problem.field_at(value)

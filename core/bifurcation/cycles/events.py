@@ -11,9 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...numerics.collocation import Orbit
 from ...numerics.continuation import Step, locate
-from ...periodic.collocation import CycleProblem, PeriodicOrbit
+from ...periodic.family import ClosedSolution, CycleProblem, PeriodicOrbit
 from .results import CyclePointType
 
 # Special points are located to this share of a step, so that the error of collocation is the only one that
@@ -36,8 +35,8 @@ MIN_PARAMETER_SLOPE = 1e-4
 class Event:
     """An event is a cycle at this `share` of a step.
 
-    `type` is None where two branches cross, and for an ordinary cycle between two events. `invader` numbers
-    the absent species that the other branch has.
+    `type` is None for an ordinary cycle between two events, and where two branches cross, unless the problem
+    marks that. `invader` numbers the absent species that the other branch has.
     """
 
     share: float
@@ -56,10 +55,12 @@ class Event:
 
 
 def _characteristic(root: float, cycle: PeriodicOrbit) -> float:
-    """Return ∏(μ − root) over the multipliers, compressed so that it is about linear along a step."""
+    """Return ∏(1 − μ/root) over the multipliers, compressed so that it is about linear along a step."""
     logs = cycle.exponents
+    if len(logs) == 1 and root > 0 and not logs[0].imag:
+        return -float(logs[0].real)
     capped = np.exp(np.minimum(logs.real, MAX_LOG_MULTIPLIER) + 1j * logs.imag)
-    return math.asinh(np.prod(capped - root).real) if len(logs) > 1 or root < 0 else float(logs[0].real)
+    return math.asinh(np.prod(1 - capped / root).real)
 
 
 def _growth(rank: int, cycle: PeriodicOrbit) -> float:
@@ -67,18 +68,21 @@ def _growth(rank: int, cycle: PeriodicOrbit) -> float:
 
 
 def _invasion(number: int, cycle: PeriodicOrbit) -> float:
-    return float(cycle.invasions[number].real)
+    return max(float(cycle.invasions[number].real), -MAX_LOG_MULTIPLIER)
 
 
 def located(
-    problem: CycleProblem, step: Step[Orbit], test: Callable[[PeriodicOrbit], float], special: bool = True
+    problem: CycleProblem,
+    step: Step[ClosedSolution],
+    test: Callable[[PeriodicOrbit], float],
+    special: bool = True,
 ) -> tuple[float, PeriodicOrbit] | None:
     """Return the share of the step at which `test` is zero and the cycle there, or None if that fails."""
-    found = locate(problem, step, lambda orbit: test(PeriodicOrbit(problem, orbit)), LOCATED)
-    return found and (found[0], PeriodicOrbit(problem, found[1], special))
+    found = locate(problem, step, lambda orbit: test(problem.sample(orbit)), LOCATED)
+    return found and (found[0], problem.sample(found[1], special))
 
 
-def may_have_jumped(step: Step[Orbit], before: PeriodicOrbit, after: PeriodicOrbit) -> bool:
+def may_have_jumped(step: Step[ClosedSolution], before: PeriodicOrbit, after: PeriodicOrbit) -> bool:
     """Return whether the step may have jumped to another branch.
 
     On one branch a multiplier passes 1 exactly at a limit point, unless another branch crosses. So a step
@@ -94,7 +98,7 @@ def may_have_jumped(step: Step[Orbit], before: PeriodicOrbit, after: PeriodicOrb
     )
 
 
-def events(step: Step[Orbit], before: PeriodicOrbit, after: PeriodicOrbit) -> list[Event]:
+def events(step: Step[ClosedSolution], before: PeriodicOrbit, after: PeriodicOrbit) -> list[Event]:
     """Return the events in their order along the step, whose ends are the cycles `before` and `after`."""
     if before.is_neutral and after.is_neutral:
         return []
@@ -103,30 +107,34 @@ def events(step: Step[Orbit], before: PeriodicOrbit, after: PeriodicOrbit) -> li
     for first, second in list(pairwise(found)):
         share = (first.share + second.share) / 2
         if orbit := after.problem.correct(step.before, step.interpolate(share)):
-            found.append(Event(share, PeriodicOrbit(after.problem, orbit)))
+            found.append(Event(share, after.problem.sample(orbit)))
     return sorted(found, key=lambda event: event.share)
 
 
-def _events(step: Step[Orbit], before: PeriodicOrbit, after: PeriodicOrbit) -> Iterator[Event]:
+def _events(step: Step[ClosedSolution], before: PeriodicOrbit, after: PeriodicOrbit) -> Iterator[Event]:
     problem = after.problem
 
     def zero(test: Callable[[PeriodicOrbit], float]) -> tuple[float, PeriodicOrbit] | None:
         return located(problem, step, test) if (test(before) > 0) != (test(after) > 0) else None
 
-    if found := zero(partial(_characteristic, 1.0)):
+    crossing = CyclePointType.BRANCH_POINT if problem.marks_crossings else None
+    if folds := zero(partial(_characteristic, 1.0)):
         # Without a turn in the parameter, another branch of cycles crosses this one.
         is_flat = abs(after.value - before.value) < MIN_PARAMETER_SLOPE * problem.parameter_unit * step.length
         turns = is_flat or step.before.tangent[-1] * step.after.tangent[-1] < 0
-        yield Event(*found, CyclePointType.FOLD if turns else None)
-    if len(after.exponents) > 1:
-        if found := zero(partial(_characteristic, -1.0)):
-            yield Event(*found, CyclePointType.PERIOD_DOUBLING)
-        fewer, more = sorted(int((cycle.exponents.real > 0).sum()) for cycle in (before, after))
-        for rank in range(fewer, more - 1):
-            if found := zero(partial(_growth, rank)):
-                first, second = found[1].exponents[rank : rank + 2]
-                if REAL_ANGLE < abs(first.imag) < math.pi - REAL_ANGLE and first.imag == -second.imag:
-                    yield Event(*found, CyclePointType.TORUS)
+        yield Event(*folds, CyclePointType.FOLD if turns else crossing)
+    if flips := zero(partial(_characteristic, -1.0)):
+        yield Event(*flips, CyclePointType.PERIOD_DOUBLING)
+    fewer, more = sorted(int((cycle.exponents.real > 0).sum()) for cycle in (before, after))
+    for rank in range(fewer, more - 1):
+        if found := zero(partial(_growth, rank)):
+            first, second = found[1].exponents[rank : rank + 2]
+            if REAL_ANGLE < abs(first.imag) < math.pi - REAL_ANGLE and first.imag == -second.imag:
+                yield Event(*found, CyclePointType.TORUS)
+            elif crossing and not (folds or flips) and abs(second.real) < REAL_ANGLE:
+                # Two real multipliers cross together, as in a symmetric model, and so change no product's
+                # sign.
+                yield Event(*found, CyclePointType.PERIOD_DOUBLING if abs(first.imag) > 1 else crossing)
     for number in range(len(problem.absent)):
         if found := zero(partial(_invasion, number)):
-            yield Event(*found, invader=number)
+            yield Event(*found, CyclePointType.TRANSCRITICAL if crossing else None, number)

@@ -9,7 +9,7 @@ import numpy as np
 from ...geometry import Point
 from ...numerics.floats import Array, Indices
 from ...numerics.piecewise import PiecewisePolynomial
-from ...periodic.collocation import CycleProblem
+from ...periodic.collocation import CollocatedOrbit, CollocationProblem
 from ...periodic.first_orbits import at_rest, from_hopf
 from .ends import End
 from .tracing import Budget, Trace
@@ -29,11 +29,11 @@ MOST_MODES = 3
 DAMPED = 0.3
 
 
-class _Damped(CycleProblem):
+class _Damped(CollocationProblem):
     """The system is u' = f(u) − λ·P·(u − center), where P is the spectral projector of one complex pair."""
 
     def __init__(
-        self, own: CycleProblem, value: float, center: Array, projector: Array, width: float
+        self, own: CollocationProblem, value: float, center: Array, projector: Array, width: float
     ) -> None:
         super().__init__(own.field_at(value), own.modes, own.scale, None, width)
         self.center, self.projector = center, projector
@@ -47,7 +47,7 @@ class _Damped(CycleProblem):
 
 
 def cycles_around_focus(
-    problem: CycleProblem, point: Point, value: float, budget: Budget
+    problem: CollocationProblem, point: Point, value: float, budget: Budget
 ) -> list[PiecewisePolynomial]:
     """Return at most one cycle for each complex pair of eigenvalues of the equilibrium at `point`."""
     center, J, piece = at_rest(problem, point, value)
@@ -65,7 +65,7 @@ def cycles_around_focus(
         if start := from_hopf(damped, point, growth):
             with budget.at_most(WORK) as part:
                 trace = Trace(start, (min(0.0, far), max(0.0, far)), part, detailed=False).run()
-            if trace.end is End.RANGE and trace.last.value == 0:
+            if trace.end is End.RANGE and trace.last.value == 0 and isinstance(trace.last, CollocatedOrbit):
                 polynomial = trace.last.orbit.loop
                 cycles.append(
                     PiecewisePolynomial(

@@ -1,29 +1,22 @@
 """A scenario's cycles, stable and unstable, at its present values."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-
-import numpy as np
 
 from ...attractors.fate import fate
 from ...attractors.fates import Fate, FateKind
 from ...attractors.phase_space import phase_space
 from ...attractors.search import attractors
+from ...attractors.trapping import is_same
 from ...attractors.wording import who_persists
 from ...equilibrium.listing import equilibria
-from ...expressions.system import System
-from ...integrate.batch import suits_batch
 from ...models.field import Field
 from ...models.theorems import NO_FEEDBACK, POINCARE_BENDIXSON
-from ...numerics.floquet import multipliers
 from ...periodic.cycle import Cycle
-from ...periodic.invasion import transverse_exponents
-from ...periodic.return_map import NEUTRAL
 from ...reduction import on_reduced
 from ...scenario import Scenario
-from .seasons import periodic_states
+from .found import cycle_of, cycles_reached
 
 # The work that a search may do, in the units of `Budget`: a few seconds.
 WORK = 1e5
@@ -52,14 +45,26 @@ def cycles(scenario: Scenario, thorough: bool = True) -> tuple[Cycle, ...]:
 
 
 @on_reduced
-def cycle_survey(scenario: Scenario, thorough: bool = True) -> CycleSurvey:
-    """The `cycles`, with notes. A `thorough` one also has every cycle that a run in any view has met."""
+def cycle_survey(scenario: Scenario, thorough: bool = True, with_met: bool = False) -> CycleSurvey:
+    """The `cycles`, with notes. A `thorough` one may be `with_met`: those that other views have met."""
     system, space = scenario.field().system, phase_space(scenario)
-    if NO_FEEDBACK.applies(space.field) and not (can_cycle(system) and space.field.dimension > 1):
+    if NO_FEEDBACK.applies(space.field) and not (system.has_feedback and space.field.dimension > 1):
         return CycleSurvey(())
-    if thorough:  # the search's own runs come first, so that what they meet is part of the cache's key
-        attractors(scenario, wide=not _is_planar(space.field))
-    return _survey(scenario, thorough, tuple(space.met.get((), ())) if thorough else ())
+    if not (thorough and with_met):
+        return _survey(scenario, thorough, ())
+    _ends(
+        scenario, thorough
+    )  # the search's own runs come first, so that what they meet is in the cache's key
+    return _survey(scenario, thorough, tuple(space.met.get((), ())))
+
+
+def _ends(scenario: Scenario, thorough: bool) -> tuple[Fate, ...]:
+    """The fates of the runs that the search makes."""
+    if not thorough:
+        return (fate(scenario),)
+    if _is_planar(phase_space(scenario).field):
+        return fate(scenario), *attractors(scenario)
+    return attractors(scenario, wide=True)
 
 
 def _is_planar(field: Field) -> bool:
@@ -72,19 +77,14 @@ def _survey(scenario: Scenario, thorough: bool, met: tuple[Fate, ...]) -> CycleS
     """Return the cycles and notes of a reduced scenario. `met` are the attractors that runs have reached."""
     system, space, notes = scenario.field().system, phase_space(scenario), list[str]()
     is_planar = _is_planar(space.field)
-    ends = (fate(scenario), *met) if is_planar or not thorough else attractors(scenario, wide=True)
-    if not suits_batch(space.field):  # neither collocation nor plain shooting applies, so runs find them
-        found = [
-            _of_fate(scenario, end) for end in ends if end.kind in (FateKind.LIMIT_CYCLE, FateKind.PERIODIC)
-        ]
-    elif system.uses_time:
-        found, notes = periodic_states(space, ends)
-    elif system.is_map:
-        found = [_of_fate(scenario, end) for end in ends if end.kind is FateKind.PERIODIC]
+    ends = _ends(scenario, thorough)
+    ends += tuple(new for new in met if not any(is_same(space, old, new) for old in ends))
+    if not (system.is_autonomous_flow and system.is_ordinary):  # so collocation doesn't apply
+        found, notes = cycles_reached(scenario, ends, thorough)
     elif thorough or (is_planar and not _start_shows_all(scenario)):
         found, notes = _of_flow(scenario, thorough, ends)
     else:
-        found = [_of_fate(scenario, end) for end in ends if end.kind is FateKind.LIMIT_CYCLE]
+        found, notes = cycles_reached(scenario, ends, thorough)
     if not system.uses_time:
         found.sort(key=lambda cycle: (cycle.max.count(0), sum(cycle.max) - sum(cycle.min), cycle.period))
     is_cut = bool(notes)
@@ -100,17 +100,8 @@ def _other_attractor(scenario: Scenario, end: Fate) -> str:
         return "The fate of some starts is undecided, so an attractor may be missing."
     if end.kind not in _APERIODIC:
         return ""
-    who = f" ({who_persists(scenario.model, end.present or ())})" * scenario.model.nonnegative
+    who = f" ({who_persists(scenario.model, end.present or ())})" if scenario.model.nonnegative else ""
     return f"Some starts end in {_APERIODIC[end.kind]}{who}, which the table does not list."
-
-
-@lru_cache(maxsize=32)
-def can_cycle(system: System) -> bool:
-    """Return whether the variables form a feedback loop, without which a flow has no cycle."""
-    left = set(range(len(system.rates)))
-    while without_input := {i for i in left if not any(system.feels(i, j) for j in left - {i})}:
-        left -= without_input
-    return bool(left)
 
 
 def _start_shows_all(scenario: Scenario) -> bool:
@@ -140,30 +131,5 @@ def _of_flow(scenario: Scenario, thorough: bool, ends: Sequence[Fate]) -> tuple[
         search.thoroughly()
     else:
         search.quickly(fate(scenario))
-    unclosed = (_of_fate(scenario, end, WEAK) for end in search.unclosed)
+    unclosed = (cycle_of(scenario, end, WEAK) for end in search.unclosed)
     return [*(sample.cycle() for sample in search.found), *unclosed], list(search.notes)
-
-
-def _of_fate(scenario: Scenario, end: Fate, neutral: float = NEUTRAL) -> Cycle:
-    """Return the orbit that a run has closed by shooting, with a multiplier for each species that it lacks.
-
-    Its stability is undecided if a multiplier is within `neutral` of the unit circle.
-    """
-    field, orbit = scenario.field(), end.sampled(scenario.field())
-    assert orbit and end.orbit is not None and end.period and end.min and end.max
-    missing = [index for index in range(field.size) if not (end.min[index] or end.max[index])]
-    is_autonomous = field.system.is_autonomous_flow
-    counted = (
-        missing if field.system.lags else missing[: field.dimension - len(end.multipliers) - is_autonomous]
-    )
-    # A species that is still harvested at zero returns to zero in finite time, so its multiplier is zero.
-    exhausted = [index for index in counted if index in end.extinct and field.system.growth[index] is None]
-    transverse = transverse_exponents(field, orbit, [index for index in counted if index not in exhausted])
-    own = [
-        *end.multipliers,
-        *multipliers(np.array([*transverse, *[-math.inf] * len(exhausted)], dtype=complex)),
-    ]
-    radius = max(map(abs, own), default=0.0)
-    listed = tuple(sorted([1 + 0j, *own] if is_autonomous else own, key=abs, reverse=True))
-    stable = None if abs(radius - 1) <= neutral or np.isnan(own).any() else radius < 1
-    return Cycle(end.period, stable, listed, end.min, end.max, end.orbit, orbit.times - orbit.times[0])

@@ -2,15 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from ...integrate.coordinates import Mode
-from ...numerics.collocation import Orbit
 from ...numerics.continuation import Step
-from ...periodic.collocation import CycleProblem, PeriodicOrbit
+from ...periodic.family import ClosedSolution, CycleProblem, PeriodicOrbit
 
 # Linear interpolation misses no period or extreme by more than about this share of itself. That hardly shows
 # in a plot, and the number of samples grows as its inverse square root.
@@ -32,7 +29,7 @@ STEEP = 0.5
 LONGEST_MOVE = 0.04
 
 
-def steps_through(problem: CycleProblem, orbits: Sequence[Orbit]) -> list[Step[Orbit]]:
+def steps_through(problem: CycleProblem, orbits: Sequence[ClosedSolution]) -> list[Step[ClosedSolution]]:
     """Return the steps from each of these orbits, which share a mesh, to the next."""
     return [
         Step(a, b, problem.inner(a, a.tangent, b.u - a.u), problem.inner(a, a.tangent, b.tangent))
@@ -40,13 +37,13 @@ def steps_through(problem: CycleProblem, orbits: Sequence[Orbit]) -> list[Step[O
     ]
 
 
-def limit_point_share(step: Step[Orbit]) -> float | None:
+def limit_point_share(step: Step[ClosedSolution]) -> float | None:
     """Return the share of the step at which it has a limit point, by linear interpolation, or None."""
     first, last = step.before.tangent[-1], step.after.tangent[-1]
     return float(first / (first - last)) if first * last < 0 else None
 
 
-def split_at_limit_point(problem: CycleProblem, step: Step[Orbit]) -> list[Step[Orbit]]:
+def split_at_limit_point(problem: CycleProblem, step: Step[ClosedSolution]) -> list[Step[ClosedSolution]]:
     """Return the step, split in two at any limit point, so that no part passes a value twice."""
     share = limit_point_share(step)
     slope = min(abs(step.before.tangent[-1]), abs(step.after.tangent[-1])) / problem.parameter_unit
@@ -57,11 +54,11 @@ def split_at_limit_point(problem: CycleProblem, step: Step[Orbit]) -> list[Step[
 
 
 def orbits_within(
-    step: Step[Orbit], reach: float, before: PeriodicOrbit, after: PeriodicOrbit
-) -> list[Orbit]:
+    step: Step[ClosedSolution], reach: float, before: PeriodicOrbit, after: PeriodicOrbit
+) -> list[ClosedSolution]:
     """Return the orbits needed between the step's start, `before`, and `after`, at its share `reach`."""
-    middle = PeriodicOrbit(after.problem, replace(step.before, u=step.interpolate(reach / 2)))
-    count = _parts_needed(before, middle, after)
+    middle = after.problem.sketch(step, reach / 2)
+    count = _parts_needed(before, after.problem.sample(middle), after) if middle else 1
     guesses = (step.interpolate(reach * part / count) for part in range(1, count))
     return [orbit for guess in guesses if (orbit := after.problem.correct(step.before, guess))]
 
@@ -78,7 +75,8 @@ def _parts_needed(before: PeriodicOrbit, middle: PeriodicOrbit, after: PeriodicO
     start, true, end = (np.append(cycle.extremes, cycle.period) for cycle in cycles)
     line = start + (end - start) * (half - first) / (last - first or math.inf)
     # A variable that may change sign is judged against its whole swing.
-    is_level = np.array([*(mode is not Mode.PLAIN for mode in problem.modes * 2), False])
+    keeps_sign = ~np.isin(range(problem.field.size), np.array(problem.present)[~problem.is_level])
+    is_level = np.array([*keeps_sign, *keeps_sign, False])
     peaks = np.append(np.tile(abs(middle.extremes).max(axis=0), 2), 0.0)
     floors = peaks * np.where(is_level, NEGLIGIBLE_LEVEL, 1.0)
     with np.errstate(all="ignore"):

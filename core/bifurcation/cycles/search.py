@@ -25,12 +25,13 @@ from ...integrate.coordinates import UNDERFLOW_DEPTH, LogCoordinates
 from ...integrate.flow import Flow
 from ...models.results import Equilibrium, PointType, Survey
 from ...numerics.floats import Array
-from ...periodic.collocation import SAME, CycleProblem, PeriodicOrbit, modes_at
+from ...periodic.collocation import CollocatedOrbit, CollocationProblem, modes_at
 from ...periodic.cycle import Cycle
 from ...periodic.first_orbits import at_rest, closed, halved, near_returns, reversed_in_time, run_loop
 from ...periodic.kinks import piecewise_field
 from ...progress import report
 from ...scenario import Scenario
+from .found import matches
 from .homotopy import cycles_around_focus
 from .tracing import Budget
 
@@ -102,7 +103,7 @@ class Search:
         budget: Budget,
         name: str | None = None,
         width: float = 1.0,
-        known: Iterable[PeriodicOrbit] = (),
+        known: Iterable[CollocatedOrbit] = (),
     ) -> None:
         model = scenario.model
         self.scenario, self.budget, self.width = scenario, budget, width
@@ -119,11 +120,11 @@ class Search:
             self.notes["The search for cycles was cut short, as it takes too long: there may be more."] = None
         return self.budget.left <= 0
 
-    def _problem(self, state: Point) -> CycleProblem:
+    def _problem(self, state: Point) -> CollocationProblem:
         modes = modes_at(self.field, state)
-        return CycleProblem(self.field, modes, self.phase_space.scale, self.varied, self.width)
+        return CollocationProblem(self.field, modes, self.phase_space.scale, self.varied, self.width)
 
-    def _add(self, cycle: PeriodicOrbit | None) -> None:
+    def _add(self, cycle: CollocatedOrbit | None) -> None:
         while cycle and not any(map(cycle.is_same, self.found)):
             if len(self.found) >= MOST_CYCLES:
                 self.notes[f"The list of cycles is cut at {MOST_CYCLES}: there are more."] = None
@@ -132,7 +133,7 @@ class Search:
             self.found.append(cycle)
             cycle = halved(cycle) if cycle.problem.coordinates.size > 2 else None
 
-    def _close(self, state: Point, period: float, backward: bool = False) -> PeriodicOrbit | None:
+    def _close(self, state: Point, period: float, backward: bool = False) -> CollocatedOrbit | None:
         """Return the cycle that collocation finds from a run of one `period` from `state`, or None."""
         problem = self._problem(state)
         if problem.coordinates.size < 2:
@@ -148,7 +149,7 @@ class Search:
         if end.kind is not FateKind.LIMIT_CYCLE or end.orbit is None or end.times is None or not end.period:
             return
         is_old = any(is_same(self.phase_space, end, old) for old in self.unclosed)
-        if not (is_old or any(matches_fate(cycle, end) for cycle in self.found)):
+        if not (is_old or any(matches(cycle, end) for cycle in self.found)):
             cycle = self._close(_slowest(end.orbit, end.times), end.period, backward)
             self._add(cycle)
             if cycle is None and not backward:
@@ -157,7 +158,7 @@ class Search:
     def take_cycle(self, cycle: Cycle) -> None:
         self._add(self._close(_slowest(cycle.points, cycle.times), cycle.period))
 
-    def _run(self, problem: CycleProblem, u: Array, backward: bool) -> None:
+    def _run(self, problem: CollocationProblem, u: Array, backward: bool) -> None:
         """Add the cycle, if any, that the run from the coordinates u converges to.
 
         Most runs diverge or reach a known cycle, which a screening run shows sooner.
@@ -175,7 +176,7 @@ class Search:
                 return
         self.take(classify_limit_set(known, start, effort=Effort.QUICK), backward)
 
-    def _candidate_equilibria(self) -> Iterator[tuple[Equilibrium, CycleProblem]]:
+    def _candidate_equilibria(self) -> Iterator[tuple[Equilibrium, CollocationProblem]]:
         """Yield the equilibria whose face has two or more dimensions, those with the most species first."""
         candidates = [
             e
@@ -189,7 +190,7 @@ class Search:
         for equilibrium in sorted(candidates, key=lambda e: -np.count_nonzero(e.point))[:MOST_EQUILIBRIA]:
             yield equilibrium, self._problem(equilibrium.point)
 
-    def _from_planar_equilibrium(self, equilibrium: Equilibrium, problem: CycleProblem) -> None:
+    def _from_planar_equilibrium(self, equilibrium: Equilibrium, problem: CollocationProblem) -> None:
         """Run from a saddle along its four separatrices, or from any other equilibrium in one direction."""
         center, J, _ = at_rest(problem, equilibrium.point, self.value)
         units = problem.coordinates.units(problem.scale)
@@ -203,7 +204,7 @@ class Search:
             for side in (START_OFFSET, -START_OFFSET):
                 self._run(problem, center + side * vector * units, backward=rate < 0)
 
-    def _run_from_cycle(self, cycle: PeriodicOrbit, sides: Iterable[float]) -> None:
+    def _run_from_cycle(self, cycle: CollocatedOrbit, sides: Iterable[float]) -> None:
         """Run from just outside (1) or inside (−1) a cycle, at its first variable's maximum."""
         points = cycle.orbit.loop.nodes.reshape(-1, cycle.problem.coordinates.size)
         for side in sides:
@@ -273,17 +274,7 @@ class Search:
         self._is_spent()
 
 
-def matches_fate(cycle: PeriodicOrbit, end: Fate) -> bool:
-    """Return whether a run's limit cycle has the period and the extremes of this cycle."""
-    if end.min is None or end.max is None or end.period is None:
-        return False
-    room = np.sqrt(SAME) * np.ptp(cycle.extremes, axis=0) + SAME * abs(cycle.extremes)
-    return abs(end.period / cycle.period - 1) < SAME and bool(
-        (abs(cycle.extremes - [end.min, end.max]) <= room).all()
-    )
-
-
-def _repels(cycle: PeriodicOrbit) -> bool:
+def _repels(cycle: CollocatedOrbit) -> bool:
     return bool(cycle.exponents[0].real > 0)
 
 
@@ -299,7 +290,7 @@ def _slowest(orbit: Array, times: Array) -> Point:
     return tuple(orbit[np.where(is_whole, speeds, np.inf).argmin()].tolist())
 
 
-def _surrounds(cycle: PeriodicOrbit, center: Array) -> bool:
+def _surrounds(cycle: CollocatedOrbit, center: Array) -> bool:
     """Return whether a planar cycle surrounds `center`, by its winding number."""
     x, y = (cycle.orbit.loop.closed.reshape(-1, 2) - center).T
     return bool(abs(np.unwrap(np.arctan2(y / np.ptp(y), x / np.ptp(x)))[[0, -1]] @ [1, -1]) > np.pi)

@@ -1,5 +1,6 @@
 """Pseudo-arclength continuation of one branch of cycles, from a start to its end."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -8,19 +9,15 @@ from itertools import pairwise
 import numpy as np
 
 from ...geometry import Range
-from ...numerics.collocation import Orbit
-from ...numerics.continuation import CUT, Ending, Problem, Step, StepControl, follow
+from ...numerics.continuation import CUT, Ending, Problem, Step, follow
 from ...numerics.floats import Array
-from ...periodic.collocation import SAME, CycleProblem, PeriodicOrbit
+from ...periodic.family import SAME, ClosedSolution, CycleProblem, PeriodicOrbit
 from ...progress import report
 from . import ends
 from .ends import End
 from .events import Event, events, located, may_have_jumped
 from .sampling import limit_point_share, orbits_within, split_at_limit_point, steps_through
 
-# The first step is short because a branch often starts at a bifurcation, with only a linear prediction. Each
-# step solves a collocation problem, so the limits give up sooner than those for equilibria.
-CONTROL = StepControl(first=0.003, shortest=1e-6, longest=0.4, turn=0.25, max_steps=500)
 # A step must keep this share of a cycle's asymmetry. It is above zero, so no step passes through a Hopf point
 # or a period doubling, and small, so the approach takes few steps.
 SHRINKING = 0.2
@@ -61,7 +58,7 @@ class Budget:
         self.left -= allowed - part.left
 
 
-def _keeps_its_shape(step: Step[Orbit]) -> bool:
+def _keeps_its_shape(problem: CycleProblem, step: Step[ClosedSolution]) -> bool:
     """Return whether the step stops short of shrinking through a Hopf point or a period doubling.
 
     Beyond such a point the trace would retrace its own branch.
@@ -69,53 +66,69 @@ def _keeps_its_shape(step: Step[Orbit]) -> bool:
     old, turn = step.before.asymmetry, limit_point_share(step)
     if abs(old).max() < MERGED:
         return True
-    narrowest = [step.after] if turn is None else [step.after, replace(step.before, u=step.interpolate(turn))]
-    return all(np.vdot(old, orbit.asymmetry) > SHRINKING * np.vdot(old, old) for orbit in narrowest)
+    narrowest = [step.after] if turn is None else [step.after, problem.sketch(step, turn)]
+    return all(
+        orbit is not None and np.vdot(old, orbit.asymmetry) > SHRINKING * np.vdot(old, old)
+        for orbit in narrowest
+    )
 
 
-class Trace(Problem[Orbit]):
+class Trace(Problem[ClosedSolution]):
     """Call `run`, and then read `samples`, `events` and `end`. `last` is the last orbit that was found.
 
-    A trace that isn't `detailed` has no samples between its steps, and looks for no special points.
+    A trace that isn't `detailed` has no samples between its steps, and looks for no special points. One that
+    is followed only `while_stable` ends with the first step that loses stability.
     """
 
-    def __init__(self, start: PeriodicOrbit, span: Range, budget: Budget, detailed: bool = True) -> None:
+    def __init__(
+        self,
+        start: PeriodicOrbit,
+        span: Range,
+        budget: Budget,
+        detailed: bool = True,
+        while_stable: bool = False,
+    ) -> None:
+        self.while_stable = while_stable
         self.start, self.span, self.budget, self.detailed = start, span, budget, detailed
         self.problem, self.last, self.samples = start.problem, start, [start]
-        self.steps: list[Step[Orbit]] = []
+        self.steps: list[Step[ClosedSolution]] = []
         self.events: list[Event] = []
         self.end: End | None = None
-        self._between: list[Step[Orbit]] = []  # from each sample to the next
+        self._between: list[Step[ClosedSolution]] = []  # from each sample to the next
         self._tried = start  # the end of the latest step, whose multipliers may be known already
         self._diverging_from: int | None = (
             None  # the sample from which the period seems to grow without bound
         )
 
-    def correct(self, base: Orbit, guess: Array) -> Orbit | None:
+    def correct(self, base: ClosedSolution, guess: Array) -> ClosedSolution | None:
         self.budget.charge(self.problem)
         return self.problem.correct(base, guess) if self.budget.left > 0 else None
 
-    def inner(self, base: Orbit, a: Array, b: Array) -> float:
+    def inner(self, base: ClosedSolution, a: Array, b: Array) -> float:
         return self.problem.inner(base, a, b)
 
-    def rebase(self, solution: Orbit) -> Orbit:
+    def rebase(self, solution: ClosedSolution) -> ClosedSolution:
         """Adapt the mesh, except at a special start, where two branches meet and correction is singular."""
         is_special = solution is self.start.orbit and self.start.special
-        return solution if is_special else self.problem.rebase(solution)
+        rebased: ClosedSolution = solution if is_special else self.problem.rebase(solution)
+        return rebased
 
-    def accepts(self, before: Orbit, after: Orbit) -> bool:
+    def accepts(self, before: ClosedSolution, after: ClosedSolution) -> bool:
         (step,) = steps_through(self.problem, [before, after])
-        self._tried = PeriodicOrbit(self.problem, after)
-        if not (self.problem.accepts(before, after) and _keeps_its_shape(step)):
+        self._tried = self.problem.sample(after)
+        if not (self.problem.accepts(before, after) and _keeps_its_shape(self.problem, step)):
             return False
         return step.length < TRUSTED_STEP or not may_have_jumped(step, self.last, self._tried)
 
     def run(self) -> "Trace":
-        control = CONTROL if self.detailed else replace(CONTROL, max_steps=FEW_STEPS)
+        control = self.problem.control
+        control = control if self.detailed else replace(control, max_steps=FEW_STEPS)
         path = follow(self, self.start.orbit, control, self._has_ended)
         if self.end is None:
             is_stalled = path.ending is Ending.STALLED and self.budget.left > 0
-            self.end = End.STALLED if is_stalled else End.TOO_LONG
+            self.end = (
+                End.TOO_LONG if not is_stalled else End.THRESHOLD if self.problem.grazes else End.STALLED
+            )
         if self._diverging_from is not None:
             # Newton's method fails short of an infinite period once a trough underflows, or once rounding
             # hides how two saddles share the time.
@@ -155,36 +168,40 @@ class Trace(Problem[Orbit]):
     def _crossings(self, value: float) -> list[PeriodicOrbit]:
         return [found[1] for step in self._between if (found := self._at(step, value))]
 
-    def _at(self, step: Step[Orbit], value: float) -> tuple[float, PeriodicOrbit] | None:
+    def _at(self, step: Step[ClosedSolution], value: float) -> tuple[float, PeriodicOrbit] | None:
         if (step.before.value - value) * (step.after.value - value) >= 0:
             return None
         found = located(self.problem, step, lambda cycle: cycle.value - value, special=False)
-        return found and (found[0], PeriodicOrbit(self.problem, found[1].orbit.exactly_at(value)))
+        return found and (found[0], self.problem.sample(found[1].orbit.exactly_at(value)))
 
-    def _has_ended(self, step: Step[Orbit]) -> bool:
+    def _has_ended(self, step: Step[ClosedSolution]) -> bool:
         # The shortest step is taken even if it isn't accepted.
-        if step.length * CUT < CONTROL.shortest and not self.problem.accepts(step.before, step.after):
+        if step.length * CUT < self.problem.control.shortest and not self.problem.accepts(
+            step.before, step.after
+        ):
             self.end = End.UNRESOLVED
             return True
         self.steps.append(step)
         for part in split_at_limit_point(self.problem, step):
             self.end = self.end or self._record(part)
         self.end = self.end or self._natural_end(step)
+        if self.while_stable and self.last.stable is False:
+            self.end = End.UNSTABLE
         return self.end is not None
 
-    def _record(self, step: Step[Orbit]) -> End | None:
+    def _record(self, step: Step[ClosedSolution]) -> End | None:
         end, reach, after = self._stop_within(
-            step, self._tried if self._tried.orbit is step.after else PeriodicOrbit(self.problem, step.after)
+            step, self._tried if self._tried.orbit is step.after else self.problem.sample(step.after)
         )
         if reach:
             within = orbits_within(step, reach, self.last, after) if self.detailed else []
             self._between += steps_through(self.problem, [step.before, *within, after.orbit])
-            self.samples += [*(PeriodicOrbit(self.problem, orbit) for orbit in within), after]
+            self.samples += [*(self.problem.sample(orbit) for orbit in within), after]
             self.last = after
         return end
 
     def _stop_within(
-        self, step: Step[Orbit], after: PeriodicOrbit
+        self, step: Step[ClosedSolution], after: PeriodicOrbit
     ) -> tuple[End | None, float, PeriodicOrbit]:
         """Return why the branch ends within this step, or None, with the share and the cycle it reaches."""
         problem, (low, high) = self.problem, self.span
@@ -202,10 +219,12 @@ class Trace(Problem[Orbit]):
         stops = [(end, *(found or (0.0, self.last))) for end, found in limits]
         return min(stops, key=lambda stop: stop[1], default=(None, 1.0, after))
 
-    def _natural_end(self, step: Step[Orbit]) -> End | None:
+    def _natural_end(self, step: Step[ClosedSolution]) -> End | None:
         """Return the end, if any, at which the cycles merge, surround a center or reach infinite period."""
         if abs(step.after.asymmetry).max() < min(MERGED, abs(step.before.asymmetry).max()):
             return End.MERGED
+        if self.last.turns > 1 and self.last.exponents.real.max(initial=0.0) > math.log(ends.MOST_REPELLING):
+            return End.REPELLING
         first, last = self.samples[ends.flat_from(self.samples, ends.FLAT)], self.last
         if first is self.start and len(self.steps) == CENTER_STEPS and last.is_neutral:
             return End.CENTER

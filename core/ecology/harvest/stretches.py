@@ -250,18 +250,20 @@ def _locate_change(
 def _by_continuation(
     fishery: Fishery, good: HarvestState, bad: HarvestState
 ) -> tuple[list[HarvestState], tuple[int, ...], HarvestState] | None:
-    """Locate the change by continuing the limit cycle `good` to its end, or to `bad`. None if that fails."""
+    """Locate the change by continuing the cycle `good` to its end, or to `bad`. None if that fails."""
     from ...bifurcation.following import follow_cycle  # here, since few harvests meet a cycle
 
-    if not (good.end and good.end.kind is FateKind.LIMIT_CYCLE and good.present) or good.end.extinct:
-        return None
-    if not fishery.field.system.is_ordinary:  # collocation has no delays and no jumps
+    if (
+        not (good.end and good.end.kind in (FateKind.LIMIT_CYCLE, FateKind.PERIODIC))
+        or good.end.extinct
+        or not good.present
+    ):
         return None
     orbits, end = follow_cycle(fishery.scenario(good.value), fishery.name, good.end, bad.value)
     if not orbits or (end is None and orbits[-1].value < bad.value):
         return None
     orbit = orbits[-1].sampled()
-    point = tuple(restart_point(fishery, orbit.states.T, None, good.present).tolist())
+    point = tuple(restart_point(fishery, orbit.states.T, orbit.times, good.present).tolist())
     if end is None:
         return [], (), run_from(fishery, point, bad.value)
     last = replace(good, value=end, point=point, catch=mean_catch(fishery, end, orbit, good.present))

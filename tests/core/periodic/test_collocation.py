@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from commensal.core.periodic.collocation import CycleProblem, modes_at
+from commensal.core.periodic.collocation import CollocationProblem, modes_at
 from commensal.core.periodic.first_orbits import closed, ellipse, from_hopf
 from commensal.core.periodic.kinks import piecewise_field
 from tests.support import model
@@ -19,7 +19,7 @@ def circle(growth, omega=1.0, **others):
 
 def problem_of(scenario):
     field = piecewise_field(scenario, None)
-    return CycleProblem(field, modes_at(field, scenario.start), (1.0,) * field.size)
+    return CollocationProblem(field, modes_at(field, scenario.start), (1.0,) * field.size)
 
 
 def collocate(scenario, radius, period):
