@@ -14,6 +14,7 @@ from ..periodic.near_returns import SMALLEST
 from .fates import Fate, FateKind
 from .limit_sets import orbit_fate
 from .stationarity import JITTER, Blocks, rare_rows, rare_species
+from .survivors import SurvivorWatch
 
 # Shear alone stretches an offset in proportion to time, by up to about e to this power in a stretch. That is
 # no chaos.
@@ -102,7 +103,9 @@ def _returns_encircle(path: Path, rows: Indices) -> bool:
 def lasting_oscillation(path: Path, scale: Sequence[float]) -> Fate | None:
     """An undecided fate with its orbit and survivors, if the path shows those but not the kind of motion."""
     rare, blocks = rare_rows(path, scale)[:, None], Blocks.of_path(path, scale)
-    if not (blocks.shows_survivors(~rare, rare)[0] and blocks.amplitudes(~rare)[1][0] > WIDE):
+    # One long stretch has more turns than all those that a batch's run must last through.
+    watch, is_wide = SurvivorWatch(1, CHAOTIC_SCATTER), blocks.amplitudes(~rare)[1] > WIDE
+    if not watch.observe(np.zeros(1, dtype=np.intp), blocks, ~rare, rare, is_wide)[0]:
         return None
     if not abs(_amplitude_growth(path, scale, np.flatnonzero(~rare).tolist())) < CHAOTIC_SCATTER:
         return None

@@ -1,4 +1,4 @@
-"""Who survives on an orbit that doesn't come to rest. One rule serves a single run and every run of a batch.
+"""Who survives on a stretch of an orbit that doesn't come to rest, for one run or for many at once.
 
 A stretch of the orbit is cut into blocks. It has reached its attractor if the residents show no trend. A rare
 species beside them then grows at its invasion rate, and is lost if that is clearly negative. Being rare never
@@ -105,10 +105,13 @@ class Blocks(NamedTuple):
         early, late = (np.where(counted, high.max(0) - low.min(0), 0.0).max(axis=0) for low, high in halves)
         return early, late
 
-    def is_widening(self, counted: Mask) -> Mask:
-        """Whether an oscillation still grows, as on the way to a heteroclinic cycle or to a collapse."""
+    def is_widening(self, counted: Mask, scatter: float) -> Mask:
+        """Whether an oscillation still grows by more than the share `scatter`.
+
+        It does on the way to a heteroclinic cycle or to a collapse.
+        """
         early, late = self.amplitudes(counted)
-        return late > (1 + JITTER) * early + JITTER**2
+        return late > (1 + scatter) * early + JITTER**2
 
     def is_stationary(self, residents: Mask) -> Mask:
         """For each run, whether none of the `residents`, shape (n, m), has a trend."""

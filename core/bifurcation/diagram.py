@@ -23,7 +23,6 @@ from ..scenario import Scenario
 from .cycles.results import CycleBranch, CyclePoint
 
 if TYPE_CHECKING:
-    from .cycles.branches import Tips
     from .tracer import Traced
 
 # Continuation tells values from zero only down to this share of the range.
@@ -66,11 +65,10 @@ def cycle_diagram(
     diagram = equilibrium_diagram(scenario, vary, span)
     if not may_cycle(scenario, name):
         return reduced.restore(diagram)
-    from .cycles.branches import tips_of  # here, so that a model that can't cycle starts without them
-    from .cycles.listing import cycles
+    from .cycles.listing import cycles  # here, so that a model that can't cycle starts without it
 
     span, now = diagram.span, scenario.parameters[name]
-    request = name, span, diagram.points, tips_of(diagram.branches), thorough
+    request = name, span, diagram.points, diagram.branches, thorough
     branches, points, notes = _cycles(_cache_key(scenario, name, span), *request)
     if thorough and span[0] <= now <= span[1]:
         # In the plane, the diagram's own search at many values finds all that the table's does.
@@ -115,10 +113,12 @@ def equilibrium_diagram(
     low, high = (end * sweep.factor for end in sweep.span)
     branches = _closed_form_branches(_cache_key(scenario, sweep.name, (low, high)), sweep.name, (low, high))
     points = forms.bifurcations(scenario.parameters, sweep.name, (low, high))
+    if sweep.factor != 1:
+        branches = tuple(replace(branch, values=branch.values / sweep.factor) for branch in branches)
     return BifurcationDiagram(
         sweep.shown,
         sweep.span,
-        tuple(replace(branch, values=branch.values / sweep.factor) for branch in branches),
+        branches,
         tuple(replace(point, value=tidy(point.value / sweep.factor)) for point in points),
     )
 
@@ -234,10 +234,10 @@ def _cycles(
     name: str,
     span: Range,
     points: tuple[Bifurcation, ...],
-    tips: "Tips",
+    branches: tuple[EquilibriumBranch, ...],
     thorough: bool,
     present: tuple[Cycle, ...] = (),
 ) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
     from .cycles.branches import follow_cycles
 
-    return follow_cycles(scenario, name, span, points, tips, thorough, present)
+    return follow_cycles(scenario, name, span, points, branches, thorough, present)

@@ -12,7 +12,7 @@ from ..models.branches import Bifurcation, BifurcationType
 from ..numerics.floats import is_zero
 from ..scenario import Scenario
 from .cycles.results import CyclePoint
-from .diagram import cycle_diagram, delay_parameters, equilibrium_diagram
+from .diagram import cycle_diagram, delay_parameters, equilibrium_diagram, may_cycle
 
 # Closed forms cost the same over any range, so their bifurcations are sought over this one.
 _EVERYWHERE = 0.0, 1e150
@@ -27,6 +27,9 @@ REACH_FROM_ZERO = 1e6
 NEIGHBOURS = 3.0
 # A default range puts its farthest bifurcation at about this share of its width, to show what lies beyond it.
 PLACING = 0.8
+# Two diagrams locate one bifurcation of cycles to well within this share, and the last doublings of a cascade
+# that they have are a hundred times as far apart.
+SAME_CYCLE_POINT = 1e-6
 
 
 def _wide_span(scenario: Scenario, name: str, reach: float) -> Range:
@@ -85,6 +88,12 @@ def orbit_span(scenario: Scenario, name: str) -> Range:
     )
 
 
+def _is_at(point: Bifurcation | CyclePoint, value: float) -> bool:
+    if isinstance(point, CyclePoint):
+        return abs(point.value - value) <= SAME_CYCLE_POINT * abs(value)
+    return bool(is_zero(point.value - value, 100 * abs(value)))
+
+
 def next_bifurcation(scenario: Scenario, name: str, direction: int, span: Range) -> Bifurcation | CyclePoint:
     """The nearest bifurcation above (1) or below (-1) the present value: in `span`, or else beyond it.
 
@@ -94,11 +103,15 @@ def next_bifurcation(scenario: Scenario, name: str, direction: int, span: Range)
 
     def nearest(points: Iterable[Bifurcation | CyclePoint]) -> Bifurcation | CyclePoint | None:
         ahead = (point for point in points if (point.value - value) * direction > 0)
-        beyond = (point for point in ahead if not is_zero(point.value - value, 100 * abs(value)))
+        beyond = (point for point in ahead if not _is_at(point, value))
         return min(beyond, key=lambda point: abs(point.value - value), default=None)
 
     if forms := scenario.model.closed_forms:
-        found, searched = nearest(forms.bifurcations(scenario.parameters, name, _EVERYWHERE)), ""
+        of_cycles = cycle_diagram(scenario, name, span, thorough=True).cycle_points
+        found = nearest([*forms.bifurcations(scenario.parameters, name, _EVERYWHERE), *of_cycles])
+        searched = (
+            f" or, for cycles, that was found within {show(span[0])}:{show(span[1])}" if of_cycles else ""
+        )
     else:
         diagram = cycle_diagram(scenario, name, span, thorough=True)
         low, high = _wide_span(scenario, name, REACH * max(*map(abs, span), abs(value)))
@@ -110,9 +123,8 @@ def next_bifurcation(scenario: Scenario, name: str, direction: int, span: Range)
                 [*equilibrium_diagram(scenario, name, (low, high)).points, *filter(None, [found])]
             )
         searched = f" that was found within {show(low)}:{show(high)}"
-        searched += f" or, for cycles, {show(span[0])}:{show(span[1])}" * (
-            scenario.field().dimension > 1 and (low, high) != span
-        )
+        if may_cycle(scenario, name) and (low, high) != span:
+            searched += f" or, for cycles, {show(span[0])}:{show(span[1])}"
     if found is None:
         side = "above" if direction > 0 else "below"
         raise InputError(f"{name} has no bifurcation {side} {show(value)}{searched}.")

@@ -208,7 +208,8 @@ class FixedPointProblem(CycleProblem):
         if not shot.gap.size:
             return shot.gap
         for change in np.array([1, -1]) * DIFFERENCE_STEP * self.parameter_unit:
-            if beside := self._shoot(chart, np.append(u[:-1], u[-1] + change)):
+            beside = self._shoot(chart, np.append(u[:-1], u[-1] + change))
+            if beside and len(beside[1].path.firings) == len(shot.path.firings):
                 return np.asarray((beside[1].gap - shot.gap) / change)
         return None
 

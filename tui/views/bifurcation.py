@@ -61,7 +61,7 @@ def parameter_axis(setup: Setup, index: int = 0) -> Axis:
 
 def rough_stages(scenario: Scenario) -> int:
     """The equilibria come first. Where cycles may take seconds, those from Hopf points come next."""
-    if scenario.model.closed_forms:
+    if scenario.model.closed_forms and scenario.model.kind is Kind.ODE:
         return 0
     is_slow = len(scenario.start) > 2 or not scenario.model.system.is_ordinary
     return 2 if is_forced(scenario) or (scenario.model.kind is Kind.ODE and is_slow) else 1
@@ -111,8 +111,6 @@ def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
 
 def period_figure(setup: Setup, room: Room) -> Figure:
     x, diagram = parameter_axis(setup), diagram_for(setup, room)
-    if setup.scenario.model.kind is Kind.MAP and not is_forced(setup.scenario):
-        raise InputError("A map's cycles and their periods are in the Orbits view.")
     if not (diagram.cycles or room.coarse):
         raise InputError(f"No cycle was found for {x.key} from {show(x.range[0])} to {show(x.range[1])}.")
     curves = [

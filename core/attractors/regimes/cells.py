@@ -13,6 +13,7 @@ from ...integrate.batch import batch
 from ...integrate.coordinates import LogCoordinates
 from ...models.base import ManyValues
 from ...models.field import Field
+from ...models.results import Equilibrium
 from ...models.theorems import POINCARE_BENDIXSON
 from ...numerics.floats import Array, Indices, Mask
 from ...progress import report
@@ -27,8 +28,8 @@ from ..search import attractors, uneven
 from ..stationarity import RARE_DEPTH
 from . import invasibility
 from .ranking import Motion, RegimeRanking
-from .runs import BatchClassifier, Foci
-from .steady import steady_states
+from .runs import CellRuns, Foci
+from .steady import rings, steady_states
 
 # Newton's method starts from these multiples of the model's size: below the roots, and above them.
 GUESSES = (0.08, 3.0)
@@ -40,7 +41,9 @@ GUESSES_AT_ONCE = 40_000
 # Runs start this far from an equilibrium that doesn't attract, in its logarithms: outside a small cycle, and
 # inside.
 OFFSETS = (0.5, 0.05)
-# They also start at these multiples of the model's size: below most equilibria, and above them.
+# A stable cycle around a stable focus has an unstable one inside it, so it is sought from this far.
+FAR_OFFSET = 2.5
+# Runs also start at these multiples of the model's size: below most equilibria, and above them.
 SPREAD = (0.21, 1.9)
 # Roots from two guesses that agree to this share are one. A double root is found to no better.
 SAME_ROOT = 1e-4
@@ -54,21 +57,33 @@ def scenario_at(scenario: Scenario, values: ManyValues, cell: int) -> Scenario:
 def one_by_one(scenario: Scenario, values: ManyValues, count: int) -> RegimeRanking:
     """From each cell's own list of attractors, for what a batch can't follow."""
     ranking = RegimeRanking(count, len(scenario.start), scenario.model.nonnegative)
+    everyone = (1 << len(scenario.start)) - 1
     for cell in range(count):
         report(cell / count)
-        for fate in _fates_of(scenario_at(scenario, values, cell)):
-            ranking.add_fate(cell, fate)
-            if not ranking.could_gain(np.array([cell]), (1 << len(scenario.start)) - 1)[0]:
-                break
+        there, cells = scenario_at(scenario, values, cell), np.array([cell])
+        space = phase_space(there)
+        stable = [e for e in equilibria(there) if e.stable] if prelude_end(space) is None else []
+        for equilibrium in stable:
+            ranking.add_fate(cell, point_fate(space.field, equilibrium.point))
+        if ranking.could_gain(cells, everyone)[0]:
+            for fate in _fates_of(there):
+                ranking.add_fate(cell, fate)
+                if not ranking.could_gain(cells, everyone)[0]:
+                    break
+        elif space.field.system.jumps or any(_rings(space.field, e) for e in equilibria(there)):
+            own = classify_limit_set(space, there.start, effort=Effort.QUICK)
+            if own.orbit is not None and is_attractor(space, own, ()):
+                ranking.add_fate(cell, own)
     return ranking
 
 
+def _rings(field: Field, equilibrium: Equilibrium) -> bool:
+    return bool(rings(np.array(equilibrium.eigenvalues, dtype=complex)[:, None], field.is_map)[0])
+
+
 def _fates_of(scenario: Scenario) -> Iterator[Fate]:
-    """The attractors that are quickest to find first: stable equilibria, that of the start, and the rest."""
+    """The attractor of the start, which is quickest to find, and then the rest."""
     space = phase_space(scenario)
-    if prelude_end(space) is None:
-        stable = sorted((e.point for e in equilibria(scenario) if e.stable), key=lambda point: point.count(0))
-        yield from (point_fate(space.field, point) for point in stable)
     if all(scenario.start):
         own = classify_limit_set(space, scenario.start, effort=Effort.SURVIVORS)
         if own.orbit is not None and is_attractor(space, own, ()):
@@ -81,14 +96,20 @@ def all_at_once(scenario: Scenario, values: ManyValues, count: int) -> RegimeRan
     space, field = phase_space(scenario), scenario.model.field(values)
     ranking, everyone = RegimeRanking(count, field.size, field.nonnegative), (1 << field.size) - 1
     neutral, foci = np.zeros(count, dtype=bool), list[tuple[Indices, Array]]()
+    sinks = np.full((field.size, count), np.nan)
     if space.period is None:
-        neutral, foci = _add_equilibria(space, field, ranking)
+        neutral, foci = _add_equilibria(space, field, ranking, sinks)
     elif invasibility.applies(space):
         ranking.add(
             np.flatnonzero(invasibility.mutually_invasible(space, field, count)), everyone, Motion.OSCILLATING
         )
     unsettled = ranking.could_gain(np.arange(count), everyone)
-    owners, starts, centres = zip(*_starts(space, scenario.start, unsettled, foci, neutral), strict=True)
+    resting = np.flatnonzero(ranking.seeks_cycle(np.arange(count), everyone))
+    owners, starts, centres = zip(
+        *_starts(space, scenario.start, unsettled, foci, neutral),
+        *_starts_for_cycles(space, resting, foci, sinks),
+        strict=True,
+    )
     owner = np.concatenate(owners)
     if owner.size:
 
@@ -100,7 +121,7 @@ def all_at_once(scenario: Scenario, values: ManyValues, count: int) -> RegimeRan
         members = batch(
             field.members(owner), field.members(owner).onto_totals(np.hstack(starts)), space.period
         )
-        BatchClassifier(space, members, owner, ranking, Foci(np.hstack(centres), neutral[owner])).run(follow)
+        CellRuns(space, members, owner, ranking, Foci(np.hstack(centres), neutral[owner])).run(follow)
     return ranking
 
 
@@ -126,9 +147,12 @@ def tries_every_face(field: Field) -> bool:
 
 
 def _add_equilibria(
-    space: PhaseSpace, field: Field, ranking: RegimeRanking
+    space: PhaseSpace, field: Field, ranking: RegimeRanking, sinks: Array
 ) -> tuple[Mask, list[tuple[Indices, Array]]]:
-    """Ranks the stable ones. Gives the cells with a center, and the points that runs may circle."""
+    """Ranks the stable ones. Gives the cells with a center, and the points that runs may circle.
+
+    A stable one that rings is put in `sinks`, shape (n, cells).
+    """
     count, scale = len(ranking.best), np.array(space.scale)[:, None]
     guesses, faces = (np.array(part).T for part in zip(*_guesses(space, field), strict=True))
     neutral, foci, together = np.zeros(count, dtype=bool), [], max(GUESSES_AT_ONCE // count, 1)
@@ -140,11 +164,15 @@ def _add_equilibria(
         cells = np.arange(starts.shape[1]) % count
         steady = steady_states(field.members(cells), starts, present, scale)
         ranking.add(cells[steady.attracts], steady.survivors[steady.attracts], Motion.STEADY)
-        inner = steady.found & ~steady.attracts & (present.all(axis=0) | (not field.nonnegative))
+        is_interior = steady.found & (present.all(axis=0) | (not field.nonnegative))
+        inner, is_ringing = is_interior & ~steady.attracts, is_interior & steady.attracts & steady.rings
+        sinks[:, cells[is_ringing]] = steady.points[:, is_ringing]
         if field.size == 2 and POINCARE_BENDIXSON.applies(field):
             # A cycle must surround a point that is no saddle.
             (a, b), (c, d) = field.members(cells).jacobian_entries.over(steady.points).reshape(2, 2, -1)
             inner &= a * d > b * c
+            ranking.may_cycle[cells[inner]] = True
+        ranking.may_cycle[cells[is_interior & steady.rings]] = True
         neutral[cells[inner & steady.neutral]] = True
         points = np.where(inner, steady.points, np.nan).reshape(field.size, -1, count)
         foci.append(points[:, inner.reshape(-1, count).any(axis=1)])
@@ -182,8 +210,24 @@ def _starts(
     for (owners, points), offset in product(foci, OFFSETS):
         # Close to a center, every spiral is too slow to be told from a closed orbit.
         wanted = unsettled[owners] & ~(neutral[owners] & (offset == min(OFFSETS)))
-        shift = offset * (uneven(field.size) * (-1) ** np.arange(field.size))[:, None]
-        moved = (
-            points * np.exp(shift) if field.nonnegative else points + shift * np.array(space.scale)[:, None]
-        )
-        yield owners[wanted], moved[:, wanted], points[:, wanted]
+        yield owners[wanted], _beside(space, points, offset)[:, wanted], points[:, wanted]
+
+
+def _starts_for_cycles(
+    space: PhaseSpace, cells: Indices, foci: list[tuple[Indices, Array]], sinks: Array
+) -> Iterator[tuple[Indices, Array, Array]]:
+    """The same for `cells` at rest: from beside each point that repels, and from far around a sink."""
+    for owners, points in foci:
+        wanted = np.isin(owners, cells)
+        yield owners[wanted], _beside(space, points, max(OFFSETS))[:, wanted], points[:, wanted]
+        yield owners[wanted], _beside(space, points, min(OFFSETS))[:, wanted], points[:, wanted]
+    owners = cells[np.isfinite(sinks[0, cells])]
+    yield owners, _beside(space, sinks[:, owners], FAR_OFFSET), sinks[:, owners]
+
+
+def _beside(space: PhaseSpace, points: Array, offset: float) -> Array:
+    size = space.field.size
+    shift = offset * (uneven(size) * (-1) ** np.arange(size))[:, None]
+    if space.field.nonnegative:
+        return np.array(points * np.exp(shift))
+    return np.array(points + shift * np.array(space.scale)[:, None])

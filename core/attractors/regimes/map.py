@@ -35,6 +35,7 @@ _KINDS = {
     Motion.STEADY: FateKind.POINT,
     Motion.LINE: FateKind.LINE,
     Motion.CLOSED_ORBITS: FateKind.CLOSED_ORBIT,
+    Motion.REST_OR_CYCLE: FateKind.EITHER,
     Motion.EITHER: FateKind.EITHER,
     Motion.HETEROCLINIC: FateKind.HETEROCLINIC,
     Motion.DIVERGES: FateKind.DIVERGES,
@@ -132,6 +133,8 @@ class _Plane:
             parts.append(ranking.codes())
             if ranking.gave_up:
                 self.notes["Some cells are undecided because following all their runs takes too long."] = None
+            if ranking.left_unsought:
+                self.notes["Some cells at rest may have a cycle too: seeking them all takes too long."] = None
         if not tries_every_face(typical.field()):
             self.notes[
                 "With this many variables not every set of species is tried, so one may be missed."
@@ -162,11 +165,12 @@ def _described(scenario: Scenario, code: int) -> Fate:
     how = {
         Motion.LINE: "line of equilibria",
         Motion.CLOSED_ORBITS: "closed orbits",
+        Motion.REST_OR_CYCLE: "rest or cycle, by the start",
         Motion.OSCILLATING: "" if system.uses_time else "cycles" if is_planar else "cycles or chaos",
     }.get(motion, "")
     lost = tuple(index for index in range(count) if index not in present)
     if not model.nonnegative:
-        name = (how or "steady" * (motion is Motion.STEADY) or "oscillates") + "".join(
+        name = (how or ("steady" if motion is Motion.STEADY else "oscillates")) + "".join(
             f", {model.variables[index]} = 0" for index in lost
         )
     else:

@@ -1,16 +1,10 @@
-"""Runs of many cells at once, for what their equilibria leave open: who goes on oscillating, and who is lost.
+"""Drives the runs of many cells at once, for what their equilibria leave open.
 
-This is the judge of fate in its form for a batch. It asks only who survives, by rules that it shares:
-
-- A state of rest is an attractor by its eigenvalues, or by rest.py.
-- In the plane, a turn that ends inside the last one is trapped around a point that repels. By the
-  Poincaré–Bendixson theorem, there is then a cycle.
-- Elsewhere the survivors are those of stationarity.py: residents with no trend, beside whom every rare
-  species has a negative invasion rate.
+It asks only who survives, and has no rule of its own. A run ends by those of rest.py, spirals.py and
+survivors.py, and any that they leave open is followed alone by the judge of fate.
 
 A regime is the best that any start can do, so a run may be moved to another start when that saves time:
-a species that can invade is raised until it is rare no longer, and one in steady decline is lowered. A run
-that these rules leave open is followed alone.
+a species that can invade is raised until it is rare no longer, and one in steady decline is lowered.
 """
 
 from collections.abc import Callable
@@ -24,15 +18,17 @@ from ...integrate.batch import Batch, FlowBatch
 from ...integrate.coordinates import LogCoordinates
 from ...models.base import MAX_VARIABLES
 from ...models.theorems import POINCARE_BENDIXSON
-from ...numerics.floats import Array, Indices, Mask, in_all_rows
+from ...numerics.floats import Array, Indices, Mask
 from ..classify import MIN_LOG_DENSITY
 from ..fates import Fate
 from ..phase_space import PhaseSpace
 from ..rest import LEGIBLE_DEPTH, NEGLIGIBLE_DEPTH, detect_rest
 from ..sinks import NORMAL_FORM_RADIUS
+from ..spirals import Spirals
 from ..stationarity import JITTER, RARE_DEPTH, Blocks
+from ..survivors import SurvivorWatch
 from .ranking import Motion, RegimeRanking
-from .recording import Returns, record
+from .recording import record
 from .steady import steady_states
 
 # The steps in each stretch of a flow. The short ones find states of rest and planar cycles, and the long ones
@@ -41,14 +37,18 @@ FLOW_STRETCHES = (24, 24, 32, 48, 64, 96, 128, 128, 256, 256, 512, 512, *[1024] 
 # The same for a map, and for a model with seasons, in its periods.
 MAP_STRETCHES = (32, 64, 128, 128, 256, 256, 256, 512, 512, 512, 1024, 1024)
 FORCED_STRETCHES = (8, 8, 8, 16, 16, 32, 64, 64, 128)
+# A cycle beside a state of rest is sought for this many stretches: some ten turns in the plane.
+PLANAR_SEARCH = 5
+# With more variables a turn takes more steps, and an amplitude needs several turns.
+WIDER_SEARCH = 10
+# A run is then still a candidate if its amplitude has shrunk by less than this share within a stretch.
+SHRUNK = 0.02
 # A trend can be told from an oscillation only in a stretch that has this many of its peaks.
 FEWEST_PEAKS = 3
-# Where a run has another attractor to end in, an oscillation may be a transient. It must then last through
-# this many stretches in a row. Otherwise two are enough, so that no chance passes for it.
+# An oscillation must last through this many stretches in a row, so that no chance passes for it.
+STRETCHES_ALONE = 2
+# Where a run has another attractor to end in, it may be a transient, and must last through this many.
 STRETCHES_BESIDE_ANOTHER = 4
-# An orbit around a center is closed if a turn shrinks it by less than this share, which is above a turn's
-# error.
-SAME_AMPLITUDE = 5e-3
 # A species with a slow downward trend is lowered by this much in its logarithm, so that it is rare after five
 # stretches.
 LOWERING = 2.0
@@ -70,7 +70,7 @@ class Foci(NamedTuple):
     neutral: Mask
 
 
-class BatchClassifier:
+class CellRuns:
     """Adds to `ranking` what the members end in.
 
     `cells` gives the cell of each, and `space` is a typical one's.
@@ -87,13 +87,10 @@ class BatchClassifier:
             FORCED_STRETCHES if space.period else MAP_STRETCHES if field.is_map else FLOW_STRETCHES
         )
         self._largest = abs(members.levels()).max(axis=1, keepdims=True)
-        self._returns = (
-            Returns(coordinates.from_states(foci.points)) if self._is_planar and field.size == 2 else None
-        )
-        # For each start, the stretches in a row that have shown the same survivors, and who those are.
-        self._streaks, self._survivors = np.zeros((2, len(members)), dtype=np.intp)
-        # For each start, the residents that rare species last invaded, or -1.
-        self._invaded = np.full(len(members), -1)
+        self._spirals = None
+        if self._is_planar and field.size == 2:
+            self._spirals = Spirals(coordinates.from_states(foci.points), float(self._units[1, 0]))
+        self._watch = SurvivorWatch(len(members))
         self._alone, self._failed, self._starts = 0, set[int](), members.levels()
 
     @property
@@ -101,38 +98,50 @@ class BatchClassifier:
         return self._cells[self.members.ids]
 
     def run(self, follow: Follow) -> None:
-        members = self.members
-        for number, steps in enumerate(self._stretches):
-            is_late = 2 * number >= len(self._stretches) and isinstance(members, FlowBatch)
+        members, search = self.members, PLANAR_SEARCH if self._is_planar else WIDER_SEARCH
+        for number, steps in enumerate(self._stretches, 1):
+            is_late = 2 * number > len(self._stretches) + 1 and isinstance(members, FlowBatch)
             if not len(members) or (is_late and np.unique(self.cells).size <= FEW_CELLS):
                 break
             start = members.u
-            done, alive = self._judge(*record(members, steps, self._units, self._returns))
+            blocks, peaks = record(members, steps, self._units, self._spirals)
+            done, alive = self._read(blocks, peaks)
             members.u = np.where(members.stuck, start, members.u)
             self._follow_alone(follow, members.stuck & ~done)
-            going = ~done & ~members.stuck & self.ranking.could_gain(self.cells, alive)
-            members.keep(
-                going & self._last_of_a_kind(going) if number >= 2 and not self._is_planar else going
-            )
+            going = ~done & ~members.stuck
+            gaining = going & self.ranking.could_gain(self.cells, alive)
+            if number > 2 and not self._is_planar:
+                gaining = self._last_of_a_kind(gaining)
+            seeking = going & self.ranking.seeks_cycle(self.cells, alive)
+            if number >= search:
+                self._follow_alone(follow, seeking & ~gaining & ~self._is_shrinking(blocks))
+            members.keep(gaining | seeking if number < search else gaining)
         self._follow_alone(follow, np.ones(len(members), dtype=bool))
+
+    def _is_shrinking(self, blocks: Blocks) -> Mask:
+        """Which members are still closing in on their focus, or are not circling one."""
+        if self._spirals:
+            return (self._spirals.is_shrinking | np.isnan(self._spirals.gain))[self.members.ids]
+        early, late = blocks.amplitudes(~self.members.held)
+        return (late < (1 - SHRUNK) * early) | (late < JITTER)
 
     def _last_of_a_kind(self, going: Mask) -> Mask:
         """Of a cell's runs that have the same residents, one is enough: that from nearest to a focus."""
         places = np.flatnonzero(going)[::-1]
-        kinds = (self.cells << MAX_VARIABLES | self._survivors[self.members.ids])[places]
+        kinds = (self.cells << MAX_VARIABLES | self._watch.residents[self.members.ids])[places]
         kept = np.zeros_like(going)
         kept[places[np.unique(kinds, return_index=True)[1]]] = True
         return kept
 
     def _follow_alone(self, follow: Follow, who: Mask) -> None:
         """Once a run in a cell has come to nothing, its others are not tried."""
-        cells, alive = self.cells, face_numbers(~self.members.held)
+        cells, alive, ranking = self.cells, face_numbers(~self.members.held), self.ranking
         for place in np.flatnonzero(who).tolist():
-            cell, own = int(cells[place]), slice(place, place + 1)
-            if cell in self._failed or not self.ranking.could_gain(cells[own], alive[own])[0]:
+            cell, own = int(cells[place]), (cells[place : place + 1], alive[place : place + 1])
+            if cell in self._failed or not (ranking.could_gain(*own) | ranking.seeks_cycle(*own))[0]:
                 continue
-            if self._alone >= MAX_ALONE or self.ranking.doubts >= MAX_UNDECIDED:
-                self.ranking.give_up(cells[own], alive[own])
+            if self._alone >= MAX_ALONE or ranking.doubts >= MAX_UNDECIDED:
+                ranking.give_up(*own)
                 continue
             self._alone += 1
             coordinates, u = self.members.member(place)
@@ -142,11 +151,11 @@ class BatchClassifier:
                 coordinates = LogCoordinates.around(coordinates.field, start)
                 u = coordinates.from_state(start)
             fate = follow(cell, coordinates, u)
-            self.ranking.add_fate(cell, fate)
+            ranking.add_fate(cell, fate)
             if fate.present is None:
                 self._failed.add(cell)
 
-    def _judge(self, blocks: Blocks, peaks: Indices) -> tuple[Mask, Indices]:
+    def _read(self, blocks: Blocks, peaks: Indices) -> tuple[Mask, Indices]:
         """Adds what this stretch shows. Gives the members that are done, and who may yet survive in each."""
         members, coordinates, scale = self.members, self.members.coordinates, self.space.scale
         low, high = blocks.low.min(axis=0) * self._units, blocks.high.max(axis=0) * self._units
@@ -163,17 +172,22 @@ class BatchClassifier:
             # The middle of a deep swing in a logarithm is far below the equilibrium that it circles.
             middle = blocks.means.mean(axis=0) * self._units
             guesses = np.where(coordinates.is_log[:, None], np.maximum(middle, high - LOWERING), middle)
-            arrived, damped = self._at_rest(guesses, residents)
+            arrived, damped = self._add_resting(guesses, residents)
             done |= arrived
         going = ~done & ~members.stuck
-        if self._returns:
-            done |= self._trapped(self._returns, going)
+        if self._spirals:
+            done |= self._add_spiralling(self._spirals, going)
         if self._is_planar:
             return done, face_numbers(~members.held)
-        lasting, lost = self._lasting(blocks, peaks, residents, going, damped)
-        return done | lasting, face_numbers(~members.held & ~lost)
+        early, late = blocks.amplitudes(residents)
+        has_turned = going & ((residents & (peaks >= FEWEST_PEAKS)).any(axis=0) | (late <= JITTER))
+        moves = (late > JITTER) & ~(damped & (late < early)) | (self.space.period is not None)
+        done |= self._add_lasting(blocks, residents, going, has_turned, moves)
+        self._hasten(blocks, residents, has_turned)
+        lost = rare & (self._watch.streaks[members.ids] >= STRETCHES_ALONE)
+        return done, face_numbers(~members.held & ~lost)
 
-    def _at_rest(self, guesses: Array, residents: Mask) -> tuple[Mask, Mask]:
+    def _add_resting(self, guesses: Array, residents: Mask) -> tuple[Mask, Mask]:
         """Who has come to rest, and whose residents are circling an equilibrium that attracts them."""
         members, coordinates, cells = self.members, self.members.coordinates, self.cells
         scale = np.array(self.space.scale)[:, None]
@@ -193,53 +207,45 @@ class BatchClassifier:
         )
         return arrived | rest.resting, steady.found & ~(steady.repels | steady.neutral)
 
-    def _trapped(self, returns: Returns, going: Mask) -> Mask:
-        """In the plane: whose last turn around its focus ended no further out than it began."""
-        cells, ids = self.cells, self.members.ids
-        trapped: Mask = going & (returns.gain[ids] <= JITTER)
-        around_center = np.where(returns.gain[ids] < -SAME_AMPLITUDE, Motion.STEADY, Motion.CLOSED_ORBITS)
+    def _add_spiralling(self, spirals: Spirals, going: Mask) -> Mask:
+        """In the plane: who is on a cycle. Beside a state of rest, a trapped run may be bound for that."""
+        cells, ids, alive = self.cells, self.members.ids, face_numbers(~self.members.held)
+        converged = going & spirals.has_converged[ids] & ~self._foci.neutral[ids]
+        self.ranking.add_cycle(cells[converged], alive[converged])
+        trapped = going & spirals.is_trapped[ids] & self.ranking.could_gain(cells, alive)
+        around_center = np.where(spirals.is_shrinking[ids], Motion.STEADY, Motion.CLOSED_ORBITS)
         motion = np.where(self._foci.neutral[ids], around_center, Motion.OSCILLATING)
-        self.ranking.add(cells[trapped], face_numbers(~self.members.held)[trapped], motion[trapped])
-        return trapped
+        self.ranking.add(cells[trapped], alive[trapped], motion[trapped])
+        return converged | trapped
 
-    def _lasting(
-        self, blocks: Blocks, peaks: Indices, residents: Mask, going: Mask, damped: Mask
-    ) -> tuple[Mask, Mask]:
-        """Outside the plane: the members whose survivors are shown, and the lost species, shape (n, m)."""
-        members, cells, ids = self.members, self.cells, self.members.ids
-        rare, is_log = ~members.held & ~residents, members.coordinates.is_log[:, None]
-        early, late = blocks.amplitudes(residents)
-        has_turned = (residents & (peaks >= FEWEST_PEAKS)).any(axis=0) | (late <= JITTER)
-        is_stationary = going & has_turned & blocks.is_stationary(residents)
+    def _add_lasting(
+        self, blocks: Blocks, residents: Mask, going: Mask, has_turned: Mask, moves: Mask
+    ) -> Mask:
+        """Outside the plane: the members whose survivors are shown."""
+        members, cells, survivors = self.members, self.cells, face_numbers(residents)
+        rare = ~members.held & ~residents
         # A plain coordinate is rare only once it is negligible, and then has no logarithm to take a rate
         # from.
-        shown = going & has_turned & blocks.shows_survivors(residents, rare & is_log)
-        survivors = face_numbers(residents)
-        self._streaks[ids] = shown * (1 + self._streaks[ids] * (survivors == self._survivors[ids]))
-        self._survivors[ids] = survivors
+        in_logs = rare & members.coordinates.is_log[:, None]
+        stretches = self._watch.observe(members.ids, blocks, residents, in_logs, has_turned)
         is_contested = self.ranking.has_any.copy()
         is_contested[cells[going & (rare & ~blocks.growth().is_positive()).any(axis=0)]] = True
-        needed = np.where(is_contested[cells] & ~rare.any(axis=0), STRETCHES_BESIDE_ANOTHER, 2)
-        moves = (late > JITTER) & ~(damped & (late < early)) | (self.space.period is not None)
-        lasting = (self._streaks[ids] >= needed) & moves & ~blocks.is_widening(residents)
+        needed = np.where(is_contested[cells] & ~rare.any(axis=0), STRETCHES_BESIDE_ANOTHER, STRETCHES_ALONE)
+        # That a cycle lasts beside a state of rest with the same survivors is left to the judge.
+        lasting: Mask = (stretches >= needed) & moves & ~self.ranking.seeks_cycle(cells, survivors)
         motion = np.where(residents.any(axis=0), Motion.OSCILLATING, Motion.STEADY)
         self.ranking.add(cells[lasting], survivors[lasting], motion[lasting])
-        invades = is_stationary & rare & is_log & blocks.growth().is_positive()
-        # Those who have invaded these residents before, and have crashed without harming them, come and go
-        # for ever.
-        all_invade = rare.any(axis=0) & in_all_rows(invades | ~rare)
-        recurring = all_invade & (self._invaded[ids] == survivors) & residents.any(axis=0)
-        self.ranking.add(cells[recurring], face_numbers(~members.held)[recurring], Motion.OSCILLATING)
-        self._invaded[ids] = np.where(all_invade, survivors, self._invaded[ids])
-        declines = going & has_turned & residents & is_log & (blocks.trend() < 0) & blocks.keeps_pace()
+        return lasting
+
+    def _hasten(self, blocks: Blocks, residents: Mask, has_turned: Mask) -> None:
+        """Raises the species that can invade their run's residents, and lowers those in steady decline."""
+        members = self.members
+        is_log = members.coordinates.is_log[:, None] & ~members.held
+        invades = has_turned & blocks.is_stationary(residents) & ~residents & blocks.growth().is_positive()
+        declines = has_turned & residents & (blocks.trend() < 0) & blocks.keeps_pace()
         now = members.coordinates.depths(members.u, self.space.scale)
         # Further down than this, a logarithm is too large to register its own rate.
-        floor = np.where(is_log & ~members.held, MIN_LOG_DENSITY, -np.inf)
-        target = np.where(
-            invades, np.maximum(now, RARE_DEPTH + 1), np.maximum(now - LOWERING * declines, floor)
-        )
-        if (is_moved := target != now).any():
-            members.move_to(
-                np.where(is_moved & is_log, target + np.log(self.space.scale)[:, None], members.u)
-            )
-        return lasting | recurring, rare & (self._streaks[ids] >= 2)
+        lowered = np.maximum(np.where(declines, now - LOWERING, now), MIN_LOG_DENSITY)
+        target = np.where(invades, np.maximum(now, RARE_DEPTH + 1), lowered)
+        if (is_moved := is_log & (target != now)).any():
+            members.move_to(np.where(is_moved, target + np.log(self.space.scale)[:, None], members.u))

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...expressions.subsets import face_numbers
 from ...expressions.system import Property
 from ...models.field import Field
 from ...numerics.floats import ZERO, Array, Indices, Mask, in_all_rows
-from ...numerics.linear import fastest_growth
+from ...numerics.linear import eigenvalues, fastest_growth
 from ...numerics.newton import newton, solve
 
 # From a guess that is e^16 off, this many steps leave six for the quadratic convergence.
@@ -20,18 +21,28 @@ LONGEST_STEP = 2.0
 CONVERGED = 1e-8
 # A mode this slow beside the fastest neither grows nor decays: its sign is that of the root's own error.
 NEUTRAL_AT_ROOT = 1e-9
+# A mode that decays at over this share of its frequency loses 85% of its amplitude in a period. It is far
+# from a Hopf point, and seldom has a cycle around it.
+DAMPED = 0.3
 
 
 class Steady(NamedTuple):
     """Points, shape (n, m). For each that was `found`, whether it `attracts` or is `neutral`, with any of the
-    missing species, and whether it `repels` among those that it has."""
+    missing species, and whether it `repels` among those that it has. See also `rings`."""
 
     points: Array
     found: Mask
     attracts: Mask
     neutral: Mask
     repels: Mask
+    rings: Mask
     survivors: Indices  # the variables that aren't zero there, as bits
+
+
+def rings(modes: NDArray[np.complex128], is_map: bool) -> Mask:
+    """Whether any of these eigenvalues, shape (k, m), oscillates, and grows or is only weakly damped."""
+    rates = np.log(modes) if is_map else modes
+    return np.asarray(((rates.imag != 0) & (-rates.real < DAMPED * abs(rates.imag))).any(axis=0))
 
 
 def steady_states(field: Field, guesses: Array, present: Mask, scale: Array) -> Steady:
@@ -70,6 +81,8 @@ def steady_states(field: Field, guesses: Array, present: Mask, scale: Array) -> 
     whole, own = np.full((2, len(found)), np.nan)
     whole[found] = fastest_growth(jacobians[..., found], counted[:, found], field.is_map)
     own[found] = fastest_growth(jacobians[..., found], present[:, found], field.is_map)
+    is_ringing = np.zeros(len(found), dtype=bool)
+    is_ringing[found] = rings(eigenvalues(np.where(both, jacobians, 0.0)[..., found]), field.is_map)
     survivors = face_numbers(abs(points) > (0.0 if field.nonnegative else CONVERGED * scale))
     return Steady(
         points,
@@ -77,5 +90,6 @@ def steady_states(field: Field, guesses: Array, present: Mask, scale: Array) -> 
         whole < -NEUTRAL_AT_ROOT,
         abs(whole) <= NEUTRAL_AT_ROOT,
         own > NEUTRAL_AT_ROOT,
+        is_ringing,
         survivors,
     )

@@ -60,8 +60,6 @@ REFUSALS = 2
 _UNREMARKABLE = End.RANGE, End.CLOSED, End.MERGED, End.CENTER, End.SADDLE
 # At these the cycles cease to exist.
 _LIMITS = End.FOLD, End.ENDLESS, End.ZERO
-# The ends of the branches of equilibria: each one's value, and the side to which its branch leaves it.
-Tips = tuple[tuple[float, float], ...]
 
 
 def follow_cycles(
@@ -69,7 +67,7 @@ def follow_cycles(
     name: str,
     span: Range,
     points: Sequence[Bifurcation],
-    tips: Tips,
+    equilibrium_branches: Sequence[EquilibriumBranch],
     thorough: bool = True,
     present: Sequence[Cycle] = (),
 ) -> tuple[tuple[CycleBranch, ...], tuple[CyclePoint, ...], tuple[str, ...]]:
@@ -89,7 +87,9 @@ def follow_cycles(
             diagram.follow_through(present)
             diagram.follow_from_points(points)
         ends = [trace.last.value for trace in diagram.traces]
-        planned = _seed_values(span, tips, ends, scenario.parameters[name], diagram.method.widest_gap)
+        planned = _seed_values(
+            span, equilibrium_branches, ends, scenario.parameters[name], diagram.method.widest_gap
+        )
         if thorough or system.uses_time:
             diagram.values += planned if thorough else [planned[-1], planned[len(planned) // 3]]
         for done, value in enumerate(islice(diagram.values, 2 * MOST_SEEDS), 1):  # which grow meanwhile
@@ -105,14 +105,6 @@ def follow_cycles(
         more, note = cycles_by_runs(scenario, name, span, points, thorough, branches)
         branches, notes = branches + more, [*notes, note]
     return branches, tuple(special), tuple(dict.fromkeys(notes))
-
-
-def tips_of(branches: Sequence[EquilibriumBranch]) -> Tips:
-    return tuple(
-        (float(branch.values[end]), float(np.sign(branch.values[inner] - branch.values[end])))
-        for branch in branches
-        for end, inner in (((0, 1), (-1, -2)) if len(branch.values) > 1 else ())
-    )
 
 
 class _Diagram:
@@ -301,7 +293,7 @@ class _Diagram:
             if trace.end and trace.end in _LIMITS:
                 yield f"At {where}, cycles end: {trace.end.value}."
             elif trace.end is End.REPELLING:
-                yield f"Cycles of several turns are followed only until a multiplier passes {MOST_REPELLING:.0f}."
+                yield f"Cycles of several turns are left once a multiplier passes {MOST_REPELLING:.0f}."
             elif trace.end and trace in cut_short:
                 yield f"At {where}, cycles are not followed further: {trace.end.value}."
 
@@ -318,7 +310,11 @@ class _Diagram:
 
 
 def _seed_values(
-    span: Range, tips: Tips, cycle_ends: Sequence[float], present: float, widest_gap: float
+    span: Range,
+    branches: Sequence[EquilibriumBranch],
+    cycle_ends: Sequence[float],
+    present: float,
+    widest_gap: float,
 ) -> list[float]:
     """Return the values at which to search for cycles, at most `MOST_SEEDS` of them.
 
@@ -327,6 +323,12 @@ def _seed_values(
     """
     low, high = span
     width = high - low
+    # Each end of a branch of equilibria, with the side to which the branch leaves it.
+    tips = [
+        (float(branch.values[end]), np.sign(branch.values[inner] - branch.values[end]))
+        for branch in branches
+        for end, inner in (((0, 1), (-1, -2)) if len(branch.values) > 1 else ())
+    ]
     marks = [low]
     for mark in sorted({high, *cycle_ends, *(value for value, _ in tips)}):
         marks += [mark] if mark - marks[-1] > ONE_VALUE * width else []

@@ -112,7 +112,9 @@ def vanishing_population(first: PeriodicOrbit, last: PeriodicOrbit) -> End | Non
     trough, peak = (fall > math.log(PEAK_DECLINE)) & problem.is_level
     if peak.any() and abs(math.log(last.period / first.period)) < math.log(PERIOD_GROWTH):
         return End.MERGED
-    exposed = np.array([problem.field.system.growth[index] is None for index in problem.present], dtype=bool)
+    # A flow's population can't reach zero if it is a factor of its own rate, but a map's can.
+    system = problem.field.system
+    exposed = np.array([system.is_map or system.growth[i] is None for i in problem.present], dtype=bool)
     is_deep = np.ptp(last.log_extremes, axis=0) > -math.log(FLAT)
     return End.ZERO if (trough & exposed & is_deep).any() and not len(slow_points(last)) else None
 
