@@ -153,7 +153,10 @@ class CycleFinder:
     def _fate(self, near: NearReturn, closure: Closure) -> Fate | None:
         kind, path = FateKind.PERIODIC, closure.path
         if near.section:
-            if (np.ptp(path.u, axis=1) < LEAST_AMPLITUDE / 2 * near.units[: len(path.u), 0]).all():
+            if (
+                np.ptp(path.u, axis=1)
+                < LEAST_AMPLITUDE / 2 * near.coordinates.own_units(near.scale, path.u.max(axis=1))
+            ).all():
                 return None  # the solver's own error, around a state of rest
             is_family: bool | None = False
             if abs(closure.radius - 1) <= closure.error and self._closer.return_map:

@@ -12,8 +12,8 @@ from .phase_space import PhaseSpace
 GROWING_PEAKS = 1e3
 # A peak has risen if it is this many times the last. The nodes of a run miss a closed orbit's peaks by less.
 RISEN = 1.05
-# A run that would grow by e to this power within one delay is blowing up, and no feedback comes in time.
-BLOW_UP = 1e6
+# A run is blowing up, and no feedback comes in time, if its growth per head has itself grown by this factor.
+BLOW_UP = 10.0
 
 
 class Growth:
@@ -36,8 +36,12 @@ class Growth:
         earlier = levels[:, path.t <= path.t[-1] - coordinates.memory]
         if not coordinates.memory or self._space.escaped(earlier, self._start).any():
             return False
-        per_head = np.where(coordinates.is_log, path.f[:, -1], path.f[:, -1] / path.u[:, -1])
-        return bool(np.nanmax(per_head, initial=0.0) * coordinates.memory < BLOW_UP)
+        with np.errstate(all="ignore"):
+            per_head = np.nan_to_num(np.where(coordinates.is_log[:, None], path.f, path.f / path.u)).max(
+                axis=0
+            )
+        within = ~self._space.escaped(levels, self._start)
+        return bool(per_head[-1] < BLOW_UP * per_head[within].max(initial=0.0))
 
     def _stays_beyond(self, path: Path, levels: Array) -> bool:
         """Whether the run is far beyond the model's size all through its later half, and goes on growing."""

@@ -63,7 +63,7 @@ class Fate:
     weights: Array | None = None
     multipliers: tuple[complex, ...] = ()  # of a cycle, among the survivors; a flow's trivial 1 is left out
     swings: bool = False  # of an undecided run: it crashes and recovers, with troughs too deep to follow
-    has_fired: bool = False  # whether any of a flow's rules fired on the way
+    has_fired: bool = False  # whether any of a flow's rules `when` fired on the way
 
     def __post_init__(self) -> None:
         for name in ("orbit", "times", "weights"):

@@ -12,7 +12,7 @@ from ..integrate.path import Path
 from ..models.field import Field
 from ..numerics.linear import spectrum
 from ..periodic.near_returns import SMALLEST
-from ..periodic.samples import with_both_sides
+from ..periodic.samples import SampledOrbit, with_both_sides
 from .fates import Fate, FateKind
 from .rest import NEGLIGIBLE_DEPTH
 
@@ -38,9 +38,10 @@ def orbit_fate(kind: FateKind, path: Path, scale: Sequence[float], lost: Sequenc
     )
     ends = np.column_stack(path.extremes())
     negligible = ~coordinates.is_log & (coordinates.depths(ends, scale).max(axis=1) < NEGLIGIBLE_DEPTH / 2)
-    zeros = [*coordinates.layout.having(*GONE), *lost, *np.array(coordinates.present)[negligible].tolist()]
-    gone = [*coordinates.layout.having(*GONE), *coordinates.field.system.invariant_face(zeros)]
     orbit, extremes = coordinates.levels.over(u), np.sort(coordinates.levels.over(ends))
+    absent = [*coordinates.layout.having(*GONE), *lost]
+    dwindled = np.array(coordinates.present, dtype=int)[negligible].tolist()
+    gone = [*absent, *_unfed(coordinates.field, SampledOrbit(orbit, t, weights), absent, dwindled)]
     orbit[gone] = extremes[gone] = 0.0
     if coordinates.field.nonnegative:  # a cubic dips below a population that touches zero
         orbit = np.maximum(orbit, 0.0)
@@ -48,6 +49,23 @@ def orbit_fate(kind: FateKind, path: Path, scale: Sequence[float], lost: Sequenc
     present = tuple(index for index in range(len(orbit)) if index not in gone)
     fate = Fate(kind, orbit=orbit.T, min=low, max=high, present=present, times=t - t[0], weights=weights)
     return _with_both_sides(coordinates.field, fate)
+
+
+def _unfed(field: Field, orbit: SampledOrbit, absent: list[int], dwindled: list[int]) -> list[int]:
+    """The `dwindled` variables that nothing on the orbit would raise from zero, beside those `absent`."""
+    if not dwindled:
+        return []
+    staying = sorted(field.system.invariant_face([*absent, *dwindled]).intersection(dwindled))
+    if staying == dwindled or not field.nonnegative:
+        return staying
+    # The form of the equations may hide that terms cancel at zero, and has rules that never fire.
+    empty = orbit._replace(states=orbit.states.copy())
+    empty.states[[*absent, *dwindled]] = 0.0
+    with np.errstate(all="ignore"):
+        inflows = [empty.values(field, [field.system.rates[index] for index in dwindled]).ravel()]
+        for _, time, rule, before in empty.firings(field):
+            inflows.append(np.take(field.formula(rule.after).at(before, time), dwindled))
+    return staying if np.concatenate(inflows).any() else dwindled
 
 
 def _with_both_sides(field: Field, fate: Fate) -> Fate:

@@ -20,7 +20,7 @@ from ..numerics.sequences import weyl_sequence
 from ..scenario import Scenario
 from .classify import classify_limit_set
 from .fate import classified, is_attractor, is_repelling, named, remember
-from .fates import Effort, Fate
+from .fates import Effort, Fate, FateKind
 from .limit_sets import point_fate
 from .phase_space import PhaseSpace, phase_space
 from .refinement import UNKNOWN
@@ -94,6 +94,15 @@ def _searched(
             if is_plain
             else classify_limit_set(space, state, absent, regions, effort, is_search=True)
         )
+        # A run that starts past a rule's threshold, and stays there, shows nothing of the model with its
+        # rule.
+        if (
+            number
+            and fate.kind is FateKind.DIVERGES
+            and not fate.has_fired
+            and _is_past_a_threshold(space, state)
+        ):
+            continue
         if is_repelling(space, fate, absent) or any(is_same(space, old, fate) for old in found):
             continue
         found.append(fate)
@@ -101,6 +110,11 @@ def _searched(
         if fate.orbit is not None and set(fate.extinct) <= set(absent):
             regions += filter(None, [trapping_region(space, fate, absent)])
     return tuple(found)
+
+
+def _is_past_a_threshold(space: PhaseSpace, state: Point) -> bool:
+    tests = [rule.timing[0] for rule in space.field.system.jumps if rule.trigger is Trigger.WHEN]
+    return any(space.field.formula(tests).at(state))
 
 
 def _scattered(

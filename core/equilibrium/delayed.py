@@ -68,6 +68,16 @@ def delayed_equilibrium(
     return Equilibrium("", point, jacobian, tuple(values[::-1]), kind, stable)
 
 
+def attracts_by_normal_form(field: Field, equilibrium: Equilibrium) -> bool:
+    """Whether the only roots that don't decay are one pair on the axis, at a supercritical Hopf point."""
+    roots = [cmath.log(value) if field.is_map and value else value for value in equilibrium.eigenvalues]
+    critical = [root for root in roots if not root.real < -ON_AXIS * abs(root)]
+    if equilibrium.stable is not None or len(critical) != 2 or not critical[0].imag:
+        return False
+    value, noise = delayed_first_lyapunov(field, equilibrium.point, abs(critical[0].imag))
+    return value < -noise
+
+
 def _multiplier(exponent: complex) -> complex:
     value = cmath.exp(exponent)
     return complex(value.real) if abs(exponent.imag) in (0, math.pi) else value

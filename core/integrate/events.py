@@ -93,7 +93,7 @@ class EventFlow(Flow):
                     break
                 self._last_fired[rule] = t
             margins, landing = self.tests.margins(coordinates, u, t), self._landing(coordinates, rule, u, t)
-            self.firings += 1
+            self.firings[rule.trigger] += 1
             if self._is_listed:
                 after = landing.coordinates.levels.at(landing.u)
                 self.events.append(Event(t, rule.text, coordinates.levels.at(u), after))

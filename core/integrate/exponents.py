@@ -5,7 +5,7 @@ import numpy as np
 from ..expressions.rules import Trigger
 from ..expressions.system import Property
 from ..numerics.floats import Indices
-from ..numerics.statistics import Estimate, leading_exponents
+from ..numerics.statistics import CLEAR, Estimate, leading_exponents
 from .path import Path
 
 # With delays the variational equation is of lower order than the run, so it takes this many steps for each.
@@ -33,9 +33,16 @@ def exponents_of(path: Path, rows: Indices) -> Estimate | None:
     jumps = [(path.t[piece.first], piece.saltation) for piece in path.pieces if piece.saltation is not None]
     if Property.CONTINUOUS not in system.properties or (path.firings and not (is_timed and jumps)):
         return None
-    times = np.linspace(first, path.t[-1], DELAYED_PARTS * len(path.t))
-    recurrence = form.variational(path.at, times, rows.tolist())
-    for time, matrix in jumps:
-        if time > first:
-            recurrence.add_jump(time - first, matrix[rows[:, None], rows])
-    return recurrence.leading_exponents()
+
+    def estimate(count: int) -> Estimate:
+        recurrence = form.variational(path.at, np.linspace(first, path.t[-1], count + 1), rows.tolist())
+        for time, matrix in jumps:
+            if time > first:
+                recurrence.add_jump(time - first, matrix[rows[:, None], rows])
+        return recurrence.leading_exponents()
+
+    # The recurrence is of second order, and its bias must not pass for chaos. Richardson's extrapolation
+    # removes it, and an exponent is clear only if it exceeds that correction too.
+    fine, coarse = estimate(DELAYED_PARTS * len(path.t)), estimate(DELAYED_PARTS * len(path.t) // 2)
+    correction = (fine.mean - coarse.mean) / 3
+    return Estimate(fine.mean + correction, fine.error + abs(correction) / CLEAR)

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ..expressions.rules import Trigger
 from ..geometry import Point
 from ..numerics.floats import Array, Indices
 from ..numerics.roots import find_root
@@ -79,7 +80,7 @@ class Flow:
         self.extinctions: list[tuple[int, float]] = []
         self.outcome: Outcome | None = None
         self.events: list[Event] = []
-        self.firings = 0  # of any rules
+        self.firings = dict.fromkeys(Trigger, 0)
         self.culprit = ""  # the rule that stopped the run, if one did
         self.saltation: Array | None = None
         self._size = max(map(abs, coordinates.levels.at(u)), default=0.0)

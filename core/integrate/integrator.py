@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..expressions.rules import Trigger
 from ..geometry import Point
 from ..numerics.floats import Array, Indices
 from ..numerics.roots import find_root
@@ -124,8 +125,8 @@ class Integrator:
 
     @property
     def has_fired(self) -> bool:
-        """Whether any rule of a flow has fired in this solution."""
-        return self._had_fired or (isinstance(self._run, Flow) and self._run.firings > 0)
+        """Whether any rule `when` of a flow has fired in this solution."""
+        return self._had_fired or (isinstance(self._run, Flow) and self._run.firings[Trigger.WHEN] > 0)
 
     @property
     def can_restart(self) -> bool:
@@ -233,7 +234,7 @@ class StepRecorder:
         self.pieces = [Piece(0, stepper.coordinates)]
         self.returns: list[int] = []
         self._firings: list[float] = []
-        self._fired = flow.firings
+        self._fired = sum(flow.firings.values())
         flow.events.clear()  # a path has them as pairs of nodes
 
     def step(self, limit: float) -> bool:
@@ -247,8 +248,8 @@ class StepRecorder:
         if len(self.rows) % REPORT_STEPS == 0:
             report()
         if stepper is not last:
-            if flow.firings > self._fired:
-                self._fired = flow.firings
+            if (fired := sum(flow.firings.values())) > self._fired:
+                self._fired = fired
                 self._firings.append(stepper.t)
             if not _has_same_species(last.coordinates, stepper.coordinates):
                 return False

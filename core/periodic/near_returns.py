@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..integrate.coordinates import LogCoordinates
+from ..integrate.coordinates import TINY, LogCoordinates
 from ..integrate.integrator import Section
 from ..integrate.path import Path
 from ..integrate.timetable import SAME_TIME
-from ..numerics.floats import Array
+from ..numerics.floats import Array, Mask
 
 # Two returns this near, as a share of the orbit's size, give a guess for a cycle.
 CLOSE = 0.05
@@ -78,10 +78,12 @@ class NearReturn:
 
     @cached_property
     def units(self) -> Array:
-        """For the rows of a state, shape (d, 1)."""
+        """For the rows of a state, shape (d, 1). A population's is its own level where it can be."""
         first, last = np.searchsorted(self.path.t, self.times[[-1 - self.lag, -1]])
-        own = self.coordinates.own_units(self.scale, self.path.u[:, first : last + 1].max(axis=1))
-        return np.tile(own, len(self.states) // len(own))[:, None]
+        u, count = self.path.u[:, first : last + 1], len(self.states) // self.coordinates.size
+        own = np.tile(self.coordinates.own_units(self.scale, u.max(axis=1)), count)
+        is_relative = np.tile(_is_relative(self.coordinates, u), count) & (self.states[:, -1] > 0)
+        return np.where(is_relative, self.states[:, -1], own)[:, None]
 
     @cached_property
     def repeats(self) -> Array:
@@ -153,8 +155,26 @@ def near_returns_of(path: Path, without: Sequence[int], scale: Sequence[float]) 
     if section:  # a coordinate that only drifts is measured against its unit instead
         drift = abs(states[: face.size, -1] - states[: face.size, 0])
         size = np.where(drift > size / 2, np.maximum(size, units), size)
-    for lag in repeating_lags(states / np.tile(size, len(states) // face.size)[:, None]):
+    count = len(states) // face.size
+    places = states / np.tile(size, count)[:, None]
+    if (is_relative := _is_relative(face, late)).any():
+        rows, widths = np.tile(is_relative, count), np.maximum(np.ptp(np.log(late[is_relative]), axis=1), 1.0)
+        logs = np.log(np.maximum(states[rows], TINY)) / np.tile(widths, count)[:, None]
+        places = np.vstack([places, logs])
+    for lag in repeating_lags(places):
         yield NearReturn(path, section, lag, times, states, scale)
+
+
+def _is_relative(coordinates: LogCoordinates, u: Array) -> Mask:
+    """The populations, not in logarithms, whose relative differences count however deep a trough is.
+
+    They are those that stay above zero in u, shape (n, m), and that have an effect on another or on their own
+    future. One that has none may be a small difference of large flows, and so mostly their error.
+    """
+    found = np.zeros(coordinates.size, dtype=bool)
+    for row in coordinates.exposed:
+        found[row] = coordinates.present[row] in coordinates.field.system.felt and u[row].min() > 0
+    return found
 
 
 def _returns(path: Path, section: Section | None) -> tuple[Array, Array]:

@@ -68,8 +68,9 @@ class Repetition:
         """The run's present coordinates, each of the orbit's moved by about `DISPLACEMENT`."""
         coordinates, u = self._run.coordinates, np.array(self._run.u)
         moved = np.isin(coordinates.present, self._near.coordinates.present)
-        offsets = DISPLACEMENT * weyl_sequence(len(u)) * coordinates.own_units(self._near.scale, u)
-        return np.where(moved, u + offsets, u)
+        units = coordinates.units(self._near.scale)
+        units[coordinates.exposed] = u[coordinates.exposed]
+        return np.where(moved, u + DISPLACEMENT * weyl_sequence(len(u)) * units, u)
 
     def _recovers(self) -> bool:
         near, second = self._near, self._run.fork(tuple(self._displaced().tolist()))
