@@ -10,7 +10,7 @@ from ..integrate.integrator import Section
 from ..integrate.path import Path
 from ..numerics.floats import Indices
 from ..numerics.statistics import CLEAR, Estimate, amplitude_growth
-from ..periodic.near_returns import SMALLEST
+from ..periodic.near_returns import SMALLEST, returns_of
 from .fates import Fate, FateKind
 from .limit_sets import orbit_fate
 from .stationarity import JITTER, Blocks, rare_rows, rare_species
@@ -69,7 +69,7 @@ def classify_aperiodic(
     elif (abs(neutral) * path.duration < SHEAR).all():
         growth = _amplitude_growth(path, scale, rows.tolist())
         kind = FateKind.QUASI_PERIODIC if abs(growth) < (NEARLY_STEADY if is_last else STEADY) else None
-        if kind and coordinates.field.system.is_autonomous_flow and not _returns_encircle(path, rows):
+        if kind and not _returns_fill_curves(path, rows):
             kind = None
     if kind is None:
         return None, growth
@@ -77,19 +77,29 @@ def classify_aperiodic(
     return replace(fate, exponent=float(exponent.mean)), growth
 
 
-def _returns_encircle(path: Path, rows: Indices) -> bool:
-    """Whether a flow's returns to a section lie on closed curves, as those on a torus do.
+def _returns_fill_curves(path: Path, rows: Indices) -> bool:
+    """Whether the run's returns lie on closed curves, as those on a torus do.
 
-    Near the end of a cascade of period doublings two exponents are about zero too, but the returns lie on an
-    arc, whose ends have neighbours on one side only.
+    Near the end of a cascade of period doublings two exponents are about zero too, but a flow's returns lie
+    on an arc, whose ends have neighbours on one side only. With delays the exponents are too rough to show a
+    slow approach to a cycle, so the returns must also keep their spread.
     """
-    if len(rows) < 3:  # with a delay, the variables alone don't span the section
+    coordinates, section = path.coordinates, None
+    if coordinates.field.system.is_autonomous_flow:
+        lead = int(rows[np.ptp(path.u[rows], axis=1).argmax()])
+        section = Section(lead, float(path.u[lead].max() + path.u[lead].min()) / 2)
+    if not coordinates.memory and (section is None or len(rows) < 3):
         return True
-    lead = int(rows[np.ptp(path.u[rows], axis=1).argmax()])
-    section = Section(lead, float(path.u[lead].max() + path.u[lead].min()) / 2)
-    returns = section.located(path, section.crossings(path.t, path.u)[-MOST_RETURNS:])[rows].T
+    states = returns_of(path, section)[1]
+    returns = states[np.isin(np.arange(len(states)) % coordinates.size, rows)].T
     if len(returns) < FEWEST_RETURNS:
         return False
+    early, late = (np.linalg.norm(half.std(axis=0)) for half in np.array_split(returns, 2))
+    if coordinates.memory and not abs(late - early) < CHAOTIC_SCATTER * early:
+        return False
+    if section is None:
+        return True
+    returns = returns[-MOST_RETURNS:]
     # In the two principal components, each of unit variance, even a thin ellipse is round.
     points = np.linalg.svd(returns - returns.mean(axis=0), full_matrices=False)[0][:, :2]
     for point in points:

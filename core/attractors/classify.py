@@ -24,6 +24,7 @@ from ..integrate.extinction import can_return
 from ..integrate.flow import Outcome
 from ..integrate.integrator import END_OF_TIME, Integrator
 from ..integrate.path import Path
+from ..numerics.floats import Array
 from ..periodic.invasion import invasion_rates
 from .aperiodic import STEADY, classify_aperiodic, lasting_oscillation
 from .cycles import CycleFinder, Restart
@@ -117,7 +118,7 @@ class _Judge:
     ) -> None:
         self.space, self.field, self.scale = space, space.field, space.scale
         self.run, self.regions, self.effort = run, regions, effort
-        start = np.array(run.coordinates.levels.at(run.u))
+        start: Array = np.array(run.coordinates.levels.at(run.u))
         self._cycles, self._growth = CycleFinder(space, effort, self._at_sink), Growth(space, start[:, None])
         self._itinerary: Itinerary | None = None
         self._extinct = tuple(i for i in run.coordinates.layout.having(Mode.EXTINCT) if i not in run.extinct)

@@ -112,7 +112,7 @@ class CycleFinder:
             return None
         if not closure.closed:
             is_short = near.lag <= (SHORT_LAG if near.section else LONGEST_DRIFTING_LAG)
-            if is_short and not without and _drifts_to(near, closure.path):
+            if is_short and not without and _drifts_to(near, closure):
                 return Restart(closure.path.coordinates, closure.path.u[:, -1])
             return None
         if not _is_confirmed(near, closure):
@@ -181,7 +181,7 @@ def _is_confirmed(near: NearReturn, closure: Closure) -> bool:
     distances = abs(near.repeats - near.state_on(closure.path)).max(axis=0)
     if distances[0] <= near.noise:
         return True
-    return _converges(near, closure, distances) or _drifts_to(near, closure.path)
+    return _converges(near, closure, distances) or _drifts_to(near, closure)
 
 
 def _is_held(near: NearReturn, closure: Closure) -> bool:
@@ -210,11 +210,14 @@ def _converges(near: NearReturn, closure: Closure, distances: Array) -> bool:
     return bool(falls) and _has_same_jumps(near, closure.path)
 
 
-def _drifts_to(near: NearReturn, ahead: Path) -> bool:
-    """Whether the run moves steadily, a little in each turn, towards where this path begins."""
-    if near.repeats.shape[1] < 3:
+def _drifts_to(near: NearReturn, closure: Closure) -> bool:
+    """Whether the run moves steadily, a little in each turn, towards where the closure's path begins."""
+    ahead, moves = closure.path, list(-np.diff(near.repeats[:, :3]).T)
+    if closure.first_move is not None:  # which is the run's own next turn
+        moves.insert(0, closure.first_move / near.units[:, 0])
+    if len(moves) < 2:
         return False
-    last, before = -np.diff(near.repeats[:, :3]).T
+    last, before = moves[:2]
     way = (near.state_on(ahead) - near.repeats[:, :1])[:, 0]
     is_steady = abs(last - before).max() <= STEADY_DRIFT * abs(before).max() + near.noise
     is_towards = last @ way > 0 or near.gap <= near.noise

@@ -14,6 +14,8 @@ GROWING_PEAKS = 1e3
 RISEN = 1.05
 # A run is blowing up, and no feedback comes in time, if its growth per head has itself grown by this factor.
 BLOW_UP = 10.0
+# A path that an extinction has cut to fewer nodes than this shows no trend.
+FEWEST_NODES = 16
 
 
 class Growth:
@@ -47,7 +49,9 @@ class Growth:
         """Whether the run is far beyond the model's size all through its later half, and goes on growing."""
         since = min(path.t[len(path.t) // 2], path.t[-1] - 2 * path.coordinates.memory)
         first = int(np.searchsorted(path.t, since))
-        if not (first and self._space.escaped(levels[:, first:], self._start).all()):
+        if len(path.t) < FEWEST_NODES or not (
+            first and self._space.escaped(levels[:, first:], self._start).all()
+        ):
             return False
         sizes = (abs(levels) / self._space.reach[:, None]).max(axis=0)
         # A map can leap that far and come back in many small steps.

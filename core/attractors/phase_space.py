@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
@@ -119,10 +118,6 @@ class PhaseSpace:
         return self._sinks_of(search_equilibria(self.field, window, gone).equilibria, gone)
 
     def _sinks_of(self, found: Sequence[Equilibrium], gone: Sequence[int]) -> list[Sink]:
-        if self.field.system.lags:
-            from ..equilibrium.delayed import attracts_by_normal_form  # here, since most models have no delay
-
-            found = [replace(e, stable=True) if attracts_by_normal_form(self.field, e) else e for e in found]
         return [
             Sink(
                 self.field,

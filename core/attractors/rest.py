@@ -105,7 +105,9 @@ def _with_past_at_rest(
     point = coordinates.levels.over(u[:, -1:])[:, 0]
     point[fading] = 0.0
     missing = field.system.invariant_face([*fading, *coordinates.layout.having(*GONE)])
-    rates = invasion_rates(field, SampledOrbit.at_rest(field, point), [i for i in fading if i in missing])
+    rates = invasion_rates(
+        field, SampledOrbit.at_rest(field, point.tolist()), [i for i in fading if i in missing]
+    )
     own = DelayedForm(field).linearized(point.tolist()).among([i for i in present if i not in fading])
     if not (np.isfinite(own.A).all() and np.isfinite(own.B).all()):
         return None

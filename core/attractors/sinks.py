@@ -32,6 +32,8 @@ WEAK_DAMPING = 1e-3
 # Where an eigenvalue is zero, runs approach as a power of time and would never get that near. The leading
 # term of the normal form is trusted within this distance, where the next is about 2% of it.
 NORMAL_FORM_RADIUS = 0.02
+# At a Hopf point the terms of the normal form go in even powers, so the next is as small within this.
+HOPF_RADIUS = 0.1
 # No distance counts for more than this share of the way to another equilibrium, which may be a tipping point.
 SHARE_OF_GAP = 0.1
 # A run whose offset from an unstable point has less than this in the growing modes is on its stable
@@ -179,15 +181,24 @@ class Sink:
         return self.is_near(last) and bool(self.takes(states)[-1])
 
     def _decays(self, path: Path, states: States) -> bool:
-        """Whether the run is near enough to decay as the linear system does, and is seen to."""
-        if not self._is_hyperbolic or path.firings:
+        """Whether the run is near enough to decay as the normal form does, and is seen to."""
+        if self.equilibrium.stable is False or path.firings:
             return False
         distances = abs((states.levels.T - self.equilibrium.point) / self.unit).max(axis=1)
         middle = path.t[0] + path.duration / 2
         early, late = distances[path.t <= middle].max(), distances[path.t >= middle].max()
         rate = max(rate.real for rate in self._rates)
-        is_near = late < min(NORMAL_FORM_RADIUS, SHARE_OF_GAP * self._gap)
-        return bool(is_near and late < early * math.exp(KEPT_PACE * rate * path.duration / 2))
+        if not late < min(early * math.exp(KEPT_PACE * rate * path.duration / 2), SHARE_OF_GAP * self._gap):
+            return False
+        if self._is_hyperbolic and late < NORMAL_FORM_RADIUS:
+            return True
+        return bool(late < HOPF_RADIUS) and self._is_supercritical
+
+    @cached_property
+    def _is_supercritical(self) -> bool:
+        from ..equilibrium.delayed import attracts_by_normal_form  # here, since most models have no delay
+
+        return attracts_by_normal_form(self.field, self.equilibrium)
 
     def takes(self, states: States) -> Mask:
         """Which of these states are bound for the equilibrium."""

@@ -49,8 +49,8 @@ class Spirals:
 
     @property
     def is_trapped(self) -> Mask:
-        return self.gain <= JITTER
+        return np.asarray(self.gain <= JITTER)
 
     @property
     def is_shrinking(self) -> Mask:
-        return self.gain < -SAME_AMPLITUDE
+        return np.asarray(self.gain < -SAME_AMPLITUDE)

@@ -8,11 +8,12 @@ from itertools import takewhile
 
 import numpy as np
 
-from ..attractors.fates import Fate
+from ..attractors.fates import Fate, FateKind
 from ..expressions.system import Sides
 from ..geometry import Point
 from ..models.branches import EquilibriumBranch
 from ..numerics.floats import Array
+from ..numerics.floquet import multipliers
 from ..periodic.family import PeriodicOrbit
 from ..reduction import plain
 from ..scenario import Scenario
@@ -96,3 +97,19 @@ def follow_cycle(
     special = traced.samples[len(stable)]
     is_fold = any(event.sample is special and event.type is CyclePointType.FOLD for event in traced.events)
     return ([*stable, special], special.value) if is_fold else (stable, None)
+
+
+def fate_on(orbit: PeriodicOrbit, kind: FateKind) -> Fate:
+    """A stable cycle of a branch, as the fate of the runs that it attracts."""
+    sampled, (low, high) = orbit.sampled(), map(tuple, orbit.extremes.tolist())
+    return Fate(
+        kind,
+        period=orbit.period,
+        orbit=sampled.states.T,
+        times=sampled.times,
+        weights=sampled.weights,
+        min=low,
+        max=high,
+        present=tuple(orbit.problem.present),
+        multipliers=multipliers(orbit.exponents),
+    )

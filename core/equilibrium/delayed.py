@@ -18,6 +18,8 @@ from .normal_forms import NO_ESTIMATE, NOISE, Estimate, TaylorExpansion, Vector
 
 # A real part below this share of the system's rates is zero. The point and the root are right to ten digits.
 ON_AXIS = 1e-10
+# Within this share of its frequency from the axis, a root's Lyapunov coefficient is about that on the axis.
+NEAR_AXIS = 0.01
 # Of the unstable roots, at most this many are listed. A long delay can have hundreds.
 MOST_LISTED = 12
 
@@ -69,10 +71,10 @@ def delayed_equilibrium(
 
 
 def attracts_by_normal_form(field: Field, equilibrium: Equilibrium) -> bool:
-    """Whether the only roots that don't decay are one pair on the axis, at a supercritical Hopf point."""
+    """Whether it is on a supercritical Hopf point, or just short of one, so that the cubic term damps too."""
     roots = [cmath.log(value) if field.is_map and value else value for value in equilibrium.eigenvalues]
-    critical = [root for root in roots if not root.real < -ON_AXIS * abs(root)]
-    if equilibrium.stable is not None or len(critical) != 2 or not critical[0].imag:
+    critical = [root for root in roots if not root.real < -NEAR_AXIS * abs(root)]
+    if equilibrium.stable is False or len(critical) != 2 or not critical[0].imag:
         return False
     value, noise = delayed_first_lyapunov(field, equilibrium.point, abs(critical[0].imag))
     return value < -noise

@@ -60,11 +60,14 @@ def is_singular(graph: Graph, outputs: Sequence[int]) -> bool:
     return False
 
 
-def logarithm(graph: Graph, output: int) -> int:
+def logarithm(graph: Graph, output: int, choices: int = 6) -> int:
     """ln of `output`, with exponential factors taken out so that they can't underflow.
 
-    It is NaN where `output` is negative.
+    It is NaN where `output` is negative. It is taken within each branch of so many nested `choices`.
     """
+    operation, operands, _ = graph.nodes[output]
+    if operation == "where" and choices:  # as in a map's step with its events
+        return graph("where", operands[0], *(logarithm(graph, each, choices - 1) for each in operands[1:]))
     g, exponent, rest, factors = graph, graph.zero, graph.one, [output]
     while factors:
         number = factors.pop()

@@ -83,6 +83,10 @@ class Tests:
         self.rules = self._system.triggered(Trigger.WHEN)
         self._linear = [_is_linear(self._system, rule.margin) for rule in self.rules]
         self._bound: tuple[LogCoordinates, Function] | None = None
+        self._latest: tuple[Point | None, list[Margin]] = (
+            None,
+            [],
+        )  # the end of the last step, with its margins
         self.holds = list(map(bool, coordinates.formula([rule.timing[0] for rule in self.rules]).at(u, t)))
 
     def margins(self, coordinates: LogCoordinates, u: Point, t: float) -> list[Margin]:
@@ -96,7 +100,9 @@ class Tests:
         t0, u0, _ = step.before
         if step.t <= t0:
             return None
-        ends = self.margins(step.coordinates, u0, t0), self.margins(step.coordinates, step.u, step.t)
+        first_margins = self._latest[1] if self._latest[0] is u0 else self.margins(step.coordinates, u0, t0)
+        self._latest = step.u, self.margins(step.coordinates, step.u, step.t)
+        ends = first_margins, self._latest[1]
 
         def margin(number: int, t: float) -> float:
             return self.margins(step.coordinates, step.u if t == step.t else step.at(t), t)[number].value
@@ -109,7 +115,7 @@ class Tests:
             if self._linear[number]:
                 inner = _turning_point(partial(margin, number), t0, first, step.t, last)
             else:
-                inner = _resolving(partial(margin, number), (t0, first.value), (step.t, last.value))
+                inner = [*_resolving(partial(margin, number), (t0, first.value), (step.t, last.value))]
             # A margin jumps between two steps if it has the clock or a delayed level in it.
             has_fallen = first.value < -ON_THRESHOLD * abs(last.value - first.value) and not first.is_zero(t0)
             start, holds[number] = t0, holds[number] and not has_fallen

@@ -84,7 +84,7 @@ class Flow:
         self.culprit = ""  # the rule that stopped the run, if one did
         self.saltation: Array | None = None
         self._size = max(map(abs, coordinates.levels.at(u)), default=0.0)
-        self._steps = self._tiny_steps = self._next_trial = 0
+        self.steps = self._tiny_steps = self._next_trial = 0
         self._wait = REVIEW_STEPS
         self._stop, self._resume = schedule.after(t)
         empty = [row for row in coordinates.exposed if u[row] == 0]
@@ -156,8 +156,8 @@ class Flow:
 
         This needs no SciPy.
         """
-        self._steps += 1
-        if self._steps % REVIEW_STEPS == 0 and isinstance(self.stepper, AdaptiveStepper):
+        self.steps += 1
+        if self.steps % REVIEW_STEPS == 0 and isinstance(self.stepper, AdaptiveStepper):
             self._review_stiffness(self.stepper)
             self.stepper.allow_for_rounding()
         self.advance(limit)
@@ -165,11 +165,11 @@ class Flow:
     def _review_stiffness(self, stepper: AdaptiveStepper) -> None:
         """Chooses the explicit or the implicit method. Each failed implicit trial doubles the wait."""
         if not stepper.implicit:
-            stepper.implicit = self._steps >= self._next_trial and stepper.is_stiff()
+            stepper.implicit = self.steps >= self._next_trial and stepper.is_stiff()
         elif stepper.is_stiff(IMPLICIT_COST):
             self._wait = REVIEW_STEPS
         else:
-            stepper.implicit, self._next_trial = False, self._steps + self._wait
+            stepper.implicit, self._next_trial = False, self.steps + self._wait
             self._wait = min(2 * self._wait, MAX_TRIAL_INTERVAL)
 
     def _cross_time_switch(self, limit: float) -> None:

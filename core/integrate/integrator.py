@@ -124,6 +124,11 @@ class Integrator:
         return tuple(sorted({*coordinates.present, *set(fed).intersection(self.extinct)}))
 
     @property
+    def steps(self) -> int:
+        """All that it has taken."""
+        return self._run.t if isinstance(self._run, Iteration) else self._run.steps
+
+    @property
     def has_fired(self) -> bool:
         """Whether any rule `when` of a flow has fired in this solution."""
         return self._had_fired or (isinstance(self._run, Flow) and self._run.firings[Trigger.WHEN] > 0)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..geometry import Point
-from ..integrate.coordinates import Layout, LogCoordinates
+from ..integrate.coordinates import GONE, Layout, LogCoordinates, Mode
 from ..integrate.delayed_form import DelayedForm
 from ..integrate.path import Path, Piece
 from ..models.field import Field
@@ -21,14 +21,18 @@ ELLIPSE_SIZE = 1e-3
 RARE = 1e-7
 
 
-def problem_on(like: FixedPointProblem, state: Point) -> FixedPointProblem:
-    """A new problem with the field and the parameter of `like`, on the face of `state`."""
+def face_of(field: Field, states: Array) -> LogCoordinates:
+    """The coordinates for an orbit through these states, shape (n, m). Only populations can be absent."""
+    farthest = states[range(len(states)), abs(states).argmax(axis=1)]
+    layout = Layout(LogCoordinates.around(field, farthest.tolist()).layout.modes)
+    return LogCoordinates(
+        field, layout if field.nonnegative else layout.changing(layout.having(*GONE), Mode.PLAIN)
+    )
+
+
+def _anew(like: FixedPointProblem, face: LogCoordinates) -> FixedPointProblem:
     assert like.varied is not None
-    return FixedPointProblem(face_of(like.field, state), like.scale, like.varied, like.parameter_unit)
-
-
-def face_of(field: Field, state: Point) -> LogCoordinates:
-    return LogCoordinates(field, Layout(LogCoordinates.around(field, state).layout.modes))
+    return FixedPointProblem(face, like.scale, like.varied, like.parameter_unit)
 
 
 def from_hopf(problem: FixedPointProblem, point: Point, value: float, frequency: float) -> ShotOrbit | None:
@@ -63,7 +67,7 @@ def doubled(cycle: ShotOrbit) -> ShotOrbit | None:
     """Two turns of a cycle that has a multiplier of −1, as the first orbit of twice its period."""
     t, u, _ = cycle.orbit.shot.path.fine_samples
     twice = np.append(t, t[1:] + t[-1] - t[0]), np.hstack([u, u[:, 1:]])
-    return _leaving(problem_on(cycle.problem, tuple(abs(cycle.extremes).max(axis=0))), *twice, cycle.value)
+    return _leaving(_anew(cycle.problem, cycle.problem.coordinates), *twice, cycle.value)
 
 
 def _leaving(problem: FixedPointProblem, t: Array, u: Array, value: float) -> ShotOrbit | None:
@@ -88,7 +92,7 @@ def halved(cycle: ShotOrbit) -> ShotOrbit | None:
     if not system.is_autonomous_flow and (cycle.turns % 2 or (cycle.turns == 2 and not system.uses_time)):
         return None
     t, u, _ = path.between(0.0, path.duration / 2).fine_samples
-    return problem_on(cycle.problem, tuple(abs(cycle.extremes).max(axis=0))).closed(t, u, cycle.value)
+    return _anew(cycle.problem, cycle.problem.coordinates).closed(t, u, cycle.value)
 
 
 def invaded(cycle: ShotOrbit, number: int) -> ShotOrbit | None:
@@ -101,7 +105,7 @@ def invaded(cycle: ShotOrbit, number: int) -> ShotOrbit | None:
     arriving = sorted(set(face.absent) - face.field.system.invariant_face(set(face.absent) - {invader}))
     states = orbit.states.copy()
     states[arriving] = RARE * np.array(face.scale)[arriving, None]
-    problem = problem_on(face, tuple(abs(states).max(axis=1)))
+    problem = _anew(face, face_of(face.field, states))
     if (
         chart := problem.chart_through(orbit.times, problem.coordinates.from_states(states), cycle.value)
     ) is None:

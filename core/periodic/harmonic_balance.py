@@ -28,6 +28,8 @@ MAX_UNKNOWNS = 1100
 RESOLVED = 1e-7
 # The first length is that which resolves the guess to this, which is above a run's own error.
 GUESS_RESOLVED = 1e-4
+# A series has the same error everywhere, so it can't hold a trough below this share of the peak.
+DEEPEST_TROUGH = 1e-8
 # From a run that nearly repeats, Newton's method needs about four.
 ITERATIONS = 10
 # No step of it is longer than this many units, so that it stays by the run's own orbit.
@@ -38,16 +40,22 @@ PATH_STEPS = 512
 VARIATIONAL_STEPS = 800
 # That gives a multiplier to about this, and to the error in the trivial one.
 ROUGH_ERROR = 1e-4
-# A multiplier this near the unit circle decides stability, and is polished by Hill's method.
-CRITICAL = 0.02
-# It is then known to this, ten times the error of the series.
+# A multiplier within this many of those errors of the unit circle decides stability, and is polished by
+# Hill's method.
+CRITICAL = 20
+# That finds the same multiplier only if its error is below this.
+POLISHABLE = 0.02
+# A polished one is known to this, ten times the error of the series.
 POLISHED_ERROR = 1e-6
 # The phase condition suits an orbit whose rates have at least this correlation with its reference's.
 IN_PHASE = 0.7
 # The orbit's two halves are compared at this many times.
 ASYMMETRY_TIMES = 32
-# Solving for this many unknowns takes about as long as one step of a run.
+# Evaluating the equations for this many unknowns takes about as long as one step of a run.
 UNKNOWNS_IN_A_STEP = 2.0
+# The largest linear system takes as long as this many steps for each unknown, and a complex inverse ten
+# times.
+SOLVING_COST = 3
 
 
 class HarmonicBalance(ReturnMap):
@@ -89,7 +97,17 @@ class HarmonicBalance(ReturnMap):
         mismatch = guess(np.array([duration])) - guess(np.zeros(1))
         for size in _sizes(coordinates):
             shares = np.arange(size) / size
-            u = guess(shares * duration) - mismatch * shares
+            u = guess(shares * duration)
+            felt = u[
+                [
+                    row
+                    for row in coordinates.exposed
+                    if coordinates.present[row] in coordinates.field.system.felt
+                ]
+            ]
+            if (felt.min(axis=1) < DEEPEST_TROUGH * felt.max(axis=1)).any():
+                return None
+            u = u - mismatch * shares
             if _tail(u / coordinates.own_units(scale, u.max(axis=1))[:, None]) < GUESS_RESOLVED:
                 return cls(coordinates, u, duration, period, scale)
         return None
@@ -152,7 +170,7 @@ class HarmonicBalance(ReturnMap):
         u, T = self._parts(shot.z)
         present, delayed, shares, F = self._operators(u, T)
         J: Array = present - sum(delayed)
-        self.steps += round(u.size**3 / MAX_UNKNOWNS**2)
+        self.steps += round(SOLVING_COST * u.size**3 / MAX_UNKNOWNS**2)
         if self.period is not None:
             return J
         slopes = self._filtered(u, self._harmonics).ravel()
@@ -172,9 +190,12 @@ class HarmonicBalance(ReturnMap):
         if self.period is None:
             values.remove(trivial := min(values, key=lambda value: abs(value - 1)))
             error += abs(trivial - 1)
-        critical = [value for value in values if abs(abs(value) - 1) < CRITICAL and value.imag >= 0]
+            # That error can join the trivial multiplier and a real one beside it into a complex pair.
+            values = [complex(value.real) if value == trivial.conjugate() else value for value in values]
+        near = CRITICAL * error if error < POLISHABLE else 0.0
+        critical = [value for value in values if abs(abs(value) - 1) < near and value.imag >= 0]
         polished = {value: self._polished(u, T, value) for value in critical}
-        if all(abs(new - old) < CRITICAL for old, new in polished.items()) and error < CRITICAL:
+        if all(abs(new - old) < POLISHABLE for old, new in polished.items()) and error < POLISHABLE:
             polished |= {old.conjugate(): new.conjugate() for old, new in polished.items() if old.imag}
             values, error = [polished.get(value, value) for value in values], POLISHED_ERROR
         return Closure(path, tuple(sorted(values, key=abs, reverse=True)), error=error)
@@ -188,6 +209,7 @@ class HarmonicBalance(ReturnMap):
         exponent = cmath.log(multiplier) or complex(ROUGH_ERROR)
         for _ in range(ITERATIONS):
             report()
+            self.steps += round(10 * SOLVING_COST * u.size**3 / MAX_UNKNOWNS**2)
             terms = [cmath.exp(-exponent * share) * M for share, M in zip(shares, delayed, strict=True)]
             L = present + exponent * identity - sum(terms)
             slope = identity + sum(share * term for share, term in zip(shares, terms, strict=True))
@@ -263,7 +285,7 @@ def _sizes(coordinates: LogCoordinates) -> list[int]:
 
 
 def _resampled(u: Array, size: int) -> Array:
-    return np.fft.irfft(np.fft.rfft(u), size) * size / u.shape[1]
+    return np.array(np.fft.irfft(np.fft.rfft(u), size) * size / u.shape[1])
 
 
 def _tail(u: Array) -> float:

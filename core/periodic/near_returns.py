@@ -197,7 +197,7 @@ def _offsets(coordinates: LogCoordinates) -> list[float]:
     """The times before the present, rising from zero, at which a state has the coordinates."""
     memory = coordinates.memory
     if coordinates.field.is_map:
-        return np.linspace(0, memory, min(round(memory), MOST_EARLIER_STEPS) + 1).round().tolist()
+        return [*np.linspace(0, memory, min(round(memory), MOST_EARLIER_STEPS) + 1).round().tolist()]
     return [0.0, *(share * memory for share in EARLIER if memory)]
 
 

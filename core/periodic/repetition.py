@@ -4,6 +4,8 @@ This is the iteration of the return map on whole pasts, so it finds only what th
 maps, flows with jumps, and orbits with very sharp peaks.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..integrate.delayed_form import DelayedForm
@@ -46,16 +48,27 @@ class Repetition:
     def close(self) -> Closure | None:
         near, face = self._near, self._near.coordinates
         allowed = MAP_REPEATS if face.field.is_map else REPEATS
-        if near.gap > allowed and (face.field.is_map or not self._only_scatters()):
+        if not self._has_converged(allowed):
             return None
         turn = near.turn
-        if near.least_lag(turn, SHORTER * allowed) < near.lag:
-            return None
+        if (lag := near.least_lag(turn, SHORTER * allowed)) < near.lag:
+            self._near = replace(near, lag=lag)
+            return self.close()
         if not face.field.is_map:
             return Closure(turn, None) if self._recovers() else None
         form = DelayedForm(face.field, face.layout)
         recurrence = form.variational(lambda t: turn.at(t % turn.duration), turn.t, range(face.size))
         return Closure(turn, tuple(recurrence.multipliers()))
+
+    def _has_converged(self, allowed: float) -> bool:
+        """Whether the moves that are left, if they shrink as the last did, add up to less than `allowed`."""
+        near = self._near
+        last, *earlier = abs(np.diff(near.repeats[:, :3])).max(axis=0).tolist()
+        if last <= allowed / SHORTER or (
+            earlier and last * last <= allowed * (earlier[0] - last) and last <= allowed
+        ):
+            return True
+        return not near.coordinates.field.is_map and self._only_scatters()
 
     def _only_scatters(self) -> bool:
         near = self._near

@@ -37,12 +37,14 @@ class Closure(NamedTuple):
 
     `multipliers` leaves out an autonomous flow's trivial 1, and any mode that only holds a total. Near the
     unit circle they are known to `error`. None means that the orbit is known to attract, and no more.
+    `first_move` is the change in the coordinates on the first shot, if that was a run from the guess itself.
     """
 
     path: Path
     multipliers: tuple[complex, ...] | None
     closed: bool = True
     error: float = NEUTRAL
+    first_move: Array | None = None
 
     @property
     def radius(self) -> float:

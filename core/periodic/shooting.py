@@ -56,7 +56,9 @@ MIDDLE = 0.6
 # A shot may take this many times the steps of the orbit that it starts from, since a finer tolerance takes
 # more, and a drifting loop may grow.
 STEPS_FACTOR = 40
-# It may always take this many.
+# A closed orbit has about this many samples for each step of the run that found it.
+SAMPLES_IN_STEP = 8
+# A shot may always take this many.
 LEAST_STEPS = 2000
 
 
@@ -88,6 +90,7 @@ class Shooting(ReturnMap):
         self.tolerance = FINE_TOLERANCE if coordinates.field.is_map else TOLERANCE
         self._most_steps = STEPS_FACTOR * turn_steps + LEAST_STEPS
         self._last: tuple[Shot, Array] | None = None  # with the Jacobian of P
+        self._first_move: Array | None = None
         self._trust_radius, self._amplitudes = FIRST_TRUST_RADIUS if section else 1.0, list[float]()
 
     @classmethod
@@ -108,7 +111,15 @@ class Shooting(ReturnMap):
         sections = [Section(row, float(low + high) / 2, sign) for sign in (1, -1)]
         section = next(each for each in sections if each.crossings(t, u).size)
         start = _first_crossing(section, t, u)
-        return cls(coordinates, start, len(section.crossings(t, u)), period, scale, section, len(t))
+        return cls(
+            coordinates,
+            start,
+            len(section.crossings(t, u)),
+            period,
+            scale,
+            section,
+            len(t) // SAMPLES_IN_STEP,
+        )
 
     def unknowns(self, t: Array, u: Array) -> Array:
         return (_first_crossing(self.section, t, u) if self.section else u[:, 0])[self.rows]
@@ -138,7 +149,7 @@ class Shooting(ReturnMap):
             coordinates = coordinates.on(coordinates.sides_at(u.tolist()))
         integrator = Integrator(coordinates, tuple(u.tolist()), self.tolerance, self.period)
         path = integrator.to_return(self.lag, self.section, self._most_steps)
-        self.steps += len(path.t) if path else 0
+        self.steps += integrator.steps
         if path is None or integrator.extinct or len(path.u) != len(u):
             return None
         return Shot(z, path, (path.u[:, -1] - u)[self.rows])
@@ -195,6 +206,8 @@ class Shooting(ReturnMap):
         if (shot := self.shoot(z)) is None or not np.isfinite(J := self.monodromy(shot.path)).all():
             raise _ShootingFailed
         values = spectrum(J)
+        if self._first_move is None:
+            self._first_move = shot.path.u[:, -1] - shot.path.u[:, 0]
         if self.tolerance > FINE_TOLERANCE and any(abs(abs(value) - 1) < WEAK for value in values):
             self.tolerance = FINE_TOLERANCE
             return self._linearised(z)
@@ -265,8 +278,8 @@ class Shooting(ReturnMap):
             return None
         shot, J = self._last
         if converged:
-            return self.closure(shot, J - np.eye(len(J)))
-        return Closure(shot.path, tuple(spectrum(J)), closed=False)
+            return self.closure(shot, J - np.eye(len(J)))._replace(first_move=self._first_move)
+        return Closure(shot.path, tuple(spectrum(J)), closed=False, first_move=self._first_move)
 
     def has_closed_neighbour(self, closure: Closure) -> bool | None:
         """A start is tried on each side, along the mode whose multiplier is nearest 1.

@@ -87,7 +87,10 @@ def test_a_regimes_cell_has_the_best_fate_that_its_starts_have(seeds):
             cell = found.fates[found.grid[j, i]]
             there = scenario.assign([(a, found.x[i]), (b, found.y[j])])
             reached, ends = communities(there, random)
-            if cell.kind == "either":
+            if cell.kind == "either" and cell.survivors:
+                kinds_reached = {end.kind == "point" for end in ends if end.survivors == cell.survivors}
+                assert kinds_reached == {True, False}, (there, cell.name)
+            elif cell.kind == "either":
                 assert len(reached) > 1, (there, cell.name)
             elif cell.survivors is not None:
                 assert cell.survivors in reached, (there, cell.name)
@@ -101,7 +104,6 @@ def test_a_regimes_cell_has_the_best_fate_that_its_starts_have(seeds):
 def test_every_attractor_that_a_run_reaches_is_in_the_table(seeds):
     kinds = []
     for scenario, random in members(seeds):
-        # Asked first, since the table also learns from every run that is made.
         points = {e.label for e in equilibria(scenario) if e.stable or e.corner}
         rows = [cycle for cycle in cycles(scenario) if cycle.stable]
         for start in other_starts(scenario, random, 6):

@@ -122,7 +122,7 @@ class RegimeRanking:
     def _rests_with(self, cells: Indices, survivors: Indices | int) -> Mask:
         """Whether each of these cells is at its best a state of rest that has these survivors."""
         is_steady = self.has_any[cells] & ((self._rank[cells] >> MAX_VARIABLES) & _BITS == Motion.STEADY)
-        return is_steady & ((self.best[cells] == survivors) | (not self._populations))
+        return np.asarray(is_steady & ((self.best[cells] == survivors) | (not self._populations)))
 
     def _has_both(self, cells: Indices) -> Mask:
         return (self._cycling[cells] >= 0) & self._rests_with(cells, self._cycling[cells])

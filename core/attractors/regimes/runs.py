@@ -121,7 +121,7 @@ class CellRuns:
     def _is_shrinking(self, blocks: Blocks) -> Mask:
         """Which members are still closing in on their focus, or are not circling one."""
         if self._spirals:
-            return (self._spirals.is_shrinking | np.isnan(self._spirals.gain))[self.members.ids]
+            return np.take(self._spirals.is_shrinking | np.isnan(self._spirals.gain), self.members.ids)
         early, late = blocks.amplitudes(~self.members.held)
         return (late < (1 - SHRUNK) * early) | (late < JITTER)
 

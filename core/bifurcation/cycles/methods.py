@@ -13,6 +13,7 @@ from ...attractors.phase_space import phase_space
 from ...attractors.search import attractors
 from ...geometry import Point
 from ...models.branches import Bifurcation, BifurcationType
+from ...numerics.floats import Array
 from ...periodic import branch_points, first_orbits
 from ...periodic.collocation import CollocatedOrbit, CollocationProblem, modes_at
 from ...periodic.cycle import Cycle
@@ -137,28 +138,32 @@ class ByReturnMap(Method):
         self._scale: Point | None = None
         self._searches = 0
 
-    def _problem(self, there: Scenario, state: Point) -> FixedPointProblem:
+    def _problem(self, there: Scenario, states: Array) -> FixedPointProblem:
         self._scale = self._scale or phase_space(there).scale
         return FixedPointProblem(
-            branch_points.face_of(self._field, state), self._scale, self.varied, self.width
+            branch_points.face_of(self._field, states), self._scale, self.varied, self.width
         )
 
     def _closed(self, there: Scenario, cycle: Cycle) -> ShotOrbit | None:
-        problem = self._problem(there, max(cycle.min, cycle.max, key=np.count_nonzero))
+        problem = self._problem(there, cycle.points.T)
         u = problem.coordinates.from_states(cycle.points.T)
         found = problem.closed(cycle.times, u, there.parameters[self.name])
         self.budget.charge(problem)
         return found
 
+    def _loses_forcing(self, there: Scenario) -> bool:
+        """Whether its value switches the seasons or pulses off, which frees the period of a cycle."""
+        return there.field().system.uses_time != self._field.system.uses_time
+
     def through(self, cycles: Sequence[Cycle]) -> list[PeriodicOrbit]:
+        if self._loses_forcing(self.scenario):
+            return []
         return [found for cycle in cycles if (found := self._closed(self.scenario, cycle))]
 
     def seeds(self, value: float, known: Sequence[PeriodicOrbit], is_end: bool) -> Seeds:
         there = self.scenario.assign([(self.name, value)])
         space, seeds = phase_space(there), Seeds([], [], [])
-        if (
-            space.field.system.uses_time != self._field.system.uses_time
-        ):  # this value switches the seasons off
+        if self._loses_forcing(there):
             return seeds
         self._searches += 1
         if self._searches % WIDE_SEARCHES == 0:
@@ -176,7 +181,9 @@ class ByReturnMap(Method):
         return seeds._replace(notes=notes)
 
     def from_point(self, point: Bifurcation) -> PeriodicOrbit | None:
-        problem = self._problem(self.scenario.assign([(self.name, point.value)]), point.point)
+        problem = self._problem(
+            self.scenario.assign([(self.name, point.value)]), np.array(point.point)[:, None]
+        )
         if point.type is BifurcationType.FLIP:
             return branch_points.from_flip(problem, point.point, point.value)
         return (

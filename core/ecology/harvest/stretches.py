@@ -1,7 +1,7 @@
 """The attractors that the populations pass through, and the species they lose, while a harvest rises slowly.
 
-Equilibria and limit cycles are followed by the bifurcation diagram's continuation, so each ends at a point of
-that diagram. What it doesn't reach, such as chaos or a state with seasons, is followed by runs, each from the
+Equilibria and cycles, of every kind of model, are followed along the bifurcation diagram's own branches, so
+each ends at a point of that diagram. What has no branch, such as chaos, is followed by runs, each from the
 attractor before. Where an attractor ends, a run from it at a slightly larger harvest shows what takes its
 place.
 """
@@ -29,6 +29,7 @@ from .states import (
     run_from,
     stable_equilibrium_near,
     starts_to_oscillate,
+    state_of_fate,
 )
 
 # A branch of equilibria is followed over one range at a time, each ending at this many times the last.
@@ -46,6 +47,8 @@ JUST_PAST = 1e-10
 # The run that shows a collapse is made this share past the end, where it no longer lingers near the lost
 # attractor.
 WELL_PAST = 1e-3
+# A branch of cycles is left this share of the way short of its end, where a run can still restart from it.
+SHORT_OF_END = 0.05
 # The first step between runs is this share of the harvest's scale, so that some ten lie within a usual
 # stretch.
 FIRST_STEP = 1 / 8
@@ -143,6 +146,11 @@ def _follow(fishery: Fishery, first: HarvestState, rough: bool) -> tuple[Stretch
                 states.append(after)
                 continue
             step = FIRST_STEP * min(fishery.scale, last.value)
+        elif not rough:
+            end = states[-1].value + max(fishery.scale, states[-1].value)
+            states += _along_cycles(fishery, states[-1], end)
+            if states[-1].value == end:
+                continue
         after = run_from(fishery, restart(fishery, states[-1]), states[-1].value + step)
         if after.present is None and first.present is not None:
             # One undecided run, as where periods double, doesn't end the stretch.
@@ -154,7 +162,7 @@ def _follow(fishery: Fishery, first: HarvestState, rough: bool) -> tuple[Stretch
             if after.present != first.present:
                 return Stretch(tuple(states), fading), after
         states.append(after)
-        step *= STEP_GROWTH ** (1 + (rough or after.is_noisy))
+        step *= STEP_GROWTH**2 if rough or after.is_noisy else STEP_GROWTH
     return Stretch(tuple(states), is_cut_short=True), None
 
 
@@ -186,6 +194,29 @@ def along_branch(fishery: Fishery, first: HarvestState, end: float) -> list[Harv
     places = np.zeros((len(own), size + 1))
     places[:, [*kept, size]] = own
     return on_branch(fishery, first, places)
+
+
+def _has_branch(state: HarvestState) -> bool:
+    """Whether the state is a cycle that continuation can start from."""
+    is_cycle = state.end is not None and state.end.kind in (FateKind.LIMIT_CYCLE, FateKind.PERIODIC)
+    return is_cycle and state.end is not None and not state.end.extinct and bool(state.present)
+
+
+def _along_cycles(fishery: Fishery, first: HarvestState, end: float) -> list[HarvestState]:
+    """The stable cycles on the branch through `first`, up to the harvest `end` or to short of its own end."""
+    from ...bifurcation.following import fate_on, follow_cycle  # here, since few harvests meet a cycle
+
+    if not (first.end and _has_branch(first)):
+        return []
+    orbits = follow_cycle(fishery.scenario(first.value), fishery.name, first.end, end)[0]
+    if not orbits or tuple(orbits[0].problem.present) != first.present:
+        return []
+    reached = orbits[-1].value
+    last = end if reached == end else reached - SHORT_OF_END * (reached - first.value)
+    kind = first.end.kind
+    return [
+        state_of_fate(fishery, o.value, fate_on(o, kind)) for o in orbits[1:] if first.value < o.value <= last
+    ]
 
 
 def _past(fishery: Fishery, value: float, share: float) -> float:
@@ -253,11 +284,7 @@ def _by_continuation(
     """Locate the change by continuing the cycle `good` to its end, or to `bad`. None if that fails."""
     from ...bifurcation.following import follow_cycle  # here, since few harvests meet a cycle
 
-    if (
-        not (good.end and good.end.kind in (FateKind.LIMIT_CYCLE, FateKind.PERIODIC))
-        or good.end.extinct
-        or not good.present
-    ):
+    if not (good.end and good.present and _has_branch(good)):
         return None
     orbits, end = follow_cycle(fishery.scenario(good.value), fishery.name, good.end, bad.value)
     if not orbits or (end is None and orbits[-1].value < bad.value):
@@ -292,10 +319,13 @@ def _by_runs(
         last = nearer[-1]
         if last is not good and last.at_rest:
             return nearer[1:-1], (), last
-        if width >= max(tolerance, NOISY * last.is_noisy, SLOW * last.at_rest):
+        finest = NOISY if last.is_noisy else SLOW if last.at_rest else 0.0
+        if width >= max(tolerance, finest):
             _, beyond = bisect(keeps, last.value, beyond, width, SLOW * fishery.scale)
     # A run from further back may have missed the attractor's basin, though the attractor was still there.
-    if tried_from is not nearer[-1] and beyond - tried_from.value > WELL_PAST * beyond * (tolerance >= ROUGH):
+    if tried_from is not nearer[-1] and beyond - tried_from.value > (
+        WELL_PAST * beyond if tolerance >= ROUGH else 0
+    ):
         again = run_from(fishery, restart(fishery, nearer[-1]), beyond)
         bad = again if again.present == good.present else bad
     return nearer[1:], (), bad

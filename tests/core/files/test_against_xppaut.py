@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 from commensal.core import InputError, load, simulate
+from tests.support import DATA
 from tests.terminal import HANG
 from tests.tools import missing, tool
 
@@ -150,3 +151,22 @@ def test_where_xppaut_reads_something_else_there_is_a_note(text, ours, theirs):
     assert simulate(scenario).final == approx([ours])
     assert xppaut(text, "meth=euler,total=1,dt=1")[-1, 1] == approx(theirs)
     assert re.fullmatch(r"Line [12]: .*XPPAUT.*", *scenario.notes)
+
+
+# Each of these files starts with what XPPAUT gives. Where ours differs, the words are from the note.
+EVENTS_AND_PASTS = {
+    **dict.fromkeys(sorted(path.stem for path in (DATA / "xppaut").glob("*.ode")), ""),
+    "global-function-old-value": "f reads x from before the event",
+    "global-in-map": "XPPAUT interpolates",
+}
+
+
+@pytest.mark.parametrize(("name", "words"), EVENTS_AND_PASTS.items())
+def test_an_event_or_a_past_runs_as_in_xppaut_or_has_a_note(name, words):
+    path = DATA / "xppaut" / f"{name}.ode"
+    scenario, theirs = load(path), xppaut(code(path), "njmp=10" if name == "global-mod-missed" else "njmp=1")
+    # XPPAUT places an event only to its step of 0.000737, and may end that far short of the horizon.
+    agrees = simulate(scenario).final == approx(theirs[-1, 1:], abs=0.01)
+    notes = [note for note in scenario.notes if note.startswith("Line")]
+    assert (agrees, len(notes)) == ((False, 1) if words else (True, 0))
+    assert all(words in note for note in notes)

@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from commensal.core import InputError, load, save, simulate
 from commensal.core.files.catalog import from_ode
 from commensal.core.files.editing import editor_lines, with_equations
-from tests.support import model, sizes
+from tests.support import hard_case, model, sizes
 
 
 def logistic(*events, until=10, start=0.5, **values):
@@ -176,3 +176,33 @@ def test_events_are_typed_saved_and_read_back():
 def test_xppauts_assignments_are_made_one_after_another():
     run = simulate(from_ode("x'=1\ny'=0\nglobal 1 {x-.95} {x=x-0.5;y=x}\n@ total=1.2", "m"))
     assert np.array(run.final) == approx([0.7, 0.45])
+
+
+def test_a_test_on_a_delayed_level_fires_one_delay_after_each_passage():
+    """From x, the logistic takes ln((10 − x)/x) to reach 5, and then grows to 10/(1 + 1/e) in the delay."""
+    after = 5 / (1 + math.exp(-1))
+    times = math.log(9) + 1 + (math.log((10 - after) / after) + 1) * np.arange(11)
+    assert [event.time for event in simulate(hard_case("when-delayed-level")).events] == approx(times)
+
+
+def test_a_counter_works_at_a_threshold_of_zero():
+    times = [event.time for event in simulate(hard_case("events-threshold-at-zero")).events]
+    assert times == approx([1.038416, 7.069185, 13.351770, 19.634954])
+
+
+@pytest.mark.parametrize("clock", ["t", "s", "s(t - 1)"])
+@pytest.mark.parametrize("test", ["mod({0}, 1) > 0.9", "cos(2*pi*({0} - 0.95)) > cos(pi/10)"])
+def test_a_test_on_a_clock_fires_in_every_turn_however_long_the_steps(clock, test):
+    scenario = model(
+        {"s": "1", "n": "0"}, (0, 0), until=300, events=[f"when {test.format(clock)}: n = n + 1"]
+    )
+    times = [event.time for event in simulate(scenario).events]
+    assert times == approx(np.arange(1.9 if "(" in clock else 0.9, 300))
+
+
+@pytest.mark.parametrize(("sign", "count"), [(">=", 1), (">", 0)])
+def test_a_jump_onto_a_threshold_fires_only_a_test_that_includes_it(sign, count):
+    scenario = model(
+        {"n": "0", "m": "0"}, (0, 0), until=2.5, events=["every 1: n = n + 1", f"when n {sign} 2: m = m + 1"]
+    )
+    assert simulate(scenario).final == (2, count)

@@ -26,8 +26,9 @@ def special(found):
 def test_the_reference_points_are_found_and_no_others(case):
     ranges = ((case[key]["parameter"], case[key]["range"]) for key in ("vary", "second"))
     found = bifurcation_curves(reference_model(case), *ranges)
+    # Newton's method stops at a step of 1e-9 in units, and the processor's rounding decides what is left.
     assert [(p.type, p.values, p.point) for p in found.points] == [
-        (p["type"], approx(p["values"], abs=1e-10), approx(p["point"], abs=1e-9))
+        (p["type"], approx(p["values"], abs=1e-9), approx(p["point"], rel=1e-9, abs=1e-9))
         for p in case["second"]["points"]
     ]
     assert found.notes == ()
