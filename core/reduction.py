@@ -126,7 +126,7 @@ class Reduction:
         for total in self.totals:
             weights = np.divide(total.weights, next(filter(None, total.weights)))
             terms = (
-                f"{'−' if weight < 0 else '+'} {f'{show(abs(weight), 6)}·' * bool(abs(weight) != 1)}{name}"
+                f"{'−' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{show(abs(weight), 6)}·'}{name}"
                 for weight, name in zip(weights, self.whole.model.variables, strict=True)
                 if weight
             )

@@ -44,6 +44,9 @@ STEADY_DRIFT = 0.5
 FASTEST_APPROACH = 0.25
 # An offset that has grown by e to this power has grown from rounding to more than a unit.
 FROM_ROUNDING = 40.0
+# A run's steps fall alike in each turn, so one that repeats can be off the orbit by this many times its
+# noise.
+BIAS = 30
 # A run that repeats to this many times its noise is not chaotic, whatever exponent an offset from it has.
 NEARLY_CLOSED = 10
 
@@ -179,7 +182,7 @@ def _is_confirmed(near: NearReturn, closure: Closure) -> bool:
     if not closure.error < WEAK and not closure.radius < 1 - closure.error:
         return False
     distances = abs(near.repeats - near.state_on(closure.path)).max(axis=0)
-    if distances[0] <= near.noise:
+    if distances[0] <= (BIAS if near.gap <= near.noise else 1) * near.noise:
         return True
     return _converges(near, closure, distances) or _drifts_to(near, closure)
 
@@ -189,7 +192,10 @@ def _is_held(near: NearReturn, closure: Closure) -> bool:
 
     It is if it repeats exactly, or has stayed for longer than even a rounding error would have let it.
     """
-    if abs(near.repeats[:, :1] - near.state_on(closure.path)).max() > near.noise or closure.radius <= 1:
+    if (
+        abs(near.repeats[:, :1] - near.state_on(closure.path)).max() > BIAS * near.noise
+        or closure.radius <= 1
+    ):
         return False
     turns = near.stay(near.noise) * near.turn.duration / closure.path.duration
     return not near.gap or turns * math.log(closure.radius) > FROM_ROUNDING

@@ -113,9 +113,8 @@ class StartClassifier:
                     self._probe(members, found)
                 next_probe, size = look + max(2, look // 4), len(members)
             look += 1
-            for _ in range(
-                max(1 if period else LOOK_STEPS, int(LOOK_SHARE * members.steps)) * bool(len(members))
-            ):
+            steps = max(1 if period else LOOK_STEPS, int(LOOK_SHARE * members.steps))
+            for _ in range(steps if len(members) else 0):
                 report()
                 members.advance()
         return found
@@ -156,7 +155,7 @@ class StartClassifier:
                 held = places[region.takes(own.levels)]
                 is_inside[held] = True
                 answers[held[streaks[members.ids[held]] + 1 >= region.patience]] = index
-        streaks[members.ids] = (streaks[members.ids] + 1) * is_inside
+        streaks[members.ids] = np.where(is_inside, streaks[members.ids] + 1, 0)
         found[members.ids] = answers
         members.keep(answers == UNKNOWN)
 

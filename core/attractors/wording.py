@@ -45,7 +45,7 @@ def described(model: Model, result: Fate) -> Fate:
     }.get(result.kind, str(result.kind))
     if model.nonnegative and result.present is not None:
         words += f", {who_persists(model, result.present)}"
-    return replace(result, name=words + ": troughs too deep to follow" * result.swings)
+    return replace(result, name=f"{words}: troughs too deep to follow" if result.swings else words)
 
 
 def _point_words(model: Model, result: Fate, point: Point) -> str:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ..attractors.grids import Sweep
 from ..equilibrium.listing import equilibria
 from ..errors import InputError
+from ..expressions.dependence import has_feedback
 from ..formatting import show
 from ..geometry import Range
 from ..integrate.forcing import needed_period
@@ -23,7 +24,7 @@ from ..scenario import Scenario
 from .cycles.results import CycleBranch, CyclePoint
 
 if TYPE_CHECKING:
-    from .tracer import Traced
+    from .tracer import TracedBranches
 
 # Continuation tells values from zero only down to this share of the range.
 RESOLVED = 1e-10
@@ -87,7 +88,7 @@ def cycle_diagram(
 def may_cycle(scenario: Scenario, name: str) -> bool:
     """False where the form of the equations rules cycles out, whatever the value of the parameter `name`."""
     field = scenario.model.field(scenario.parameters, [name])
-    return not NO_FEEDBACK.applies(field) or (field.dimension > 1 and field.system.has_feedback)
+    return not NO_FEEDBACK.applies(field) or (field.dimension > 1 and has_feedback(field.system))
 
 
 def _off_branches(
@@ -200,7 +201,9 @@ def _closed_form_branches(scenario: Scenario, name: str, span: Range) -> tuple[E
 
 
 @lru_cache(maxsize=32)
-def _trace(scenario: Scenario, name: str, span: Range, thorough: bool, also: float | None = None) -> "Traced":
+def _trace(
+    scenario: Scenario, name: str, span: Range, thorough: bool, also: float | None = None
+) -> "TracedBranches":
     """Return the branches of equilibria, continued from the equilibria at several values of `name`.
 
     A `thorough` result extends the cached quick one. With `also`, that one further value is searched too.
@@ -217,7 +220,9 @@ def _trace(scenario: Scenario, name: str, span: Range, thorough: bool, also: flo
     return trace_branches(scenario, name, span, values, thorough, earlier)
 
 
-def _trace_through_present(scenario: Scenario, name: str, span: Range, thorough: bool = True) -> "Traced":
+def _trace_through_present(
+    scenario: Scenario, name: str, span: Range, thorough: bool = True
+) -> "TracedBranches":
     """Return the branches of `_trace`, extended through any present equilibria that they miss."""
     request, now = (_cache_key(scenario, name, span), name, span, thorough), scenario.parameters[name]
     traced = _trace(*request)

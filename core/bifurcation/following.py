@@ -22,7 +22,7 @@ from .cycles.ends import End
 from .cycles.found import cycle_of
 from .cycles.methods import method_for
 from .cycles.results import CyclePointType
-from .cycles.tracing import Budget, Trace
+from .cycles.tracing import Budget, CycleTrace
 from .segments import stretch
 from .space import SAME, Space
 from .special_points import SpecialPointFinder
@@ -88,7 +88,7 @@ def follow_cycle(
         if not found:
             return [], None
         start = found[0] if found[0].orbit.tangent[-1] * (end - value) > 0 else found[0].reversed()
-        traced = Trace(start, (min(value, end), max(value, end)), budget, while_stable=True).run()
+        traced = CycleTrace(start, (min(value, end), max(value, end)), budget, while_stable=True).run()
         stable = list(
             takewhile(lambda orbit: orbit.stable is not False and not orbit.special, traced.samples)
         )

@@ -10,7 +10,7 @@ from ..geometry import Range
 from ..models.branches import Bifurcation, BifurcationType, EquilibriumBranch
 from ..scenario import Scenario
 from .switches import joined, with_switches
-from .tracer import Traced
+from .tracer import TracedBranches
 
 # A delay moves these, since their eigenvalue is not zero.
 _OSCILLATORY = BifurcationType.HOPF, BifurcationType.FLIP, BifurcationType.NEIMARK_SACKER
@@ -23,7 +23,7 @@ class Adjusted(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def adjusted(scenario: Scenario, name: str, span: Range, traced: Traced) -> Adjusted:
+def adjusted(scenario: Scenario, name: str, span: Range, traced: TracedBranches) -> Adjusted:
     """`traced` holds the branches of `scenario` without its delays and events."""
     branches, points, notes = list(traced.branches), list(traced.points), list[str]()
     system = scenario.model.field(scenario.parameters, [name]).system

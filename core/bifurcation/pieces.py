@@ -21,8 +21,8 @@ from ..numerics.floats import Array, Mask
 EQUILIBRIUM_TOLERANCE = 1e-8
 
 
-class Piece:
-    """A piece is the smooth system that holds on given sides of the thresholds.
+class SmoothSystem:
+    """The smooth system that holds on given sides of the thresholds.
 
     Its formulas take a place: the variables followed by the varied parameters. A variable's balance is its
     equilibrium equation, with any factor of the variable itself divided out.

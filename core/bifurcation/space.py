@@ -19,7 +19,7 @@ from ..models.field import Field
 from ..models.units import own_units
 from ..numerics.floats import Array, Indices, Mask, tidy
 from ..scenario import Scenario
-from .pieces import Piece, evaluate
+from .pieces import SmoothSystem, evaluate
 
 # A parameter whose range reaches zero has this share of the range as its unit. The range is then asinh(50) =
 # 4.6 long: a smaller unit resolves more near zero, and takes more steps.
@@ -71,7 +71,7 @@ class Space:
         self._bounds = np.array([*self._ranges(searched), *self.spans])
         self.low, self.high = np.hsplit(self.coordinates(self._bounds), 2)
         self._faces: dict[tuple[Sides, frozenset[int]], Face] = {}
-        self._pieces: dict[Sides, Piece] = {}
+        self._pieces: dict[Sides, SmoothSystem] = {}
 
     def _ranges(self, searched: Window | None) -> Array:
         """Return the bounds of the variables, shape (n, 2)."""
@@ -126,9 +126,9 @@ class Space:
             parameters[number] = value
         return replace(field, parameters=tuple(parameters))
 
-    def piece(self, sides: Sides) -> "Piece":
+    def piece(self, sides: Sides) -> "SmoothSystem":
         if sides not in self._pieces:
-            self._pieces[sides] = Piece(self.field, sides, self.leaves, self.unit[: self.size, 0])
+            self._pieces[sides] = SmoothSystem(self.field, sides, self.leaves, self.unit[: self.size, 0])
         return self._pieces[sides]
 
     def face(self, sides: Sides, zeros: frozenset[int]) -> "Face":
@@ -159,7 +159,7 @@ class Face:
     that sits on a fold doesn't make its commensal's branches singular.
     """
 
-    def __init__(self, space: Space, piece: Piece, absent: frozenset[int]) -> None:
+    def __init__(self, space: Space, piece: SmoothSystem, absent: frozenset[int]) -> None:
         self.space, self.piece, self.absent = space, piece, absent
         self.present = [index for index in range(space.size) if index not in absent]
         varied = list(range(space.size, len(space.leaves)))
@@ -174,7 +174,7 @@ class Face:
         self._unit = space.unit[self.unknowns]
 
     def _entries_of(self, rows: Sequence[int], columns: Indices) -> Indices:
-        """Return where `Piece.balance` has each of these balances, and then its derivatives in `columns`."""
+        """Where `SmoothSystem.balance` has each of these balances, and then its derivatives in `columns`."""
         starts = np.array(rows, dtype=np.intp) * (len(self.space.leaves) + 1)
         return np.add.outer(starts, [0, *(columns + 1)]).astype(np.intp)
 

@@ -46,7 +46,7 @@ MAX_SEARCHES = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Traced:
+class TracedBranches:
     """The result holds the branches and their bifurcations.
 
     Its `tracer` is never run again. A note says where and why a branch ends, if that is at no bifurcation.
@@ -55,7 +55,7 @@ class Traced:
     branches: tuple[EquilibriumBranch, ...]
     points: tuple[Bifurcation, ...]
     notes: tuple[str, ...]
-    tracer: "Tracer"
+    tracer: "BranchTracer"
 
 
 def trace_branches(
@@ -64,14 +64,16 @@ def trace_branches(
     span: Range,
     values: Sequence[float],
     thorough: bool,
-    earlier: Traced | None,
-) -> Traced:
+    earlier: TracedBranches | None,
+) -> TracedBranches:
     """Follow the branches through the equilibria at these `values`, and all branches that they meet.
 
     What was traced `earlier` is kept if its coordinates suit these equilibria too.
     """
     space, surveys, typical = surveyed_space(scenario, name, span, values)
-    tracer = earlier.tracer.copy() if earlier and earlier.tracer.space.resembles(space) else Tracer(space)
+    tracer = (
+        earlier.tracer.copy() if earlier and earlier.tracer.space.resembles(space) else BranchTracer(space)
+    )
     tracer.max_samples = MAX_SAMPLES[thorough]
     with np.errstate(all="ignore"):
         for value, found in surveys.items():
@@ -85,7 +87,7 @@ def trace_branches(
         return tracer.result()
 
 
-class Tracer:
+class BranchTracer:
     """The tracer follows curves from a queue of seeds. It starts no new one once they have `max_samples`."""
 
     def __init__(self, space: Space) -> None:
@@ -100,7 +102,7 @@ class Tracer:
         self._probed: set[Face] = set()
         self.max_samples, self._samples = 0, 0
 
-    def copy(self) -> "Tracer":
+    def copy(self) -> "BranchTracer":
         twin = copy(self)
         vars(twin).update({name: copy(part) for name, part in vars(self).items() if isinstance(part, Sized)})
         return twin
@@ -165,7 +167,7 @@ class Tracer:
         elif face.smallest_face(u) is face and not self.space.on_edge(u, NEAR_END):
             self._degenerate.append(u)
 
-    def result(self, *remarks: str) -> Traced:
+    def result(self, *remarks: str) -> TracedBranches:
         notes = list(self._notes)
         lost = next((u for u in self._degenerate if not any(t.passes(u) for t in self._followed)), None)
         if lost is not None:
@@ -177,7 +179,7 @@ class Tracer:
         branches = sorted(self._segments, key=_order)
         points = sorted((point for point, _ in self._points), key=lambda point: (point.value, point.point))
         notes = [TOO_MANY] * bool(self._seeds) + [*notes, *remarks]
-        return Traced(tuple(branches), tuple(points), tuple(notes), self)
+        return TracedBranches(tuple(branches), tuple(points), tuple(notes), self)
 
     def _sentence(self, u: Array, words: str) -> str:
         *point, value = self.space.exact_place(np.where(abs(u) < SAME, 0.0, u))

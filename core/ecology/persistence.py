@@ -183,7 +183,7 @@ def _test_text(scenario: Scenario, states: Sequence[BoundaryState], rounds: list
     invaders = sorted({index for state in states for index in state.rates})
 
     def total(weights: Array) -> str:
-        factors = {i: f"{show(weights[i], MOST_DIGITS)}·" * bool(weights[i] != 1) for i in invaders}
+        factors = {i: "" if weights[i] == 1 else f"{show(weights[i], MOST_DIGITS)}·" for i in invaders}
         return " + ".join(f"{factors[i]}r({names[i]})" for i in invaders if weights[i])
 
     words = f"{total(rounds[0])} is positive at every boundary state"

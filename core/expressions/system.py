@@ -240,27 +240,6 @@ class System:
         """Whether the rate of one variable depends on another."""
         return self.variables[other] in self.graph.needed([self.rates[index]])
 
-    @cached_property
-    def felt(self) -> frozenset[int]:
-        """The variables on which another depends, or whose past any does. A lone variable counts too."""
-        graph, everyone = self.graph, range(len(self.rates))
-        elsewhere = graph.needed([*self.lags, *(node for rule in self.rules for node in rule.timing)])
-        return frozenset(
-            i
-            for i in everyone
-            if len(everyone) == 1
-            or self.variables[i] in elsewhere
-            or any(self.feels(j, i) for j in everyone if j != i)
-        )
-
-    @cached_property
-    def has_feedback(self) -> bool:
-        """Whether the variables form a feedback loop, without which an ordinary flow has no cycle."""
-        left = set(range(len(self.rates)))
-        while without_input := {i for i in left if not any(self.feels(i, j) for j in left - {i})}:
-            left -= without_input
-        return bool(left)
-
     def invariant_face(self, zeros: Iterable[int]) -> frozenset[int]:
         """Those of these variables that stay at zero once all of them are there, as E and I do together."""
         key = face = frozenset(zeros)

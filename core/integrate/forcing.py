@@ -99,7 +99,7 @@ def _read_period(system: System, parameters: tuple[float, ...], whole: bool) -> 
     graph, order = system.graph, system.graph.needed(outputs)
     varying = graph.resting_on([graph.time, *system.variables], order)
     fixed = graph.evaluate([number for number in order if number not in varying], parameters)
-    slope, periods = dict.fromkeys(order, 0.0) | {graph.time: 1.0}, [1.0] * whole
+    slope, periods = dict.fromkeys(order, 0.0) | {graph.time: 1.0}, [1.0] if whole else []
     periods += [float(fixed[rule.timing[0]]) for rule in system.jumps if rule.trigger is Trigger.EVERY]
     for number in order:
         operation, operands, _ = graph.nodes[number]

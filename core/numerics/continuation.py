@@ -104,7 +104,7 @@ class Ending(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Path(Generic[S]):
+class FollowedCurve(Generic[S]):
     start: S
     steps: tuple[Step[S], ...]
     ending: Ending
@@ -114,7 +114,9 @@ class Path(Generic[S]):
         return [self.start, *(step.after for step in self.steps)]
 
 
-def follow(problem: Problem[S], start: S, control: StepControl, stop: Callable[[Step[S]], bool]) -> Path[S]:
+def follow(
+    problem: Problem[S], start: S, control: StepControl, stop: Callable[[Step[S]], bool]
+) -> FollowedCurve[S]:
     """The curve from `start` along its tangent. `stop` sees each step once, and the last one is kept."""
     steps: list[Step[S]] = []
     base, length = problem.rebase(start), control.first
@@ -124,7 +126,7 @@ def follow(problem: Problem[S], start: S, control: StepControl, stop: Callable[[
         if step is None or not turn <= REJECTED_TURN * control.turn:
             length *= CUT
             if length < control.shortest:
-                return Path(start, tuple(steps), Ending.STALLED)
+                return FollowedCurve(start, tuple(steps), Ending.STALLED)
             continue
         if length * CUT >= control.shortest and not problem.accepts(base, step.after):
             length *= CUT
@@ -132,13 +134,13 @@ def follow(problem: Problem[S], start: S, control: StepControl, stop: Callable[[
         closing = _closing(problem, step, start) if control.may_close and steps else None
         steps.append(closing or step)
         if stop(steps[-1]):
-            return Path(start, tuple(steps), Ending.STOPPED)
+            return FollowedCurve(start, tuple(steps), Ending.STOPPED)
         if closing:
-            return Path(start, tuple(steps), Ending.CLOSED)
+            return FollowedCurve(start, tuple(steps), Ending.CLOSED)
         base = problem.rebase(step.after)
         length *= control.turn / max(turn, control.turn / GROWTH)
         length = min(max(length, control.shortest), control.longest)
-    return Path(start, tuple(steps), Ending.TOO_LONG)
+    return FollowedCurve(start, tuple(steps), Ending.TOO_LONG)
 
 
 def _attempt(problem: Problem[S], base: S, length: float) -> tuple[Step[S] | None, float]:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..expressions.dependence import felt_variables
 from ..integrate.coordinates import Layout, LogCoordinates
 from ..integrate.delayed_form import DelayedForm
 from ..integrate.path import Path, Piece
@@ -55,7 +56,7 @@ ASYMMETRY_TIMES = 32
 UNKNOWNS_IN_A_STEP = 2.0
 # The largest linear system takes as long as this many steps for each unknown, and a complex inverse ten
 # times.
-SOLVING_COST = 3
+SOLVING_COST = 12
 
 
 class HarmonicBalance(ReturnMap):
@@ -102,7 +103,7 @@ class HarmonicBalance(ReturnMap):
                 [
                     row
                     for row in coordinates.exposed
-                    if coordinates.present[row] in coordinates.field.system.felt
+                    if coordinates.present[row] in felt_variables(coordinates.field.system)
                 ]
             ]
             if (felt.min(axis=1) < DEEPEST_TROUGH * felt.max(axis=1)).any():

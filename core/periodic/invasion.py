@@ -210,7 +210,7 @@ def _by_variational_equation(
         trace = np.trapezoid(np.trace(matrices, axis1=1, axis2=2), orbit.times) / orbit.duration
         lowest = [index for index, value in enumerate(exponents) if value.real == exponents[-1].real]
         excess = (sum(exponents).real - float(trace)) / len(lowest)
-        exponents = [value - excess * (index in lowest) for index, value in enumerate(exponents)]
+        exponents = [value - excess if index in lowest else value for index, value in enumerate(exponents)]
     return exponents, abs(change) + ACCURACY * abs(exponents[0].real)
 
 

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..expressions.dependence import felt_variables
 from ..integrate.coordinates import TINY, LogCoordinates
 from ..integrate.integrator import Section
 from ..integrate.path import Path
@@ -173,7 +174,7 @@ def _is_relative(coordinates: LogCoordinates, u: Array) -> Mask:
     """
     found = np.zeros(coordinates.size, dtype=bool)
     for row in coordinates.exposed:
-        found[row] = coordinates.present[row] in coordinates.field.system.felt and u[row].min() > 0
+        found[row] = coordinates.present[row] in felt_variables(coordinates.field.system) and u[row].min() > 0
     return found
 
 

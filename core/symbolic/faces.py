@@ -14,7 +14,7 @@ from .results import State
 from .signs import Facts
 from .solution import Solution
 from .stability import Rows
-from .translation import Piece, Translation
+from .translation import GuardedRates, Translation
 
 # With more variables present than this, trying each as the root would take longer than it is worth.
 MAX_REORDERED = 3
@@ -28,7 +28,7 @@ class Candidate:
     """A state of one piece. At a `corner` the rates are only a limit, and at a `tie` two pieces meet."""
 
     solution: Solution
-    piece: Piece
+    piece: GuardedRates
     present: tuple[int, ...]
     corner: bool = False
     tie: bool = False
@@ -60,7 +60,7 @@ def _limit(rate: Expr, absent: Sequence[Symbol]) -> Expr:
 
 
 def candidates(
-    model: Translation, piece: Piece, present: tuple[int, ...], facts: Facts
+    model: Translation, piece: GuardedRates, present: tuple[int, ...], facts: Facts
 ) -> list[Candidate | Failure]:
     absent, equations, corner = _absent(model, present), [], False
     changes = [c for i, c in enumerate(model.changes(piece.rates)) if i not in model.problem.tallies]

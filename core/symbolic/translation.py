@@ -34,7 +34,7 @@ _RULES: dict[str, Callable[..., Expr]] = {
 }
 
 
-class Piece(NamedTuple):
+class GuardedRates(NamedTuple):
     """Smooth `rates`, which are the model's wherever all the `guards` are positive."""
 
     rates: Nodes
@@ -165,7 +165,7 @@ class Translation:
                         held[number] = self.graph.parameter(self.parameters.index(name))
         return tuple(self.graph.substitute(outputs, held))
 
-    def pieces(self, rates: Nodes, guards: Nodes = ()) -> Iterator[Piece]:
+    def pieces(self, rates: Nodes, guards: Nodes = ()) -> Iterator[GuardedRates]:
         """The rates on each side of every min, max, abs and comparison that the state can switch."""
         graph, order = self.graph, self.graph.needed(rates)
         for number in sorted(graph.resting_on(self.leaves, order)):
@@ -179,4 +179,4 @@ class Translation:
             for value, guard in zip(where_b_is_larger, (graph("sub", b, a), graph("sub", a, b)), strict=True):
                 yield from self.pieces(tuple(graph.substitute(rates, {number: value})), (*guards, guard))
             return
-        yield Piece(rates, guards)
+        yield GuardedRates(rates, guards)

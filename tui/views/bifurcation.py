@@ -88,9 +88,8 @@ def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
     for stable, look in CYCLE_LOOKS.items():
         cycles = (cycle for cycle in diagram.cycles if cycle.stable is stable)
         paths = [np.column_stack([c.values, levels[:, index]]) for c in cycles for levels in (c.min, c.max)]
-        curves.append(
-            Curve(paths, *look, _cycle_name(scenario, stable) + ": lowest and highest" * room.printed)
-        )
+        name = _cycle_name(scenario, stable)
+        curves.append(Curve(paths, *look, f"{name}: lowest and highest" if room.printed else name))
     value = scenario.parameters[x.key]
     # Where states differ only in variables that aren't shown, a stable one goes on top.
     now = [(mark(e), e.point[index]) for e in sorted(equilibria(scenario), key=lambda e: not e.stable)[::-1]]
@@ -182,7 +181,7 @@ def _notes(diagram: BifurcationDiagram, room: Room) -> list[tuple[str, str]]:
     if not diagram.notes or room.coarse:
         return []
     more = len(diagram.notes) - 1
-    return [("!", diagram.notes[0] + f" (and {more} more)" * bool(more))]
+    return [("!", f"{diagram.notes[0]} (and {more} more)" if more else diagram.notes[0])]
 
 
 def _levels(x: Axis, curves: Sequence[Curve], marks: Sequence[Mark]) -> Array:

@@ -63,7 +63,7 @@ def add_cycles(figure: Figure, scenario: Scenario, cycles: Sequence[Cycle], path
             figure.curves.append(Curve(own, role, letter, stroke, f"{word} {noun}"))
     for cycle, path, label in zip(cycles, paths, cycle_labels(scenario, len(cycles)), strict=True):
         word, glyph, role, _, _ = STYLES[cycle.stable]
-        legend = f"{word} {noun}" + " at t = 0" * is_forced(scenario)
+        legend = f"{word} {noun} at t = 0" if is_forced(scenario) else f"{word} {noun}"
         place = path[0 if is_forced(scenario) else path[:, 1].argmax()]
         if scenario.model.kind is Kind.MAP and len(path) <= MOST_MARKED:
             figure.marks += [Mark(tuple(point), glyph, role) for point in path.tolist()]

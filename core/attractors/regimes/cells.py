@@ -200,7 +200,7 @@ def _starts(
     common += [factor * uneven(field.size) * space.reach for factor in SPREAD]
     if field.nonnegative and (field.size > 2 or field.is_map or space.period):
         # A face may hold an oscillation, which only a run along it finds.
-        missing = np.eye(field.size, dtype=bool)[: FEW_VARIABLES * (field.size > 1)]
+        missing = np.eye(field.size, dtype=bool)[: FEW_VARIABLES if field.size > 1 else 0]
         common += [np.where(who, rare, SPREAD[0] * uneven(field.size) * space.reach) for who in missing]
     centres = np.full((field.size, len(unsettled)), np.nan)
     for owners, points in foci:

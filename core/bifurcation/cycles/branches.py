@@ -7,7 +7,7 @@ few values.
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import islice, pairwise
+from itertools import islice
 
 import numpy as np
 
@@ -22,11 +22,11 @@ from ...progress import report, watching_part
 from ...scenario import Scenario
 from .by_runs import cycles_by_runs
 from .ends import MOST_REPELLING, End
-from .events import ONE_VALUE
 from .found import matches
 from .methods import method_for
 from .results import CycleBranch, CyclePoint, CyclePointType
-from .tracing import Budget, Trace
+from .seeds import BESIDE, MOST_SEEDS, seed_values
+from .tracing import Budget, CycleTrace
 
 # One diagram may do this much work, in the units of `Budget`. It trades branches for a wait of ten or twenty
 # seconds.
@@ -39,15 +39,6 @@ QUICK_WORK = 2.5e4
 # A branch's end is at a start of another if they are this near, by `distance` and as a share of the range. A
 # branch stops short of the singular point, so this is several times `tracing.MERGED`.
 MEETS = 0.03
-# Cycles that no branch leads to are sought at no more than this many planned values. Each costs a whole
-# search, so this trades isolated branches for time.
-MOST_SEEDS = 12
-# Cycles may be born at a fold or a threshold, so they are also sought this share of the range beyond it.
-# Nearer, their period may be too long to find, and farther, a short branch may have ended.
-BESIDE = 0.002
-# The values are moved by this share of their spacing, since a model is apt to be degenerate at round ones.
-# Any small share that is not round would do.
-UNEVEN = 0.0382
 # A cycle is taken for a doubling of another if log₂ of the ratio of their periods is this near to a whole
 # number. That allows 7%, since the periods drift apart after the bifurcation.
 DOUBLE = 0.1
@@ -87,7 +78,7 @@ def follow_cycles(
             diagram.follow_through(present)
             diagram.follow_from_points(points)
         ends = [trace.last.value for trace in diagram.traces]
-        planned = _seed_values(
+        planned = seed_values(
             span, equilibrium_branches, ends, scenario.parameters[name], diagram.method.widest_gap
         )
         if thorough or system.uses_time:
@@ -112,12 +103,14 @@ class _Diagram:
         self.scenario, self.name, self.span, self.width = scenario, name, span, span[1] - span[0]
         self.thorough, self.budget = thorough, Budget(WORK if thorough else QUICK_WORK)
         self.method = method_for(scenario, name, self.width, self.budget)
-        self.traces: list[Trace] = []
+        self.traces: list[CycleTrace] = []
         self.notes: list[str] = []
         self.values: list[float] = []  # at which to look for seeds
         self._refusals: list[str] = []
         self._unclosed: list[tuple[float, Cycle]] = []  # cycles that runs found, but that gave no seed
-        self._halves: dict[Trace, Trace] = {}  # for a trace from a seed, the one that leaves it the other way
+        self._halves: dict[
+            CycleTrace, CycleTrace
+        ] = {}  # for a trace from a seed, the one that leaves it the other way
         # Starts, each with the number of doublings that led to it.
         self._waiting: deque[tuple[PeriodicOrbit, int]] = deque()
 
@@ -217,9 +210,9 @@ class _Diagram:
                 return True
         return False
 
-    def _trace(self, start: PeriodicOrbit, doublings: int) -> Trace:
+    def _trace(self, start: PeriodicOrbit, doublings: int) -> CycleTrace:
         with self.budget.at_most(BRANCH_WORK) as part:
-            trace = Trace(start, self.span, part).run()
+            trace = CycleTrace(start, self.span, part).run()
         if trace.end is End.CENTER or self._is_repeat(trace):
             return trace
         self.traces.append(trace)
@@ -249,14 +242,14 @@ class _Diagram:
                 )
         return trace
 
-    def _is_repeat(self, trace: Trace) -> bool:
+    def _is_repeat(self, trace: CycleTrace) -> bool:
         """Return whether the trace shares a special point with an older one.
 
         Where the parameter is nearly constant, nothing else shows that two traces are the same branch.
         """
         return any(new.is_same(old) for other in self.traces for old in other.events for new in trace.events)
 
-    def _is_continued(self, trace: Trace) -> bool:
+    def _is_continued(self, trace: CycleTrace) -> bool:
         """Return whether another trace ends where this one does, as on the two sides of a threshold."""
         others = (other for other in self.traces if other is not trace)
         return any(
@@ -269,7 +262,7 @@ class _Diagram:
         pairs = self._unclosed
         return [value for value, cycle in pairs if not any(matches(old, cycle) for old in self._known(value))]
 
-    def _cut_short(self) -> list[Trace]:
+    def _cut_short(self) -> list[CycleTrace]:
         """The traces that end within the range, at no bifurcation."""
         low, high = self.span[0] + AT_END * self.width, self.span[1] - AT_END * self.width
         return [
@@ -309,40 +302,6 @@ class _Diagram:
             yield samples
 
 
-def _seed_values(
-    span: Range,
-    branches: Sequence[EquilibriumBranch],
-    cycle_ends: Sequence[float],
-    present: float,
-    widest_gap: float,
-) -> list[float]:
-    """Return the values at which to search for cycles, at most `MOST_SEEDS` of them.
-
-    They are the range's ends, the present value, a value beyond each fold, and values in the gaps, the widest
-    first.
-    """
-    low, high = span
-    width = high - low
-    # Each end of a branch of equilibria, with the side to which the branch leaves it.
-    tips = [
-        (float(branch.values[end]), np.sign(branch.values[inner] - branch.values[end]))
-        for branch in branches
-        for end, inner in (((0, 1), (-1, -2)) if len(branch.values) > 1 else ())
-    ]
-    marks = [low]
-    for mark in sorted({high, *cycle_ends, *(value for value, _ in tips)}):
-        marks += [mark] if mark - marks[-1] > ONE_VALUE * width else []
-    values = list(dict.fromkeys([high, low, present]))
-    for mark in marks[1:-1]:
-        excess = sum(side for value, side in tips if abs(value - mark) <= ONE_VALUE * width)
-        if abs(excess) > 1:
-            values.append(mark - math.copysign(BESIDE * width, excess))
-    for start, end in sorted(pairwise(marks), key=lambda gap: gap[0] - gap[1]):
-        parts = max(math.ceil((end - start) / (widest_gap * width)), 2)
-        values += [start + (end - start) * (part - UNEVEN) / parts for part in range(1, parts)]
-    return [value for value in values if low <= value <= high][:MOST_SEEDS]
-
-
 def _branches(samples: Sequence[PeriodicOrbit]) -> Iterator[CycleBranch]:
     """Divide the cycles into branches of one stability, at special points too.
 
@@ -367,7 +326,7 @@ def _branch(samples: Sequence[PeriodicOrbit], stable: bool) -> CycleBranch:
     return CycleBranch(stable, values, periods, low, high)
 
 
-def _points(trace: Trace) -> Iterator[CyclePoint]:
+def _points(trace: CycleTrace) -> Iterator[CyclePoint]:
     for event in trace.events:
         if event.type:
             low, high = map(tuple, event.sample.extremes.tolist())

@@ -12,7 +12,7 @@ from ...numerics.piecewise import PiecewisePolynomial
 from ...periodic.collocation import CollocatedOrbit, CollocationProblem
 from ...periodic.first_orbits import at_rest, from_hopf
 from .ends import End
-from .tracing import Budget, Trace
+from .tracing import Budget, CycleTrace
 
 # The branch may first move away from λ = 0, by its own distance from there and this share of the frequency.
 # The share leaves a weak focus room to reach a fold and return. More would prolong the branches that never
@@ -64,7 +64,7 @@ def cycles_around_focus(
         damped = _Damped(problem, value, center, 2 * (np.outer(v, w) / (w @ v)).real, abs(far))
         if start := from_hopf(damped, point, growth):
             with budget.at_most(WORK) as part:
-                trace = Trace(start, (min(0.0, far), max(0.0, far)), part, detailed=False).run()
+                trace = CycleTrace(start, (min(0.0, far), max(0.0, far)), part, detailed=False).run()
             if trace.end is End.RANGE and trace.last.value == 0 and isinstance(trace.last, CollocatedOrbit):
                 polynomial = trace.last.orbit.loop
                 cycles.append(

@@ -11,6 +11,7 @@ from ...attractors.search import attractors
 from ...attractors.trapping import is_same
 from ...attractors.wording import who_persists
 from ...equilibrium.listing import equilibria
+from ...expressions.dependence import has_feedback
 from ...models.field import Field
 from ...models.theorems import NO_FEEDBACK, POINCARE_BENDIXSON
 from ...periodic.cycle import Cycle
@@ -48,7 +49,7 @@ def cycles(scenario: Scenario, thorough: bool = True) -> tuple[Cycle, ...]:
 def cycle_survey(scenario: Scenario, thorough: bool = True, with_met: bool = False) -> CycleSurvey:
     """The `cycles`, with notes. A `thorough` one may be `with_met`: those that other views have met."""
     system, space = scenario.field().system, phase_space(scenario)
-    if NO_FEEDBACK.applies(space.field) and not (system.has_feedback and space.field.dimension > 1):
+    if NO_FEEDBACK.applies(space.field) and not (has_feedback(system) and space.field.dimension > 1):
         return CycleSurvey(())
     if not (thorough and with_met):
         return _survey(scenario, thorough, ())

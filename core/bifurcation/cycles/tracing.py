@@ -73,7 +73,7 @@ def _keeps_its_shape(problem: CycleProblem, step: Step[ClosedSolution]) -> bool:
     )
 
 
-class Trace(Problem[ClosedSolution]):
+class CycleTrace(Problem[ClosedSolution]):
     """Call `run`, and then read `samples`, `events` and `end`. `last` is the last orbit that was found.
 
     A trace that isn't `detailed` has no samples between its steps, and looks for no special points. One that
@@ -120,7 +120,7 @@ class Trace(Problem[ClosedSolution]):
             return False
         return step.length < TRUSTED_STEP or not may_have_jumped(step, self.last, self._tried)
 
-    def run(self) -> "Trace":
+    def run(self) -> "CycleTrace":
         control = self.problem.control
         control = control if self.detailed else replace(control, max_steps=FEW_STEPS)
         path = follow(self, self.start.orbit, control, self._has_ended)

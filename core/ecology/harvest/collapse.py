@@ -16,8 +16,9 @@ from ...integrate.trajectory import simulate
 from ...models.limits import HarvestLimit
 from ...numerics.floats import tidy
 from .catch import Fishery
+from .changes import JUST_PAST, WELL_PAST
 from .states import HarvestState, restart
-from .stretches import JUST_PAST, WELL_PAST, Stretch
+from .stretches import Stretch
 from .sweep import sweep
 
 # A limit within this relative distance of a short decimal is shown as that decimal, to hide rounding.

@@ -10,8 +10,9 @@ import numpy as np
 from ...numerics.floats import Array
 from ...numerics.roots import bisect
 from .catch import Fishery
+from .changes import ROUGH
 from .states import HarvestState, continue_stable, restart, run_from
-from .stretches import ROUGH, Stretch
+from .stretches import Stretch
 
 # A yield curve of equilibria has about this many points. They are cheap, as many are solved for at once.
 POINTS_AT_REST = 160

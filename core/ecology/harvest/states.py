@@ -76,7 +76,7 @@ class HarvestState:
         return self.end is not None and self.end.orbit is not None and self.end.kind in _APERIODIC
 
 
-class _Piece:
+class _Equilibria:
     """The equilibria of the variables `present`, on these sides of the thresholds, at many harvests at once.
 
     `points` have shape (n + 1, m), with the harvest in the last row.
@@ -128,7 +128,7 @@ class _Piece:
             return self._delayed_modes(points)
         found = self._linear.over(points)
         held = (found[:size] < 0) & (points[:-1] == 0)
-        decaying = -np.eye(size)[..., None] * (not is_map)
+        decaying = 0.0 if is_map else -np.eye(size)[..., None]
         values = eigenvalues(np.where(held | held[:, None], decaying, found[size:].reshape(size, size, -1)))
         growth = np.where(is_map, abs(values) - 1 - ZERO, values.real - ZERO * abs(values.imag))
         growth[(found[:size] > 0) & (points[:-1] == 0)] = math.inf
@@ -169,7 +169,7 @@ class _Piece:
         return mixed
 
 
-_piece = lru_cache(maxsize=64)(_Piece)
+_equilibria = lru_cache(maxsize=64)(_Equilibria)
 
 
 def _newton_step(jacobians: Array, residuals: Array) -> Array:
@@ -184,7 +184,7 @@ def _newton_step(jacobians: Array, residuals: Array) -> Array:
 def continue_stable(fishery: Fishery, near: HarvestState, values: Array, usual: Array) -> list[HarvestState]:
     """Continue the equilibrium `near` through `values`, for as long as it stays stable and doesn't jump."""
     report()
-    piece = _piece(fishery, near.present or (), near.sides or ())
+    piece = _equilibria(fishery, near.present or (), near.sides or ())
     with np.errstate(all="ignore"):
         points, good = piece.solve(near.point, values)
         moves = abs(np.diff(points[:-1], axis=1, prepend=np.array(near.point)[:, None]))
@@ -195,7 +195,7 @@ def continue_stable(fishery: Fishery, near: HarvestState, values: Array, usual: 
 
 def starts_to_oscillate(fishery: Fishery, last: HarvestState) -> bool:
     """Whether the last stable point of a branch is on a Hopf, flip or Neimark–Sacker point."""
-    piece = _piece(fishery, last.present or (), last.sides or ())
+    piece = _equilibria(fishery, last.present or (), last.sides or ())
     growth, oscillates = piece.modes(np.array([*last.point, last.value])[:, None])
     return bool(oscillates[growth.argmax(), 0]) and 0 not in piece.sides
 
@@ -220,7 +220,7 @@ def stable_equilibrium_near(
 
 def restart(fishery: Fishery, state: HarvestState) -> Point:
     """Return a start beside this attractor, with an inoculum of each missing species."""
-    offsets = 1 - OFFSET * weyl_sequence(len(state.point)) * state.at_rest
+    offsets = 1 - OFFSET * weyl_sequence(len(state.point)) if state.at_rest else np.ones(len(state.point))
     start = np.where(np.equal(state.point, 0), INOCULUM * fishery.unit, offsets * state.point)
     # A rule `when` fires only if the run crosses its threshold, so the run must start short of that.
     tests = fishery.field.formula([rule.timing[0] for rule in fishery.field.system.triggered(Trigger.WHEN)])
@@ -273,7 +273,7 @@ def mean_catch(fishery: Fishery, value: float, orbit: SampledOrbit, present: Seq
 
 def on_branch(fishery: Fishery, like: HarvestState, places: Array) -> list[HarvestState]:
     """Return states on the same branch as `like`, from rows of variables and harvest, shape (m, n + 1)."""
-    catches = _piece(fishery, like.present or (), like.sides or ()).catches(places.T)
+    catches = _equilibria(fishery, like.present or (), like.sides or ()).catches(places.T)
     rows = zip(places.tolist(), catches.tolist(), strict=True)
     return [HarvestState(row[-1], tuple(row[:-1]), like.present, catch, like.sides) for row, catch in rows]
 

@@ -6,26 +6,21 @@ attractor before. Where an attractor ends, a run from it at a slightly larger ha
 place.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from itertools import takewhile
 
 import numpy as np
 
-from ...attractors.fates import FateKind
 from ...numerics.floats import Array
-from ...numerics.roots import bisect, find_root
 from ...reduction import on_face
-from ..boundary import invasion_rates_on
 from .catch import Fishery
+from .changes import JUST_PAST, PRECISE, ROUGH, WELL_PAST, after_collapse, has_branch, locate_change, past
 from .states import (
     HarvestState,
-    mean_catch,
     on_branch,
     restart,
-    restart_point,
     run_from,
     stable_equilibrium_near,
     starts_to_oscillate,
@@ -34,19 +29,6 @@ from .states import (
 
 # A branch of equilibria is followed over one range at a time, each ending at this many times the last.
 RANGE_GROWTH = 8.0
-# Runs locate the end of an oscillation to this relative tolerance, which is about the accuracy of shooting.
-PRECISE = 1e-7
-# The relative tolerance of a rough curve, which is less than a column of the screen.
-ROUGH = 1e-2
-# Chaotic transients can outlast a run, so the end of chaos is located only to this relative tolerance.
-NOISY = 1e-3
-# Just past a Hopf point a run converges too slowly, so none is tried within this relative distance of one.
-SLOW = 1e-4
-# The next equilibrium is sought this share past the end of the last, which is known to 1e-11.
-JUST_PAST = 1e-10
-# The run that shows a collapse is made this share past the end, where it no longer lingers near the lost
-# attractor.
-WELL_PAST = 1e-3
 # A branch of cycles is left this share of the way short of its end, where a run can still restart from it.
 SHORT_OF_END = 0.05
 # The first step between runs is this share of the harvest's scale, so that some ten lie within a usual
@@ -60,9 +42,6 @@ FAR_AT_REST = 1e9
 FAR_MOVING = 300.0
 # A population under this share of its largest level, where a branch ends, has reached zero there.
 VANISHED = 1e-5
-# A population that is down to this share of its level, just before its invasion rate is zero, is taken to
-# vanish there.
-NEARLY_GONE = 0.2
 # A population whose stable equilibrium is under this share of its unit only tends to zero, as under
 # Gompertz's law.
 DWINDLED = 1e-40
@@ -126,7 +105,7 @@ def _follow(fishery: Fishery, first: HarvestState, rough: bool) -> tuple[Stretch
             found = along_branch(fishery, states[-1], end)
             # A level that dwindles to nothing needs finer units, in which the branch is followed on.
             resolved = list(takewhile(partial(_is_resolved, states[-1]), found))
-            dwindles = len(found) > len(resolved) + 1 and found[-1].value > _past(
+            dwindles = len(found) > len(resolved) + 1 and found[-1].value > past(
                 fishery, found[len(resolved)].value, WELL_PAST
             )
             goes_on = bool(resolved) and (found[-1].value == end or dwindles)
@@ -139,7 +118,7 @@ def _follow(fishery: Fishery, first: HarvestState, rough: bool) -> tuple[Stretch
             # A center that any harvest destabilizes spirals out too slowly for a run to show it.
             abrupt = fading or last.value <= JUST_PAST * fishery.scale
             if after is None and (abrupt or not starts_to_oscillate(fishery, last)):
-                after = _after_collapse(fishery, last)
+                after = after_collapse(fishery, last)
             if after and after.present != last.present:
                 return replace(stretch, fading=fading), after
             if after:
@@ -157,7 +136,7 @@ def _follow(fishery: Fishery, first: HarvestState, rough: bool) -> tuple[Stretch
             further = run_from(fishery, restart(fishery, states[-1]), after.value + step / 2)
             after = after if further.present is None else further
         if after.present != first.present:
-            nearer, fading, after = _locate_change(fishery, states[-1], after, ROUGH if rough else PRECISE)
+            nearer, fading, after = locate_change(fishery, states[-1], after, ROUGH if rough else PRECISE)
             states += nearer
             if after.present != first.present:
                 return Stretch(tuple(states), fading), after
@@ -196,17 +175,11 @@ def along_branch(fishery: Fishery, first: HarvestState, end: float) -> list[Harv
     return on_branch(fishery, first, places)
 
 
-def _has_branch(state: HarvestState) -> bool:
-    """Whether the state is a cycle that continuation can start from."""
-    is_cycle = state.end is not None and state.end.kind in (FateKind.LIMIT_CYCLE, FateKind.PERIODIC)
-    return is_cycle and state.end is not None and not state.end.extinct and bool(state.present)
-
-
 def _along_cycles(fishery: Fishery, first: HarvestState, end: float) -> list[HarvestState]:
     """The stable cycles on the branch through `first`, up to the harvest `end` or to short of its own end."""
     from ...bifurcation.following import fate_on, follow_cycle  # here, since few harvests meet a cycle
 
-    if not (first.end and _has_branch(first)):
+    if not (first.end and has_branch(first)):
         return []
     orbits = follow_cycle(fishery.scenario(first.value), fishery.name, first.end, end)[0]
     if not orbits or tuple(orbits[0].problem.present) != first.present:
@@ -217,11 +190,6 @@ def _along_cycles(fishery: Fishery, first: HarvestState, end: float) -> list[Har
     return [
         state_of_fate(fishery, o.value, fate_on(o, kind)) for o in orbits[1:] if first.value < o.value <= last
     ]
-
-
-def _past(fishery: Fishery, value: float, share: float) -> float:
-    """Return a harvest larger than `value` by this share of it or, near zero, of the harvest's scale."""
-    return value + share * (value if value > JUST_PAST * fishery.scale else fishery.scale)
 
 
 def _continuous_successor(
@@ -236,135 +204,5 @@ def _continuous_successor(
     faces = [staying, *(tuple(sorted({*staying, *more})) for more in (*zip(missing), missing))]
     point = tuple(level if index in staying else 0.0 for index, level in enumerate(last.point))
     return stable_equilibrium_near(
-        fishery, _past(fishery, last.value, JUST_PAST), point, list(dict.fromkeys(faces))
+        fishery, past(fishery, last.value, JUST_PAST), point, list(dict.fromkeys(faces))
     )
-
-
-def _after_collapse(fishery: Fishery, last: HarvestState) -> HarvestState:
-    """Return the attractor that a run reaches just past the end of `last`.
-
-    An equilibrium with other survivors is continued back to that end.
-    """
-    after = run_from(fishery, restart(fishery, last), _past(fishery, last.value, WELL_PAST))
-    if after.at_rest and after.present != last.present:
-        back = stable_equilibrium_near(
-            fishery, _past(fishery, last.value, JUST_PAST), after.point, [after.present or ()]
-        )
-        return replace(back, end=after.end) if back else after
-    return after
-
-
-def _locate_change(
-    fishery: Fishery, good: HarvestState, bad: HarvestState, tolerance: float
-) -> tuple[list[HarvestState], tuple[int, ...], HarvestState]:
-    """Locate the change of survivors between the states `good` and `bad`, to the relative `tolerance`.
-
-    The result has the further states before the change, the species that decline to zero there, and the state
-    past it. That last state has the survivors of `good` if only the length of the step had lost some.
-    """
-    if exact := _by_invasion(fishery, good, bad, tolerance):
-        return exact
-    if tolerance >= ROUGH:
-        return _by_runs(fishery, good, bad, tolerance)
-    if continued := _by_continuation(fishery, good, bad):
-        return continued
-    # The step may have passed several losses. Once runs have told the first, its invasion rate may serve.
-    nearer, _, first = _by_runs(fishery, good, bad, ROUGH)
-    if first.present == good.present:
-        return nearer, (), first
-    last = (nearer or [good])[-1]
-    exact = _by_invasion(fishery, last, first, tolerance) if first.present != bad.present else None
-    further, fading, after = exact or _by_runs(fishery, last, first, tolerance)
-    return [*nearer, *further], fading, after
-
-
-def _by_continuation(
-    fishery: Fishery, good: HarvestState, bad: HarvestState
-) -> tuple[list[HarvestState], tuple[int, ...], HarvestState] | None:
-    """Locate the change by continuing the cycle `good` to its end, or to `bad`. None if that fails."""
-    from ...bifurcation.following import follow_cycle  # here, since few harvests meet a cycle
-
-    if not (good.end and good.present and _has_branch(good)):
-        return None
-    orbits, end = follow_cycle(fishery.scenario(good.value), fishery.name, good.end, bad.value)
-    if not orbits or (end is None and orbits[-1].value < bad.value):
-        return None
-    orbit = orbits[-1].sampled()
-    point = tuple(restart_point(fishery, orbit.states.T, orbit.times, good.present).tolist())
-    if end is None:
-        return [], (), run_from(fishery, point, bad.value)
-    last = replace(good, value=end, point=point, catch=mean_catch(fishery, end, orbit, good.present))
-    return [last], (), _after_collapse(fishery, last)
-
-
-def _by_runs(
-    fishery: Fishery, good: HarvestState, bad: HarvestState, tolerance: float
-) -> tuple[list[HarvestState], tuple[int, ...], HarvestState]:
-    """Locate the change by bisection, with each run made from the last attractor that kept the survivors."""
-    nearer, tried_from = [good], good
-    tolerance = tolerance if len(good.present or ()) == len(good.point) else max(tolerance, SLOW)
-
-    def keeps(value: float) -> bool:
-        nonlocal bad, tried_from
-        state = run_from(fishery, restart(fishery, nearer[-1]), value)
-        if state.present == good.present:
-            nearer.append(state)
-        else:
-            bad, tried_from = bad if state.present is None else state, nearer[-1]
-        return state.present == good.present
-
-    beyond = bad.value
-    # How near it is worth going depends on the attractor, which is known only once a run has found it.
-    for width in (ROUGH, NOISY, SLOW, PRECISE):
-        last = nearer[-1]
-        if last is not good and last.at_rest:
-            return nearer[1:-1], (), last
-        finest = NOISY if last.is_noisy else SLOW if last.at_rest else 0.0
-        if width >= max(tolerance, finest):
-            _, beyond = bisect(keeps, last.value, beyond, width, SLOW * fishery.scale)
-    # A run from further back may have missed the attractor's basin, though the attractor was still there.
-    if tried_from is not nearer[-1] and beyond - tried_from.value > (
-        WELL_PAST * beyond if tolerance >= ROUGH else 0
-    ):
-        again = run_from(fishery, restart(fishery, nearer[-1]), beyond)
-        bad = again if again.present == good.present else bad
-    return nearer[1:], (), bad
-
-
-def _by_invasion(
-    fishery: Fishery, good: HarvestState, bad: HarvestState, tolerance: float
-) -> tuple[list[HarvestState], tuple[int, ...], HarvestState] | None:
-    """Locate the change as the zero of the lost species' invasion rate. None if that does not apply.
-
-    Runs converge slowly where one species declines to zero in an oscillation, so this is tried first. The
-    species may have several stages, which share one rate.
-    """
-    lost = tuple(sorted(set(good.present or ()) - set(bad.present or ())))
-    if not lost or bad.end is None or bad.present is None or bad.end.extinct:
-        return None
-
-    @lru_cache
-    def without(value: float) -> tuple[HarvestState, float]:
-        state = run_from(fishery, bad.point, value)
-        if state.end is None or state.present != bad.present:
-            return state, math.nan
-        rates = invasion_rates_on(fishery.scenario(value).field(), state.end)
-        rate, *others = {rates[index] for index in lost}
-        return state, math.nan if others else rate.value * abs(rate.sign)
-
-    if not without(good.value)[1] > 0 > without(bad.value)[1]:
-        return None
-    edge = find_root(lambda value: float(np.nan_to_num(without(value)[1])), good.value, bad.value)
-    state, rate = without(edge)
-    if math.isnan(rate):
-        return None
-    # The oscillation may outlast the edge, as one of two attractors.
-    margin = max(5 * tolerance, 10 * WELL_PAST)
-    before = run_from(fishery, restart(fishery, good), max(edge * (1 - margin), good.value))
-    if before.present != good.present:
-        return None
-    # For a rough picture, it is enough that the species is seen to be nearly gone.
-    seen = tolerance >= ROUGH and all(before.point[i] < NEARLY_GONE * good.point[i] for i in lost)
-    if not seen and run_from(fishery, restart(fishery, before), edge * (1 + margin)).present == good.present:
-        return None
-    return [before, replace(state, present=good.present, sides=None)], lost, state

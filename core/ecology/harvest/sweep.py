@@ -10,6 +10,7 @@ from ...attractors.search import attractors
 from ...equilibrium.listing import equilibria
 from ...numerics.roots import bisect
 from .catch import Fishery
+from .changes import JUST_PAST, SLOW, WELL_PAST
 from .states import (
     HarvestState,
     continue_stable,
@@ -20,7 +21,7 @@ from .states import (
     starts_to_oscillate,
     state_of_fate,
 )
-from .stretches import JUST_PAST, SLOW, WELL_PAST, Stretch, along_branch, stretches_from
+from .stretches import Stretch, along_branch, stretches_from
 
 # Interior equilibria are sought up to twice the harvest reached, times each of these in turn while a branch
 # goes on beyond the range.

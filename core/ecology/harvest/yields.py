@@ -17,11 +17,12 @@ from ...models.limits import HarvestLimit
 from ...numerics.floats import frozen, tidy
 from ...scenario import Scenario
 from .catch import Fishery, fishery_for
+from .changes import JUST_PAST, WELL_PAST
 from .limits import harvest_limit
 from .peaks import filled, maximum_of, state_at, ties
 from .results import Harvest, Yield
 from .states import HarvestState
-from .stretches import FAR_MOVING, JUST_PAST, WELL_PAST, Stretch
+from .stretches import FAR_MOVING, Stretch
 from .sweep import sweep, unharvested
 
 # A yield that only nears an asymptote never reaches it, so its curve is drawn until it has this share of it.
