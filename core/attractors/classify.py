@@ -20,7 +20,6 @@ import numpy as np
 
 from ..geometry import Point
 from ..integrate.coordinates import GONE, LogCoordinates, Mode
-from ..integrate.extinction import can_return
 from ..integrate.flow import Outcome
 from ..integrate.integrator import END_OF_TIME, Integrator
 from ..integrate.path import Path
@@ -159,7 +158,7 @@ class _Judge:
             short, long = self._stretches()
             if stage >= len(short + long):
                 break
-            if not self.run.coordinates.size and self.run.outcome is None and not self._is_restocked():
+            if self.run.is_empty and self.run.outcome is None:
                 return point_fate(self.field, (0.0,) * self.field.size)
             steps = (short + long)[stage]
             if steps in long and self.run.tolerance < LONG_TOLERANCE and self.run.can_restart:
@@ -201,7 +200,7 @@ class _Judge:
             levels = path.coordinates.levels.over(path.u)
             self._highest = np.maximum(self._highest, levels.max(axis=1))
             self._lowest = np.minimum(self._lowest, np.where(levels > 0, levels, np.inf).min(axis=1))
-            self._latest = levels[:, path.t >= path.t[-1] - path.coordinates.memory].max(axis=1)
+            self._latest = levels[:, path.latest or slice(None)].max(axis=1)
 
     def _resists_invasion(self, fate: Fate) -> bool:
         """False if a population that the fate lacks is only in a deep trough.
@@ -219,12 +218,6 @@ class _Judge:
         return not any(
             i in rare and rate.sign > 0 for i, rate in invasion_rates(self.field, orbit, face).items()
         )
-
-    def _is_restocked(self) -> bool:
-        """Whether an event or the past brings a species back once all are gone."""
-        if self.run.coordinates.memory:
-            return bool(self.run.species)
-        return bool(can_return(self.field, np.zeros((self.field.size, 1)), self.run.t).any())
 
     def _resume(self, restart: Restart, tolerance: float) -> None:
         self._extinct += self.run.extinct

@@ -109,7 +109,7 @@ class CycleFinder:
         closure = self._closer.close(near, run, following=True)
         if not (closure and closure.closed) and near.stay(near.noise) > 1 and _stays(near, near.noise):
             # The run may be on an orbit that repels, from which following it only leads away.
-            unstable = None if near.coordinates.memory else self._closer.close(near, run, following=False)
+            unstable = self._closer.close(near, run, following=False) if run.can_restart else None
             closure = unstable if unstable and unstable.closed and _is_held(near, unstable) else closure
         if closure is None:
             return None
@@ -121,9 +121,7 @@ class CycleFinder:
         if not _is_confirmed(near, closure):
             return None
         # Beside a point that attracts only by its nonlinear terms, a small orbit closes to rounding.
-        may_be_point = not (without or near.coordinates.memory) and (
-            near.section or abs(closure.radius - 1) < WEAK
-        )
+        may_be_point = run.can_restart and not without and (near.section or abs(closure.radius - 1) < WEAK)
         if may_be_point and (fate := self._at_sink(closure.path)):
             return fate
         if without:

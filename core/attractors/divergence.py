@@ -47,8 +47,7 @@ class Growth:
 
     def _stays_beyond(self, path: Path, levels: Array) -> bool:
         """Whether the run is far beyond the model's size all through its later half, and goes on growing."""
-        since = min(path.t[len(path.t) // 2], path.t[-1] - 2 * path.coordinates.memory)
-        first = int(np.searchsorted(path.t, since))
+        first = min(len(path.t) // 2, path.latest.start if path.latest else 0)
         if len(path.t) < FEWEST_NODES or not (
             first and self._space.escaped(levels[:, first:], self._start).all()
         ):

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..equilibrium.listing import equilibria
-from ..expressions.rules import Rule, Trigger
+from ..expressions.rules import Rule
 from ..formatting import show_point
 from ..geometry import Point
 from ..models.field import Field
@@ -36,7 +36,7 @@ def follow(scenario: Scenario, start: Point, extinct: tuple[int, ...] = ()) -> F
     """
     scenario = scenario if start == scenario.start else replace(scenario, starts=(start,))
     found, field = _judged(scenario, extinct), scenario.field()
-    tests = [rule for rule in field.system.jumps if rule.trigger is Trigger.WHEN]
+    tests = field.system.tests
     if found.has_fired or not tests or scenario.is_reduced:
         return found
     free = untested(scenario)

@@ -91,9 +91,9 @@ def _with_past_at_rest(
     from ..integrate.delayed_form import DelayedForm  # here, since most models have no delay
 
     coordinates, field, present = path.coordinates, path.coordinates.field, list(path.coordinates.present)
-    if path.duration < 2 * coordinates.memory:
+    if path.latest is None:
         return None
-    u = path.u[:, int(np.searchsorted(path.t, path.t[-1] - 2 * coordinates.memory, side="right")) - 1 :]
+    u = path.u[:, path.latest]
     vanishing = coordinates.depths(u, scale).max(axis=1) < NEGLIGIBLE_DEPTH
     if has_lines:  # what is left of an inflow less the same flow a delay later may be their error alone
         is_error = abs(u).max(axis=1) < UNDAMPED_ERROR * highest[present]

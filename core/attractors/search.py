@@ -113,8 +113,7 @@ def _searched(
 
 
 def _is_past_a_threshold(space: PhaseSpace, state: Point) -> bool:
-    tests = [rule.timing[0] for rule in space.field.system.jumps if rule.trigger is Trigger.WHEN]
-    return any(space.field.formula(tests).at(state))
+    return any(space.field.formula([rule.timing[0] for rule in space.field.system.tests]).at(state))
 
 
 def _scattered(

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..equilibrium.region_of_attraction import attracting_ellipsoid
-from ..expressions.rules import Trigger
 from ..geometry import Point
 from ..integrate.coordinates import LogCoordinates
 from ..integrate.path import Path
@@ -128,11 +127,10 @@ class Sink:
     def _gap(self) -> float:
         """The distance to the nearest other equilibrium or, to first order, to the threshold of a rule."""
         system, gaps = self.field.system, list(map(self._distance, self._others))
-        for rule in system.jumps:
-            if rule.trigger is Trigger.WHEN:
-                nodes = [rule.margin, *system.jacobian([rule.margin])]
-                margin, *slopes = self.field.formula(nodes).at(self.equilibrium.point)
-                gaps.append(abs(margin) / (float(np.abs(slopes) @ self.unit) or ON_MANIFOLD))
+        for rule in system.tests:
+            nodes = [rule.margin, *system.jacobian([rule.margin])]
+            margin, *slopes = self.field.formula(nodes).at(self.equilibrium.point)
+            gaps.append(abs(margin) / (float(np.abs(slopes) @ self.unit) or ON_MANIFOLD))
         return min(gaps, default=math.inf)
 
     @cached_property
@@ -164,13 +162,10 @@ class Sink:
 
     def takes_run(self, path: Path, states: States) -> bool:
         """Whether the run along `path`, which has these `states`, is bound for the equilibrium."""
-        if memory := path.coordinates.memory:
-            if path.duration < 2 * memory:
-                return False
-            # The state is the whole past, and a step may be longer than that.
-            first = int(np.searchsorted(path.t, path.t[-1] - 2 * memory, side="right")) - 1
-            return bool(self.takes(states.take(np.arange(first, len(path.t)))).all()) or self._decays(
-                path, states
+        if path.coordinates.memory:  # no region of attraction is known, so all of the past must be near
+            nodes = np.arange(len(path.t))[path.latest or slice(0)]
+            return bool(nodes.size) and (
+                bool(self.takes(states.take(nodes)).all()) or self._decays(path, states)
             )
         last = tuple(states.levels[:, -1].tolist())
         if self.equilibrium.stable and self.is_near(last):

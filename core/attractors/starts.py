@@ -70,6 +70,7 @@ class StartClassifier:
         self._regions: dict[int, list[tuple[int, TrappingRegion]]] = {}
         self._at_sinks: dict[tuple[int, int, int], int] = {}
         self._resting: dict[int, int] = {}
+        self._escapes_diverge: bool | None = None
         self._probes = self._fruitless = self._undecided = self._alone = 0
 
     def add(self, fate: Fate, gone: Sequence[int]) -> int:
@@ -102,7 +103,7 @@ class StartClassifier:
         most = min(most, THRESHOLD_STEPS) if field.system.surfaces else most
         look, next_probe, size, self._fruitless = 0, REST_LOOKS, len(members), 0
         while len(members) and members.steps < most and members.work < most_steps:
-            self._leave(members, found, self.space.escaped(members.levels(), largest), FateKind.DIVERGES)
+            self._drop_escaped(members, found, self.space.escaped(members.levels(), largest))
             rising = members.coordinates.is_log[:, None] & (members.f >= 0) & ~members.held
             members.keep(~members.stuck & in_all_rows(~(rising & (members.u < MIN_LOG_DENSITY))))
             self._collect(members, found, streaks)
@@ -137,6 +138,16 @@ class StartClassifier:
     def _leave(self, members: Batch, found: Indices, who: Mask, kind: FateKind) -> None:
         if who.any():
             found[members.ids[who]] = self._index(Fate(kind))
+            members.keep(~who)
+
+    def _drop_escaped(self, members: Batch, found: Indices, who: Mask) -> None:
+        """They diverge if the first such run does. Otherwise they may only be at a peak, and are left open."""
+        if who.any() and self._escapes_diverge is None:
+            first = classify_from(self.space, *members.member(int(who.argmax())), effort=Effort.QUICK)
+            self._escapes_diverge = first.kind is FateKind.DIVERGES
+        if self._escapes_diverge:
+            self._leave(members, found, who, FateKind.DIVERGES)
+        elif who.any():
             members.keep(~who)
 
     def _collect(self, members: Batch, found: Indices, streaks: Indices) -> None:

@@ -109,6 +109,11 @@ class System:
         lasting = (rule for rule in self.rules if rule.trigger is not Trigger.AT)
         return () if self.is_map else tuple(rule for rule in lasting if rule.after != self.variables)
 
+    @cached_property
+    def tests(self) -> tuple[Rule, ...]:
+        """Those of the `jumps` that wait for a test to turn true."""
+        return tuple(rule for rule in self.jumps if rule.trigger is Trigger.WHEN)
+
     def triggered(self, trigger: Trigger) -> tuple[Rule, ...]:
         return tuple(rule for rule in self.rules if rule.trigger is trigger)
 

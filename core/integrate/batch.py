@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from ..expressions.rules import Trigger
 from ..expressions.subsets import face_numbers
 from ..geometry import Point
 from ..models.field import Field
@@ -314,8 +313,7 @@ class FlowBatch(Batch):
 
 def suits_batch(field: Field) -> bool:
     """A batch keeps no past, and doesn't locate the times at which a test turns true."""
-    system = field.system
-    return not (system.lags or any(rule.trigger is Trigger.WHEN for rule in system.jumps))
+    return not (field.system.lags or field.system.tests)
 
 
 def batch(field: Field, starts: Array, period: float | None, tolerance: float = TOLERANCE) -> Batch:

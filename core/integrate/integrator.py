@@ -14,7 +14,7 @@ from ..numerics.roots import find_root
 from ..numerics.steppers import hermite_crossing
 from ..progress import report
 from .coordinates import LogCoordinates, Mode
-from .extinction import fed_by_the_past
+from .extinction import can_return, fed_by_the_past
 from .flow import Flow, Outcome
 from .iteration import Iteration
 from .launch import adaptive_launcher, start_flow, start_iteration
@@ -122,6 +122,16 @@ class Integrator:
         is_recent = self.t < run.extinctions[-1][1] + 2 * coordinates.memory
         fed = fed_by_the_past(coordinates.field.system) if coordinates.size or is_recent else []
         return tuple(sorted({*coordinates.present, *set(fed).intersection(self.extinct)}))
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether every species is gone, and neither an event nor the past brings one back."""
+        if self.species:
+            return False
+        field = self.coordinates.field
+        returns = can_return(field, np.zeros((field.size, 1)), self.t)[:, 0]
+        unfed = field.system.invariant_face(range(field.size)) if self.coordinates.memory else ()
+        return not np.delete(returns, sorted(unfed)).any()
 
     @property
     def steps(self) -> int:

@@ -65,6 +65,15 @@ class Path:
     def duration(self) -> float:
         return float(self.t[-1] - self.t[0])
 
+    @property
+    def latest(self) -> slice | None:
+        """The last nodes, which hold the run's present state: one or, with delays, those of two whole pasts.
+
+        None if the path is too short for that.
+        """
+        first = int(np.searchsorted(self.t, self.t[-1] - 2 * self.coordinates.memory, side="right")) - 1
+        return slice(first, None) if first >= 0 else None
+
     def coordinates_at(self, node: int) -> LogCoordinates:
         return next(piece.coordinates for piece in reversed(self.pieces) if piece.first <= node)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from commensal.core import cycles, equilibria, fate, harvest, load, orbits, permanence, regimes, simulate
+from commensal.core import basins, cycles, equilibria, fate, harvest, load, orbits, permanence, regimes, simulate
 from commensal.tui.cli.main import main
 from tests.support import hard_case, model
 
@@ -51,6 +51,13 @@ def test_a_pulsed_map_that_leaps_far_and_comes_back_does_not_diverge():
     """No step takes x above e^29/30, and the bounds on maps are not applied with events."""
     scenario = model({"x": "x*exp(30*(1 - x))"}, (1 / 30,), kind="map", events=["every 7: x = 0.9*x"])
     assert fate(scenario).kind != "diverges"
+
+
+@pytest.mark.long
+def test_nor_do_its_basins():
+    rates = {"x": "x*exp(28*(1 - x))", "y": "y*exp(0.5*(1 - y))"}
+    scenario = model(rates, window=[(0.02, 0.05), (0.5, 1.5)], kind="map", events=["every 7: x = 0.9*x"])
+    assert "diverges" not in {end.kind for end in basins(scenario, (2, 2)).fates}
 
 
 def test_a_supercritical_hopf_point_has_no_cycle():

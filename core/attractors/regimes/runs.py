@@ -90,6 +90,7 @@ class CellRuns:
         self._spirals = None
         if self._is_planar and field.size == 2:
             self._spirals = Spirals(coordinates.from_states(foci.points), float(self._units[1, 0]))
+        self._escapes_diverge: bool | None = None
         self._watch = SurvivorWatch(len(members))
         self._alone, self._failed, self._starts = 0, set[int](), members.levels()
 
@@ -105,7 +106,7 @@ class CellRuns:
                 break
             start = members.u
             blocks, peaks = record(members, steps, self._units, self._spirals)
-            done, alive = self._read(blocks, peaks)
+            done, alive = self._read(follow, blocks, peaks)
             members.u = np.where(members.stuck, start, members.u)
             self._follow_alone(follow, members.stuck & ~done)
             going = ~done & ~members.stuck
@@ -155,14 +156,12 @@ class CellRuns:
             if fate.present is None:
                 self._failed.add(cell)
 
-    def _read(self, blocks: Blocks, peaks: Indices) -> tuple[Mask, Indices]:
+    def _read(self, follow: Follow, blocks: Blocks, peaks: Indices) -> tuple[Mask, Indices]:
         """Adds what this stretch shows. Gives the members that are done, and who may yet survive in each."""
         members, coordinates, scale = self.members, self.members.coordinates, self.space.scale
         low, high = blocks.low.min(axis=0) * self._units, blocks.high.max(axis=0) * self._units
-        done = self.space.escaped(
-            abs(coordinates.levels.over(np.stack([low, high], axis=1))).max(axis=1), self._largest
-        )
-        self.ranking.add_placeless(self.cells[done], Motion.DIVERGES)
+        highest = abs(coordinates.levels.over(np.stack([low, high], axis=1))).max(axis=1)
+        done = self._add_escaped(follow, self.space.escaped(highest, self._largest))
         depths = np.maximum(coordinates.depths(high, scale), coordinates.depths(low, scale))
         rare = ~members.held & (depths < np.where(coordinates.is_log, RARE_DEPTH, NEGLIGIBLE_DEPTH)[:, None])
         if not coordinates.field.nonnegative:
@@ -186,6 +185,16 @@ class CellRuns:
         self._hasten(blocks, residents, has_turned)
         lost = rare & (self._watch.streaks[members.ids] >= STRETCHES_ALONE)
         return done, face_numbers(~members.held & ~lost)
+
+    def _add_escaped(self, follow: Follow, who: Mask) -> Mask:
+        """They diverge if the first such run does. Otherwise they may only be at a peak, and go on."""
+        if who.any() and self._escapes_diverge is None:
+            place = int(who.argmax())
+            first = follow(int(self.cells[place]), *self.members.member(place))
+            self._escapes_diverge = first.kind is FateKind.DIVERGES
+        who = who & bool(self._escapes_diverge)
+        self.ranking.add_placeless(self.cells[who], Motion.DIVERGES)
+        return who
 
     def _add_resting(self, guesses: Array, residents: Mask) -> tuple[Mask, Mask]:
         """Who has come to rest, and whose residents are circling an equilibrium that attracts them."""

@@ -14,7 +14,6 @@ from ...attractors.limit_sets import orbit_fate
 from ...attractors.phase_space import PhaseSpace, phase_space
 from ...attractors.trapping import SAME_CYCLE, SAME_POINT
 from ...equilibrium.search.survey import search_equilibria
-from ...expressions.rules import Trigger
 from ...geometry import Point
 from ...integrate.coordinates import GONE, LogCoordinates
 from ...integrate.forcing import averaged
@@ -43,7 +42,7 @@ def cycles_reached(scenario: Scenario, ends: Sequence[Fate], thorough: bool) -> 
     space = phase_space(scenario)
     system = space.field.system
     # The averaged model has neither delays nor tests.
-    if system.uses_time and not (system.lags or any(rule.trigger is Trigger.WHEN for rule in system.jumps)):
+    if system.uses_time and not (system.lags or system.tests):
         return _periodic_states(space, ends, thorough)
     return [
         cycle_of(scenario, end) for end in ends if end.kind in (FateKind.LIMIT_CYCLE, FateKind.PERIODIC)
