@@ -141,7 +141,7 @@ class StartClassifier:
             members.keep(~who)
 
     def _drop_escaped(self, members: Batch, found: Indices, who: Mask) -> None:
-        """They diverge if the first such run does. Otherwise they may only be at a peak, and are left open."""
+        """They diverge if the first such run does. Otherwise they may be at a peak, and are left open."""
         if who.any() and self._escapes_diverge is None:
             first = classify_from(self.space, *members.member(int(who.argmax())), effort=Effort.QUICK)
             self._escapes_diverge = first.kind is FateKind.DIVERGES

@@ -49,6 +49,9 @@ HEADROOM, LASTING = 3.0, 0.1
 # With more points of one kind than this, only those at the ends of stable branches are marked, and
 # only if they are this share of the range apart.
 MOST_POINTS, LEAST_GAP = 8, 0.03
+# A map's unstable cycles of more steps than this are not drawn, since they would fill the picture beyond a
+# cascade.
+LONGEST_UNSTABLE = 2
 
 
 def parameter_axis(setup: Setup, index: int = 0) -> Axis:
@@ -86,7 +89,7 @@ def bifurcation_figure(slot: int, setup: Setup, room: Room) -> Figure:
             Curve([np.column_stack([b.values, b.points[:, index]]) for b in branches], *look, verdict)
         )
     for stable, look in CYCLE_LOOKS.items():
-        cycles = (cycle for cycle in diagram.cycles if cycle.stable is stable)
+        cycles = (cycle for cycle in diagram.cycles if cycle.stable is stable and _is_drawn(scenario, cycle))
         paths = [np.column_stack([c.values, levels[:, index]]) for c in cycles for levels in (c.min, c.max)]
         name = _cycle_name(scenario, stable)
         curves.append(Curve(paths, *look, f"{name}: lowest and highest" if room.printed else name))
@@ -135,6 +138,11 @@ def add_curves(figure: Figure, setup: Setup) -> None:
             figure.curves.append(Curve(paths, *look, type_name(kind)))
     names = [(point.values, type_name(point.type)) for point in found.points]
     figure.marks[:0] = [Mark(values, "■#", "borderline", name, "special point") for values, name in names]
+
+
+def _is_drawn(scenario: Scenario, cycle: CycleBranch) -> bool:
+    is_plain_map = scenario.model.kind is Kind.MAP and not is_forced(scenario)
+    return cycle.stable or not is_plain_map or bool(cycle.periods[0] <= LONGEST_UNSTABLE)
 
 
 def _cycle_name(scenario: Scenario, stable: bool) -> str:

@@ -20,7 +20,7 @@ from ...models.base import MAX_VARIABLES
 from ...models.theorems import POINCARE_BENDIXSON
 from ...numerics.floats import Array, Indices, Mask
 from ..classify import MIN_LOG_DENSITY
-from ..fates import Fate
+from ..fates import Fate, FateKind
 from ..phase_space import PhaseSpace
 from ..rest import LEGIBLE_DEPTH, NEGLIGIBLE_DEPTH, detect_rest
 from ..sinks import NORMAL_FORM_RADIUS
@@ -182,7 +182,12 @@ class CellRuns:
         has_turned = going & ((residents & (peaks >= FEWEST_PEAKS)).any(axis=0) | (late <= JITTER))
         moves = (late > JITTER) & ~(damped & (late < early)) | (self.space.period is not None)
         done |= self._add_lasting(blocks, residents, going, has_turned, moves)
-        self._hasten(blocks, residents, has_turned)
+        invading = rare & coordinates.is_log[:, None] & blocks.growth().is_positive()
+        invading &= has_turned & blocks.is_stationary(residents)
+        recurring = self._watch.invade_again(members.ids, residents, rare, invading)
+        self.ranking.add(self.cells[recurring], face_numbers(~members.held)[recurring], Motion.OSCILLATING)
+        done |= recurring
+        self._hasten(blocks, residents & has_turned, invading)
         lost = rare & (self._watch.streaks[members.ids] >= STRETCHES_ALONE)
         return done, face_numbers(~members.held & ~lost)
 
@@ -246,15 +251,14 @@ class CellRuns:
         self.ranking.add(cells[lasting], survivors[lasting], motion[lasting])
         return lasting
 
-    def _hasten(self, blocks: Blocks, residents: Mask, has_turned: Mask) -> None:
-        """Raises the species that can invade their run's residents, and lowers those in steady decline."""
+    def _hasten(self, blocks: Blocks, residents: Mask, invading: Mask) -> None:
+        """Raises the species that are `invading`, and lowers those `residents` that are in steady decline."""
         members = self.members
         is_log = members.coordinates.is_log[:, None] & ~members.held
-        invades = has_turned & blocks.is_stationary(residents) & ~residents & blocks.growth().is_positive()
-        declines = has_turned & residents & (blocks.trend() < 0) & blocks.keeps_pace()
+        declines = residents & (blocks.trend() < 0) & blocks.keeps_pace()
         now = members.coordinates.depths(members.u, self.space.scale)
         # Further down than this, a logarithm is too large to register its own rate.
         lowered = np.maximum(np.where(declines, now - LOWERING, now), MIN_LOG_DENSITY)
-        target = np.where(invades, np.maximum(now, RARE_DEPTH + 1), lowered)
+        target = np.where(invading, np.maximum(now, RARE_DEPTH + 1), lowered)
         if (is_moved := is_log & (target != now)).any():
             members.move_to(np.where(is_moved, target + np.log(self.space.scale)[:, None], members.u))
