@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..integrate.exponents import exponents_of
-from ..integrate.integrator import Section
+from ..integrate.integrator import Integrator, Section
 from ..integrate.path import Path
 from ..numerics.floats import Indices
 from ..numerics.statistics import CLEAR, Estimate, amplitude_growth
@@ -36,6 +36,13 @@ WIDE = 1.0
 FEWEST_RETURNS = 32
 # More than this show it no better.
 MOST_RETURNS = 1000
+# A second run starts this far off, as a share of the orbit's range, which is well above the steps' errors.
+OFFSET = 1e-5
+# It has parted from the first once it is this share of that range away, which no shift along the orbit
+# explains.
+PARTED = 0.05
+# They are compared this many times in a stretch.
+COMPARISONS = 200
 
 
 def classify_aperiodic(
@@ -75,6 +82,29 @@ def classify_aperiodic(
         return None, growth
     fate = orbit_fate(kind, path, scale, np.array(coordinates.present)[rare].tolist())
     return replace(fate, exponent=float(exponent.mean)), growth
+
+
+def is_sensitive(run: Integrator, path: Path) -> bool:
+    """Whether two solutions that start close together at the end of the `path` part within as long again.
+
+    Only a flow with delays needs this check, since its exponents have a bias that sharp peaks make large.
+    """
+    if run.can_restart or path.coordinates.field.is_map:
+        return True
+    if run.coordinates.size != len(path.u):
+        return False
+    ranges, u = np.ptp(path.u, axis=1), np.array(run.u)
+    first, second = run.fork(run.u), run.fork(tuple((u + OFFSET * ranges).tolist()))
+    for end in np.linspace(run.t, run.t + path.duration, COMPARISONS + 1)[1:].tolist():
+        first.run_until(end)
+        second.run_until(end)
+        if first.outcome or second.outcome:
+            return False
+        if not len(first.u) == len(second.u) == len(u):  # a population is at zero for a while
+            continue
+        if (abs(np.subtract(first.u, second.u)) > PARTED * ranges)[ranges > 0].any():
+            return True
+    return False
 
 
 def _returns_fill_curves(path: Path, rows: Indices) -> bool:

@@ -9,8 +9,9 @@ The solution is followed in ever longer stretches. After each, these are tried i
 5. It goes round an attracting heteroclinic cycle (heteroclinic.py).
 6. Its Lyapunov exponents show chaos or a torus (aperiodic.py).
 
-No fate stands if a species that it lacks, and that the run still has, can invade it. If none has been shown
-when the stretches run out, the fate is undecided.
+No fate stands if a species that it lacks, and that the run still has, can invade it, or if a rule would fire
+on the way to it (thresholds.py). If none has been shown when the stretches run out, or the run has lost its
+digits (precision.py), the fate is undecided.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -24,8 +25,8 @@ from ..integrate.flow import Outcome
 from ..integrate.integrator import END_OF_TIME, Integrator
 from ..integrate.path import Path
 from ..numerics.floats import Array
-from ..periodic.invasion import invasion_rates
-from .aperiodic import STEADY, classify_aperiodic, lasting_oscillation
+from ..periodic.invasion import SampledOrbit, invasion_rates
+from .aperiodic import STEADY, classify_aperiodic, is_sensitive, lasting_oscillation
 from .cycles import CycleFinder, Restart
 from .divergence import Growth, deepest_recovery
 from .fading import counting_fading
@@ -33,11 +34,13 @@ from .fates import Effort, Fate, FateKind
 from .heteroclinic import Itinerary
 from .limit_sets import point_fate
 from .phase_space import NEARBY, PhaseSpace
+from .precision import LostDigits
 from .prelude import long_run
 from .rest import resting_point
 from .sinks import States
 from .stationarity import rare_rows
 from .stretches import LONG_TOLERANCE, TOLERANCE, Stretches, is_planar, stretches_for
+from .thresholds import fires_on_the_way
 from .trapping import TrappingRegion
 
 # Each restart at least halves a slow spiral or doubles its pace, so this many span all that a run can
@@ -119,6 +122,7 @@ class _Judge:
         self.run, self.regions, self.effort = run, regions, effort
         start: Array = np.array(run.coordinates.levels.at(run.u))
         self._cycles, self._growth = CycleFinder(space, effort, self._at_sink), Growth(space, start[:, None])
+        self._lost_digits = LostDigits(start[:, None])
         self._itinerary: Itinerary | None = None
         self._extinct = tuple(i for i in run.coordinates.layout.having(Mode.EXTINCT) if i not in run.extinct)
         self._restarts = 0
@@ -153,7 +157,7 @@ class _Judge:
         return stretches._replace(long=()) if self.effort is Effort.QUICK else stretches
 
     def _follow(self, stage: int) -> Fate:
-        changes = 0
+        changes, path = 0, None
         while changes < MAX_CHANGES_OF_SPECIES:
             short, long = self._stretches()
             if stage >= len(short + long):
@@ -164,11 +168,17 @@ class _Judge:
             if steps in long and self.run.tolerance < LONG_TOLERANCE and self.run.can_restart:
                 self._resume(Restart(self.run.coordinates, np.array(self.run.u)), LONG_TOLERANCE)
             run, species = self.run, self.run.species
-            path = run.run(steps, self._arrival())
+            path = run.run(steps, self._arrival(path))
+            if self._lost_digits.in_path(path, run.tolerance):
+                break
             self._note_levels(path)
             is_whole = run.species == species
             for fate in self._proposals(path, is_whole, long, steps):
-                if fate and self._resists_invasion(fate):
+                if (
+                    fate
+                    and self._resists_invasion(fate)
+                    and not fires_on_the_way(path, fate.sampled(self.field))
+                ):
                     return fate
             if run.t >= END_OF_TIME:
                 break
@@ -231,8 +241,16 @@ class _Judge:
         self._resume(restart, self.run.tolerance)
         return True
 
-    def _arrival(self) -> Callable[[Point], bool] | None:
-        stable = [sink for sink in self.space.sinks(self._gone) if sink.equilibrium.stable]
+    def _arrival(self, last: Path | None) -> Callable[[Point], bool] | None:
+        """The test that ends a stretch early, at a sink that no rule has kept the `last` stretch from."""
+        stable = [
+            sink
+            for sink in self.space.sinks(self._gone)
+            if sink.equilibrium.stable
+            and not (
+                last and fires_on_the_way(last, SampledOrbit.at_rest(self.field, sink.equilibrium.point))
+            )
+        ]
         return (lambda state: any(sink.is_near(state) for sink in stable)) if stable else None
 
     def _at_sink(self, path: Path) -> Fate | None:
@@ -290,11 +308,10 @@ class _Judge:
         if growth < -STEADY and self._contract(path, sinks):
             return None
         # Beside a sink, chaos may be a transient, and is watched for longer.
-        if (
-            fate
-            and not (fate.kind is FateKind.CHAOS and sinks and is_first)
-            and not self._cycles.repeats(path)
-        ):
+        is_chaos = fate is not None and fate.kind is FateKind.CHAOS
+        if is_chaos and ((sinks and is_first) or not is_sensitive(self.run, path)):
+            fate = None
+        if fate and not self._cycles.repeats(path):
             return fate
         return lasting_oscillation(path, self.scale) if self.effort is Effort.SURVIVORS else None
 

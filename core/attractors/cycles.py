@@ -24,6 +24,7 @@ from .fates import Effort, Fate, FateKind
 from .limit_sets import cycle_fate
 from .phase_space import PhaseSpace
 from .stationarity import RARE_DEPTH, rare_species
+from .thresholds import fires_on_the_way
 
 # Closing orbits may take this many steps in all, about as many as the run itself. Then only the run goes on.
 MAX_CLOSING_STEPS = 100_000
@@ -120,7 +121,7 @@ class CycleFinder:
             return None
         if not _is_confirmed(near, closure):
             return None
-        # Beside a point that attracts only by its nonlinear terms, a small orbit closes to rounding.
+        # Beside a weakly attracting point, a small orbit closes to rounding. On a section, any may be such.
         may_be_point = run.can_restart and not without and (near.section or abs(closure.radius - 1) < WEAK)
         if may_be_point and (fate := self._at_sink(closure.path)):
             return fate
@@ -231,10 +232,12 @@ def _drifts_to(near: NearReturn, closure: Closure) -> bool:
 def _has_same_jumps(near: NearReturn, other: Path) -> bool:
     """Whether the return map has no discontinuity between the run's last turn and the `other` path.
 
-    A flow's rules must fire as often on both. A map must have no jump between their points, by interval
-    bounds.
+    A flow's rules must fire as often on both, and none on the way from one to the other. A map must have no
+    jump between their points, by interval bounds.
     """
     field = near.coordinates.field
+    if fires_on_the_way(near.path, SampledOrbit.of_path(other)):
+        return False
     if field.system.jumps:
         return len(near.turn.firings) == len(other.firings) * round(near.turn.duration / other.duration)
     if Property.FLOW in field.system.properties or Property.CONTINUOUS in field.system.properties:

@@ -5,7 +5,9 @@ import numpy as np
 from ..integrate.path import Path
 from ..models.theorems import COMPARISON
 from ..numerics.floats import Array
+from ..periodic.samples import SampledOrbit
 from .phase_space import PhaseSpace
+from .thresholds import fires_on_the_way
 
 # Peaks that keep rising past this many times the model's size, with troughs of as many e-folds between them,
 # grow without bound, as Nicholson and Bailey's do. The troughs would soon be too long to follow any further.
@@ -16,6 +18,8 @@ RISEN = 1.05
 BLOW_UP = 10.0
 # A path that an extinction has cut to fewer nodes than this shows no trend.
 FEWEST_NODES = 16
+# The rules' tests are also tried at this many times an escaping level, which is beyond any threshold in use.
+FORESIGHT = 1e100
 
 
 class Growth:
@@ -54,7 +58,11 @@ class Growth:
             return False
         sizes = (abs(levels) / self._space.reach[:, None]).max(axis=0)
         # A map can leap that far and come back in many small steps.
-        return bool(sizes[(first + len(sizes)) // 2 :].max() > sizes[: (first + len(sizes)) // 2].max())
+        if not sizes[(first + len(sizes)) // 2 :].max() > sizes[: (first + len(sizes)) // 2].max():
+            return False
+        last = levels[:, -1]
+        further = np.where(abs(last) > GROWING_PEAKS * self._space.reach, FORESIGHT * last, last)
+        return not fires_on_the_way(path, SampledOrbit.at_rest(path.coordinates.field, further.tolist()))
 
     def _peaks_keep_rising(self, path: Path, levels: Array) -> bool:
         """Whether some variable's last three peaks have risen in turn, to far beyond the model's size.

@@ -7,10 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..equilibrium.listing import equilibria
-from ..expressions.rules import Rule
 from ..formatting import show_point
 from ..geometry import Point
 from ..models.field import Field
+from ..numerics.floats import ZERO
 from ..periodic.invasion import SampledOrbit, invasion_rates
 from ..periodic.return_map import NEUTRAL
 from ..reduction import reduction, untested
@@ -19,6 +19,7 @@ from .classify import classify_limit_set
 from .fates import Fate, FateKind
 from .phase_space import PhaseSpace, phase_space
 from .tallies import with_tallies
+from .thresholds import margins_on
 from .trapping import is_same, is_same_point
 from .wording import described, who_persists
 
@@ -36,14 +37,13 @@ def follow(scenario: Scenario, start: Point, extinct: tuple[int, ...] = ()) -> F
     """
     scenario = scenario if start == scenario.start else replace(scenario, starts=(start,))
     found, field = _judged(scenario, extinct), scenario.field()
-    tests = field.system.tests
-    if found.has_fired or not tests or scenario.is_reduced:
+    if found.has_fired or not field.system.tests or scenario.is_reduced:
         return found
     free = untested(scenario)
     if found.kind is not FateKind.UNDECIDED and _structure(free) == _structure(scenario):
         return found
     proposal = _judged(free, extinct)
-    if not _is_clear_of(tests, field, free, proposal):
+    if not _is_clear_of(field, free, proposal):
         return found
     # The table of this model may have no row for that equilibrium.
     return described(scenario.model, replace(proposal, label=None)) if proposal.label else proposal
@@ -54,18 +54,19 @@ def _structure(scenario: Scenario) -> tuple[object, ...]:
     return reduced.totals, reduced.tallies, [g is None for g in scenario.field().system.growth]
 
 
-def _is_clear_of(tests: Sequence[Rule], field: Field, free: Scenario, proposal: Fate) -> bool:
-    """Whether each test is all over the attractor as it is at the start.
+def _is_clear_of(field: Field, free: Scenario, proposal: Fate) -> bool:
+    """Whether each test is all over the attractor as it is at the start, or just on its threshold.
 
     A heteroclinic cycle comes ever nearer to saddles, so those stand for it.
     """
     orbits = [proposal.sampled(field)]
     if proposal.kind is FateKind.HETEROCLINIC:
         orbits = [SampledOrbit.at_rest(field, e.point) for e in equilibria(free) if not all(e.point)]
-    margins = [rule.margin for rule in tests]
-    with np.errstate(all="ignore"):
-        first = np.sign(SampledOrbit.at_rest(field, free.start).values(field, margins)[:, :1])
-        return all(orbit and (np.sign(orbit.values(field, margins)) == first).all() for orbit in orbits)
+    first = np.sign(margins_on(field, SampledOrbit.at_rest(field, free.start))[:, :1])
+    margins = [margins_on(field, orbit) for orbit in orbits if orbit]
+    return len(margins) == len(orbits) and all(
+        ((np.sign(each) == first) | (abs(each) <= ZERO)).all() for each in margins
+    )
 
 
 def _judged(scenario: Scenario, extinct: tuple[int, ...]) -> Fate:

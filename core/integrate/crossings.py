@@ -28,14 +28,22 @@ MAX_CUTS = 9
 MAX_PARTS = 400
 # At the start of a step, a margin under this share of its change in the step is still on the threshold.
 ON_THRESHOLD = 1e-6
+# Beside an equilibrium, the steps scatter around it by up to this many times their tolerance.
+SOLVER_ERROR = 10
 
 
 class Margin(NamedTuple):
-    """A margin's `value`, its `rate` of change along the flow, and the `size` that scales its rounding."""
+    """A margin's `value`, its `rate` of change along the flow, and the sizes of the terms of both."""
 
     value: float
     rate: float
     size: float
+    rate_size: float
+
+    def is_only_error(self, tolerance: float) -> bool:
+        """Whether the run rests on the threshold, and only the solver's error has taken it across."""
+        noise = max(SOLVER_ERROR * tolerance, ZERO)
+        return self.value <= noise * self.size and self.rate <= noise * self.rate_size
 
     def is_zero(self, t: float) -> bool:
         """To rounding, in the margin itself or in the time."""
@@ -44,7 +52,7 @@ class Margin(NamedTuple):
 
 @lru_cache(maxsize=32)
 def _margin_nodes(system: System) -> Nodes:
-    """Each margin, then each one's rate, and then each one's size.
+    """Each margin, then each one's rate, and then the sizes of those.
 
     The rate of a delayed level is not known, so that of its margin is given as zero.
     """
@@ -54,7 +62,7 @@ def _margin_nodes(system: System) -> Nodes:
         terms = (graph("mul", slope, rate) for slope in graph.derivatives(margins, x))
         rates = [graph("add", *pair) for pair in zip(rates, terms, strict=True)]
     rates = [graph.zero if graph.lags([m]) else rate for m, rate in zip(margins, rates, strict=True)]
-    return *margins, *rates, *system.sizes(margins)
+    return *margins, *rates, *system.sizes([*margins, *rates])
 
 
 @lru_cache(maxsize=64)
@@ -104,8 +112,11 @@ class Tests:
         self._latest = step.u, self.margins(step.coordinates, step.u, step.t)
         ends = first_margins, self._latest[1]
 
+        def whole(number: int, t: float) -> Margin:
+            return self.margins(step.coordinates, step.u if t == step.t else step.at(t), t)[number]
+
         def margin(number: int, t: float) -> float:
-            return self.margins(step.coordinates, step.u if t == step.t else step.at(t), t)[number].value
+            return whole(number, t).value
 
         def shortfall(number: int, t: float) -> float:
             return -margin(number, t)
@@ -121,6 +132,8 @@ class Tests:
             start, holds[number] = t0, holds[number] and not has_fallen
             for time, value in (*inner, (step.t, last.value)):
                 if value > 0 and not holds[number]:
+                    if whole(number, time).is_only_error(step.tolerance):
+                        continue
                     times[number] = first_zero(partial(shortfall, number), start, time)
                     break
                 start, holds[number] = time, value > 0 if value else holds[number]

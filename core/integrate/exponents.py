@@ -15,8 +15,8 @@ DELAYED_PARTS = 3
 def exponents_of(path: Path, rows: Indices) -> Estimate | None:
     """The two largest, for perturbations of the coordinates in `rows`.
 
-    None if a flow with delays has jumps whose times depend on its state, which its variational equation
-    lacks.
+    None for a flow with delays whose variational equation lacks a term: one with a jump in its rates, with a
+    rule `when`, or with a rule that reads a delayed level.
     """
     coordinates, system = path.coordinates, path.coordinates.field.system
     if not coordinates.memory:
@@ -42,7 +42,7 @@ def exponents_of(path: Path, rows: Indices) -> Estimate | None:
         return recurrence.leading_exponents()
 
     # The recurrence is of second order, and its bias must not pass for chaos. Richardson's extrapolation
-    # removes it, and an exponent is clear only if it exceeds that correction too.
+    # removes its leading term, and an exponent is clear only if it exceeds that correction too.
     fine, coarse = estimate(DELAYED_PARTS * len(path.t)), estimate(DELAYED_PARTS * len(path.t) // 2)
     correction = (fine.mean - coarse.mean) / 3
     return Estimate(fine.mean + correction, fine.error + abs(correction) / CLEAR)

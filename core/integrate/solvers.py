@@ -64,6 +64,7 @@ class Stepper(ABC):
     """A solution at time `t`, with coordinates `u` and their rates `f`. `h` is the next step's length."""
 
     implicit = False
+    tolerance = 0.0  # the relative error that it allows in a step, if it controls that
     is_adaptive = False  # whether `h` is the solver's own choice, which is worth keeping across an event
 
     def __init__(self, coordinates: LogCoordinates, t: float, u: Point) -> None:
@@ -112,7 +113,7 @@ class AdaptiveStepper(Stepper):
     ) -> None:
         super().__init__(coordinates, t, u)
         self._explicit: _Step = dormand_prince(coordinates.size)
-        self._rates = coordinates.rates_at
+        self._rates, self.tolerance = coordinates.rates_at, tolerance
         self._relative, self._absolute = tolerances(coordinates, tolerance)
         self._allowed = self._absolute
         self._jacobian = np.empty((0, 0))

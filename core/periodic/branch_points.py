@@ -10,6 +10,8 @@ from ..integrate.delayed_form import DelayedForm
 from ..integrate.path import Path, Piece
 from ..models.field import Field
 from ..numerics.floats import Array
+from ..numerics.linear import spectrum
+from .first_orbits import RARE
 from .fixed_points import FixedPointProblem, ShotOrbit
 from .return_map import Shot
 
@@ -17,8 +19,8 @@ from .return_map import Shot
 ELLIPSE_TIMES = 512
 # It is this large, in units, and only shows the direction in which the branch leaves.
 ELLIPSE_SIZE = 1e-3
-# An invader starts at this share of its scale, where the branch is within about as much of its end.
-RARE = 1e-7
+# A flip is located so that its multiplier is much nearer to −1 than this.
+AT_FLIP = 1e-4
 
 
 def face_of(field: Field, states: Array) -> LogCoordinates:
@@ -58,8 +60,14 @@ def from_hopf(problem: FixedPointProblem, point: Point, value: float, frequency:
 
 
 def from_flip(problem: FixedPointProblem, point: Point, value: float) -> ShotOrbit | None:
-    """A map's equilibrium, as the first orbit of period 2."""
-    center = np.array(problem.coordinates.from_state(point))
+    """A map's equilibrium, as the first orbit of period 2.
+
+    None if the mode that flips is a missing population's, which would have to turn negative.
+    """
+    face = problem.coordinates
+    center = np.array(face.from_state(point))
+    if not (face.size and any(abs(mu + 1) < AT_FLIP for mu in spectrum(face.jacobian(center.tolist(), 0.0)))):
+        return None
     return _leaving(problem, np.arange(3.0), np.repeat(center[:, None], 3, axis=1), value)
 
 

@@ -36,7 +36,7 @@ FIRST_ITERATIONS = 12
 WEAK = 1e-2
 # It passes if further Newton steps change that logarithm by less than this share. At a fold each halves it.
 MAX_MULTIPLIER_CHANGE = 0.1
-# An invader starts at this share of its scale.
+# An invader starts at this share of its scale, where the branch is within about as much of its end.
 RARE = 1e-7
 # A chaotic attractor holds infinitely many cycles. Only those of up to this many turns are sought.
 MOST_TURNS = 2

@@ -107,7 +107,7 @@ def all_at_once(scenario: Scenario, values: ManyValues, count: int) -> RegimeRan
     resting = np.flatnonzero(ranking.seeks_cycle(np.arange(count), everyone))
     owners, starts, centres = zip(
         *_starts(space, scenario.start, unsettled, foci, neutral),
-        *_starts_for_cycles(space, resting, foci, sinks),
+        *_starts_for_cycles(space, scenario.start, resting, foci, sinks),
         strict=True,
     )
     owner = np.concatenate(owners)
@@ -214,15 +214,16 @@ def _starts(
 
 
 def _starts_for_cycles(
-    space: PhaseSpace, cells: Indices, foci: list[tuple[Indices, Array]], sinks: Array
+    space: PhaseSpace, own: Point, cells: Indices, foci: list[tuple[Indices, Array]], sinks: Array
 ) -> Iterator[tuple[Indices, Array, Array]]:
-    """The same for `cells` at rest: from beside each point that repels, and from far around a sink."""
-    for owners, points in foci:
+    """The same for `cells` at rest: beside each point that repels, far around a sink, and the `own` start."""
+    for (owners, points), offset in product(foci, OFFSETS):
         wanted = np.isin(owners, cells)
-        yield owners[wanted], _beside(space, points, max(OFFSETS))[:, wanted], points[:, wanted]
-        yield owners[wanted], _beside(space, points, min(OFFSETS))[:, wanted], points[:, wanted]
+        yield owners[wanted], _beside(space, points, offset)[:, wanted], points[:, wanted]
     owners = cells[np.isfinite(sinks[0, cells])]
     yield owners, _beside(space, sinks[:, owners], FAR_OFFSET), sinks[:, owners]
+    if all(own):
+        yield owners, np.array(own)[:, None].repeat(len(owners), axis=1), sinks[:, owners]
 
 
 def _beside(space: PhaseSpace, points: Array, offset: float) -> Array:

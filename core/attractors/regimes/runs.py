@@ -58,6 +58,9 @@ FEW_CELLS = 3
 MAX_ALONE = 1000
 # Or this many that end undecided, since those take the longest.
 MAX_UNDECIDED = 30
+# A slow spiral in to a weak focus looks like a cycle, and takes a tenth of a second to follow. Once this many
+# more searches beside a state of rest have failed than have succeeded, the others are left, with a note.
+MAX_IN_VAIN = 12
 
 # The fate of a run in one cell, from its coordinates.
 Follow = Callable[[int, LogCoordinates, Point], Fate]
@@ -91,7 +94,7 @@ class CellRuns:
         if self._is_planar and field.size == 2:
             self._spirals = Spirals(coordinates.from_states(foci.points), float(self._units[1, 0]))
         self._escapes_diverge: bool | None = None
-        self._watch = SurvivorWatch(len(members))
+        self._watch, self._in_vain = SurvivorWatch(len(members)), 0
         self._alone, self._failed, self._starts = 0, set[int](), members.levels()
 
     @property
@@ -141,7 +144,9 @@ class CellRuns:
             cell, own = int(cells[place]), (cells[place : place + 1], alive[place : place + 1])
             if cell in self._failed or not (ranking.could_gain(*own) | ranking.seeks_cycle(*own))[0]:
                 continue
-            if self._alone >= MAX_ALONE or ranking.doubts >= MAX_UNDECIDED:
+            is_for_cycle = not ranking.could_gain(*own)[0]
+            is_spent = self._alone >= MAX_ALONE or ranking.doubts >= MAX_UNDECIDED
+            if is_spent or (is_for_cycle and self._in_vain >= MAX_IN_VAIN):
                 ranking.give_up(*own)
                 continue
             self._alone += 1
@@ -153,6 +158,8 @@ class CellRuns:
                 u = coordinates.from_state(start)
             fate = follow(cell, coordinates, u)
             ranking.add_fate(cell, fate)
+            if is_for_cycle:
+                self._in_vain += 1 if ranking.seeks_cycle(*own)[0] else -1
             if fate.present is None:
                 self._failed.add(cell)
 
