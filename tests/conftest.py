@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -25,19 +27,27 @@ def private_surroundings(tmp_path, monkeypatch):
         monkeypatch.delenv(name, raising=False)
 
 
-SLOW_MODELS = "hutchinson", "blowflies", "delayed-commensal", "seasonal-catch", "pest-control", "seir"
-# Of parametrized tests, the cases that take longest. They join the tests that are marked `long`.
-LONG_CASES = (
-    "Hastings-Powell",
-    "Bazykin",
-    "[food-chain]",
-    "analyze /format-2.toml",
-    *(f"plotted[{id}]" for id in SLOW_MODELS),
-)
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported and collected lasts for the whole run, so the garbage collector need not search it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if any(words in item.name for words in LONG_CASES):
-            item.add_marker(pytest.mark.long)
+@pytest.hookimpl(wrapper=True)
+def pytest_pycollect_makeitem():
+    """Mark as long the cases that a test's `long_cases` names, or that its `quick_cases` leaves out."""
+    made = yield
+    if isinstance(made, list) and made:
+        for name, named_are_long in ("long_cases", True), ("quick_cases", False):
+            if mark := made[0].get_closest_marker(name):
+                for words in mark.args:
+                    assert any(words in case.callspec.id for case in made), f"{name}: no case has {words!r}"
+                for case in made:
+                    if any(words in case.callspec.id for words in mark.args) == named_are_long:
+                        case.add_marker(pytest.mark.long)
+    return made

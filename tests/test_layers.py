@@ -1,6 +1,7 @@
 """Imports point down the list of layers, and the terminal uses each package through its `__init__.py`."""
 
 import ast
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
@@ -17,8 +18,10 @@ formatting progress lazy errors""".split()  # noqa: SIM905
 PACKAGES = [name for name in LAYERS if (ROOT / "core" / name).is_dir()]
 
 
+@cache
 def imports(folder):
     """Pairs of modules, each as the parts of its name. An import within a function counts too."""
+    pairs = []
     for path in sorted((ROOT / folder).rglob("*.py")):
         own = path.relative_to(ROOT).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text())):
@@ -27,7 +30,8 @@ def imports(folder):
                 target = own[: -node.level] + named if node.level else named[1:]
                 for alias in node.names:
                     is_module = ROOT.joinpath(*target, f"{alias.name}.py").exists()
-                    yield own, (*target, alias.name) if is_module else target
+                    pairs.append((own, (*target, alias.name) if is_module else target))
+    return pairs
 
 
 def test_every_part_of_the_core_is_a_layer():

@@ -60,6 +60,7 @@ def test_the_diagram_has_the_cycle_that_fate_finds():
     assert any(b.stable and b.periods == approx(2, rel=1e-5) for b in through)
 
 
+@pytest.mark.long
 def test_a_list_of_cycles_that_is_cut_says_so(capsys):
     data = analyzed("cycles-cut-short", capsys)
     radii = sorted(np.hypot(cycle["max"][0], 1) for cycle in data["cycles"])
@@ -109,12 +110,14 @@ def test_a_start_near_a_sink_may_lie_outside_its_basin():
     assert end.kind == "limit cycle" and (*end.min, *end.max) == approx((95, 95, 105, 105), rel=1e-6)
 
 
+@pytest.mark.long
 def test_a_long_subharmonic_is_not_chaos():
     end = fate(hard_case("fate-twenty-year-cycle"))
     # The total relaxes at the rate mu, and SciPy's monodromy matrix has no larger multiplier.
     assert (end.kind, end.period, end.exponent) == ("periodic", 20, approx(-0.02, rel=1e-3))
 
 
+@pytest.mark.long
 def test_a_harvest_limit_reaches_the_saddle_connection():
     assert harvest(hard_case("harvest-stops-early"), "H").limit == approx(0.512584, abs=2e-6)
 
@@ -127,6 +130,7 @@ def test_a_min_away_from_a_tie_is_smooth():
     assert tops == approx([-0.019, 0.51], rel=0.03)
 
 
+@pytest.mark.long
 def test_min_takes_three_arguments():
     end = fate(hard_case("min-of-three"))
     assert (end.kind, end.period) == ("limit cycle", approx(32.540465, rel=1e-6))
@@ -201,6 +205,7 @@ def test_an_invader_that_fixes_a_total_has_its_own_rate():
 MAY_LEONARD = {"x": "x*(1 - x - a*y - b*z)", "y": "y*(1 - y - a*z - b*x)", "z": "z*(1 - z - a*x - b*y)"}
 
 
+@pytest.mark.long
 def test_regimes_and_a_supplied_resource_leave_a_heteroclinic_cycle_recognized():
     found = regimes(
         model(MAY_LEONARD, (0.6, 0.5, 0.1), a=0.8, b=1.6), ("a", (0.5, 0.9)), ("b", (1.6, 2)), (2, 2)
@@ -218,6 +223,7 @@ def test_a_parasite_can_take_its_host_with_it():
     assert fate(model(rates, (0.7, 0.1))).point == (0, 0)
 
 
+@pytest.mark.long
 def test_a_gap_in_a_harvest_ends_at_a_point_of_the_diagram():
     scenario = model({"x": "x*(x/0.3 - 1)*(1 - x) - x*y", "y": "y*(x - 0.5 - E)"}, (0.7, 0.3), E=0.14)
     (connection,) = bifurcate(scenario, "E", (0.1, 0.2)).cycle_points

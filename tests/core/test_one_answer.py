@@ -25,7 +25,7 @@ from tests.support import model
 
 SWEEPS = pytest.mark.parametrize(
     "seeds",
-    [pytest.param(range(1), id="quick"), pytest.param(range(1, 4), id="long", marks=pytest.mark.long)],
+    [pytest.param(range(1), id="first"), pytest.param(range(1, 4), id="more", marks=pytest.mark.long)],
 )
 OSCILLATING = {"limit cycle", "periodic", "quasi-periodic", "chaos"}
 
@@ -50,6 +50,7 @@ def assert_decided(kinds, at_least):
     assert len(kinds) >= at_least and kinds.count("undecided") <= 0.01 * len(kinds)
 
 
+@pytest.mark.long
 @SWEEPS
 def test_a_basins_cell_has_the_fate_of_its_start(seeds):
     kinds = []
@@ -76,6 +77,7 @@ def communities(scenario, random):
     return listed | {end.survivors for end in ends}, ends
 
 
+@pytest.mark.long
 @SWEEPS
 def test_a_regimes_cell_has_the_best_fate_that_its_starts_have(seeds):
     kinds = []
@@ -100,6 +102,7 @@ def test_a_regimes_cell_has_the_best_fate_that_its_starts_have(seeds):
     assert_decided(kinds, 4 * len(WIDE_FAMILIES))
 
 
+@pytest.mark.long
 @SWEEPS
 def test_every_attractor_that_a_run_reaches_is_in_the_table(seeds):
     kinds = []
@@ -158,6 +161,7 @@ HARVESTED = {
 }
 
 
+@pytest.mark.long
 @SWEEPS
 def test_a_harvest_limit_is_a_point_of_the_diagram(seeds):
     count = 0

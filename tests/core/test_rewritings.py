@@ -280,6 +280,7 @@ def test_a_rule_that_never_fires_changes_no_fate(text, rule):
     assert_same_fate(text, text.with_rule(rule if "y" in text.equations else rule.replace("y", "x")))
 
 
+@pytest.mark.long_cases("May and Leonard")
 @pytest.mark.parametrize("rule", NEVER_FIRING)
 @pytest.mark.parametrize(
     ("text", "kind"),
@@ -327,7 +328,10 @@ def test_a_decaying_variable_on_which_nothing_depends_changes_no_fate_of_the_oth
 def forget():
     """Empty every cache of the product's functions."""
     cached = type(lru_cache(print))
-    for each in gc.get_objects():
+    gc.unfreeze()  # frozen objects are not listed, and conftest.py freezes all that was imported
+    everything = gc.get_objects()
+    gc.freeze()
+    for each in everything:
         if type(each) is cached and getattr(each, "__module__", "").startswith("commensal."):
             each.cache_clear()
 

@@ -27,6 +27,7 @@ from commensal.core import (
 )
 from commensal.core.bifurcation.diagram import equilibrium_diagram
 from tests.support import DELAYS, cases, model, reference_model, sizes
+from tests.sweeps import sweep
 
 
 def rightmost(e):
@@ -40,7 +41,7 @@ def test_the_rightmost_root_is_the_references(case):
     assert e.stable is case["interior"]["stable"]
 
 
-@given(sizes(0.01, 50), sizes(0.05, 30), sizes(0.01, 20))
+@sweep(sizes(0.01, 50), sizes(0.05, 30), sizes(0.01, 20), quick=15)
 def test_one_species_has_the_root_that_lamberts_function_gives(death, feedback, tau):
     scenario = model({"x": "1 - a*x - b*x(t - tau)"}, a=death, b=feedback, tau=min(tau, 600 / death))
     tau, (e,) = scenario.parameters["tau"], equilibria(scenario)
@@ -56,6 +57,7 @@ def test_the_unit_of_time_only_scales_the_roots(tau, unit):
     assert rightmost(scaled) * unit == approx(rightmost(usual), rel=1e-9) and scaled.type is usual.type
 
 
+@pytest.mark.quick_cases("gestation", "helped late")
 @cases(DELAYS)
 def test_every_switch_is_found_with_its_frequency_and_direction(case):
     vary = case["vary"]
@@ -83,6 +85,7 @@ def test_a_cycle_has_the_references_period_and_extremes(case):
     assert any(row.stable and row.period == approx(end.period) for row in cycles(scenario, thorough=False))
 
 
+@pytest.mark.long
 def test_mackey_and_glass_is_chaotic():
     end = fate(reference_model(DELAYS[-1]))
     # Farmer, "Chaotic attractors of an infinite-dimensional dynamical system", gives about 0.005.
@@ -106,6 +109,7 @@ def test_the_diagram_has_the_stable_cycles():
     assert np.interp(cycle["value"], branch.values, branch.max[:, 0]) == approx(cycle["max"][0], rel=1e-3)
 
 
+@pytest.mark.long
 def test_the_hopf_curve_is_where_r_times_tau_is_half_of_pi():
     (curve,) = bifurcation_curves(load("hutchinson"), ("tau", (0.5, 3)), ("r", (0.4, 2))).curves
     assert curve.type == "hopf" and curve.values.prod(axis=1) == approx(math.pi / 2, rel=1e-8)
@@ -121,6 +125,7 @@ def test_no_theorem_for_ordinary_equations_is_applied():
     assert permanence(delayed).permanent is None and lyapunov(delayed) is None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("tau", [1, 2.4])
 def test_a_commensal_invades_at_the_rate_that_its_hosts_mean_gives(tau):
     # The host's mean is K whether it rests or cycles.
@@ -144,6 +149,7 @@ def test_a_quota_and_an_effort_have_their_limits():
     assert np.interp(0.1, effort.values, effort.yields) == approx(0.1 * 0.9, rel=1e-2)
 
 
+@pytest.mark.long
 def test_regimes_basins_and_orbits_work():
     found = regimes(load("delayed-commensal"), ("tau", (1, 2.4)), ("d", (0.3, 2.5)), (2, 2))
     names = [[(found.fates[k].survivors, found.fates[k].kind == "point") for k in row] for row in found.grid]
@@ -160,6 +166,7 @@ def test_regimes_basins_and_orbits_work():
     assert doubling.periods[:2] == (1, 1) and doubling.fates[2].period > 70
 
 
+@pytest.mark.long
 def test_a_delayed_map_loses_stability_where_levin_and_may_say():
     # With a delay of k steps, that is at r = 2·cos(kπ/(2k + 1)).
     scenario = model({"x": "x*exp(r*(1 - x(t - 2)))"}, (0.5,), kind="map", r=0.5)
@@ -184,6 +191,7 @@ def test_seasons_and_pulses_go_with_delays():
 BIRTHS = "b*x(t - 1.5)*exp(-x(t - 1.5)) - x"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "scenario",
     [

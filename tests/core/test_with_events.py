@@ -53,6 +53,7 @@ def test_a_share_has_its_limit_and_its_best_value():
     assert found.maximum.yield_ == approx(K * math.tanh(R * T / 4) / T, rel=1e-6)
 
 
+@pytest.mark.long
 def test_a_fixed_catch_ends_at_a_fold():
     fold = K * math.tanh(R * T / 4)
     found = harvest(QUOTA, "H")
@@ -62,6 +63,7 @@ def test_a_fixed_catch_ends_at_a_fold():
     assert {b.stable for b in diagram.cycles if b.max.any()} == {True, False} and not diagram.notes
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "span", "value"), [("p", (0, 1), 1 - math.exp(-R * T)), ("T", (0.1, 3), -math.log(0.7) / R)]
 )
@@ -76,6 +78,7 @@ def test_a_stock_can_invade_past_a_transcritical_point(name, span, value):
     )
 
 
+@pytest.mark.long
 def test_a_pest_is_eradicated_where_its_invasion_rate_is_negative():
     # The enemy alone has the mean b/(m·T).
     for b in (1.2, 2.4):
@@ -108,6 +111,7 @@ def test_regimes_basins_and_orbits_count_the_jumps():
     assert levels == approx([max(K * ((1 - p) * growth - 1) / (growth - 1), 0) for p in (0.2, 0.5, 0.8)])
 
 
+@pytest.mark.long
 def test_births_in_pulses_double_their_period_as_rickers_map_does():
     # Deaths halve the stock between the pulses, so after each it follows x·e^(r − x/2).
     scenario = model({"x": "-log(2)*x"}, (1,), events=["every 1: x = 2*x*exp(r - x)"], r=1)
@@ -117,12 +121,14 @@ def test_births_in_pulses_double_their_period_as_rickers_map_does():
     assert sorted(b.periods[0] for b in diagram.cycles if b.stable) == [1, 2, 4, 8]
 
 
+@pytest.mark.long
 def test_a_forced_focus_has_a_torus_point_where_it_loses_stability():
     rates = {"x": "m*x - y - x*(x^2 + y^2) + 0.001*sin(2.7*t)", "y": "x + m*y - y*(x^2 + y^2)"}
     points = bifurcate(model(rates, (-0.1, 0.1), m=-0.2), "m", (-0.5, 0.3)).cycle_points
     assert [(p.type, p.value) for p in points] == [("torus", approx(0, abs=1e-5))]
 
 
+@pytest.mark.long
 def test_with_seasons_a_commensal_invades_where_its_mean_growth_is_zero():
     host = solve_ivp(
         lambda t, z: [2 * z[0] * (1 - z[0] / (2 + math.sin(2 * math.pi * t))), z[0]],
@@ -246,6 +252,7 @@ def test_the_best_yield_may_be_at_a_corner():
     assert (found.maximum.value, found.maximum.yield_) == approx((1, (1 - math.exp(-0.2)) / 2), rel=1e-5)
 
 
+@pytest.mark.long
 def test_the_limit_is_exact_where_one_step_of_the_sweep_passes_two_losses():
     """The host's mean is K·(1 + ln(1 − p)/(r·T)), and the commensal needs c times that to exceed d."""
     assert harvest(load("seasonal-catch")).limit == approx(1 - math.exp(0.5 / (0.8 * 2) - 1), rel=1e-7)

@@ -52,8 +52,18 @@ FORMULAS = {
 # These hold conditions, which may be rewritten as long as together they hold in the same places.
 CONDITIONS = {"exists", "stable_if"}
 FUNCTIONS = {"sqrt": np.sqrt, "exp": np.exp, "pi": np.pi}
-# Requests with these words take about a second.
-SLOW = "bifurcate hutchinson", "derive rosenzweig-macarthur", "influenza.toml", "figure("
+# Requests with these words take half a second or more.
+SLOW = (
+    f"analyze {DATA}/format-2.toml",
+    "bifurcate hutchinson",
+    "bifurcate seasonal-catch",
+    "derive rosenzweig-macarthur",
+    "derive seir",
+    "derive(scenario=load('seir')",
+    "influenza.toml",
+    "yeast.toml --data",
+    "figure(",
+)
 
 
 def same_shape(new, old):

@@ -242,6 +242,7 @@ async def test_without_colour_each_fate_has_its_own_pattern():
         assert all(pattern * 4 in text for pattern in (".", "/", "\\", ":"))
 
 
+@pytest.mark.long
 @in_loop
 async def test_the_harvest_guide_can_be_followed():
     async with exploring() as user:
@@ -276,6 +277,7 @@ async def test_new_variables_start_afresh_and_reset_brings_the_model_back():
         assert user.scenario == load("harvested-both") and user.ui.state.source == "harvested-both"
 
 
+@pytest.mark.long
 @in_loop
 async def test_zooming_in_on_typed_equations_loses_no_equilibrium_and_is_saved():
     async with exploring(load("competition")) as user:
@@ -293,6 +295,7 @@ async def test_in_ascii_the_editor_writes_powers_out():
         assert user.scenario == load("harvested-both")
 
 
+@pytest.mark.long
 @in_loop
 async def test_a_parameter_called_exponent_is_not_taken_for_the_exponent_axis():
     scenario = typed("r*x*(1 - x)", "y*exponent", start=(0.3, 0.3), kind="map", r=1.5, exponent=0.5)

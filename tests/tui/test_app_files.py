@@ -36,6 +36,7 @@ async def test_it_asks_before_overwriting():
         assert load("mine.toml") == user.scenario
 
 
+@pytest.mark.long
 @in_loop
 async def test_a_failed_save_or_open_says_why_and_asks_again():
     Path("new.toml").write_text("format = 9")
@@ -46,6 +47,7 @@ async def test_a_failed_save_or_open_says_why_and_asks_again():
         assert user.scenario == load("here.toml")
 
 
+@pytest.mark.quick_cases("overview", "time", "harvest")
 @pytest.mark.parametrize("view", [v for v in VIEWS.values() if v.name != "fit"], ids=lambda view: view.name)
 @in_loop
 async def test_every_view_exports_its_data_and_its_picture(view):
@@ -61,6 +63,7 @@ async def test_every_view_exports_its_data_and_its_picture(view):
     assert view.panels(setup)[0].title in Path("out.text").read_text()
 
 
+@pytest.mark.long
 @in_loop
 async def test_an_export_is_the_same_on_any_screen():
     kinds = {"text": "txt", "equilibria csv": "csv", "equilibria json": "json"}
@@ -93,6 +96,7 @@ async def test_the_copied_command_reproduces_the_view(capsys):
     assert Path("again.json").read_text() == Path("view.json").read_text()
 
 
+@pytest.mark.long
 @in_loop
 async def test_edited_equations_get_a_command_once_they_are_saved():
     async with exploring(load(DATA / "format-1.toml")) as user:

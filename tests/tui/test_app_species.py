@@ -53,6 +53,7 @@ async def test_three_species_are_named_in_the_table_and_all_drawn_against_time(s
         assert {curve.legend for curve in figure(user).curves} == {"N1", "N2", "N3"}
 
 
+@pytest.mark.long
 @in_loop
 async def test_one_key_turns_through_the_pairs_and_a_new_start_keeps_the_hidden_variable():
     async with exploring(load("prey-predator-host")) as user:
@@ -136,6 +137,7 @@ async def test_a_cycle_that_the_quick_search_misses_still_reaches_the_table(monk
         assert "stable cycle" in user.text
 
 
+@pytest.mark.long
 @in_loop
 async def test_brackets_stop_on_a_fold_of_cycles_and_the_period_can_be_seen():
     async with exploring(model(BAUTIN, (1.5, 0), [(-2, 2), (-2, 2)], m=-0.75)) as user:
@@ -146,6 +148,7 @@ async def test_brackets_stop_on_a_fold_of_cycles_and_the_period_can_be_seen():
         assert periods == approx(math.tau)
 
 
+@pytest.mark.long
 @in_loop
 async def test_a_key_makes_any_parameter_a_harvest_and_the_view_stays_on_it():
     async with exploring(model(FISHERY, (1e5,), K=250_000.0, E=300.0), SIZES[1]) as user:
@@ -197,6 +200,7 @@ async def test_forcing_without_a_period_has_its_run_and_says_why_there_is_no_mor
             assert "don't repeat" in user.ui.state.message and user.ui.state.setup.view == "overview"
 
 
+@pytest.mark.long
 @in_loop
 async def test_invasion_rates_and_permanence_follow_the_nudges():
     equations = {"x": "x*(1 - x - a*y)", "y": "y*(1 - y - 0.25*x)"}
@@ -207,6 +211,7 @@ async def test_invasion_rates_and_permanence_follow_the_nudges():
         assert "-0.375" in text and "not permanent" in text.lower()
 
 
+@pytest.mark.long
 @in_loop
 async def test_a_pinned_scenario_stays_as_a_ghost_with_what_differs():
     async with exploring(model({"x": "x*(K - x)", "y": "-y"}, K=8.0), SIZES[1]) as user:
@@ -221,6 +226,7 @@ async def test_a_pinned_scenario_stays_as_a_ghost_with_what_differs():
         assert "pinned 8" in await user.press("u")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keys", ["2", "2d", "3d", "5", "7", "Y"])
 @in_loop
 async def test_the_command_for_a_view_draws_the_same_picture(keys, capsys):
@@ -233,6 +239,7 @@ async def test_the_command_for_a_view_draws_the_same_picture(keys, capsys):
     assert capsys.readouterr().out == plain(page(replace(setup, held=held), 90, 30, look), look)
 
 
+@pytest.mark.long
 @in_loop
 async def test_a_scarce_predator_is_no_flat_line_on_either_kind_of_axis():
     equations = {"x": "x*(1 - x/240000 - y/16000)", "y": "y*(x/120000 - 1)"}
@@ -244,6 +251,7 @@ async def test_a_scarce_predator_is_no_flat_line_on_either_kind_of_axis():
         assert figure(user).y.log
 
 
+@pytest.mark.long
 @in_loop
 async def test_a_log_axis_zooms_in_decades_and_refuses_zero():
     async with exploring(load("rosenzweig-macarthur")) as user:
@@ -267,6 +275,7 @@ async def test_at_80x24_two_equilibria_leave_the_plot_thirteen_rows():
         assert user.ui.scene.drawings[0].area.height >= 13
 
 
+@pytest.mark.long
 @in_loop
 async def test_a_rough_picture_shows_its_progress_at_80x24(monkeypatch):
     release, draw = threading.Event(), scene.draw
@@ -288,6 +297,7 @@ async def test_a_rough_picture_shows_its_progress_at_80x24(monkeypatch):
         assert "computing…" not in await user.press()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("id", "view"), [("competition", "6"), ("ricker", "8"), ("allee", "5")])
 @in_loop
 async def test_nudging_a_sweeps_own_parameter_draws_nothing_rough(id, view, monkeypatch):

@@ -114,6 +114,7 @@ def test_negative_numbers_work_as_typed(run):
     assert len(strict_json(run("analyze m.toml --window -2:2 -2:2 --format json"))["equilibria"]) == 9
 
 
+@pytest.mark.quick_cases("harvested-both", "harvested-stock")
 @pytest.mark.parametrize("model", MODEL_IDS)
 def test_every_view_of_every_model_can_be_plotted(run, model, monkeypatch):
     monkeypatch.setitem(orbits.SAMPLES, Kind.ODE, 8)
@@ -153,6 +154,7 @@ def test_a_users_text_stays_text_in_markup_csv_and_latex(run):
     assert r"=cmd() \& \$ alone" in run("analyze m.toml --format latex")
 
 
+@pytest.mark.long
 def test_a_closed_pipe_is_quiet():
     command = [COMMAND, *["basins", "basic", "--grid", "200x200", "--format", "csv"]]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
@@ -170,6 +172,7 @@ print("textual" in sys.modules)"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("False\n")
 
 
+@pytest.mark.long
 def test_a_long_command_shows_progress_and_stops_on_ctrl_c():
     with Terminal(COMMAND, "basins", "rosenzweig-macarthur", "--grid", "2000x2000") as terminal:
         terminal.expect("computing [")
@@ -184,6 +187,7 @@ def test_output_never_replaces_the_model(run):
     assert Path("m.toml").read_text() == 'model = "basic"' and Path("-1.csv").read_text().startswith("label,")
 
 
+@pytest.mark.long
 def test_notes_stay_out_of_the_result_when_standard_error_is_closed():
     line = f"{COMMAND} analyze harvested-both h1=0.5 --format json 2>&-"
     assert strict_json(subprocess.check_output(line, shell=True))["parameters"]["H1"] == 1

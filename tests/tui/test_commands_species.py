@@ -178,6 +178,7 @@ def test_a_model_in_place_of_a_command_opens_the_app(line):
     assert (arguments.command, arguments.model) in (("explore", "ricker"), ("explore", "chain.toml"))
 
 
+@pytest.mark.long
 def test_the_manuals_examples_run(run):
     manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text()
     examples = re.findall(r"^commensal ([a-z].*)$", manual, flags=re.MULTILINE)
@@ -208,6 +209,7 @@ def test_the_table_is_never_cut_off(count, width):
     assert count == 1 or any(" all " in text for text in texts)
 
 
+@pytest.mark.long_cases("food-chain")
 @pytest.mark.parametrize("id", ["competition", "rosenzweig-macarthur", "discrete", "food-chain"])
 def test_a_pattern_means_the_same_in_every_model(id):
     scenario = load(id)

@@ -64,6 +64,7 @@ def longest(axes):
     return max(axes.lines, key=lambda line: len(line.get_xdata()))
 
 
+@pytest.mark.long
 def test_a_plain_figure_has_no_footer_present_value_or_magnification():
     written()
     diagram = "harvested-both", "--view", "bifurcation"
@@ -147,6 +148,7 @@ def test_three_axes_draw_the_run_in_three_dimensions():
     assert np.array([y, z]) == approx(np.array([2 * x**2, 0.01 * x**3]), abs=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("log", [False, True])
 def test_the_librarys_axes_are_in_the_datas_units_and_it_saves_as_the_command_does(log):
     sheet = figure(written().configure(until=2), "time", plain=True, log=log)
@@ -159,6 +161,7 @@ def test_the_librarys_axes_are_in_the_datas_units_and_it_saves_as_the_command_do
     assert b"/Type3" not in Path("f.pdf").read_bytes() and sheet._repr_png_().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_the_librarys_figure_looks_like_the_commands():
     from matplotlib.image import imread
 
@@ -173,6 +176,7 @@ def test_the_library_refuses_a_wrong_request(wrong):
         figure(written(), "time", **wrong)
 
 
+@pytest.mark.long
 def test_a_figure_is_drawn_whatever_the_backend_and_nothing_loads_before_it_is_asked_for():
     code = """import os, sys, commensal.tui
 assert not {"numpy", "matplotlib"} & set(sys.modules)
@@ -193,6 +197,7 @@ def test_a_mark_shows_around_one_of_another_kind_at_the_same_place():
     assert back.get_markersize() > 1.5 * front.get_markersize()
 
 
+@pytest.mark.long
 def test_no_label_covers_another_and_those_without_room_are_listed():
     from commensal.tui.figures.sheet import editable
 
@@ -220,6 +225,7 @@ def test_below_the_hopf_point_the_exponent_is_half_the_trace():
     assert exponents == approx(x * ((1 - x / K) * 0.4 / (1 + 0.4 * x) - 1 / K) / 2)
 
 
+@pytest.mark.long
 @in_loop
 async def test_the_apps_export_offers_the_same_choices():
     async with exploring(written().configure(until=5)) as user:

@@ -57,6 +57,7 @@ def test_a_png_is_120_mm_wide_at_600_dpi():
     assert int.from_bytes(picture[16:20]) == approx(120 / 25.4 * 600, abs=2)
 
 
+@pytest.mark.quick_cases("H1=0.625", "--view time", "--view bifurcation")
 @pytest.mark.parametrize(
     ("request_", "expected"),
     [
@@ -150,6 +151,7 @@ def test_a_view_without_a_plot_says_so():
         figure_file(Setup(load("basic"), "papers"), "pdf")
 
 
+@pytest.mark.long
 @in_loop
 async def test_in_the_app_the_name_decides_a_figures_format_and_no_name_misleads():
     async with exploring() as user:
@@ -177,6 +179,7 @@ async def test_the_screens_svg_has_no_frame_and_every_word_at_its_column():
         assert screen[row][column:].startswith(text.text)
 
 
+@pytest.mark.long
 def test_a_plot_with_nothing_in_it_is_left_out():
     drawn = figure_file(Setup(load("harvested-stock", H=25), "orbits", chosen=(("H", (21, 30)),)), "svg")[
         0

@@ -38,6 +38,7 @@ def test_json_has_the_published_keys_and_the_reference_values(run):
     )
 
 
+@pytest.mark.long
 def test_the_estimates_leave_as_a_table_as_csv_and_as_latex(run):
     printed = run(*PASTURE)
     assert re.search(r"x\(0\) +8\.548", printed.out) and "'day' is the time, from 9" in printed.err
@@ -75,6 +76,7 @@ def test_a_bad_command_is_refused_and_leaves_the_data_alone(run, more, message):
     assert Path("data.csv").read_bytes() == (FITS / "pasture.csv").read_bytes()
 
 
+@pytest.mark.long
 def test_the_fishery_guide_leads_from_the_record_to_a_safe_catch(run):
     shutil.copytree(ROOT / "examples", "examples")
     blocks = re.findall("```console\n(.*?)```", (ROOT / "docs" / "fishery-guide.md").read_text(), re.DOTALL)

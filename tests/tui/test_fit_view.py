@@ -45,6 +45,7 @@ def drawn(axes):
     return [line.get_xydata() for line in axes.lines]
 
 
+@pytest.mark.long
 @in_loop
 async def test_the_misfit_follows_a_nudge_and_a_fit_can_be_undone():
     async with exploring(load("decay.toml"), look=Look("ascii")) as user:
@@ -79,6 +80,7 @@ async def test_a_running_fit_shows_its_progress_and_gives_way_to_keys(monkeypatc
         assert user.ui.state.setup.view == "time" and not user.ui.state.setup.observations.fit
 
 
+@pytest.mark.long
 @in_loop
 async def test_a_driven_fit_exports_its_estimates_and_a_command_that_repeats_it():
     async with exploring(load("albacore.toml"), size=(120, 40)) as user:
@@ -94,6 +96,7 @@ async def test_a_driven_fit_exports_its_estimates_and_a_command_that_repeats_it(
     assert again["rss"] == approx(ALBACORE["rss"], rel=1e-5) and set(again["profiles"]) == {"r", "K", "q"}
 
 
+@pytest.mark.long
 @in_loop
 async def test_data_are_read_with_options_and_closed_when_the_model_no_longer_matches():
     Path("[b]n.csv").write_text("date,count\n2024-01-01,2\n2024-01-08,1\n2024-01-15,0\n")
@@ -131,6 +134,7 @@ def test_plot_says_what_is_wrong_with_its_data_options(capsys, words, cause):
     assert main(words) == 2 and cause in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_a_figure_has_the_data_in_the_portrait_and_against_time():
     years, lynx, hares = np.loadtxt("pelts.csv", delimiter=",", skiprows=1).T
     portrait, series = figure(load("pelts.toml"), data="pelts.csv", plain=True).axes

@@ -43,6 +43,7 @@ def assert_compiles_within_the_page():
     assert result.returncode == 0 and "Overfull" not in log, log
 
 
+@pytest.mark.long
 def test_the_guide_can_be_followed(capsys):
     Path("fishery.toml").write_text(blocks("toml")[0])
     printed = []

@@ -34,6 +34,7 @@ def printed(capsys, scenario, *arguments):
     return capsys.readouterr().out
 
 
+@pytest.mark.long
 @in_loop
 async def test_the_fishery_guide_can_be_followed(capsys):
     async with exploring() as user:

@@ -42,6 +42,7 @@ def release(monkeypatch):
     event.set()
 
 
+@pytest.mark.long
 @in_loop
 async def test_quitting_waits_for_an_export(release):
     async with exploring() as user:
@@ -55,6 +56,7 @@ async def test_quitting_waits_for_an_export(release):
     assert Path("f.pdf").read_bytes() == b"whole"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "keys", "words"), [("f.pdf", ["escape"], "Exported"), ("f.png", [], "went wrong")]
 )
@@ -101,6 +103,7 @@ def test_a_legend_wraps_and_counts_what_it_has_no_rows_for():
     assert f"+{40 - text.count('species')} more" in text
 
 
+@pytest.mark.long
 @in_loop
 async def test_at_80x24_the_legend_is_whole_and_the_table_says_that_it_hides_columns():
     async with exploring() as user:

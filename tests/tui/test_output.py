@@ -25,6 +25,7 @@ def shell(line, **variables):
     return done.stdout
 
 
+@pytest.mark.quick_cases("(echo old")
 @pytest.mark.skipif(sys.platform != "linux", reason="uses /proc")
 @pytest.mark.parametrize(
     "line",
@@ -63,6 +64,7 @@ def test_a_link_to_a_file_stays_a_link_and_a_circle_of_links_is_refused():
         save(load("basic"), "loop")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "words", ["simulate m.toml --format csv", "analyze m.toml --format latex", "plot m.toml --view time"]
 )
@@ -75,6 +77,7 @@ def test_a_file_is_the_same_on_any_terminal(words):
         assert shell(f"{command} {way} out; cat out", **variables) == expected
 
 
+@pytest.mark.long
 def test_data_in_a_pipe_keeps_its_names_and_an_ascii_terminal_gets_them_spelt():
     Path("m.toml").write_text(NAMES, "utf-8")
     words = [COMMAND, "simulate", "m.toml", "--format", "csv"]
@@ -126,6 +129,7 @@ write_text(pathlib.Path("out"), chunks())"""
     assert (os.listdir(), Path("out").read_text()) == (["out"], "old")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("charmap", "is_ascii"), [("UTF-8", False), ("ISO-8859-1", True)])
 def test_the_locale_is_asked_for_its_characters_whatever_its_name(charmap, is_ascii):
     if not Path("/usr/share/i18n/locales/en_US").exists():
@@ -135,6 +139,7 @@ def test_the_locale_is_asked_for_its_characters_whatever_its_name(charmap, is_as
     assert drawn.isascii() == is_ascii
 
 
+@pytest.mark.long
 def test_a_locale_that_is_not_installed_is_looked_up():
     if not Path("/usr/share/i18n/SUPPORTED").exists():
         missing("the locales package")

@@ -60,6 +60,7 @@ def test_without_a_share_the_bar_moves_and_counts_seconds_but_never_says_zero_pe
     assert len(set(texts)) == 5 and texts[-1].endswith("] 3 s") and "%" not in "".join(texts)
 
 
+@pytest.mark.long
 @in_loop
 async def test_the_app_counts_seconds_while_a_computation_reports_nothing(monkeypatch):
     release, draw = threading.Event(), scene.draw

@@ -81,6 +81,7 @@ def ssh(tmp_path):
             server.terminate()
 
 
+@pytest.mark.long
 def test_work_survives_a_dropped_ssh_connection(ssh):
     with Terminal(*ssh, app_command()) as terminal:
         terminal.expect("4.148")
@@ -112,6 +113,7 @@ def tmux():
         run("kill-server")
 
 
+@pytest.mark.long
 def test_work_survives_a_killed_tmux_session(tmux):
     def expect(phrase):
         eventually(lambda: phrase in tmux("capture-pane", "-p", "-t", "app"))

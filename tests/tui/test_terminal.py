@@ -28,6 +28,7 @@ def assert_restored(terminal):
         assert terminal.output.rfind(off.encode()) > terminal.output.rfind(on.encode()) >= 0
 
 
+@pytest.mark.quick_cases("qlllm")
 @pytest.mark.parametrize("keys", ["q", "qlllm", "\x03", "\r1\x03"])
 def test_quitting_restores_the_terminal_and_keeps_nothing(keys):
     with started() as terminal:
@@ -37,6 +38,7 @@ def test_quitting_restores_the_terminal_and_keeps_nothing(keys):
     assert Recovery().resume() is None
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.parametrize(
     ("keys", "shown"), [("", "adjust"), ("\r1.2", "accept"), ("E", "apply"), ("m", "choose")]
@@ -51,6 +53,7 @@ def test_idle_means_no_bytes_and_no_cpu(keys, shown):
         assert terminal.cpu_seconds() - before < 0.015
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("words", "variables"),
     [
@@ -75,6 +78,7 @@ def test_only_ascii_is_sent_where_nothing_else_can_be_shown(words, variables):
         assert terminal.output.isascii()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("variables", "banned"),
     [
@@ -95,6 +99,7 @@ def test_no_more_colours_are_sent_than_the_terminal_has(variables, banned):
         assert codes and not codes & banned
 
 
+@pytest.mark.long
 def test_block_mode_sends_no_braille():
     with started("--blocks") as terminal:
         assert re.search("[▖-▟]", terminal.text) and not re.search("[\u2800-\u28ff]", terminal.text)
@@ -106,6 +111,7 @@ def test_stray_bytes_and_a_quick_escape_lose_no_key():
         terminal.expect("▸H1    1.1 ")
 
 
+@pytest.mark.long
 def test_the_command_is_copied_by_osc_52():
     with started() as terminal:
         terminal.send("c")
@@ -139,6 +145,7 @@ def test_a_dropped_scenario_is_offered_and_resumed(how):
         terminal.expect("▸H1    1.234")
 
 
+@pytest.mark.long
 def test_a_drop_in_the_midst_of_a_long_computation_still_ends_it():
     with Terminal(COMMAND, "explore", "lotka-volterra", "--until", "1e9") as terminal:
         terminal.expect("computing")
@@ -147,6 +154,7 @@ def test_a_drop_in_the_midst_of_a_long_computation_still_ends_it():
     assert Recovery().resume().horizon == 1e9
 
 
+@pytest.mark.long
 def test_two_copies_dropped_at_once_both_keep_their_work():
     with started("explore", "H1=1.1") as first, started("explore", "H1=1.2") as second:
         first.hang_up(), second.hang_up()
@@ -154,6 +162,7 @@ def test_two_copies_dropped_at_once_both_keep_their_work():
     assert sorted(load(path).parameters["H1"] for path in Recovery().folder.iterdir()) == [1.1, 1.2]
 
 
+@pytest.mark.long
 def test_damaged_state_does_not_stop_a_start():
     Recovery().keep(load("basic"))
     next(Recovery().folder.iterdir()).write_bytes(b"\x00\xff[[")
@@ -161,6 +170,7 @@ def test_damaged_state_does_not_stop_a_start():
         terminal.expect("no scenario to resume")
 
 
+@pytest.mark.long
 def test_a_home_that_cannot_be_written_does_not_stop_a_start():
     Path("file").touch()
     with started(XDG_STATE_HOME=None, HOME=Path("file").absolute()) as terminal:
@@ -176,6 +186,7 @@ def test_only_the_latest_scenarios_are_kept():
     assert Recovery().resume().parameters["a1"] == KEPT + 2
 
 
+@pytest.mark.long
 def test_quitting_keeps_equations_that_were_never_saved():
     with started() as terminal:
         terminal.send("E - z\x13q")
@@ -183,6 +194,7 @@ def test_quitting_keeps_equations_that_were_never_saved():
     assert "z" in Recovery().resume().parameters
 
 
+@pytest.mark.long
 def test_typed_equations_outlast_another_model_and_a_quit():
     with started() as terminal:
         terminal.send("E - z\x13mbasic\rq")
@@ -198,6 +210,7 @@ def test_typed_equations_outlast_another_model_and_a_quit():
     assert "z" in load("mine.toml").parameters and not Recovery().shelf.models
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("how", ["Esc, q", "Ctrl+C", "hang up"])
 def test_text_in_the_editor_outlasts_the_session(how):
     with started() as terminal:
@@ -210,6 +223,7 @@ def test_text_in_the_editor_outlasts_the_session(how):
         terminal.expect("- half(", "the text that you left")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("form", ["\x1b[200~{}\x1b[201~", "\x0c{}"], ids=["marked", "unmarked"])
 def test_a_pasted_model_goes_in_whole_though_it_has_empty_lines(form):
     with started() as terminal:
@@ -239,6 +253,7 @@ def suspend(terminal):
     terminal.expect("ready>", absent=["Stopped", "both persist"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("keys", "shown"), [("", "adjust"), ("E - z", "- z")])
 def test_ctrl_z_suspends_and_the_screen_comes_back_whole(shell, keys, shown):
     shell.send(keys)
@@ -251,6 +266,7 @@ def test_ctrl_z_suspends_and_the_screen_comes_back_whole(shell, keys, shown):
     shell.expect(before)
 
 
+@pytest.mark.long
 def test_a_suspended_app_that_is_killed_keeps_its_scenario(shell):
     shell.send("\r1.234\r")
     shell.expect("▸H1    1.234")
@@ -260,6 +276,7 @@ def test_a_suspended_app_that_is_killed_keeps_its_scenario(shell):
     assert Recovery().resume().parameters["H1"] == 1.234
 
 
+@pytest.mark.long
 def test_ctrl_z_with_no_shell_to_return_to_does_not_freeze_the_app():
     with started() as terminal:
         terminal.send("\x1a")
@@ -269,6 +286,7 @@ def test_ctrl_z_with_no_shell_to_return_to_does_not_freeze_the_app():
         assert_restored(terminal)
 
 
+@pytest.mark.long
 def test_a_paste_is_text_and_one_that_never_ends_does_not_lock_the_keyboard():
     with started() as terminal:
         terminal.send("\r\x1b[200~1.2\x1b[201~\x1b[200~34")
@@ -277,6 +295,7 @@ def test_a_paste_is_text_and_one_that_never_ends_does_not_lock_the_keyboard():
         terminal.expect("▸H1    1.234")
 
 
+@pytest.mark.long
 def test_a_fault_of_ours_ends_in_a_sentence_and_keeps_the_scenario():
     code = """import sys
 from commensal.tui.cli.main import main

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pytest
 from textual.events import Paste
 
 from commensal.core import load, save
@@ -13,6 +14,7 @@ async def type_model(user, *lines):
     return await user.press("E", "ctrl+l", *(key for line in lines for key in (*line, "enter")), "ctrl+s")
 
 
+@pytest.mark.long
 @in_loop
 async def test_typed_equations_stay_in_the_editor_through_blank_lines_until_they_are_applied():
     async with exploring() as user:
@@ -35,6 +37,7 @@ async def test_a_start_that_was_never_set_follows_a_parameter_that_is_typed_late
         assert user.scenario.start == (7,)
 
 
+@pytest.mark.long
 @in_loop
 async def test_esc_keeps_the_text_and_ctrl_r_gives_it_up():
     async with exploring() as user:
@@ -56,6 +59,7 @@ async def test_a_pasted_line_is_added_below_and_not_run_into_the_first():
         assert user.scenario.model.variables == ("N1", "z", "N2")
 
 
+@pytest.mark.long
 @in_loop
 async def test_each_typed_model_stays_in_the_list_with_its_latest_values():
     async with exploring() as user:
@@ -77,6 +81,7 @@ async def test_a_typed_model_is_deleted_only_after_a_question():
         assert "not saved" not in await user.press("delete", "y")
 
 
+@pytest.mark.long
 @in_loop
 async def test_a_saved_model_is_named_after_its_file_unless_that_file_names_it():
     save(load("allee"), "named.toml")

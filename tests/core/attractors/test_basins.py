@@ -1,16 +1,17 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from pytest import approx
 
 from commensal.core import InputError, basins, load
 from commensal.core.geometry import Window
 from commensal.core.plane.manifold import manifolds
 from tests.support import built_in_flows, family_rates, hard_case, model, scipy_run, typed, typed_in
+from tests.sweeps import sweep
 
 SQUARE = [(-2, 2), (-2, 2)]
 
 
+@pytest.mark.quick_cases("harvested-both")
 @pytest.mark.parametrize("entry", [lambda scenario: scenario, typed_in], ids=["built in", "typed in"])
 @pytest.mark.parametrize(
     ("model", "preset"), [("harvested-both", "nine-regions"), ("mortal-harvested", None), ("basic", None)]
@@ -105,6 +106,7 @@ def test_a_brief_dip_below_zero_is_an_extinction():
     ).all()
 
 
+@pytest.mark.quick_cases("nine-regions")
 @pytest.mark.parametrize("entry", [lambda scenario: scenario, typed_in], ids=["built in", "typed in"])
 @pytest.mark.parametrize("preset", ["nine-regions", "e3", "e9"])
 def test_basins_depend_neither_on_the_start_nor_on_the_units(entry, preset):
@@ -131,6 +133,7 @@ def off_the_axes(found):
     return [found.fates[index] for index in np.unique(found.grid[1:, 1:])]
 
 
+@pytest.mark.long
 def test_closed_orbits_fill_the_saddle_loop_and_all_else_diverges():
     found = basins(hard_case("basins-closed-orbits"), (41, 41))
     x, y = np.meshgrid(found.x[1:], found.y[1:])
@@ -174,6 +177,7 @@ def test_a_slice_holds_the_other_variables_at_the_start():
     assert found.axes == ("x", "z") and (winners == np.where(found.x > found.y[:, None], "x", "z")).all()
 
 
+@pytest.mark.long
 def test_sinks_beyond_the_search_are_points_and_not_cycles():
     found = basins(typed("y", "-sin(x) - 0.1*y", [(-7, 7), (-3, 3)]), (6, 6))
     turns = np.array([fate.point for fate in found.fates]) / (2 * np.pi)
@@ -187,8 +191,7 @@ def test_an_epidemic_without_births_ends_on_a_line_whatever_the_start():
     assert (only.kind, only.survivors) == ("line of equilibria", ("S", "R"))
 
 
-@settings(max_examples=25)
-@given(built_in_flows())
+@sweep(built_in_flows(), quick=5, long=25)
 def test_a_start_that_algebra_says_will_coexist_does_so_in_scipy(scenario):
     starts = np.random.default_rng(0).uniform(0, 1, (2, 12)) ** 2 * 8
     sure = scenario.model.closed_forms.will_coexist(scenario.parameters, starts)

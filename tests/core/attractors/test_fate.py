@@ -14,8 +14,10 @@ from commensal.core.ecology.boundary import invasion_rates_on
 from commensal.tui.views.words import ending, meaning
 from tests.families import long_run, members, scenario_of
 from tests.support import SEASONS, SPECIES, cases, hard_case, model, reference_model
+from tests.sweeps import sweep
 
 
+@pytest.mark.long
 def test_a_deep_cycle_has_its_extremes():
     scenario = hard_case("fate-deep-cycle")
     r, K, a, h, c, m = scenario.values
@@ -61,6 +63,7 @@ def test_an_invasion_rate_is_a_mean_over_chaos():
     )
 
 
+@pytest.mark.long_cases("Hastings-Powell")
 @cases([case for case in SPECIES if "fate" in case])
 def test_chaos_in_a_flow_has_its_exponent(case):
     end = fate(reference_model(case))
@@ -102,8 +105,7 @@ def test_an_epidemic_without_births_stops_at_its_final_size():
     assert end.point[0] - math.log(end.point[0]) / 3 == approx(1 - math.log(0.99) / 3, rel=1e-6)
 
 
-@settings(max_examples=50)
-@given(members())
+@sweep(members(), quick=5, long=50)
 def test_fates_agree_with_long_scipy_runs_in_logarithms(member):
     family, values, start = member
     scenario = scenario_of(family, values, start)
@@ -118,8 +120,7 @@ def test_fates_agree_with_long_scipy_runs_in_logarithms(member):
     assert all(name in end.survivors for name, level in zip("xy", highest, strict=True) if level > 0.01)
 
 
-@settings(max_examples=50)
-@given(members(), st.lists(st.floats(-7, 7), min_size=3, max_size=3))
+@sweep(members(), st.lists(st.floats(-7, 7), min_size=3, max_size=3), quick=10, long=50)
 def test_a_change_of_units_changes_no_answer(member, powers):
     *units, time = 10 ** np.array(powers)
     plain, scaled = scenario_of(*member), scenario_of(*member, units, time)

@@ -58,12 +58,14 @@ def test_a_flows_cycle_has_an_exponent_of_zero():
     assert orbits(load("rosenzweig-macarthur"), "K", (6, 7), 2).exponents == (0, 0)
 
 
+@pytest.mark.long
 def test_the_end_of_a_doubling_cascade_is_not_called_a_torus():
     """The food chain's return map is nearly one-dimensional, and has no invariant circle."""
     found = orbits(load("food-chain"), "b1", (2.2 + 44 / 199, 2.2 + 111 / 199), 2)
     assert "quasi-periodic" not in [each.kind for each in found.fates]
 
 
+@pytest.mark.long
 def test_a_flow_on_a_torus_is_called_quasi_periodic():
     """Two uncoupled limit cycles, whose frequencies are 1 and √2."""
     equations = {

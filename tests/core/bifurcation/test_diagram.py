@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import strategies as st
 from pytest import approx
 
 from commensal.core import bifurcate, load
@@ -22,6 +22,7 @@ from tests.support import (
     typed_case,
     typed_in,
 )
+from tests.sweeps import sweep
 
 either_way = pytest.mark.parametrize(
     "entry", [lambda scenario: scenario, typed_in], ids=["built in", "typed in"]
@@ -50,6 +51,7 @@ def outline(found):
     return sorted((b.verdict, round(b.values[0], 5), round(b.values[-1], 5)) for b in found.branches)
 
 
+@pytest.mark.long_cases("discrete")
 @either_way
 @pytest.mark.parametrize(
     ("name", "vary", "span", "expected"),
@@ -69,6 +71,7 @@ def test_reference_bifurcations_are_located(case):
     assert points(found) == close((b["value"], b["type"]) for b in case["bifurcations"])
 
 
+@pytest.mark.long_cases("Bazykin", "Hastings-Powell")
 @cases(CYCLES)
 def test_the_hopf_points_and_folds_of_auto_are_found(case):
     found = equilibrium_diagram(reference_model(case), case["vary"]["parameter"], case["vary"]["range"])
@@ -233,6 +236,7 @@ def test_a_branch_that_ends_says_where_and_why_and_the_rest_is_kept(equations, w
     assert (found.points, outline(found)) == ((), expected)
 
 
+@pytest.mark.long
 def test_seasons_give_periodic_states_unless_they_are_switched_off():
     scenario = model({"x": "x*(p + s*sin(t) - x)"}, p=1.0, s=0.0)
     assert points(bifurcate(scenario, "p", (-1, 1))) == [(0, "transcritical")]
@@ -257,6 +261,7 @@ def test_among_five_competitors_the_first_invades_each_set_of_the_others():
     )
 
 
+@pytest.mark.long
 def test_of_too_many_branches_the_stable_ones_are_kept(monkeypatch):
     monkeypatch.setitem(tracer.MAX_SAMPLES, True, 1000)
     found = equilibrium_diagram(competitors(6), "p", (0.01, 0.9))
@@ -273,8 +278,7 @@ def test_a_ring_of_sixteen_has_the_hopf_point_of_the_secant_condition():
     assert points(found) == close([(math.cos(math.pi / 16) ** -16, "hopf")])
 
 
-@settings(max_examples=15)
-@given(sizes(0.2, 0.8), sizes(0.1, 0.5), *[st.sampled_from([1e-7, 1e-3, 1, 1e4, 1e7])] * 3)
+@sweep(sizes(0.2, 0.8), sizes(0.1, 0.5), *[st.sampled_from([1e-7, 1e-3, 1, 1e4, 1e7])] * 3, quick=3, long=15)
 def test_a_predator_invades_and_cycles_at_the_same_place_in_any_units(h, m, prey, predator, time):
     eaten = f"x/({prey} + {h}*x)"
     rates = {"x": f"{time}*(x*(1 - x/K) - {prey / predator}*{eaten}*y)", "y": f"{time}*y*({eaten} - {m})"}
@@ -286,8 +290,7 @@ def test_a_predator_invades_and_cycles_at_the_same_place_in_any_units(h, m, prey
     ]
 
 
-@settings(max_examples=15)
-@given(sizes(0.2, 0.7), sizes(3, 30), sizes(0.05, 0.95))
+@sweep(sizes(0.2, 0.7), sizes(3, 30), sizes(0.05, 0.95), quick=3, long=15)
 def test_the_budworms_branches_pass_through_the_roots_of_its_cubic(r, K, share):
     found = equilibrium_diagram(model({"x": f"{r}*x*(1 - x/{K}) - p*x^2/(1 + x^2)"}, p=1.0), "p", (0, 2))
     value = 2 * share

@@ -67,6 +67,7 @@ def area(function):
     return function.level / np.sqrt(np.linalg.det(function.matrix))
 
 
+@pytest.mark.quick_cases("logistic prey", "competition", "Ricker pair")
 @pytest.mark.parametrize("family", FAMILIES)
 @settings(max_examples=5)
 @given(data=st.data())
@@ -116,6 +117,7 @@ def test_one_variables_region_reaches_the_threshold():
     assert function.outline((0,))[:, 0] == approx([0.4, 1.6], abs=1e-5)
 
 
+@pytest.mark.long_cases("16")
 @pytest.mark.parametrize("count", [6, 16])
 def test_many_competitors_have_a_region(count):
     names = [f"n{i}" for i in range(count)]

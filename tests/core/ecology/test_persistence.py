@@ -102,6 +102,7 @@ def test_an_unstable_cycle_that_cannot_be_invaded_is_found():
     assert rates(scenario)[("x",), "y"] > 0 and permanence(scenario).permanent is False
 
 
+@pytest.mark.long
 def test_an_unstable_cycle_of_a_flow_is_found_between_two_attractors():
     # Around (2, 2), a stable focus lies inside cycles of radius² 0.2 (unstable) and 0.6 (stable).
     radius = "((x - 2)^2 + (y - 2)^2)"

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import strategies as st
 from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm, solve_continuous_lyapunov, solve_discrete_lyapunov
@@ -8,6 +8,7 @@ from scipy.linalg import expm, solve_continuous_lyapunov, solve_discrete_lyapuno
 from commensal.core import InputError, equilibria, linearize, load, lyapunov
 from commensal.core.equilibrium.linearization import special_offset
 from tests.support import built_in_flows, family_rates, model, scipy_run, typed
+from tests.sweeps import sweep
 
 MATRICES = {
     "distinct": [[-1, 2], [0, -3]],
@@ -71,6 +72,7 @@ def at_rest(matrix, kind="ode", until=6):
     return model(dict(zip(names, sums, strict=True)), window=[(-1, 1)] * len(names), kind=kind, until=until)
 
 
+@pytest.mark.long_cases("sixteen")
 @pytest.mark.parametrize("matrix", LARGER.values(), ids=LARGER)
 def test_any_number_of_variables_is_solved(matrix):
     J, offset = np.array(matrix), np.linspace(0.1, 0.3, len(matrix))
@@ -127,7 +129,7 @@ def test_only_a_stable_point_has_one_and_only_algebra_makes_it_global():
     assert not lyapunov(load("discrete"), "E3").is_global
 
 
-@given(built_in_flows(), st.integers(0, 95))
+@sweep(built_in_flows(), st.integers(0, 95), quick=15)
 def test_starts_inside_the_region_of_recovery_converge(scenario, index):
     for e in (e for e in equilibria(scenario) if e.type == "stable node"):
         function = lyapunov(scenario, e.label)

@@ -9,6 +9,7 @@ from commensal.core import InputError, load, save
 from commensal.core.files.catalog import from_ode, from_toml
 from commensal.core.files.editing import equation_lines, with_equations
 from tests.support import DATA
+from tests.sweeps import sweep
 
 TOML = """format = 2
 period = 1
@@ -68,7 +69,7 @@ PIECES = [
         "\nperiod=",
     ),
 ]
-MANY = settings(max_examples=4 * settings.default.max_examples)
+MANY = 4 * settings.default.max_examples
 
 
 @st.composite
@@ -112,20 +113,26 @@ def test_the_samples_are_sound_before_they_are_damaged():
         assert_whole(with_equations(load("basic"), text))
 
 
-@MANY
-@given(damaged(TOML, VIEW, *((DATA / f"format-1{end}.toml").read_text() for end in ("", "-built-in"))))
+@sweep(
+    damaged(TOML, VIEW, *((DATA / f"format-1{end}.toml").read_text() for end in ("", "-built-in"))),
+    quick=60,
+    long=MANY,
+)
 def test_any_damaged_toml_gives_a_model_or_a_clear_error(text):
     usable_or_refused(from_toml, text, "m")
 
 
-@MANY
-@given(damaged(ODE))
+@sweep(damaged(ODE), quick=30, long=MANY)
 def test_any_damaged_ode_gives_a_model_or_a_clear_error(text):
     usable_or_refused(from_ode, text, "m")
 
 
-@MANY
-@given(damaged(TYPED, MAP), st.sampled_from(["basic", "ricker", "food-chain", "harvested-stock"]))
+@sweep(
+    damaged(TYPED, MAP),
+    st.sampled_from(["basic", "ricker", "food-chain", "harvested-stock"]),
+    quick=60,
+    long=MANY,
+)
 def test_any_damaged_typing_gives_a_model_or_a_clear_error(text, id):
     usable_or_refused(with_equations, load(id), text)
 

@@ -43,16 +43,14 @@ def has_note(found, words):
     return any(words in note for note in found.notes)
 
 
+@pytest.mark.quick_cases("pasture", "albacore")
 @pytest.mark.parametrize("case", ANSWERS, ids=lambda case: case["name"])
 def test_real_data_give_scipys_fit_from_a_poor_guess(case):
     check_reference(case, fit_reference(case))
 
 
-@pytest.mark.parametrize(
-    "case",
-    [case if case["name"] == "albacore" else pytest.param(case, marks=pytest.mark.long) for case in ANSWERS],
-    ids=lambda case: case["name"],
-)
+@pytest.mark.long
+@pytest.mark.parametrize("case", ANSWERS, ids=lambda case: case["name"])
 def test_the_path_for_delays_and_events_gives_the_same_fit(case, monkeypatch):
     monkeypatch.setattr(objective, "needs_single_runs", lambda *_: True)
     check_reference(case, fit_reference(case))
@@ -133,6 +131,7 @@ def test_a_driver_holds_its_value_until_the_next_row():
     assert found.scenario.parameters["E"] == 0
 
 
+@pytest.mark.long
 def test_a_delay_is_fitted():
     # From a constant past, x' = −a·x(t − τ) has a polynomial on each interval of length τ.
     t, terms = T / 2, range(6)
@@ -308,6 +307,7 @@ def culled(rule, **values):
     )
 
 
+@pytest.mark.long
 def test_the_time_and_size_of_a_cull_between_two_counts_cant_be_told_apart():
     t, x = (
         np.arange(21.0),
@@ -347,6 +347,7 @@ def test_the_time_and_size_of_a_cull_between_two_counts_cant_be_told_apart():
     assert found.rss == approx(2 * best.cost, rel=1e-5) and found.unidentified == (("s", "h"),)
 
 
+@pytest.mark.long
 def test_an_interval_is_open_if_another_valley_stays_under_the_threshold():
     x = np.array([51.79, 49.31, 47.04, 49.78, 49.11, 51.55, 50.39, 46.74, 47.61, 51.77])
     found = fit(LOGISTIC, written(t=T[:10], x=x), "r K x")

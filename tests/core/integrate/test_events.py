@@ -190,6 +190,7 @@ def test_a_counter_works_at_a_threshold_of_zero():
     assert times == approx([1.038416, 7.069185, 13.351770, 19.634954])
 
 
+@pytest.mark.quick_cases("cos(")
 @pytest.mark.parametrize("clock", ["t", "s", "s(t - 1)"])
 @pytest.mark.parametrize("test", ["mod({0}, 1) > 0.9", "cos(2*pi*({0} - 0.95)) > cos(pi/10)"])
 def test_a_test_on_a_clock_fires_in_every_turn_however_long_the_steps(clock, test):

@@ -4,7 +4,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given
 from pytest import approx
 from scipy.integrate import solve_ivp
 
@@ -24,6 +23,7 @@ from tests.support import (
     typed,
     typed_in,
 )
+from tests.sweeps import sweep
 
 
 def run_of(case):
@@ -69,7 +69,7 @@ def test_rk4_is_of_fourth_order():
     assert math.log2(coarse / fine) == approx(4, abs=0.15)
 
 
-@given(built_in_flows())
+@sweep(built_in_flows(), quick=15)
 def test_random_runs_match_scipy_and_stay_non_negative(scenario):
     run = simulate(scenario.configure(until=3))
     final, lost = scipy_run(family_rates(scenario.parameters), scenario.start, 3)
@@ -107,6 +107,7 @@ def test_a_blow_up_is_located():
     assert (run.outcome, run.t[-1]) == ("diverged", approx(1))
 
 
+@pytest.mark.long
 def test_a_closed_orbit_stays_one_smooth_loop():
     scenario = typed("2x/3 − 4x*y/3", "x*y − y", start=(1, 1), until=4000)
     x, y = simulate(scenario).states.T
@@ -168,6 +169,7 @@ def test_a_scarce_parasitoid_is_not_rounded_to_extinction():
     assert not run.extinctions and run.final == approx((x, y), rel=1e-9, abs=0)
 
 
+@pytest.mark.long_cases("Hastings-Powell")
 @cases(SPECIES + SEASONS)
 def test_runs_of_any_number_of_species_match_the_reference(case):
     assert simulate(reference_model(case)).final == approx(case["final"], rel=1e-6, abs=0)
@@ -202,6 +204,7 @@ def test_a_threshold_harvest_slides_to_its_state_of_rest():
     assert "no λ across the threshold" in table_warnings(scenario)[0]
 
 
+@pytest.mark.long
 def test_two_stiff_runs_in_threads_disturb_neither_each_other_nor_the_warning_filters():
     scenarios = [load("harvested-both", a11=rate).configure(method="lsoda") for rate in (1e4, 1e6)]
     expected = [scipy_run(family_rates(s.parameters), s.start, 10, "Radau")[0] for s in scenarios]

@@ -8,6 +8,7 @@ from commensal.core.numerics.collocation import Collocation
 from commensal.core.numerics.cyclic import solve_cyclic
 from commensal.core.numerics.floquet import exponents, multipliers, product_exponents
 from commensal.core.numerics.piecewise import AT_GAUSS, NODES, PiecewisePolynomial
+from tests.sweeps import sweep
 
 
 def loop_of(function, times):
@@ -50,7 +51,7 @@ class Circle(Collocation):
         return self.correct(start, start.u)
 
 
-@given(st.integers(2, 150), st.integers(1, 5), st.integers(0, 10**6))
+@sweep(st.integers(2, 150), st.integers(1, 5), st.integers(0, 10**6), quick=15)
 def test_the_cyclic_solver_satisfies_its_equations(count, k, seed):
     random = np.random.default_rng(seed)
     rows, border, last = (random.normal(size=size) for size in ((count, k, 2 * k + 3), (count, k), 3))

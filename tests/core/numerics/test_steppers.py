@@ -137,6 +137,7 @@ def test_the_global_error_follows_the_tolerance(logistic, implicit, tolerance):
     assert math.exp(stepper.u[0]) == approx(exact(5), rel=(200 if implicit else 10) * tolerance)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("launch", "accuracy"),
     [

@@ -53,6 +53,7 @@ LINEAR = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.long_cases("a longer delay")
 @LINEAR
 def test_a_forced_linear_equations_orbit_is_its_frequency_response(a, b, tau):
     response = 1 / (1j * np.pi - a - b * np.exp(-1j * np.pi * tau))
@@ -61,6 +62,7 @@ def test_a_forced_linear_equations_orbit_is_its_frequency_response(a, b, tau):
     assert orbit.at(TIMES)[0] == approx((response * np.exp(1j * np.pi * TIMES)).real, abs=1e-7)
 
 
+@pytest.mark.long_cases("a longer delay")
 @LINEAR
 def test_a_forced_linear_equations_multipliers_come_from_lamberts_function(a, b, tau):
     root = a + lambertw(b * tau * np.exp(-a * tau)) / tau

@@ -155,6 +155,7 @@ def test_delayed_births_invade_at_the_root_that_lamberts_function_gives(b, tau):
     assert rates_at_rest(scenario)[1].value == approx(root, abs=1e-9)
 
 
+@pytest.mark.long
 def test_a_delay_of_one_period_lets_delayed_births_feel_only_the_cycles_mean():
     # For y = exp(λt)·p(t), the delayed level is exp(−λτ)·y. So λ = 2·mean(x)·exp(−λτ) − 1.
     tau = 2 * np.pi

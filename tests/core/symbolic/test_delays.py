@@ -23,6 +23,7 @@ def test_hutchinsons_equation_is_stable_below_a_quarter_period():
     assert [(c.delay, c.formula, c.frequency) for c in state.critical_delays] == [("tau", "pi/(2*r)", "r")]
 
 
+@pytest.mark.long
 def test_blowflies_have_a_critical_delay_only_where_the_delayed_term_is_the_larger():
     scenario = load("blowflies")
     found, state = interior(scenario)
@@ -37,6 +38,7 @@ def test_blowflies_have_a_critical_delay_only_where_the_delayed_term_is_the_larg
         assert readings(scenario.assign(values.items()), found, state)[0].is_stable is is_stable
 
 
+@pytest.mark.long
 def test_two_coupled_species_get_their_characteristic_equation_and_no_verdict():
     found, state = interior(
         model({"x": "x*(r - x(t - tau) - y)", "y": "y*(x(t - tau) - d)"}, r=1, d=0.3, tau=0.5)
@@ -47,11 +49,13 @@ def test_two_coupled_species_get_their_characteristic_equation_and_no_verdict():
     assert state.stable_if is None and not found.complete
 
 
+@pytest.mark.long
 def test_a_maps_delay_is_a_power_and_a_parameter_named_lambda_keeps_its_name():
     _, state = interior(model({"x": "x*exp(lambda*(1 - x(t - m)))"}, kind="map", m=2, **{"lambda": 0.5}))
     assert state.characteristic == ("z - 1 + lambda*z^(-m)",)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("equations", "factors"),
     [

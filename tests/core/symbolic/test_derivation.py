@@ -15,7 +15,6 @@ from tests.support import model
 BUILT_IN = "basic discrete harvested-commensal harvested-both mortal-harvested mortal-immigration".split()  # noqa: SIM905
 FUNCTIONS = {"sqrt": math.sqrt, "exp": math.exp, "log": math.log, "max": max, "min": min}
 INCOMPLETE = "closed SIR", "host with a limit", "SIS map"
-QUICK = "Holling II", "budworm", "Nicholson-Bailey"
 
 
 def value(formula, values):
@@ -68,9 +67,8 @@ def state_with(found, *present):
     return state
 
 
-@pytest.mark.parametrize(
-    "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.long) for n in MODELS]
-)
+@pytest.mark.quick_cases("budworm")
+@pytest.mark.parametrize("name", MODELS)
 def test_the_states_and_verdicts_are_those_of_the_search(name):
     found = derive(textbook(name))
     assert found.complete == (name not in INCOMPLETE), found.notes
@@ -85,9 +83,8 @@ def test_the_states_and_verdicts_are_those_of_the_search(name):
         assert max(len(formula or "") for formula in formulas) <= 400
 
 
-@pytest.mark.parametrize(
-    "name", [n if n == "mortal-harvested" else pytest.param(n, marks=pytest.mark.long) for n in BUILT_IN]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("name", BUILT_IN)
 def test_a_built_in_model_has_the_states_of_its_closed_forms(name):
     scenario = load(name)
     assert len(derive(scenario).states) == len(scenario.model.labels)
@@ -115,16 +112,19 @@ def test_enrichment_destabilizes_where_the_textbook_says():
     assert state.stable_if == ("K < (c + h*m)/(a*h*(c - h*m))",)
 
 
+@pytest.mark.long
 def test_a_cubic_is_left_as_a_root():
     state = state_with(derive(textbook("budworm")), "x")
     assert state.point == {"x": "x"} and state.root.coefficients == ("r", "-r*K", "r + K", "-r*K")
 
 
+@pytest.mark.long
 def test_nicholson_and_baileys_state_is_never_stable():
     state = state_with(derive(textbook("Nicholson-Bailey")), "H", "P")
     assert (state.point["P"], state.exists, state.stable_if) == ("log(R)/a", ("R > 1",), ("0 > 1",))
 
 
+@pytest.mark.long
 def test_a_double_root_exists_only_on_its_threshold():
     found = derive(load("harvested-stock", H=20))
     assert [(s.label, s.exists, s.stable_if) for s in found.states] == [
@@ -134,6 +134,7 @@ def test_a_double_root_exists_only_on_its_threshold():
     ]
 
 
+@pytest.mark.long
 def test_the_endemic_state_is_stable_whenever_r0_is_above_one():
     scenario = load("seir")
     found, values = derive(scenario), scenario.parameters
@@ -148,6 +149,7 @@ def test_the_endemic_state_is_stable_whenever_r0_is_above_one():
     ]
 
 
+@pytest.mark.long
 def test_a_held_total_is_a_parameter():
     found = derive(textbook("SIRS with a total"), ["I"])
     assert (found.totals["N"].formula, found.totals["N"].value) == ("S + I + R", 1000)
@@ -231,6 +233,7 @@ def test_constants_stay_exact():
     assert (state.point, state.stable_if) == ({"x": "3*pi"}, ("r < 2",))
 
 
+@pytest.mark.long
 def test_the_start_of_a_numbered_class_is_not_named_like_another_class():
     equations = {"S1": "-b*S1*I", "S2": "-c*S2*I", "I": "(b*S1 + c*S2 - g)*I"}
     found = derive(model(equations, (0.4, 0.5, 0.1), b=1, c=2, g=0.25), ["I"])
@@ -238,6 +241,7 @@ def test_the_start_of_a_numbered_class_is_not_named_like_another_class():
     assert value(found.r0.formula, {"b": 1, "c": 2, "g": 0.25, **starts}) == pytest.approx(1.4 / 0.25)
 
 
+@pytest.mark.long
 def test_a_note_says_which_state_of_a_face_it_means():
     found = derive(model({"x": "(x - a)*(x - b + 1000000000*a)"}, a=1, b=1))
     place = [state.point["x"] == "a" for state in found.states if state.present].index(False) + 1

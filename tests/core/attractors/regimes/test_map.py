@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from pytest import approx
 
 from commensal.core import load, orbits, regimes
 from commensal.core.attractors.refinement import UNKNOWN, refined
 from tests.families import members, scenario_of
 from tests.support import CYCLES, SEASONS, hard_case, model, reference_model
+from tests.sweeps import sweep
 
 
 def cells(found, field):
@@ -35,6 +35,7 @@ def test_hard_cases_have_their_stated_regimes(name, first, second, kind, survivo
     assert (only.kind, only.survivors) == (kind, survivors)
 
 
+@pytest.mark.long
 def test_a_ratio_dependent_predator_never_lives_alone():
     found = regimes(hard_case("regimes-ratio"), ("a", (0.5, 3)), ("m", (0.1, 0.9)))
     assert {fate.survivors for fate in found.fates} == {("x", "y"), ("x",), ()}
@@ -45,6 +46,7 @@ def test_lotka_and_volterras_orbits_are_closed_in_every_cell():
     assert (only.kind, only.survivors) == ("closed orbit", ("x", "y"))
 
 
+@pytest.mark.long
 def test_enrichment_has_the_edges_that_algebra_gives():
     found = regimes(load("rosenzweig-macarthur"), ("K", (1.01, 12)), ("m", (0.1, 1)), (150, 130))
     K, m = np.meshgrid(found.x, found.y)
@@ -67,6 +69,7 @@ def test_the_map_oscillates_past_its_flip_and_loses_its_host_past_three():
     ]
 
 
+@pytest.mark.long
 def test_a_commensal_is_never_lost_to_its_hosts_wildest_chaos():
     found = regimes(load("ricker"), ("r2", (3, 7.5)), ("r1", (0.1, 2.6)), (12, 6))
     assert {fate.survivors for fate in found.fates} <= {("x", "y"), None}
@@ -87,6 +90,7 @@ def test_a_third_species_needs_its_invasion_rate():
     assert (counts(found) == 1 + (m < 1) + (1 - m > d)).all()
 
 
+@pytest.mark.long
 def test_a_seasonal_species_lasts_while_its_mean_growth_is_positive():
     scenario = model({"x": "x*(r + A*sin(2*pi*t) - x)"}, r=1, A=1)
     found = regimes(scenario, ("r", (-0.45, 0.55)), ("A", (0.1, 3)), (11, 3))
@@ -99,8 +103,7 @@ def test_a_threshold_policy_is_judged_cell_by_cell():
     assert (counts(found) == (found.x > 0)).all()
 
 
-@settings(max_examples=20)
-@given(members())
+@sweep(members(), quick=2, long=20)
 def test_under_one_cell_in_a_hundred_is_undecided(member):
     family = member[0]
     first, *_, second = family.ranges.items()

@@ -69,6 +69,7 @@ def assert_ends_on(branch, end, cycle):
     assert branch.max[end] == pytest.approx(high, rel=1e-4, abs=0)
 
 
+@pytest.mark.quick_cases("Rosenzweig", "van der Pol")
 @pytest.mark.parametrize("case", CYCLES, ids=[case["name"] for case in CYCLES])
 def test_the_reference_points_and_cycles_are_on_the_diagram(case):
     branches, points, _ = followed(
@@ -90,6 +91,7 @@ def test_the_reference_points_and_cycles_are_on_the_diagram(case):
             assert between == pytest.approx([cycle["period"], *cycle["min"], *cycle["max"]], rel=5e-3, abs=0)
 
 
+@pytest.mark.quick_cases("Rosenzweig", "Allee")
 @pytest.mark.parametrize("case", CYCLES[:7], ids=[case["name"] for case in CYCLES[:7]])
 def test_a_branch_ends_exactly_on_the_range(case):
     (hopf,) = (point["value"] for point in case["bifurcations"] if point["type"] == "hopf")
@@ -111,6 +113,7 @@ def test_a_trough_of_1e_minus_60_is_right_relative_to_itself():
     assert_ends_on(branch, -1, cycle)
 
 
+@pytest.mark.long
 def test_a_trickle_of_immigrants_sets_the_trough():
     (branch,), _, _ = followed(model({"x": f"{PREY} + 1e-9", "y": PREDATOR}, K=6), "K", (1, 20))
 
@@ -158,6 +161,7 @@ def test_a_branch_between_two_hopf_points_is_followed_once():
     assert branches[0].max[[0, -1]] == pytest.approx(0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("span", [(-1, 1), (-0.5, 0.5), (-0.501, 3)])
 def test_a_closed_branch_that_no_hopf_point_leads_to_is_followed_once(span):
     branches, points, notes = followed(radial(f"0.25 - p^2 - ({R2} - 1)^2"), "p", span)
@@ -172,6 +176,7 @@ def test_a_closed_branch_inside_a_known_cycle_is_found():
     assert listed(points) == [("cycle-fold", -0.5), ("cycle-fold", 0.5)]
 
 
+@pytest.mark.long
 def test_a_fold_on_the_cycle_ends_it_and_is_no_saddle_connection():
     (branch,), points, (note,) = followed(radial(f"1 - {R2}", "p - y"), "p", (0.5, 2))
     assert not points and note.startswith("At p = 1,") and "fold of equilibria" in note
@@ -179,6 +184,7 @@ def test_a_fold_on_the_cycle_ends_it_and_is_no_saddle_connection():
     assert branch.values == pytest.approx(np.hypot(1, TURN / branch.periods), rel=1e-8)
 
 
+@pytest.mark.long
 def test_a_saddle_loop_is_where_the_energy_puts_it_and_has_no_folds():
     """The level H = p of H = y²/2 − x²/2 + x³/3 attracts, and the saddle lies on H = 0."""
     scenario = model({"x": "y", "y": "x - x^2 - y*(y^2/2 - x^2/2 + x^3/3 - p)"}, (1.1, 0), PLANE, p=-0.1)
@@ -188,6 +194,7 @@ def test_a_saddle_loop_is_where_the_energy_puts_it_and_has_no_folds():
     assert top**3 / 3 - top**2 / 2 == pytest.approx(branch.values, abs=1e-6)
 
 
+@pytest.mark.long
 def test_a_loop_through_two_saddles_is_where_the_energy_puts_it():
     """The level H = p of H = y²/2 + x²/2 − x⁴/4 attracts, and both saddles lie on H = 1/4."""
     scenario = model({"x": "y", "y": "x^3 - x - y*(y^2/2 + x^2/2 - x^4/4 - p)"}, (0.1, 0), PLANE, p=0.1)
@@ -195,6 +202,7 @@ def test_a_loop_through_two_saddles_is_where_the_energy_puts_it():
     assert point.type == "saddle-connection" and point.value == pytest.approx(0.25, abs=1e-7)
 
 
+@pytest.mark.long
 def test_a_loop_of_boundary_saddles_is_where_their_rates_balance(full_first_picture):
     """May and Leonard's loop changes stability where a + 1.5 = 2. The period grows only as 1/|a − 0.5|."""
     names = ["xyz", "yzx", "zxy"]
@@ -203,6 +211,7 @@ def test_a_loop_of_boundary_saddles_is_where_their_rates_balance(full_first_pict
     assert point.type == "saddle-connection" and point.value == pytest.approx(0.5, abs=1e-4)
 
 
+@pytest.mark.long
 def test_lorenz_cycles_end_at_the_homoclinic_explosion():
     """It is well known to be at r = 13.926."""
     equations = {"x": "10*(y - x)", "y": "r*x - y - x*z", "z": "x*y - 8/3*z"}
@@ -211,6 +220,7 @@ def test_lorenz_cycles_end_at_the_homoclinic_explosion():
     assert [(p.type, math.floor(p.value * 1000)) for p in points] == [("saddle-connection", 13926)] * 2
 
 
+@pytest.mark.long
 def test_a_period_doubling_starts_a_branch_of_twice_the_period():
     """In a frame that makes half a turn a lap, the mode of (z, w) grows at the rate p − z² − w²."""
     z, w = "(p - 1 + x)*z + (y - 0.5)*w - z*(z^2 + w^2)", "(p - 1 - x)*w + (y + 0.5)*z - w*(z^2 + w^2)"
@@ -222,6 +232,7 @@ def test_a_period_doubling_starts_a_branch_of_twice_the_period():
     assert doubled.max[:, 2] ** 2 == pytest.approx(doubled.values, abs=1e-6)
 
 
+@pytest.mark.long
 def test_a_torus_point_takes_the_stability():
     gain = f"({R2} - 0.5 - z^2 - w^2)"
     branches, points, _ = followed(
@@ -245,6 +256,7 @@ def test_the_closed_orbits_of_a_center_are_no_branch(scenario):
     assert followed(scenario, "p", (-0.5, 0.5)) == ((), (), ())
 
 
+@pytest.mark.long
 def test_cycles_that_pass_through_a_center_have_no_fold_there():
     """The period for p = 100 is from SciPy's LSODA, at a tolerance of 1e-12."""
     branches, points, notes = followed(
@@ -254,6 +266,7 @@ def test_cycles_that_pass_through_a_center_have_no_fold_there():
     assert max(b.periods[-1] for b in branches) == pytest.approx(162.8370711, rel=1e-8)
 
 
+@pytest.mark.long
 def test_a_canard_explosion_is_passed_where_the_series_puts_it():
     """The asymptotic series is a = 1 − ε/8 − 3ε²/32 − 173ε³/1024."""
     scenario = model({"x": "y - x^3/3 + x", "y": "0.01*(a - x)"}, (1, 0), PLANE, a=0.5)
@@ -288,6 +301,7 @@ def test_a_third_species_takes_over_a_boundary_cycle_where_its_mean_growth_is_ze
     assert 0.3 * np.diff(total.y[2])[0] / period == pytest.approx(0.25, rel=1e-6)
 
 
+@pytest.mark.long
 def test_a_branch_is_followed_through_a_kink_in_the_rates():
     eaten = "y*min(x/(1 + 0.4*x), 1.2)"
     branches, points, notes = followed(
@@ -307,6 +321,7 @@ def test_a_branch_is_followed_through_a_kink_in_the_rates():
     assert_ends_on(max(branches, key=lambda b: b.values[-1]), -1, attracting_cycle(rates, (1, 1), 300))
 
 
+@pytest.mark.long
 def test_a_cull_above_a_threshold_caps_the_cycle_there():
     branches, points, notes = followed(
         model({"x": PREY, "y": f"{PREDATOR} - 2*y*heav(y - 2)"}, K=6), "K", (1, 12)
@@ -317,6 +332,7 @@ def test_a_cull_above_a_threshold_caps_the_cycle_there():
     assert capped.max[:, 1] == pytest.approx(2, rel=1e-5)
 
 
+@pytest.mark.long
 def test_a_ring_of_sixteen_starts_with_the_secant_condition_s_period():
     equations = {"x0": "1/(1 + x15^h) - 0.5*x0", **{f"x{i}": f"0.5*(x{i - 1} - x{i})" for i in range(1, 16)}}
     (branch,), _, _ = followed(model(equations, h=4), "h", (2, 3), thorough=False)
@@ -325,6 +341,7 @@ def test_a_ring_of_sixteen_starts_with_the_secant_condition_s_period():
     )
 
 
+@pytest.mark.long
 def test_a_cycle_that_reaches_zero_says_so():
     """The circle about (1, 2) has the radius √p."""
     gain = "(p - (x - 1)^2 - (y - 2)^2)"
@@ -333,6 +350,7 @@ def test_a_cycle_that_reaches_zero_says_so():
     assert branch.values[-1] == pytest.approx(1, abs=1e-4) and not points and "touches zero" in note
 
 
+@pytest.mark.long
 def test_a_rate_that_tends_to_zero_makes_no_saddle_connection():
     scenario = model({"x": PREY, "y": "0.6*x*y/(1 + 0.4*x) - m*y"}, K=6, m=0.3)
     (branch,), points, (note,) = followed(scenario, "m", (0, 1.5))

@@ -44,6 +44,7 @@ def chain(b1):
     return reference_model(CYCLES[7]).set(b1=b1), rates
 
 
+@pytest.mark.quick_cases("Rosenzweig", "van der Pol", "Allee")
 @pytest.mark.parametrize("thorough", [True, False], ids=["thorough", "quick"])
 @pytest.mark.parametrize(
     ("case", "at"), LISTED, ids=[f"{case['name']} at {at['value']}" for case, at in LISTED]
@@ -121,6 +122,7 @@ def test_the_two_shortest_cycles_within_chaos_are_found(monkeypatch):
         assert cycle.multipliers == pytest.approx(multipliers, abs=1e-4)
 
 
+@pytest.mark.long
 def test_a_very_stiff_cycle_has_the_period_of_the_asymptotic_series():
     """Up to its term in ln μ/μ, which leaves about 1.3/μ."""
     (cycle,) = cycles(model({"x": "y", "y": "1000*(1 - x^2)*y - x"}, (1, 0), [(-3, 3)] * 2))

@@ -22,6 +22,7 @@ def special(found):
     return [(point.type, *point.values) for point in found.points]
 
 
+@pytest.mark.long_cases("Bazykin")
 @cases([case for case in CYCLES if "second" in case])
 def test_the_reference_points_are_found_and_no_others(case):
     ranges = ((case[key]["parameter"], case[key]["range"]) for key in ("vary", "second"))
@@ -122,6 +123,7 @@ def test_bad_requests_are_refused_and_results_are_read_only():
         curves({"x": "a + b - x^2"}).curves[0].values[0] = 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "first", "second"),
     [

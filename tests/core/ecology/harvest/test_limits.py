@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings, strategies as st
+from hypothesis import assume, given, strategies as st
 from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
@@ -8,6 +8,7 @@ from scipy.optimize import fsolve
 from commensal.core import equilibria, harvest_limits, load
 from commensal.core.ecology.harvest.limits import harvest_limit
 from tests.support import built_in_flows, hard_case, model, scipy_run, typed_in
+from tests.sweeps import sweep
 
 
 @pytest.mark.parametrize("entry", [lambda scenario: scenario, typed_in], ids=["built in", "typed in"])
@@ -32,8 +33,7 @@ def test_both_species_can_persist_just_below_a_limit_and_not_above(scenario):
             assert coexist(limit.name, limit.limit * 0.9999) and not coexist(limit.name, limit.limit * 1.0001)
 
 
-@settings(max_examples=12)
-@given(built_in_flows(), st.sampled_from([1, 0.01]))
+@sweep(built_in_flows(), st.sampled_from([1, 0.01]), quick=2, long=12)
 def test_traced_limits_match_the_closed_forms_at_any_size(scenario, unit):
     powers = {"K1": 1, "e1": 1, "K2": 1, "H1": 2, "H2": 2}
     scenario = scenario.set(
@@ -54,6 +54,7 @@ def predation(r, K, a, h, c, m, H1, H2):
     return rates
 
 
+@pytest.mark.long
 def test_past_its_limit_the_predator_is_lost_and_the_prey_survives():
     scenario = hard_case("harvest-first-lost")
     found = harvest_limit(scenario, "H2")
@@ -89,6 +90,7 @@ def test_coexistence_goes_on_in_a_cycle_past_a_hopf_point():
     assert lasts(found.limit * 0.99) and not lasts(found.limit * 1.01)
 
 
+@pytest.mark.long
 def test_a_quota_ends_a_cycle_where_its_trough_meets_a_saddle():
     values = {"r": 1, "K": 4.5, "a": 1, "h": 0.4, "c": 0.6, "m": 0.3, "H1": 0, "H2": 0}
     found = harvest_limit(hard_case("harvest-first-lost", **values), "H1")
@@ -148,6 +150,7 @@ def test_a_neutral_state_bears_no_quota_at_all(equations):
     assert (found.limit, found.first_lost) == (0, "x")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("prey", "predator", "time"), [(1e7, 1e-7, 1e7), (1e-7, 1e7, 1e-7)])
 def test_the_end_of_a_cycle_is_the_same_in_any_units(prey, predator, time):
     def limit(u, v, T):

@@ -48,12 +48,14 @@ def test_a_share_of_over_one_gives_no_second_life():
     assert (found.limit, found.first_lost) == (approx(1 - 1.2 / 4, rel=1e-10), "x")
 
 
+@pytest.mark.long
 def test_a_policy_that_overdraws_the_stock_gives_none_either():
     left = "(x - E*max(0, x - 0.5))"
     found = harvest(model({"x": f"4*{left}/(1 + {left})"}, kind="map", E=0), "E")
     assert (found.maximum.value, found.maximum.yield_) == approx((1 / 1.5, 1), rel=1e-8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("unit", [1, 1e7])
 def test_a_large_quota_holds_a_chaotic_stock_that_a_smaller_one_ends(unit):
     top = minimize_scalar(lambda x: x - x * math.exp(2.8 * (1 - x)), bounds=(0, 1), options={"xatol": 1e-9})
@@ -92,6 +94,7 @@ def test_a_ceiling_that_is_neared_quickly_is_no_plateau(catch, ceiling):
     assert (found.maximum.value, found.maximum.yield_) == (math.inf, approx(ceiling))
 
 
+@pytest.mark.long
 def test_stages_that_breed_in_a_season_are_lost_at_their_floquet_threshold():
     def rates(t, u):
         return (

@@ -2,13 +2,14 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import strategies as st
 from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
 from commensal.core import InputError, harvest, load
 from tests.support import hard_case, model, sizes
+from tests.sweeps import sweep
 
 COMMENSAL = {"x": "x*(-1.2 - x + y)", "y": "y*(2 - y) - E*y"}
 
@@ -31,8 +32,7 @@ def test_the_safe_maximum_lies_at_the_limit_when_the_commensal_goes_before_the_p
     assert (*pair(found.maximum), *pair(found.safe_maximum)) == approx((1, 1, 0.8, 0.96), rel=1e-9)
 
 
-@settings(max_examples=15)
-@given(sizes(0.1, 3), sizes(0.5, 4), *[st.sampled_from([1e-7, 1.0, 1e7])] * 3)
+@sweep(sizes(0.1, 3), sizes(0.5, 4), *[st.sampled_from([1e-7, 1.0, 1e7])] * 3, quick=2, long=15)
 def test_a_theta_logistic_peak_is_exact_in_any_units(r, theta, K, time, q):
     found = harvest(model({"x": "r*x*(1 - (x/K)^p) - q*E*x"}, r=r * time, K=K, p=theta, q=q, E=0), "E")
     effort = r * time * theta / (1 + theta)
@@ -76,6 +76,7 @@ def test_closed_orbits_yield_what_their_center_does():
     assert (found.limit, found.first_lost, found.now.yield_) == (approx(1), "y", approx(1))
 
 
+@pytest.mark.long
 def test_the_yield_of_a_cycle_is_its_mean():
     def rates(_, u):
         x, y = u[:2]
@@ -93,6 +94,7 @@ def test_the_yield_of_a_cycle_is_its_mean():
     assert (found.limit, found.first_lost) == (approx(1 - 0.625 / 6, rel=1e-9), "y")
 
 
+@pytest.mark.long
 def test_a_three_day_season_has_its_exact_limit_and_peak():
     def yearly(E):
         """1/x is linear in each part of the year, and the catch is E times the integral of x while open."""
@@ -109,12 +111,14 @@ def test_a_three_day_season_has_its_exact_limit_and_peak():
     assert pair(found.maximum) == (approx(best.x, rel=1e-5), approx(-best.fun, rel=1e-6))
 
 
+@pytest.mark.long
 def test_a_season_of_two_hours_is_not_missed():
     season = "if(mod(t, 365) > 200, if(mod(t, 365) < 200.08, E, 0), 0)"
     found = harvest(model({"x": f"0.002*x*(1 - x) - {season}*x"}, E=1), "E")
     assert found.limit == approx(0.002 * 365 / 0.08, rel=1e-6)
 
 
+@pytest.mark.long
 def test_the_length_of_a_season_is_a_harvest_too():
     found = harvest(model({"x": "x*(0.1 - 0.001*x) - if(mod(t, 12) > 12 - L, 0.4*x, 0)"}, L=1), "L")
     assert found.limit == approx(12 * 0.1 / 0.4, rel=1e-6) and 0 < found.maximum.yield_ < 2.5
@@ -147,6 +151,7 @@ def test_a_yield_that_only_nears_its_ceiling_has_no_best_harvest():
     assert found.yields[-1] > 1.8 and found.limit is None
 
 
+@pytest.mark.long
 def test_gompertzs_stock_has_a_peak_and_no_limit():
     found = harvest(model({"x": "x*log(3/x) - E*x"}, E=1), "E")
     assert pair(found.maximum) == approx((1, 3 / math.e), rel=1e-8) and found.limit is None

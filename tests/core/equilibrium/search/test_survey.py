@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import strategies as st
 from pytest import approx
 
 from commensal.core import equilibria, load, survey
@@ -17,6 +17,7 @@ from tests.support import (
     typed_case,
     typed_in,
 )
+from tests.sweeps import sweep
 
 
 @cases(CUSTOM)
@@ -58,7 +59,7 @@ def test_without_a_window_the_search_says_how_far_it_went():
     assert found.searched.x[1] > 1e7
 
 
-@given(st.lists(st.integers(-900, 900), min_size=1, max_size=4, unique=True), st.floats(-2, 2))
+@sweep(st.lists(st.integers(-900, 900), min_size=1, max_size=4, unique=True), st.floats(-2, 2), quick=15)
 def test_planted_roots_are_all_found(hundredths, slope):
     roots = sorted(value / 100 for value in hundredths)
     scenario = typed(
@@ -69,7 +70,7 @@ def test_planted_roots_are_all_found(hundredths, slope):
     )
 
 
-@given(built_in_flows())
+@sweep(built_in_flows(), quick=15)
 def test_the_search_agrees_with_the_closed_forms(scenario):
     exact, searched = equilibria(scenario), equilibria(typed_in(scenario))
     assert len(searched) == len(exact)
@@ -107,6 +108,7 @@ def test_a_huge_parameter_does_not_stop_the_search():
     assert [e.point for e in equilibria(typed("K - x", "1 - y", K=1e30))] == [(1e30, 1)]
 
 
+@pytest.mark.long_cases("Hastings-Powell")
 @cases(SPECIES)
 def test_every_equilibrium_on_every_face_is_found(case):
     found = survey(reference_model(case))
