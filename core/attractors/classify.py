@@ -191,7 +191,10 @@ class _Judge:
     def _proposals(
         self, path: Path, is_whole: bool, long: tuple[int, ...], steps: int
     ) -> Iterator[Fate | None]:
-        """What each rule makes of a stretch of so many `steps`. It `is_whole` if it kept all its species."""
+        """What each rule makes of a stretch of so many `steps`. It `is_whole` if it kept all its species.
+
+        The rule for cycles may restart the run further on, and the path then says nothing more of it.
+        """
         run = self.run
         yield self._at_sink(path)
         if is_whole:

@@ -64,7 +64,7 @@ def from_flip(problem: FixedPointProblem, point: Point, value: float) -> ShotOrb
 
     None if the mode that flips is a missing population's, which would have to turn negative.
     """
-    face = problem.coordinates
+    face = LogCoordinates(problem.field_at(value), problem.coordinates.layout)
     center = np.array(face.from_state(point))
     if not (face.size and any(abs(mu + 1) < AT_FLIP for mu in spectrum(face.jacobian(center.tolist(), 0.0)))):
         return None

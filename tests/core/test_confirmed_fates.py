@@ -6,7 +6,18 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from commensal.core import basins, cycles, equilibria, fate, harvest, load, orbits, permanence, regimes, simulate
+from commensal.core import (
+    basins,
+    cycles,
+    equilibria,
+    fate,
+    harvest,
+    load,
+    orbits,
+    permanence,
+    regimes,
+    simulate,
+)
 from commensal.tui.cli.main import main
 from tests.support import hard_case, model
 
@@ -31,7 +42,9 @@ def test_a_harvest_has_no_gap_where_its_predator_can_invade():
     assert found.now.yield_ == approx(4.97, abs=0.02)
 
 
-@pytest.mark.parametrize("tau", [14, 19, 23, 500, 1e20])
+@pytest.mark.parametrize(
+    "tau", [14, 23, *(pytest.param(tau, marks=pytest.mark.long) for tau in (19, 500, 1e20))]
+)
 @pytest.mark.parametrize("start", [0.5, 4])
 def test_hutchinsons_equation_neither_diverges_nor_dies_out_however_long_its_delay(tau, start):
     assert fate(hard_case("delay-bounded-diverges", tau=tau, x=start)).kind in ("undecided", "limit cycle")
@@ -78,6 +91,7 @@ def test_a_delay_of_one_period_leaves_a_stable_periodic_state():
     assert end.weights @ end.orbit[:, 0] == approx(10 * (1 + math.log(0.9) / 0.5), rel=3e-5)
 
 
+@pytest.mark.long
 def test_a_host_that_starts_on_its_unstable_state_stays_there_with_or_without_a_delay():
     end = fate(hard_case("map-false-chaos"))
     assert (end.kind, end.period) == ("periodic", 2)
@@ -179,6 +193,7 @@ def test_that_holds_between_a_subcritical_hopf_point_and_its_fold():
     assert [found.fates[k].kind for k in found.grid[0]] == ["point", "either", "limit cycle"]
 
 
+@pytest.mark.long
 def test_an_orbit_diagram_has_runs_that_reach_the_end_of_time():
     diagram = orbits(hard_case("orbits-internal-fault"), "beta", (0, 1), 200)
     assert {end.kind for end in diagram.fates} <= {"point", "line of equilibria"}
@@ -188,3 +203,38 @@ def test_a_delay_too_long_for_any_root_leaves_the_verdict_undecided(capsys):
     assert equilibria(load("hutchinson", tau=1e20))[-1].stable is None
     assert main(["analyze", "hutchinson", "tau=1e20"]) == 0
     assert "without bound" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("rate", [2, 3, 4, 5])
+def test_a_trough_beside_a_level_other_than_zero_has_the_right_period_or_none(rate):
+    """In x − 0.3 this is Hutchinson's equation."""
+    end = fate(model({"x": f"{rate}*(x - 0.3)*(1.3 - x(t - 1))"}, (0.6,)))
+    period = fate(model({"x": f"{rate}*x*(1 - x(t - 1))"}, (0.3,))).period
+    assert (end.kind == "undecided" and rate > 3) or end.period == approx(period, rel=1e-4)
+
+
+def test_nor_is_a_species_lost_across_such_a_level():
+    end = fate(model({"x": "x*2.986*(1 + 0.437*sin(2*pi*t) - x(t - 3))*(x - 0.281)/(x + 0.5)"}, (0.605,)))
+    assert end.survivors in (None, ("x",))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("rate", "share"), [(4, 0.9999999), (5, 0.9)])
+def test_sharp_peaks_with_a_delay_and_a_pulse_are_no_chaos(rate, share):
+    end = fate(model({"x": f"{rate}*x*(1 - x(t - 1))"}, (0.5,), events=[f"every 1: x = {share}*x"]))
+    assert end.kind in ("undecided", "periodic", "quasi-periodic")
+
+
+def test_a_cycle_beside_rest_is_found_from_the_scenarios_own_start():
+    share = "(x - 3)^2/(1 + (x - 3)^2)"  # s, and the orbit of period 2 has a + b·s − s² = 1
+    scenario = model({"x": f"3 - (x - 3)*(a + b*{share} - ({share})^2)"}, (4.2,), kind="map", a=0.97, b=0.6)
+    found = regimes(scenario, ("a", (0.96, 0.98)), ("b", (0.55, 0.65)), grid=(3, 3))
+    assert [(each.kind, each.survivors) for each in found.fates] == [("either", ("x",))]
+
+
+@pytest.mark.long
+def test_a_search_among_slow_spirals_is_given_up_with_a_note():
+    scenario = model({"x": "x*(1 - e*x - y)", "y": "y*(x - m)"}, (0.5, 1), e=0.001, m=1)
+    found = regimes(scenario, ("e", (1e-5, 0.01)), ("m", (0.2, 2)), grid=(20, 20))
+    assert [each.name for each in found.fates] == ["both persist"]
+    assert "may have a cycle too" in found.notes[0]

@@ -39,6 +39,9 @@ QUICK_WORK = 2.5e4
 # A branch's end is at a start of another if they are this near, by `distance` and as a share of the range. A
 # branch stops short of the singular point, so this is several times `tracing.MERGED`.
 MEETS = 0.03
+# Beyond a grazing there may be endlessly many branches of ever more turns. None is sought beyond a cycle that
+# is this many times as long as the shortest.
+MANY_TURNS = 3.5
 # A cycle is taken for a doubling of another if log₂ of the ratio of their periods is this near to a whole
 # number. That allows 7%, since the periods drift apart after the bifurcation.
 DOUBLE = 0.1
@@ -92,7 +95,7 @@ def follow_cycles(
             (point for trace in diagram.traces for point in _points(trace)), key=lambda p: p.value
         )
         notes = [*diagram.endings(), *diagram.notes] if thorough else []
-    if thorough and system.lags and diagram.has_gaps():
+    if thorough and (system.lags or system.tests) and diagram.has_gaps():
         more, note = cycles_by_runs(scenario, name, span, points, thorough, branches)
         branches, notes = branches + more, [*notes, note]
     return branches, tuple(special), tuple(dict.fromkeys(notes))
@@ -216,7 +219,8 @@ class _Diagram:
         if trace.end is End.CENTER or self._is_repeat(trace):
             return trace
         self.traces.append(trace)
-        if trace.end is End.THRESHOLD and not self._is_continued(trace):
+        is_short = trace.last.period < MANY_TURNS * min(other.last.period for other in self.traces)
+        if trace.end is End.THRESHOLD and is_short and not self._is_continued(trace):
             beyond = trace.last.value + math.copysign(BESIDE * self.width, trace.last.orbit.tangent[-1])
             if self.span[0] < beyond < self.span[1] and (
                 seed := self.method.beyond_threshold(trace.last, beyond)

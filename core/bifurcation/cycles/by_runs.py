@@ -1,7 +1,8 @@
 """Stable cycles along a parameter, from runs at evenly spaced values.
 
 This serves the cycles with delays that no return map closes: those of maps, those with jumps, and those whose
-peaks are too sharp for a Fourier series.
+peaks are too sharp for a Fourier series. It also fills the gaps between branches that graze a rule's
+threshold.
 """
 
 from collections.abc import Sequence
@@ -27,8 +28,8 @@ SAMPLES = 65
 # Past a Hopf point the amplitude grows as a square root, so these shares of the range from it are added.
 BESIDE_HOPF = (0.002, 0.006)
 # Neighbouring cycles whose periods differ by more than this factor are of different branches, as past a
-# period doubling.
-PERIOD_JUMP = 1.6
+# period doubling, or where a cycle of two or three turns gains another.
+PERIOD_JUMP = 1.3
 # A branch starts at a Hopf point if its first cycle is within this share of the range from it.
 NEAR_HOPF = 0.04
 NOTE = (

@@ -97,6 +97,7 @@ def test_a_cycle_is_followed_though_it_leaves_its_first_section():
     assert any("period grows without bound" in note for note in diagram.notes)
 
 
+@pytest.mark.long
 def test_cycles_from_a_hopf_point_are_followed_up_to_a_rules_threshold():
     """The cycle has the radius √p until it touches x = 0.5."""
     rates = {"x": "x*(p - x^2 - y^2) - y", "y": "y*(p - x^2 - y^2) + x"}
@@ -123,3 +124,18 @@ def test_a_delayed_normal_form_has_its_unstable_cycles_too():
     omega = brentq(lambda w: 1 - 0.2 * math.sin(w) - w, 0, 2)
     assert branch.stable is False and branch.periods == approx(2 * math.pi / omega)
     assert branch.max[:, 0] ** 2 == approx(-branch.values - 0.2 * math.cos(omega), abs=1e-6)
+
+
+@pytest.mark.parametrize("others", [{}, {"y": "0.5*y + 1"}])
+def test_a_flip_of_a_missing_population_starts_no_cycles(others):
+    scenario = model({"x": "-r*tanh(x)", **others}, (0.3,) * (1 + len(others)), kind="map", r=0.7)
+    diagram = bifurcate(scenario, "r", (0.5, 2))
+    assert [(point.type, point.value) for point in diagram.points] == [("flip", approx(1))]
+    assert (diagram.cycles, diagram.notes) == ((), ("No cycles can be started from the flip at r = 1.",))
+
+
+@pytest.mark.long
+def test_a_narrow_window_between_grazings_is_still_drawn():
+    rates = {"x": "x*(1 - x/4) - x*y/(1 + x)", "y": "y*(x/(1 + x) - 0.4)"}
+    diagram = bifurcate(model(rates, (0.5, 1), events=["when x > c: x = 0.6*x"], c=2), "c", (1, 4))
+    assert any(branch.stable and branch.values[0] < 2.8 < branch.values[-1] for branch in diagram.cycles)
