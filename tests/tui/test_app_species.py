@@ -131,7 +131,7 @@ async def test_a_cycle_that_the_quick_search_misses_still_reaches_the_table(monk
     monkeypatch.setattr(
         cycles,
         "cycle_survey",
-        lambda scenario, thorough: real(scenario) if thorough else cycles.CycleSurvey(()),
+        lambda scenario, thorough, with_met: real(scenario) if thorough else cycles.CycleSurvey(()),
     )
     async with exploring(load("rosenzweig-macarthur")) as user:
         assert "stable cycle" in user.text
