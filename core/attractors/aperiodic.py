@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..integrate.exponents import exponents_of
-from ..integrate.integrator import Integrator, Section
+from ..integrate.integrator import Integrator
 from ..integrate.path import Path
 from ..numerics.floats import Indices
 from ..numerics.statistics import CLEAR, Estimate, amplitude_growth
-from ..periodic.near_returns import SMALLEST, returns_of
+from ..periodic.near_returns import SMALLEST, returns_of, section_for
 from .fates import Fate, FateKind
 from .limit_sets import orbit_fate
 from .stationarity import JITTER, Blocks, rare_rows, rare_species
@@ -36,6 +36,8 @@ WIDE = 1.0
 FEWEST_RETURNS = 32
 # More than this show it no better.
 MOST_RETURNS = 1000
+# Returns fill an interval if no gap is wider than this share of it. A doubled cycle leaves a third at least.
+WIDEST_GAP = 0.1
 # A second run starts this far off, as a share of the orbit's range, which is well above the steps' errors.
 OFFSET = 1e-5
 # It has parted from the first once it is this share of that range away, which no shift along the orbit
@@ -84,12 +86,12 @@ def classify_aperiodic(
     return replace(fate, exponent=float(exponent.mean)), growth
 
 
-def is_sensitive(run: Integrator, path: Path) -> bool:
+def confirms_chaos(run: Integrator, path: Path) -> bool:
     """Whether two solutions that start close together at the end of the `path` part within as long again.
 
-    Only a flow with delays needs this check, since its exponents have a bias that sharp peaks make large.
+    Only a flow with delays is checked, since its exponents have a bias that sharp peaks make large.
     """
-    if run.can_restart or path.coordinates.field.is_map:
+    if not path.coordinates.memory or path.coordinates.field.is_map:
         return True
     if run.coordinates.size != len(path.u):
         return False
@@ -116,9 +118,8 @@ def _returns_fill_curves(path: Path, rows: Indices) -> bool:
     """
     coordinates, section = path.coordinates, None
     if coordinates.field.system.is_autonomous_flow:
-        lead = int(rows[np.ptp(path.u[rows], axis=1).argmax()])
-        section = Section(lead, float(path.u[lead].max() + path.u[lead].min()) / 2)
-    if not coordinates.memory and (section is None or len(rows) < 3):
+        section = section_for(path, rows[np.argsort(-np.ptp(path.u[rows], axis=1))].tolist())
+    if not coordinates.memory and (section is None or (len(rows) < 3 and not path.firings)):
         return True
     states = returns_of(path, section)[1]
     returns = states[np.isin(np.arange(len(states)) % coordinates.size, rows)].T
@@ -130,6 +131,9 @@ def _returns_fill_curves(path: Path, rows: Indices) -> bool:
     if section is None:
         return True
     returns = returns[-MOST_RETURNS:]
+    if not coordinates.memory and len(rows) < 3:  # in the plane, jumps join the ends of an interval
+        places = np.sort(returns[:, np.ptp(returns, axis=0).argmax()])
+        return bool(np.diff(places).max() < WIDEST_GAP * np.ptp(places))
     # In the two principal components, each of unit variance, even a thin ellipse is round.
     points = np.linalg.svd(returns - returns.mean(axis=0), full_matrices=False)[0][:, :2]
     for point in points:

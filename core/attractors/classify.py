@@ -26,7 +26,7 @@ from ..integrate.integrator import END_OF_TIME, Integrator
 from ..integrate.path import Path
 from ..numerics.floats import Array
 from ..periodic.invasion import SampledOrbit, invasion_rates
-from .aperiodic import STEADY, classify_aperiodic, is_sensitive, lasting_oscillation
+from .aperiodic import STEADY, classify_aperiodic, confirms_chaos, lasting_oscillation
 from .cycles import CycleFinder, Restart
 from .divergence import Growth, deepest_recovery
 from .fading import counting_fading
@@ -122,7 +122,7 @@ class _Judge:
         self.run, self.regions, self.effort = run, regions, effort
         start: Array = np.array(run.coordinates.levels.at(run.u))
         self._cycles, self._growth = CycleFinder(space, effort, self._at_sink), Growth(space, start[:, None])
-        self._lost_digits = LostDigits(start[:, None])
+        self._lost_digits = LostDigits(start)
         self._itinerary: Itinerary | None = None
         self._extinct = tuple(i for i in run.coordinates.layout.having(Mode.EXTINCT) if i not in run.extinct)
         self._restarts = 0
@@ -169,18 +169,19 @@ class _Judge:
                 self._resume(Restart(self.run.coordinates, np.array(self.run.u)), LONG_TOLERANCE)
             run, species = self.run, self.run.species
             path = run.run(steps, self._arrival(path))
-            if self._lost_digits.in_path(path, run.tolerance):
+            is_sound = not self._lost_digits.in_path(path, run.tolerance)
+            if self._lost_digits.is_hopeless:
                 break
             self._note_levels(path)
             is_whole = run.species == species
-            for fate in self._proposals(path, is_whole, long, steps):
+            for fate in self._proposals(path, is_whole, long, steps) if is_sound else ():
                 if (
                     fate
                     and self._resists_invasion(fate)
                     and not fires_on_the_way(path, fate.sampled(self.field))
                 ):
                     return fate
-            if run.t >= END_OF_TIME:
+            if run.t >= END_OF_TIME or run.outcome:
                 break
             if not is_whole:  # a species is extinct or back, and the run starts afresh
                 stage, changes, self.regions, self._itinerary = 0, changes + 1, (), None
@@ -245,7 +246,7 @@ class _Judge:
         return True
 
     def _arrival(self, last: Path | None) -> Callable[[Point], bool] | None:
-        """The test that ends a stretch early, at a sink that no rule has kept the `last` stretch from."""
+        """The test that ends a stretch early, at a sink that the `last` one could reach without firing."""
         stable = [
             sink
             for sink in self.space.sinks(self._gone)
@@ -312,7 +313,7 @@ class _Judge:
             return None
         # Beside a sink, chaos may be a transient, and is watched for longer.
         is_chaos = fate is not None and fate.kind is FateKind.CHAOS
-        if is_chaos and ((sinks and is_first) or not is_sensitive(self.run, path)):
+        if is_chaos and ((sinks and is_first) or not confirms_chaos(self.run, path)):
             fate = None
         if fate and not self._cycles.repeats(path):
             return fate

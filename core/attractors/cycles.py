@@ -121,7 +121,8 @@ class CycleFinder:
             return None
         if not _is_confirmed(near, closure):
             return None
-        # Beside a weakly attracting point, a small orbit closes to rounding. On a section, any may be such.
+        # Beside a weakly attracting point, a small orbit closes to rounding, and a section's may be the
+        # point.
         may_be_point = run.can_restart and not without and (near.section or abs(closure.radius - 1) < WEAK)
         if may_be_point and (fate := self._at_sink(closure.path)):
             return fate

@@ -5,9 +5,8 @@ import numpy as np
 from ..integrate.path import Path
 from ..models.theorems import COMPARISON
 from ..numerics.floats import Array
-from ..periodic.samples import SampledOrbit
 from .phase_space import PhaseSpace
-from .thresholds import fires_on_the_way
+from .thresholds import fires_ahead
 
 # Peaks that keep rising past this many times the model's size, with troughs of as many e-folds between them,
 # grow without bound, as Nicholson and Bailey's do. The troughs would soon be too long to follow any further.
@@ -18,8 +17,6 @@ RISEN = 1.05
 BLOW_UP = 10.0
 # A path that an extinction has cut to fewer nodes than this shows no trend.
 FEWEST_NODES = 16
-# The rules' tests are also tried at this many times an escaping level, which is beyond any threshold in use.
-FORESIGHT = 1e100
 
 
 class Growth:
@@ -60,9 +57,7 @@ class Growth:
         # A map can leap that far and come back in many small steps.
         if not sizes[(first + len(sizes)) // 2 :].max() > sizes[: (first + len(sizes)) // 2].max():
             return False
-        last = levels[:, -1]
-        further = np.where(abs(last) > GROWING_PEAKS * self._space.reach, FORESIGHT * last, last)
-        return not fires_on_the_way(path, SampledOrbit.at_rest(path.coordinates.field, further.tolist()))
+        return not fires_ahead(path, abs(levels[:, -1]) > self._space.reach)
 
     def _peaks_keep_rising(self, path: Path, levels: Array) -> bool:
         """Whether some variable's last three peaks have risen in turn, to far beyond the model's size.

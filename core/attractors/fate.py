@@ -63,9 +63,10 @@ def _is_clear_of(field: Field, free: Scenario, proposal: Fate) -> bool:
     if proposal.kind is FateKind.HETEROCLINIC:
         orbits = [SampledOrbit.at_rest(field, e.point) for e in equilibria(free) if not all(e.point)]
     first = np.sign(margins_on(field, SampledOrbit.at_rest(field, free.start))[:, :1])
+    first = np.nan_to_num(first)
     margins = [margins_on(field, orbit) for orbit in orbits if orbit]
     return len(margins) == len(orbits) and all(
-        ((np.sign(each) == first) | (abs(each) <= ZERO)).all() for each in margins
+        ((np.sign(np.nan_to_num(each)) == first) | (abs(each) <= ZERO)).all() for each in margins
     )
 
 

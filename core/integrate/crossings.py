@@ -3,6 +3,7 @@
 Each test has a margin, a function of the state and the time that is positive where the test holds.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from itertools import pairwise
@@ -13,7 +14,7 @@ from ..expressions.rules import Rule, Trigger
 from ..expressions.system import Nodes, System
 from ..geometry import Point
 from ..numerics.floats import ZERO
-from .coordinates import LogCoordinates
+from .coordinates import TINY, LogCoordinates
 from .flow import first_zero
 from .solvers import Stepper
 from .timetable import SAME_TIME
@@ -39,11 +40,6 @@ class Margin(NamedTuple):
     rate: float
     size: float
     rate_size: float
-
-    def is_only_error(self, tolerance: float) -> bool:
-        """Whether the run rests on the threshold, and only the solver's error has taken it across."""
-        noise = max(SOLVER_ERROR * tolerance, ZERO)
-        return self.value <= noise * self.size and self.rate <= noise * self.rate_size
 
     def is_zero(self, t: float) -> bool:
         """To rounding, in the margin itself or in the time."""
@@ -90,11 +86,11 @@ class Tests:
         self._system = coordinates.field.system
         self.rules = self._system.triggered(Trigger.WHEN)
         self._linear = [_is_linear(self._system, rule.margin) for rule in self.rules]
+        self._inclusive = [self._system.graph.nodes[rule.timing[0]].operation == "le" for rule in self.rules]
         self._bound: tuple[LogCoordinates, Function] | None = None
-        self._latest: tuple[Point | None, list[Margin]] = (
-            None,
-            [],
-        )  # the end of the last step, with its margins
+        # The end of the last step, with its margins.
+        self._latest: tuple[Point | None, list[Margin]] = None, []
+        self._nonzero = [0.0] * len(self.rules)  # each margin's latest sample that was not zero
         self.holds = list(map(bool, coordinates.formula([rule.timing[0] for rule in self.rules]).at(u, t)))
 
     def margins(self, coordinates: LogCoordinates, u: Point, t: float) -> list[Margin]:
@@ -108,9 +104,8 @@ class Tests:
         t0, u0, _ = step.before
         if step.t <= t0:
             return None
-        first_margins = self._latest[1] if self._latest[0] is u0 else self.margins(step.coordinates, u0, t0)
+        firsts = self._latest[1] if self._latest[0] is u0 else self.margins(step.coordinates, u0, t0)
         self._latest = step.u, self.margins(step.coordinates, step.u, step.t)
-        ends = first_margins, self._latest[1]
 
         def whole(number: int, t: float) -> Margin:
             return self.margins(step.coordinates, step.u if t == step.t else step.at(t), t)[number]
@@ -119,10 +114,11 @@ class Tests:
             return whole(number, t).value
 
         def shortfall(number: int, t: float) -> float:
-            return -margin(number, t)
+            value = margin(number, t)
+            return -(value or TINY) if self._inclusive[number] else -value
 
         times, holds = {}, list(self.holds)
-        for number, (first, last) in enumerate(zip(*ends, strict=True)):
+        for number, (first, last) in enumerate(zip(firsts, self._latest[1], strict=True)):
             if self._linear[number]:
                 inner = _turning_point(partial(margin, number), t0, first, step.t, last)
             else:
@@ -130,13 +126,13 @@ class Tests:
             # A margin jumps between two steps if it has the clock or a delayed level in it.
             has_fallen = first.value < -ON_THRESHOLD * abs(last.value - first.value) and not first.is_zero(t0)
             start, holds[number] = t0, holds[number] and not has_fallen
+            self._nonzero[number] = first.value or self._nonzero[number]
             for time, value in (*inner, (step.t, last.value)):
-                if value > 0 and not holds[number]:
-                    if whole(number, time).is_only_error(step.tolerance):
-                        continue
+                if value >= 0 and not holds[number] and self._is_crossed(number, whole(number, time), step):
                     times[number] = first_zero(partial(shortfall, number), start, time)
                     break
-                start, holds[number] = time, value > 0 if value else holds[number]
+                self._nonzero[number] = value or self._nonzero[number]
+                start, holds[number] = time, holds[number] and value >= 0
         if not times:
             self.holds = holds
             return None
@@ -144,6 +140,20 @@ class Tests:
         crossed = [number for number, time in times.items() if time <= soonest * (1 + SAME_TIME)]
         self.holds = [k in crossed or margin(k, soonest) > 0 for k in range(len(self.rules))]
         return soonest, [self.rules[number] for number in crossed]
+
+    def _is_crossed(self, number: int, margin: Margin, step: Stepper) -> bool:
+        """Whether a margin that is no longer negative has turned its test true.
+
+        One that steps up to zero and stays there, as that of a floor does, turns ≥ true. One that rests on
+        zero, with a rate that is a small difference of its terms, has passed it only by the solver's error.
+        """
+        if not margin.value:
+            return self._inclusive[number] and self._nonzero[number] < -ON_THRESHOLD * margin.size < 0
+        noise = max(SOLVER_ERROR * step.error, ZERO)
+        if margin.value > noise * margin.size:
+            return True
+        is_delayed = self._system.graph.lags([self.rules[number].margin])  # its rate is not known
+        return not (is_delayed or margin.rate < noise * margin.rate_size < math.inf)
 
     def turned_true(self, fired: Rule, before: list[Margin], after: list[Margin], t: float) -> list[Rule]:
         """The rules whose tests the jump of the rule `fired` has turned true, from the margins around it."""
@@ -157,9 +167,8 @@ class Tests:
                 holds = new.value > 0
             else:
                 # A jump onto the threshold makes ≥ true. One that puts the run back there leaves it to cross.
-                is_inclusive = self._system.graph.nodes[rule.timing[0]].operation == "le"
-                holds = is_inclusive and not old.is_zero(t)
-            self.holds[number] = holds
+                holds = self._inclusive[number] and not old.is_zero(t)
+            self.holds[number], self._nonzero[number] = holds, 0.0 if new.is_zero(t) else new.value
             if holds and not held:
                 turned.append(rule)
         return turned

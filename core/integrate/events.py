@@ -51,6 +51,8 @@ class EventFlow(Flow):
             if time < self.last.t:  # whatever else the step met comes later
                 self.stepper, self.saltation = self.last, None
                 del self.extinctions[extinctions:]
+                # A step that is always cut short is never tested by its error, and must not grow.
+                self.last.h = min(self.last.h, self.last.t - self.last.before[0])
                 self._cut_short(time)
             self._fire_crossed(rules)
         if self.stepper.t >= self._next * (1 - SAME_TIME) and self.outcome is None:

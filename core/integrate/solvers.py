@@ -64,7 +64,7 @@ class Stepper(ABC):
     """A solution at time `t`, with coordinates `u` and their rates `f`. `h` is the next step's length."""
 
     implicit = False
-    tolerance = 0.0  # the relative error that it allows in a step, if it controls that
+    _tolerance = 0.0
     is_adaptive = False  # whether `h` is the solver's own choice, which is worth keeping across an event
 
     def __init__(self, coordinates: LogCoordinates, t: float, u: Point) -> None:
@@ -72,6 +72,11 @@ class Stepper(ABC):
         self.f = coordinates.rates_at(u, t)
         self.before = t, u, self.f
         self.h = 0.0
+
+    @property
+    def error(self) -> float:
+        """The relative error that it allows in a step, or zero if it doesn't control that."""
+        return self._tolerance * (IMPLICIT_ALLOWANCE if self.implicit else 1.0)
 
     @abstractmethod
     def advance(self, limit: float) -> None:
@@ -113,7 +118,7 @@ class AdaptiveStepper(Stepper):
     ) -> None:
         super().__init__(coordinates, t, u)
         self._explicit: _Step = dormand_prince(coordinates.size)
-        self._rates, self.tolerance = coordinates.rates_at, tolerance
+        self._rates, self._tolerance = coordinates.rates_at, tolerance
         self._relative, self._absolute = tolerances(coordinates, tolerance)
         self._allowed = self._absolute
         self._jacobian = np.empty((0, 0))

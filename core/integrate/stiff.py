@@ -54,6 +54,8 @@ class StiffStepper(Stepper):
     counted from each renewal, so that a short step late in a run isn't lost to rounding.
     """
 
+    _tolerance = RELATIVE
+
     def __init__(self, coordinates: LogCoordinates, t: float, u: Point, longest: float) -> None:
         super().__init__(coordinates, t, u)
         self._longest, self._name = longest, "LSODA"

@@ -16,6 +16,10 @@ from .shooting import CONVERGED, Shooting
 
 # A closed orbit that repeats to this, in units, after fewer returns has that shorter period.
 SAME_TURN = 100 * CONVERGED
+# The halves of a false doubled orbit are the cube root of a shot's error apart, which is less than this.
+HALVES_APART = 0.01
+# Its multiplier differs from 1 by about their square, with a factor that grows along a cascade.
+NEAR_DOUBLING = 2e-3
 
 
 def has_return_map(system: System) -> bool:
@@ -54,11 +58,10 @@ class Closer:
         """The orbit that is proposed by the latest path of `run`. See `ReturnMap.close` for `following`."""
         self.return_map = self._return_map(near)
         closure = self._solved(following)
-        if closure and closure.closed and (lag := near.least_lag(closure.path, SAME_TURN)) < near.lag:
-            t, u, _ = closure.path.between(0.0, closure.path.duration * lag / near.lag).fine_samples
-            self.return_map = return_map_through(near.coordinates, t, u, self._period, near.scale)
-            shorter = self._solved(following=False)
-            return shorter if shorter and shorter.closed else None
+        if closure and closure.closed:
+            if (lag := near.least_lag(closure.path, SAME_TURN)) < near.lag:
+                return self._shorter(near, closure, lag)
+            return self._undoubled(near, closure)
         if closure or not near.coordinates.memory:
             return closure
         from .repetition import Repetition
@@ -66,6 +69,28 @@ class Closer:
         repetition, self.return_map = Repetition(near, run, self._has_families()), None
         closure = repetition.close()
         self.steps += repetition.steps
+        return closure
+
+    def _shorter(self, near: NearReturn, closure: Closure, lag: int) -> Closure | None:
+        """The closed orbit beside the first `lag` returns of this one."""
+        t, u, _ = closure.path.between(0.0, closure.path.duration * lag / near.lag).fine_samples
+        self.return_map = return_map_through(near.coordinates, t, u, self._period, near.scale)
+        shorter = self._solved(following=False)
+        return shorter._replace(first_move=closure.first_move) if shorter and shorter.closed else None
+
+    def _undoubled(self, near: NearReturn, closure: Closure) -> Closure:
+        """The orbit of half the period, if this one is barely apart from it, and that is not yet unstable.
+
+        On a period doubling, the gap after two turns is the cube of the offset. So an orbit closes to
+        rounding while its halves are still clearly apart.
+        """
+        is_neutral = any(abs(mu - 1) < NEAR_DOUBLING for mu in closure.multipliers or ())
+        if not (is_neutral and near.lag % 2 == 0 and near.least_lag(closure.path, HALVES_APART) < near.lag):
+            return closure
+        doubled, half = self.return_map, self._shorter(near, closure, near.lag // 2)
+        if half and half.radius <= 1 + half.error:
+            return half
+        self.return_map = doubled
         return closure
 
     def _return_map(self, near: NearReturn) -> ReturnMap | None:

@@ -130,10 +130,7 @@ class NearReturn:
 
 
 def near_returns_of(path: Path, without: Sequence[int], scale: Sequence[float]) -> Iterator[NearReturn]:
-    """Up to two guesses for a periodic orbit from `path`, with the variables numbered in `without` at zero.
-
-    For an autonomous flow, the section cuts the middle of the range of the coordinate that varies most.
-    """
+    """Up to two guesses for a periodic orbit from `path`, with those numbered in `without` at zero."""
     path = path.on_face(path.coordinates.without(without))
     face, section = path.coordinates, None
     if not face.size:
@@ -143,13 +140,12 @@ def near_returns_of(path: Path, without: Sequence[int], scale: Sequence[float]) 
     size = np.where(face.is_log, units, np.maximum(units, abs(path.u).max(axis=1)))
     if face.field.system.is_autonomous_flow:
         size = np.maximum(np.ptp(late, axis=1), SMALLEST * units)
-        row = int((size / units).argmax())
-        can_return = face.size > 1 or not face.field.system.is_ordinary
-        if not can_return or size[row] <= LEAST_AMPLITUDE * units[row]:
+        moving = [
+            row for row in np.argsort(-size / units).tolist() if size[row] > LEAST_AMPLITUDE * units[row]
+        ]
+        if not (moving and (face.size > 1 or not face.field.system.is_ordinary)):
             return
-        # A coordinate that rises only by jumps crosses on its way down.
-        sections = [Section(row, float(late[row].max() + late[row].min()) / 2, sign) for sign in (1, -1)]
-        section = sections[len(sections[0].crossings(path.t, path.u)) < 2]
+        section = section_for(path, moving)
     times, states = returns_of(path, section)
     if len(times) < 2:
         return
@@ -164,6 +160,20 @@ def near_returns_of(path: Path, without: Sequence[int], scale: Sequence[float]) 
         places = np.vstack([places, logs])
     for lag in repeating_lags(places):
         yield NearReturn(path, section, lag, times, states, scale)
+
+
+def section_for(path: Path, rows: Sequence[int]) -> Section:
+    """A section through the middle of the range of the first of these coordinates that flows across it.
+
+    One that rises only by jumps crosses on its way down, and one that jumps both ways is passed over.
+    """
+    late = path.u[:, len(path.t) // 3 :]
+    sections = [
+        Section(row, float(late[row].max() + late[row].min()) / 2, sign)
+        for row in (rows if path.firings else rows[:1])
+        for sign in (1, -1)
+    ]
+    return next((each for each in sections if len(each.crossings(path.t, path.u)) > 1), sections[1])
 
 
 def _is_relative(coordinates: LogCoordinates, u: Array) -> Mask:

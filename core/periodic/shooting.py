@@ -269,9 +269,12 @@ class Shooting(ReturnMap):
         iterations = DRIFT_ITERATIONS if following and self.lag <= SHORT_LAG else NEWTON_ITERATIONS
         start, units = self.start[:, None], self.units[:, None]
         try:
-            converged = newton(equations, start, units, iterations, CONVERGED, linear=self._bounded_step)[1][
-                0
-            ]
+            z, (converged,) = newton(
+                equations, start, units, iterations, CONVERGED, linear=self._bounded_step
+            )
+            if converged and self.tolerance == FINE_TOLERANCE:
+                # Even the last small step moves a multiplier by more than `NEUTRAL`.
+                self._equations(z)
         except _ShootingFailed:
             converged = False
         if self._last is None:

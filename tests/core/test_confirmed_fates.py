@@ -238,3 +238,16 @@ def test_a_search_among_slow_spirals_is_given_up_with_a_note():
     found = regimes(scenario, ("e", (1e-5, 0.01)), ("m", (0.2, 2)), grid=(20, 20))
     assert [each.name for each in found.fates] == ["both persist"]
     assert "may have a cycle too" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("rates", "start", "point"),
+    [
+        ({"x": "(1 + 3*sin(2*pi*t/30))*x*(1 - x/5)"}, (0.5,), (5,)),
+        ({"N": "0.1*N*(1 - N/100)", "p": "p*(1 - p)*(1 - N/50)"}, (1, 0.5), (100, 0)),
+    ],
+)
+def test_a_level_that_repels_for_a_while_leaves_the_fate_decided(rates, start, point):
+    """The logit of x is t plus a bounded term, and that of p falls once N has passed 50."""
+    end = fate(model(rates, start))
+    assert (end.min, end.max) == (approx(point, abs=1e-6),) * 2

@@ -70,3 +70,30 @@ def test_a_run_that_rises_to_rest_on_a_threshold_never_fires(rates, rule, point)
 def test_a_threshold_just_below_that_state_does_fire():
     end = fate(model({"x": "1 - x"}, (0.1,), events=["when x > 0.99999: x = 0"]))
     assert end.period == approx(math.log(1e5), rel=1e-5)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("rates", [{"x": "-0.1*x", "y": "-0.11*y"}, {"x": "0.11*x", "y": "0.1*y"}])
+def test_a_ratio_reaches_its_threshold_while_both_vanish_or_escape(rates):
+    end = fate(model(rates, (1, 1), events=["when x > 1000*y: x = 1, y = 1"]))
+    assert end.period == approx(100 * math.log(1000))
+
+
+@pytest.mark.parametrize(
+    ("rate", "test", "times"),
+    [
+        ("sqrt(max(1 - x, 0))", "x >= 1", [2, 4, 6, 8]),
+        ("1", "floor(x) >= 2", [2, 4, 6, 8]),
+        ("1", "floor(t) >= 2", [2]),
+        ("1", "floor(mod(t, 4)) >= 3", [3, 7]),
+        ("1", "min(x, 3.5) >= 3.5", [3.5, 7]),
+    ],
+)
+def test_a_margin_that_arrives_at_zero_and_stays_there_fires(rate, test, times):
+    run = simulate(model({"x": rate}, (0,), events=[f"when {test}: x = 0"], until=9))
+    assert [event.time for event in run.events] == approx(times, rel=1e-4)
+
+
+def test_a_stiff_run_that_rests_on_a_threshold_never_fires():
+    rates = {"x": "1000*x*(1 - x)", "y": "y*(x - y)"}
+    assert not simulate(model(rates, (0.1, 0.1), events=["when y > 1: y = y/2"], until=2000)).events

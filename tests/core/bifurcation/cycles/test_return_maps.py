@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from scipy.optimize import brentq
 
-from commensal.core import bifurcate, harvest, load
+from commensal.core import bifurcate, cycles, fate, harvest, load
 from commensal.core.bifurcation import next_bifurcation, span_for
 from tests.support import hard_case, model
 
@@ -139,3 +139,20 @@ def test_a_narrow_window_between_grazings_is_still_drawn():
     rates = {"x": "x*(1 - x/4) - x*y/(1 + x)", "y": "y*(x/(1 + x) - 0.4)"}
     diagram = bifurcate(model(rates, (0.5, 1), events=["when x > c: x = 0.6*x"], c=2), "c", (1, 4))
     assert any(branch.stable and branch.values[0] < 2.8 < branch.values[-1] for branch in diagram.cycles)
+
+
+@pytest.mark.parametrize(
+    ("rate", "period"), [(1 + math.sqrt(6), 2), (3.5440903595519, 4), (3.5644072660954, 8)]
+)
+def test_on_a_doubling_the_period_has_not_yet_doubled(rate, period):
+    scenario = model({"x": "r*x*(1 - x)"}, (0.5,), kind="map", r=rate)
+    end = fate(scenario)
+    assert (end.period, end.multipliers) == (period, approx((-1,), abs=1e-9))
+    assert [(cycle.period, cycle.stable) for cycle in cycles(scenario)] == [(period, None)]
+
+
+@pytest.mark.parametrize(("rate", "period"), [(2.52, 2), pytest.param(2.5266, 4, marks=pytest.mark.long)])
+def test_a_cycle_is_found_though_its_widest_coordinate_crosses_its_middle_only_by_jumps(rate, period):
+    """Ricker's map doubles for the second time at r = 2.52647."""
+    end = fate(RICKER_BY_RULE.assign([("r", rate)]))
+    assert (end.kind, end.period) == ("limit cycle", approx(period))
