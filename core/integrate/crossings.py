@@ -90,7 +90,7 @@ class Tests:
         self._bound: tuple[LogCoordinates, Function] | None = None
         # The end of the last step, with its margins.
         self._latest: tuple[Point | None, list[Margin]] = None, []
-        self._nonzero = [0.0] * len(self.rules)  # each margin's latest sample that was not zero
+        self._lowest = [0.0] * len(self.rules)  # of each margin, since a step last began away from zero
         self.holds = list(map(bool, coordinates.formula([rule.timing[0] for rule in self.rules]).at(u, t)))
 
     def margins(self, coordinates: LogCoordinates, u: Point, t: float) -> list[Margin]:
@@ -126,12 +126,12 @@ class Tests:
             # A margin jumps between two steps if it has the clock or a delayed level in it.
             has_fallen = first.value < -ON_THRESHOLD * abs(last.value - first.value) and not first.is_zero(t0)
             start, holds[number] = t0, holds[number] and not has_fallen
-            self._nonzero[number] = first.value or self._nonzero[number]
+            self._lowest[number] = first.value or self._lowest[number]
             for time, value in (*inner, (step.t, last.value)):
                 if value >= 0 and not holds[number] and self._is_crossed(number, whole(number, time), step):
                     times[number] = first_zero(partial(shortfall, number), start, time)
                     break
-                self._nonzero[number] = value or self._nonzero[number]
+                self._lowest[number] = min(value, self._lowest[number])
                 start, holds[number] = time, holds[number] and value >= 0
         if not times:
             self.holds = holds
@@ -147,9 +147,9 @@ class Tests:
         One that steps up to zero and stays there, as that of a floor does, turns ≥ true. One that rests on
         zero, with a rate that is a small difference of its terms, has passed it only by the solver's error.
         """
-        if not margin.value:
-            return self._inclusive[number] and self._nonzero[number] < -ON_THRESHOLD * margin.size < 0
         noise = max(SOLVER_ERROR * step.error, ZERO)
+        if not margin.value:
+            return self._inclusive[number] and self._lowest[number] < -noise * margin.size < 0
         if margin.value > noise * margin.size:
             return True
         is_delayed = self._system.graph.lags([self.rules[number].margin])  # its rate is not known
@@ -168,7 +168,7 @@ class Tests:
             else:
                 # A jump onto the threshold makes ≥ true. One that puts the run back there leaves it to cross.
                 holds = self._inclusive[number] and not old.is_zero(t)
-            self.holds[number], self._nonzero[number] = holds, 0.0 if new.is_zero(t) else new.value
+            self.holds[number], self._lowest[number] = holds, 0.0 if new.is_zero(t) else new.value
             if holds and not held:
                 turned.append(rule)
         return turned

@@ -61,12 +61,14 @@ class Repetition:
         return Closure(turn, tuple(recurrence.multipliers()))
 
     def _has_converged(self, allowed: float) -> bool:
-        """Whether the moves that are left, if they shrink as the last did, add up to less than `allowed`."""
+        """Whether the moves that are left, if they shrink as the latest did, add up to less than `allowed`."""
         near = self._near
-        last, *earlier = abs(np.diff(near.repeats[:, :3])).max(axis=0).tolist()
-        if last <= allowed / SHORTER or (
-            earlier and last * last <= allowed * (earlier[0] - last) and last <= allowed
-        ):
+        last, *earlier = abs(np.diff(near.repeats[:, : SCATTERED_TURNS + 2])).max(axis=0).tolist()
+        if last <= allowed / SHORTER:
+            return True
+        # Noise can hide the rate between two moves, so it is also taken over several.
+        ratios = [(last / move) ** (1 / turns) for turns, move in enumerate(earlier, 1) if move > last]
+        if last <= allowed and any(last * ratio <= allowed * (1 - ratio) for ratio in ratios):
             return True
         return not near.coordinates.field.is_map and self._only_scatters()
 

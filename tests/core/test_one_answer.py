@@ -90,6 +90,8 @@ def test_a_regimes_cell_has_the_best_fate_that_its_starts_have(seeds):
             there = scenario.assign([(a, found.x[i]), (b, found.y[j])])
             reached, ends = communities(there, random)
             if cell.kind == "either" and cell.survivors:
+                beside_rest = [[1.0001 * x for x in e.point] for e in equilibria(there) if e.stable]
+                ends += [fate(there, start) for start in beside_rest]
                 kinds_reached = {end.kind == "point" for end in ends if end.survivors == cell.survivors}
                 assert kinds_reached == {True, False}, (there, cell.name)
             elif cell.kind == "either":

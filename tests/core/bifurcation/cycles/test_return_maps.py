@@ -70,7 +70,8 @@ def test_a_rule_when_has_the_doublings_of_its_return_map():
         ("period-doubling", approx(2), approx(1)),
         ("period-doubling", approx(2.526467, rel=1e-6), approx(2)),
     ]
-    assert [b.stable for b in diagram.cycles if b.max[0, 1]] == [True, False, True, False, True]
+    found = sorted((round(b.periods[0]), b.stable) for b in diagram.cycles if b.max[0, 1])
+    assert found == [(1, False), (1, True), (2, False), (2, True), (4, True)]
 
 
 def test_a_rule_when_has_a_fold_and_a_harvest_ends_there():
