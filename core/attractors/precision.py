@@ -50,11 +50,14 @@ class LostDigits:
         is_still = (abs(np.diff(levels)) < noise * abs(levels[:, 1:])) & (np.diff(path.t) > 0)
         orbit, is_lost = SampledOrbit(levels, path.t, np.ones(len(path.t)), closed=False), False
         for i in {*self._levels, *np.flatnonzero((is_still & has_come[:, 1:]).any(axis=1)).tolist()}:
-            if i not in self._levels and (level := _invariant_level(field, orbit, i, noise)):
+            if i not in self._levels and (level := _nearest_root(field, orbit, i, noise)):
                 self._levels[i], self._has_arrived[i] = level, False
                 self._sides[i] = np.sign((self._start[i] - level) / level)
-            if i in self._levels:
+            # A prey's carrying capacity only seems invariant while its predator is in a trough.
+            if i in self._levels and _is_invariant(field, orbit, i, self._levels[i]):
                 is_lost |= self._leaves(field, orbit, i, noise)
+            else:
+                self._levels.pop(i, None)
         self._losses += is_lost
         return is_lost
 
@@ -79,14 +82,19 @@ def _rate_and_slope(field: Field, orbit: SampledOrbit, i: int) -> Array:
     return orbit.values(field, [system.rates[i], *system.jacobian([system.rates[i]], [system.variables[i]])])
 
 
-def _invariant_level(field: Field, orbit: SampledOrbit, i: int, noise: float) -> float | None:
-    """A level within error of the orbit, at which variable i has no rate whatever the time and the others."""
+def _nearest_root(field: Field, orbit: SampledOrbit, i: int, noise: float) -> float | None:
+    """A level within error of the orbit at which variable i has no rate, by a step of Newton's method."""
     rate, slope = _rate_and_slope(field, orbit, i)
     shares = np.nan_to_num(abs(rate / slope / orbit.states[i]), nan=np.inf)
     nearest = int(shares.argmin())
-    if not shares[nearest] < noise:
-        return None
+    return (
+        float(orbit.states[i, nearest] - rate[nearest] / slope[nearest]) if shares[nearest] < noise else None
+    )
+
+
+def _is_invariant(field: Field, orbit: SampledOrbit, i: int, level: float) -> bool:
+    """Whether variable i has no rate at this level, at all the orbit's times and levels of the others."""
     states = orbit.states.copy()
-    states[i] = level = float(states[i, nearest] - rate[nearest] / slope[nearest])
+    states[i] = level
     rate, slope = _rate_and_slope(field, orbit._replace(states=states), i)
-    return level if (abs(rate) <= INVARIANT * abs(level * slope).max()).all() else None
+    return bool((abs(rate) <= INVARIANT * abs(level * slope).max()).all())

@@ -61,7 +61,7 @@ class Repetition:
         return Closure(turn, tuple(recurrence.multipliers()))
 
     def _has_converged(self, allowed: float) -> bool:
-        """Whether the moves that are left, if they shrink as the latest did, add up to less than `allowed`."""
+        """Whether the moves that are left, if they shrink as of late, add up to less than `allowed`."""
         near = self._near
         last, *earlier = abs(np.diff(near.repeats[:, : SCATTERED_TURNS + 2])).max(axis=0).tolist()
         if last <= allowed / SHORTER:
