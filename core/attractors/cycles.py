@@ -45,6 +45,8 @@ STEADY_DRIFT = 0.5
 FASTEST_APPROACH = 0.25
 # An offset that has grown by e to this power has grown from rounding to more than a unit.
 FROM_ROUNDING = 40.0
+# In no more turns than this, that would take a multiplier of 1e4, and no such orbit is sought.
+FEWEST_HELD = 4
 # A run's steps fall alike in each turn, so one that repeats can be off the orbit by this many times its
 # noise.
 BIAS = 30
@@ -94,7 +96,7 @@ class CycleFinder:
             if near.section and not without:
                 shooting = Shooting(near.coordinates, near.last, near.lag, None, near.scale, near.section)
                 closure = shooting.closure(Shot(shooting.start, near.turn, 0 * shooting.start))
-                if closure.radius > EXPANDING and not _stays(near, near.noise):
+                if closure.radius > EXPANDING and not _is_held(near, closure):
                     return None  # a chaotic orbit that passes near an unstable cycle
                 if closure.radius < STRONG and near.least_lag(near.turn, DISTINCT * near.noise) == near.lag:
                     return self._fate(near, closure)
@@ -108,7 +110,8 @@ class CycleFinder:
         if self._closer.steps >= self._allowed:
             return None
         closure = self._closer.close(near, run, following=True)
-        if not (closure and closure.closed) and near.stay(near.noise) > 1 and _stays(near, near.noise):
+        has_stayed = near.stay(near.noise) > (FEWEST_HELD if near.gap else 1) and _stays(near, near.noise)
+        if has_stayed and not (closure and closure.closed):
             # The run may be on an orbit that repels, from which following it only leads away.
             unstable = self._closer.close(near, run, following=False) if run.can_restart else None
             closure = unstable if unstable and unstable.closed and _is_held(near, unstable) else closure

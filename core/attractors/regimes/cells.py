@@ -222,7 +222,8 @@ def _starts_for_cycles(
         yield owners[wanted], _beside(space, points, offset)[:, wanted], points[:, wanted]
     owners = cells[np.isfinite(sinks[0, cells])]
     yield owners, _beside(space, sinks[:, owners], FAR_OFFSET), sinks[:, owners]
-    if all(own):
+    # In the plane, the run from far around the sink meets the outermost cycle, so one start is enough.
+    if all(own) and not POINCARE_BENDIXSON.applies(space.field, space.field.size):
         yield owners, np.array(own)[:, None].repeat(len(owners), axis=1), sinks[:, owners]
 
 
