@@ -93,8 +93,15 @@ def _nearest_root(field: Field, orbit: SampledOrbit, i: int, noise: float) -> fl
 
 
 def _is_invariant(field: Field, orbit: SampledOrbit, i: int, level: float) -> bool:
-    """Whether variable i has no rate at this level, at all the orbit's times and levels of the others."""
+    """Whether variable i has no rate at this level, at all the orbit's times and levels of the others.
+
+    That must hold whatever its past is, since a delayed run swings through its equilibrium.
+    """
+    graph, own = field.system.graph, field.system.rates[i]
+    without_past = graph.substitute([own], dict.fromkeys(graph.lags([own]), graph.zero))
     states = orbit.states.copy()
     states[i] = level
-    rate, slope = _rate_and_slope(field, orbit._replace(states=states), i)
-    return bool((abs(rate) <= INVARIANT * abs(level * slope).max()).all())
+    held = orbit._replace(states=states)
+    rate, slope = _rate_and_slope(field, held, i)
+    rates = np.append(rate, held.values(field, without_past))
+    return bool((abs(rates) <= INVARIANT * abs(level * slope).max()).all())

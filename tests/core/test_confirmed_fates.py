@@ -251,3 +251,8 @@ def test_a_level_that_repels_for_a_while_leaves_the_fate_decided(rates, start, p
     """The logit of x is t plus a bounded term, and that of p falls once N has passed 50."""
     end = fate(model(rates, start))
     assert (end.min, end.max) == (approx(point, abs=1e-6),) * 2
+
+
+def test_a_delayed_run_may_swing_through_its_equilibrium():
+    rates = {"x": "0.6825*x*(1 - x(t - 0.6292)/1.3299)", "z": "x - z"}
+    assert fate(model(rates, (0.471, 0.3))).point == approx((1.3299, 1.3299))
